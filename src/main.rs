@@ -1,1 +1,5 @@
-fn main(){}
+//! The `gts-gateway` command.
+
+fn main() -> std::process::ExitCode {
+    gts_gateway::main()
+}

@@ -1,0 +1,95 @@
+//! An [`Event`] as it came: bytes, headers and key. [`json`] gives a parsed view that keeps those bytes.
+
+pub(crate) mod json;
+
+use bytes::Bytes;
+
+/// One header. A name may repeat; on Kafka a value may be null, and neither need be text.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Header {
+    /// The name, as written.
+    pub name: Bytes,
+    /// The value, or `None` for a null one.
+    pub value: Option<Bytes>,
+}
+
+impl Header {
+    /// A header with a value.
+    pub fn new(name: impl Into<Bytes>, value: impl Into<Bytes>) -> Self {
+        Self {
+            name: name.into(),
+            value: Some(value.into()),
+        }
+    }
+
+    /// Whether it has this name, in any letter case.
+    pub fn is(&self, name: &str) -> bool {
+        self.name.eq_ignore_ascii_case(name.as_bytes())
+    }
+
+    /// Whether its name starts so, in any letter case.
+    pub(crate) fn starts_with(&self, prefix: &str) -> bool {
+        self.name
+            .get(..prefix.len())
+            .is_some_and(|start| start.eq_ignore_ascii_case(prefix.as_bytes()))
+    }
+
+    /// The value, if it is UTF-8.
+    pub fn text(&self) -> Option<&str> {
+        std::str::from_utf8(self.value.as_deref()?).ok()
+    }
+}
+
+/// What a transport found wrong with an event while reading it.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) enum Defect {
+    Malformed(String),
+    /// The body has at least this many bytes, and was not kept.
+    TooLarge(usize),
+}
+
+/// What a producer sent.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Event {
+    /// The body, or `None` for a tombstone.
+    pub body: Option<Bytes>,
+    /// The key that orders and partitions it.
+    pub key: Option<Bytes>,
+    /// Its headers, in order.
+    pub headers: Vec<Header>,
+    /// The producer's time, in milliseconds since 1970.
+    pub timestamp: Option<i64>,
+    pub(crate) defect: Option<Defect>,
+}
+
+impl Event {
+    /// An event with this body, and no key or headers.
+    pub fn new(body: impl Into<Bytes>) -> Self {
+        Self {
+            body: Some(body.into()),
+            ..Self::default()
+        }
+    }
+
+    /// The first header of this name, in any letter case.
+    pub fn header(&self, name: &str) -> Option<&Header> {
+        self.headers.iter().find(|header| header.is(name))
+    }
+
+    /// The bytes that it holds in memory.
+    pub(crate) fn size(&self) -> usize {
+        let length = |bytes: &Option<Bytes>| bytes.as_ref().map_or(0, Bytes::len);
+        let headers: usize = self
+            .headers
+            .iter()
+            .map(|header| header.name.len() + length(&header.value))
+            .sum();
+        length(&self.body) + length(&self.key) + headers
+    }
+}
+
+/// The body less a UTF-8 byte-order mark.
+pub(crate) fn without_bom(body: &[u8]) -> &[u8] {
+    body.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(body)
+}

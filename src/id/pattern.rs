@@ -1,0 +1,311 @@
+//! [`Pattern`]: a family of identifiers.
+//!
+//! An identifier is a row of [`Token`]s, and every pattern is the start of such a row in which a
+//! minor, or a name that a principal supplies, may be left open.
+
+use std::{borrow::Cow, fmt, str::FromStr};
+
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+use smallvec::SmallVec;
+
+use super::{
+    Id, IdError,
+    segment::{Reader, is_name, is_uuid},
+};
+
+/// One token of an identifier.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Token<'a> {
+    /// A name, or a trailing UUID.
+    Name(&'a str),
+    Major(u64),
+    Minor(Option<u64>),
+    /// The end of a segment: of a type, or of an instance.
+    End {
+        is_type: bool,
+    },
+}
+
+pub(super) fn tokens(id: Id<'_>) -> SmallVec<[Token<'_>; 32]> {
+    let mut tokens = SmallVec::new();
+    for segment in id.segments() {
+        tokens.extend(
+            [
+                segment.vendor,
+                segment.package,
+                segment.namespace,
+                segment.name,
+            ]
+            .map(Token::Name),
+        );
+        tokens.extend([
+            Token::Major(segment.major),
+            Token::Minor(segment.minor),
+            Token::End {
+                is_type: segment.is_type,
+            },
+        ]);
+    }
+    tokens.extend(id.trailing_uuid().map(Token::Name));
+    tokens
+}
+
+/// What a pattern asks of one token.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub(super) enum Step {
+    Name(Box<str>),
+    /// `${principal.NAME}`.
+    Supplied(Box<str>),
+    Major(u64),
+    /// No minor means any minor.
+    Minor(Option<u64>),
+    End {
+        is_type: bool,
+    },
+}
+
+impl Step {
+    pub(super) fn accepts(&self, token: Token<'_>) -> bool {
+        match (self, token) {
+            (Self::Name(name), Token::Name(found)) => **name == *found,
+            (Self::Major(major), Token::Major(found)) => *major == found,
+            (Self::Minor(minor), Token::Minor(found)) => minor.is_none() || *minor == found,
+            (Self::End { is_type }, Token::End { is_type: found }) => *is_type == found,
+            _ => false,
+        }
+    }
+
+    fn covers(&self, other: &Self) -> bool {
+        self == other || matches!((self, other), (Self::Minor(None), Self::Minor(_)))
+    }
+
+    fn meets(&self, other: &Self) -> bool {
+        self.covers(other)
+            || other.covers(self)
+            || matches!(
+                (self, other),
+                (Self::Supplied(_), Self::Name(_) | Self::Supplied(_))
+                    | (Self::Name(_), Self::Supplied(_))
+            )
+    }
+}
+
+/// An identifier that may end in a wildcard.
+///
+/// Matching goes by whole tokens. A type covers what derives from it, and no minor means any minor.
+///
+/// ```
+/// use gts_gateway::{Id, Pattern};
+/// let pattern = Pattern::parse("gts.x.core.events.type.v1~abc.*")?;
+/// assert!(pattern.matches(Id::parse("gts.x.core.events.type.v1.3~abc.shop._.order.v2~")?));
+/// assert!(!pattern.matches(Id::parse("gts.x.core.events.type.v1~abcd.shop._.order.v2~")?));
+/// # Ok::<(), gts_gateway::IdError>(())
+/// ```
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub struct Pattern {
+    text: Box<str>,
+    steps: Box<[Step]>,
+}
+
+impl Pattern {
+    /// Checks `text`.
+    pub fn parse(text: &str) -> Result<Self, IdError> {
+        Self::read(text, false)
+    }
+
+    /// Checks a pattern in which `${principal.NAME}` may stand for a name.
+    pub(super) fn read(text: &str, for_principals: bool) -> Result<Self, IdError> {
+        let mut reader = Reader::open(text)?;
+        let mut steps = Vec::new();
+        while read_segment(&mut reader, &mut steps, for_principals)? && !reader.rest().is_empty() {
+            if is_uuid(reader.rest()) {
+                steps.push(Step::Name(reader.rest().into()));
+                break;
+            }
+        }
+        Ok(Self {
+            text: text.into(),
+            steps: steps.into(),
+        })
+    }
+
+    /// The pattern as written.
+    pub fn as_str(&self) -> &str {
+        &self.text
+    }
+
+    /// Whether `id` is of the family.
+    pub fn matches(&self, id: Id<'_>) -> bool {
+        self.matches_for(id, |_| None) == Some(true)
+    }
+
+    /// Matches with the names that a principal supplies. `None` means that all else matches, but
+    /// an attribute is missing or is not exactly one name.
+    pub(crate) fn matches_for<'a>(
+        &self,
+        id: Id<'_>,
+        supply: impl Fn(&str) -> Option<&'a str>,
+    ) -> Option<bool> {
+        let tokens = tokens(id);
+        let mut known = true;
+        let fits = self.steps.len() <= tokens.len()
+            && self
+                .steps
+                .iter()
+                .zip(tokens)
+                .all(|(step, token)| match step {
+                    Step::Supplied(attribute) => {
+                        match supply(attribute).filter(|name| is_name(name)) {
+                            Some(name) => token == Token::Name(name),
+                            None => {
+                                known = false;
+                                true
+                            }
+                        }
+                    }
+                    step => step.accepts(token),
+                });
+        (known || !fits).then_some(fits)
+    }
+
+    /// Whether it matches everything that `other` matches.
+    pub(crate) fn covers(&self, other: &Self) -> bool {
+        self.steps.len() <= other.steps.len()
+            && self
+                .steps
+                .iter()
+                .zip(&other.steps)
+                .all(|(a, b)| a.covers(b))
+    }
+
+    /// Whether some identifier can match both.
+    pub(crate) fn meets(&self, other: &Self) -> bool {
+        self.steps.iter().zip(&other.steps).all(|(a, b)| a.meets(b))
+    }
+
+    /// Whether it is `gts.*`.
+    pub(crate) fn is_everything(&self) -> bool {
+        self.steps.is_empty()
+    }
+
+    pub(crate) fn has_wildcard(&self) -> bool {
+        self.text.ends_with('*')
+    }
+
+    pub(crate) fn ends_in_instance(&self) -> bool {
+        !self.text.ends_with(['*', '~'])
+    }
+
+    /// The attributes that it asks of a principal.
+    pub(crate) fn supplied(&self) -> impl Iterator<Item = &str> {
+        self.steps.iter().filter_map(|step| match step {
+            Step::Supplied(attribute) => Some(&**attribute),
+            _ => None,
+        })
+    }
+
+    /// The last vendor that it spells out, itself or through the principal.
+    pub(crate) fn last_vendor<'a>(
+        &'a self,
+        supply: impl Fn(&str) -> Option<&'a str>,
+    ) -> Option<&'a str> {
+        const STEPS_IN_A_SEGMENT: usize = 7;
+        let mut vendors = self.steps.iter().step_by(STEPS_IN_A_SEGMENT);
+        match vendors.rfind(|step| !matches!(step, Step::Name(name) if is_uuid(name)))? {
+            Step::Name(name) => Some(name),
+            Step::Supplied(attribute) => supply(attribute),
+            _ => None,
+        }
+    }
+
+    /// Orders patterns from broad to narrow: by concrete tokens, then by having no wildcard.
+    pub(crate) fn specificity(&self) -> (usize, bool) {
+        let concrete = |step: &&Step| !matches!(step, Step::Minor(None) | Step::End { .. });
+        (
+            self.steps.iter().filter(concrete).count(),
+            !self.has_wildcard(),
+        )
+    }
+
+    pub(super) fn steps(&self) -> &[Step] {
+        &self.steps
+    }
+}
+
+/// Reads a segment, or its start and a wildcard. True if another segment may follow.
+fn read_segment(
+    reader: &mut Reader<'_>,
+    steps: &mut Vec<Step>,
+    for_principals: bool,
+) -> Result<bool, IdError> {
+    for place in 0..4 {
+        if reader.rest() == "*" {
+            return Ok(false);
+        }
+        steps.push(if for_principals && reader.rest().starts_with('$') {
+            read_supplied(reader)?
+        } else {
+            Step::Name(reader.name(place)?.into())
+        });
+    }
+    if matches!(reader.rest(), "*" | "v*") {
+        return Ok(false);
+    }
+    steps.push(Step::Major(reader.major()?));
+    if reader.rest() == ".*" {
+        return Ok(false);
+    }
+    steps.push(Step::Minor(reader.minor()?));
+    let is_type = reader.tilde()?;
+    steps.push(Step::End { is_type });
+    Ok(is_type)
+}
+
+fn read_supplied(reader: &mut Reader<'_>) -> Result<Step, IdError> {
+    let attribute = (reader.rest().strip_prefix("${principal."))
+        .and_then(|rest| rest.split_once('}'))
+        .filter(|(attribute, rest)| !attribute.is_empty() && rest.starts_with('.'))
+        .map(|(attribute, _)| attribute)
+        .ok_or_else(|| reader.error("write `${principal.NAME}` in place of one whole name"))?;
+    reader.eat(&format!("${{principal.{attribute}}}."));
+    Ok(Step::Supplied(attribute.into()))
+}
+
+impl FromStr for Pattern {
+    type Err = IdError;
+
+    fn from_str(text: &str) -> Result<Self, IdError> {
+        Self::parse(text)
+    }
+}
+
+impl fmt::Display for Pattern {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&self.text)
+    }
+}
+
+impl Serialize for Pattern {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(&self.text)
+    }
+}
+
+impl<'de> Deserialize<'de> for Pattern {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let text = String::deserialize(deserializer)?;
+        Self::parse(&text)
+            .map_err(|error| de::Error::custom(format!("bad pattern `{text}`: {error}")))
+    }
+}
+
+impl JsonSchema for Pattern {
+    fn schema_name() -> Cow<'static, str> {
+        "Pattern".into()
+    }
+
+    fn json_schema(_: &mut SchemaGenerator) -> Schema {
+        json_schema!({ "type": "string", "description": "A GTS identifier that may end in `*`." })
+    }
+}

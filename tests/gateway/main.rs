@@ -1,0 +1,21 @@
+//! The real binary against real brokers, in one test binary.
+
+#![allow(
+    clippy::unwrap_used,
+    clippy::expect_used,
+    clippy::panic,
+    clippy::indexing_slicing,
+    clippy::string_slice
+)]
+#![allow(unreachable_pub)]
+
+mod core;
+mod delivery;
+mod edge;
+mod formats;
+mod harness;
+mod kafka;
+mod ops;
+mod registry;
+mod schema;
+mod xregistry;
