@@ -1,0 +1,102 @@
+//! Reads a request's body within bounds of size, time and memory: [`BodyReader`].
+
+use std::time::Duration;
+
+use axum::body::{Body, HttpBody};
+use bytes::Bytes;
+use http_body_util::BodyExt;
+use tokio::time::{Instant, timeout_at};
+
+use super::budget::{Budget, Lease};
+use crate::config::http::HttpSource;
+use crate::transport::http::Framing;
+
+/// So much of a body is read without asking the budget; the limit on connections bounds it. Small
+/// events thus never wait for large ones, and a client that only announces a length holds nothing.
+const FREE_BYTES: usize = 32 << 10;
+
+pub(super) struct BodyReader {
+    budget: Budget,
+    timeout: Duration,
+}
+
+/// The sizes that a body may have.
+#[derive(Clone, Copy)]
+pub(super) struct SizeLimits {
+    pub(super) event: usize,
+    pub(super) batch: usize,
+}
+
+/// A whole body. The lease, if it is large, must live as long as the bytes.
+pub(super) struct Received {
+    pub(super) bytes: Bytes,
+    pub(super) lease: Option<Lease>,
+}
+
+/// Why a body was not read to its end.
+pub(super) enum Unread {
+    /// One event of at least this size.
+    EventTooLarge(usize),
+    BatchTooLarge,
+    /// The client hung up, or its chunks are not valid HTTP.
+    Broken,
+    TooSlow,
+    NoRoom,
+}
+
+impl BodyReader {
+    pub(super) fn new(config: &HttpSource) -> Self {
+        Self { budget: Budget::with_share(config.max_buffered_bytes.div_ceil(2)), timeout: config.read_timeout.0 }
+    }
+
+    /// Stops at the first sign that the body is too large: its declared length, its first byte
+    /// with that length, or the bytes that have come.
+    pub(super) async fn read(&self, mut body: Body, framing: Framing, limits: SizeLimits, principal: &str) -> Result<Received, Unread> {
+        let declared = body.size_hint().exact().map(|length| usize::try_from(length).unwrap_or(usize::MAX));
+        let fits = |start: &[u8]| limits.allow(framing, start, declared.unwrap_or(start.len()));
+        fits(&[])?;
+        let mut deadline = Instant::now() + self.timeout;
+        let (mut buffer, mut lease) = (Vec::new(), None);
+        while let Some(frame) = timeout_at(deadline, body.frame()).await.map_err(|_| Unread::TooSlow)? {
+            let Ok(chunk) = frame.map_err(|_| Unread::Broken)?.into_data() else { continue };
+            if declared == Some(chunk.len()) {
+                fits(&chunk)?;
+                return Ok(Received { bytes: chunk, lease });
+            }
+            buffer.extend_from_slice(&chunk);
+            let limit = fits(&buffer)?;
+            if lease.is_none() && buffer.len() > FREE_BYTES {
+                // All at once: requests that each held a part could wait for each other for ever.
+                let asked = Instant::now();
+                let leased = self.budget.lease(principal, declared.unwrap_or(limit), self.timeout).await;
+                lease = Some(leased.ok_or(Unread::NoRoom)?);
+                deadline += asked.elapsed();
+                buffer.reserve_exact(declared.unwrap_or_default().saturating_sub(buffer.len()));
+            }
+        }
+        if let Some(lease) = &mut lease {
+            lease.shrink_to(buffer.len());
+        }
+        Ok(Received { bytes: buffer.into(), lease })
+    }
+}
+
+impl SizeLimits {
+    /// The limit for a body that begins with `start`, if `length` is within it.
+    fn allow(self, framing: Framing, start: &[u8], length: usize) -> Result<usize, Unread> {
+        let limit = if framing.is_batch(start) {
+            self.batch
+        } else if framing.may_be_batch(start) {
+            self.batch.max(self.event)
+        } else {
+            self.event
+        };
+        if length <= limit {
+            Ok(limit)
+        } else if framing.may_be_batch(start) {
+            Err(Unread::BatchTooLarge)
+        } else {
+            Err(Unread::EventTooLarge(length))
+        }
+    }
+}
