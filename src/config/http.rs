@@ -126,7 +126,9 @@ impl HttpSource {
             return false;
         };
         let own = host.trim_matches(['[', ']']).parse::<IpAddr>();
-        let same_host = url.host_str().is_some_and(|name| name.eq_ignore_ascii_case(host));
+        let same_host = url
+            .host_str()
+            .is_some_and(|name| name.eq_ignore_ascii_case(host));
         let by_loopback = match own {
             Ok(own) if own.is_unspecified() => is_loopback(&url),
             Ok(own) => own.is_loopback() && url.host_str() == Some("localhost"),
@@ -157,7 +159,10 @@ impl HttpSink {
                 faults.push(Fault::error(message).at(&value.span));
             }
         }
-        let zeros = [("timeout", self.timeout.0.is_zero()), ("concurrency", self.concurrency == 0)];
+        let zeros = [
+            ("timeout", self.timeout.0.is_zero()),
+            ("concurrency", self.concurrency == 0),
+        ];
         refuse_zeros(&zeros, span, faults);
     }
 }

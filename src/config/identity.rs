@@ -22,9 +22,9 @@ pub(crate) const ISSUER_SEPARATOR: char = '#';
 #[serde(deny_unknown_fields)]
 pub(crate) struct ServerTls {
     /// A PEM file with the listener's certificate, followed by any intermediates.
-    pub(crate) cert: Located<FilePath>,
+    pub(crate) cert: FilePath,
     /// A PEM file with the certificate's private key.
-    pub(crate) key: Located<FilePath>,
+    pub(crate) key: FilePath,
     /// The authorities whose client certificates name a principal.
     #[serde(default)]
     pub(crate) clients: Vec<ClientAuthority>,
@@ -35,7 +35,7 @@ pub(crate) struct ServerTls {
 #[serde(deny_unknown_fields)]
 pub(crate) struct ClientAuthority {
     /// A PEM file with the authority's root certificates.
-    pub(crate) ca: Located<FilePath>,
+    pub(crate) ca: FilePath,
     /// From a certificate's URI or DNS name to a principal. `{name}` carries a part over.
     pub(crate) principals: Located<BTreeMap<String, String>>,
 }
@@ -117,7 +117,11 @@ pub(crate) enum JwtAlgorithm {
 }
 
 fn default_algorithms() -> Vec<JwtAlgorithm> {
-    vec![JwtAlgorithm::Rs256, JwtAlgorithm::Es256, JwtAlgorithm::EdDsa]
+    vec![
+        JwtAlgorithm::Rs256,
+        JwtAlgorithm::Es256,
+        JwtAlgorithm::EdDsa,
+    ]
 }
 
 fn default_leeway() -> Interval {
@@ -130,7 +134,11 @@ fn default_refresh() -> Interval {
 
 impl Default for Claims {
     fn default() -> Self {
-        Self { principal: "sub".to_owned(), roles: None, attributes: BTreeMap::new() }
+        Self {
+            principal: "sub".to_owned(),
+            roles: None,
+            attributes: BTreeMap::new(),
+        }
     }
 }
 
@@ -155,7 +163,11 @@ impl JwtIssuer {
     /// Reports what is wrong with the issuers of one listener.
     pub(crate) fn check_all(issuers: &[Self], faults: &mut Faults) {
         for (index, entry) in issuers.iter().enumerate() {
-            if issuers.iter().take(index).any(|other| *other.issuer == *entry.issuer) {
+            if issuers
+                .iter()
+                .take(index)
+                .any(|other| *other.issuer == *entry.issuer)
+            {
                 let message = format!("the issuer `{}` is listed twice", *entry.issuer);
                 faults.push(Fault::error(message).at(&entry.issuer.span));
             }
@@ -223,6 +235,8 @@ fn check_mapping(mapping: &BTreeMap<String, String>, span: &Span, faults: &mut F
         } else {
             continue;
         };
-        faults.push(Fault::error(format!("cannot map `{name}` to `{principal}`: {problem}")).at(span));
+        faults.push(
+            Fault::error(format!("cannot map `{name}` to `{principal}`: {problem}")).at(span),
+        );
     }
 }

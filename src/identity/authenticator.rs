@@ -30,12 +30,20 @@ impl Authenticator {
     pub(crate) fn load(tls: Option<&ServerTls>, jwt: &[JwtIssuer], faults: &mut Faults) -> Self {
         let clients = tls.map(|tls| tls.clients.clone()).unwrap_or_default();
         let authorities = ArcSwap::from_pointee(Authorities::load(&clients, faults));
-        Self { issuers: Issuers::load(jwt, faults), clients, authorities }
+        Self {
+            issuers: Issuers::load(jwt, faults),
+            clients,
+            authorities,
+        }
     }
 
     /// The request's principal, or nothing if it has no credentials. A token comes before a
     /// certificate, which may be a proxy's, and a bad token never falls back to the certificate.
-    pub(crate) async fn authenticate(&self, request: &Parts, policies: &Policies) -> Result<Option<Principal>, Unproven> {
+    pub(crate) async fn authenticate(
+        &self,
+        request: &Parts,
+        policies: &Policies,
+    ) -> Result<Option<Principal>, Unproven> {
         if let Some(token) = bearer(&request.headers)? {
             if let Some(principal) = self.issuers.recall(token, policies).await {
                 return Ok(Some(principal));
@@ -43,42 +51,60 @@ impl Authenticator {
             return match policies.by_token(token) {
                 Some(principal) => Ok(Some(principal)),
                 // Boxed, so that the rare path does not make every request's future large.
-                None => Box::pin(self.issuers.verify(token, policies)).await.map(Some),
+                None => Box::pin(self.issuers.verify(token, policies))
+                    .await
+                    .map(Some),
             };
         }
-        let Some(chain) = request.extensions.get::<PeerChain>() else { return Ok(None) };
+        let Some(chain) = request.extensions.get::<PeerChain>() else {
+            return Ok(None);
+        };
         let name = self.authorities.load().principal(chain)?;
         Ok(Some(policies.principal(&name)))
     }
 
     /// Reads the files again. What has a fault keeps its last good content.
     pub(crate) fn reload(&self, faults: &mut Faults) {
-        for fault in self.issuers.key_sources().filter_map(|keys| keys.reload().err()) {
-            faults.push(fault);
-        }
+        faults.extend(
+            self.issuers
+                .key_sources()
+                .filter_map(|keys| keys.reload().err()),
+        );
         let mut found = Faults::default();
         let authorities = Authorities::load(&self.clients, &mut found);
         if !found.has_errors() {
             self.authorities.store(Arc::new(authorities));
         }
-        faults.extend(found);
+        faults.extend(found.into_vec());
     }
 
     /// The files that `reload` reads.
     pub(crate) fn files(&self) -> Vec<PathBuf> {
-        let key_sets = self.issuers.key_sources().filter_map(KeySource::file).map(Path::to_path_buf);
+        let key_sets = self
+            .issuers
+            .key_sources()
+            .filter_map(KeySource::file)
+            .map(Path::to_path_buf);
         key_sets.chain(self.authorities.load().files()).collect()
     }
 }
 
 fn bearer(headers: &HeaderMap) -> Result<Option<&str>, Unproven> {
     let mut values = headers.get_all(AUTHORIZATION).into_iter();
-    let Some(value) = values.next() else { return Ok(None) };
+    let Some(value) = values.next() else {
+        return Ok(None);
+    };
     if values.next().is_some() {
         return Err("the request has more than one Authorization header".into());
     }
-    match value.to_str().ok().and_then(|value| value.trim().split_once(' ')) {
-        Some((scheme, token)) if scheme.eq_ignore_ascii_case("bearer") => Ok(Some(token.trim_start())),
+    match value
+        .to_str()
+        .ok()
+        .and_then(|value| value.trim().split_once(' '))
+    {
+        Some((scheme, token)) if scheme.eq_ignore_ascii_case("bearer") => {
+            Ok(Some(token.trim_start()))
+        }
         _ => Err("the Authorization header is not `Bearer TOKEN`".into()),
     }
 }

@@ -37,16 +37,24 @@ struct Authority {
 
 impl Authorities {
     pub(super) fn load(configs: &[ClientAuthority], faults: &mut Faults) -> Self {
-        let load = |config| Authority::load(config).map_err(|fault| faults.push(fault)).ok();
-        Self { authorities: configs.iter().filter_map(load).collect(), verified: Cache::new(CACHED_CHAINS) }
+        let load = |config| faults.take(Authority::load(config));
+        Self {
+            authorities: configs.iter().filter_map(load).collect(),
+            verified: Cache::new(CACHED_CHAINS),
+        }
     }
 
     pub(super) fn files(&self) -> impl Iterator<Item = PathBuf> {
-        self.authorities.iter().map(|authority| authority.file.clone())
+        self.authorities
+            .iter()
+            .map(|authority| authority.file.clone())
     }
 
     pub(super) fn principal(&self, chain: &PeerChain) -> Result<Arc<str>, Unproven> {
-        let (leaf, intermediates) = chain.0.split_first().ok_or("the client certificate is empty")?;
+        let (leaf, intermediates) = chain
+            .0
+            .split_first()
+            .ok_or("the client certificate is empty")?;
         let fingerprint: [u8; 32] = Sha256::digest(leaf).into();
         if let Some((name, at)) = self.verified.get(&fingerprint)
             && at.elapsed() < RECHECK
@@ -54,18 +62,32 @@ impl Authorities {
             return Ok(name);
         }
         let name: Arc<str> = self.verify(leaf, intermediates)?.into();
-        self.verified.insert(fingerprint, (Arc::clone(&name), Instant::now()));
+        self.verified
+            .insert(fingerprint, (Arc::clone(&name), Instant::now()));
         Ok(name)
     }
 
-    fn verify(&self, leaf: &CertificateDer<'_>, intermediates: &[CertificateDer<'_>]) -> Result<String, Unproven> {
+    fn verify(
+        &self,
+        leaf: &CertificateDer<'_>,
+        intermediates: &[CertificateDer<'_>],
+    ) -> Result<String, Unproven> {
         let mut why = None;
         let mut principals = Vec::new();
         for authority in &self.authorities {
-            match authority.verifier.verify_client_cert(leaf, intermediates, UnixTime::now()) {
+            match authority
+                .verifier
+                .verify_client_cert(leaf, intermediates, UnixTime::now())
+            {
                 Ok(_) => {
-                    principals.extend(names(leaf).iter().filter_map(|name| authority.names.principal(name)));
-                    why = Some("no URI or DNS name of the client certificate is mapped to a principal");
+                    principals.extend(
+                        names(leaf)
+                            .iter()
+                            .filter_map(|name| authority.names.principal(name)),
+                    );
+                    why = Some(
+                        "no URI or DNS name of the client certificate is mapped to a principal",
+                    );
                 }
                 Err(error) => why = why.or(cause(&error)),
             }
@@ -74,7 +96,9 @@ impl Authorities {
         match (principals.pop(), principals.is_empty()) {
             (Some(principal), true) => Ok(principal),
             (Some(_), false) => Err("the client certificate names more than one principal".into()),
-            (None, _) => Err(why.unwrap_or("the client certificate is not from a trusted authority").into()),
+            (None, _) => Err(why
+                .unwrap_or("the client certificate is not from a trusted authority")
+                .into()),
         }
     }
 }
@@ -84,13 +108,21 @@ impl Authority {
         let roots = Arc::new(pem::roots(&config.ca)?);
         let verifier = WebPkiClientVerifier::builder_with_provider(roots, pem::provider())
             .build()
-            .map_err(|error| Fault::error(format!("cannot use this authority: {error}")).at(&config.ca.span))?;
-        Ok(Self { file: config.ca.to_path_buf(), verifier, names: NameMap::new(&config.principals) })
+            .map_err(|error| {
+                Fault::error(format!("cannot use this authority: {error}")).at(config.ca.span())
+            })?;
+        Ok(Self {
+            file: config.ca.to_path_buf(),
+            verifier,
+            names: NameMap::new(&config.principals),
+        })
     }
 }
 
 fn cause(error: &rustls::Error) -> Option<&'static str> {
-    let rustls::Error::InvalidCertificate(error) = error else { return None };
+    let rustls::Error::InvalidCertificate(error) = error else {
+        return None;
+    };
     match error {
         CertificateError::Expired | CertificateError::ExpiredContext { .. } => {
             Some("the client certificate has expired")
@@ -107,12 +139,21 @@ fn cause(error: &rustls::Error) -> Option<&'static str> {
 
 /// The URI and DNS names of a certificate. Its common name is free text, and is never read.
 fn names(leaf: &CertificateDer<'_>) -> Vec<String> {
-    let Ok((_, certificate)) = x509_parser::parse_x509_certificate(leaf) else { return Vec::new() };
-    let Ok(Some(alternatives)) = certificate.subject_alternative_name() else { return Vec::new() };
+    let Ok((_, certificate)) = x509_parser::parse_x509_certificate(leaf) else {
+        return Vec::new();
+    };
+    let Ok(Some(alternatives)) = certificate.subject_alternative_name() else {
+        return Vec::new();
+    };
     let text = |name: &GeneralName<'_>| match name {
         GeneralName::URI(uri) => Some((*uri).to_owned()),
         GeneralName::DNSName(host) => Some(host.to_ascii_lowercase()),
         _ => None,
     };
-    alternatives.value.general_names.iter().filter_map(text).collect()
+    alternatives
+        .value
+        .general_names
+        .iter()
+        .filter_map(text)
+        .collect()
 }

@@ -18,7 +18,12 @@ impl<'a> Compact<'a> {
     pub(super) fn split(text: &'a str) -> Option<Self> {
         let (message, signature) = text.rsplit_once('.')?;
         let (header, payload) = message.split_once('.')?;
-        (!payload.contains('.')).then_some(Self { header, payload, signature, message })
+        (!payload.contains('.')).then_some(Self {
+            header,
+            payload,
+            signature,
+            message,
+        })
     }
 }
 

@@ -56,18 +56,27 @@ impl KeySource {
     pub(super) fn load(config: &Located<Jwks>) -> Result<Self, Fault> {
         if let Some(file) = &config.file {
             let current = ArcSwapOption::from_pointee(read(file)?);
-            return Ok(Self { current, origin: Origin::File(file.to_path_buf()) });
+            return Ok(Self {
+                current,
+                origin: Origin::File(file.to_path_buf()),
+            });
         }
         let url = config.url.as_deref().and_then(|url| Url::parse(url).ok());
         let url = url.ok_or_else(|| Fault::error("`jwks` has no valid `url`").at(&config.span))?;
-        let tls = ClientTls { ca: config.ca.clone(), ..ClientTls::default() };
+        let tls = ClientTls {
+            ca: config.ca.clone(),
+            ..ClientTls::default()
+        };
         let remote = Remote {
             client: Client::new(url, tls, FETCH_TIMEOUT)?,
             token_file: config.token_file.as_ref().map(|file| file.to_path_buf()),
             refresh: config.refresh.0,
             last: Mutex::new(None),
         };
-        Ok(Self { current: ArcSwapOption::empty(), origin: Origin::Remote(Box::new(remote)) })
+        Ok(Self {
+            current: ArcSwapOption::empty(),
+            origin: Origin::Remote(Box::new(remote)),
+        })
     }
 
     pub(super) fn file(&self) -> Option<&Path> {
@@ -92,7 +101,9 @@ impl KeySource {
             && keys.read.elapsed() >= remote.refresh
             && self.is_current(keys)
             && let Ok(mut last) = remote.last.try_lock()
-            && last.as_ref().is_none_or(|last| last.ended.elapsed() >= remote.pause_after(last))
+            && last
+                .as_ref()
+                .is_none_or(|last| last.ended.elapsed() >= remote.pause_after(last))
         {
             Box::pin(self.fetch(remote, &mut last)).await;
         }
@@ -125,16 +136,25 @@ impl KeySource {
     }
 
     fn is_current(&self, keys: &Arc<KeySet>) -> bool {
-        self.current.load().as_ref().is_some_and(|current| Arc::ptr_eq(current, keys))
+        self.current
+            .load()
+            .as_ref()
+            .is_some_and(|current| Arc::ptr_eq(current, keys))
     }
 
     async fn fetch(&self, remote: &Remote, last: &mut Option<Attempt>) {
         let was_failing = last.as_ref().is_some_and(|last| last.failed);
         // Noted first, so that a caller who hangs up halfway has still used up the attempt.
-        *last = Some(Attempt { ended: Instant::now(), failed: true });
+        *last = Some(Attempt {
+            ended: Instant::now(),
+            failed: true,
+        });
         let origin = remote.client.origin();
         let fetched = remote.download().await.and_then(|text| parse(&text));
-        *last = Some(Attempt { ended: Instant::now(), failed: fetched.is_err() });
+        *last = Some(Attempt {
+            ended: Instant::now(),
+            failed: fetched.is_err(),
+        });
         match fetched {
             Ok(keys) => {
                 if was_failing {
@@ -151,7 +171,11 @@ impl KeySource {
 impl Remote {
     /// Keeps an outage from holding up a request with known keys more than now and then.
     fn pause_after(&self, last: &Attempt) -> Duration {
-        if last.failed { self.refresh.clamp(FETCH_PAUSE, FETCH_TIMEOUT * 6) } else { FETCH_PAUSE }
+        if last.failed {
+            self.refresh.clamp(FETCH_PAUSE, FETCH_TIMEOUT * 6)
+        } else {
+            FETCH_PAUSE
+        }
     }
 
     async fn download(&self) -> Result<Vec<u8>, String> {
@@ -194,7 +218,10 @@ fn parse(text: &[u8]) -> Result<KeySet, String> {
     if keys.is_empty() && !listed.keys.is_empty() {
         return Err("the key set holds no public key that can verify a signature".to_owned());
     }
-    Ok(KeySet { keys, read: Instant::now() })
+    Ok(KeySet {
+        keys,
+        read: Instant::now(),
+    })
 }
 
 #[cfg(test)]
@@ -215,7 +242,9 @@ mod tests {
             json!({"kty": "new"}),
             json!("a key"),
         ] {
-            let count = |keys| parse(json!({"keys": keys}).to_string().as_bytes()).map(|set| set.keys.len());
+            let count = |keys| {
+                parse(json!({"keys": keys}).to_string().as_bytes()).map(|set| set.keys.len())
+            };
             assert_eq!(count(json!([other, good])), Ok(1), "{other}");
             assert!(count(json!([other])).is_err(), "{other}");
         }

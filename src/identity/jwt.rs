@@ -57,11 +57,18 @@ struct TokenHeader {
 impl Issuers {
     pub(super) fn load(configs: &[JwtIssuer], faults: &mut Faults) -> Self {
         let load = |config: &JwtIssuer| {
-            let keys = KeySource::load(&config.jwks).map_err(|fault| faults.push(fault)).ok()?;
+            let keys = faults.take(KeySource::load(&config.jwks))?;
             let names = NameMap::new(&config.principals);
-            Some(Arc::new(Issuer { config: config.clone(), keys, names }))
+            Some(Arc::new(Issuer {
+                config: config.clone(),
+                keys,
+                names,
+            }))
         };
-        Self { issuers: configs.iter().filter_map(load).collect(), verified: Cache::new(CACHED_TOKENS) }
+        Self {
+            issuers: configs.iter().filter_map(load).collect(),
+            verified: Cache::new(CACHED_TOKENS),
+        }
     }
 
     pub(super) fn key_sources(&self) -> impl Iterator<Item = &KeySource> {
@@ -80,12 +87,22 @@ impl Issuers {
         holds.then(|| known.principal.clone())
     }
 
-    pub(super) async fn verify(&self, token: &str, policies: &Policies) -> Result<Principal, Unproven> {
-        let parts = Compact::split(token).filter(|_| !self.issuers.is_empty()).ok_or(UNKNOWN_TOKEN)?;
+    pub(super) async fn verify(
+        &self,
+        token: &str,
+        policies: &Policies,
+    ) -> Result<Principal, Unproven> {
+        let parts = Compact::split(token)
+            .filter(|_| !self.issuers.is_empty())
+            .ok_or(UNKNOWN_TOKEN)?;
         let header: TokenHeader = compact::decode(parts.header).ok_or(UNKNOWN_TOKEN)?;
-        let claims: Value = compact::decode(parts.payload).ok_or("the token's claims are not JSON")?;
+        let claims: Value =
+            compact::decode(parts.payload).ok_or("the token's claims are not JSON")?;
         let named = claims.get("iss").and_then(Value::as_str);
-        let issuer = self.issuers.iter().find(|issuer| named == Some(issuer.config.issuer.as_str()));
+        let issuer = self
+            .issuers
+            .iter()
+            .find(|issuer| named == Some(issuer.config.issuer.as_str()));
         let issuer = issuer.ok_or("the token's issuer is not trusted")?;
 
         let keys = issuer.check_signature(&header, &parts).await?;
@@ -104,18 +121,31 @@ impl Issuers {
 }
 
 impl Issuer {
-    async fn check_signature(&self, header: &TokenHeader, parts: &Compact<'_>) -> Result<Arc<KeySet>, Unproven> {
+    async fn check_signature(
+        &self,
+        header: &TokenHeader,
+        parts: &Compact<'_>,
+    ) -> Result<Arc<KeySet>, Unproven> {
         if header.alg.eq_ignore_ascii_case("none") || parts.signature.is_empty() {
             return Err("the token is not signed".into());
         }
         if header.crit.is_some() {
             return Err("the token has critical extensions, which are not supported".into());
         }
-        let allowed = |used: &Algorithm| self.config.algorithms.iter().any(|it| algorithm(*it) == *used);
+        let allowed = |used: &Algorithm| {
+            self.config
+                .algorithms
+                .iter()
+                .any(|it| algorithm(*it) == *used)
+        };
         let used = header.alg.parse().ok().filter(allowed);
         let used = used.ok_or("the token's algorithm is not allowed for its issuer")?;
         let id = header.kid.as_deref();
-        let set = self.keys.for_token(id).await.ok_or(Unproven::KeysUnavailable)?;
+        let set = self
+            .keys
+            .for_token(id)
+            .await
+            .ok_or(Unproven::KeysUnavailable)?;
         let mut candidates = set.keys.iter().filter(|key| key.answers_to(id));
         if !candidates.any(|key| key.verifies(used, parts.message.as_bytes(), parts.signature)) {
             return Err("the token's signature fits no key of its issuer".into());
@@ -134,12 +164,19 @@ impl Issuer {
             return Err(format!("the token's audience is not `{audience}`").into());
         }
         let leeway = self.config.leeway.0.as_secs_f64();
-        let expires = claims.get("exp").and_then(Value::as_f64).ok_or("the token has no expiry")?;
+        let expires = claims
+            .get("exp")
+            .and_then(Value::as_f64)
+            .ok_or("the token has no expiry")?;
         if now >= expires + leeway {
             return Err("the token has expired".into());
         }
         // An issuer whose clock is a little ahead hands out tokens that start in our future.
-        let has_begun = |start: &Value| start.as_f64().is_some_and(|start| start <= now + leeway.max(EARLY));
+        let has_begun = |start: &Value| {
+            start
+                .as_f64()
+                .is_some_and(|start| start <= now + leeway.max(EARLY))
+        };
         if !claims.get("nbf").is_none_or(has_begun) {
             return Err("the token is not valid yet".into());
         }
@@ -150,29 +187,61 @@ impl Issuer {
         let config = &self.config;
         let subject = claim(claims, &config.claims.principal)
             .and_then(Value::as_str)
-            .filter(|name| (1..=MAX_NAME_BYTES).contains(&name.len()) && !name.contains(char::is_control))
-            .ok_or_else(|| format!("the token's claim `{}` holds no name", config.claims.principal))?;
+            .filter(|name| {
+                (1..=MAX_NAME_BYTES).contains(&name.len()) && !name.contains(char::is_control)
+            })
+            .ok_or_else(|| {
+                format!(
+                    "the token's claim `{}` holds no name",
+                    config.claims.principal
+                )
+            })?;
         let unmapped = || format!("{}{ISSUER_SEPARATOR}{subject}", *config.issuer);
         let name = self.names.principal(subject).unwrap_or_else(unmapped);
 
-        let groups = match config.claims.roles.as_ref().and_then(|name| claim(claims, name)) {
+        let groups = match config
+            .claims
+            .roles
+            .as_ref()
+            .and_then(|name| claim(claims, name))
+        {
             Some(Value::Array(groups)) => groups.iter().filter_map(Value::as_str).collect(),
             Some(Value::String(groups)) => groups.split(' ').collect(),
             _ => Vec::new(),
         };
-        let granted = groups.into_iter().filter_map(|group| config.roles.get(group)).flatten();
-        let roles: Vec<String> = granted.chain(&config.default_roles).map(|role| role.to_string()).collect();
+        let granted = groups
+            .into_iter()
+            .filter_map(|group| config.roles.get(group))
+            .flatten();
+        let roles: Vec<String> = granted
+            .chain(&config.default_roles)
+            .map(|role| role.to_string())
+            .collect();
 
         let attribute = |(attribute, name): (&String, &String)| {
-            Some((attribute.clone(), claim(claims, name).filter(|value| !value.is_null())?.clone()))
+            Some((
+                attribute.clone(),
+                claim(claims, name)
+                    .filter(|value| !value.is_null())?
+                    .clone(),
+            ))
         };
-        let attributes: BTreeMap<String, Value> = config.claims.attributes.iter().filter_map(attribute).collect();
+        let attributes: BTreeMap<String, Value> = config
+            .claims
+            .attributes
+            .iter()
+            .filter_map(attribute)
+            .collect();
         Ok(policies.claimed(&name, roles, attributes))
     }
 }
 
 fn claim<'a>(claims: &'a Value, name: &str) -> Option<&'a Value> {
-    if name.starts_with('/') { claims.pointer(name) } else { claims.get(name) }
+    if name.starts_with('/') {
+        claims.pointer(name)
+    } else {
+        claims.get(name)
+    }
 }
 
 fn fingerprint(token: &str) -> [u8; 32] {

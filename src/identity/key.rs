@@ -28,7 +28,9 @@ impl PublicKey {
     /// Reads a `PUBLIC KEY` section. An error never quotes the text, which may be a private key.
     pub(crate) fn from_pem(pem: &str) -> Result<Self, String> {
         if pem.contains("PRIVATE KEY-----") {
-            return Err("this is a private key; `openssl pkey -pubout` gives its public key".into());
+            return Err(
+                "this is a private key; `openssl pkey -pubout` gives its public key".into(),
+            );
         }
         if pem.matches("-----BEGIN ").count() != 1 || !pem.contains("PUBLIC KEY-----") {
             return Err("expected one PEM section, `-----BEGIN PUBLIC KEY-----`".into());
@@ -38,19 +40,39 @@ impl PublicKey {
             .or_else(|_| DecodingKey::from_rsa_pem(pem.as_bytes()))
             .ok()
             .filter(is_fit)
-            .map(|key| Self { key, id: None, algorithm: None })
+            .map(|key| Self {
+                key,
+                id: None,
+                algorithm: None,
+            })
             .ok_or_else(|| format!("the public key is damaged, or is not {KINDS}"))
     }
 
     /// Nothing for a key that is not meant for signatures, or is of a kind that we do not take.
     pub(super) fn from_jwk(jwk: &Jwk) -> Option<Self> {
         let common = &jwk.common;
-        let verifies = common.public_key_use.as_ref().is_none_or(|it| *it == PublicKeyUse::Signature)
-            && common.key_operations.as_ref().is_none_or(|it| it.contains(&KeyOperations::Verify))
+        let verifies = common
+            .public_key_use
+            .as_ref()
+            .is_none_or(|it| *it == PublicKeyUse::Signature)
+            && common
+                .key_operations
+                .as_ref()
+                .is_none_or(|it| it.contains(&KeyOperations::Verify))
             && !matches!(jwk.algorithm, AlgorithmParameters::OctetKey(_));
-        let algorithm = common.key_algorithm.map(Algorithm::try_from).transpose().ok()?;
-        let key = DecodingKey::from_jwk(jwk).ok().filter(|key| verifies && is_fit(key))?;
-        Some(Self { key, id: common.key_id.clone(), algorithm })
+        let algorithm = common
+            .key_algorithm
+            .map(Algorithm::try_from)
+            .transpose()
+            .ok()?;
+        let key = DecodingKey::from_jwk(jwk)
+            .ok()
+            .filter(|key| verifies && is_fit(key))?;
+        Some(Self {
+            key,
+            id: common.key_id.clone(),
+            algorithm,
+        })
     }
 
     /// Whether a signature that names the key `id`, or none, could be this key's.
@@ -84,7 +106,9 @@ impl PrivateKey {
     /// Reads an unencrypted PKCS#8 key, or a PKCS#1 one for RSA.
     pub(crate) fn from_pem(pem: &str) -> Result<Self, String> {
         if pem.contains("EC PRIVATE KEY-----") || pem.contains("ENCRYPTED") {
-            return Err("the key must be unencrypted PKCS#8; `openssl pkey -in FILE` converts it".into());
+            return Err(
+                "the key must be unencrypted PKCS#8; `openssl pkey -in FILE` converts it".into(),
+            );
         }
         let bytes = pem.as_bytes();
         let key = EncodingKey::from_ed_pem(bytes)
@@ -92,12 +116,17 @@ impl PrivateKey {
             .or_else(|_| EncodingKey::from_rsa_pem(bytes));
         let unfit = || format!("expected a PEM private key: {KINDS}");
         let key = key.map_err(|_| unfit())?;
-        [Algorithm::EdDSA, Algorithm::ES256, Algorithm::ES384, Algorithm::RS256]
-            .into_iter()
-            .filter(|algorithm| algorithm.family() == key.family())
-            .find(|algorithm| crypto::sign(b"", &key, *algorithm).is_ok())
-            .map(|algorithm| Self { key, algorithm })
-            .ok_or_else(unfit)
+        [
+            Algorithm::EdDSA,
+            Algorithm::ES256,
+            Algorithm::ES384,
+            Algorithm::RS256,
+        ]
+        .into_iter()
+        .filter(|algorithm| algorithm.family() == key.family())
+        .find(|algorithm| crypto::sign(b"", &key, *algorithm).is_ok())
+        .map(|algorithm| Self { key, algorithm })
+        .ok_or_else(unfit)
     }
 
     pub(super) fn algorithm(&self) -> Algorithm {
@@ -106,6 +135,7 @@ impl PrivateKey {
 
     /// The signature over `message`, in base64url.
     pub(super) fn sign(&self, message: &[u8]) -> Result<String, String> {
-        crypto::sign(message, &self.key, self.algorithm).map_err(|error| format!("cannot sign: {error}"))
+        crypto::sign(message, &self.key, self.algorithm)
+            .map_err(|error| format!("cannot sign: {error}"))
     }
 }

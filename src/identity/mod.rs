@@ -43,5 +43,7 @@ impl From<String> for Unproven {
 
 /// Seconds since 1970, the unit of `exp` and `nbf`.
 fn seconds(time: SystemTime) -> f64 {
-    time.duration_since(UNIX_EPOCH).unwrap_or_default().as_secs_f64()
+    time.duration_since(UNIX_EPOCH)
+        .unwrap_or_default()
+        .as_secs_f64()
 }

@@ -23,7 +23,11 @@ impl NameMap {
         for (name, principal) in mapping.clone() {
             match name.split_once(NAME_PLACEHOLDER) {
                 Some((prefix, suffix)) => {
-                    patterns.push(NamePattern { prefix: prefix.into(), suffix: suffix.into(), principal });
+                    patterns.push(NamePattern {
+                        prefix: prefix.into(),
+                        suffix: suffix.into(),
+                        principal,
+                    });
                 }
                 None => drop(exact.insert(name, principal)),
             }
@@ -42,7 +46,9 @@ impl NamePattern {
     /// The placeholder takes no `/`, `:` or `#`, so that it cannot reach into another namespace of
     /// the issuer or spell another issuer's principal.
     fn apply(&self, name: &str) -> Option<String> {
-        let part = name.strip_prefix(&self.prefix)?.strip_suffix(&self.suffix)?;
+        let part = name
+            .strip_prefix(&self.prefix)?
+            .strip_suffix(&self.suffix)?;
         let is_one_part = !part.is_empty() && !part.contains(['/', ':', '#', '*']);
         is_one_part.then(|| self.principal.replace(NAME_PLACEHOLDER, part))
     }
@@ -60,7 +66,11 @@ mod tests {
             ("spiffe://example.org/vendor/x", "platform"),
             ("{name}.vendors.example.org", "{name}-app"),
         ];
-        let map = NameMap::new(&mapping.map(|(from, to)| (from.to_owned(), to.to_owned())).into());
+        let map = NameMap::new(
+            &mapping
+                .map(|(from, to)| (from.to_owned(), to.to_owned()))
+                .into(),
+        );
         for (name, principal) in [
             ("spiffe://example.org/vendor/abc", Some("abc-app")),
             ("spiffe://example.org/vendor/x", Some("platform")),

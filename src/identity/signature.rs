@@ -44,7 +44,12 @@ struct Protected {
 }
 
 /// The value of `gts-signature` by which `principal` vouches for `event` until `expires`.
-pub(crate) fn sign(event: &Event, principal: &str, expires: SystemTime, key: &PrivateKey) -> Result<String, String> {
+pub(crate) fn sign(
+    event: &Event,
+    principal: &str,
+    expires: SystemTime,
+    key: &PrivateKey,
+) -> Result<String, String> {
     let protected = Protected {
         alg: key.algorithm(),
         typ: KIND.to_owned(),
@@ -55,19 +60,32 @@ pub(crate) fn sign(event: &Event, principal: &str, expires: SystemTime, key: &Pr
         tombstone: event.body.is_none(),
         crit: None,
     };
-    let header = compact::encode(&serde_json::to_vec(&protected).map_err(|error| error.to_string())?);
+    let header =
+        compact::encode(&serde_json::to_vec(&protected).map_err(|error| error.to_string())?);
     let signature = key.sign(message(&header, event).as_bytes())?;
     Ok(format!("{header}..{signature}"))
 }
 
 /// The principal who signed `event`, if the signature holds at `now`.
-pub(crate) fn verify_signature(event: &Event, policies: &Policies, now: SystemTime) -> Result<Principal, Unproven> {
+pub(crate) fn verify_signature(
+    event: &Event,
+    policies: &Policies,
+    now: SystemTime,
+) -> Result<Principal, Unproven> {
     verify(event, |name| policies.public_keys(name), now).map(|name| policies.principal(&name))
 }
 
-fn verify<'a>(event: &Event, keys_of: impl Fn(&str) -> &'a [String], now: SystemTime) -> Result<String, Unproven> {
-    let mut values = event.headers.iter().filter(|it| it.name.eq_ignore_ascii_case(SIGNATURE.as_bytes()));
-    let value = values.next().ok_or("the event has no gts-signature")?.value.as_deref();
+fn verify<'a>(
+    event: &Event,
+    keys_of: impl Fn(&str) -> &'a [String],
+    now: SystemTime,
+) -> Result<String, Unproven> {
+    let mut values = event.headers.iter().filter(|it| it.is(SIGNATURE));
+    let value = values
+        .next()
+        .ok_or("the event has no gts-signature")?
+        .value
+        .as_deref();
     if values.next().is_some() {
         return Err("the event has more than one gts-signature".into());
     }
@@ -80,26 +98,39 @@ fn verify<'a>(event: &Event, keys_of: impl Fn(&str) -> &'a [String], now: System
         .filter(|protected| protected.typ == KIND && protected.crit.is_none())
         .ok_or("the signature's header needs a public-key `alg`, `typ: gts-event`, `iss` and `exp`, and no `crit`")?;
 
-    if protected.exp.as_f64().is_none_or(|expires| seconds(now) >= expires) {
+    if protected
+        .exp
+        .as_f64()
+        .is_none_or(|expires| seconds(now) >= expires)
+    {
         return Err("the signature has expired".into());
     }
     if protected.key != event.key.as_deref().map(compact::encode) {
         return Err("the event's key is not the one that was signed".into());
     }
     if protected.headers != bound_headers(event)? {
-        return Err("the event's type or CloudEvents headers are not the ones that were signed".into());
+        return Err(
+            "the event's type or CloudEvents headers are not the ones that were signed".into(),
+        );
     }
     let message = message(parts.header, event);
     let signed = |key: PublicKey| key.verifies(protected.alg, message.as_bytes(), parts.signature);
-    let mut keys = keys_of(&protected.iss).iter().filter_map(|pem| PublicKey::from_pem(pem).ok());
+    let mut keys = keys_of(&protected.iss)
+        .iter()
+        .filter_map(|pem| PublicKey::from_pem(pem).ok());
     if protected.tombstone != event.body.is_none() || !keys.any(signed) {
-        return Err("the signature does not fit this body and a key of the principal that it names".into());
+        return Err(
+            "the signature does not fit this body and a key of the principal that it names".into(),
+        );
     }
     Ok(protected.iss)
 }
 
 fn message(header: &str, event: &Event) -> String {
-    format!("{header}.{}", compact::encode(event.body.as_deref().unwrap_or_default()))
+    format!(
+        "{header}.{}",
+        compact::encode(event.body.as_deref().unwrap_or_default())
+    )
 }
 
 /// The headers that could give the same body another type: `gts-type`, a binary CloudEvent's
@@ -109,9 +140,17 @@ fn bound_headers(event: &Event) -> Result<BTreeMap<String, String>, String> {
     for header in &event.headers {
         let name = String::from_utf8_lossy(&header.name).to_ascii_lowercase();
         let value = header.value.as_deref().unwrap_or_default();
-        let is_structured = || String::from_utf8_lossy(value).to_ascii_lowercase().contains("cloudevents");
-        if name == "gts-type" || name.starts_with("ce-") || (name == "content-type" && is_structured()) {
-            let value = str::from_utf8(value).map_err(|_| "a header that is signed must be UTF-8")?;
+        let is_structured = || {
+            String::from_utf8_lossy(value)
+                .to_ascii_lowercase()
+                .contains("cloudevents")
+        };
+        if name == "gts-type"
+            || name.starts_with("ce-")
+            || (name == "content-type" && is_structured())
+        {
+            let value =
+                str::from_utf8(value).map_err(|_| "a header that is signed must be UTF-8")?;
             if bound.insert(name, value.to_owned()).is_some() {
                 return Err("a header that is signed must not be repeated".to_owned());
             }
@@ -125,13 +164,15 @@ mod tests {
     use std::time::Duration;
 
     use bytes::Bytes;
-    use rcgen::{KeyPair, PKCS_ECDSA_P256_SHA256, PKCS_ECDSA_P384_SHA384, PKCS_ED25519, SignatureAlgorithm};
+    use rcgen::{
+        KeyPair, PKCS_ECDSA_P256_SHA256, PKCS_ECDSA_P384_SHA384, PKCS_ED25519, SignatureAlgorithm,
+    };
 
     use super::*;
     use crate::event::Header;
 
     fn add(event: &mut Event, name: &'static str, value: &str) {
-        event.headers.push(Header { name: name.into(), value: Some(value.to_owned().into()) });
+        event.headers.push(Header::new(name, value.to_owned()));
     }
 
     fn at(second: u64) -> SystemTime {
@@ -140,8 +181,13 @@ mod tests {
 
     /// An event that `abc-app` signed until second 100, and its public keys.
     fn signed(body: &'static str, algorithm: &'static SignatureAlgorithm) -> (Event, [String; 2]) {
-        let [retired, pair] = [&PKCS_ED25519, algorithm].map(|it| KeyPair::generate_for(it).unwrap());
-        let mut event = Event { body: Some(body.into()), key: Some("42".into()), ..Event::default() };
+        let [retired, pair] =
+            [&PKCS_ED25519, algorithm].map(|it| KeyPair::generate_for(it).unwrap());
+        let mut event = Event {
+            body: Some(body.into()),
+            key: Some("42".into()),
+            ..Event::default()
+        };
         add(&mut event, "GTS-Type", "gts.abc.app.store.order.v1~");
         let key = PrivateKey::from_pem(&pair.serialize_pem()).unwrap();
         let signature = sign(&event, "abc-app", at(100), &key).unwrap();
@@ -151,11 +197,18 @@ mod tests {
 
     #[test]
     fn a_signature_holds_with_any_key_of_its_principal_until_it_expires() {
-        for algorithm in [&PKCS_ED25519, &PKCS_ECDSA_P256_SHA256, &PKCS_ECDSA_P384_SHA384] {
+        for algorithm in [
+            &PKCS_ED25519,
+            &PKCS_ECDSA_P256_SHA256,
+            &PKCS_ECDSA_P384_SHA384,
+        ] {
             let (mut event, keys) = signed("{}", algorithm);
             add(&mut event, "traceparent", "added on the way");
             assert_eq!(verify(&event, |_| &keys, at(99)).as_deref(), Ok("abc-app"));
-            assert_eq!(verify(&event, |_| &keys, at(100)), Err("the signature has expired".into()));
+            assert_eq!(
+                verify(&event, |_| &keys, at(100)),
+                Err("the signature has expired".into())
+            );
             assert!(verify(&event, |_| &keys[..1], at(99)).is_err());
         }
     }
@@ -168,12 +221,22 @@ mod tests {
             ("made a tombstone", |event| event.body = None),
             ("key", |event| event.key = Some("43".into())),
             ("key removed", |event| event.key = None),
-            ("type", |event| event.headers[0].value = Some(Bytes::from("gts.abc.app.store.order.v2~"))),
+            ("type", |event| {
+                event.headers[0].value = Some(Bytes::from("gts.abc.app.store.order.v2~"))
+            }),
             ("type removed", |event| drop(event.headers.remove(0))),
-            ("type repeated", |event| add(event, "gts-type", "gts.abc.app.store.order.v1~")),
-            ("made a binary CloudEvent", |event| add(event, "CE-Type", "gts.abc.app.store.refund.v1~")),
-            ("made a structured one", |event| add(event, "content-type", "Application/CloudEvents+json")),
-            ("signature repeated", |event| event.headers.push(event.headers[1].clone())),
+            ("type repeated", |event| {
+                add(event, "gts-type", "gts.abc.app.store.order.v1~")
+            }),
+            ("made a binary CloudEvent", |event| {
+                add(event, "CE-Type", "gts.abc.app.store.refund.v1~")
+            }),
+            ("made a structured one", |event| {
+                add(event, "content-type", "Application/CloudEvents+json")
+            }),
+            ("signature repeated", |event| {
+                event.headers.push(event.headers[1].clone())
+            }),
         ];
         let (original, keys) = signed("", &PKCS_ED25519);
         assert!(verify(&original, |_| &keys, at(0)).is_ok());

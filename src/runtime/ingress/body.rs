@@ -46,29 +46,52 @@ pub(super) enum Unread {
 
 impl BodyReader {
     pub(super) fn new(config: &HttpSource) -> Self {
-        Self { budget: Budget::with_share(config.max_buffered_bytes.div_ceil(2)), timeout: config.read_timeout.0 }
+        Self {
+            budget: Budget::with_share(config.max_buffered_bytes.div_ceil(2)),
+            timeout: config.read_timeout.0,
+        }
     }
 
     /// Stops at the first sign that the body is too large: its declared length, its first byte
     /// with that length, or the bytes that have come.
-    pub(super) async fn read(&self, mut body: Body, framing: Framing, limits: SizeLimits, principal: &str) -> Result<Received, Unread> {
-        let declared = body.size_hint().exact().map(|length| usize::try_from(length).unwrap_or(usize::MAX));
+    pub(super) async fn read(
+        &self,
+        mut body: Body,
+        framing: Framing,
+        limits: SizeLimits,
+        principal: &str,
+    ) -> Result<Received, Unread> {
+        let declared = body
+            .size_hint()
+            .exact()
+            .map(|length| usize::try_from(length).unwrap_or(usize::MAX));
         let fits = |start: &[u8]| limits.allow(framing, start, declared.unwrap_or(start.len()));
         fits(&[])?;
         let mut deadline = Instant::now() + self.timeout;
         let (mut buffer, mut lease) = (Vec::new(), None);
-        while let Some(frame) = timeout_at(deadline, body.frame()).await.map_err(|_| Unread::TooSlow)? {
-            let Ok(chunk) = frame.map_err(|_| Unread::Broken)?.into_data() else { continue };
+        while let Some(frame) = timeout_at(deadline, body.frame())
+            .await
+            .map_err(|_| Unread::TooSlow)?
+        {
+            let Ok(chunk) = frame.map_err(|_| Unread::Broken)?.into_data() else {
+                continue;
+            };
             if declared == Some(chunk.len()) {
                 fits(&chunk)?;
-                return Ok(Received { bytes: chunk, lease });
+                return Ok(Received {
+                    bytes: chunk,
+                    lease,
+                });
             }
             buffer.extend_from_slice(&chunk);
             let limit = fits(&buffer)?;
             if lease.is_none() && buffer.len() > FREE_BYTES {
                 // All at once: requests that each held a part could wait for each other for ever.
                 let asked = Instant::now();
-                let leased = self.budget.lease(principal, declared.unwrap_or(limit), self.timeout).await;
+                let leased = self
+                    .budget
+                    .lease(principal, declared.unwrap_or(limit), self.timeout)
+                    .await;
                 lease = Some(leased.ok_or(Unread::NoRoom)?);
                 deadline += asked.elapsed();
                 buffer.reserve_exact(declared.unwrap_or_default().saturating_sub(buffer.len()));
@@ -77,7 +100,10 @@ impl BodyReader {
         if let Some(lease) = &mut lease {
             lease.shrink_to(buffer.len());
         }
-        Ok(Received { bytes: buffer.into(), lease })
+        Ok(Received {
+            bytes: buffer.into(),
+            lease,
+        })
     }
 }
 

@@ -20,16 +20,34 @@ pub(super) struct Lease([OwnedSemaphorePermit; 2]);
 
 impl Budget {
     pub(super) fn with_share(share: u32) -> Self {
-        let total = (share as usize).saturating_mul(2).min(Semaphore::MAX_PERMITS);
-        Self { total: Arc::new(Semaphore::new(total)), share, shares: Mutex::default() }
+        let total = (share as usize)
+            .saturating_mul(2)
+            .min(Semaphore::MAX_PERMITS);
+        Self {
+            total: Arc::new(Semaphore::new(total)),
+            share,
+            shares: Mutex::default(),
+        }
     }
 
     /// Waits up to `patience` for `amount`. More than a share takes the whole share.
-    pub(super) async fn lease(&self, principal: &str, amount: usize, patience: Duration) -> Option<Lease> {
+    pub(super) async fn lease(
+        &self,
+        principal: &str,
+        amount: usize,
+        patience: Duration,
+    ) -> Option<Lease> {
         let amount = u32::try_from(amount).unwrap_or(u32::MAX).min(self.share);
         let acquire = async {
-            let own = self.share_of(principal).acquire_many_owned(amount).await.ok()?;
-            let total = Arc::clone(&self.total).acquire_many_owned(amount).await.ok()?;
+            let own = self
+                .share_of(principal)
+                .acquire_many_owned(amount)
+                .await
+                .ok()?;
+            let total = Arc::clone(&self.total)
+                .acquire_many_owned(amount)
+                .await
+                .ok()?;
             Some(Lease([own, total]))
         };
         tokio::time::timeout(patience, acquire).await.ok()?
@@ -37,12 +55,15 @@ impl Budget {
 
     fn share_of(&self, principal: &str) -> Arc<Semaphore> {
         let mut shares = self.shares.lock();
-        shares.get(principal).and_then(Weak::upgrade).unwrap_or_else(|| {
-            shares.retain(|_, share| share.strong_count() > 0);
-            let share = Arc::new(Semaphore::new(self.share as usize));
-            shares.insert(principal.into(), Arc::downgrade(&share));
-            share
-        })
+        shares
+            .get(principal)
+            .and_then(Weak::upgrade)
+            .unwrap_or_else(|| {
+                shares.retain(|_, share| share.strong_count() > 0);
+                let share = Arc::new(Semaphore::new(self.share as usize));
+                shares.insert(principal.into(), Arc::downgrade(&share));
+                share
+            })
     }
 }
 
@@ -72,6 +93,10 @@ mod tests {
         assert!(lease("abc", 6).await.is_some());
         drop((greedy, other));
         assert!(lease("last", 10).await.is_some());
-        assert_eq!(budget.shares.lock().len(), 1, "principals that hold nothing are forgotten");
+        assert_eq!(
+            budget.shares.lock().len(),
+            1,
+            "principals that hold nothing are forgotten"
+        );
     }
 }

@@ -48,14 +48,34 @@ struct Trust {
 
 impl<'a> EndpointConfig<'a> {
     /// A listener with the default guards.
-    pub(crate) fn new(listen: &'a Located<String>, tls: Option<&'a ServerTls>, jwt: &'a [JwtIssuer]) -> Self {
-        let limits = ConnectionLimits { max_connections: default_max_connections(), idle_timeout: default_idle_timeout().0 };
-        Self { listen, tls, jwt, limits }
+    pub(crate) fn new(
+        listen: &'a Located<String>,
+        tls: Option<&'a ServerTls>,
+        jwt: &'a [JwtIssuer],
+    ) -> Self {
+        let limits = ConnectionLimits {
+            max_connections: default_max_connections(),
+            idle_timeout: default_idle_timeout().0,
+        };
+        Self {
+            listen,
+            tls,
+            jwt,
+            limits,
+        }
     }
 
     pub(crate) fn of_source(source: &'a HttpSource) -> Self {
-        let limits = ConnectionLimits { max_connections: source.max_connections, idle_timeout: source.idle_timeout.0 };
-        Self { listen: &source.listen, tls: source.tls.as_ref(), jwt: &source.jwt, limits }
+        let limits = ConnectionLimits {
+            max_connections: source.max_connections,
+            idle_timeout: source.idle_timeout.0,
+        };
+        Self {
+            listen: &source.listen,
+            tls: source.tls.as_ref(),
+            jwt: &source.jwt,
+            limits,
+        }
     }
 
     /// Reads the certificates and key sets as `open` would, without binding or fetching.
@@ -64,9 +84,12 @@ impl<'a> EndpointConfig<'a> {
     }
 
     fn load(&self, faults: &mut Faults) -> Trust {
-        let acceptor = self.tls.and_then(|tls| Acceptor::load(tls).map_err(|fault| faults.push(fault)).ok());
+        let acceptor = self.tls.and_then(|tls| faults.take(Acceptor::load(tls)));
         let authenticator = Arc::new(Authenticator::load(self.tls, self.jwt, faults));
-        Trust { acceptor: acceptor.map(Arc::new), authenticator }
+        Trust {
+            acceptor: acceptor.map(Arc::new),
+            authenticator,
+        }
     }
 }
 
@@ -78,7 +101,11 @@ impl Endpoint {
             return Err(faults);
         }
         match Listener::bind(config.listen, trust.acceptor.clone(), config.limits).await {
-            Ok(listener) => Ok(Self { name: name.to_owned(), listener, trust }),
+            Ok(listener) => Ok(Self {
+                name: name.to_owned(),
+                listener,
+                trust,
+            }),
             Err(error) => {
                 let message = format!("`{name}` cannot listen on {}: {error}", **config.listen);
                 faults.push(Fault::error(message).at(&config.listen.span));
@@ -97,7 +124,11 @@ impl Endpoint {
         let task = TaskTracker::new();
         task.spawn(self.listener.serve(router, stop));
         task.close();
-        Serving { address, trust: self.trust, task }
+        Serving {
+            address,
+            trust: self.trust,
+            task,
+        }
     }
 }
 
@@ -109,14 +140,24 @@ impl Serving {
     /// The files whose change calls for `reload`.
     pub(crate) fn files(&self) -> Vec<PathBuf> {
         let mut files = self.trust.authenticator.files();
-        files.extend(self.trust.acceptor.iter().flat_map(|acceptor| acceptor.files()));
+        files.extend(
+            self.trust
+                .acceptor
+                .iter()
+                .flat_map(|acceptor| acceptor.files()),
+        );
         files
     }
 
     /// Reads the certificate, the authorities and the key sets again. What has a fault keeps its
     /// last good content.
     pub(crate) fn reload(&self, faults: &mut Faults) {
-        if let Some(Err(fault)) = self.trust.acceptor.as_ref().map(|acceptor| acceptor.reload()) {
+        if let Some(Err(fault)) = self
+            .trust
+            .acceptor
+            .as_ref()
+            .map(|acceptor| acceptor.reload())
+        {
             faults.push(fault);
         }
         self.trust.authenticator.reload(faults);

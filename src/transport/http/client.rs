@@ -38,8 +38,17 @@ struct Built {
 impl Client {
     pub(crate) fn new(url: Url, tls: ClientTls, timeout: Duration) -> Result<Self, Fault> {
         let modified = modified(&tls);
-        let built = Built { client: build(&url, &tls, timeout)?, modified, checked: Instant::now() };
-        Ok(Self { url, tls, timeout, current: Mutex::new(built) })
+        let built = Built {
+            client: build(&url, &tls, timeout)?,
+            modified,
+            checked: Instant::now(),
+        };
+        Ok(Self {
+            url,
+            tls,
+            timeout,
+            current: Mutex::new(built),
+        })
     }
 
     pub(crate) fn request(&self, method: Method) -> RequestBuilder {
@@ -68,7 +77,8 @@ fn modified(tls: &ClientTls) -> [Option<SystemTime>; 3] {
 }
 
 fn build(url: &Url, tls: &ClientTls, timeout: Duration) -> Result<reqwest::Client, Fault> {
-    let unusable = |error: &dyn Error| Fault::error(format!("cannot set up an HTTP client: {error}"));
+    let unusable =
+        |error: &dyn Error| Fault::error(format!("cannot set up an HTTP client: {error}"));
     let roots = match &tls.ca {
         Some(ca) => pem::roots(ca)?,
         None if url.scheme() == "https" => system_roots(),

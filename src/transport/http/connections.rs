@@ -39,7 +39,11 @@ pub(super) struct Busy(Arc<Activity>);
 
 impl Connections {
     pub(super) fn new(limit: usize) -> Arc<Self> {
-        Arc::new(Self { limit, open: Mutex::default(), next: AtomicU64::new(0) })
+        Arc::new(Self {
+            limit,
+            open: Mutex::default(),
+            next: AtomicU64::new(0),
+        })
     }
 
     /// A seat for a new connection, unless all are taken by requests that are under way.
@@ -55,7 +59,11 @@ impl Connections {
         });
         let number = self.next.fetch_add(1, Relaxed);
         self.open.lock().insert(number, Arc::clone(&activity));
-        Some(Seat { connections: Arc::clone(self), number, activity })
+        Some(Seat {
+            connections: Arc::clone(self),
+            number,
+            activity,
+        })
     }
 
     /// Closes the connection that is missed least, if there is one.
@@ -67,7 +75,9 @@ impl Connections {
             .filter(|(since, busy, _)| !busy || now.saturating_duration_since(*since) > STUCK_AFTER)
             .min();
         let victim = victim.and_then(|(_, _, number)| open.remove(&number));
-        victim.inspect(|activity| activity.evicted.notify_one()).is_some()
+        victim
+            .inspect(|activity| activity.evicted.notify_one())
+            .is_some()
     }
 }
 
@@ -81,8 +91,11 @@ impl Activity {
     pub(super) async fn expired(&self, timeout: Duration) {
         let idle = async {
             loop {
-                let idle_for =
-                    if self.busy.load(Relaxed) { Duration::ZERO } else { self.since().elapsed() };
+                let idle_for = if self.busy.load(Relaxed) {
+                    Duration::ZERO
+                } else {
+                    self.since().elapsed()
+                };
                 match timeout.checked_sub(idle_for) {
                     Some(left) => tokio::time::sleep(left).await,
                     None => return,
@@ -130,11 +143,18 @@ mod tests {
     #[test]
     fn the_longest_idle_connection_makes_room() {
         let (connections, start) = (Connections::new(3), Instant::now());
-        let at = |seconds| connections.admit(start + Duration::from_secs(seconds)).unwrap();
+        let at = |seconds| {
+            connections
+                .admit(start + Duration::from_secs(seconds))
+                .unwrap()
+        };
         let (working, older, newer) = (at(0), at(1), at(2));
         let _request = working.activity.begin();
         let last = at(3);
-        assert_eq!([&working, &older, &newer, &last].map(is_open), [true, false, true, true]);
+        assert_eq!(
+            [&working, &older, &newer, &last].map(is_open),
+            [true, false, true, true]
+        );
     }
 
     #[test]
@@ -143,7 +163,11 @@ mod tests {
         let seat = connections.admit(start).unwrap();
         let _request = seat.activity.begin();
         assert!(connections.admit(start).is_none());
-        assert!(connections.admit(Instant::now() + STUCK_AFTER * 2).is_some());
+        assert!(
+            connections
+                .admit(Instant::now() + STUCK_AFTER * 2)
+                .is_some()
+        );
         assert!(!is_open(&seat));
     }
 }

@@ -4,7 +4,8 @@ use bytes::Bytes;
 use http::HeaderMap;
 use http::header::CONTENT_TYPE;
 
-use crate::event::json;
+use crate::event::json::{self, Splitter};
+use crate::event::without_bom;
 
 pub(super) const JSON: &str = "application/json";
 pub(super) const FORM: &str = "application/x-www-form-urlencoded";
@@ -21,7 +22,7 @@ const LINES: [&str; 5] = [
 const MAYBE_JSON: [&str; 4] = ["", JSON, "text/plain", FORM];
 /// Headers that speak of the body as one event.
 const SINGULAR: [&str; 3] = ["gts-type", "gts-signature", "ce-specversion"];
-const BYTE_ORDER_MARK: &[u8] = b"\xEF\xBB\xBF";
+const BYTE_ORDER_MARK_BYTES: usize = 3;
 /// How far into a body the `[` of a batch is looked for.
 const SNIFF_BYTES: usize = 4096;
 
@@ -40,8 +41,12 @@ pub(crate) enum Framing {
 
 impl Framing {
     pub(crate) fn of(headers: &HeaderMap) -> Self {
-        let essence = headers.get(CONTENT_TYPE).map_or(&[][..], |value| essence(value.as_bytes()));
-        if is_one_of(essence, &MAYBE_JSON) && !SINGULAR.iter().any(|name| headers.contains_key(*name)) {
+        let essence = headers
+            .get(CONTENT_TYPE)
+            .map_or(&[][..], |value| essence(value.as_bytes()));
+        if is_one_of(essence, &MAYBE_JSON)
+            && !SINGULAR.iter().any(|name| headers.contains_key(*name))
+        {
             Self::SingleOrArray
         } else if is_one_of(essence, &LINES) {
             Self::Lines
@@ -54,7 +59,7 @@ impl Framing {
 
     /// Whether a body that begins with `start` is a batch, or could still turn out to be one.
     pub(crate) fn may_be_batch(self, start: &[u8]) -> bool {
-        let is_undecided = BYTE_ORDER_MARK.starts_with(start)
+        let is_undecided = start.len() < BYTE_ORDER_MARK_BYTES
             || (start.len() < SNIFF_BYTES && first_token(start).is_none());
         self.is_batch(start) || (self == Self::SingleOrArray && is_undecided)
     }
@@ -70,23 +75,55 @@ impl Framing {
 
     /// The content type of each item of a batch.
     pub(crate) fn item_type(self) -> &'static str {
-        if self == Self::CloudEvents { CLOUD_EVENT } else { JSON }
+        if self == Self::CloudEvents {
+            CLOUD_EVENT
+        } else {
+            JSON
+        }
+    }
+
+    /// How many items a batch has at most, found without making room for them.
+    pub(crate) fn count(self, body: &[u8]) -> usize {
+        if self == Self::Lines {
+            return lines(body).count();
+        }
+        let mut splitter = Splitter::default();
+        1 + body
+            .iter()
+            .filter(|byte| splitter.feed(**byte) == Some(1) && **byte == b',')
+            .count()
     }
 
     /// The items of a batch, in order. Only their boundaries are checked here.
-    pub(crate) fn items(self, body: &Bytes) -> Box<dyn Iterator<Item = Result<Bytes, String>> + Send + '_> {
-        let text = body.strip_prefix(BYTE_ORDER_MARK).unwrap_or(body);
-        if self == Self::Lines {
-            let lines = text.split(|byte| *byte == b'\n').map(|line| line.strip_suffix(b"\r").unwrap_or(line));
-            return Box::new(lines.filter(|line| !line.trim_ascii().is_empty()).map(|line| Ok(body.slice_ref(line))));
+    pub(crate) fn items(self, body: &Bytes, most: usize) -> Result<Vec<Bytes>, String> {
+        if self != Self::Lines {
+            return json::split(body, most).map_err(|error| error.to_string());
         }
-        Box::new(json::split(&body.slice_ref(text)).map(|item| item.map_err(|error| error.to_string())))
+        let items: Vec<_> = lines(body)
+            .take(most)
+            .map(|line| body.slice_ref(line))
+            .collect();
+        if items.is_empty() {
+            return Err("the body is empty; expected a JSON value on each line".to_owned());
+        }
+        Ok(items)
     }
+}
+
+fn lines(body: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let lines = without_bom(body).split(|byte| *byte == b'\n');
+    lines
+        .map(|line| line.strip_suffix(b"\r").unwrap_or(line))
+        .filter(|line| !line.trim_ascii().is_empty())
 }
 
 /// A content type without its parameters.
 pub(super) fn essence(content_type: &[u8]) -> &[u8] {
-    content_type.split(|byte| *byte == b';').next().unwrap_or_default().trim_ascii()
+    content_type
+        .split(|byte| *byte == b';')
+        .next()
+        .unwrap_or_default()
+        .trim_ascii()
 }
 
 pub(super) fn is_batch_type(essence: &[u8]) -> bool {
@@ -94,10 +131,15 @@ pub(super) fn is_batch_type(essence: &[u8]) -> bool {
 }
 
 fn is_one_of(essence: &[u8], types: &[&str]) -> bool {
-    types.iter().any(|it| essence.eq_ignore_ascii_case(it.as_bytes()))
+    types
+        .iter()
+        .any(|it| essence.eq_ignore_ascii_case(it.as_bytes()))
 }
 
 fn first_token(body: &[u8]) -> Option<u8> {
-    let text = body.strip_prefix(BYTE_ORDER_MARK).unwrap_or(body);
-    text.iter().take(SNIFF_BYTES).copied().find(|byte| !byte.is_ascii_whitespace())
+    without_bom(body)
+        .iter()
+        .take(SNIFF_BYTES)
+        .copied()
+        .find(|byte| !byte.is_ascii_whitespace())
 }

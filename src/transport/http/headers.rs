@@ -15,8 +15,14 @@ const TOPIC: HeaderName = HeaderName::from_static("gts-topic");
 /// An event with a request's key and headers, and no body yet. `content_type` replaces the
 /// request's own, which for a batch does not describe its items.
 pub(crate) fn envelope(request: &HeaderMap, content_type: Option<&'static str>) -> Event {
-    let mut event = Event { headers: Vec::with_capacity(request.len()), ..Event::default() };
-    let size = request.iter().map(|(name, value)| name.as_str().len() + value.len()).sum();
+    let mut event = Event {
+        headers: Vec::with_capacity(request.len()),
+        ..Event::default()
+    };
+    let size = request
+        .iter()
+        .map(|(name, value)| name.as_str().len() + value.len())
+        .sum();
     let mut text = BytesMut::with_capacity(size);
     let mut copy = |bytes: &[u8]| {
         text.extend_from_slice(bytes);
@@ -24,7 +30,9 @@ pub(crate) fn envelope(request: &HeaderMap, content_type: Option<&'static str>) 
     };
     let connection = request.get_all(CONNECTION);
     let is_nominated = |name: &str| {
-        let mut options = connection.iter().flat_map(|value| value.as_bytes().split(|byte| *byte == b','));
+        let mut options = connection
+            .iter()
+            .flat_map(|value| value.as_bytes().split(|byte| *byte == b','));
         options.any(|option| option.trim_ascii().eq_ignore_ascii_case(name.as_bytes()))
     };
     for (name, value) in request {
@@ -36,10 +44,12 @@ pub(crate) fn envelope(request: &HeaderMap, content_type: Option<&'static str>) 
         if name == header::KEY {
             event.key = Some(header::decode_key(value));
         } else {
-            event.headers.push(Header { name: copy(name.as_bytes()), value: Some(copy(value)) });
+            event
+                .headers
+                .push(Header::new(copy(name.as_bytes()), copy(value)));
         }
     }
-    let content_type = content_type.map(|it| Header { name: "content-type".into(), value: Some(it.into()) });
+    let content_type = content_type.map(|it| Header::new("content-type", it));
     event.headers.extend(content_type);
     event
 }
@@ -92,9 +102,19 @@ fn stays_behind(name: &str) -> bool {
     name.starts_with("proxy-")
         || matches!(
             name,
-            "connection" | "keep-alive" | "te" | "trailer" | "transfer-encoding" | "upgrade" | "http2-settings"
-                | "host" | "content-length" | "content-encoding" | "expect"
-                | "authorization" | "cookie"
+            "connection"
+                | "keep-alive"
+                | "te"
+                | "trailer"
+                | "transfer-encoding"
+                | "upgrade"
+                | "http2-settings"
+                | "host"
+                | "content-length"
+                | "content-encoding"
+                | "expect"
+                | "authorization"
+                | "cookie"
         )
 }
 
@@ -104,10 +124,16 @@ fn misleads(content_type: &[u8]) -> bool {
     let essence = framing::essence(content_type);
     framing::is_batch_type(essence)
         || essence.eq_ignore_ascii_case(framing::FORM.as_bytes())
-        || essence.get(..10).is_some_and(|start| start.eq_ignore_ascii_case(b"multipart/"))
+        || essence
+            .get(..10)
+            .is_some_and(|start| start.eq_ignore_ascii_case(b"multipart/"))
 }
 
 fn guess_type(body: &Bytes) -> &'static str {
     let is_json = serde_json::from_slice::<serde::de::IgnoredAny>(body).is_ok();
-    if is_json { JSON } else { "application/octet-stream" }
+    if is_json {
+        JSON
+    } else {
+        "application/octet-stream"
+    }
 }

@@ -66,13 +66,24 @@ impl Listener {
         tls: Option<Arc<Acceptor>>,
         limits: ConnectionLimits,
     ) -> io::Result<Self> {
-        let wanted = tokio::net::lookup_host(listen).await?.min_by_key(SocketAddr::is_ipv6);
+        let wanted = tokio::net::lookup_host(listen)
+            .await?
+            .min_by_key(SocketAddr::is_ipv6);
         let wanted = wanted.ok_or(io::ErrorKind::AddrNotAvailable)?;
-        let socket = if wanted.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+        let socket = if wanted.is_ipv4() {
+            TcpSocket::new_v4()
+        } else {
+            TcpSocket::new_v6()
+        }?;
         socket.set_reuseaddr(true)?;
         socket.bind(wanted)?;
         let socket = socket.listen(BACKLOG)?;
-        Ok(Self { address: socket.local_addr()?, socket, tls, limits })
+        Ok(Self {
+            address: socket.local_addr()?,
+            socket,
+            tls,
+            limits,
+        })
     }
 
     pub(crate) fn address(&self) -> SocketAddr {
@@ -97,7 +108,9 @@ impl Listener {
                     continue;
                 }
             };
-            let Some(seat) = connections.admit(Instant::now()) else { continue };
+            let Some(seat) = connections.admit(Instant::now()) else {
+                continue;
+            };
             // Child tokens, because each poll of a token takes its lock.
             let connection = Connection {
                 router: router.clone(),
@@ -111,7 +124,10 @@ impl Listener {
         drop(self.socket);
         tasks.close();
         if timeout(DRAIN, tasks.wait()).await.is_err() {
-            tracing::warn!(connections = tasks.len(), "closing connections that did not finish");
+            tracing::warn!(
+                connections = tasks.len(),
+                "closing connections that did not finish"
+            );
             abort.cancel();
             tasks.wait().await;
         }
@@ -160,7 +176,11 @@ impl Connection {
     }
 
     /// Answers requests until the connection ends. Returns whether the last one was refused.
-    async fn speak(&self, io: impl AsyncRead + AsyncWrite + Unpin, chain: Option<PeerChain>) -> bool {
+    async fn speak(
+        &self,
+        io: impl AsyncRead + AsyncWrite + Unpin,
+        chain: Option<PeerChain>,
+    ) -> bool {
         let refused = AtomicBool::new(false);
         let service = service_fn(|mut request: Request<Incoming>| {
             let busy = self.activity.begin();

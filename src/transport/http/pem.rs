@@ -34,7 +34,10 @@ pub(super) fn certified_key(cert: &Path, key: &Path) -> Result<CertifiedKey, Fau
     let private = PrivateKeyDer::from_pem_slice(document::read_text(key)?.as_bytes())
         .map_err(|_| Fault::error("the file holds no unencrypted PEM private key").in_file(key))?;
     CertifiedKey::from_der(chain, private, &provider()).map_err(|error| {
-        let message = format!("this key does not fit the certificate {}: {error}", cert.display());
+        let message = format!(
+            "this key does not fit the certificate {}: {error}",
+            cert.display()
+        );
         Fault::error(message).in_file(key)
     })
 }

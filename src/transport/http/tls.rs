@@ -29,7 +29,10 @@ pub(crate) struct PeerChain(pub(crate) Arc<[CertificateDer<'static>]>);
 
 impl Acceptor {
     pub(crate) fn load(config: &ServerTls) -> Result<Self, Fault> {
-        Ok(Self { current: ArcSwap::from_pointee(read(config)?), config: config.clone() })
+        Ok(Self {
+            current: ArcSwap::from_pointee(read(config)?),
+            config: config.clone(),
+        })
     }
 
     /// Reads the files again. On a fault the last good certificate stays.
@@ -39,7 +42,10 @@ impl Acceptor {
     }
 
     pub(crate) fn files(&self) -> [PathBuf; 2] {
-        [self.config.cert.to_path_buf(), self.config.key.to_path_buf()]
+        [
+            self.config.cert.to_path_buf(),
+            self.config.key.to_path_buf(),
+        ]
     }
 
     pub(super) fn current(&self) -> TlsAcceptor {
@@ -53,7 +59,9 @@ fn read(config: &ServerTls) -> Result<ServerConfig, Fault> {
     let possession = Possession(provider.signature_verification_algorithms);
     let builder = ServerConfig::builder_with_provider(provider)
         .with_safe_default_protocol_versions()
-        .map_err(|error| Fault::error(format!("cannot set up TLS: {error}")).at(&config.cert.span))?;
+        .map_err(|error| {
+            Fault::error(format!("cannot set up TLS: {error}")).at(config.cert.span())
+        })?;
     let builder = if config.clients.is_empty() {
         builder.with_no_client_auth()
     } else {

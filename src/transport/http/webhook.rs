@@ -48,9 +48,14 @@ fn fixed_headers(config: &HttpSink) -> Result<HeaderMap, http::Error> {
         headers.try_insert(HeaderName::try_from(name)?, value.expose().try_into()?)?;
     }
     if let Some(token) = &config.token {
-        headers.try_insert(AUTHORIZATION, format!("Bearer {}", token.expose()).try_into()?)?;
+        headers.try_insert(
+            AUTHORIZATION,
+            format!("Bearer {}", token.expose()).try_into()?,
+        )?;
     }
-    headers.values_mut().for_each(|value| value.set_sensitive(true));
+    headers
+        .values_mut()
+        .for_each(|value| value.set_sensitive(true));
     Ok(headers)
 }
 
@@ -58,9 +63,15 @@ impl Sink for Webhook {
     fn send(&self, message: &Outgoing) -> Sending {
         let headers = match headers::outgoing(message, &self.0.headers) {
             Ok(headers) => headers,
-            Err(error) => return SendError::Refused(format!("HTTP cannot carry the headers: {error}")).at_once(),
+            Err(error) => {
+                return SendError::Refused(format!("HTTP cannot carry the headers: {error}"))
+                    .at_once();
+            }
         };
-        let (target, body) = (Arc::clone(&self.0), message.body().cloned().unwrap_or_default());
+        let (target, body) = (
+            Arc::clone(&self.0),
+            message.body().cloned().unwrap_or_default(),
+        );
         Box::pin(async move { target.post(headers, body).await })
     }
 
@@ -72,15 +83,31 @@ impl Sink for Webhook {
 impl Target {
     async fn post(&self, headers: HeaderMap, body: Bytes) -> Result<Receipt, SendError> {
         let _turn = self.open_requests.acquire().await;
-        let sent = self.client.request(Method::POST).headers(headers).body(body).send().await;
+        let sent = self
+            .client
+            .request(Method::POST)
+            .headers(headers)
+            .body(body)
+            .send()
+            .await;
         let mut response = sent.map_err(|error| {
-            SendError::unavailable(format!("{}: {}", self.client.origin(), client::describe(error)))
+            SendError::unavailable(format!(
+                "{}: {}",
+                self.client.origin(),
+                client::describe(error)
+            ))
         })?;
-        let outcome = read_answer(response.status(), response.headers().get(RETRY_AFTER), SystemTime::now());
+        let outcome = read_answer(
+            response.status(),
+            response.headers().get(RETRY_AFTER),
+            SystemTime::now(),
+        );
         // The body is read only to keep the connection. It is never quoted: producers see refusals.
         let discard = async {
             let mut seen = 0;
-            while seen < DISCARD_BYTES && let Ok(Some(chunk)) = response.chunk().await {
+            while seen < DISCARD_BYTES
+                && let Ok(Some(chunk)) = response.chunk().await
+            {
                 seen += chunk.len();
             }
         };
@@ -89,7 +116,11 @@ impl Target {
     }
 }
 
-fn read_answer(status: StatusCode, retry_after: Option<&HeaderValue>, now: SystemTime) -> Result<(), SendError> {
+fn read_answer(
+    status: StatusCode,
+    retry_after: Option<&HeaderValue>,
+    now: SystemTime,
+) -> Result<(), SendError> {
     let detail = || format!("the webhook answered {status}");
     match status.as_u16() {
         200..=299 => Ok(()),
@@ -98,7 +129,10 @@ fn read_answer(status: StatusCode, retry_after: Option<&HeaderValue>, now: Syste
             retry_after: retry_after.and_then(|value| delay(value.to_str().ok()?, now)),
         }),
         413 => Err(SendError::TooLarge(detail())),
-        300..=399 => Err(SendError::Refused(format!("{}; redirects are not followed", detail()))),
+        300..=399 => Err(SendError::Refused(format!(
+            "{}; redirects are not followed",
+            detail()
+        ))),
         _ => Err(SendError::Refused(detail())),
     }
 }
@@ -107,7 +141,10 @@ fn read_answer(status: StatusCode, retry_after: Option<&HeaderValue>, now: Syste
 fn delay(retry_after: &str, now: SystemTime) -> Option<Duration> {
     let delay = match retry_after.parse() {
         Ok(seconds) => Duration::from_secs(seconds),
-        Err(_) => httpdate::parse_http_date(retry_after).ok()?.duration_since(now).ok()?,
+        Err(_) => httpdate::parse_http_date(retry_after)
+            .ok()?
+            .duration_since(now)
+            .ok()?,
     };
     Some(delay.min(MAX_RETRY_AFTER))
 }
@@ -118,7 +155,11 @@ mod tests {
 
     #[test]
     fn only_timeouts_throttling_and_server_errors_are_retried() {
-        let fate = |code| match read_answer(StatusCode::from_u16(code).unwrap(), None, SystemTime::UNIX_EPOCH) {
+        let fate = |code| match read_answer(
+            StatusCode::from_u16(code).unwrap(),
+            None,
+            SystemTime::UNIX_EPOCH,
+        ) {
             Ok(()) => "confirmed",
             Err(SendError::Unavailable { .. }) => "retried",
             Err(SendError::TooLarge(_)) => "too large",
@@ -147,7 +188,11 @@ mod tests {
             ("-1", None),
             ("soon", None),
         ] {
-            assert_eq!(delay(value, now), seconds.map(Duration::from_secs), "{value}");
+            assert_eq!(
+                delay(value, now),
+                seconds.map(Duration::from_secs),
+                "{value}"
+            );
         }
     }
 }
