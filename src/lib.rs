@@ -19,6 +19,7 @@ mod transport;
 
 #[doc(hidden)]
 pub use cli::main;
+pub use engine::{Delivery, Reason, Rejection, Routed, Undelivered, Verdict};
 pub use event::{Event, Header};
 pub use fault::Faults;
 pub use id::{Id, IdBuf, IdError, Pattern, Scope, Segment};

@@ -58,6 +58,14 @@ impl Node {
         }
     }
 
+    pub(crate) fn is_number(&self) -> bool {
+        matches!(self.content, Content::Scalar(_, Scalar::Number(_)))
+    }
+
+    pub(crate) fn is_mapping(&self) -> bool {
+        matches!(self.content, Content::Mapping(_))
+    }
+
     pub(crate) fn is_null(&self) -> bool {
         matches!(self.content, Content::Scalar(_, Scalar::Null))
     }

@@ -1,8 +1,13 @@
 //! An [`Event`] as it came: bytes, headers and key. [`json`] gives a parsed view that keeps those bytes.
 
+mod attributes;
 pub(crate) mod json;
 
+pub(crate) use attributes::Attributes;
 use bytes::Bytes;
+
+/// The content type of a CloudEvent in structured mode.
+pub(crate) const STRUCTURED: &str = "application/cloudevents+json";
 
 /// One header. A name may repeat; on Kafka a value may be null, and neither need be text.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -33,6 +38,12 @@ impl Header {
         self.name
             .get(..prefix.len())
             .is_some_and(|start| start.eq_ignore_ascii_case(prefix.as_bytes()))
+    }
+
+    /// Whether it is the content type of a CloudEvent in structured mode.
+    pub(crate) fn marks_structured_cloudevent(&self) -> bool {
+        let media_type = || self.text()?.split(';').next().map(str::trim);
+        self.is("content-type") && media_type().is_some_and(|it| it.eq_ignore_ascii_case(STRUCTURED))
     }
 
     /// The value, if it is UTF-8.

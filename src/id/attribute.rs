@@ -27,6 +27,16 @@ impl Attribute<'_> {
             Self::Compound => None,
         }
     }
+
+    pub(crate) fn into_owned(self) -> Attribute<'static> {
+        match self {
+            Self::Null => Attribute::Null,
+            Self::Bool(value) => Attribute::Bool(value),
+            Self::Number(text) => Attribute::Number(text.into_owned().into()),
+            Self::Text(text) => Attribute::Text(text.into_owned().into()),
+            Self::Compound => Attribute::Compound,
+        }
+    }
 }
 
 impl<'a> From<&'a Value> for Attribute<'a> {

@@ -56,9 +56,23 @@ impl<T> PrefixIndex<T> {
             .map(|(_, child)| child)
     }
 
+    /// The values under `gts.*`.
+    pub(crate) fn at_root(&self) -> &[T] {
+        &self.values
+    }
+
     /// Visits the value of each pattern that matches `id`, taking `${principal.NAME}` to match any name.
     pub(crate) fn visit<'a>(&'a self, id: Id<'_>, mut visit: impl FnMut(&'a T)) {
         self.descend(&tokens(id), &mut visit);
+    }
+
+    /// Visits as [`Self::visit`] does, for every minor that a type without one could resolve to.
+    pub(crate) fn visit_minors<'a>(&'a self, id: Id<'_>, mut visit: impl FnMut(&'a T)) {
+        let mut tokens = tokens(id);
+        if let [.., minor @ Token::Minor(None), _] = tokens.as_mut_slice() {
+            *minor = Token::AnyMinor;
+        }
+        self.descend(&tokens, &mut visit);
     }
 
     fn descend<'a>(&'a self, tokens: &[Token<'_>], visit: &mut impl FnMut(&'a T)) {

@@ -20,7 +20,7 @@ pub use identifier::{Id, IdBuf, Scope};
 pub(crate) use index::PrefixIndex;
 pub(crate) use path::{AttrPath, PathStep, Selector};
 pub use pattern::Pattern;
-pub(crate) use query::{Bracket, Query};
+pub(crate) use query::{Bracket, Query, supplied_name};
 pub use segment::Segment;
 pub(crate) use segment::is_name;
 

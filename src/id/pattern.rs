@@ -21,6 +21,8 @@ pub(super) enum Token<'a> {
     Name(&'a str),
     Major(u64),
     Minor(Option<u64>),
+    /// A minor that is not known yet.
+    AnyMinor,
     /// The end of a segment: of a type, or of an instance.
     End {
         is_type: bool,
@@ -71,6 +73,7 @@ impl Step {
             (Self::Name(name), Token::Name(found)) => **name == *found,
             (Self::Major(major), Token::Major(found)) => *major == found,
             (Self::Minor(minor), Token::Minor(found)) => minor.is_none() || *minor == found,
+            (Self::Minor(_), Token::AnyMinor) => true,
             (Self::End { is_type }, Token::End { is_type: found }) => *is_type == found,
             _ => false,
         }
@@ -167,6 +170,14 @@ impl Pattern {
                     step => step.accepts(token),
                 });
         (known || !fits).then_some(fits)
+    }
+
+    /// Whether `id` has, wherever the pattern asks a principal for a name, the one supplied.
+    pub(crate) fn supplies_fit<'a>(&self, id: Id<'_>, supply: impl Fn(&str) -> Option<&'a str>) -> bool {
+        self.steps.iter().zip(tokens(id)).all(|(step, token)| match step {
+            Step::Supplied(attribute) => supply(attribute).map(Token::Name) == Some(token),
+            _ => true,
+        })
     }
 
     /// Whether it matches everything that `other` matches.

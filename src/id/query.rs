@@ -11,23 +11,33 @@ use super::{AttrPath, Attribute, Decimal, Id, IdError, Pattern};
 pub(crate) struct Bracket {
     pub(crate) path: AttrPath,
     /// `None` for a bare `*`, which any value fits.
-    pub(crate) value: Option<Box<str>>,
+    value: Option<Box<str>>,
     pattern: Option<Pattern>,
 }
 
+/// The NAME of a text that is just `${principal.NAME}`.
+pub(crate) fn supplied_name(text: &str) -> Option<&str> {
+    text.strip_prefix("${principal.")?.strip_suffix('}').filter(|name| !name.is_empty() && !name.contains('}'))
+}
+
 impl Bracket {
-    /// Whether the attribute has the value. `None` if it has no text to compare.
-    pub(crate) fn fits(&self, attribute: &Attribute<'_>) -> Option<bool> {
-        let Some(value) = self.value.as_deref() else {
-            return Some(true);
-        };
+    /// The attributes that it asks of a principal.
+    pub(crate) fn supplied(&self) -> impl Iterator<Item = &str> {
+        let whole = self.value.as_deref().and_then(supplied_name);
+        whole.into_iter().chain(self.pattern.iter().flat_map(Pattern::supplied))
+    }
+
+    /// Whether the attribute has the value. `None` if either has no text to compare.
+    pub(crate) fn fits<'a>(&self, attribute: &Attribute<'_>, supply: impl Fn(&str) -> Option<&'a str>) -> Option<bool> {
+        let Some(value) = self.value.as_deref() else { return Some(true) };
         let text = attribute.text()?;
-        Some(match (&self.pattern, attribute) {
-            (Some(pattern), _) => Id::parse(text).is_ok_and(|id| pattern.matches(id)),
-            (None, Attribute::Number(_)) => {
-                Decimal::parse(value).is_some_and(|v| Decimal::parse(text) == Some(v))
-            }
-            (None, _) => value == text,
+        if let Some(pattern) = &self.pattern {
+            return Id::parse(text).map_or(Some(false), |id| pattern.matches_for(id, supply));
+        }
+        let value = supplied_name(value).map_or(Some(value), |name| supply(name))?;
+        Some(match attribute {
+            Attribute::Number(_) => Decimal::parse(value).is_some_and(|value| Decimal::parse(text) == Some(value)),
+            _ => value == text,
         })
     }
 }
@@ -70,7 +80,7 @@ impl Query {
             pattern,
             brackets: Brackets {
                 rest,
-                length: text.len(),
+                length: text.len(), for_principals,
             }
             .read()?,
         })
@@ -81,7 +91,7 @@ impl Query {
             bracket
                 .path
                 .select(document)
-                .is_some_and(|value| bracket.fits(&value.into()) == Some(true))
+                .is_some_and(|value| bracket.fits(&value.into(), |_| None) == Some(true))
         };
         self.pattern.matches(id) && self.brackets.iter().all(holds)
     }
@@ -91,6 +101,7 @@ impl Query {
 struct Brackets<'a> {
     rest: &'a str,
     length: usize,
+    for_principals: bool,
 }
 
 impl<'a> Brackets<'a> {
@@ -154,15 +165,16 @@ impl<'a> Brackets<'a> {
                 bare => Some(bare.into()),
             },
         };
-        let pattern = match value
-            .as_deref()
-            .filter(|value| value.starts_with(super::PREFIX))
-        {
-            Some(text) if text.contains('*') => {
-                Some(Pattern::parse(text).map_err(|error| error.shifted(start + 1))?)
+        let pattern = match value.as_deref().unwrap_or_default() {
+            text if text.starts_with(super::PREFIX) => match Pattern::read(text, self.for_principals) {
+                Err(error) if text.contains(['*', '$']) => return Err(error.shifted(start + 1)),
+                read => read.ok(),
+            },
+            text if text.contains("${principal.") && !(self.for_principals && supplied_name(text).is_some()) => {
+                let problem = "`${principal.NAME}` stands only in a rule, for a whole value or one name of a pattern";
+                return Err(IdError::new(text, start, problem));
             }
-            Some(text) => Pattern::parse(text).ok(),
-            None => None,
+            _ => None,
         };
         Ok(Bracket {
             path,
