@@ -1,1 +1,51 @@
-//! Tests.
+//! Runs the real binary and real brokers for tests. The main types are [`Project`], [`Gateway`]
+//! and [`Nats`]. Whatever a test starts is ended and removed when its value is dropped.
+//!
+//! | variable | effect |
+//! |---|---|
+//! | `GTS_TEST_BINARY` | the gateway to run, in place of the one that Cargo built |
+//! | `GTS_TEST_TOOLS` | where tools are installed, in place of the target folder |
+
+mod gateway;
+mod http;
+mod metrics;
+mod nats;
+mod process;
+mod project;
+mod tools;
+mod wait;
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+pub(crate) use gateway::Gateway;
+pub(crate) use http::{Reply, client, send};
+pub(crate) use metrics::Metrics;
+pub(crate) use nats::{Nats, Stored, block_on};
+pub(crate) use process::{Output, Process, free_port};
+pub(crate) use project::Project;
+pub(crate) use tools::{Tools, pypi};
+pub(crate) use wait::{eventually, wait_until};
+
+/// A path in this repository.
+pub(crate) fn repository(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+/// A path under `../shared`, which holds other people's data. If it is absent the test is
+/// reported as skipped, and should return.
+pub(crate) fn shared(path: &str) -> Option<PathBuf> {
+    let found = repository("../shared").join(path);
+    if !found.exists() {
+        skip(&format!("../shared/{path} is absent"));
+        return None;
+    }
+    Some(found)
+}
+
+/// Says that the current test does not run, past the capture of its output.
+pub(crate) fn skip(why: &str) {
+    let thread = std::thread::current();
+    let test = thread.name().unwrap_or("a test");
+    writeln!(std::io::stderr(), "SKIPPED {test}: {why}").unwrap();
+}

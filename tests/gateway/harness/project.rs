@@ -1,0 +1,90 @@
+//! A scratch folder in which the real binary runs. The main type is [`Project`].
+
+use std::path::PathBuf;
+use std::process::Command;
+
+use serde_json::Value;
+use tempfile::TempDir;
+
+use super::{Gateway, Output};
+
+/// An empty folder for one test's configuration and data.
+pub(crate) struct Project {
+    folder: TempDir,
+}
+
+impl Project {
+    /// Makes the folder.
+    pub(crate) fn new() -> Self {
+        Self {
+            folder: tempfile::Builder::new()
+                .prefix("gts-test-")
+                .tempdir()
+                .unwrap(),
+        }
+    }
+
+    /// The full path of a file in the project; `""` is the folder itself.
+    pub(crate) fn path(&self, file: &str) -> PathBuf {
+        self.folder.path().join(file)
+    }
+
+    /// Writes a file in one step, with the folders above it.
+    pub(crate) fn write(&self, file: &str, content: impl AsRef<[u8]>) -> &Self {
+        let path = self.path(file);
+        let folder = path.parent().unwrap();
+        std::fs::create_dir_all(folder).unwrap();
+        let draft = tempfile::NamedTempFile::new_in(folder).unwrap();
+        std::fs::write(&draft, content).unwrap();
+        draft.persist(path).unwrap();
+        self
+    }
+
+    /// A file's text, which is empty if there is no such file.
+    pub(crate) fn read(&self, file: &str) -> String {
+        String::from_utf8_lossy(&std::fs::read(self.path(file)).unwrap_or_default()).into_owned()
+    }
+
+    /// The finished lines of a JSON Lines file, such as a file sink writes.
+    pub(crate) fn json_lines(&self, file: &str) -> Vec<Value> {
+        let text = self.read(file);
+        let lines = text
+            .split_inclusive('\n')
+            .filter(|line| line.ends_with('\n'));
+        lines
+            .map(|line| serde_json::from_str(line).unwrap())
+            .collect()
+    }
+
+    /// The gateway's binary with `args`, to be run in the project.
+    pub(crate) fn command(&self, args: &[&str]) -> Command {
+        let binary = std::env::var_os("GTS_TEST_BINARY");
+        let mut command = Command::new(binary.unwrap_or(env!("CARGO_BIN_EXE_gts-gateway").into()));
+        command
+            .args(args)
+            .current_dir(&self.folder)
+            .env("NO_COLOR", "1")
+            .env_remove("GTS_LOG");
+        command
+    }
+
+    /// Runs a command to its end.
+    #[track_caller]
+    pub(crate) fn run(&self, args: &[&str]) -> Output {
+        self.run_with_input(args, "")
+    }
+
+    /// Runs a command to its end, with `input` on its standard input.
+    #[track_caller]
+    pub(crate) fn run_with_input(&self, args: &[&str], input: impl AsRef<[u8]>) -> Output {
+        Output::of(&mut self.command(args), input)
+    }
+
+    /// Starts `run`, and waits until the gateway is ready.
+    #[track_caller]
+    pub(crate) fn start(&self) -> Gateway {
+        let gateway = Gateway::spawn(&mut self.command(&["run"]));
+        gateway.wait_until_ready();
+        gateway
+    }
+}
