@@ -1,1 +1,178 @@
-//! Telemetry.
+//! Metrics, logs, spans and live verdicts. Main type: [`Telemetry`].
+//!
+//! Sources and sinks take their handles once, so counting an event is a few atomic additions. A
+//! label's value always comes from the configuration or the registry, never from an event.
+
+mod cache;
+mod families;
+mod handles;
+mod logs;
+mod recent;
+mod roster;
+mod sighting;
+mod sink;
+mod source;
+mod spans;
+mod taps;
+mod totals;
+mod traceparent;
+mod usage;
+
+use std::sync::Arc;
+use std::time::{Duration, Instant, SystemTime};
+
+pub(crate) use cache::{CacheMetrics, Lookup};
+pub(crate) use logs::init_logs;
+pub(crate) use sighting::{Fate, Sighting, Subject};
+pub(crate) use sink::{Sent, SinkMetrics};
+pub(crate) use source::{InFlight, SourceMetrics};
+pub(crate) use taps::{MAX_TAPS, Tap};
+pub(crate) use totals::Totals;
+
+use self::families::Families;
+use self::recent::Recent;
+use self::spans::Spans;
+use self::taps::Taps;
+use self::usage::Usage;
+use crate::config::telemetry::TelemetryConfig;
+use crate::fault::Fault;
+use crate::id::Id;
+
+/// All that one gateway tells about itself.
+pub(crate) struct Telemetry {
+    families: Arc<Families>,
+    observers: Arc<Observers>,
+    started: Instant,
+}
+
+/// What every source tells of each event, beside its own counters.
+struct Observers {
+    usage: Usage,
+    taps: Taps,
+    recent: Recent,
+    spans: Option<Spans>,
+}
+
+impl Telemetry {
+    /// Connects to nothing: spans, if configured, are exported once there are some.
+    pub(crate) fn new(config: &TelemetryConfig) -> Result<Self, Fault> {
+        let families = Families::new()
+            .map_err(|error| Fault::error(format!("cannot set up the metrics: {error}")))?;
+        let families = Arc::new(families);
+        families.last_reload_successful.set(1);
+        families.last_reload_success_time.set(unix_seconds());
+        for result in ["ok", "failed"] {
+            families.reloads.with_label_values(&[result]);
+        }
+        // Made now, so that the series exist without a remote registry too.
+        CacheMetrics::new(&families);
+        let observers = Observers {
+            usage: Usage::new(config, &families),
+            taps: Taps::default(),
+            recent: Recent::default(),
+            spans: config
+                .otlp
+                .as_ref()
+                .map(|otlp| Spans::new(otlp, &families))
+                .transpose()?,
+        };
+        Ok(Self {
+            families,
+            observers: Arc::new(observers),
+            started: Instant::now(),
+        })
+    }
+
+    /// The handles of a source. Those of one name count into the same series.
+    pub(crate) fn source(&self, name: &str) -> SourceMetrics {
+        SourceMetrics::new(name, &self.families, &self.observers)
+    }
+
+    /// The handles of a sink.
+    pub(crate) fn sink(&self, name: &str) -> SinkMetrics {
+        SinkMetrics::new(name, &self.families)
+    }
+
+    /// The handles of the remote registry's cache.
+    pub(crate) fn schema_cache(&self) -> CacheMetrics {
+        CacheMetrics::new(&self.families)
+    }
+
+    /// Notes a reload of the files, and whether they were taken.
+    pub(crate) fn reloaded(&self, ok: bool) {
+        self.families
+            .reloads
+            .with_label_values(&[if ok { "ok" } else { "failed" }])
+            .inc();
+        self.families.last_reload_successful.set(ok.into());
+        if ok {
+            self.families.last_reload_success_time.set(unix_seconds());
+        }
+    }
+
+    /// Notes whether the files hold a change that only a restart applies.
+    pub(crate) fn restart_required(&self, required: bool) {
+        self.families.restart_required.set(required.into());
+    }
+
+    /// The metrics in Prometheus's text format. A transport is its kind, its name and whether it is up.
+    pub(crate) fn scrape<'a>(
+        &self,
+        ready: bool,
+        transports: impl Iterator<Item = (&'a str, &'a str, bool)>,
+    ) -> prometheus::Result<String> {
+        self.families.ready.set(ready.into());
+        for (kind, name, up) in transports {
+            self.families
+                .transport_up
+                .with_label_values(&[kind, name])
+                .set(up.into());
+        }
+        let types = self.observers.usage.registered_types();
+        self.families
+            .registered_types
+            .set(types.try_into().unwrap_or(i64::MAX));
+        prometheus::TextEncoder::new().encode_to_string(&self.families.registry.gather())
+    }
+
+    /// The counts of all sources together.
+    pub(crate) fn totals(&self) -> Totals {
+        Totals::of(&self.families)
+    }
+
+    /// How many events of a type were routed, unless it is past the cap and not counted.
+    pub(crate) fn routed(&self, type_id: Id<'_>) -> Option<u64> {
+        self.observers.usage.routed(type_id)
+    }
+
+    /// The time since the counters were zero.
+    pub(crate) fn uptime(&self) -> Duration {
+        self.started.elapsed()
+    }
+
+    /// A sample of the latest rejections, newest first, each with a number that rises with time.
+    pub(crate) fn recent_rejections(&self) -> Vec<(u64, Arc<Sighting>)> {
+        self.observers.recent.all()
+    }
+
+    /// Starts watching the verdicts that `wanted` accepts, unless [`MAX_TAPS`] are open.
+    pub(crate) fn tap(
+        &self,
+        wanted: impl Fn(&Subject<'_>) -> bool + Send + Sync + 'static,
+    ) -> Option<Tap> {
+        self.observers.taps.open(Box::new(wanted))
+    }
+
+    /// Ends the taps, and gives the last spans a moment to leave.
+    pub(crate) async fn shutdown(&self) {
+        self.observers.taps.close();
+        let observers = self.observers.clone();
+        let flush = move || observers.spans.iter().for_each(Spans::shutdown);
+        tokio::task::spawn_blocking(flush).await.ok();
+    }
+}
+
+fn unix_seconds() -> i64 {
+    let since = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+    since.as_secs().try_into().unwrap_or(i64::MAX)
+}

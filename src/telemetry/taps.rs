@@ -1,0 +1,117 @@
+//! Hands live verdicts to those who watch, without ever waiting for them. Main type: [`Tap`].
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+
+use parking_lot::RwLock;
+use tokio::sync::mpsc;
+use tokio::sync::mpsc::error::TrySendError;
+
+use super::sighting::{Sighting, Subject};
+
+/// Each open tap's filter runs for every event, so their number is bounded.
+pub(crate) const MAX_TAPS: usize = 16;
+/// How far a reader may fall behind before it misses verdicts.
+const BACKLOG: usize = 1024;
+
+type Filter = Box<dyn Fn(&Subject<'_>) -> bool + Send + Sync>;
+
+struct Watcher {
+    wanted: Filter,
+    queue: mpsc::Sender<Arc<Sighting>>,
+    missed: Arc<AtomicU64>,
+}
+
+#[derive(Default)]
+struct Watchers {
+    any: AtomicBool,
+    all: RwLock<Vec<Watcher>>,
+}
+
+impl Watchers {
+    fn change<T>(&self, change: impl FnOnce(&mut Vec<Watcher>) -> T) -> T {
+        let mut all = self.all.write();
+        let result = change(&mut all);
+        self.any.store(!all.is_empty(), Ordering::Release);
+        result
+    }
+}
+
+/// The open taps.
+#[derive(Default)]
+pub(super) struct Taps(Arc<Watchers>);
+
+impl Taps {
+    pub(super) fn open(&self, wanted: Filter) -> Option<Tap> {
+        self.0.change(|all| {
+            if all.len() >= MAX_TAPS {
+                return None;
+            }
+            let (queue, sightings) = mpsc::channel(BACKLOG);
+            let missed = Arc::<AtomicU64>::default();
+            all.push(Watcher {
+                wanted,
+                queue,
+                missed: missed.clone(),
+            });
+            Some(Tap {
+                sightings,
+                missed,
+                watchers: self.0.clone(),
+            })
+        })
+    }
+
+    /// Calls `sighting` only if some tap wants it and has room.
+    pub(super) fn show(&self, subject: &Subject<'_>, sighting: impl Fn() -> Arc<Sighting>) {
+        if !self.0.any.load(Ordering::Acquire) {
+            return;
+        }
+        let mut made = None;
+        for watcher in self
+            .0
+            .all
+            .read()
+            .iter()
+            .filter(|watcher| (watcher.wanted)(subject))
+        {
+            match watcher.queue.try_reserve() {
+                Ok(place) => place.send(made.get_or_insert_with(&sighting).clone()),
+                Err(TrySendError::Full(())) => _ = watcher.missed.fetch_add(1, Ordering::Relaxed),
+                Err(TrySendError::Closed(())) => {}
+            }
+        }
+    }
+
+    pub(super) fn close(&self) {
+        self.0.change(Vec::clear);
+    }
+}
+
+/// One reader's verdicts. Dropping it ends the watching.
+pub(crate) struct Tap {
+    sightings: mpsc::Receiver<Arc<Sighting>>,
+    missed: Arc<AtomicU64>,
+    watchers: Arc<Watchers>,
+}
+
+impl Tap {
+    /// Waits for verdicts, and takes those that have gathered. `None` once the gateway stops.
+    pub(crate) async fn next(&mut self) -> Option<Vec<Arc<Sighting>>> {
+        let mut sightings = Vec::new();
+        (self.sightings.recv_many(&mut sightings, BACKLOG).await > 0).then_some(sightings)
+    }
+
+    /// How many verdicts found no room since the last call.
+    pub(crate) fn take_missed(&self) -> u64 {
+        self.missed.swap(0, Ordering::Relaxed)
+    }
+}
+
+impl Drop for Tap {
+    fn drop(&mut self) {
+        self.sightings.close();
+        self.watchers
+            .change(|all| all.retain(|watcher| !watcher.queue.is_closed()));
+    }
+}
