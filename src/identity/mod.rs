@@ -2,16 +2,21 @@
 //! a JSON Web Token or a client certificate; [`verify_signature`] does it for one event, from its
 //! detached signature. No refusal quotes a credential.
 
+mod authenticator;
 mod certificate;
 mod compact;
 mod jwks;
+mod jwt;
 mod key;
 mod names;
+mod signature;
 
 use std::borrow::Cow;
 use std::time::{SystemTime, UNIX_EPOCH};
 
+pub(crate) use authenticator::Authenticator;
 pub(crate) use key::{PrivateKey, PublicKey};
+pub(crate) use signature::{SIGNATURE, sign, verify_signature};
 
 /// Why credentials name no principal, in words that their sender may read.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]

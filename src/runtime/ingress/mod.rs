@@ -1,1 +1,5 @@
-//! Runtime.
+//! HTTP sources.
+
+mod endpoint;
+
+pub(crate) use endpoint::{Endpoint, EndpointConfig, Serving};
