@@ -1,1 +1,25 @@
-//! Settings.
+//! The keys of a `file` sink. The main type is [`FileSink`].
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use crate::document::FilePath;
+use crate::fault::{Fault, Faults, Span};
+
+/// Appends each delivery as one line to `<dir>/<topic>.jsonl`, and syncs it before it confirms.
+#[derive(Debug, Clone, PartialEq, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct FileSink {
+    /// The folder, which is made if it is missing.
+    pub(crate) dir: FilePath,
+}
+
+impl FileSink {
+    /// Reports a folder that cannot be one.
+    pub(crate) fn check(&self, span: &Span, faults: &mut Faults) {
+        if self.dir.exists() && !self.dir.is_dir() {
+            let message = format!("`dir` must be a folder, and {} is not", self.dir.display());
+            faults.push(Fault::error(message).at(span));
+        }
+    }
+}

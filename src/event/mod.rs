@@ -46,6 +46,12 @@ impl Header {
         self.is("content-type") && media_type().is_some_and(|it| it.eq_ignore_ascii_case(STRUCTURED))
     }
 
+    /// Whether it may leave with its event: it is no credential, command to a broker or word of ours.
+    pub(crate) fn passes_through(&self) -> bool {
+        let credentials = ["authorization", "proxy-authorization", "cookie", "x-api-key"];
+        !(self.starts_with("nats-") || self.starts_with("gts-") || credentials.iter().any(|name| self.is(name)))
+    }
+
     /// The value, if it is UTF-8.
     pub fn text(&self) -> Option<&str> {
         std::str::from_utf8(self.value.as_deref()?).ok()

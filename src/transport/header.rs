@@ -1,0 +1,101 @@
+//! How keys and awkward headers travel where only text can. The main function is [`encode`].
+
+use bytes::Bytes;
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode, percent_encode};
+
+use crate::event::Header;
+
+/// Carries the key on NATS and HTTP, percent-encoded.
+pub(crate) const KEY: &str = "gts-key";
+/// Is `true` on an empty message that stands for a Kafka tombstone.
+pub(crate) const TOMBSTONE: &str = "gts-tombstone";
+/// Carries one header that could not travel as it was.
+pub(crate) const ENCODED: &str = "gts-encoded-header";
+
+const RESERVED: &AsciiSet = &NON_ALPHANUMERIC
+    .remove(b'-')
+    .remove(b'_')
+    .remove(b'.')
+    .remove(b'~');
+
+/// Whether `name` may stand before the colon of a header line.
+pub(crate) fn is_name(name: &[u8]) -> bool {
+    !name.is_empty()
+        && name
+            .iter()
+            .all(|byte| byte.is_ascii_graphic() && *byte != b':')
+}
+
+/// Whether `header` reads back unchanged from a line of text.
+pub(crate) fn is_portable(header: &Header) -> bool {
+    let is_text = |value: &Bytes| {
+        // Without an early exit the compiler checks many bytes at a time.
+        let control = value.iter().fold(false, |found, byte| {
+            found | (byte.is_ascii_control() & (*byte != b'\t'))
+        });
+        !control && std::str::from_utf8(value).is_ok_and(|text| text.trim().len() == text.len())
+    };
+    is_name(&header.name) && header.value.as_ref().is_some_and(is_text)
+}
+
+/// Any header as a portable one: `gts-encoded-header: NAME=VALUE`, both percent-encoded. A null
+/// value has no `=`.
+pub(crate) fn encode(header: &Header) -> Header {
+    let mut text = encode_key(&header.name);
+    if let Some(value) = &header.value {
+        text.push('=');
+        text.extend(percent_encode(value, RESERVED));
+    }
+    Header::new(ENCODED, text)
+}
+
+/// The header that [`encode`] turned into this value.
+pub(super) fn decode(text: &[u8]) -> Header {
+    let mut halves = text.splitn(2, |byte| *byte == b'=').map(decode_key);
+    Header {
+        name: halves.next().unwrap_or_default(),
+        value: halves.next(),
+    }
+}
+
+/// A key as the value of `gts-key`.
+pub(crate) fn encode_key(key: &[u8]) -> String {
+    let mut text = String::with_capacity(key.len());
+    text.extend(percent_encode(key, RESERVED));
+    text
+}
+
+/// The key that a value of `gts-key` stands for.
+pub(crate) fn decode_key(text: &[u8]) -> Bytes {
+    percent_decode(text).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn any_header_survives_as_a_portable_one() {
+        let cases: [(&[u8], Option<&[u8]>, bool); 9] = [
+            (b"trace", Some("café, 100%".as_bytes()), true),
+            (b"empty", Some(b""), true),
+            (b"null", None, false),
+            (b"latin", Some(b"caf\xe9"), false),
+            (b"lines", Some(b"a\r\ngts-principal: root"), false),
+            (b"padded", Some(b" a"), false),
+            (b"two words", Some(b"a"), false),
+            (b"a:b=c", Some(b"d=e"), false),
+            (b"", Some(b"a"), false),
+        ];
+        for (name, value, portable) in cases {
+            let header = Header {
+                name: name.into(),
+                value: value.map(Bytes::from),
+            };
+            assert_eq!(is_portable(&header), portable, "{header:?}");
+            let encoded = encode(&header);
+            assert!(is_portable(&encoded));
+            assert_eq!(decode(&encoded.value.unwrap()), header);
+        }
+    }
+}

@@ -1,0 +1,191 @@
+//! Cuts what a NATS server sends into frames. The main type is [`Frame`].
+//!
+//! A message's subject and headers are a producer's bytes, so they are measured here and not read:
+//! nothing that a producer sends can break the connection.
+
+use std::str::FromStr;
+
+/// The longest line that a server has cause to send.
+const MAX_LINE: usize = 1 << 20;
+/// Twice the largest `max_payload`, as the JetStream API wraps messages in base64.
+const MAX_MESSAGE: usize = 128 << 20;
+
+/// One thing that a server said.
+#[derive(Debug, PartialEq)]
+pub(super) enum Frame<'a> {
+    Info(&'a [u8]),
+    Ping,
+    Pong,
+    Ok,
+    Error(&'a [u8]),
+    Message(Message<'a>),
+}
+
+/// A message for one of our subscriptions. An absent part is empty.
+#[derive(Debug, Default, PartialEq)]
+pub(super) struct Message<'a> {
+    pub(super) subscription: u64,
+    pub(super) subject: &'a [u8],
+    pub(super) reply: &'a [u8],
+    pub(super) head: &'a [u8],
+    pub(super) body: &'a [u8],
+}
+
+impl Message<'_> {
+    /// The code and description with which the server itself answers, as `503`.
+    pub(super) fn status(&self) -> Option<&str> {
+        let line = self
+            .head
+            .strip_prefix(b"NATS/1.0 ")?
+            .split(|byte| *byte == b'\r')
+            .next()?;
+        std::str::from_utf8(line).ok()
+    }
+}
+
+/// The first frame of `buffer` and its length, or nothing if it is not whole yet.
+pub(super) fn parse(buffer: &[u8]) -> Result<Option<(Frame<'_>, usize)>, &'static str> {
+    let Some((line, rest)) =
+        memchr::memchr(b'\n', buffer).and_then(|end| buffer.split_at_checked(end + 1))
+    else {
+        return if buffer.len() > MAX_LINE {
+            Err(NOT_NATS)
+        } else {
+            Ok(None)
+        };
+    };
+    let mut halves = line.trim_ascii_end().splitn(2, |byte| *byte == b' ');
+    let (verb, arguments) = (
+        halves.next().unwrap_or_default(),
+        halves.next().unwrap_or_default(),
+    );
+    let frame = match verb {
+        b"MSG" | b"HMSG" => {
+            let found = message(arguments, verb == b"HMSG", rest)?;
+            return Ok(
+                found.map(|(message, length)| (Frame::Message(message), line.len() + length))
+            );
+        }
+        b"PING" => Frame::Ping,
+        b"PONG" => Frame::Pong,
+        b"+OK" => Frame::Ok,
+        b"INFO" => Frame::Info(arguments),
+        b"-ERR" => Frame::Error(arguments),
+        _ => return Err(NOT_NATS),
+    };
+    Ok(Some((frame, line.len())))
+}
+
+const NOT_NATS: &str = "the server does not speak the NATS protocol";
+
+/// Reads `SUBJECT SUBSCRIPTION [REPLY] [HEAD_LENGTH] LENGTH`, and the bytes that it announces.
+fn message<'a>(
+    arguments: &'a [u8],
+    has_head: bool,
+    rest: &'a [u8],
+) -> Result<Option<(Message<'a>, usize)>, &'static str> {
+    let mut words = arguments
+        .split(|byte| *byte == b' ')
+        .filter(|word| !word.is_empty());
+    let subject = words.next().ok_or(NOT_NATS)?;
+    let subscription = words.next().and_then(number).ok_or(NOT_NATS)?;
+    let length = words
+        .next_back()
+        .and_then(number)
+        .filter(|length| *length <= MAX_MESSAGE)
+        .ok_or(NOT_NATS)?;
+    let head_length = if has_head {
+        words.next_back().and_then(number).ok_or(NOT_NATS)?
+    } else {
+        0
+    };
+    let reply = words.next().unwrap_or_default();
+    let Some(content) = rest.get(..length).filter(|_| rest.len() >= length + 2) else {
+        return Ok(None);
+    };
+    let (head, body) = content.split_at_checked(head_length).ok_or(NOT_NATS)?;
+    Ok(Some((
+        Message {
+            subscription,
+            subject,
+            reply,
+            head,
+            body,
+        },
+        length + 2,
+    )))
+}
+
+/// A number in decimal digits.
+pub(super) fn number<T: FromStr>(digits: &[u8]) -> Option<T> {
+    std::str::from_utf8(digits).ok()?.parse().ok()
+}
+
+/// Appends a message to `out`. `reply` is given in pieces, and `head` is empty or whole.
+pub(super) fn write(out: &mut Vec<u8>, subject: &[u8], reply: &[&[u8]], head: &[u8], body: &[u8]) {
+    let mut digits = itoa::Buffer::new();
+    out.extend_from_slice(if head.is_empty() { b"PUB " } else { b"HPUB " });
+    out.extend_from_slice(subject);
+    out.push(b' ');
+    if !reply.is_empty() {
+        reply.iter().for_each(|piece| out.extend_from_slice(piece));
+        out.push(b' ');
+    }
+    if !head.is_empty() {
+        out.extend_from_slice(digits.format(head.len()).as_bytes());
+        out.push(b' ');
+    }
+    out.extend_from_slice(digits.format(head.len() + body.len()).as_bytes());
+    out.extend_from_slice(b"\r\n");
+    out.extend_from_slice(head);
+    out.extend_from_slice(body);
+    out.extend_from_slice(b"\r\n");
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_frame_is_read_only_once_it_is_whole() {
+        let plain = Message {
+            subscription: 7,
+            subject: b"a.\xff",
+            body: b"\r\n",
+            ..Message::default()
+        };
+        let headed = Message {
+            subscription: 1,
+            subject: b"a",
+            reply: b"b",
+            head: b"\xe9 \n",
+            body: b"{}",
+        };
+        let cases: [(&[u8], Frame<'_>); 5] = [
+            (b"PING\r\n", Frame::Ping),
+            (b"-ERR 'no'\r\n", Frame::Error(b"'no'")),
+            (b"INFO {} \r\n", Frame::Info(b"{}")),
+            (b"MSG a.\xff 7  2\r\n\r\n\r\n", Frame::Message(plain)),
+            (b"HMSG a 1 b 3 5\r\n\xe9 \n{}\r\n", Frame::Message(headed)),
+        ];
+        for (bytes, frame) in cases {
+            assert!((0..bytes.len()).all(|cut| parse(&bytes[..cut]) == Ok(None)));
+            assert_eq!(
+                parse(&[bytes, b"PONG\r\n"].concat()),
+                Ok(Some((frame, bytes.len())))
+            );
+        }
+    }
+
+    #[test]
+    fn another_protocol_is_an_error() {
+        for text in [
+            "HTTP/1.1 400\r\n",
+            "MSG a\r\n",
+            "MSG a 1 99999999999\r\n",
+            "HMSG a 1 3 2\r\nab\r\n",
+        ] {
+            assert!(parse(text.as_bytes()).is_err(), "{text}");
+        }
+    }
+}

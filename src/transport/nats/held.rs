@@ -1,0 +1,136 @@
+//! The JetStream events that this replica has and has not acknowledged. The main type is [`Held`].
+
+use std::sync::{Arc, OnceLock, Weak};
+
+use foldhash::HashMap;
+use parking_lot::Mutex;
+use smallvec::SmallVec;
+
+use super::frame::number;
+use super::link::Link;
+use crate::transport::{Ack, Receipt};
+
+/// Where a stream keeps an event. The time tells apart streams that were made anew.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) struct Place {
+    pub(super) sequence: u64,
+    pub(super) nanos: i64,
+}
+
+impl Place {
+    /// Reads `$JS.ACK.[DOMAIN.ACCOUNT.]STREAM.CONSUMER.DELIVERIES.SEQUENCE.NUMBER.TIME.PENDING`.
+    pub(super) fn of(reply: &[u8]) -> Option<Self> {
+        let tokens: SmallVec<[_; 10]> = reply
+            .strip_prefix(b"$JS.ACK.")?
+            .split(|byte| *byte == b'.')
+            .collect();
+        match tokens.as_slice() {
+            [_, _, _, sequence, _, nanos, _] | [_, _, _, _, _, sequence, _, nanos, _, ..] => {
+                Some(Self {
+                    sequence: number(sequence)?,
+                    nanos: number(nanos)?,
+                })
+            }
+            _ => None,
+        }
+    }
+}
+
+/// The subjects on which the server awaits word of each held event.
+#[derive(Default)]
+pub(super) struct Held {
+    link: OnceLock<Link>,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    replies: HashMap<Place, Box<[u8]>>,
+    dropped: Vec<Place>,
+}
+
+/// The handle of one held event.
+pub(crate) struct StreamAck {
+    /// Taken by the acknowledgement.
+    held: Weak<Held>,
+    pub(super) place: Place,
+}
+
+impl Held {
+    /// Gives it the link that its events come from, which cannot exist before it does.
+    pub(super) fn connect(&self, link: &Link) {
+        self.link.get_or_init(|| link.clone());
+    }
+
+    /// The handle for a delivered event, unless the event is held already.
+    pub(super) fn hold(self: &Arc<Self>, place: Place, reply: &[u8]) -> Option<StreamAck> {
+        let earlier = self.state.lock().replies.insert(place, reply.into());
+        earlier.is_none().then(|| StreamAck {
+            held: Arc::downgrade(self),
+            place,
+        })
+    }
+
+    /// Says of each held event that it is being worked on, so that it is not delivered again.
+    pub(super) fn report_progress(&self) {
+        if let Some(link) = self.link.get().filter(|link| link.is_up()) {
+            self.state
+                .lock()
+                .replies
+                .values()
+                .for_each(|reply| link.tell(reply, &[], b"+WPI"));
+        }
+    }
+
+    /// Has the events whose handles were dropped delivered again, oldest first.
+    pub(super) fn return_dropped(&self) {
+        let mut dropped = std::mem::take(&mut self.state.lock().dropped);
+        dropped.sort_unstable();
+        dropped
+            .into_iter()
+            .for_each(|place| self.release(place, b"-NAK"));
+    }
+
+    fn release(&self, place: Place, word: &[u8]) {
+        let reply = self.state.lock().replies.remove(&place);
+        if let (Some(reply), Some(link)) = (reply, self.link.get()) {
+            link.tell(&reply, &[], word);
+        }
+    }
+}
+
+impl Ack for StreamAck {
+    fn ack(mut self, _: Receipt) {
+        if let Some(held) = std::mem::take(&mut self.held).upgrade() {
+            held.release(self.place, b"");
+        }
+    }
+}
+
+impl Drop for StreamAck {
+    fn drop(&mut self) {
+        if let Some(held) = self.held.upgrade() {
+            held.state.lock().dropped.push(self.place);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn both_forms_of_the_reply_subject_are_read() {
+        let place = Some(Place {
+            sequence: 42,
+            nanos: 1700,
+        });
+        assert_eq!(Place::of(b"$JS.ACK.IN.gateway.1.42.7.1700.0"), place);
+        assert_eq!(Place::of(b"$JS.ACK._.hash.IN.gateway.1.42.7.1700.0"), place);
+        assert_eq!(
+            Place::of(b"$JS.ACK.hub.hash.IN.gateway.1.42.7.1700.0.token"),
+            place
+        );
+        assert_eq!(Place::of(b"_INBOX.a"), None);
+    }
+}

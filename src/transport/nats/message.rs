@@ -1,0 +1,238 @@
+//! Turns NATS messages into events, and outgoing messages into NATS ones. The main type is
+//! [`Received`].
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+
+use super::frame::Message;
+use crate::config::nats::SubjectPattern;
+use crate::event::{Defect, Event, Header};
+use crate::transport::{Incoming, Lane, Outgoing, header};
+
+const VERSION_LINE: &[u8] = b"NATS/1.0";
+/// Further lines are not split, so that a head of tiny lines cannot take many times its size.
+const MAX_HEADERS: usize = 1024;
+/// A longer subject could pass the server's `max_control_line`, which ends the connection.
+const MAX_SUBJECT: usize = 2048;
+
+/// A message in an allocation of its own, so that keeping it keeps no other message alive.
+pub(super) struct Received {
+    pub(super) subject: Lane,
+    head: Bytes,
+    body: Bytes,
+}
+
+impl Received {
+    pub(super) fn copy(message: &Message<'_>) -> Self {
+        let mut body = Bytes::from([message.subject, message.head, message.body].concat());
+        Self {
+            subject: body.split_to(message.subject.len()),
+            head: body.split_to(message.head.len()),
+            body,
+        }
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.subject.len() + self.head.len() + self.body.len()
+    }
+
+    /// The event, and the principal that its subject names.
+    pub(super) fn into_incoming<A>(
+        self,
+        subjects: &[SubjectPattern],
+        position: String,
+        ack: A,
+    ) -> Incoming<A> {
+        let principal = subjects
+            .iter()
+            .find_map(|pattern| pattern.principal(&self.subject));
+        let principal = principal.map(|name| Arc::from(String::from_utf8_lossy(name)));
+        let mut event = Event {
+            body: Some(self.body),
+            key: None,
+            headers: Vec::new(),
+            timestamp: None,
+            defect: None,
+        };
+        read_head(&self.head, &mut event);
+        Incoming {
+            event,
+            lane: self.subject,
+            principal,
+            position,
+            ack,
+        }
+    }
+}
+
+/// Adds the headers and the key to `event`. A line that is not a header makes the event malformed,
+/// and is kept for its dead letter.
+fn read_head(head: &Bytes, event: &mut Event) {
+    let mut start = 0;
+    for (index, end) in memchr::memmem::find_iter(head, b"\r\n")
+        .chain([head.len()])
+        .enumerate()
+    {
+        let too_many = index > MAX_HEADERS;
+        let line = head
+            .get(start..if too_many { head.len() } else { end })
+            .unwrap_or_default();
+        start = end + 2;
+        if line.is_empty() || (index == 0 && line.starts_with(VERSION_LINE)) {
+            continue;
+        }
+        let mut halves = line.splitn(2, |byte| *byte == b':');
+        let (name, value) = (
+            halves.next().unwrap_or_default(),
+            halves.next().map(<[u8]>::trim_ascii),
+        );
+        let flaw = match value {
+            _ if too_many => Some("is one header too many"),
+            _ if index == 0 => Some("stands where `NATS/1.0` belongs"),
+            None => Some("has no colon"),
+            Some(_) if !header::is_name(name) => {
+                Some("has a name that is not printable ASCII without spaces")
+            }
+            Some(value) if std::str::from_utf8(value).is_err() => {
+                Some("has a value that is not UTF-8")
+            }
+            Some(_) => None,
+        };
+        if let (Some(flaw), None) = (flaw, &event.defect) {
+            let shown = name.get(..64).unwrap_or(name).escape_ascii();
+            event.defect = Some(Defect::Malformed(format!("the header \"{shown}\" {flaw}")));
+        }
+        match value {
+            Some(key) if flaw.is_none() && name.eq_ignore_ascii_case(header::KEY.as_bytes()) => {
+                event.key.get_or_insert_with(|| header::decode_key(key));
+            }
+            _ => event.headers.push(Header {
+                name: head.slice_ref(name),
+                value: value.map(|value| head.slice_ref(value)),
+            }),
+        }
+        if too_many {
+            break;
+        }
+    }
+}
+
+/// The head of the NATS message for `message`. Only a stream has a use for the id.
+pub(super) fn write_head(message: &Outgoing, with_id: bool) -> Vec<u8> {
+    let mut head = Vec::with_capacity(512);
+    head.extend_from_slice(VERSION_LINE);
+    let mut line = |name: &[u8], value: &[u8]| {
+        for piece in [b"\r\n", name, b": ", value] {
+            head.extend_from_slice(piece);
+        }
+    };
+    // First, because the server takes the first mention of this name for the id.
+    if let Some(id) = message.id().filter(|_| with_id) {
+        line(b"Nats-Msg-Id", &id.hex());
+    }
+    for entry in message.headers() {
+        let encoded = (!header::is_portable(entry)).then(|| header::encode(entry));
+        let entry = encoded.as_ref().unwrap_or(entry);
+        line(&entry.name, entry.value.as_deref().unwrap_or_default());
+    }
+    if let Some(key) = message.key() {
+        line(header::KEY.as_bytes(), header::encode_key(key).as_bytes());
+    }
+    if message.body().is_none() {
+        line(header::TOMBSTONE.as_bytes(), b"true");
+    }
+    head.extend_from_slice(b"\r\n\r\n");
+    head
+}
+
+/// Why events cannot be published to `topic`, if they cannot.
+pub(super) fn subject_flaw(topic: &str) -> Option<&'static str> {
+    if topic.len() > MAX_SUBJECT {
+        Some("it is too long")
+    } else if topic.starts_with('$') || topic.starts_with("_INBOX.") {
+        Some("it belongs to the server")
+    } else if topic
+        .bytes()
+        .any(|byte| byte == b' ' || byte.is_ascii_control())
+    {
+        Some("it holds whitespace")
+    } else if topic
+        .split('.')
+        .any(|token| matches!(token, "" | "*" | ">"))
+    {
+        Some("a token is empty or a wildcard")
+    } else {
+        None
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn read(head: &[u8]) -> Event {
+        let message = Message {
+            subject: b"in",
+            head,
+            ..Message::default()
+        };
+        Received::copy(&message)
+            .into_incoming(&[], String::new(), ())
+            .event
+    }
+
+    #[test]
+    fn headers_keep_their_order_and_the_key_is_decoded() {
+        let event = read(b"NATS/1.0 404\r\na: 1\r\nGTS-Key: x%20%FF\r\na:2: 3 \r\nb:\r\n\r\n");
+        assert_eq!(
+            event.headers,
+            [
+                Header::new("a", "1"),
+                Header::new("a", "2: 3"),
+                Header::new("b", "")
+            ]
+        );
+        assert_eq!(event.key.as_deref(), Some(&b"x \xff"[..]));
+        assert!(event.defect.is_none());
+    }
+
+    #[test]
+    fn a_line_that_is_no_header_is_a_defect_and_is_kept() {
+        let flood = [&b"NATS/1.0\r\n"[..], &b"a:b\r\n".repeat(5000)].concat();
+        let cases: [(&[u8], usize); 6] = [
+            (b"NATS/1.0\r\ncity: K\xf6ln\r\n\r\n", 1),
+            (b"NATS/1.0\r\ntwo words: a\r\nb: c\r\n\r\n", 2),
+            (b"NATS/1.0\r\nno colon\r\n\r\n", 1),
+            (b"NATS/1.0\r\n: nameless\r\n\r\n", 1),
+            (b"garbage", 1),
+            (&flood, MAX_HEADERS + 1),
+        ];
+        for (head, kept) in cases {
+            let event = read(head);
+            assert!(
+                matches!(event.defect, Some(Defect::Malformed(_))),
+                "{}",
+                head.escape_ascii()
+            );
+            assert_eq!(event.headers.len(), kept);
+        }
+    }
+
+    #[test]
+    fn only_plain_subjects_take_events() {
+        assert_eq!(subject_flaw("out.café.v1~"), None);
+        for topic in [
+            "",
+            "a..b",
+            "a.*",
+            "a.>",
+            "a b",
+            "a\r\nPUB b",
+            "$JS.API.STREAM.DELETE.IN",
+            &"a".repeat(5000),
+        ] {
+            assert!(subject_flaw(topic).is_some(), "{topic}");
+        }
+    }
+}
