@@ -17,8 +17,9 @@ use crate::{
 /// An event that has passed this many gateways goes no further.
 pub(super) const MAX_HOPS: usize = 8;
 
-static HOPS: LazyLock<[Header; MAX_HOPS + 1]> =
-    LazyLock::new(|| ["0", "1", "2", "3", "4", "5", "6", "7", "8"].map(|hops| Header::new("gts-hops", hops)));
+static HOPS: LazyLock<[Header; MAX_HOPS + 1]> = LazyLock::new(|| {
+    ["0", "1", "2", "3", "4", "5", "6", "7", "8"].map(|hops| Header::new("gts-hops", hops))
+});
 static SHADOWS: LazyLock<[Header; Reason::ALL.len()]> =
     LazyLock::new(|| Reason::ALL.map(|reason| Header::new("gts-shadow", reason.as_str())));
 
@@ -36,11 +37,33 @@ pub(super) struct Stamp {
 }
 
 impl Stamp {
-    pub(super) fn new(route: &Arc<str>, sink: &Arc<str>, type_id: &IdBuf, cast_from: Option<&IdBuf>, is_json: bool) -> Self {
-        let mut headers = vec![Header::new("gts-type", type_id.to_string()), Header::new("gts-route", route.to_string())];
+    pub(super) fn new(
+        route: &Arc<str>,
+        sink: &Arc<str>,
+        type_id: &IdBuf,
+        cast_from: Option<&IdBuf>,
+        is_json: bool,
+    ) -> Self {
+        let mut headers = vec![
+            Header::new("gts-type", type_id.to_string()),
+            Header::new("gts-route", route.to_string()),
+        ];
         headers.extend(cast_from.map(|from| Header::new("gts-cast-from", from.to_string())));
-        let (route, sink, type_id, cast_from) = (route.clone(), sink.clone(), type_id.clone(), cast_from.cloned());
-        Self { route, sink, type_id, cast_from, is_json, topic: None, headers }
+        let (route, sink, type_id, cast_from) = (
+            route.clone(),
+            sink.clone(),
+            type_id.clone(),
+            cast_from.cloned(),
+        );
+        Self {
+            route,
+            sink,
+            type_id,
+            cast_from,
+            is_json,
+            topic: None,
+            headers,
+        }
     }
 }
 
@@ -73,7 +96,10 @@ impl Delivery {
 
     /// The subject, topic or file that it goes to.
     pub fn topic(&self) -> &str {
-        self.topic.as_deref().or(self.stamp.topic.as_deref()).unwrap_or_default()
+        self.topic
+            .as_deref()
+            .or(self.stamp.topic.as_deref())
+            .unwrap_or_default()
     }
 
     /// The key that orders and partitions it.
@@ -112,7 +138,10 @@ impl Delivery {
     /// The body less the whitespace between its tokens, if it is JSON.
     pub(crate) fn compact_json(&self) -> Option<Box<RawValue>> {
         let is_envelope = || self.passed.iter().any(Header::marks_structured_cloudevent);
-        let body = self.body.as_ref().filter(|_| self.stamp.is_json || is_envelope())?;
+        let body = self
+            .body
+            .as_ref()
+            .filter(|_| self.stamp.is_json || is_envelope())?;
         RawValue::from_string(json::compact(json::scan(body).ok()?.root().raw())).ok()
     }
 }
@@ -129,7 +158,10 @@ impl Serialize for Delivery {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let mut headers = Map::new();
         for header in self.headers() {
-            let (name, value) = (String::from_utf8_lossy(&header.name), shown(header.value.as_ref()));
+            let (name, value) = (
+                String::from_utf8_lossy(&header.name),
+                shown(header.value.as_ref()),
+            );
             match headers.get_mut(&*name) {
                 None => drop(headers.insert(name.into_owned(), value)),
                 Some(Value::Array(repeated)) => repeated.push(value),

@@ -82,7 +82,11 @@ impl Reason {
             Self::Unauthenticated => 401,
             Self::Denied => 403,
             Self::TooLarge => 413,
-            Self::Loop | Self::UnknownType | Self::SchemaViolation | Self::NoRoute | Self::CastFailed => 422,
+            Self::Loop
+            | Self::UnknownType
+            | Self::SchemaViolation
+            | Self::NoRoute
+            | Self::CastFailed => 422,
             Self::RateLimited => 429,
             Self::SinkRefused => 502,
             Self::SinkUnavailable => 503,

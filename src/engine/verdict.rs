@@ -144,13 +144,28 @@ pub(crate) struct ProducerView<'a> {
 
 impl Verdict {
     pub(crate) fn producer_view(&self) -> ProducerView<'_> {
-        let view = |outcome, type_id| ProducerView { outcome, type_id, reason: None, detail: None, errors: &[] };
+        let view = |outcome, type_id| ProducerView {
+            outcome,
+            type_id,
+            reason: None,
+            detail: None,
+            errors: &[],
+        };
         match self {
             Self::Routed(routed) => view("routed", Some(&routed.type_id)),
             Self::Pending(id) => view("pending", Some(id)),
-            Self::Rejected(Rejection { reason, detail, errors, type_id, .. }) => {
-                ProducerView { reason: Some(*reason), detail: Some(detail), errors, ..view("rejected", type_id.as_ref()) }
-            }
+            Self::Rejected(Rejection {
+                reason,
+                detail,
+                errors,
+                type_id,
+                ..
+            }) => ProducerView {
+                reason: Some(*reason),
+                detail: Some(detail),
+                errors,
+                ..view("rejected", type_id.as_ref())
+            },
         }
     }
 }

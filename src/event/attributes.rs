@@ -10,7 +10,10 @@ pub(crate) enum Attributes<'a> {
     Unknown,
     Of(Node<'a>),
     /// The event as sent, and where it has no value, the defaults that a cast filled in.
-    Filled { sent: Node<'a>, cast: Node<'a> },
+    Filled {
+        sent: Node<'a>,
+        cast: Node<'a>,
+    },
 }
 
 impl<'a> Attributes<'a> {

@@ -43,7 +43,8 @@ impl Header {
     /// Whether it is the content type of a CloudEvent in structured mode.
     pub(crate) fn marks_structured_cloudevent(&self) -> bool {
         let media_type = || self.text()?.split(';').next().map(str::trim);
-        self.is("content-type") && media_type().is_some_and(|it| it.eq_ignore_ascii_case(STRUCTURED))
+        self.is("content-type")
+            && media_type().is_some_and(|it| it.eq_ignore_ascii_case(STRUCTURED))
     }
 
     /// Whether it may leave with its event: it is no credential, command to a broker or word of ours.

@@ -173,11 +173,18 @@ impl Pattern {
     }
 
     /// Whether `id` has, wherever the pattern asks a principal for a name, the one supplied.
-    pub(crate) fn supplies_fit<'a>(&self, id: Id<'_>, supply: impl Fn(&str) -> Option<&'a str>) -> bool {
-        self.steps.iter().zip(tokens(id)).all(|(step, token)| match step {
-            Step::Supplied(attribute) => supply(attribute).map(Token::Name) == Some(token),
-            _ => true,
-        })
+    pub(crate) fn supplies_fit<'a>(
+        &self,
+        id: Id<'_>,
+        supply: impl Fn(&str) -> Option<&'a str>,
+    ) -> bool {
+        self.steps
+            .iter()
+            .zip(tokens(id))
+            .all(|(step, token)| match step {
+                Step::Supplied(attribute) => supply(attribute).map(Token::Name) == Some(token),
+                _ => true,
+            })
     }
 
     /// Whether it matches everything that `other` matches.

@@ -17,26 +17,38 @@ pub(crate) struct Bracket {
 
 /// The NAME of a text that is just `${principal.NAME}`.
 pub(crate) fn supplied_name(text: &str) -> Option<&str> {
-    text.strip_prefix("${principal.")?.strip_suffix('}').filter(|name| !name.is_empty() && !name.contains('}'))
+    text.strip_prefix("${principal.")?
+        .strip_suffix('}')
+        .filter(|name| !name.is_empty() && !name.contains('}'))
 }
 
 impl Bracket {
     /// The attributes that it asks of a principal.
     pub(crate) fn supplied(&self) -> impl Iterator<Item = &str> {
         let whole = self.value.as_deref().and_then(supplied_name);
-        whole.into_iter().chain(self.pattern.iter().flat_map(Pattern::supplied))
+        whole
+            .into_iter()
+            .chain(self.pattern.iter().flat_map(Pattern::supplied))
     }
 
     /// Whether the attribute has the value. `None` if either has no text to compare.
-    pub(crate) fn fits<'a>(&self, attribute: &Attribute<'_>, supply: impl Fn(&str) -> Option<&'a str>) -> Option<bool> {
-        let Some(value) = self.value.as_deref() else { return Some(true) };
+    pub(crate) fn fits<'a>(
+        &self,
+        attribute: &Attribute<'_>,
+        supply: impl Fn(&str) -> Option<&'a str>,
+    ) -> Option<bool> {
+        let Some(value) = self.value.as_deref() else {
+            return Some(true);
+        };
         let text = attribute.text()?;
         if let Some(pattern) = &self.pattern {
             return Id::parse(text).map_or(Some(false), |id| pattern.matches_for(id, supply));
         }
         let value = supplied_name(value).map_or(Some(value), |name| supply(name))?;
         Some(match attribute {
-            Attribute::Number(_) => Decimal::parse(value).is_some_and(|value| Decimal::parse(text) == Some(value)),
+            Attribute::Number(_) => {
+                Decimal::parse(value).is_some_and(|value| Decimal::parse(text) == Some(value))
+            }
             _ => value == text,
         })
     }
@@ -80,7 +92,8 @@ impl Query {
             pattern,
             brackets: Brackets {
                 rest,
-                length: text.len(), for_principals,
+                length: text.len(),
+                for_principals,
             }
             .read()?,
         })
@@ -166,11 +179,15 @@ impl<'a> Brackets<'a> {
             },
         };
         let pattern = match value.as_deref().unwrap_or_default() {
-            text if text.starts_with(super::PREFIX) => match Pattern::read(text, self.for_principals) {
-                Err(error) if text.contains(['*', '$']) => return Err(error.shifted(start + 1)),
-                read => read.ok(),
-            },
-            text if text.contains("${principal.") && !(self.for_principals && supplied_name(text).is_some()) => {
+            text if text.starts_with(super::PREFIX) => {
+                match Pattern::read(text, self.for_principals) {
+                    Err(error) if text.contains(['*', '$']) => return Err(error.shifted(start + 1)),
+                    read => read.ok(),
+                }
+            }
+            text if text.contains("${principal.")
+                && !(self.for_principals && supplied_name(text).is_some()) =>
+            {
                 let problem = "`${principal.NAME}` stands only in a rule, for a whole value or one name of a pattern";
                 return Err(IdError::new(text, start, problem));
             }

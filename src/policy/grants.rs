@@ -57,9 +57,19 @@ impl Grants {
     }
 
     /// These rules, and those of `other` that `keep` chooses.
-    pub(crate) fn joined(&self, other: &Self, combine: Combine, keep: impl Fn(&Rule) -> bool) -> Self {
-        let is_new = |candidate: &&Candidate| !self.rules().any(|rule| Arc::ptr_eq(rule, &candidate.rule));
-        let added = other.0.iter().filter(|candidate| keep(&candidate.rule)).filter(is_new);
+    pub(crate) fn joined(
+        &self,
+        other: &Self,
+        combine: Combine,
+        keep: impl Fn(&Rule) -> bool,
+    ) -> Self {
+        let is_new =
+            |candidate: &&Candidate| !self.rules().any(|rule| Arc::ptr_eq(rule, &candidate.rule));
+        let added = other
+            .0
+            .iter()
+            .filter(|candidate| keep(&candidate.rule))
+            .filter(is_new);
         Self::new(self.0.iter().chain(added).cloned().collect(), combine)
     }
 
@@ -71,8 +81,15 @@ impl Grants {
 
     /// Decides, passing over the denies that are shadowed. A rule without a mode of its own has `mode`.
     #[inline]
-    pub(crate) fn decide_in(&self, mode: Mode, principal: &Principal, attributes: Attributes<'_>) -> Decision<'_> {
-        self.first_match(principal, attributes, |deny| deny.mode.unwrap_or(mode) == Mode::Shadow)
+    pub(crate) fn decide_in(
+        &self,
+        mode: Mode,
+        principal: &Principal,
+        attributes: Attributes<'_>,
+    ) -> Decision<'_> {
+        self.first_match(principal, attributes, |deny| {
+            deny.mode.unwrap_or(mode) == Mode::Shadow
+        })
     }
 
     #[inline]
@@ -83,7 +100,11 @@ impl Grants {
         is_shadowed: impl Fn(&Rule) -> bool,
     ) -> Decision<'_> {
         let mut decision = Decision::default();
-        for Candidate { rule, is_unevaluable } in &self.0 {
+        for Candidate {
+            rule,
+            is_unevaluable,
+        } in &self.0
+        {
             match (rule.fit(principal, attributes), rule.is_deny()) {
                 (Fit::Fails(predicate) | Fit::Unevaluable(predicate), false) => {
                     decision.obstacle.get_or_insert(&predicate.path);
@@ -92,7 +113,12 @@ impl Grants {
                 (_, true) if is_shadowed(rule) => {
                     decision.shadowed.get_or_insert(rule);
                 }
-                _ => return Decision { rule: Some(rule), ..decision },
+                _ => {
+                    return Decision {
+                        rule: Some(rule),
+                        ..decision
+                    };
+                }
             }
         }
         decision

@@ -28,12 +28,24 @@ pub(crate) type KeyCheck<'a> = &'a dyn Fn(&str) -> Result<(), String>;
 
 impl Policies {
     /// If `faults` gains an error, the set is incomplete and must not serve.
-    pub(crate) fn compile(documents: &[Node], combine: Combine, check_key: KeyCheck<'_>, faults: &mut Faults) -> Self {
+    pub(crate) fn compile(
+        documents: &[Node],
+        combine: Combine,
+        check_key: KeyCheck<'_>,
+        faults: &mut Faults,
+    ) -> Self {
         static LOADS: AtomicU64 = AtomicU64::new(1);
-        let mut policies = Self { combine, generation: LOADS.fetch_add(1, Ordering::Relaxed), ..Self::default() };
+        let mut policies = Self {
+            combine,
+            generation: LOADS.fetch_add(1, Ordering::Relaxed),
+            ..Self::default()
+        };
         let mut principals: BTreeMap<String, Located<PrincipalEntry>> = BTreeMap::new();
         for document in documents {
-            for (name, entry) in deserialize::<PolicyFile>(document, faults).unwrap_or_default().principals {
+            for (name, entry) in deserialize::<PolicyFile>(document, faults)
+                .unwrap_or_default()
+                .principals
+            {
                 match principals.get(&name) {
                     Some(first) => faults.push(twice("principal", &name, &entry.span, &first.span)),
                     None => drop(principals.insert(name, entry)),
@@ -48,14 +60,26 @@ impl Policies {
         }
         policies.refuse_repeated_ids(faults);
         let has_instance_rules = policies.rules().any(|rule| rule.pattern.ends_in_instance());
-        Self { has_instance_rules, hash: policies.digest(), ..policies }
+        Self {
+            has_instance_rules,
+            hash: policies.digest(),
+            ..policies
+        }
     }
 
     fn add_role(&mut self, key: &Node, rules: &[Node], faults: &mut Faults) {
         let name: Arc<str> = key.text().unwrap_or_default().into();
-        let mut role = Role { span: key.span.clone(), ..Role::default() };
-        for rule in rules.iter().filter_map(|node| compile_rule(&name, node, faults)).map(Arc::new) {
-            role.supplied.extend(rule.pattern.supplied().map(str::to_owned));
+        let mut role = Role {
+            span: key.span.clone(),
+            ..Role::default()
+        };
+        for rule in rules
+            .iter()
+            .filter_map(|node| compile_rule(&name, node, faults))
+            .map(Arc::new)
+        {
+            role.supplied
+                .extend(rule.pattern.supplied().map(str::to_owned));
             role.index.insert(&rule.pattern, rule.clone());
             role.rules.push(rule);
         }
@@ -67,32 +91,80 @@ impl Policies {
         }
     }
 
-    fn add_principal(&mut self, name: &str, entry: Located<PrincipalEntry>, check_key: KeyCheck<'_>, faults: &mut Faults) {
-        let PrincipalEntry { roles, attributes, tokens, public_keys } = entry.value;
+    fn add_principal(
+        &mut self,
+        name: &str,
+        entry: Located<PrincipalEntry>,
+        check_key: KeyCheck<'_>,
+        faults: &mut Faults,
+    ) {
+        let PrincipalEntry {
+            roles,
+            attributes,
+            tokens,
+            public_keys,
+        } = entry.value;
         if name.is_empty() || name.trim() != name || name.contains(char::is_control) {
-            faults.push(Fault::error(format!("{name:?} cannot be a principal's name")).at(&entry.span));
+            faults.push(
+                Fault::error(format!("{name:?} cannot be a principal's name")).at(&entry.span),
+            );
         }
-        for role in roles.iter().filter(|role| !self.roles.contains_key(&role.value)) {
+        for role in roles
+            .iter()
+            .filter(|role| !self.roles.contains_key(&role.value))
+        {
             let known = self.roles.keys().map(String::as_str);
-            faults.push(Fault::error(format!("unknown role `{role}`")).at(&role.span).suggest(role, known));
+            faults.push(
+                Fault::error(format!("unknown role `{role}`"))
+                    .at(&role.span)
+                    .suggest(role, known),
+            );
         }
-        let held = Claims { roles: roles.into_iter().map(|role| role.value).collect(), attributes };
+        let held = Claims {
+            roles: roles.into_iter().map(|role| role.value).collect(),
+            attributes,
+        };
         let principal = self.admit(name, held, None);
         for token in tokens {
             let mut digest = [0; 32];
             let hex = token.expose().strip_prefix("sha256:").unwrap_or_default();
             if hex::decode_to_slice(hex, &mut digest).is_err() {
-                let fault = Fault::error("a token is written as `sha256:` and 64 hexadecimal digits, never in the clear");
-                faults.push(fault.at(&token.span).help("printf %s \"$TOKEN\" | sha256sum"));
-            } else if let Some(other) = self.tokens.insert(digest, principal.clone()).filter(|other| other.name() != name) {
-                faults.push(Fault::error(format!("`{name}` and `{}` have the same token", other.name())).at(&token.span));
+                let fault = Fault::error(
+                    "a token is written as `sha256:` and 64 hexadecimal digits, never in the clear",
+                );
+                faults.push(
+                    fault
+                        .at(&token.span)
+                        .help("printf %s \"$TOKEN\" | sha256sum"),
+                );
+            } else if let Some(other) = self
+                .tokens
+                .insert(digest, principal.clone())
+                .filter(|other| other.name() != name)
+            {
+                faults.push(
+                    Fault::error(format!(
+                        "`{name}` and `{}` have the same token",
+                        other.name()
+                    ))
+                    .at(&token.span),
+                );
             }
         }
         for key in &public_keys {
             faults.take(check_key(key.expose()).map_err(|why| Fault::error(why).at(&key.span)));
         }
-        let public_keys = public_keys.iter().map(|key| key.expose().to_owned()).collect();
-        self.principals.insert(principal.shared_name().clone(), Configured { principal, public_keys });
+        let public_keys = public_keys
+            .iter()
+            .map(|key| key.expose().to_owned())
+            .collect();
+        self.principals.insert(
+            principal.shared_name().clone(),
+            Configured {
+                principal,
+                public_keys,
+            },
+        );
     }
 
     /// One rule may stand in several roles, but one id never names two rules.
@@ -107,52 +179,97 @@ impl Policies {
     }
 
     fn digest(&self) -> String {
-        let rules = self.rules().map(|rule| format!("{:?} {:?} {}", rule.role, rule.id, rule.content()));
+        let rules = self
+            .rules()
+            .map(|rule| format!("{:?} {:?} {}", rule.role, rule.id, rule.content()));
         let principals = self.principals.iter().map(|(name, configured)| {
-            serde_json::json!([name, configured.principal.held(), configured.public_keys]).to_string()
+            serde_json::json!([name, configured.principal.held(), configured.public_keys])
+                .to_string()
         });
-        let tokens = self.tokens.iter().map(|(digest, holder)| format!("{} {:?}", hex::encode(digest), holder.name()));
+        let tokens = self
+            .tokens
+            .iter()
+            .map(|(digest, holder)| format!("{} {:?}", hex::encode(digest), holder.name()));
         let mut lines: Vec<String> = rules.chain(principals).chain(tokens).collect();
         lines.push(serde_json::json!(self.combine).to_string());
         lines.sort_unstable();
-        let digest = lines.iter().fold(Sha256::new(), |digest, line| digest.chain_update(line).chain_update("\n"));
+        let digest = lines.iter().fold(Sha256::new(), |digest, line| {
+            digest.chain_update(line).chain_update("\n")
+        });
         format!("sha256:{}", hex::encode(digest.finalize()))
     }
 }
 
 fn twice(kind: &str, name: &str, span: &Span, first: &Span) -> Fault {
-    Fault::error(format!("the {kind} `{name}` is defined twice; the other is at {first}")).at(span)
+    Fault::error(format!(
+        "the {kind} `{name}` is defined twice; the other is at {first}"
+    ))
+    .at(span)
 }
 
 fn compile_rule(role: &Arc<str>, node: &Node, faults: &mut Faults) -> Option<Rule> {
-    let mut predicates = node.get("where").map(|conditions| condition::read(conditions, faults)).unwrap_or_default();
+    let mut predicates = node
+        .get("where")
+        .map(|conditions| condition::read(conditions, faults))
+        .unwrap_or_default();
     let entry: RuleEntry = deserialize(node, faults)?;
     let fault = |message: &str| Fault::error(message).at(&node.span);
     let query = faults.take(Query::parse_rule(&entry.pattern).map_err(|error| {
         Fault::error(format!("bad pattern `{}`: {error}", entry.pattern)).at(&entry.pattern.span)
     }));
-    let rate = (entry.rate.as_ref())
-        .and_then(|rate| faults.take(rate.parse().map_err(|why: String| Fault::error(why).at(&rate.span))));
+    let rate = (entry.rate.as_ref()).and_then(|rate| {
+        faults.take(
+            rate.parse()
+                .map_err(|why: String| Fault::error(why).at(&rate.span)),
+        )
+    });
     let (effect, mut actions) = faults.take(match (entry.allow, entry.deny) {
         (Some(actions), None) => Ok((Effect::Allow, actions)),
         (None, Some(actions)) => Ok((Effect::Deny, actions)),
-        _ => Err(fault("a rule has either `allow` or `deny`, with a list of actions")),
+        _ => Err(fault(
+            "a rule has either `allow` or `deny`, with a list of actions",
+        )),
     })?;
-    if node.get(&effect.to_string()).and_then(Node::items).is_some_and(<[Node]>::is_empty) {
+    if node
+        .get(&effect.to_string())
+        .and_then(Node::items)
+        .is_some_and(<[Node]>::is_empty)
+    {
         faults.push(fault("the rule lists no action"));
     }
-    if (rate.is_some() || entry.tombstones) && !(effect == Effect::Allow && actions.contains(&Action::Emit)) {
-        faults.push(fault("`rate` and `tombstones` belong on a rule that allows `emit`"));
+    if (rate.is_some() || entry.tombstones)
+        && !(effect == Effect::Allow && actions.contains(&Action::Emit))
+    {
+        faults.push(fault(
+            "`rate` and `tombstones` belong on a rule that allows `emit`",
+        ));
     }
     actions.sort();
     actions.dedup();
     let Query { pattern, brackets } = query?;
-    predicates.extend(brackets.into_iter().map(|bracket| Predicate { path: bracket.path.clone(), test: Test::Bracket(bracket) }));
+    predicates.extend(brackets.into_iter().map(|bracket| Predicate {
+        path: bracket.path.clone(),
+        test: Test::Bracket(bracket),
+    }));
     predicates.sort_by_cached_key(Predicate::to_string);
     let (tombstones, mode, span) = (entry.tombstones, entry.mode, node.span.clone());
-    let rule = Rule { id: role.clone(), role: role.clone(), effect, actions, pattern, predicates, rate, tombstones, mode, span };
+    let rule = Rule {
+        id: role.clone(),
+        role: role.clone(),
+        effect,
+        actions,
+        pattern,
+        predicates,
+        rate,
+        tombstones,
+        mode,
+        span,
+    };
     // A rule without an id is named for its content, so that moving it changes nothing.
     let short_digest = || hex::encode(Sha256::digest(rule.content()).get(..4).unwrap_or_default());
-    let id = entry.id.unwrap_or_else(|| format!("{role}-{}", short_digest())).into();
+    let id = entry
+        .id
+        .unwrap_or_else(|| format!("{role}-{}", short_digest()))
+        .into();
     Some(Rule { id, ..rule })
 }

@@ -20,8 +20,16 @@ pub(super) struct Predicate {
 pub(super) enum Test {
     Bracket(Bracket),
     /// `eq` and `in`; negated, `ne` and `not_in`. A list attribute of a principal counts only in the latter of each.
-    Among { operands: Vec<Operand>, is_list: bool, negated: bool },
-    Order { bound: Operand, side: Ordering, or_equal: bool },
+    Among {
+        operands: Vec<Operand>,
+        is_list: bool,
+        negated: bool,
+    },
+    Order {
+        bound: Operand,
+        side: Ordering,
+        or_equal: bool,
+    },
     Regex(Regex),
     Pattern(Pattern),
     Exists(bool),
@@ -36,38 +44,66 @@ pub(super) enum Operand {
 
 impl Predicate {
     #[inline]
-    pub(super) fn evaluate(&self, effect: Effect, principal: &Principal, attributes: Attributes<'_>) -> Option<bool> {
+    pub(super) fn evaluate(
+        &self,
+        effect: Effect,
+        principal: &Principal,
+        attributes: Attributes<'_>,
+    ) -> Option<bool> {
         if !attributes.are_known() {
             return None;
         }
         let Some(found) = attributes.at(&self.path) else {
-            return self.supplied().all(|name| principal.attribute(name).is_some()).then_some(match self.test {
-                Test::Exists(wanted) => !wanted,
-                Test::Among { negated, .. } => negated && effect == Effect::Deny,
-                _ => false,
-            });
+            return self
+                .supplied()
+                .all(|name| principal.attribute(name).is_some())
+                .then_some(match self.test {
+                    Test::Exists(wanted) => !wanted,
+                    Test::Among { negated, .. } => negated && effect == Effect::Deny,
+                    _ => false,
+                });
         };
         let found = found.attribute();
         match (&self.test, &found) {
             (Test::Exists(wanted), _) => Some(*wanted),
-            (Test::Bracket(bracket), _) => bracket.fits(&found, |name| principal.scalar(name)?.text()),
+            (Test::Bracket(bracket), _) => {
+                bracket.fits(&found, |name| principal.scalar(name)?.text())
+            }
             (_, Attribute::Compound) => None,
-            (Test::Among { operands, is_list, negated }, _) => {
+            (
+                Test::Among {
+                    operands,
+                    is_list,
+                    negated,
+                },
+                _,
+            ) => {
                 let mut among = false;
                 for operand in operands {
-                    among |= operand.values(principal, *is_list)?.iter().any(|value| equal(value, &found));
+                    among |= operand
+                        .values(principal, *is_list)?
+                        .iter()
+                        .any(|value| equal(value, &found));
                 }
                 Some(among != *negated)
             }
-            (Test::Order { bound, side, or_equal }, Attribute::Number(number)) => {
+            (
+                Test::Order {
+                    bound,
+                    side,
+                    or_equal,
+                },
+                Attribute::Number(number),
+            ) => {
                 let bound = bound.values(principal, false)?.first()?.text()?;
                 let order = compare(number, bound)?;
                 Some(order == *side || (*or_equal && order.is_eq()))
             }
             (Test::Regex(regex), Attribute::Text(text)) => Some(regex.is_match(text)),
-            (Test::Pattern(pattern), Attribute::Text(text)) => {
-                Id::parse(text).map_or(Some(false), |id| pattern.matches_for(id, |name| principal.name_in(name)))
-            }
+            (Test::Pattern(pattern), Attribute::Text(text)) => Id::parse(text)
+                .map_or(Some(false), |id| {
+                    pattern.matches_for(id, |name| principal.name_in(name))
+                }),
             _ => None,
         }
     }
@@ -85,13 +121,19 @@ impl Predicate {
             Operand::Supplied(name) => Some(&**name),
             Operand::Literal(_) => None,
         });
-        names.chain(bracket.into_iter().flat_map(Bracket::supplied)).chain(pattern.into_iter().flat_map(Pattern::supplied))
+        names
+            .chain(bracket.into_iter().flat_map(Bracket::supplied))
+            .chain(pattern.into_iter().flat_map(Pattern::supplied))
     }
 }
 
 impl Operand {
     #[inline]
-    fn values<'a>(&'a self, principal: &'a Principal, list_allowed: bool) -> Option<&'a [Attribute<'static>]> {
+    fn values<'a>(
+        &'a self,
+        principal: &'a Principal,
+        list_allowed: bool,
+    ) -> Option<&'a [Attribute<'static>]> {
         match self {
             Self::Literal(value) => Some(std::slice::from_ref(value)),
             Self::Supplied(name) => match principal.attribute(name)? {
@@ -113,7 +155,9 @@ fn compare(left: &str, right: &str) -> Option<Ordering> {
 #[inline]
 fn equal(left: &Attribute<'_>, right: &Attribute<'_>) -> bool {
     match (left, right) {
-        (Attribute::Number(left), Attribute::Number(right)) => compare(left, right) == Some(Ordering::Equal),
+        (Attribute::Number(left), Attribute::Number(right)) => {
+            compare(left, right) == Some(Ordering::Equal)
+        }
         _ => left == right,
     }
 }
@@ -133,8 +177,16 @@ impl fmt::Display for Predicate {
         let path = &self.path;
         match &self.test {
             Test::Bracket(bracket) => bracket.fmt(f),
-            Test::Among { operands, is_list, negated } => {
-                let listed = operands.iter().map(Operand::to_string).collect::<Vec<_>>().join(", ");
+            Test::Among {
+                operands,
+                is_list,
+                negated,
+            } => {
+                let listed = operands
+                    .iter()
+                    .map(Operand::to_string)
+                    .collect::<Vec<_>>()
+                    .join(", ");
                 match (is_list, negated) {
                     (false, false) => write!(f, "{path} eq {listed}"),
                     (false, true) => write!(f, "{path} ne {listed}"),
@@ -142,8 +194,17 @@ impl fmt::Display for Predicate {
                     (true, true) => write!(f, "{path} not_in [{listed}]"),
                 }
             }
-            Test::Order { bound, side, or_equal } => {
-                write!(f, "{path} {}{} {bound}", if side.is_lt() { "lt" } else { "gt" }, if *or_equal { "e" } else { "" })
+            Test::Order {
+                bound,
+                side,
+                or_equal,
+            } => {
+                write!(
+                    f,
+                    "{path} {}{} {bound}",
+                    if side.is_lt() { "lt" } else { "gt" },
+                    if *or_equal { "e" } else { "" }
+                )
             }
             Test::Regex(regex) => write!(f, "{path} matches {:?}", regex.as_str()),
             Test::Pattern(pattern) => write!(f, "{path} matches {pattern}"),

@@ -40,15 +40,38 @@ struct Inner {
 }
 
 impl Principal {
-    pub(super) fn new(name: &str, held: Claims, claimed: Option<Claims>, profile: u128, generation: u64) -> Self {
+    pub(super) fn new(
+        name: &str,
+        held: Claims,
+        claimed: Option<Claims>,
+        profile: u128,
+        generation: u64,
+    ) -> Self {
         let owned = |value: &Value| Attribute::from(value).into_owned();
-        let supplied = held.attributes.iter().filter_map(|(name, value)| match value {
-            Value::Null | Value::Object(_) => None,
-            Value::Array(values) => Some((name.clone(), Supplied::Many(values.iter().map(owned).collect()))),
-            value => Some((name.clone(), Supplied::One(owned(value)))),
-        });
-        let (header, supplied) = (Header::new("gts-principal", name.to_owned()), supplied.collect());
-        Self(Arc::new(Inner { name: name.into(), header, held, supplied, claimed, profile, generation }))
+        let supplied = held
+            .attributes
+            .iter()
+            .filter_map(|(name, value)| match value {
+                Value::Null | Value::Object(_) => None,
+                Value::Array(values) => Some((
+                    name.clone(),
+                    Supplied::Many(values.iter().map(owned).collect()),
+                )),
+                value => Some((name.clone(), Supplied::One(owned(value)))),
+            });
+        let (header, supplied) = (
+            Header::new("gts-principal", name.to_owned()),
+            supplied.collect(),
+        );
+        Self(Arc::new(Inner {
+            name: name.into(),
+            header,
+            held,
+            supplied,
+            claimed,
+            profile,
+            generation,
+        }))
     }
 
     pub(crate) fn name(&self) -> &str {

@@ -30,9 +30,15 @@ impl FromStr for Rate {
         let read = || {
             let (events, period) = text.split_once('/')?;
             let period = period.trim();
-            let period = humantime::parse_duration(period).or_else(|_| humantime::parse_duration(&format!("1{period}")));
-            let period = period.ok().filter(|period| !period.is_zero() && *period <= LONGEST)?;
-            Some(Self { events: events.trim().parse().ok().filter(|events| *events > 0)?, period })
+            let period = humantime::parse_duration(period)
+                .or_else(|_| humantime::parse_duration(&format!("1{period}")));
+            let period = period
+                .ok()
+                .filter(|period| !period.is_zero() && *period <= LONGEST)?;
+            Some(Self {
+                events: events.trim().parse().ok().filter(|events| *events > 0)?,
+                period,
+            })
         };
         read().ok_or_else(|| format!("`{text}` is no rate; write it as `500/s`, `20/m` or `5/10s`"))
     }
@@ -40,7 +46,12 @@ impl FromStr for Rate {
 
 impl fmt::Display for Rate {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} in {}", self.events, humantime::format_duration(self.period))
+        write!(
+            f,
+            "{} in {}",
+            self.events,
+            humantime::format_duration(self.period)
+        )
     }
 }
 
@@ -60,17 +71,28 @@ pub(crate) struct TooSoon {
 
 impl Default for Rates {
     fn default() -> Self {
-        Self(Cache::with_weighter(64, COUNTED as u64, quick_cache::UnitWeighter))
+        Self(Cache::with_weighter(
+            64,
+            COUNTED as u64,
+            quick_cache::UnitWeighter,
+        ))
     }
 }
 
 impl Rates {
     /// Counts one event, unless it is over the rule's rate.
     #[inline]
-    pub(crate) fn charge(&self, rule: &Rule, principal: &Principal, now: Instant) -> Result<(), TooSoon> {
+    pub(crate) fn charge(
+        &self,
+        rule: &Rule,
+        principal: &Principal,
+        now: Instant,
+    ) -> Result<(), TooSoon> {
         let Some(rate) = rule.rate else { return Ok(()) };
         let key = (rule.id.clone(), rate, principal.shared_name().clone());
-        let Ok(whole_at) = self.0.get_or_insert_with(&key, || Ok::<_, std::convert::Infallible>(Arc::new(now.into())));
+        let Ok(whole_at) = self.0.get_or_insert_with(&key, || {
+            Ok::<_, std::convert::Infallible>(Arc::new(now.into()))
+        });
         let mut whole_at = whole_at.lock();
         let next = (*whole_at).max(now) + rate.period / rate.events;
         match next.saturating_duration_since(now + rate.period) {
@@ -78,7 +100,10 @@ impl Rates {
                 *whole_at = next;
                 Ok(())
             }
-            wait => Err(TooSoon { wait, rate: rate.to_string() }),
+            wait => Err(TooSoon {
+                wait,
+                rate: rate.to_string(),
+            }),
         }
     }
 }

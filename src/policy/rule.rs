@@ -9,7 +9,9 @@ use super::{Principal, predicate::Predicate, rate::Rate};
 use crate::{event::Attributes, fault::Span, id::Pattern};
 
 /// What a principal does with an identifier.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Deserialize, Serialize, JsonSchema)]
+#[derive(
+    Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Deserialize, Serialize, JsonSchema,
+)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Action {
     /// Send an event of the type, or to the topic.
@@ -25,7 +27,13 @@ pub(crate) enum Action {
 }
 
 impl Action {
-    pub(crate) const ALL: [Self; 5] = [Self::Emit, Self::Subscribe, Self::Read, Self::Write, Self::Admin];
+    pub(crate) const ALL: [Self; 5] = [
+        Self::Emit,
+        Self::Subscribe,
+        Self::Read,
+        Self::Write,
+        Self::Admin,
+    ];
 
     pub(crate) fn as_str(self) -> &'static str {
         match self {
@@ -45,7 +53,9 @@ impl fmt::Display for Action {
 }
 
 /// What a rule does when it matches. A deny sorts first.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Deserialize, Serialize, JsonSchema)]
+#[derive(
+    Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Deserialize, Serialize, JsonSchema,
+)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Effect {
     Deny,
@@ -54,7 +64,11 @@ pub(crate) enum Effect {
 
 impl fmt::Display for Effect {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(if *self == Self::Allow { "allow" } else { "deny" })
+        f.pad(if *self == Self::Allow {
+            "allow"
+        } else {
+            "deny"
+        })
     }
 }
 
@@ -123,26 +137,54 @@ impl Rule {
 
     /// The attributes that it asks of a principal.
     pub(crate) fn supplied(&self) -> impl Iterator<Item = &str> {
-        self.pattern.supplied().chain(self.predicates.iter().flat_map(Predicate::supplied))
+        self.pattern
+            .supplied()
+            .chain(self.predicates.iter().flat_map(Predicate::supplied))
     }
 
     /// Rules are tried in this order, which does not depend on how files list them.
     pub(crate) fn precedence(&self, combine: Combine) -> impl Ord {
         let denies_first = (combine == Combine::DenyOverrides).then_some(self.effect);
-        (denies_first, Reverse((self.pattern.specificity(), self.predicates.len())), self.effect, &self.id, &self.role)
+        (
+            denies_first,
+            Reverse((self.pattern.specificity(), self.predicates.len())),
+            self.effect,
+            &self.id,
+            &self.role,
+        )
     }
 
     /// All that it says, but for its id.
     pub(crate) fn content(&self) -> String {
         let rate = self.rate.map(|rate| rate.to_string());
-        let Self { effect, actions, pattern, tombstones, mode, .. } = self;
-        serde_json::json!([effect, actions, pattern, self.conditions(), rate, tombstones, mode]).to_string()
+        let Self {
+            effect,
+            actions,
+            pattern,
+            tombstones,
+            mode,
+            ..
+        } = self;
+        serde_json::json!([
+            effect,
+            actions,
+            pattern,
+            self.conditions(),
+            rate,
+            tombstones,
+            mode
+        ])
+        .to_string()
     }
 
     /// One predicate that cannot be evaluated outweighs any that fail.
     #[inline]
     pub(super) fn fit(&self, principal: &Principal, attributes: Attributes<'_>) -> Fit<'_> {
-        let attributes = if self.is_deny() { attributes } else { attributes.as_sent() };
+        let attributes = if self.is_deny() {
+            attributes
+        } else {
+            attributes.as_sent()
+        };
         let mut fit = Fit::Holds;
         for predicate in &self.predicates {
             match predicate.evaluate(self.effect, principal, attributes) {

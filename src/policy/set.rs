@@ -7,7 +7,9 @@ use serde_json::Value;
 use sha2::{Digest, Sha256};
 use smallvec::SmallVec;
 
-use super::{Action, Combine, Decision, Grants, Principal, Rule, grants::Candidate, principal::Claims};
+use super::{
+    Action, Combine, Decision, Grants, Principal, Rule, grants::Candidate, principal::Claims,
+};
 use crate::{
     event::Attributes,
     fault::Span,
@@ -46,11 +48,15 @@ pub(crate) struct Policies {
 impl Policies {
     /// The principal of this name. One that no file names has no role.
     pub(crate) fn principal(&self, name: &str) -> Principal {
-        self.configured(name).cloned().unwrap_or_else(|| self.admit(name, Claims::default(), None))
+        self.configured(name)
+            .cloned()
+            .unwrap_or_else(|| self.admit(name, Claims::default(), None))
     }
 
     pub(crate) fn configured(&self, name: &str) -> Option<&Principal> {
-        self.principals.get(name).map(|configured| &configured.principal)
+        self.principals
+            .get(name)
+            .map(|configured| &configured.principal)
     }
 
     pub(crate) fn is_configured(&self, name: &str) -> bool {
@@ -66,7 +72,9 @@ impl Policies {
 
     /// The principal who holds a bearer token.
     pub(crate) fn by_token(&self, token: &str) -> Option<Principal> {
-        self.tokens.get(&<[u8; 32]>::from(Sha256::digest(token))).cloned()
+        self.tokens
+            .get(&<[u8; 32]>::from(Sha256::digest(token)))
+            .cloned()
     }
 
     /// A principal with what a token claims. A configured one keeps its roles, and its attributes win.
@@ -76,7 +84,10 @@ impl Policies {
         roles: impl IntoIterator<Item = String>,
         attributes: impl IntoIterator<Item = (String, Value)>,
     ) -> Principal {
-        let claimed = Claims { roles: roles.into_iter().collect(), attributes: attributes.into_iter().collect() };
+        let claimed = Claims {
+            roles: roles.into_iter().collect(),
+            attributes: attributes.into_iter().collect(),
+        };
         if claimed == Claims::default() {
             return self.principal(name);
         }
@@ -107,16 +118,26 @@ impl Policies {
         held.roles.retain(|role| self.roles.contains_key(role));
         held.roles.sort();
         held.roles.dedup();
-        let supplied = held.roles.iter().filter_map(|role| self.roles.get(role)).flat_map(|role| &role.supplied);
-        let supplied: Vec<_> = supplied.map(|attribute| held.attributes.get(attribute)).collect();
+        let supplied = held
+            .roles
+            .iter()
+            .filter_map(|role| self.roles.get(role))
+            .flat_map(|role| &role.supplied);
+        let supplied: Vec<_> = supplied
+            .map(|attribute| held.attributes.get(attribute))
+            .collect();
         let digest = Sha256::digest(serde_json::json!([held.roles, supplied]).to_string());
-        let profile = digest.first_chunk().map_or(0, |half| u128::from_le_bytes(*half));
+        let profile = digest
+            .first_chunk()
+            .map_or(0, |half| u128::from_le_bytes(*half));
         Principal::new(name, held, claimed, profile, self.generation)
     }
 
     /// The keys, as PEM, with which a principal signs events.
     pub(crate) fn public_keys(&self, name: &str) -> &[String] {
-        self.principals.get(name).map_or(&[], |configured| &configured.public_keys)
+        self.principals
+            .get(name)
+            .map_or(&[], |configured| &configured.public_keys)
     }
 
     /// Differs from one load to the next.
@@ -141,8 +162,14 @@ impl Policies {
         self.roles.values().flat_map(|role| &role.rules)
     }
 
-    pub(super) fn roles_of<'a>(&'a self, principal: &'a Principal) -> impl Iterator<Item = &'a Role> {
-        principal.roles().iter().filter_map(|role| self.roles.get(role))
+    pub(super) fn roles_of<'a>(
+        &'a self,
+        principal: &'a Principal,
+    ) -> impl Iterator<Item = &'a Role> {
+        principal
+            .roles()
+            .iter()
+            .filter_map(|role| self.roles.get(role))
     }
 
     /// The principal's rules for `action` whose patterns match `id`.
@@ -151,11 +178,25 @@ impl Policies {
         let mut candidates = SmallVec::new();
         for role in self.roles_of(principal) {
             role.index.visit(id, |rule| {
-                let matches = if role.supplied.is_empty() { Some(true) } else { rule.pattern.matches_for(id, supply) };
-                let is_own = || action != Action::Write || rule.pattern.last_vendor(supply) == Some(id.last().vendor);
-                let counts = if rule.is_deny() { matches != Some(false) } else { matches == Some(true) && is_own() };
+                let matches = if role.supplied.is_empty() {
+                    Some(true)
+                } else {
+                    rule.pattern.matches_for(id, supply)
+                };
+                let is_own = || {
+                    action != Action::Write
+                        || rule.pattern.last_vendor(supply) == Some(id.last().vendor)
+                };
+                let counts = if rule.is_deny() {
+                    matches != Some(false)
+                } else {
+                    matches == Some(true) && is_own()
+                };
                 if counts && rule.actions.contains(&action) {
-                    candidates.push(Candidate { rule: rule.clone(), is_unevaluable: matches.is_none() });
+                    candidates.push(Candidate {
+                        rule: rule.clone(),
+                        is_unevaluable: matches.is_none(),
+                    });
                 }
             });
         }
@@ -163,8 +204,16 @@ impl Policies {
     }
 
     /// The grants on an event's type, and the rules that name the event's own identifier.
-    pub(crate) fn with_instance(&self, of_type: &Grants, principal: &Principal, action: Action, id: Id<'_>) -> Grants {
-        of_type.joined(&self.grants(principal, action, id), self.combine, |rule| rule.pattern.ends_in_instance())
+    pub(crate) fn with_instance(
+        &self,
+        of_type: &Grants,
+        principal: &Principal,
+        action: Action,
+        id: Id<'_>,
+    ) -> Grants {
+        of_type.joined(&self.grants(principal, action, id), self.combine, |rule| {
+            rule.pattern.ends_in_instance()
+        })
     }
 
     /// Whether any pattern ends in an instance.
@@ -179,7 +228,9 @@ impl Policies {
             role.index.visit_minors(id, |rule| {
                 could |= !rule.is_deny()
                     && rule.actions.contains(&Action::Emit)
-                    && rule.pattern.supplies_fit(id, |attribute| principal.name_in(attribute));
+                    && rule
+                        .pattern
+                        .supplies_fit(id, |attribute| principal.name_in(attribute));
             });
         }
         could
@@ -188,11 +239,19 @@ impl Policies {
     /// Decides on an identifier, or on all of `gts.*`, with no event at hand. Gives the deciding rule too.
     ///
     /// `admin` brings `read` and `write` with it, unless a rule denies those.
-    pub(crate) fn access(&self, principal: &Principal, action: Action, id: Option<Id<'_>>) -> (bool, Option<Arc<Rule>>) {
+    pub(crate) fn access(
+        &self,
+        principal: &Principal,
+        action: Action,
+        id: Option<Id<'_>>,
+    ) -> (bool, Option<Arc<Rule>>) {
         let renewed = self.renewed(principal);
         let principal = renewed.as_ref().unwrap_or(principal);
         let ask = |action| {
-            let grants = id.map_or_else(|| self.grants_on_all(principal, action), |id| self.grants(principal, action, id));
+            let grants = id.map_or_else(
+                || self.grants_on_all(principal, action),
+                |id| self.grants(principal, action, id),
+            );
             let decision: Decision<'_> = grants.decide(principal, Attributes::Unknown);
             (decision.allows(), decision.rule.cloned())
         };
@@ -203,9 +262,19 @@ impl Policies {
     }
 
     fn grants_on_all(&self, principal: &Principal, action: Action) -> Grants {
-        let rules = self.roles_of(principal).flat_map(|role| role.index.at_root());
+        let rules = self
+            .roles_of(principal)
+            .flat_map(|role| role.index.at_root());
         let rules = rules.filter(|rule| rule.actions.contains(&action));
-        Grants::new(rules.map(|rule| Candidate { rule: rule.clone(), is_unevaluable: false }).collect(), self.combine)
+        Grants::new(
+            rules
+                .map(|rule| Candidate {
+                    rule: rule.clone(),
+                    is_unevaluable: false,
+                })
+                .collect(),
+            self.combine,
+        )
     }
 
     pub(crate) fn permits(&self, principal: &Principal, action: Action, id: Id<'_>) -> bool {

@@ -1,1 +1,8 @@
 //! Schemas.
+
+/// Where and how a body does not fit its type.
+#[derive(Debug, Clone, PartialEq, Eq, serde::Serialize)]
+pub(crate) struct Violation {
+    pub(crate) path: String,
+    pub(crate) message: String,
+}
