@@ -98,7 +98,7 @@ impl Client<'_> {
                 Fault::error(format!("librdkafka does not take these settings: {error}")).at(span),
             );
         }
-        faults.extend(found);
+        faults.extend(found.into_vec());
     }
 
     /// Only making a client shows properties that conflict, and certificates that do not load.

@@ -33,6 +33,7 @@ fn is_topic_char(c: char) -> bool {
 /// the rest of the name.
 #[derive(Debug, Clone, Deserialize, JsonSchema)]
 #[serde(try_from = "String")]
+#[schemars(with = "String")]
 pub(crate) struct TopicPattern {
     subscription: String,
     matcher: Regex,
