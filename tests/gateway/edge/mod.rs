@@ -1,1 +1,13 @@
-//! Tests.
+//! HTTP sources and sinks, and the ways in which a principal is established.
+
+mod batches;
+mod certificates;
+mod guards;
+mod mock;
+mod platform;
+mod signatures;
+mod source;
+mod tokens;
+mod vendors;
+mod webhook;
+mod wire;
