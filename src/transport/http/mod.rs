@@ -4,10 +4,14 @@
 pub(crate) mod client;
 mod connections;
 mod framing;
+mod headers;
 mod listener;
 pub(crate) mod pem;
 mod tls;
+mod webhook;
 
 pub(crate) use framing::Framing;
+pub(crate) use headers::envelope;
 pub(crate) use listener::{ConnectionLimits, Listener};
 pub(crate) use tls::{Acceptor, PeerChain};
+pub(crate) use webhook::sink;

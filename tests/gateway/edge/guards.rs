@@ -12,7 +12,10 @@ const CHUNKED: &str = "transfer-encoding: chunked";
 
 fn assert_grew_less(gateway: &Gateway, before: Option<f64>, mebibytes: f64) {
     if let Some((before, after)) = before.zip(gateway.peak_memory()) {
-        assert!(after - before < mebibytes, "memory grew from {before} to {after} MiB");
+        assert!(
+            after - before < mebibytes,
+            "memory grew from {before} to {after} MiB"
+        );
     }
 }
 
@@ -23,12 +26,17 @@ fn a_huge_request_is_refused_without_being_buffered() {
     gateway.post("web", &[], event("abc", 1)).expect_status(202);
     let before = gateway.peak_memory();
 
-    let announced = Wire::open(&gateway).head("content-length: 100000000\r\nexpect: 100-continue").reply();
+    let announced = Wire::open(&gateway)
+        .head("content-length: 100000000\r\nexpect: 100-continue")
+        .reply();
     assert_eq!(announced.expect_status(413).json()["reason"], "too_large");
 
     let megabyte = format!("{{{}", " ".repeat(999_999));
     let mut wire = Wire::open(&gateway).head("content-length: 100000000");
-    assert!((0..100).all(|_| wire.write(&megabyte)), "a client that writes before it reads is not cut off");
+    assert!(
+        (0..100).all(|_| wire.write(&megabyte)),
+        "a client that writes before it reads is not cut off"
+    );
     wire.reply().expect_status(413);
 
     let mut wire = Wire::open(&gateway).head(CHUNKED);
@@ -42,25 +50,35 @@ fn a_huge_request_is_refused_without_being_buffered() {
 #[test]
 fn slow_endless_and_idle_clients_do_not_stop_a_good_one() {
     rlimit::increase_nofile_limit(8192).unwrap();
-    for keys in ["principal: abc-app", "principal: abc-app, max_connections: 100"] {
+    for keys in [
+        "principal: abc-app",
+        "principal: abc-app, max_connections: 100",
+    ] {
         let project = project(keys);
         let gateway = project.start();
         let address = gateway.address("web");
         let before = gateway.peak_memory();
-        let _idle: Vec<_> = (0..2000).map(|_| TcpStream::connect(address).unwrap()).collect();
+        let _idle: Vec<_> = (0..2000)
+            .map(|_| TcpStream::connect(address).unwrap())
+            .collect();
         let mut slow_head = Wire::open(&gateway);
         slow_head.write("POST /events HTTP/1.1\r\nhost: te");
         let mut slow_body = Wire::open(&gateway).head("content-length: 16000000");
         slow_body.write("[");
-        let mut endless = Wire::open(&gateway).head(&format!("{CHUNKED}\r\ncontent-type: {}", LINES.1));
+        let mut endless =
+            Wire::open(&gateway).head(&format!("{CHUNKED}\r\ncontent-type: {}", LINES.1));
 
         let lines = (event("abc", "endless") + "\n").repeat(4000);
         for id in 0..50 {
             endless.chunk(&lines);
-            gateway.post("web", &[], event("abc", id)).expect_status(202);
+            gateway
+                .post("web", &[], event("abc", id))
+                .expect_status(202);
         }
         endless.reply().expect_status(413);
-        gateway.post("web", &[], padded(50, 1 << 20)).expect_status(202);
+        gateway
+            .post("web", &[], padded(50, 1 << 20))
+            .expect_status(202);
         assert_eq!(deliveries(&project).len(), 51);
         assert_grew_less(&gateway, before, 64.0);
     }
@@ -83,7 +101,10 @@ fn a_client_that_stalls_is_cut_off() {
 fn broken_http_is_answered_and_nothing_of_it_is_delivered() {
     let project = project("principal: abc-app");
     let gateway = project.start();
-    Wire::open(&gateway).head(&format!("x-long: {}", "a".repeat(100_000))).reply().expect_status(431);
+    Wire::open(&gateway)
+        .head(&format!("x-long: {}", "a".repeat(100_000)))
+        .reply()
+        .expect_status(431);
     let mut wire = Wire::open(&gateway).head(CHUNKED);
     wire.chunk(&event("abc", 1));
     wire.write("not a length\r\n");
@@ -109,7 +130,10 @@ fn many_large_requests_take_turns_in_bounded_memory() {
 #[test]
 fn a_drain_finishes_the_request_under_way_and_waits_for_no_idle_client() {
     let webhook = Mock::start();
-    let project = project_with_sink("principal: abc-app", &format!("{{ type: http, url: '{}' }}", webhook.url("/")));
+    let project = project_with_sink(
+        "principal: abc-app",
+        &format!("{{ type: http, url: '{}' }}", webhook.url("/")),
+    );
     let mut gateway = project.start();
     let address = gateway.address("web");
     let (_silent, mut halfway) = (Wire::open(&gateway), Wire::open(&gateway));
@@ -121,10 +145,16 @@ fn a_drain_finishes_the_request_under_way_and_waits_for_no_idle_client() {
     wire.write(body);
     webhook.seen(1);
     gateway.signal("TERM");
-    wait_until("new connections to be refused", || TcpStream::connect(address).is_err());
+    wait_until("new connections to be refused", || {
+        TcpStream::connect(address).is_err()
+    });
     webhook.hold(false);
 
     wire.reply().expect_status(202);
     let output = gateway.wait().expect_code(0);
-    assert!(!output.stderr.contains("did not finish"), "{}", output.stderr);
+    assert!(
+        !output.stderr.contains("did not finish"),
+        "{}",
+        output.stderr
+    );
 }

@@ -47,13 +47,20 @@ pub struct Seen {
 
 impl From<u16> for Answer {
     fn from(status: u16) -> Self {
-        Self { status, ..Self::default() }
+        Self {
+            status,
+            ..Self::default()
+        }
     }
 }
 
 impl Seen {
     pub fn all(&self, name: &str) -> Vec<&str> {
-        self.headers.get_all(name).iter().map(|value| value.to_str().unwrap()).collect()
+        self.headers
+            .get_all(name)
+            .iter()
+            .map(|value| value.to_str().unwrap())
+            .collect()
     }
 }
 
@@ -66,12 +73,18 @@ impl Mock {
             seen: Mutex::default(),
             holding: watch::Sender::new(false),
         });
-        let router = Router::new().fallback(answer).with_state(Arc::clone(&script));
+        let router = Router::new()
+            .fallback(answer)
+            .with_state(Arc::clone(&script));
         block_on(async {
             let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
             let address = listener.local_addr().unwrap();
             let server = tokio::spawn(async { axum::serve(listener, router).await.unwrap() });
-            Self { address, script, server }
+            Self {
+                address,
+                script,
+                server,
+            }
         })
     }
 
@@ -97,7 +110,9 @@ impl Mock {
     /// All requests so far, once there are at least `count`.
     #[track_caller]
     pub fn seen(&self, count: usize) -> Vec<Seen> {
-        eventually("requests", || Some(self.script.seen.lock().clone()).filter(|seen| seen.len() >= count))
+        eventually("requests", || {
+            Some(self.script.seen.lock().clone()).filter(|seen| seen.len() >= count)
+        })
     }
 }
 
@@ -107,10 +122,29 @@ impl Drop for Mock {
     }
 }
 
-async fn answer(State(script): State<Arc<Script>>, uri: Uri, headers: HeaderMap, body: Bytes) -> Response<Body> {
-    script.seen.lock().push(Seen { path: uri.to_string(), headers, body, at: Instant::now() });
-    script.holding.subscribe().wait_for(|holding| !holding).await.unwrap();
-    let answer = script.next.lock().pop_front().unwrap_or_else(|| script.standing.lock().clone());
+async fn answer(
+    State(script): State<Arc<Script>>,
+    uri: Uri,
+    headers: HeaderMap,
+    body: Bytes,
+) -> Response<Body> {
+    script.seen.lock().push(Seen {
+        path: uri.to_string(),
+        headers,
+        body,
+        at: Instant::now(),
+    });
+    script
+        .holding
+        .subscribe()
+        .wait_for(|holding| !holding)
+        .await
+        .unwrap();
+    let answer = script
+        .next
+        .lock()
+        .pop_front()
+        .unwrap_or_else(|| script.standing.lock().clone());
     let mut response = Response::builder().status(answer.status);
     if let Some((name, value)) = answer.header {
         response = response.header(name, value);

@@ -50,8 +50,10 @@ routes:
 /// The schemas and policies, and a configuration that goes on with `rest`.
 pub fn platform(rest: &str) -> Project {
     let project = Project::new();
-    let derived = |id: &str, base: &str, own: Value| json!({"$id": id, "allOf": [{"$ref": base}, own]});
-    let amount = json!({"properties": {"payload": {"properties": {"amount": {"type": "integer"}}}}});
+    let derived =
+        |id: &str, base: &str, own: Value| json!({"$id": id, "allOf": [{"$ref": base}, own]});
+    let amount =
+        json!({"properties": {"payload": {"properties": {"amount": {"type": "integer"}}}}});
     let schemas = json!([
         {"$id": BASE, "type": "object", "required": ["id"]},
         derived(AUDIT, BASE, json!({"required": ["payload"]})),
@@ -61,7 +63,9 @@ pub fn platform(rest: &str) -> Project {
     ]);
     let head = "registry: { dirs: [schemas], store: { type: sqlite, path: registry.db } }\npolicies: [policy.yaml]";
     project.write("schemas/all.json", schemas.to_string());
-    project.write("policy.yaml", policy("")).write("gateway.yaml", format!("{head}\n{rest}"));
+    project
+        .write("policy.yaml", policy(""))
+        .write("gateway.yaml", format!("{head}\n{rest}"));
     project
 }
 
@@ -101,13 +105,22 @@ pub fn last_principal(project: &Project) -> Value {
 
 #[track_caller]
 pub fn assert_unauthenticated(reply: &Reply, why: &str) {
-    assert_eq!((reply.status, &reply.json()["reason"]), (401, &json!("unauthenticated")), "{why}: {reply:?}");
-    assert!(reply.json()["detail"].as_str().unwrap().contains(why), "{why}: {reply:?}");
+    assert_eq!(
+        (reply.status, &reply.json()["reason"]),
+        (401, &json!("unauthenticated")),
+        "{why}: {reply:?}"
+    );
+    assert!(
+        reply.json()["detail"].as_str().unwrap().contains(why),
+        "{why}: {reply:?}"
+    );
 }
 
 /// Tokens and signatures made by a library that is not ours.
 pub fn pyjwt(args: &[&str]) -> Command {
     let mut command = pypi(&["PyJWT==2.15.1", "cryptography==51.0.1"]).python();
-    command.arg(repository("tests/gateway/edge/issuer.py")).args(args);
+    command
+        .arg(repository("tests/gateway/edge/issuer.py"))
+        .args(args);
     command
 }

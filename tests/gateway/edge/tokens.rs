@@ -17,7 +17,10 @@ struct Key {
 
 impl Key {
     fn new(id: &'static str) -> Self {
-        Self { id, pair: KeyPair::generate_for(&PKCS_ED25519).unwrap() }
+        Self {
+            id,
+            pair: KeyPair::generate_for(&PKCS_ED25519).unwrap(),
+        }
     }
 
     fn jwks(&self) -> String {
@@ -26,11 +29,18 @@ impl Key {
     }
 
     fn served(&self) -> Answer {
-        Answer { status: 200, header: None, body: self.jwks() }
+        Answer {
+            status: 200,
+            header: None,
+            body: self.jwks(),
+        }
     }
 
     fn token(&self, changes: Value) -> String {
-        let header = Header { kid: Some(self.id.into()), ..Header::new(Algorithm::EdDSA) };
+        let header = Header {
+            kid: Some(self.id.into()),
+            ..Header::new(Algorithm::EdDSA)
+        };
         let key = EncodingKey::from_ed_der(&self.pair.serialize_der());
         jsonwebtoken::encode(&header, &claims(changes), &key).unwrap()
     }
@@ -46,11 +56,17 @@ fn claims(changes: Value) -> Value {
 }
 
 fn issuer(jwks: &str) -> String {
-    format!("jwt: [{{ issuer: one, audience: gateway, jwks: {jwks}, principals: {{ shop: abc-app }} }}]")
+    format!(
+        "jwt: [{{ issuer: one, audience: gateway, jwks: {jwks}, principals: {{ shop: abc-app }} }}]"
+    )
 }
 
 fn post(gateway: &Gateway, token: &str, vendor: &str) -> Reply {
-    gateway.post("web", &[("authorization", &format!("Bearer {token}"))], event(vendor, 1))
+    gateway.post(
+        "web",
+        &[("authorization", &format!("Bearer {token}"))],
+        event(vendor, 1),
+    )
 }
 
 #[test]
@@ -79,8 +95,15 @@ fn a_token_with_any_flaw_is_unauthenticated() {
         (Key::new("b").token(json!({})), "fits no key"),
         (format!("{header}.{payload}.{signature}"), "fits no key"),
         (format!("{header}.{payload}."), "not signed"),
-        (format!("{}.{payload}.", encode(json!({"alg": "none"}))), "not signed"),
-        (jsonwebtoken::encode(&Header::default(), &claims(json!({})), &public_as_secret).unwrap(), "algorithm"),
+        (
+            format!("{}.{payload}.", encode(json!({"alg": "none"}))),
+            "not signed",
+        ),
+        (
+            jsonwebtoken::encode(&Header::default(), &claims(json!({})), &public_as_secret)
+                .unwrap(),
+            "algorithm",
+        ),
     ];
     for (token, why) in &cases {
         assert_unauthenticated(&post(&gateway, token, "abc"), why);
@@ -95,14 +118,21 @@ fn a_remembered_token_ends_with_its_expiry_its_grant_or_its_key() {
     let (old, new) = (Key::new("a"), Key::new("a"));
     let project = project(&issuer("{ file: keys.json }"));
     let gateway = project.write("keys.json", old.jwks()).start();
-    let becomes = |token: &str, status| wait_until("the answer to change", || post(&gateway, token, "abc").status == status);
+    let becomes = |token: &str, status| {
+        wait_until("the answer to change", || {
+            post(&gateway, token, "abc").status == status
+        })
+    };
 
     let (brief, lasting) = (old.token(json!({"exp": now() + 3})), old.token(json!({})));
     for token in [&brief, &lasting] {
         post(&gateway, token, "abc").expect_status(202);
     }
     becomes(&brief, 401);
-    project.write("policy.yaml", policy("").replace("abc-app: { roles: [vendor]", "abc-app: { roles: []"));
+    project.write(
+        "policy.yaml",
+        policy("").replace("abc-app: { roles: [vendor]", "abc-app: { roles: []"),
+    );
     becomes(&lasting, 403);
     project.write("keys.json", new.jwks());
     becomes(&lasting, 401);
@@ -117,14 +147,37 @@ fn an_issuer_speaks_only_for_its_own_names_and_mapped_roles() {
                { issuer: two, audience: gateway, jwks: { file: two.json }, roles: { sellers: [vendor] },
                  claims: { roles: groups, attributes: { vendor: org } } }]",
     );
-    let gateway = project.write("one.json", one.jwks()).write("two.json", two.jwks()).start();
+    let gateway = project
+        .write("one.json", one.jwks())
+        .write("two.json", two.jwks())
+        .start();
     for (name, token, status) in [
-        ("a configured principal's name", one.token(json!({"sub": "abc-app"})), 403),
-        ("a name that another issuer maps", two.token(json!({"iss": "two"})), 403),
+        (
+            "a configured principal's name",
+            one.token(json!({"sub": "abc-app"})),
+            403,
+        ),
+        (
+            "a name that another issuer maps",
+            two.token(json!({"iss": "two"})),
+            403,
+        ),
         ("another issuer's tokens", two.token(json!({})), 401),
-        ("a role that is not mapped", two.token(json!({"iss": "two", "groups": ["vendor"], "org": "abc"})), 403),
-        ("a wildcard as an attribute", two.token(json!({"iss": "two", "groups": "sellers", "org": "*"})), 403),
-        ("mapped", two.token(json!({"iss": "two", "groups": ["staff", "sellers"], "org": "abc"})), 202),
+        (
+            "a role that is not mapped",
+            two.token(json!({"iss": "two", "groups": ["vendor"], "org": "abc"})),
+            403,
+        ),
+        (
+            "a wildcard as an attribute",
+            two.token(json!({"iss": "two", "groups": "sellers", "org": "*"})),
+            403,
+        ),
+        (
+            "mapped",
+            two.token(json!({"iss": "two", "groups": ["staff", "sellers"], "org": "abc"})),
+            202,
+        ),
     ] {
         assert_eq!(post(&gateway, &token, "abc").status, status, "{name}");
     }
@@ -138,7 +191,12 @@ fn keys_from_a_url_rotate_and_outlast_an_outage() {
     let project = project(&issuer(&format!("{{ url: '{}' }}", server.url("/keys"))));
     let gateway = project.start();
     let (old_token, new_token) = (old.token(json!({})), new.token(json!({})));
-    assert!(post(&gateway, &old_token, "abc").expect_status(503).header("retry-after").is_some());
+    assert!(
+        post(&gateway, &old_token, "abc")
+            .expect_status(503)
+            .header("retry-after")
+            .is_some()
+    );
 
     server.always(old.served());
     for _ in 0..3 {
@@ -159,10 +217,15 @@ fn keys_from_a_url_rotate_and_outlast_an_outage() {
 fn a_key_that_its_issuer_withdraws_stops_after_the_refresh() {
     let (server, key) = (Mock::start(), Key::new("a"));
     server.once(key.served()).always(Key::new("b").served());
-    let project = project(&issuer(&format!("{{ url: '{}', refresh: 1s }}", server.url("/keys"))));
+    let project = project(&issuer(&format!(
+        "{{ url: '{}', refresh: 1s }}",
+        server.url("/keys")
+    )));
     let (gateway, token) = (project.start(), key.token(json!({})));
     post(&gateway, &token, "abc").expect_status(202);
-    wait_until("the key to be withdrawn", || post(&gateway, &token, "abc").status == 401);
+    wait_until("the key to be withdrawn", || {
+        post(&gateway, &token, "abc").status == 401
+    });
 }
 
 #[test]
@@ -173,9 +236,15 @@ fn a_service_account_token_works_on_a_source_and_on_the_admin_listener() {
         "exp": now() + 3600, "iat": now(), "nbf": now(),
         "kubernetes.io": {"namespace": "abc", "serviceaccount": {"name": "producer"}},
     });
-    let issued = Output::of(&mut pyjwt(&["token"]), claims.to_string()).expect_code(0).json();
+    let issued = Output::of(&mut pyjwt(&["token"]), claims.to_string())
+        .expect_code(0)
+        .json();
     let (server, token) = (Mock::start(), issued["token"].as_str().unwrap());
-    server.always(Answer { status: 200, header: None, body: issued["jwks"].to_string() });
+    server.always(Answer {
+        status: 200,
+        header: None,
+        body: issued["jwks"].to_string(),
+    });
     let jwt = format!(
         "jwt: [{{ issuer: '{cluster}', audience: gts-gateway, jwks: {{ url: '{}', token_file: token }},
                   principals: {{ 'system:serviceaccount:{{name}}:producer': '{{name}}-pod' }}, default_roles: [vendor],
@@ -183,8 +252,13 @@ fn a_service_account_token_works_on_a_source_and_on_the_admin_listener() {
         server.url("/openid/v1/jwks")
     );
     let project = project(&jwt);
-    let config = project.read("gateway.yaml").replace("admin: {", &format!("admin: {{ {jwt},"));
-    let gateway = project.write("gateway.yaml", config).write("token", "own-token\n").start();
+    let config = project
+        .read("gateway.yaml")
+        .replace("admin: {", &format!("admin: {{ {jwt},"));
+    let gateway = project
+        .write("gateway.yaml", config)
+        .write("token", "own-token\n")
+        .start();
 
     post(&gateway, token, "xyz").expect_status(403);
     post(&gateway, token, "abc").expect_status(202);
@@ -194,5 +268,8 @@ fn a_service_account_token_works_on_a_source_and_on_the_admin_listener() {
     let list = || client().get(gateway.url("admin", "/gts/entities"));
     send(list()).expect_status(401);
     let listed = send(list().bearer_auth(token)).expect_status(200).text;
-    assert!(listed.contains(&type_of("abc")) && !listed.contains(&type_of("xyz")), "{listed}");
+    assert!(
+        listed.contains(&type_of("abc")) && !listed.contains(&type_of("xyz")),
+        "{listed}"
+    );
 }

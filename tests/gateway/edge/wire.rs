@@ -17,14 +17,20 @@ impl Wire {
     }
 
     pub fn over(stream: TcpStream) -> Self {
-        stream.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
-        stream.set_write_timeout(Some(Duration::from_secs(60))).unwrap();
+        stream
+            .set_read_timeout(Some(Duration::from_secs(60)))
+            .unwrap();
+        stream
+            .set_write_timeout(Some(Duration::from_secs(60)))
+            .unwrap();
         Self(BufReader::with_capacity(512, stream))
     }
 
     /// Sends the head of a request, in which `lines` are the headers.
     pub fn head(mut self, lines: &str) -> Self {
-        assert!(self.write(format!("POST /events HTTP/1.1\r\nhost: test\r\n{lines}\r\n\r\n")));
+        assert!(self.write(format!(
+            "POST /events HTTP/1.1\r\nhost: test\r\n{lines}\r\n\r\n"
+        )));
         self
     }
 
@@ -38,17 +44,26 @@ impl Wire {
     }
 
     pub fn reply(&mut self) -> Reply {
-        let mut lines = (&mut self.0).lines().map(Result::unwrap).take_while(|line| !line.is_empty());
+        let mut lines = (&mut self.0)
+            .lines()
+            .map(Result::unwrap)
+            .take_while(|line| !line.is_empty());
         let status = lines.next().expect("an answer")[9..12].parse().unwrap();
         let header = |line: String| {
             let (name, value) = line.split_once(": ").unwrap();
             (name.parse::<HeaderName>().unwrap(), value.parse().unwrap())
         };
         let headers: HeaderMap = lines.map(header).collect();
-        let length = headers.get("content-length").map_or(0, |it| it.to_str().unwrap().parse().unwrap());
+        let length = headers
+            .get("content-length")
+            .map_or(0, |it| it.to_str().unwrap().parse().unwrap());
         let mut body = vec![0; length];
         self.0.read_exact(&mut body).unwrap();
-        Reply { status, headers, text: String::from_utf8(body).unwrap() }
+        Reply {
+            status,
+            headers,
+            text: String::from_utf8(body).unwrap(),
+        }
     }
 
     /// Waits for the other side to close the connection.
