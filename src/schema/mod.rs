@@ -6,3 +6,10 @@ pub(crate) struct Violation {
     pub(crate) path: String,
     pub(crate) message: String,
 }
+
+mod avro;
+pub(crate) mod foreign;
+mod protobuf;
+mod structure;
+#[cfg(feature = "xsd")]
+mod xsd;

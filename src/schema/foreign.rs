@@ -1,0 +1,327 @@
+//! Schemas in a language other than JSON Schema, behind one interface: [`Foreign`].
+//!
+//! JSON Structure describes JSON, so it validates a scanned event and leaves compatibility and
+//! casts to the JSON Schema code, through its projection. Avro, Protobuf and XSD take bytes.
+
+pub(super) mod attributes;
+pub(super) mod cursor;
+mod format;
+#[cfg(test)]
+pub(super) mod trial;
+
+use std::borrow::Cow;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+
+use serde_json::Value;
+
+pub(crate) use self::format::Format;
+use super::avro::{self, Avro};
+use super::protobuf::{self, Protobuf};
+use super::structure::{self, Structure};
+#[cfg(feature = "xsd")]
+use super::xsd::{self, Xsd};
+use super::{BodyError, Violation};
+pub(super) use crate::event::json::MAX_DEPTH;
+use crate::event::json::{Node, scan};
+
+const MAX_SCHEMA_BYTES: usize = 4 << 20;
+#[cfg(not(feature = "xsd"))]
+const WITHOUT_XSD: &str = "this build has no XSD support: build it with the feature `xsd`";
+
+/// A schema as it was given.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Source<'a> {
+    pub(crate) format: Format,
+    pub(crate) text: &'a str,
+    /// The parsed text, if the caller has it.
+    pub(crate) json: Option<&'a Value>,
+    /// The declared xRegistry format. `XSD/1.0` or `Protobuf/2` holds the text to that version.
+    pub(crate) name: Option<&'a str>,
+}
+
+impl<'a> Source<'a> {
+    fn version(&self) -> Option<&'a str> {
+        Some(self.name?.split_once('/')?.1.trim())
+    }
+
+    fn document(&self) -> Result<Cow<'a, Value>, Flaw> {
+        if let Some(json) = self.json {
+            return Ok(Cow::Borrowed(json));
+        }
+        // Unlike `serde_json`, the scan refuses a repeated key.
+        let scanned = scan(self.text.as_bytes()).map_err(|error| {
+            Flaw::error(
+                Place::Whole,
+                format!("the {} schema is not valid JSON: {error}", self.format),
+            )
+        })?;
+        Ok(Cow::Owned(scanned.root().to_value()))
+    }
+}
+
+/// Something wrong with a schema, or worth a warning.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Flaw {
+    pub(crate) message: String,
+    pub(crate) place: Place,
+    pub(crate) is_error: bool,
+}
+
+impl Flaw {
+    pub(super) fn error(place: Place, message: impl Into<String>) -> Self {
+        Self {
+            message: message.into(),
+            place,
+            is_error: true,
+        }
+    }
+}
+
+/// Where in a schema a [`Flaw`] is.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) enum Place {
+    /// A JSON Pointer into the document.
+    Pointer(String),
+    /// A line and a column, counted from 1.
+    Line(u32, u32),
+    Whole,
+}
+
+impl Place {
+    pub(super) fn line(line: usize, column: usize) -> Self {
+        let narrow = |count: usize| u32::try_from(count.max(1)).unwrap_or(u32::MAX);
+        Self::Line(narrow(line), narrow(column))
+    }
+}
+
+/// One change between two versions, and the directions that stay compatible despite it.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Difference {
+    pub(crate) path: String,
+    pub(crate) message: String,
+    /// The new version still reads what the old one wrote.
+    pub(crate) backward: bool,
+    /// The old version still reads what the new one writes.
+    pub(crate) forward: bool,
+}
+
+/// A compiled schema. Cheap to clone.
+#[derive(Debug, Clone)]
+pub(crate) enum Foreign {
+    Structure(Arc<Structure>),
+    Avro(Arc<Avro>),
+    Protobuf(Protobuf),
+    #[cfg(feature = "xsd")]
+    Xsd(Xsd),
+}
+
+impl Foreign {
+    /// Compiles a schema, or gives `None` and at least one error in `flaws`. Reads no file and
+    /// opens no connection, whatever the schema imports.
+    pub(crate) fn compile(source: Source<'_>, flaws: &mut Vec<Flaw>) -> Option<Self> {
+        // A parser of another crate that panics on a vendor's schema has refused it.
+        let compiled = catch_unwind(AssertUnwindSafe(|| Self::dispatch(source, flaws)));
+        let failed = || {
+            Flaw::error(
+                Place::Whole,
+                format!("the {} compiler failed on this schema", source.format),
+            )
+        };
+        compiled
+            .unwrap_or_else(|_| Err(failed()))
+            .unwrap_or_else(|flaw| {
+                flaws.push(flaw);
+                None
+            })
+    }
+
+    fn dispatch(source: Source<'_>, flaws: &mut Vec<Flaw>) -> Result<Option<Self>, Flaw> {
+        if source.text.len() > MAX_SCHEMA_BYTES {
+            return Err(Flaw::error(Place::Whole, "the schema is larger than 4 MiB"));
+        }
+        Ok(match source.format {
+            Format::JsonStructure => Structure::compile(&*source.document()?, flaws)
+                .map(Arc::new)
+                .map(Self::Structure),
+            Format::Avro => Some(Self::Avro(Arc::new(Avro::compile(&*source.document()?)?))),
+            Format::Protobuf => Some(Self::Protobuf(Protobuf::compile(
+                source.text,
+                source.version(),
+            )?)),
+            #[cfg(feature = "xsd")]
+            Format::Xsd => Some(Self::Xsd(Xsd::compile(source.text, source.version())?)),
+            #[cfg(not(feature = "xsd"))]
+            Format::Xsd => return Err(Flaw::error(Place::Whole, WITHOUT_XSD)),
+            Format::JsonSchema => {
+                return Err(Flaw::error(
+                    Place::Whole,
+                    "JSON Schema is compiled by the catalog",
+                ));
+            }
+        })
+    }
+
+    pub(crate) fn format(&self) -> Format {
+        match self {
+            Self::Structure(_) => Format::JsonStructure,
+            Self::Avro(_) => Format::Avro,
+            Self::Protobuf(_) => Format::Protobuf,
+            #[cfg(feature = "xsd")]
+            Self::Xsd(_) => Format::Xsd,
+        }
+    }
+
+    /// For JSON Structure: a self-contained JSON Schema of the same shape, to compare versions and
+    /// plan casts on. It accepts more than [`Self::validate`] does.
+    pub(crate) fn projection(&self) -> Option<&Arc<Value>> {
+        match self {
+            Self::Structure(structure) => Some(structure.projection()),
+            _ => None,
+        }
+    }
+
+    /// Validates a JSON event.
+    pub(crate) fn validate(&self, event: Node<'_>) -> Result<(), Vec<Violation>> {
+        match self {
+            Self::Structure(structure) => structure.validate(event),
+            _ => Err(vec![Violation {
+                path: String::new(),
+                message: format!("the body must be {}, not JSON", self.format()),
+            }]),
+        }
+    }
+
+    /// Validates a body that is not JSON, and gives its fields as JSON text where it has any.
+    pub(crate) fn decode(&self, body: &[u8]) -> Result<Option<String>, BodyError> {
+        match self {
+            Self::Structure(_) => Err(BodyError::Malformed("the body must be JSON".to_owned())),
+            Self::Avro(avro) => Ok(avro.decode(body)?),
+            Self::Protobuf(protobuf) => Ok(protobuf.decode(body)?),
+            #[cfg(feature = "xsd")]
+            Self::Xsd(xsd) => xsd.validate(body).map(|()| None),
+        }
+    }
+
+    /// Whether this type may derive from `base`: its consumers must be able to read our events.
+    pub(crate) fn check_base(&self, base: &Self) -> Result<(), String> {
+        if self.format() != base.format() {
+            return Err(format!(
+                "a type in {} cannot derive from one in {}",
+                self.format(),
+                base.format()
+            ));
+        }
+        let obstacle = match (self, base) {
+            (Self::Avro(derived), Self::Avro(base)) => avro::obstacle_to_base(derived, base)?,
+            (Self::Protobuf(derived), Self::Protobuf(base)) => protobuf::compare(base, derived)?
+                .into_iter()
+                .find(|difference| !difference.forward)
+                .map(|difference| format!("{}: {}", difference.path, difference.message)),
+            _ => None,
+        };
+        obstacle.map_or(Ok(()), |why| Err(format!("its base cannot read it: {why}")))
+    }
+
+    /// Holds a body that is valid for this type against `base`, an earlier type of its chain.
+    pub(crate) fn fits_base(&self, base: &Self, body: &[u8]) -> Result<(), BodyError> {
+        match (self, base) {
+            // Avro bytes mean something only under the writer's schema, and `check_base` has
+            // shown that the base resolves all that this one can write.
+            (Self::Avro(_), Self::Avro(_)) => Ok(()),
+            _ => base.decode(body).map(drop),
+        }
+    }
+
+    /// What changed from this version to `new`, or why that cannot be decided.
+    pub(crate) fn compare(&self, new: &Self) -> Result<Vec<Difference>, String> {
+        match (self, new) {
+            (Self::Avro(old), Self::Avro(new)) => avro::compare(old, new),
+            (Self::Protobuf(old), Self::Protobuf(new)) => protobuf::compare(old, new),
+            _ => Err(self.undecided("compatibility", new)),
+        }
+    }
+
+    /// Plans the cast of this version's bodies to `target`.
+    pub(crate) fn cast_plan(&self, target: &Self) -> Result<BinaryCast, String> {
+        match (self, target) {
+            (Self::Avro(from), Self::Avro(to)) => avro::Cast::plan(from, to).map(BinaryCast::Avro),
+            (Self::Protobuf(from), Self::Protobuf(to)) => {
+                protobuf::Cast::plan(from, to).map(BinaryCast::Protobuf)
+            }
+            _ => Err(self.undecided("a cast", target)),
+        }
+    }
+
+    fn undecided(&self, what: &str, other: &Self) -> String {
+        match (self.format(), other.format()) {
+            (ours, theirs) if ours == theirs => format!("{what} is not decided for {ours} schemas"),
+            (ours, theirs) => format!("{what} is not decided between {ours} and {theirs}"),
+        }
+    }
+}
+
+/// A planned cast between two versions of a binary format.
+#[derive(Debug)]
+pub(crate) enum BinaryCast {
+    Avro(avro::Cast),
+    Protobuf(protobuf::Cast),
+}
+
+impl BinaryCast {
+    /// The body in the target's version, validated, and whether it gained a default.
+    pub(crate) fn apply(&self, body: &[u8]) -> Result<(Vec<u8>, bool), String> {
+        match self {
+            Self::Avro(cast) => cast.apply(body),
+            Self::Protobuf(cast) => cast.apply(body),
+        }
+        .map_err(|refusal| refusal.describe())
+    }
+
+    /// Why the cast can fail for some events.
+    pub(crate) fn risks(&self) -> &[String] {
+        match self {
+            Self::Avro(cast) => cast.risks(),
+            Self::Protobuf(cast) => cast.risks(),
+        }
+    }
+}
+
+/// Follows a deep link: a schema that stands alone and whose root is `part`, a record, message,
+/// element or definition of `source`.
+pub(crate) fn excerpt(source: Source<'_>, part: &str) -> Result<String, String> {
+    let mut flaws = Vec::new();
+    let text = match Foreign::compile(source, &mut flaws) {
+        Some(Foreign::Structure(_)) => {
+            structure::excerpt(&*source.document().map_err(|flaw| flaw.message)?, part)
+        }
+        Some(Foreign::Avro(avro)) => avro.excerpt(part),
+        Some(Foreign::Protobuf(protobuf)) => protobuf.excerpt(source.text, part),
+        #[cfg(feature = "xsd")]
+        Some(Foreign::Xsd(_)) => xsd::excerpt(source.text, part),
+        None => Err(first_error(&flaws)),
+    }?;
+    let excerpt = Source {
+        text: &text,
+        json: None,
+        ..source
+    };
+    match Foreign::compile(excerpt, &mut flaws) {
+        Some(_) => Ok(text),
+        None => Err(first_error(&flaws)),
+    }
+}
+
+fn first_error(flaws: &[Flaw]) -> String {
+    let error = flaws.iter().find(|flaw| flaw.is_error);
+    error.map(|flaw| flaw.message.clone()).unwrap_or_default()
+}
+
+/// The path of `step` under `parent`, cut short where a chain of named types makes it endless.
+pub(super) fn child_path(parent: &str, step: &str) -> String {
+    match parent.len() {
+        0..256 => format!("{parent}/{step}"),
+        _ if parent.ends_with('…') => parent.to_owned(),
+        _ => format!("{parent}/…"),
+    }
+}
