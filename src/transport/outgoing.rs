@@ -46,6 +46,14 @@ impl Outgoing {
         }
     }
 
+    /// The delivery again, once its sink has answered.
+    pub(crate) fn into_delivery(self) -> Option<Delivery> {
+        match self.content {
+            Content::Delivery(delivery) => Some(delivery),
+            Content::DeadLetter { .. } => None,
+        }
+    }
+
     /// The same each time that this message is sent, by any replica.
     pub(crate) fn id(&self) -> Option<MessageId> {
         self.id
