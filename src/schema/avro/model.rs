@@ -149,12 +149,14 @@ impl<'a> Writer<'a> {
         let mut schema = Map::new();
         schema.insert("type".into(), ty.shape.keyword().into());
         if let Some(name) = &ty.name {
+            let own = name.full.rsplit_once('.').map_or("", |(own, _)| own);
+            let leaves_namespace = own.is_empty() && !namespace.is_empty();
             if std::mem::replace(self.written.get_mut(id)?, true) {
-                return Some(name.full.as_str().into());
+                let dot = if leaves_namespace { "." } else { "" };
+                return Some(format!("{dot}{}", name.full).into());
             }
             schema.insert("name".into(), name.full.as_str().into());
-            let own = name.full.rsplit_once('.').map_or("", |(own, _)| own);
-            if own.is_empty() && !namespace.is_empty() {
+            if leaves_namespace {
                 schema.insert("namespace".into(), "".into());
             }
             namespace = own;
