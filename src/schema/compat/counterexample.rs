@@ -1,0 +1,121 @@
+//! Finds, for a change, a whole event that one version accepts and the other rejects.
+
+use serde_json::Value;
+
+use super::Change;
+use super::diff::Finding;
+use super::examples::Examples;
+use super::position::{Position, Side, Step};
+use super::report::Version;
+use crate::event::json::scan;
+use crate::schema::Type;
+use crate::schema::cast::Retag;
+
+/// How many changes get an event in each direction.
+const MAX_EVENTS: usize = 4;
+
+/// The changes of `findings`, the first few of those that break something with an event that shows it.
+pub(super) fn illustrate(old: &Type, new: &Type, mut findings: Vec<Finding<'_>>) -> Vec<Change> {
+    for (version, accepting, rejecting) in [(Version::Old, old, new), (Version::New, new, old)] {
+        let mut search = Search {
+            version,
+            accepting,
+            rejecting,
+            retag: Retag::new(accepting.id(), rejecting.id()),
+            examples: Examples::default(),
+        };
+        let mut found = 0;
+        for Finding { change, position } in &mut findings {
+            let (is_compatible, slot) = match version {
+                Version::Old => (change.backward, &mut change.only_old_accepts),
+                Version::New => (change.forward, &mut change.only_new_accepts),
+            };
+            // A warning marks a verdict that is the reverse of what validation does.
+            if is_compatible == change.warning.is_some() && found < MAX_EVENTS {
+                *slot = search.event(position);
+                found += usize::from(slot.is_some());
+            }
+        }
+    }
+    findings.into_iter().map(|finding| finding.change).collect()
+}
+
+struct Search<'a> {
+    version: Version,
+    accepting: &'a Type,
+    rejecting: &'a Type,
+    retag: Retag,
+    examples: Examples,
+}
+
+impl Search<'_> {
+    /// The side that should accept, and the one that should reject.
+    fn sides<'p, 'g>(&self, position: &'p Position<'g>) -> (&'p Side<'g>, &'p Side<'g>) {
+        match self.version {
+            Version::Old => (&position.old, &position.new),
+            Version::New => (&position.new, &position.old),
+        }
+    }
+
+    fn event(&mut self, position: &Position<'_>) -> Option<Value> {
+        let (own, other) = self.sides(position);
+        if let Some((object, Step::Property(name))) = &position.parent {
+            let (own, other) = self.sides(object);
+            if other.view.required().contains(name) && !own.view.required().contains(name) {
+                let lacking = self.examples.around(&own.view, &other.view);
+                if let Some(event) = self.first(
+                    object,
+                    lacking
+                        .into_iter()
+                        .filter(|value| value.is_object() && value.get(name).is_none()),
+                ) {
+                    return Some(event);
+                }
+            }
+        }
+        let values = self.examples.around(&own.view, &other.view);
+        // Values that fail right here come first, as another change may make any event a counterexample.
+        let here = crate::schema::json::Validator::new(&other.view).ok()?;
+        let (refused, rest): (Vec<_>, Vec<_>) =
+            values.into_iter().partition(|value| !here.accepts(value));
+        let is_conditional = !other.around.choices().is_empty();
+        self.first(
+            position,
+            refused
+                .into_iter()
+                .chain(rest.into_iter().filter(|_| is_conditional)),
+        )
+    }
+
+    /// The first of `values` that, put at `position` of an event, tells the versions apart.
+    fn first(
+        &mut self,
+        position: &Position<'_>,
+        mut values: impl Iterator<Item = Value>,
+    ) -> Option<Value> {
+        values.find_map(|value| {
+            let event = self
+                .examples
+                .spend(10)
+                .then(|| self.enclose(position, value))??;
+            let tells_apart = accepts(self.accepting, &event)
+                && !accepts(self.rejecting, &event)
+                && !accepts(self.rejecting, &self.retag.value(&event));
+            tells_apart.then_some(event)
+        })
+    }
+
+    fn enclose(&mut self, mut position: &Position<'_>, mut value: Value) -> Option<Value> {
+        while let Some((parent, step)) = &position.parent {
+            let (own, _) = self.sides(parent);
+            value = self.examples.holding(&own.view, *step, value)?;
+            position = parent;
+        }
+        Some(value)
+    }
+}
+
+fn accepts(schema: &Type, event: &Value) -> bool {
+    let text = event.to_string();
+    scan(text.as_bytes()).is_ok_and(|scanned| schema.check_chain(scanned.root()).is_ok())
+}

@@ -1,0 +1,406 @@
+//! Resolves the references of a type's chain into a [`Graph`]. Nothing is fetched: a reference
+//! reaches its own document, a registered type or a draft's meta-schema. The main type is [`Linked`].
+
+use std::collections::{BTreeMap, HashMap, HashSet, VecDeque};
+use std::rc::Rc;
+use std::sync::{Arc, LazyLock};
+
+use serde_json::Value;
+
+use super::dialect::{MAX_POINTER_BYTES, subschemas};
+use super::graph::{Graph, Ix, Subschema};
+use super::outline::{MAX_SUBSCHEMAS, Outline, Resource, absolute_uri};
+use super::{Pattern, expansion, keywords};
+use crate::fault::Fault;
+use crate::id::IdBuf;
+use crate::schema::violation::clip;
+use crate::schema::{Definition, Format, Formats};
+
+const MAX_FAULTS: usize = 64;
+const MAX_DYNAMIC_ANCHORS: usize = 32;
+/// The most that the compiled patterns of one type may weigh.
+const MAX_PATTERN_BYTES: usize = 32 << 20;
+
+static META_SCHEMAS: LazyLock<Vec<Arc<Outline>>> = LazyLock::new(|| {
+    use referencing::meta::*;
+    let documents = [
+        &DRAFT4,
+        &DRAFT6,
+        &DRAFT7,
+        &DRAFT201909,
+        &DRAFT201909_APPLICATOR,
+        &DRAFT201909_CONTENT,
+        &DRAFT201909_CORE,
+        &DRAFT201909_FORMAT,
+        &DRAFT201909_META_DATA,
+        &DRAFT201909_VALIDATION,
+        &DRAFT202012,
+        &DRAFT202012_APPLICATOR,
+        &DRAFT202012_CONTENT,
+        &DRAFT202012_CORE,
+        &DRAFT202012_FORMAT_ANNOTATION,
+        &DRAFT202012_META_DATA,
+        &DRAFT202012_UNEVALUATED,
+        &DRAFT202012_VALIDATION,
+    ];
+    let outline = |(index, json): (usize, &LazyLock<Arc<Value>>)| {
+        let id = IdBuf::parse(&format!("gts.json_schema.drafts._.meta_schema.v{index}~")).ok()?;
+        let definition = Definition::from_text(id, Format::JsonSchema, "true").ok()?;
+        Some(Arc::new(Outline::new(
+            Arc::new(definition),
+            Arc::clone(json),
+        )))
+    };
+    documents
+        .into_iter()
+        .enumerate()
+        .filter_map(outline)
+        .collect()
+});
+
+/// The graph of one type, with the places where it is entered.
+#[derive(Debug)]
+pub(crate) struct Linked {
+    pub(crate) graph: Graph,
+    /// The root of each document of the chain, base first.
+    pub(crate) roots: Vec<Ix>,
+    /// The `x-gts-traits-schema`s of each document of the chain.
+    pub(super) trait_schemas: Vec<Vec<Ix>>,
+}
+
+/// Finds a registered JSON Schema, or says why not.
+type Lookup<'a> = &'a mut dyn FnMut(&IdBuf) -> Result<Arc<Outline>, String>;
+
+/// Links `chain`, whose last document is the type `own`.
+pub(crate) fn link(
+    own: &IdBuf,
+    chain: &[Arc<Outline>],
+    formats: Formats,
+    lookup: Lookup<'_>,
+) -> Result<Linked, Vec<Fault>> {
+    let mut linker = Linker {
+        own,
+        lookup,
+        documents: chain.to_vec(),
+        chain_length: chain.len(),
+        known: HashMap::new(),
+        pending: VecDeque::new(),
+        subschemas: Vec::new(),
+        patterns: HashMap::new(),
+        pattern_bytes: 0,
+        faults: Vec::new(),
+    };
+    let (mut roots, mut trait_schemas) = (Vec::new(), Vec::new());
+    for (document, outline) in chain.iter().enumerate() {
+        let root = Place {
+            document,
+            pointer: String::new(),
+            scope: Rc::default(),
+        };
+        roots.push(linker.enter(&root, document, String::new()));
+        let places = super::traits::declared(&outline.json, "x-gts-traits-schema");
+        trait_schemas.push(
+            places
+                .into_iter()
+                .map(|(pointer, _)| linker.enter(&root, document, pointer))
+                .collect(),
+        );
+    }
+    linker.run();
+    linker.enter_unused(chain.len().saturating_sub(1));
+    linker.run();
+    if !linker.faults.is_empty() {
+        return Err(linker.faults);
+    }
+    let graph = Graph {
+        subschemas: linker.subschemas,
+        formats,
+    };
+    expansion::check(&graph).map_err(|fault| vec![fault])?;
+    Ok(Linked {
+        graph,
+        roots,
+        trait_schemas,
+    })
+}
+
+/// A subschema, with the dynamic anchors that are bound on the way to it.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(super) struct Place {
+    document: usize,
+    pub(super) pointer: String,
+    scope: Rc<BTreeMap<String, (usize, String)>>,
+}
+
+pub(super) struct Linker<'a, 'b> {
+    own: &'a IdBuf,
+    lookup: Lookup<'b>,
+    documents: Vec<Arc<Outline>>,
+    chain_length: usize,
+    known: HashMap<Place, Ix>,
+    /// Places that have an index but no subschema yet, in the order of their indexes.
+    pending: VecDeque<Place>,
+    subschemas: Vec<Subschema>,
+    patterns: HashMap<String, Arc<Pattern>>,
+    pattern_bytes: usize,
+    faults: Vec<Fault>,
+}
+
+impl Linker<'_, '_> {
+    fn run(&mut self) {
+        while let Some(place) = self.pending.pop_front() {
+            let Some(outline) = self.documents.get(place.document).cloned() else {
+                continue;
+            };
+            if self.known.len() > MAX_SUBSCHEMAS {
+                self.refuse(
+                    &place,
+                    "",
+                    &format!(
+                        "its references blow up: they reach more than {MAX_SUBSCHEMAS} subschemas"
+                    ),
+                );
+            }
+            if self.known.len() > MAX_SUBSCHEMAS || self.faults.len() >= MAX_FAULTS {
+                return self.pending.clear();
+            }
+            let keywords = keywords::read(self, &outline, &place).into();
+            self.subschemas.push(Subschema {
+                document: Arc::clone(&outline.definition),
+                pointer: place.pointer.into(),
+                keywords,
+            });
+        }
+    }
+
+    /// Takes in the subschemas of `document` that nothing refers to, so that their faults are found.
+    fn enter_unused(&mut self, document: usize) {
+        let Some(outline) = self
+            .documents
+            .get(document)
+            .cloned()
+            .filter(|_| self.faults.is_empty())
+        else {
+            return;
+        };
+        let used: HashSet<String> = self
+            .known
+            .keys()
+            .filter(|place| place.document == document)
+            .map(|place| place.pointer.clone())
+            .collect();
+        let root = Place {
+            document,
+            pointer: String::new(),
+            scope: Rc::default(),
+        };
+        let mut pending = vec![(String::new(), &*outline.json)];
+        while let Some((pointer, value)) = pending.pop() {
+            let Some(schema) = value.as_object() else {
+                continue;
+            };
+            let children: Vec<_> = subschemas(schema, &pointer).collect();
+            pending.extend(children);
+            if !used.contains(&pointer) {
+                self.enter(&root, document, pointer);
+            }
+        }
+    }
+
+    /// The subschema at `pointer` of the same document as `from`.
+    pub(super) fn child(&mut self, from: &Place, pointer: String) -> Ix {
+        self.enter(from, from.document, pointer)
+    }
+
+    fn enter(&mut self, from: &Place, document: usize, pointer: String) -> Ix {
+        let mut scope = Rc::clone(&from.scope);
+        if let Some(resource) = self
+            .documents
+            .get(document)
+            .and_then(|outline| outline.resource_around(&pointer))
+        {
+            for (name, anchor) in resource
+                .dynamic_anchors
+                .iter()
+                .take(MAX_DYNAMIC_ANCHORS + 1)
+            {
+                if !scope.contains_key(name) {
+                    Rc::make_mut(&mut scope).insert(name.clone(), (document, anchor.clone()));
+                }
+            }
+        }
+        if scope.len() > MAX_DYNAMIC_ANCHORS {
+            self.refuse(
+                from,
+                "",
+                &format!("more than {MAX_DYNAMIC_ANCHORS} dynamic anchors are in scope"),
+            );
+        }
+        let next = Ix(self.known.len());
+        *self
+            .known
+            .entry(Place {
+                document,
+                pointer,
+                scope,
+            })
+            .or_insert_with_key(|place| {
+                self.pending.push_back(place.clone());
+                next
+            })
+    }
+
+    /// The target of `$ref`, `$dynamicRef` or `$recursiveRef`.
+    pub(super) fn follow(
+        &mut self,
+        from: &Place,
+        resource: &Resource,
+        keyword: &str,
+        uri: &str,
+    ) -> Option<Ix> {
+        match self.resolve(from, resource, keyword != "$ref", uri) {
+            Ok((document, pointer)) => Some(self.enter(from, document, pointer)),
+            Err(cause) => {
+                self.refuse(
+                    from,
+                    keyword,
+                    &format!(
+                        "`{keyword}` to {} cannot be resolved: {cause}",
+                        clip(uri, 1100)
+                    ),
+                );
+                None
+            }
+        }
+    }
+
+    fn resolve(
+        &mut self,
+        from: &Place,
+        base: &Resource,
+        is_dynamic: bool,
+        uri: &str,
+    ) -> Result<(usize, String), String> {
+        let (uri, fragment) = uri.split_once('#').unwrap_or((uri, ""));
+        let fragment = percent_encoding::percent_decode_str(fragment).decode_utf8_lossy();
+        let (document, start) = if uri.is_empty() {
+            (from.document, base.pointer.clone())
+        } else {
+            self.find_resource(from.document, &absolute_uri(&base.uri, uri)?)?
+        };
+        let outline = self.documents.get(document).ok_or("no such document")?;
+        let resource = outline.resource_around(&start).ok_or("no such document")?;
+        if is_dynamic
+            && resource.dynamic_anchors.contains_key(&*fragment)
+            && let Some(outermost) = from.scope.get(&*fragment)
+        {
+            return Ok(outermost.clone());
+        }
+        let pointer = if fragment.is_empty() || fragment.starts_with('/') {
+            format!("{start}{fragment}")
+        } else {
+            resource
+                .anchors
+                .get(&*fragment)
+                .ok_or("there is no such anchor")?
+                .clone()
+        };
+        match outline
+            .json
+            .pointer(&pointer)
+            .filter(|_| pointer.len() <= MAX_POINTER_BYTES)
+        {
+            Some(Value::Object(_) | Value::Bool(_)) => Ok((document, pointer)),
+            Some(_) => Err("what it points at is not a schema".to_owned()),
+            None => Err("it points at nothing".to_owned()),
+        }
+    }
+
+    /// The document and pointer of the resource called `uri`, as seen from the document `from`.
+    fn find_resource(&mut self, from: usize, uri: &str) -> Result<(usize, String), String> {
+        if let Some(resource) = self
+            .documents
+            .get(from)
+            .and_then(|outline| outline.resource_named(uri))
+        {
+            return Ok((from, resource.pointer.clone()));
+        }
+        let outline = if let Some(id) = uri
+            .strip_prefix("gts:///")
+            .filter(|id| id.trim_start().starts_with("gts"))
+        {
+            let id = IdBuf::parse(id)
+                .map_err(|error| format!("it is not a valid GTS identifier: {error}"))?;
+            (self.lookup)(&id)?
+        } else {
+            let is_draft = uri.contains("//json-schema.org/");
+            let found = is_draft
+                .then(|| {
+                    META_SCHEMAS
+                        .iter()
+                        .find(|outline| outline.resource_named(uri).is_some())
+                })
+                .flatten();
+            Arc::clone(found.ok_or("only the schema itself and registered GTS types can be referred to; nothing is fetched")?)
+        };
+        let known = self
+            .documents
+            .iter()
+            .position(|known| Arc::ptr_eq(known, &outline));
+        let document = known.unwrap_or_else(|| {
+            self.documents.push(outline);
+            self.documents.len() - 1
+        });
+        Ok((document, String::new()))
+    }
+
+    /// The type that `/$id` stands for at `place`; `None` in a document outside the chain.
+    pub(super) fn own_id(&self, place: &Place) -> Option<&IdBuf> {
+        (place.document < self.chain_length).then_some(self.own)
+    }
+
+    pub(super) fn pattern(
+        &mut self,
+        place: &Place,
+        keyword: &str,
+        source: &str,
+    ) -> Option<Arc<Pattern>> {
+        if let Some(pattern) = self.patterns.get(source) {
+            return Some(Arc::clone(pattern));
+        }
+        let compiled = if self.pattern_bytes > MAX_PATTERN_BYTES {
+            Err("its patterns together are too large once compiled".to_owned())
+        } else {
+            Pattern::compile(source)
+        };
+        // A pattern that is refused may have taken as long as the largest that is not.
+        self.pattern_bytes += compiled
+            .as_ref()
+            .map_or(super::pattern::MAX_COMPILED_BYTES, |pattern| {
+                pattern.weight()
+            });
+        let pattern = compiled
+            .map_err(|cause| self.refuse(place, keyword, &cause))
+            .ok()?;
+        self.patterns
+            .insert(source.to_owned(), Arc::clone(&pattern));
+        Some(pattern)
+    }
+
+    /// Records a fault in `keyword` of `place`, or in the subschema itself if that is empty.
+    pub(super) fn refuse(&mut self, place: &Place, keyword: &str, message: &str) {
+        let pointer = if keyword.is_empty() {
+            place.pointer.clone()
+        } else {
+            format!("{}/{keyword}", place.pointer)
+        };
+        if let Some(outline) = self
+            .documents
+            .get(place.document)
+            .filter(|_| self.faults.len() < MAX_FAULTS)
+        {
+            self.faults
+                .push(outline.definition.fault(&pointer, message));
+        }
+    }
+}

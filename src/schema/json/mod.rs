@@ -1,0 +1,42 @@
+//! JSON Schema. The documents of a type's chain, and those that they refer to, are linked into one
+//! [`Graph`] that hides the differences between drafts. Validators, casts, narrowing and
+//! compatibility all read that graph, through a [`View`].
+
+mod budget;
+mod checks;
+mod dialect;
+mod emit;
+mod expansion;
+mod explain;
+mod graph;
+mod inclusion;
+mod keywords;
+mod link;
+mod narrowing;
+mod number;
+mod outline;
+mod pattern;
+mod reference;
+mod traits;
+mod validator;
+mod view;
+
+pub(super) use graph::{Graph, Ix, Keyword, Kinds, Limit, Measure};
+pub(super) use inclusion::Inclusion;
+pub(super) use link::{Linked, link};
+pub(super) use narrowing::check_narrowing;
+pub(super) use number::Number;
+pub(super) use outline::{Outline, references};
+pub(super) use pattern::Pattern;
+pub(super) use reference::Reference;
+pub(super) use traits::resolve_traits;
+pub(super) use validator::Validator;
+pub(super) use view::{Choice, View};
+
+/// The keywords that only a schema may hold, never an instance.
+pub(super) const SCHEMA_ONLY_KEYWORDS: [&str; 4] = [
+    "x-gts-abstract",
+    "x-gts-final",
+    "x-gts-traits",
+    "x-gts-traits-schema",
+];
