@@ -1,1 +1,146 @@
-//! The registry.
+//! The schema registry. A [`Registry`] joins folders, a store for API writes and a remote registry
+//! into one catalog, and admits to it only what keeps the guarantees of the types already there.
+
+mod address;
+mod admission;
+mod error;
+mod folder;
+pub(crate) mod limits;
+mod publish;
+mod remote;
+mod store;
+mod transaction;
+mod view;
+mod writer;
+
+use std::sync::Arc;
+
+use arc_swap::ArcSwap;
+use parking_lot::{Mutex, RwLock};
+
+pub(crate) use address::{Address, locate};
+pub(crate) use error::WriteError;
+pub(crate) use folder::read_file;
+pub(crate) use remote::{Fetched, Lookup, Outage};
+pub(crate) use transaction::{Admit, Registered, Transaction};
+pub(crate) use view::{Entity, Place, View};
+
+use crate::config::registry::{RegistryConfig, StoreConfig};
+use crate::fault::{Fault, Faults};
+use crate::schema::Catalog;
+use remote::Remote;
+use store::{Batch, Contents, Database, Store};
+
+/// Finds the warnings that the rest of the gateway has about a catalog.
+type Review = Arc<dyn Fn(&Catalog) -> Vec<Fault> + Send + Sync>;
+type Listener = Box<dyn Fn(Catalog) + Send + Sync>;
+
+/// The types and instances that a gateway knows.
+pub(crate) struct Registry {
+    view: ArcSwap<View>,
+    /// The view's catalog, and what was fetched.
+    catalog: ArcSwap<Catalog>,
+    /// Held while `view` and `catalog` are replaced.
+    fetched: Mutex<publish::FetchedDefinitions>,
+    /// Its lock puts this process's writes in order.
+    store: Option<Arc<tokio::sync::Mutex<Store>>>,
+    remote: Option<Remote>,
+    listeners: Mutex<Vec<Listener>>,
+    review: RwLock<Option<Review>>,
+}
+
+/// Folders that were read again and found sound, and are not yet in use.
+pub(crate) struct Staged {
+    view: View,
+    warnings: Faults,
+}
+
+impl Staged {
+    pub(crate) fn catalog(&self) -> Catalog {
+        self.view.catalog.clone()
+    }
+
+    pub(crate) fn warnings(&self) -> &Faults {
+        &self.warnings
+    }
+}
+
+impl Registry {
+    /// Reads the folders and a SQLite store that exists. It connects to nothing and writes nothing.
+    pub(crate) fn load(config: &RegistryConfig, faults: &mut Faults) -> Arc<Self> {
+        let batch = match &config.store {
+            Some(StoreConfig::Sqlite(sqlite)) => Database::read(&sqlite.path),
+            _ => Ok(Batch::default()),
+        };
+        let view = View::build(config, contents(batch, faults), faults);
+        Arc::new(Self::new(view, None, None))
+    }
+
+    /// Opens the store and the remote registry too, and follows both until it is dropped.
+    pub(crate) async fn open(config: &RegistryConfig, faults: &mut Faults) -> Arc<Self> {
+        let (store, batch) = match &config.store {
+            None => (None, Ok(Batch::default())),
+            Some(store) => match Store::open(store).await {
+                Ok(store) => {
+                    let batch = store.since(0).await;
+                    (Some(store), batch)
+                }
+                Err(cause) => (None, Err(cause)),
+            },
+        };
+        let view = View::build(config, contents(batch, faults), faults);
+        let remote = config.remote.as_ref().and_then(|remote| faults.take(Remote::new(remote)));
+        let registry = Arc::new(Self::new(view, store, remote));
+        tokio::spawn(writer::follow(Arc::downgrade(&registry)));
+        tokio::spawn(remote::keep_fresh(Arc::downgrade(&registry)));
+        registry
+    }
+
+    fn new(view: View, store: Option<Store>, remote: Option<Remote>) -> Self {
+        Self {
+            catalog: ArcSwap::from_pointee(view.catalog.clone()),
+            view: ArcSwap::from_pointee(view),
+            fetched: Mutex::default(),
+            store: store.map(|store| Arc::new(tokio::sync::Mutex::new(store))),
+            remote,
+            listeners: Mutex::default(),
+            review: RwLock::default(),
+        }
+    }
+
+    /// Everything that events are judged by, fetched types included.
+    pub(crate) fn catalog(&self) -> Catalog {
+        Catalog::clone(&self.catalog.load())
+    }
+
+    pub(crate) fn view(&self) -> View {
+        View::clone(&self.view.load())
+    }
+
+    /// Reads the folders again, under the admission settings of `config`. It blocks.
+    pub(crate) fn reload(&self, config: &RegistryConfig) -> Result<Staged, Faults> {
+        let mut faults = Faults::default();
+        let view = View::build(config, self.view.load().stored.clone(), &mut faults);
+        if faults.has_errors() { Err(faults) } else { Ok(Staged { view, warnings: faults }) }
+    }
+
+    /// Calls `listener` with each new catalog, before the write or fetch that made it is answered.
+    pub(crate) fn on_change(&self, listener: impl Fn(Catalog) + Send + Sync + 'static) {
+        self.listeners.lock().push(Box::new(listener));
+    }
+
+    /// Has `review` look at the catalog before and after a new minor; the writer gets its new warnings.
+    pub(crate) fn on_admission(&self, review: impl Fn(&Catalog) -> Vec<Fault> + Send + Sync + 'static) {
+        *self.review.write() = Some(Arc::new(review));
+    }
+}
+
+fn contents(batch: Result<Batch, String>, faults: &mut Faults) -> Contents {
+    let contents = batch.and_then(|batch| Contents::default().with(batch));
+    faults.take(contents.map_err(|cause| Fault::error(format!("the registry's store: {cause}")))).unwrap_or_default()
+}
+
+/// Runs work that compiles schemas or waits for a disk where it holds up no event.
+async fn off_thread<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<T, String> {
+    tokio::task::spawn_blocking(work).await.map_err(|error| error.to_string())
+}
