@@ -3,7 +3,7 @@
 //! The catalog finds what is wrong with an entity itself. Here a minor is held against the other
 //! minors of its major, and the configuration decides which faults refuse.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use super::WriteError;
@@ -13,7 +13,7 @@ use super::view::{Entity, Place, View, both};
 use crate::config::registry::RegistryConfig;
 use crate::fault::{Fault, Faults, Severity};
 use crate::id::{Id, IdBuf};
-use crate::schema::{Type, compare};
+use crate::schema::{Change, Mode, Type, compare};
 
 /// An entity that is new to a view.
 pub(super) struct Candidate {
@@ -53,7 +53,7 @@ impl View {
         self.stored = stored;
         let mut candidates: Vec<_> = from_folders.into_iter().map(|entity| Candidate { entity, judged: false }).collect();
         sort_by_minor(&mut candidates);
-        let in_folders: std::collections::HashMap<_, _> = candidates
+        let in_folders: HashMap<_, _> = candidates
             .iter()
             .enumerate()
             .map(|(index, candidate)| (candidate.entity.definition.id.clone(), index))
@@ -82,7 +82,7 @@ impl View {
         let refuses = place == Place::Folder && (!self.is_deferred() || self.is_malformed(id));
         self.faults(id).iter().filter_map(move |fault| match (fault.is_error(), place) {
             (false, Place::Store) => None,
-            (true, _) if !refuses => Some(tolerated(id, fault)),
+            (true, _) if !refuses => Some(tolerated(fault)),
             _ => Some(fault.clone()),
         })
     }
@@ -132,23 +132,22 @@ impl View {
         let others = self.family(&id.as_id().family()).rev().map(|entity| &entity.definition.id);
         for other in others.filter(|other| *other != id && counts(other)) {
             let mode = both(self.compatibility(id.as_id()), self.compatibility(other.as_id()));
-            let Some(sibling) = self.sound(other.as_id()).filter(|_| mode != crate::schema::Mode::None) else {
+            let Some(sibling) = self.sound(other.as_id()).filter(|_| mode != Mode::None) else {
                 continue;
             };
             let is_newer = id.as_id().last().minor > other.as_id().last().minor;
             let (old, new) = if is_newer { (&**sibling, candidate) } else { (candidate, &**sibling) };
-            let report = compare(old, new, self.rules()).map_err(|cause| {
+            let mut report = compare(old, new, self.rules()).map_err(|cause| {
                 let message = format!("`{id}` cannot be held to {mode} compatibility with `{other}`: {cause}");
                 WriteError::Refused(vec![Fault::error(message)])
             })?;
             if !report.satisfies(mode) {
-                let report = Box::new(report.focus(mode));
+                report.focus(mode);
+ let report = Box::new(report);
                 return Err(WriteError::Incompatible { id: id.clone(), other: other.clone(), mode, report });
             }
-            for change in report.changes.iter().filter(|change| change.warning.is_some()) {
-                let fault = fault_at(candidate.definition(), format!("`{id}` against `{other}`: {change}"));
-                warnings.push(Fault { severity: Severity::Warning, ..fault });
-            }
+            let doubts = report.changes.iter().filter_map(doubt);
+            warnings.extend(doubts.map(|doubt| candidate.definition().warning("", format!("against {other}, {doubt}"))));
         }
         Ok(warnings)
     }
@@ -185,16 +184,25 @@ impl View {
     }
 }
 
+/// What validation has to say against a change that the specification's table lets pass.
+fn doubt(change: &Change) -> Option<String> {
+    let mut text = format!("{}: {}; {}", change.path, change.message, change.warning.as_ref()?);
+    if let Some(event) = change.only_old_accepts.as_ref().or(change.only_new_accepts.as_ref()) {
+        text.push_str(&format!(", as this event shows: {event}"));
+    }
+    Some(text)
+}
+
 /// Of two minors that do not fit each other, the newer one is then at fault.
 pub(super) fn sort_by_minor(candidates: &mut [Candidate]) {
     candidates.sort_by_cached_key(|new| new.entity.definition.id.as_id().last().minor);
 }
 
 /// An error of an entity that is kept all the same, as a warning.
-pub(super) fn tolerated(id: Id<'_>, fault: &Fault) -> Fault {
+pub(super) fn tolerated(fault: &Fault) -> Fault {
     Fault {
         severity: Severity::Warning,
-        message: format!("`{id}` is kept, but passes no event: {}", fault.message),
+        message: format!("{} (it is kept, but passes no event)", fault.message),
         ..fault.clone()
     }
 }

@@ -27,8 +27,8 @@ fn join(parts: impl Iterator<Item = String>) -> String {
 fn incompatibility(id: &IdBuf, other: &IdBuf, mode: Mode, report: &Report) -> String {
     let changes = join(report.breaking(mode).map(ToString::to_string));
     let mut text = format!("`{id}` breaks {mode} compatibility with `{other}`: {changes}");
-    if let Some(event) = &report.counterexample {
-        text.push_str(&format!("; only one of the two accepts {event}"));
+    if let Some((event, version)) = report.counterexample.as_ref().zip(report.accepted_by) {
+        text.push_str(&format!("; only the {version} minor accepts {event}"));
     }
     text
 }

@@ -89,7 +89,7 @@ fn from_node(node: &Node, path: &Path) -> Result<Option<Definition>, Fault> {
         return Ok(None);
     };
     if Format::of_document(&node.to_json()) == Format::JsonStructure {
-        return Definition::with_id(id, node).map(Some);
+        return Ok(Some(Definition::with_id(id, node)));
     }
     let dialect = node.get("$schema").and_then(Node::text);
     if dialect.is_some_and(|dialect| dialect.contains("json-schema.org")) {
@@ -104,10 +104,7 @@ fn named_by_file(path: &Path, format: Format) -> Result<Definition, Fault> {
     let fault = match id_in_name(path) {
         Some(Ok(id)) if id.as_id().is_type() => {
             let definition = Definition::from_text(id, format, &document::read_text(path)?);
-            return definition.map(|definition| definition.in_file(path)).map_err(|fault| {
-                let span = fault.span.clone().unwrap_or_default();
-                fault.at(&crate::fault::Span { file: path.into(), ..span })
-            });
+            return Ok(definition.map_err(|fault| fault.in_file(path))?.in_file(path));
         }
         Some(Ok(id)) => Fault::error(format!("the file's name, `{id}`, is no type: it does not end in `~`")),
         Some(Err(error)) => Fault::error(format!("the file's name is no GTS identifier: {error}")),

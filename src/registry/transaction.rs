@@ -182,7 +182,7 @@ fn verdict(next: &View, named: &[IdBuf], findings: &Findings, is_strict: bool) -
         for fault in next.faults(id) {
             match fault.is_error() {
                 true if is_strict || next.is_malformed(id) => errors.push(fault.clone()),
-                true => warnings.push(tolerated(id, fault)),
+                true => warnings.push(tolerated(fault)),
                 false => warnings.push(fault.clone()),
             }
         }

@@ -25,8 +25,8 @@ use budget::Budget;
 use server::Server;
 
 const MAX_ABSENT_IDS: u64 = 10_000;
-/// How many families one type may need, its own included.
-const MAX_FAMILIES: usize = 256;
+/// How many references are followed for one type; one that needs more stays faulty.
+const MAX_FOLLOWED: usize = 256;
 /// How long a lookup waits for the budget, where no listing can answer it.
 const PATIENCE: Duration = Duration::from_secs(2);
 /// How soon a refresh that failed is tried again.
@@ -66,7 +66,6 @@ pub(crate) enum Lookup {
 }
 
 /// A family in the cache, which keeps everything that it needs in the catalog.
-#[derive(PartialEq)]
 struct Held {
     /// The identifier that it was first asked for by.
     asked: IdBuf,
@@ -74,7 +73,7 @@ struct Held {
     bytes: u32,
 }
 
-/// The families that one fetch or refresh has read, each with the identifiers that it was asked by.
+/// The families that one fetch or refresh has read, by the identifier that each was asked for by.
 type Read = HashMap<IdBuf, Vec<Arc<Definition>>>;
 
 pub(super) struct Remote {
@@ -202,11 +201,14 @@ impl Remote {
         let mut seen = HashSet::new();
         let mut pending = vec![asked.clone()];
         while let Some(id) = pending.pop() {
-            if gathered.contains_key(&id) || seen.len() == MAX_FAMILIES || !seen.insert(id.clone()) {
+            if gathered.contains_key(&id) || seen.len() == MAX_FOLLOWED || !seen.insert(id.clone()) {
                 continue;
             }
             let members = match (definition(known, id.as_id()).filter(|_| id != *asked), read.get(&id)) {
-                (Some(definition), _) => vec![Arc::clone(definition)],
+                (Some(found), _) => {
+                    let minors = known.minors(id.as_id()).map(|minor| minor.definition());
+                    minors.chain([found]).cloned().collect()
+                }
                 (None, Some(members)) => members.clone(),
                 (None, None) => {
                     let members = self.server.family(id.as_id()).await?;
@@ -215,8 +217,9 @@ impl Remote {
                 }
             };
             for member in members {
-                pending.extend(needs::needs(&member));
-                gathered.insert(member.id.clone(), member);
+                if gathered.insert(member.id.clone(), Arc::clone(&member)).is_none() {
+                    pending.extend(needs::needs(&member));
+                }
             }
         }
         self.keep(asked, &gathered);
