@@ -166,14 +166,20 @@ impl RegistryConfig {
     /// Gives a registry without a `store` the default one, in the configuration's `folder`.
     pub(crate) fn anchor(&mut self, folder: &Path) {
         let path = crate::document::tidy(&folder.join("registry.db")).into();
-        self.store.get_or_insert(StoreConfig::Sqlite(SqliteStore { path }));
+        self.store
+            .get_or_insert(StoreConfig::Sqlite(SqliteStore { path }));
     }
 
     pub(crate) fn check(&self, span: &Span, faults: &mut Faults) {
         for (index, later) in self.overrides.iter().enumerate() {
             let mut earlier = self.overrides.iter().take(index);
-            if earlier.any(|other| other.pattern == later.pattern && other.compatibility != later.compatibility) {
-                let message = format!("`{}` already has an override with another mode", later.pattern);
+            if earlier.any(|other| {
+                other.pattern == later.pattern && other.compatibility != later.compatibility
+            }) {
+                let message = format!(
+                    "`{}` already has an override with another mode",
+                    later.pattern
+                );
                 faults.push(Fault::error(message).at(&later.pattern.span));
             }
         }
@@ -203,14 +209,18 @@ impl NatsStore {
 impl RemoteConfig {
     /// The parsed `url`. A fault never quotes it, as it may hold a password.
     pub(crate) fn root(&self) -> Result<Url, Fault> {
-        let fault = |problem: &str| Fault::error(format!("the remote registry's `url` {problem}")).at(&self.url.span);
+        let fault = |problem: &str| {
+            Fault::error(format!("the remote registry's `url` {problem}")).at(&self.url.span)
+        };
         let example = "write it as `http://registry:9464/xregistry`";
-        let url = Url::parse(&self.url).map_err(|error| fault(&format!("is not valid: {error}")).help(example))?;
+        let url = Url::parse(&self.url)
+            .map_err(|error| fault(&format!("is not valid: {error}")).help(example))?;
         if !matches!(url.scheme(), "http" | "https") {
             return Err(fault("must start with `http://` or `https://`").help(example));
         }
         if !url.username().is_empty() || url.password().is_some() || url.query().is_some() {
-            return Err(fault("may hold neither credentials nor a query").help("give credentials as `token`"));
+            return Err(fault("may hold neither credentials nor a query")
+                .help("give credentials as `token`"));
         }
         Ok(url)
     }
@@ -224,7 +234,12 @@ impl RemoteConfig {
             ("cache_bytes", self.cache_bytes == 0),
         ];
         for (key, _) in zeros.into_iter().filter(|(_, is_zero)| *is_zero) {
-            faults.push(Fault::error(format!("the remote registry's `{key}` must be more than zero")).at(&self.url.span));
+            faults.push(
+                Fault::error(format!(
+                    "the remote registry's `{key}` must be more than zero"
+                ))
+                .at(&self.url.span),
+            );
         }
     }
 }

@@ -25,7 +25,9 @@ pub(crate) fn locate(id: Id<'_>) -> Address {
             short if short.len() <= MAX_ID_LENGTH => short.to_owned(),
             _ => family.as_id().uuid(Scope::Id).to_string(),
         },
-        version: last.minor.map_or_else(|| "none".to_owned(), |minor| minor.to_string()),
+        version: last
+            .minor
+            .map_or_else(|| "none".to_owned(), |minor| minor.to_string()),
     }
 }
 
@@ -39,14 +41,22 @@ mod tests {
 
     #[test]
     fn a_major_is_a_schema_in_its_last_vendors_group() {
-        let Address { group, schema, version } = address("gts.x.a.b.c.v1.3~abc.d.e.f.v2.10~");
-        assert_eq!([group, schema, version], ["abc", "gts.x.a.b.c.v1.3~abc.d.e.f.v2~", "10"]);
+        let Address {
+            group,
+            schema,
+            version,
+        } = address("gts.x.a.b.c.v1.3~abc.d.e.f.v2.10~");
+        assert_eq!(
+            [group, schema, version],
+            ["abc", "gts.x.a.b.c.v1.3~abc.d.e.f.v2~", "10"]
+        );
         assert_eq!(address("gts.x.a.b.c.v1~").version, "none");
     }
 
     #[test]
     fn a_schema_id_past_128_characters_becomes_one_uuid_for_all_minors() {
-        let id = |length: usize, minor: u8| format!("gts.x.a.b.{}.v1.{minor}~", "c".repeat(length - 14));
+        let id =
+            |length: usize, minor: u8| format!("gts.x.a.b.{}.v1.{minor}~", "c".repeat(length - 14));
         assert_eq!(address(&id(128, 0)).schema.len(), 128);
         assert_eq!(address(&id(129, 0)).schema.len(), 36);
         assert_eq!(address(&id(129, 0)).schema, address(&id(129, 7)).schema);

@@ -49,9 +49,17 @@ impl View {
     }
 
     fn admit(&mut self, from_folders: Vec<Entity>, stored: Contents, faults: &mut Faults) {
-        let written = stored.published.skip(self.stored.published.len().min(stored.published.len()));
+        let written = stored
+            .published
+            .skip(self.stored.published.len().min(stored.published.len()));
         self.stored = stored;
-        let mut candidates: Vec<_> = from_folders.into_iter().map(|entity| Candidate { entity, judged: false }).collect();
+        let mut candidates: Vec<_> = from_folders
+            .into_iter()
+            .map(|entity| Candidate {
+                entity,
+                judged: false,
+            })
+            .collect();
         sort_by_minor(&mut candidates);
         let in_folders: HashMap<_, _> = candidates
             .iter()
@@ -60,17 +68,32 @@ impl View {
             .collect();
         for published in written {
             let id = &published.definition.id;
-            let twin = in_folders.get(id).and_then(|index| candidates.get(*index)).map(|twin| &twin.entity);
-            match twin.or_else(|| self.entity(id.as_str())).map(|twin| &twin.definition) {
+            let twin = in_folders
+                .get(id)
+                .and_then(|index| candidates.get(*index))
+                .map(|twin| &twin.entity);
+            match twin
+                .or_else(|| self.entity(id.as_str()))
+                .map(|twin| &twin.definition)
+            {
                 Some(twin) if twin.same_content(&published.definition) => {}
-                Some(twin) => faults.push(fault_at(twin, WriteError::Conflict(id.clone()).to_string())),
+                Some(twin) => {
+                    faults.push(fault_at(twin, WriteError::Conflict(id.clone()).to_string()))
+                }
                 None => candidates.push(Candidate {
-                    entity: Entity { definition: published.definition, created: published.created, place: Place::Store },
+                    entity: Entity {
+                        definition: published.definition,
+                        created: published.created,
+                        place: Place::Store,
+                    },
                     judged: published.admitted,
                 }),
             }
         }
-        let added: Vec<_> = candidates.iter().map(|new| (new.entity.definition.id.clone(), new.entity.place)).collect();
+        let added: Vec<_> = candidates
+            .iter()
+            .map(|new| (new.entity.definition.id.clone(), new.entity.place))
+            .collect();
         faults.extend(self.add(candidates).warnings);
         for (id, place) in added {
             faults.extend(self.report(id.as_id(), place));
@@ -80,20 +103,29 @@ impl View {
     /// An entity's faults as a load reports them. What is stored cannot be taken back, so it never stops one.
     fn report(&self, id: Id<'_>, place: Place) -> impl Iterator<Item = Fault> {
         let refuses = place == Place::Folder && (!self.is_deferred() || self.is_malformed(id));
-        self.faults(id).iter().filter_map(move |fault| match (fault.is_error(), place) {
-            (false, Place::Store) => None,
-            (true, _) if !refuses => Some(tolerated(fault)),
-            _ => Some(fault.clone()),
-        })
+        self.faults(id)
+            .iter()
+            .filter_map(move |fault| match (fault.is_error(), place) {
+                (false, Place::Store) => None,
+                (true, _) if !refuses => Some(tolerated(fault)),
+                _ => Some(fault.clone()),
+            })
     }
 
     /// Compiles the candidates, and refuses each minor that does not fit those before it.
     pub(super) fn add(&mut self, candidates: Vec<Candidate>) -> Findings {
-        let mut findings = Findings { faults: Faults::default(), clashes: Vec::new(), warnings: Vec::new() };
+        let mut findings = Findings {
+            faults: Faults::default(),
+            clashes: Vec::new(),
+            warnings: Vec::new(),
+        };
         if candidates.is_empty() {
             return findings;
         }
-        let definitions: Vec<_> = candidates.iter().map(|new| Arc::clone(&new.entity.definition)).collect();
+        let definitions: Vec<_> = candidates
+            .iter()
+            .map(|new| Arc::clone(&new.entity.definition))
+            .collect();
         self.catalog = self.catalog.extend(definitions, &mut findings.faults);
         for Candidate { entity, judged } in candidates {
             if !judged && entity.definition.id.as_id().is_type() {
@@ -126,28 +158,53 @@ impl View {
     }
 
     /// Holds a type against each sound minor of its major that `counts`; gives the warnings.
-    pub(super) fn against_minors(&self, candidate: &Type, counts: impl Fn(&IdBuf) -> bool) -> Result<Vec<Fault>, WriteError> {
+    pub(super) fn against_minors(
+        &self,
+        candidate: &Type,
+        counts: impl Fn(&IdBuf) -> bool,
+    ) -> Result<Vec<Fault>, WriteError> {
         let id = candidate.id();
         let mut warnings = Vec::new();
-        let others = self.family(&id.as_id().family()).rev().map(|entity| &entity.definition.id);
+        let others = self
+            .family(&id.as_id().family())
+            .rev()
+            .map(|entity| &entity.definition.id);
         for other in others.filter(|other| *other != id && counts(other)) {
-            let mode = both(self.compatibility(id.as_id()), self.compatibility(other.as_id()));
+            let mode = both(
+                self.compatibility(id.as_id()),
+                self.compatibility(other.as_id()),
+            );
             let Some(sibling) = self.sound(other.as_id()).filter(|_| mode != Mode::None) else {
                 continue;
             };
             let is_newer = id.as_id().last().minor > other.as_id().last().minor;
-            let (old, new) = if is_newer { (&**sibling, candidate) } else { (candidate, &**sibling) };
+            let (old, new) = if is_newer {
+                (&**sibling, candidate)
+            } else {
+                (candidate, &**sibling)
+            };
             let mut report = compare(old, new, self.rules()).map_err(|cause| {
-                let message = format!("`{id}` cannot be held to {mode} compatibility with `{other}`: {cause}");
+                let message = format!(
+                    "`{id}` cannot be held to {mode} compatibility with `{other}`: {cause}"
+                );
                 WriteError::Refused(vec![Fault::error(message)])
             })?;
             if !report.satisfies(mode) {
                 report.focus(mode);
- let report = Box::new(report);
-                return Err(WriteError::Incompatible { id: id.clone(), other: other.clone(), mode, report });
+                let report = Box::new(report);
+                return Err(WriteError::Incompatible {
+                    id: id.clone(),
+                    other: other.clone(),
+                    mode,
+                    report,
+                });
             }
             let doubts = report.changes.iter().filter_map(doubt);
-            warnings.extend(doubts.map(|doubt| candidate.definition().warning("", format!("against {other}, {doubt}"))));
+            warnings.extend(doubts.map(|doubt| {
+                candidate
+                    .definition()
+                    .warning("", format!("against {other}, {doubt}"))
+            }));
         }
         Ok(warnings)
     }
@@ -159,7 +216,9 @@ impl View {
 
     /// Whether a type has an `x-gts-*` value that nothing registered later could mend.
     pub(super) fn is_malformed(&self, id: Id<'_>) -> bool {
-        self.catalog.get(id).is_some_and(|found| found.is_malformed())
+        self.catalog
+            .get(id)
+            .is_some_and(|found| found.is_malformed())
     }
 
     pub(super) fn is_faulty(&self, id: Id<'_>) -> bool {
@@ -177,7 +236,10 @@ impl View {
 
     /// What admission has to say of an identifier, which need not be registered.
     pub(crate) fn verify(&self, id: Id<'_>) -> Vec<Fault> {
-        match self.entity(id.as_str()).or_else(|| self.family(id.as_str()).next_back()) {
+        match self
+            .entity(id.as_str())
+            .or_else(|| self.family(id.as_str()).next_back())
+        {
             Some(entity) => self.faults(entity.definition.id.as_id()).to_vec(),
             None => vec![Fault::error(format!("`{id}` is not registered"))],
         }
@@ -186,8 +248,17 @@ impl View {
 
 /// What validation has to say against a change that the specification's table lets pass.
 fn doubt(change: &Change) -> Option<String> {
-    let mut text = format!("{}: {}; {}", change.path, change.message, change.warning.as_ref()?);
-    if let Some(event) = change.only_old_accepts.as_ref().or(change.only_new_accepts.as_ref()) {
+    let mut text = format!(
+        "{}: {}; {}",
+        change.path,
+        change.message,
+        change.warning.as_ref()?
+    );
+    if let Some(event) = change
+        .only_old_accepts
+        .as_ref()
+        .or(change.only_new_accepts.as_ref())
+    {
         text.push_str(&format!(", as this event shows: {event}"));
     }
     Some(text)

@@ -7,12 +7,19 @@ use crate::schema::{Mode, Report};
 /// A write that left the store as it was.
 #[derive(Debug, Clone, thiserror::Error)]
 pub(crate) enum WriteError {
-    #[error("`{0}` is already published with other content; a published version never changes, so register a new minor")]
+    #[error(
+        "`{0}` is already published with other content; a published version never changes, so register a new minor"
+    )]
     Conflict(IdBuf),
     #[error("{}", join(.0.iter().map(|fault| fault.message.clone())))]
     Refused(Vec<Fault>),
     #[error("{}", incompatibility(.id, .other, *.mode, .report))]
-    Incompatible { id: IdBuf, other: IdBuf, mode: Mode, report: Box<Report> },
+    Incompatible {
+        id: IdBuf,
+        other: IdBuf,
+        mode: Mode,
+        report: Box<Report>,
+    },
     #[error("{0}")]
     Limit(String),
     /// The store did not answer. If it failed while committing, the write may yet appear.

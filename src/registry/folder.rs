@@ -4,8 +4,8 @@ use std::collections::btree_map::{BTreeMap, Entry};
 use std::path::Path;
 use std::sync::Arc;
 
-use super::view::{Entity, Place, unix_millis};
 use super::limits;
+use super::view::{Entity, Place, unix_millis};
 use crate::document::{self, FilePath, Node, Syntax};
 use crate::fault::{Fault, Faults};
 use crate::id::IdBuf;
@@ -21,13 +21,26 @@ pub(super) fn read(dirs: &[FilePath], faults: &mut Faults) -> Vec<Entity> {
     let mut entities = BTreeMap::new();
     for dir in dirs {
         if let Err(error) = dir.metadata() {
-            faults.push(Fault::error(format!("cannot open the schema folder {}: {error}", dir.display())).at(dir.span()));
+            faults.push(
+                Fault::error(format!(
+                    "cannot open the schema folder {}: {error}",
+                    dir.display()
+                ))
+                .at(dir.span()),
+            );
             continue;
         }
         for path in document::files(dir, faults) {
-            let created = path.metadata().and_then(|file| file.modified()).map_or(0, unix_millis);
+            let created = path
+                .metadata()
+                .and_then(|file| file.modified())
+                .map_or(0, unix_millis);
             for definition in read_file(&path, faults) {
-                let entity = Entity { definition: Arc::new(definition), created, place: Place::Folder };
+                let entity = Entity {
+                    definition: Arc::new(definition),
+                    created,
+                    place: Place::Folder,
+                };
                 faults.take(keep_once(&mut entities, entity));
             }
         }
@@ -43,9 +56,18 @@ fn keep_once(entities: &mut BTreeMap<IdBuf, Entity>, entity: Entity) -> Result<(
         }
         Entry::Occupied(first) if first.get().definition.same_content(&definition) => {}
         Entry::Occupied(first) => {
-            let place = first.get().definition.fault("", "").span.unwrap_or_default();
-            let message = format!("`{}` is also defined in {place}, with different content", definition.id);
-            return Err(fault_at(&definition, message).help("remove one of the two, or make one a new minor"));
+            let place = first
+                .get()
+                .definition
+                .fault("", "")
+                .span
+                .unwrap_or_default();
+            let message = format!(
+                "`{}` is also defined in {place}, with different content",
+                definition.id
+            );
+            return Err(fault_at(&definition, message)
+                .help("remove one of the two, or make one a new minor"));
         }
     }
     Ok(())
@@ -53,16 +75,27 @@ fn keep_once(entities: &mut BTreeMap<IdBuf, Entity>, entity: Entity) -> Result<(
 
 /// An error at the start of a definition, in words that already name it.
 pub(super) fn fault_at(definition: &Definition, message: String) -> Fault {
-    Fault { message, ..definition.fault("", "") }
+    Fault {
+        message,
+        ..definition.fault("", "")
+    }
 }
 
 /// The definitions in one file; none if it is of a kind that holds no schemas.
 pub(crate) fn read_file(path: &Path, faults: &mut Faults) -> Vec<Definition> {
-    let format = path.extension().and_then(|extension| Format::from_extension(extension.to_str()?));
+    let format = path
+        .extension()
+        .and_then(|extension| Format::from_extension(extension.to_str()?));
     let results = match (Syntax::of(path), format) {
         (None, None) => return Vec::new(),
-        _ if path.metadata().is_ok_and(|file| file.len() > MAX_FILE_BYTES) => {
-            vec![Err(Fault::error("the file is larger than 64 MiB; the limit for one document is 4 MiB").in_file(path))]
+        _ if path
+            .metadata()
+            .is_ok_and(|file| file.len() > MAX_FILE_BYTES) =>
+        {
+            vec![Err(Fault::error(
+                "the file is larger than 64 MiB; the limit for one document is 4 MiB",
+            )
+            .in_file(path))]
         }
         (None, Some(format)) => vec![named_by_file(path, format)],
         (Some(_), _) => match document::read(path) {
@@ -78,14 +111,20 @@ pub(crate) fn read_file(path: &Path, faults: &mut Faults) -> Vec<Definition> {
         Ok(()) => Ok(definition),
         Err(message) => Err(fault_at(&definition, message)),
     };
-    results.into_iter().filter_map(|result| faults.take(result.and_then(within_limits))).collect()
+    results
+        .into_iter()
+        .filter_map(|result| faults.take(result.and_then(within_limits)))
+        .collect()
 }
 
 fn from_node(node: &Node, path: &Path) -> Result<Option<Definition>, Fault> {
     if let Some(definition) = Definition::from_document(node)? {
         return Ok(Some(definition));
     }
-    let Some(id) = id_in_name(path).and_then(Result::ok).filter(|id| id.as_id().is_type()) else {
+    let Some(id) = id_in_name(path)
+        .and_then(Result::ok)
+        .filter(|id| id.as_id().is_type())
+    else {
         return Ok(None);
     };
     if Format::of_document(&node.to_json()) == Format::JsonStructure {
@@ -93,8 +132,11 @@ fn from_node(node: &Node, path: &Path) -> Result<Option<Definition>, Fault> {
     }
     let dialect = node.get("$schema").and_then(Node::text);
     if dialect.is_some_and(|dialect| dialect.contains("json-schema.org")) {
-        let fault = Fault::warning("this schema is passed over, as it has no GTS identifier in `$id`");
-        return Err(fault.at(&node.span).help(format!("add `\"$id\": \"gts://{id}\"`")));
+        let fault =
+            Fault::warning("this schema is passed over, as it has no GTS identifier in `$id`");
+        return Err(fault
+            .at(&node.span)
+            .help(format!("add `\"$id\": \"gts://{id}\"`")));
     }
     Ok(None)
 }
@@ -104,11 +146,17 @@ fn named_by_file(path: &Path, format: Format) -> Result<Definition, Fault> {
     let fault = match id_in_name(path) {
         Some(Ok(id)) if id.as_id().is_type() => {
             let definition = Definition::from_text(id, format, &document::read_text(path)?);
-            return Ok(definition.map_err(|fault| fault.in_file(path))?.in_file(path));
+            return Ok(definition
+                .map_err(|fault| fault.in_file(path))?
+                .in_file(path));
         }
-        Some(Ok(id)) => Fault::error(format!("the file's name, `{id}`, is no type: it does not end in `~`")),
+        Some(Ok(id)) => Fault::error(format!(
+            "the file's name, `{id}`, is no type: it does not end in `~`"
+        )),
         Some(Err(error)) => Fault::error(format!("the file's name is no GTS identifier: {error}")),
-        None => Fault::warning("this schema is passed over, as the file's name is no GTS identifier"),
+        None => {
+            Fault::warning("this schema is passed over, as the file's name is no GTS identifier")
+        }
     };
     Err(fault.in_file(path).help(help))
 }
@@ -116,6 +164,9 @@ fn named_by_file(path: &Path, format: Format) -> Result<Definition, Fault> {
 /// The identifier that a file is named for, if its name starts as one.
 fn id_in_name(path: &Path) -> Option<Result<IdBuf, crate::id::IdError>> {
     let stem = path.file_stem()?.to_str()?;
-    let name = NAME_SUFFIXES.iter().find_map(|suffix| stem.strip_suffix(suffix)).unwrap_or(stem);
+    let name = NAME_SUFFIXES
+        .iter()
+        .find_map(|suffix| stem.strip_suffix(suffix))
+        .unwrap_or(stem);
     name.starts_with("gts.").then(|| IdBuf::parse(name))
 }

@@ -12,7 +12,8 @@ pub(crate) const MAX_DOCUMENT_BYTES: usize = 4 << 20;
 pub(crate) fn parse(bytes: &[u8]) -> Result<Value, WriteError> {
     check_size("the document", bytes.len()).map_err(WriteError::Limit)?;
     let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
-    let scan = scan(bytes).map_err(|error| WriteError::Limit(format!("the document cannot be read: {error}")))?;
+    let scan = scan(bytes)
+        .map_err(|error| WriteError::Limit(format!("the document cannot be read: {error}")))?;
     Ok(scan.root().to_value())
 }
 

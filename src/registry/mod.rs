@@ -89,7 +89,10 @@ impl Registry {
             },
         };
         let view = View::build(config, contents(batch, faults), faults);
-        let remote = config.remote.as_ref().and_then(|remote| faults.take(Remote::new(remote)));
+        let remote = config
+            .remote
+            .as_ref()
+            .and_then(|remote| faults.take(Remote::new(remote)));
         let registry = Arc::new(Self::new(view, store, remote));
         tokio::spawn(writer::follow(Arc::downgrade(&registry)));
         tokio::spawn(remote::keep_fresh(Arc::downgrade(&registry)));
@@ -121,7 +124,14 @@ impl Registry {
     pub(crate) fn reload(&self, config: &RegistryConfig) -> Result<Staged, Faults> {
         let mut faults = Faults::default();
         let view = View::build(config, self.view.load().stored.clone(), &mut faults);
-        if faults.has_errors() { Err(faults) } else { Ok(Staged { view, warnings: faults }) }
+        if faults.has_errors() {
+            Err(faults)
+        } else {
+            Ok(Staged {
+                view,
+                warnings: faults,
+            })
+        }
     }
 
     /// Calls `listener` with each new catalog, before the write or fetch that made it is answered.
@@ -130,17 +140,26 @@ impl Registry {
     }
 
     /// Has `review` look at the catalog before and after a new minor; the writer gets its new warnings.
-    pub(crate) fn on_admission(&self, review: impl Fn(&Catalog) -> Vec<Fault> + Send + Sync + 'static) {
+    pub(crate) fn on_admission(
+        &self,
+        review: impl Fn(&Catalog) -> Vec<Fault> + Send + Sync + 'static,
+    ) {
         *self.review.write() = Some(Arc::new(review));
     }
 }
 
 fn contents(batch: Result<Batch, String>, faults: &mut Faults) -> Contents {
     let contents = batch.and_then(|batch| Contents::default().with(batch));
-    faults.take(contents.map_err(|cause| Fault::error(format!("the registry's store: {cause}")))).unwrap_or_default()
+    faults
+        .take(contents.map_err(|cause| Fault::error(format!("the registry's store: {cause}"))))
+        .unwrap_or_default()
 }
 
 /// Runs work that compiles schemas or waits for a disk where it holds up no event.
-async fn off_thread<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<T, String> {
-    tokio::task::spawn_blocking(work).await.map_err(|error| error.to_string())
+async fn off_thread<T: Send + 'static>(
+    work: impl FnOnce() -> T + Send + 'static,
+) -> Result<T, String> {
+    tokio::task::spawn_blocking(work)
+        .await
+        .map_err(|error| error.to_string())
 }

@@ -26,7 +26,14 @@ impl Registry {
         let fetched = self.fetched.lock();
         let current = self.view.load_full();
         let was_reloaded = current.revision != view.revision;
-        self.replace(if was_reloaded { following(&current, view.stored) } else { view }, &fetched);
+        self.replace(
+            if was_reloaded {
+                following(&current, view.stored)
+            } else {
+                view
+            },
+            &fetched,
+        );
         drop(fetched);
         self.notify();
     }
@@ -45,16 +52,27 @@ impl Registry {
         let view = self.view.load();
         definitions.retain(|definition| {
             view.entity(definition.id.as_str()).is_none()
-                && fetched.get(&definition.id).is_none_or(|known| !known.same_content(definition))
+                && fetched
+                    .get(&definition.id)
+                    .is_none_or(|known| !known.same_content(definition))
         });
         if definitions.is_empty() {
             return;
         }
-        fetched.extend(definitions.iter().map(|definition| (definition.id.clone(), Arc::clone(definition))));
+        fetched.extend(
+            definitions
+                .iter()
+                .map(|definition| (definition.id.clone(), Arc::clone(definition))),
+        );
         let mut faults = Faults::default();
-        self.catalog.store(Arc::new(self.catalog.load().extend(definitions, &mut faults)));
+        self.catalog.store(Arc::new(
+            self.catalog.load().extend(definitions, &mut faults),
+        ));
         drop(fetched);
-        log_errors(&faults, "a fetched type or instance is faulty, and passes no event");
+        log_errors(
+            &faults,
+            "a fetched type or instance is faulty, and passes no event",
+        );
         self.notify();
     }
 
@@ -63,7 +81,8 @@ impl Registry {
         let mut fetched = self.fetched.lock();
         let wanted = wanted();
         fetched.retain(|id, _| wanted.contains(id));
-        self.catalog.store(Arc::new(with_fetched(&self.view.load(), &fetched)));
+        self.catalog
+            .store(Arc::new(with_fetched(&self.view.load(), &fetched)));
         drop(fetched);
         self.notify();
     }
@@ -85,13 +104,19 @@ impl Registry {
 fn following(view: &View, stored: Contents) -> View {
     let mut faults = Faults::default();
     let view = view.following(stored, &mut faults);
-    log_errors(&faults, "the store and this gateway's folders disagree; the folders' version serves");
+    log_errors(
+        &faults,
+        "the store and this gateway's folders disagree; the folders' version serves",
+    );
     view
 }
 
 fn with_fetched(view: &View, fetched: &FetchedDefinitions) -> Catalog {
-    let absent_here = fetched.values().filter(|definition| view.entity(definition.id.as_str()).is_none());
-    view.catalog.extend(absent_here.cloned(), &mut Faults::default())
+    let absent_here = fetched
+        .values()
+        .filter(|definition| view.entity(definition.id.as_str()).is_none());
+    view.catalog
+        .extend(absent_here.cloned(), &mut Faults::default())
 }
 
 fn log_errors(faults: &Faults, what: &str) {

@@ -62,7 +62,10 @@ impl View {
         let id = entity.definition.id.clone();
         let family = self.families.entry(id.as_id().family()).or_default();
         let minor = id.as_id().last().minor;
-        family.insert(family.partition_point(|member| member.as_id().last().minor < minor), id.clone());
+        family.insert(
+            family.partition_point(|member| member.as_id().last().minor < minor),
+            id.clone(),
+        );
         self.entities.insert(id, entity);
     }
 
@@ -85,8 +88,15 @@ impl View {
     }
 
     /// The minors of an identifier less its minor, oldest first.
-    pub(crate) fn family(&self, family: &str) -> impl DoubleEndedIterator<Item = &Entity> + use<'_> {
-        self.families.get(family).into_iter().flatten().filter_map(|id| self.entities.get(id))
+    pub(crate) fn family(
+        &self,
+        family: &str,
+    ) -> impl DoubleEndedIterator<Item = &Entity> + use<'_> {
+        self.families
+            .get(family)
+            .into_iter()
+            .flatten()
+            .filter_map(|id| self.entities.get(id))
     }
 
     /// A value that an API keeps for itself.
@@ -95,7 +105,10 @@ impl View {
     }
 
     /// The records whose keys start with `prefix`, by key.
-    pub(crate) fn records(&self, prefix: &str) -> impl Iterator<Item = (&str, &Arc<Value>)> + use<'_> {
+    pub(crate) fn records(
+        &self,
+        prefix: &str,
+    ) -> impl Iterator<Item = (&str, &Arc<Value>)> + use<'_> {
         let prefix = prefix.to_owned();
         self.stored
             .records
@@ -106,7 +119,12 @@ impl View {
 
     /// The mode that the configuration sets for a type.
     pub(crate) fn configured(&self, id: Id<'_>) -> Mode {
-        let matching = || self.config.overrides.iter().filter(move |entry| entry.pattern.matches(id));
+        let matching = || {
+            self.config
+                .overrides
+                .iter()
+                .filter(move |entry| entry.pattern.matches(id))
+        };
         let closest = matching().map(|entry| entry.pattern.specificity()).max();
         matching()
             .filter(|entry| Some(entry.pattern.specificity()) == closest)
@@ -117,7 +135,14 @@ impl View {
 
     /// The configured mode, together with what the type's family was tightened to.
     pub(crate) fn compatibility(&self, id: Id<'_>) -> Mode {
-        both(self.configured(id), self.stored.modes.get(&id.family()).copied().unwrap_or(Mode::None))
+        both(
+            self.configured(id),
+            self.stored
+                .modes
+                .get(&id.family())
+                .copied()
+                .unwrap_or(Mode::None),
+        )
     }
 
     pub(crate) fn rules(&self) -> Rules {

@@ -24,15 +24,24 @@ impl Registry {
         E: From<WriteError> + Send + 'static,
     {
         let unavailable = |cause: String| E::from(WriteError::Unavailable(cause));
-        let store = self.store.clone().ok_or_else(|| unavailable("it is not open for writing".to_owned()))?;
+        let store = self
+            .store
+            .clone()
+            .ok_or_else(|| unavailable("it is not open for writing".to_owned()))?;
         let store = store.lock_owned().await;
         let registry = Arc::clone(self);
         // A task of its own, so that a caller who hangs up cannot stop it between storing and publishing.
         let task = tokio::spawn(async move { registry.write_to(&store, change).await });
-        task.await.map_err(|error| unavailable(error.to_string()))?.map_err(unavailable)?
+        task.await
+            .map_err(|error| unavailable(error.to_string()))?
+            .map_err(unavailable)?
     }
 
-    async fn write_to<T, E, F>(self: &Arc<Self>, store: &Store, mut change: F) -> Result<Result<T, E>, String>
+    async fn write_to<T, E, F>(
+        self: &Arc<Self>,
+        store: &Store,
+        mut change: F,
+    ) -> Result<Result<T, E>, String>
     where
         F: FnMut(&mut Transaction) -> Result<T, E> + Send + 'static,
         T: Send + 'static,
@@ -44,7 +53,8 @@ impl Registry {
             let mut transaction = Transaction::new(self.view(), self.review.read().clone());
             let outcome;
             (change, outcome) = off_thread(move || {
-                let outcome = change(&mut transaction).and_then(|value| Ok((value, transaction.finish()?)));
+                let outcome =
+                    change(&mut transaction).and_then(|value| Ok((value, transaction.finish()?)));
                 (change, outcome)
             })
             .await?;
@@ -73,7 +83,11 @@ impl Registry {
             return Ok(());
         }
         let registry = Arc::clone(self);
-        off_thread(move || seen.with(batch).map(|stored| registry.publish_stored(stored))).await?
+        off_thread(move || {
+            seen.with(batch)
+                .map(|stored| registry.publish_stored(stored))
+        })
+        .await?
     }
 }
 
@@ -82,11 +96,15 @@ pub(super) async fn follow(registry: Weak<Registry>) {
     let mut is_failing = false;
     loop {
         tokio::time::sleep(POLL_INTERVAL).await;
-        let Some(registry) = registry.upgrade() else { return };
+        let Some(registry) = registry.upgrade() else {
+            return;
+        };
         let Some(store) = &registry.store else { return };
         let outcome = registry.catch_up(&*store.lock().await).await;
         match &outcome {
-            Err(cause) if !is_failing => tracing::warn!(%cause, "the registry's store is unavailable; known types keep serving"),
+            Err(cause) if !is_failing => {
+                tracing::warn!(%cause, "the registry's store is unavailable; known types keep serving")
+            }
             Ok(()) if is_failing => tracing::info!("the registry's store is back"),
             _ => {}
         }

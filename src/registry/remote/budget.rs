@@ -35,7 +35,11 @@ mod tests {
     fn a_burst_is_free_and_the_rest_is_paced() {
         let start = Instant::now();
         let mut budget = Budget::new(start);
-        let mut granted = |now| (0..1000).filter_map(|_| budget.reserve(now, Duration::ZERO)).count();
+        let mut granted = |now| {
+            (0..1000)
+                .filter_map(|_| budget.reserve(now, Duration::ZERO))
+                .count()
+        };
         assert_eq!(granted(start), 20);
         assert_eq!(granted(start + Duration::from_secs(1)), 5);
         let later = start + Duration::from_secs(3600);

@@ -44,13 +44,18 @@ impl Client {
         let fault = |message: String| Fault::error(message).at(&config.url.span);
         let mut headers = HeaderMap::new();
         if let Some(token) = &config.token {
-            let mut value = HeaderValue::try_from(format!("Bearer {}", token.expose()))
-                .map_err(|_| fault("the remote registry's `token` has characters that a header cannot hold".to_owned()))?;
+            let mut value =
+                HeaderValue::try_from(format!("Bearer {}", token.expose())).map_err(|_| {
+                    fault(
+                        "the remote registry's `token` has characters that a header cannot hold"
+                            .to_owned(),
+                    )
+                })?;
             value.set_sensitive(true);
             headers.insert(AUTHORIZATION, value);
         }
-        // It fails only if a provider is installed already.
-        let _ = rustls::crypto::ring::default_provider().install_default();
+        // Starting a TLS configuration installs the crypto provider, which the client needs.
+        drop(rustls::ClientConfig::builder());
         let mut builder = reqwest::Client::builder()
             .user_agent(concat!("gts-gateway/", env!("CARGO_PKG_VERSION")))
             .default_headers(headers)
@@ -58,14 +63,29 @@ impl Client {
             .redirect(reqwest::redirect::Policy::none())
             .no_proxy();
         if let Some(ca) = &config.ca {
-            let authorities = Certificate::from_pem_bundle(read_text(ca)?.as_bytes()).ok().filter(|found| !found.is_empty());
-            builder = builder.tls_certs_only(authorities.ok_or_else(|| Fault::error("it holds no PEM certificate").in_file(ca))?);
+            let authorities = Certificate::from_pem_bundle(read_text(ca)?.as_bytes())
+                .ok()
+                .filter(|found| !found.is_empty());
+            builder = builder.tls_certs_only(
+                authorities
+                    .ok_or_else(|| Fault::error("it holds no PEM certificate").in_file(ca))?,
+            );
         } else if root.scheme() == "http" {
             // Plain HTTP must work on a machine without any authorities.
             builder = builder.tls_certs_only([]);
         }
-        let http = builder.build().map_err(|error| fault(format!("cannot set up the remote registry: {}", causes(&error))))?;
-        Ok(Self { http, root, slots: Semaphore::new(MAX_CONCURRENT_REQUESTS), down: Mutex::default() })
+        let http = builder.build().map_err(|error| {
+            fault(format!(
+                "cannot set up the remote registry: {}",
+                causes(&error)
+            ))
+        })?;
+        Ok(Self {
+            http,
+            root,
+            slots: Semaphore::new(MAX_CONCURRENT_REQUESTS),
+            down: Mutex::default(),
+        })
     }
 
     /// The URL of a path under the registry's root.
@@ -82,21 +102,37 @@ impl Client {
 
     /// Reads `url` and the pages that follow it.
     pub(super) async fn get<T: DeserializeOwned>(&self, mut url: Url) -> Result<Answer<T>, Outage> {
-        let _slot = self.slots.acquire().await.map_err(|error| Outage::new(error.to_string()))?;
+        let _slot = self
+            .slots
+            .acquire()
+            .await
+            .map_err(|error| Outage::new(error.to_string()))?;
         let mut pages = Vec::new();
         let mut room = MAX_ANSWER_BYTES;
         while pages.len() < MAX_PAGES {
-            let Some(mut response) = self.send(&url).await? else { return Ok(Answer::Nothing) };
+            let Some(mut response) = self.send(&url).await? else {
+                return Ok(Answer::Nothing);
+            };
             let next = next_page(&url, response.headers());
             let mut body = Vec::new();
-            while let Some(chunk) = response.chunk().await.map_err(|error| self.unreachable(causes(&error.without_url())))? {
-                let Some(left) = room.checked_sub(chunk.len()) else { return Ok(Answer::TooLarge) };
+            while let Some(chunk) = response
+                .chunk()
+                .await
+                .map_err(|error| self.unreachable(causes(&error.without_url())))?
+            {
+                let Some(left) = room.checked_sub(chunk.len()) else {
+                    return Ok(Answer::TooLarge);
+                };
                 room = left;
                 body.extend_from_slice(&chunk);
             }
             let page = serde_json::from_slice(&body);
-            pages.push(page.map_err(|error| Outage::new(format!("its answer is not what a registry sends: {error}")))?);
-            let Some(next) = next else { return Ok(Answer::Pages(pages)) };
+            pages.push(page.map_err(|error| {
+                Outage::new(format!("its answer is not what a registry sends: {error}"))
+            })?);
+            let Some(next) = next else {
+                return Ok(Answer::Pages(pages));
+            };
             // Only the query is taken over: the token goes nowhere else, and a registry behind a
             // proxy may not know its outer address.
             url.set_query(next.query());
@@ -105,7 +141,12 @@ impl Client {
     }
 
     async fn send(&self, url: &Url) -> Result<Option<Response>, Outage> {
-        if let Some((_, outage)) = self.down.lock().as_ref().filter(|(since, _)| since.elapsed() < REST) {
+        if let Some((_, outage)) = self
+            .down
+            .lock()
+            .as_ref()
+            .filter(|(since, _)| since.elapsed() < REST)
+        {
             return Err(outage.clone());
         }
         let sent = self.http.get(url.clone()).send().await;
@@ -119,7 +160,11 @@ impl Client {
             | StatusCode::GONE
             | StatusCode::URI_TOO_LONG
             | StatusCode::UNPROCESSABLE_ENTITY => None,
-            StatusCode::UNAUTHORIZED => return Err(self.unreachable(format!("it answered {status}; check `registry.remote.token`"))),
+            StatusCode::UNAUTHORIZED => {
+                return Err(self.unreachable(format!(
+                    "it answered {status}; check `registry.remote.token`"
+                )));
+            }
             _ => return Err(self.unreachable(format!("it answered {status}"))),
         };
         if self.down.lock().take().is_some() {
@@ -130,7 +175,12 @@ impl Client {
 
     fn unreachable(&self, cause: String) -> Outage {
         let outage = Outage::new(cause);
-        if self.down.lock().replace((Instant::now(), outage.clone())).is_none() {
+        if self
+            .down
+            .lock()
+            .replace((Instant::now(), outage.clone()))
+            .is_none()
+        {
             tracing::warn!(url = %self.root, "{outage}; known types keep serving, and events of other types wait");
         }
         outage
@@ -139,14 +189,23 @@ impl Client {
 
 fn causes(error: &dyn std::error::Error) -> String {
     let chain = std::iter::successors(Some(error), |error| std::error::Error::source(*error));
-    chain.map(ToString::to_string).collect::<Vec<_>>().join(": ")
+    chain
+        .map(ToString::to_string)
+        .collect::<Vec<_>>()
+        .join(": ")
 }
 
 fn next_page(current: &Url, headers: &HeaderMap) -> Option<Url> {
-    let mut links = headers.get_all(LINK).iter().filter_map(|value| value.to_str().ok()).flat_map(|value| value.split('<'));
+    let mut links = headers
+        .get_all(LINK)
+        .iter()
+        .filter_map(|value| value.to_str().ok())
+        .flat_map(|value| value.split('<'));
     links.find_map(|link| {
         let (target, parameters) = link.split_once('>')?;
-        let is_next = parameters.split([';', ',']).any(|parameter| matches!(parameter.trim(), "rel=next" | "rel=\"next\""));
+        let is_next = parameters
+            .split([';', ','])
+            .any(|parameter| matches!(parameter.trim(), "rel=next" | "rel=\"next\""));
         current.join(target).ok().filter(|_| is_next)
     })
 }
@@ -159,13 +218,23 @@ mod tests {
     fn the_next_page_is_found_in_any_spelling_of_link() {
         let current = Url::parse("http://127.0.0.1/schemagroups").unwrap();
         let cases = [
-            ("<http://127.0.0.1/schemagroups?offset=2>;rel=next;count=9", Some("offset=2")),
-            ("<?offset=0>; rel=\"prev\", <?offset=4,5>; rel=\"next\"", Some("offset=4,5")),
+            (
+                "<http://127.0.0.1/schemagroups?offset=2>;rel=next;count=9",
+                Some("offset=2"),
+            ),
+            (
+                "<?offset=0>; rel=\"prev\", <?offset=4,5>; rel=\"next\"",
+                Some("offset=4,5"),
+            ),
             ("<http://127.0.0.1/>;rel=xregistry-root", None),
         ];
         for (link, query) in cases {
             let headers = HeaderMap::from_iter([(LINK, HeaderValue::from_static(link))]);
-            assert_eq!(next_page(&current, &headers).as_ref().and_then(Url::query), query, "{link}");
+            assert_eq!(
+                next_page(&current, &headers).as_ref().and_then(Url::query),
+                query,
+                "{link}"
+            );
         }
     }
 }

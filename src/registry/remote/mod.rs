@@ -98,13 +98,18 @@ impl Registry {
 
     /// Asks the remote registry for a type or instance that the catalog lacks.
     pub(crate) async fn fetch(self: &Arc<Self>, id: &IdBuf) -> Result<Fetched, Outage> {
-        let Some(remote) = &self.remote else { return Ok(Fetched::Absent) };
+        let Some(remote) = &self.remote else {
+            return Ok(Fetched::Absent);
+        };
         // A refresh may have brought what a lookup just failed to find.
         if has(&self.catalog.load(), id.as_id()) {
             tokio::task::yield_now().await;
             return Ok(Fetched::Found);
         }
-        let outcome = remote.lookups.try_get_with_by_ref(id, Box::pin(remote.look_up(self, id))).await;
+        let outcome = remote
+            .lookups
+            .try_get_with_by_ref(id, Box::pin(remote.look_up(self, id)))
+            .await;
         remote.count(match outcome {
             Ok(Fetched::Found) => Lookup::Miss,
             Ok(Fetched::Absent) => Lookup::Absent,
@@ -120,7 +125,11 @@ impl Registry {
     pub(crate) fn used(&self, id: &IdBuf) {
         let Some(remote) = &self.remote else { return };
         if remote.held.get(&id.as_id().family()).is_some() {
-            remote.count(if remote.is_stale.load(Ordering::Relaxed) { Lookup::Stale } else { Lookup::Hit });
+            remote.count(if remote.is_stale.load(Ordering::Relaxed) {
+                Lookup::Stale
+            } else {
+                Lookup::Hit
+            });
         }
     }
 
@@ -174,37 +183,61 @@ impl Remote {
             return Ok(Fetched::Absent);
         }
         let members = self.server.family(id.as_id()).await?;
-        if !members.iter().any(|member| member.id == *id || id.as_id().last().minor.is_none()) {
+        if !members
+            .iter()
+            .any(|member| member.id == *id || id.as_id().last().minor.is_none())
+        {
             return Ok(Fetched::Absent);
         }
         let mut read = Read::from([(id.clone(), members)]);
-        self.hold(registry, id, &registry.catalog(), &mut read).await?;
+        self.hold(registry, id, &registry.catalog(), &mut read)
+            .await?;
         Ok(Fetched::Found)
     }
 
     /// Past the budget, the server's listings answer for all invented identifiers at once.
     async fn is_worth_asking(&self, id: Id<'_>) -> Result<bool, Outage> {
-        if self.budget.lock().reserve(Instant::now(), Duration::ZERO).is_some() {
+        if self
+            .budget
+            .lock()
+            .reserve(Instant::now(), Duration::ZERO)
+            .is_some()
+        {
             return Ok(true);
         }
         if let Some(is_listed) = self.server.lists(id).await? {
             return Ok(is_listed);
         }
         let wait = self.budget.lock().reserve(Instant::now(), PATIENCE);
-        tokio::time::sleep(wait.ok_or_else(|| Outage::new("too many unknown types are being asked for".to_owned()))?).await;
+        tokio::time::sleep(
+            wait.ok_or_else(|| {
+                Outage::new("too many unknown types are being asked for".to_owned())
+            })?,
+        )
+        .await;
         Ok(true)
     }
 
     /// Publishes the family of `asked` with all that it needs, fetching what `known` and `read` lack.
-    async fn hold(&self, registry: &Arc<Registry>, asked: &IdBuf, known: &Catalog, read: &mut Read) -> Result<(), Outage> {
+    async fn hold(
+        &self,
+        registry: &Arc<Registry>,
+        asked: &IdBuf,
+        known: &Catalog,
+        read: &mut Read,
+    ) -> Result<(), Outage> {
         let mut gathered = HashMap::new();
         let mut seen = HashSet::new();
         let mut pending = vec![asked.clone()];
         while let Some(id) = pending.pop() {
-            if gathered.contains_key(&id) || seen.len() == MAX_FOLLOWED || !seen.insert(id.clone()) {
+            if gathered.contains_key(&id) || seen.len() == MAX_FOLLOWED || !seen.insert(id.clone())
+            {
                 continue;
             }
-            let members = match (definition(known, id.as_id()).filter(|_| id != *asked), read.get(&id)) {
+            let members = match (
+                definition(known, id.as_id()).filter(|_| id != *asked),
+                read.get(&id),
+            ) {
                 (Some(found), _) => {
                     let minors = known.minors(id.as_id()).map(|minor| minor.definition());
                     minors.chain([found]).cloned().collect()
@@ -217,13 +250,19 @@ impl Remote {
                 }
             };
             for member in members {
-                if gathered.insert(member.id.clone(), Arc::clone(&member)).is_none() {
+                if gathered
+                    .insert(member.id.clone(), Arc::clone(&member))
+                    .is_none()
+                {
                     pending.extend(needs::needs(&member));
                 }
             }
         }
         self.keep(asked, &gathered);
-        let (registry, is_due) = (Arc::clone(registry), self.evicted_bytes.load(Ordering::Relaxed) > u64::from(self.capacity / EVICTION_BATCH));
+        let (registry, is_due) = (
+            Arc::clone(registry),
+            self.evicted_bytes.load(Ordering::Relaxed) > u64::from(self.capacity / EVICTION_BATCH),
+        );
         let published = off_thread(move || {
             registry.publish_fetched(gathered.into_values().collect());
             if is_due {
@@ -235,9 +274,16 @@ impl Remote {
 
     /// Enters a family in the cache. A published version is never deleted, so none is forgotten here.
     fn keep(&self, asked: &IdBuf, gathered: &HashMap<IdBuf, Arc<Definition>>) {
-        let bytes: usize = gathered.values().map(|definition| definition.text.len()).sum();
+        let bytes: usize = gathered
+            .values()
+            .map(|definition| definition.text.len())
+            .sum();
         let bytes = u32::try_from(bytes).unwrap_or(u32::MAX).min(self.capacity);
-        let mut held = Held { asked: asked.clone(), ids: gathered.keys().cloned().collect(), bytes };
+        let mut held = Held {
+            asked: asked.clone(),
+            ids: gathered.keys().cloned().collect(),
+            bytes,
+        };
         let family = asked.as_id().family();
         if let Some(before) = self.held.get(&family) {
             held.ids.extend(before.ids.iter().cloned());
@@ -249,11 +295,18 @@ impl Remote {
 
     /// Fetches every cached family again; false if any could not be.
     async fn refresh(&self, registry: &Arc<Registry>) -> bool {
-        let families: Vec<IdBuf> = self.held.iter().map(|(_, held)| held.asked.clone()).collect();
+        let families: Vec<IdBuf> = self
+            .held
+            .iter()
+            .map(|(_, held)| held.asked.clone())
+            .collect();
         let (registered_here, mut read) = (registry.view().catalog, Read::new());
         let mut is_complete = true;
         for asked in &families {
-            is_complete &= self.hold(registry, asked, &registered_here, &mut read).await.is_ok();
+            is_complete &= self
+                .hold(registry, asked, &registered_here, &mut read)
+                .await
+                .is_ok();
         }
         is_complete
     }
@@ -261,9 +314,17 @@ impl Remote {
 
 /// Takes what has left the cache out of the catalog.
 fn evict(registry: &Registry) {
-    let Some(remote) = &registry.remote else { return };
+    let Some(remote) = &registry.remote else {
+        return;
+    };
     remote.evicted_bytes.store(0, Ordering::Relaxed);
-    registry.retain_fetched(|| remote.held.iter().flat_map(|(_, held)| held.ids.clone()).collect());
+    registry.retain_fetched(|| {
+        remote
+            .held
+            .iter()
+            .flat_map(|(_, held)| held.ids.clone())
+            .collect()
+    });
 }
 
 fn definition<'a>(catalog: &'a Catalog, id: Id<'_>) -> Option<&'a Arc<Definition>> {
@@ -279,12 +340,21 @@ fn has(catalog: &Catalog, id: Id<'_>) -> bool {
 
 /// Refreshes the cache once each `ttl`, for as long as the registry lives.
 pub(super) async fn keep_fresh(registry: Weak<Registry>) {
-    let Some(ttl) = registry.upgrade().and_then(|registry| Some(registry.remote.as_ref()?.ttl)) else { return };
+    let Some(ttl) = registry
+        .upgrade()
+        .and_then(|registry| Some(registry.remote.as_ref()?.ttl))
+    else {
+        return;
+    };
     let mut pause = ttl;
     loop {
         tokio::time::sleep(pause).await;
-        let Some(registry) = registry.upgrade() else { return };
-        let Some(remote) = &registry.remote else { return };
+        let Some(registry) = registry.upgrade() else {
+            return;
+        };
+        let Some(remote) = &registry.remote else {
+            return;
+        };
         let is_fresh = remote.refresh(&registry).await;
         remote.is_stale.store(!is_fresh, Ordering::Relaxed);
         pause = if is_fresh { ttl } else { ttl.min(RETRY) };

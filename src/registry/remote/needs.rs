@@ -10,7 +10,12 @@ pub(super) fn needs(definition: &Definition) -> Vec<IdBuf> {
     let id = definition.id.as_id();
     let mut needed: Vec<IdBuf> = id.chain().map(IdBuf::from).collect();
     needed.push(id.type_id());
-    needed.extend(definition.references().into_iter().map(|(_, target)| target));
+    needed.extend(
+        definition
+            .references()
+            .into_iter()
+            .map(|(_, target)| target),
+    );
     needed.extend(definition.json.iter().flat_map(|json| topics(json)));
     needed.retain(|other| *other != definition.id);
     needed
@@ -26,9 +31,15 @@ fn topics(document: &Value) -> Vec<IdBuf> {
             Value::Object(members) => pending.extend(members.values()),
             _ => {}
         }
-        let Some(topic) = value.get("topicRef") else { continue };
+        let Some(topic) = value.get("topicRef") else {
+            continue;
+        };
         let names = [Some(topic), topic.get("default"), topic.get("const")];
-        found.extend(names.into_iter().filter_map(|name| IdBuf::parse(name?.as_str()?.trim_start_matches("gts://")).ok()));
+        found.extend(
+            names
+                .into_iter()
+                .filter_map(|name| IdBuf::parse(name?.as_str()?.trim_start_matches("gts://")).ok()),
+        );
     }
     found
 }

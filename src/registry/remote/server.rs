@@ -92,21 +92,35 @@ impl Server {
             })
             .expire_after(ListingLife)
             .build();
-        Ok(Self { client: Client::new(config)?, api: OnceCell::new_with(config.api.or(by_name)), listings })
+        Ok(Self {
+            client: Client::new(config)?,
+            api: OnceCell::new_with(config.api.or(by_name)),
+            listings,
+        })
     }
 
     async fn api(&self) -> Result<RemoteApi, Outage> {
         let has = async |url: Url, key: &str| {
             let answer = self.client.get::<BTreeMap<String, IgnoredAny>>(url).await?;
-            Ok::<_, Outage>(matches!(answer, Answer::Pages(pages) if pages.iter().any(|page| page.contains_key(key))))
+            Ok::<_, Outage>(
+                matches!(answer, Answer::Pages(pages) if pages.iter().any(|page| page.contains_key(key))),
+            )
         };
         let detect = || async {
-            if has(self.client.url(&["entities"], &[("limit", "1")]), "entities").await? {
+            if has(
+                self.client.url(&["entities"], &[("limit", "1")]),
+                "entities",
+            )
+            .await?
+            {
                 Ok(RemoteApi::Gts)
             } else if has(self.client.url(&[], &[]), "specversion").await? {
                 Ok(RemoteApi::Xregistry)
             } else {
-                Err(Outage::new("`registry.remote.url` is the root of neither an xRegistry nor a GTS API".to_owned()))
+                Err(Outage::new(
+                    "`registry.remote.url` is the root of neither an xRegistry nor a GTS API"
+                        .to_owned(),
+                ))
             }
         };
         self.api.get_or_try_init(detect).await.copied()
@@ -124,10 +138,14 @@ impl Server {
             match document.into_definition(named) {
                 // An answer about one family cannot define another.
                 Ok(Some(found)) if found.id.as_id().family() == family => {
-                    members.entry(found.id.clone()).or_insert_with(|| Arc::new(found));
+                    members
+                        .entry(found.id.clone())
+                        .or_insert_with(|| Arc::new(found));
                 }
                 Ok(_) => {}
-                Err(cause) => tracing::warn!(%family, %cause, "passed over a document of the remote registry"),
+                Err(cause) => {
+                    tracing::warn!(%family, %cause, "passed over a document of the remote registry")
+                }
             }
         }
         Ok(members.into_values().collect())
@@ -135,22 +153,53 @@ impl Server {
 
     async fn versions(&self, id: Id<'_>) -> Result<Vec<(Option<IdBuf>, Document)>, Outage> {
         let Address { group, schema, .. } = locate(id);
-        let url = self.client.url(&["schemagroups", &group, "schemas", &schema, "versions"], &[("inline", "schema")]);
-        let versions = self.pages::<BTreeMap<String, Document>>(url).await?.into_iter().flatten();
-        Ok(versions.map(|(version, document)| (Some(id.with_minor(version.parse().ok())), document)).collect())
+        let url = self.client.url(
+            &["schemagroups", &group, "schemas", &schema, "versions"],
+            &[("inline", "schema")],
+        );
+        let versions = self
+            .pages::<BTreeMap<String, Document>>(url)
+            .await?
+            .into_iter()
+            .flatten();
+        Ok(versions
+            .map(|(version, document)| (Some(id.with_minor(version.parse().ok())), document))
+            .collect())
     }
 
     async fn entities(&self, id: Id<'_>) -> Result<Vec<(Option<IdBuf>, Document)>, Outage> {
-        let exact = self.pages::<Document>(self.client.url(&["entities", id.as_str()], &[])).await?;
-        let mut found: Vec<_> =
-            exact.into_iter().filter(|entity| entity.schema.is_some()).map(|entity| (Some(id.to_buf()), entity)).collect();
+        let exact = self
+            .pages::<Document>(self.client.url(&["entities", id.as_str()], &[]))
+            .await?;
+        let mut found: Vec<_> = exact
+            .into_iter()
+            .filter(|entity| entity.schema.is_some())
+            .map(|entity| (Some(id.to_buf()), entity))
+            .collect();
         if found.is_empty() && id.last().minor.is_some() {
             return Ok(found);
         }
         let minors = format!("{}.*", id.family().trim_end_matches('~'));
-        let url = self.client.url(&["query"], &[("expr", &minors), ("limit", &GTS_LIMIT.to_string())]);
-        let results = self.pages::<QueryResults>(url).await?.into_iter().flat_map(|page| page.results);
-        let unnamed = |content| (None, Document { gtsid: None, format: None, schema: Some(content), schemabase64: None });
+        let url = self.client.url(
+            &["query"],
+            &[("expr", &minors), ("limit", &GTS_LIMIT.to_string())],
+        );
+        let results = self
+            .pages::<QueryResults>(url)
+            .await?
+            .into_iter()
+            .flat_map(|page| page.results);
+        let unnamed = |content| {
+            (
+                None,
+                Document {
+                    gtsid: None,
+                    format: None,
+                    schema: Some(content),
+                    schemabase64: None,
+                },
+            )
+        };
         found.extend(results.map(unnamed));
         Ok(found)
     }
@@ -159,7 +208,9 @@ impl Server {
         match self.client.get(url).await? {
             Answer::Pages(pages) => Ok(pages),
             Answer::Nothing => Ok(Vec::new()),
-            Answer::TooLarge => Err(Outage::new("its answer is larger than 32 MiB or 1000 pages".to_owned())),
+            Answer::TooLarge => Err(Outage::new(
+                "its answer is larger than 32 MiB or 1000 pages".to_owned(),
+            )),
         }
     }
 
@@ -168,13 +219,20 @@ impl Server {
     /// However many identifiers are asked about, only collections that exist are requested.
     pub(super) async fn lists(&self, id: Id<'_>) -> Result<Option<bool>, Outage> {
         let api = self.api().await?;
-        let Address { group, schema, version } = locate(id);
+        let Address {
+            group,
+            schema,
+            version,
+        } = locate(id);
         let mut steps = match api {
             RemoteApi::Gts => vec![(vec!["entities"], id.as_str())],
             RemoteApi::Xregistry => vec![
                 (vec!["schemagroups"], group.as_str()),
                 (vec!["schemagroups", &group, "schemas"], schema.as_str()),
-                (vec!["schemagroups", &group, "schemas", &schema, "versions"], version.as_str()),
+                (
+                    vec!["schemagroups", &group, "schemas", &schema, "versions"],
+                    version.as_str(),
+                ),
             ],
         };
         if id.last().minor.is_none() {
@@ -182,7 +240,10 @@ impl Server {
         }
         for (path, name) in steps {
             let url = self.client.url(&path, &[]);
-            let listing = self.listings.try_get_with_by_ref(&url, self.list(api, &url)).await;
+            let listing = self
+                .listings
+                .try_get_with_by_ref(&url, self.list(api, &url))
+                .await;
             match listing.map_err(Arc::unwrap_or_clone)?.names {
                 Some(names) if names.contains(name) => {}
                 Some(_) => return Ok(Some(false)),
@@ -195,17 +256,33 @@ impl Server {
     async fn list(&self, api: RemoteApi, url: &Url) -> Result<Listing, Outage> {
         let started = Instant::now();
         let names = match api {
-            RemoteApi::Xregistry => match self.client.get::<BTreeMap<String, IgnoredAny>>(url.clone()).await? {
-                Answer::Pages(pages) => Some(pages.into_iter().flat_map(BTreeMap::into_keys).collect()),
+            RemoteApi::Xregistry => match self
+                .client
+                .get::<BTreeMap<String, IgnoredAny>>(url.clone())
+                .await?
+            {
+                Answer::Pages(pages) => {
+                    Some(pages.into_iter().flat_map(BTreeMap::into_keys).collect())
+                }
                 Answer::Nothing | Answer::TooLarge => None,
             },
-            RemoteApi::Gts => match self.client.get::<Entities>(self.client.url(&["entities"], &[("limit", &GTS_LIMIT.to_string())])).await? {
+            RemoteApi::Gts => match self
+                .client
+                .get::<Entities>(
+                    self.client
+                        .url(&["entities"], &[("limit", &GTS_LIMIT.to_string())]),
+                )
+                .await?
+            {
                 Answer::Pages(mut pages) => pages.pop().and_then(Entities::into_names),
                 Answer::Nothing | Answer::TooLarge => None,
             },
         };
         let life = SHORTEST_LISTING_LIFE.max(started.elapsed() * LISTING_LIFE_FACTOR);
-        Ok(Listing { names: names.map(Arc::new), life })
+        Ok(Listing {
+            names: names.map(Arc::new),
+            life,
+        })
     }
 }
 
@@ -214,17 +291,30 @@ impl Entities {
     fn into_names(self) -> Option<HashSet<String>> {
         let count = self.entities.len();
         let is_whole = count < GTS_LIMIT && self.total.is_none_or(|total| total <= count);
-        let ids = self.entities.into_iter().filter_map(|entity| IdBuf::parse(&entity.id?).ok());
-        is_whole.then(|| ids.flat_map(|id| [id.as_id().family(), id.to_string()]).collect())
+        let ids = self
+            .entities
+            .into_iter()
+            .filter_map(|entity| IdBuf::parse(&entity.id?).ok());
+        is_whole.then(|| {
+            ids.flat_map(|id| [id.as_id().family(), id.to_string()])
+                .collect()
+        })
     }
 }
 
 impl Document {
     /// It is known by its `gtsid`, else by the identifier in it, else by where it was found.
-    fn into_definition(self, place: Option<IdBuf>) -> Result<Option<Definition>, Box<dyn std::error::Error>> {
+    fn into_definition(
+        self,
+        place: Option<IdBuf>,
+    ) -> Result<Option<Definition>, Box<dyn std::error::Error>> {
         let text = match (&self.schema, &self.schemabase64) {
-            (Some(raw), _) => serde_json::from_str(raw.get()).unwrap_or_else(|_| raw.get().to_owned()),
-            (None, Some(encoded)) => crate::document::decode(&base64::engine::general_purpose::STANDARD.decode(encoded)?)?,
+            (Some(raw), _) => {
+                serde_json::from_str(raw.get()).unwrap_or_else(|_| raw.get().to_owned())
+            }
+            (None, Some(encoded)) => crate::document::decode(
+                &base64::engine::general_purpose::STANDARD.decode(encoded)?,
+            )?,
             (None, None) => return Ok(None),
         };
         let declared = self.format.as_deref().and_then(Format::from_name);
@@ -240,7 +330,9 @@ impl Document {
                 format
             }
         };
-        let Some(id) = id.or(place) else { return Ok(None) };
+        let Some(id) = id.or(place) else {
+            return Ok(None);
+        };
         let definition = Definition::from_text(id, format, &text)?;
         limits::check(&definition)?;
         Ok(Some(match self.format.filter(|_| declared.is_some()) {

@@ -43,20 +43,30 @@ pub(in crate::registry) struct Contents {
 
 impl Contents {
     pub(in crate::registry) fn with(&self, batch: Batch) -> Result<Self, String> {
-        let mut next = Self { revision: batch.revision, ..self.clone() };
+        let mut next = Self {
+            revision: batch.revision,
+            ..self.clone()
+        };
         for row in batch.rows {
-            next.apply(&row).map_err(|error| format!("its entry `{}` cannot be read: {error}", row.key))?;
+            next.apply(&row)
+                .map_err(|error| format!("its entry `{}` cannot be read: {error}", row.key))?;
         }
         Ok(next)
     }
 
-    pub(in crate::registry) fn apply(&mut self, row: &Row) -> Result<(), Box<dyn std::error::Error>> {
+    pub(in crate::registry) fn apply(
+        &mut self,
+        row: &Row,
+    ) -> Result<(), Box<dyn std::error::Error>> {
         let key = row.key.clone();
         match (row.kind, &row.value) {
-            (Kind::Entity, Some(value)) => self.published.push_back(Published::decode(&key, value)?),
+            (Kind::Entity, Some(value)) => {
+                self.published.push_back(Published::decode(&key, value)?)
+            }
             (Kind::Entity, None) => return Err("a published version was removed".into()),
             (Kind::Record, Some(value)) => {
-                self.records.insert(key, Arc::new(scan(value.as_bytes())?.root().to_value()));
+                self.records
+                    .insert(key, Arc::new(scan(value.as_bytes())?.root().to_value()));
             }
             (Kind::Record, None) => {
                 self.records.remove(&key);
@@ -74,21 +84,43 @@ impl Contents {
 
 impl Published {
     fn decode(id: &str, value: &str) -> Result<Self, Box<dyn std::error::Error>> {
-        let EntityValue { format: name, text, created, admitted } = serde_json::from_str(value)?;
-        let format = Format::from_name(&name).ok_or_else(|| format!("the format `{name}` is unknown"))?;
+        let EntityValue {
+            format: name,
+            text,
+            created,
+            admitted,
+        } = serde_json::from_str(value)?;
+        let format =
+            Format::from_name(&name).ok_or_else(|| format!("the format `{name}` is unknown"))?;
         let definition = Definition::from_text(IdBuf::parse(id)?, format, &text)?.named(&name);
-        Ok(Self { definition: Arc::new(definition), created, admitted })
+        Ok(Self {
+            definition: Arc::new(definition),
+            created,
+            admitted,
+        })
     }
 
     pub(in crate::registry) fn row(&self) -> Row {
-        let Definition { id, format, format_name, text, .. } = &*self.definition;
-        let declared = format_name.clone().filter(|name| Format::from_name(name) == Some(*format));
+        let Definition {
+            id,
+            format,
+            format_name,
+            text,
+            ..
+        } = &*self.definition;
+        let declared = format_name
+            .clone()
+            .filter(|name| Format::from_name(name) == Some(*format));
         let value = EntityValue {
             format: declared.unwrap_or_else(|| format.name(text)),
             text: Arc::clone(text),
             created: self.created,
             admitted: self.admitted,
         };
-        Row { kind: Kind::Entity, key: id.to_string(), value: Some(serde_json::json!(value).to_string()) }
+        Row {
+            kind: Kind::Entity,
+            key: id.to_string(),
+            value: Some(serde_json::json!(value).to_string()),
+        }
     }
 }

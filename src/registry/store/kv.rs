@@ -6,8 +6,8 @@
 
 use std::error::Error;
 
-use async_nats::jetstream::kv::{self, UpdateErrorKind};
 use async_nats::jetstream::ErrorCode;
+use async_nats::jetstream::kv::{self, UpdateErrorKind};
 use bytes::Bytes;
 use futures_util::future::try_join_all;
 use serde::{Deserialize, Serialize};
@@ -63,11 +63,16 @@ impl Bucket {
         if self.client.connection_state() != async_nats::connection::State::Connected {
             return Err("the NATS server is not connected".into());
         }
-        let mut batch = Batch { revision, rows: Vec::new() };
+        let mut batch = Batch {
+            revision,
+            rows: Vec::new(),
+        };
         let mut ahead = 1;
         loop {
             let next = batch.revision + 1;
-            for rows in try_join_all((next..next + ahead).map(|revision| self.rows(revision))).await? {
+            for rows in
+                try_join_all((next..next + ahead).map(|revision| self.rows(revision))).await?
+            {
                 let Some(rows) = rows else { return Ok(batch) };
                 batch.rows.extend(rows);
                 batch.revision += 1;
@@ -78,7 +83,9 @@ impl Bucket {
 
     async fn rows(&self, revision: u64) -> Outcome<Option<Vec<Row>>> {
         let key = commit_key(revision);
-        let Some(entry) = self.keys.entry(&key).await? else { return Ok(None) };
+        let Some(entry) = self.keys.entry(&key).await? else {
+            return Ok(None);
+        };
         if entry.operation != kv::Operation::Put {
             return Err(format!("`{key}` was deleted; restore the bucket from a backup").into());
         }
@@ -97,8 +104,14 @@ impl Bucket {
     /// An ordinary read may be answered by a server that is a moment behind.
     async fn read_from_leader(&self, key: &str) -> Outcome<Bytes> {
         let subject = format!("{}{key}", self.keys.prefix);
-        let message = self.keys.stream.get_last_raw_message_by_subject(&subject).await;
-        Ok(message.map_err(|error| format!("`{key}` is not readable: {error}"))?.payload)
+        let message = self
+            .keys
+            .stream
+            .get_last_raw_message_by_subject(&subject)
+            .await;
+        Ok(message
+            .map_err(|error| format!("`{key}` is not readable: {error}"))?
+            .payload)
     }
 
     async fn append(&self, seen: u64, rows: Vec<Row>) -> Outcome<Commit> {
@@ -107,7 +120,12 @@ impl Bucket {
             self.read_from_leader(&commit_key(seen)).await?;
         }
         let text = serde_json::to_vec(&rows)?;
-        let room = self.client.server_info().max_payload.saturating_sub(FRAMING_BYTES).max(FRAMING_BYTES);
+        let room = self
+            .client
+            .server_info()
+            .max_payload
+            .saturating_sub(FRAMING_BYTES)
+            .max(FRAMING_BYTES);
         let mut parts = Vec::new();
         let content = if text.len() <= room {
             Content::Rows(rows)
@@ -140,7 +158,9 @@ fn lost_the_race(error: &kv::UpdateError) -> bool {
     error.kind() == UpdateErrorKind::WrongLastRevision
         || causes.any(|cause| {
             let refusal = cause.downcast_ref::<async_nats::jetstream::Error>();
-            refusal.is_some_and(|refusal| refusal.error_code() == ErrorCode::STREAM_WRONG_LAST_SEQUENCE_CONSTANT)
+            refusal.is_some_and(|refusal| {
+                refusal.error_code() == ErrorCode::STREAM_WRONG_LAST_SEQUENCE_CONSTANT
+            })
         })
 }
 
@@ -169,7 +189,8 @@ async fn prepare(client: &async_nats::Client, config: &NatsStore) -> Outcome<kv:
     let version = match keys.get(FORMAT_KEY).await? {
         Some(version) => serde_json::from_slice(&version)?,
         None => {
-            keys.put(FORMAT_KEY, FORMAT_VERSION.to_string().into()).await?;
+            keys.put(FORMAT_KEY, FORMAT_VERSION.to_string().into())
+                .await?;
             FORMAT_VERSION
         }
     };

@@ -64,7 +64,9 @@ pub(super) enum Store {
 impl Store {
     pub(super) async fn open(config: &StoreConfig) -> Result<Self, String> {
         Ok(match config {
-            StoreConfig::Sqlite(sqlite) => Self::Sqlite(Arc::new(Mutex::new(Database::writable(&sqlite.path)))),
+            StoreConfig::Sqlite(sqlite) => {
+                Self::Sqlite(Arc::new(Mutex::new(Database::writable(&sqlite.path))))
+            }
             StoreConfig::Nats(nats) => Self::Nats(Box::new(Bucket::open(nats).await?)),
         })
     }

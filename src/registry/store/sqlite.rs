@@ -33,7 +33,10 @@ pub(in crate::registry) struct Database {
 
 impl Database {
     pub(super) fn writable(path: &Path) -> Self {
-        Self::new(path, OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_CREATE)
+        Self::new(
+            path,
+            OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_CREATE,
+        )
     }
 
     /// Everything in the file, which is neither made nor changed.
@@ -42,15 +45,21 @@ impl Database {
     }
 
     fn new(path: &Path, flags: OpenFlags) -> Self {
-        Self { path: path.to_owned(), flags, connection: None }
+        Self {
+            path: path.to_owned(),
+            flags,
+            connection: None,
+        }
     }
 
     pub(super) fn since(&mut self, revision: u64) -> Result<Batch, String> {
-        self.select(revision).map_err(|error| format!("cannot read {}: {error}", self.path.display()))
+        self.select(revision)
+            .map_err(|error| format!("cannot read {}: {error}", self.path.display()))
     }
 
     pub(super) fn commit(&mut self, seen: u64, rows: &[Row]) -> Result<Commit, String> {
-        self.insert(seen, rows).map_err(|error| format!("cannot write {}: {error}", self.path.display()))
+        self.insert(seen, rows)
+            .map_err(|error| format!("cannot write {}: {error}", self.path.display()))
     }
 
     fn connection(&mut self) -> Outcome<&mut Connection> {
@@ -67,7 +76,10 @@ impl Database {
     }
 
     fn select(&mut self, after: u64) -> Outcome<Batch> {
-        let mut batch = Batch { revision: after, rows: Vec::new() };
+        let mut batch = Batch {
+            revision: after,
+            rows: Vec::new(),
+        };
         if self.connection.is_none() && !self.path.try_exists()? {
             return Ok(batch);
         }
@@ -81,7 +93,11 @@ impl Database {
         let mut found = statement.query([i64::try_from(after)?])?;
         while let Some(row) = found.next()? {
             let kind = kind_named(&row.get::<_, String>(0)?)?;
-            batch.rows.push(Row { kind, key: row.get(1)?, value: row.get(2)? });
+            batch.rows.push(Row {
+                kind,
+                key: row.get(1)?,
+                value: row.get(2)?,
+            });
             batch.revision = u64::try_from(row.get::<_, i64>(3)?)?;
         }
         Ok(batch)
@@ -89,7 +105,9 @@ impl Database {
 
     fn insert(&mut self, seen: u64, rows: &[Row]) -> Outcome<Commit> {
         if self.connection.is_some() && !self.path.try_exists()? {
-            return Err("the file was removed while the gateway ran; restore it and restart".into());
+            return Err(
+                "the file was removed while the gateway ran; restore it and restart".into(),
+            );
         }
         if let Some(folder) = self.path.parent().filter(|_| self.connection.is_none()) {
             std::fs::create_dir_all(folder)?;
@@ -104,8 +122,11 @@ impl Database {
             transaction.pragma_update(None, "application_id", APPLICATION_ID)?;
             transaction.pragma_update(None, "user_version", FORMAT_VERSION)?;
         }
-        let latest: i64 =
-            transaction.query_row("SELECT coalesce(max(revision), 0) FROM entries", [], |row| row.get(0))?;
+        let latest: i64 = transaction.query_row(
+            "SELECT coalesce(max(revision), 0) FROM entries",
+            [],
+            |row| row.get(0),
+        )?;
         if u64::try_from(latest)? != seen {
             return Ok(Commit::Overtaken);
         }
@@ -157,7 +178,11 @@ mod tests {
     use super::*;
 
     fn record(key: &str, value: Option<&str>) -> Row {
-        Row { kind: Kind::Record, key: key.to_owned(), value: value.map(str::to_owned) }
+        Row {
+            kind: Kind::Record,
+            key: key.to_owned(),
+            value: value.map(str::to_owned),
+        }
     }
 
     #[test]
@@ -168,8 +193,14 @@ mod tests {
         assert!(first.since(0).unwrap().rows.is_empty());
         assert!(!path.exists(), "reading makes no file");
 
-        assert_eq!(first.commit(0, &[record("a", Some("1"))]), Ok(Commit::Durable));
-        assert_eq!(second.commit(0, &[record("b", Some("2"))]), Ok(Commit::Overtaken));
+        assert_eq!(
+            first.commit(0, &[record("a", Some("1"))]),
+            Ok(Commit::Durable)
+        );
+        assert_eq!(
+            second.commit(0, &[record("b", Some("2"))]),
+            Ok(Commit::Overtaken)
+        );
         assert_eq!(second.since(0).unwrap().rows, [record("a", Some("1"))]);
         assert_eq!(second.commit(1, &[record("a", None)]), Ok(Commit::Durable));
 
@@ -181,12 +212,18 @@ mod tests {
     fn a_file_that_is_not_a_known_registry_is_refused_and_left_alone() {
         let cases = [
             ("CREATE TABLE invoices (id)".to_owned(), "another program"),
-            (format!("PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = 2"), "format version 2"),
+            (
+                format!("PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = 2"),
+                "format version 2",
+            ),
         ];
         for (setup, cause) in cases {
             let folder = tempfile::tempdir().unwrap();
             let path = folder.path().join("registry.db");
-            Connection::open(&path).unwrap().execute_batch(&setup).unwrap();
+            Connection::open(&path)
+                .unwrap()
+                .execute_batch(&setup)
+                .unwrap();
             let before = std::fs::read(&path).unwrap();
 
             assert!(Database::read(&path).unwrap_err().contains(cause));
