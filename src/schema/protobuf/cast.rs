@@ -15,15 +15,16 @@ use crate::schema::foreign::cursor::{Cursor, Refusal};
 /// the target declares is dropped too: no policy has seen it.
 #[derive(Debug)]
 pub(crate) struct Cast {
-    from: MessageDescriptor,
-    to: MessageDescriptor,
+    from: Protobuf,
+    to: Protobuf,
     risks: Vec<String>,
 }
 
 impl Cast {
     pub(in crate::schema) fn plan(from: &Protobuf, to: &Protobuf) -> Result<Self, String> {
-        let (from, to) = (from.message.clone(), to.message.clone());
-        let comparison = Comparison::new(&from, &to)?;
+        let (from, to) = (from.clone(), to.clone());
+        // What the target does not declare is dropped, so its being closed is no risk.
+        let comparison = Comparison::new(&from, &Protobuf { is_closed: false, ..to.clone() })?;
         let breaking = comparison
             .differences
             .iter()
@@ -41,7 +42,7 @@ impl Cast {
 
     pub(in crate::schema) fn apply(&self, body: &[u8]) -> Result<(Vec<u8>, bool), Refusal> {
         let mut out = Vec::with_capacity(body.len());
-        message(&self.from, &self.to, Cursor::new(body), 0, &mut out)?;
+        message(&self.from.message, &self.to.message, Cursor::new(body), 0, &mut out)?;
         decode::body(&self.to, &out, &mut Attributes::unwanted())?;
         // Defaults are not on the wire: any field that the target adds or renames has one.
         Ok((out, true))

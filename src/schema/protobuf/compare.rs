@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet, VecDeque};
 
 use prost_reflect::{EnumDescriptor, FieldDescriptor, Kind, MessageDescriptor};
 
+use super::Protobuf;
 use super::decode::is_closed;
 use super::wire::{range, reads_same_bits, type_name};
 use crate::schema::foreign::{Difference, child_path};
@@ -16,15 +17,17 @@ pub(super) struct Comparison {
     pub(super) differences: Vec<Difference>,
     /// Where the new version's integer type holds fewer values than the old one's.
     pub(super) narrowed: Vec<String>,
+    /// Whether the old and the new version refuse undeclared fields.
+    closed: (bool, bool),
     seen: HashSet<(String, String)>,
     waiting: VecDeque<(MessageDescriptor, MessageDescriptor, String)>,
     work: usize,
 }
 
 impl Comparison {
-    pub(super) fn new(old: &MessageDescriptor, new: &MessageDescriptor) -> Result<Self, String> {
-        let mut comparison = Self::default();
-        comparison.enqueue(old, new, "");
+    pub(super) fn new(old: &Protobuf, new: &Protobuf) -> Result<Self, String> {
+        let mut comparison = Self { closed: (old.is_closed, new.is_closed), ..Self::default() };
+        comparison.enqueue(&old.message, &new.message, "");
         while let Some((old, new, path)) = comparison.waiting.pop_front() {
             comparison.message(&old, &new, &path);
             if comparison.work > MAX_WORK {
@@ -74,27 +77,20 @@ impl Comparison {
                     self.field(&before, &after, &path);
                     kept.push((before, after));
                 }
-                None if before.is_required() => self.note(
-                    &path,
-                    (true, false),
-                    format!("required field {number} was removed"),
-                ),
-                None => self.note(&path, (true, true), format!("field {number} was removed")),
+                None => {
+                    let message = format!("{} {number} was removed", noun(&before));
+                    self.note(&path, (!self.closed.1, !before.is_required()), message);
+                }
             }
         }
         for added in new
             .fields()
             .filter(|after| old.get_field(after.number()).is_none())
         {
-            let kind = if added.is_required() {
-                "required field"
-            } else {
-                "field"
-            };
-            let message = format!("{kind} {} was added", added.number());
+                        let message = format!("{} {} was added", noun(&added), added.number());
             self.note(
                 &child_path(path, added.name()),
-                (!added.is_required(), true),
+                (!added.is_required(), !self.closed.0),
                 message,
             );
         }
@@ -201,6 +197,10 @@ impl Comparison {
             );
         }
     }
+}
+
+fn noun(field: &FieldDescriptor) -> &'static str {
+    if field.is_required() { "required field" } else { "field" }
 }
 
 /// Whether a field of type `reader` takes all that one of another type, `writer`, wrote.

@@ -5,34 +5,29 @@ use std::collections::{BTreeMap, HashMap};
 
 use prost_reflect::{EnumDescriptor, FieldDescriptor, Kind, MessageDescriptor, Syntax, Value};
 
+use super::Protobuf;
 use super::wire::{Record, deeper, integer};
 use crate::schema::foreign::attributes::Attributes;
 use crate::schema::foreign::cursor::{Cursor, Refusal};
 
-pub(super) fn body(
-    of: &MessageDescriptor,
-    body: &[u8],
-    out: &mut Attributes,
-) -> Result<(), Refusal> {
+pub(super) fn body(schema: &Protobuf, body: &[u8], out: &mut Attributes) -> Result<(), Refusal> {
     let body = Cursor::new(body);
-    check(of, body, 0)?;
-    Decoder {
-        out,
-        required: HashMap::new(),
-    }
-    .message(of, &[body])
+    check(&schema.message, schema.is_closed, body, 0)?;
+    Decoder { out, required: HashMap::new() }.message(&schema.message, &[body])
 }
 
 /// Checks every value on the wire, also one that a later value replaces. Allocates nothing, and
 /// bounds the depth for the walks that follow it.
-fn check(of: &MessageDescriptor, mut cursor: Cursor<'_>, depth: usize) -> Result<(), Refusal> {
+fn check(of: &MessageDescriptor, closed: bool, mut cursor: Cursor<'_>, depth: usize) -> Result<(), Refusal> {
     while let Some(record) = Record::next(&mut cursor, depth)? {
-        let Some(field) = of.get_field(record.number) else {
-            continue;
+        let field = match of.get_field(record.number) {
+            Some(field) => field,
+            None if closed => return Err(Refusal::violation(format!("field {} is not declared", record.number))),
+            None => continue,
         };
         let kind = field.kind();
         let checked = record.values(&field, |payload| match &kind {
-            Kind::Message(inner) => check(inner, payload, deeper(depth)?),
+            Kind::Message(inner) => check(inner, closed, payload, deeper(depth)?),
             scalar => write_scalar(scalar, payload, &mut Attributes::unwanted()),
         });
         checked.map_err(|why| why.within(field.name()))?;

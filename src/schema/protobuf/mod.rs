@@ -26,6 +26,8 @@ const FILE_NAME: &str = "gts-schema.proto";
 #[derive(Debug, Clone)]
 pub(crate) struct Protobuf {
     message: MessageDescriptor,
+    /// Whether a field that the schema does not declare is a violation, at any depth.
+    is_closed: bool,
 }
 
 impl Protobuf {
@@ -55,12 +57,12 @@ impl Protobuf {
             }
             None => file.messages().next().ok_or_else(no_message)?,
         };
-        Ok(Self { message })
+        Ok(Self { message, is_closed: outline.is_closed })
     }
 
     pub(super) fn decode(&self, body: &[u8]) -> Result<Option<String>, Refusal> {
         let mut attributes = Attributes::of(body);
-        decode::body(&self.message, body, &mut attributes)?;
+        decode::body(self, body, &mut attributes)?;
         Ok(attributes.finish())
     }
 
@@ -81,7 +83,7 @@ pub(super) fn syntax(text: &str) -> u8 {
 }
 
 pub(super) fn compare(old: &Protobuf, new: &Protobuf) -> Result<Vec<Difference>, String> {
-    Ok(compare::Comparison::new(&old.message, &new.message)?.differences)
+    Ok(compare::Comparison::new(old, new)?.differences)
 }
 
 /// A message of `file`, by its name with or without the package.

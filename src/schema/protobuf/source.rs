@@ -1,10 +1,12 @@
-//! A first pass over a `.proto` text, [`Outline`]: its comments' directive, its syntax, and the
+//! A first pass over a `.proto` text, [`Outline`]: its comments' directives, its syntax, and the
 //! bounds that keep the compiler's stack and memory small.
 
 use crate::schema::foreign::{Flaw, Place};
 
 /// A comment that starts with this names the message that events hold.
 pub(super) const DIRECTIVE: &str = "gts-message:";
+/// A comment that is just this refuses fields that the schema does not declare.
+const CLOSED: &str = "gts-closed";
 const MAX_NESTING: usize = 48;
 const MAX_DECLARATIONS: usize = 20_000;
 /// Each declaration stores its full name, which repeats the names around it.
@@ -15,6 +17,7 @@ pub(super) struct Outline<'a> {
     /// The name in the first directive, and its line.
     pub(super) message: Option<(&'a str, usize)>,
     pub(super) is_proto3: bool,
+    pub(super) is_closed: bool,
     statement: String,
     /// For each open bracket, the length of the names around it.
     scopes: Vec<usize>,
@@ -45,10 +48,9 @@ impl<'a> Outline<'a> {
             .strip_prefix("//")
             .or_else(|| token.strip_prefix("/*"))
         {
-            let named = comment
-                .trim_end_matches("*/")
-                .trim()
-                .strip_prefix(DIRECTIVE);
+            let comment = comment.trim_end_matches("*/").trim();
+            self.is_closed |= comment == CLOSED;
+            let named = comment.strip_prefix(DIRECTIVE);
             self.message = self.message.or(named.map(|name| (name.trim(), line)));
             return Ok(());
         }

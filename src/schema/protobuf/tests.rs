@@ -423,3 +423,16 @@ fn a_cast_keeps_only_what_both_versions_declare() {
         .unwrap();
     assert_has(&narrowed.risks()[0], "holds fewer values");
 }
+
+#[test]
+fn a_closed_schema_refuses_what_it_does_not_declare() {
+    let old = message(3, "/* gts-closed */ M a = 1;");
+    let new = message(3, "/* gts-closed */ M a = 1; int32 b = 2;");
+    let body = b"\x0a\x02\x10\x01";
+    assert_eq!(verdict(&old, body), "violation /a: field 2 is not declared");
+    assert_eq!(directions(&old, &new), (true, false));
+    assert_eq!(directions(&new, &old), (false, true));
+    let down = new.cast_plan(&old).unwrap();
+    assert!(down.risks().is_empty());
+    assert_eq!(down.apply(body).unwrap().0, b"\x0a\x00");
+}

@@ -2,6 +2,7 @@
 
 mod events;
 mod schemas;
+mod versions;
 
 use serde_json::{Value, json};
 
