@@ -24,7 +24,13 @@ impl Cast {
     pub(in crate::schema) fn plan(from: &Protobuf, to: &Protobuf) -> Result<Self, String> {
         let (from, to) = (from.clone(), to.clone());
         // What the target does not declare is dropped, so its being closed is no risk.
-        let comparison = Comparison::new(&from, &Protobuf { is_closed: false, ..to.clone() })?;
+        let comparison = Comparison::new(
+            &from,
+            &Protobuf {
+                is_closed: false,
+                ..to.clone()
+            },
+        )?;
         let breaking = comparison
             .differences
             .iter()
@@ -42,7 +48,13 @@ impl Cast {
 
     pub(in crate::schema) fn apply(&self, body: &[u8]) -> Result<(Vec<u8>, bool), Refusal> {
         let mut out = Vec::with_capacity(body.len());
-        message(&self.from.message, &self.to.message, Cursor::new(body), 0, &mut out)?;
+        message(
+            &self.from.message,
+            &self.to.message,
+            Cursor::new(body),
+            0,
+            &mut out,
+        )?;
         decode::body(&self.to, &out, &mut Attributes::unwanted())?;
         // Defaults are not on the wire: any field that the target adds or renames has one.
         Ok((out, true))

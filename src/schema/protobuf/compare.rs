@@ -26,7 +26,10 @@ pub(super) struct Comparison {
 
 impl Comparison {
     pub(super) fn new(old: &Protobuf, new: &Protobuf) -> Result<Self, String> {
-        let mut comparison = Self { closed: (old.is_closed, new.is_closed), ..Self::default() };
+        let mut comparison = Self {
+            closed: (old.is_closed, new.is_closed),
+            ..Self::default()
+        };
         comparison.enqueue(&old.message, &new.message, "");
         while let Some((old, new, path)) = comparison.waiting.pop_front() {
             comparison.message(&old, &new, &path);
@@ -87,7 +90,7 @@ impl Comparison {
             .fields()
             .filter(|after| old.get_field(after.number()).is_none())
         {
-                        let message = format!("{} {} was added", noun(&added), added.number());
+            let message = format!("{} {} was added", noun(&added), added.number());
             self.note(
                 &child_path(path, added.name()),
                 (!added.is_required(), !self.closed.0),
@@ -200,7 +203,11 @@ impl Comparison {
 }
 
 fn noun(field: &FieldDescriptor) -> &'static str {
-    if field.is_required() { "required field" } else { "field" }
+    if field.is_required() {
+        "required field"
+    } else {
+        "field"
+    }
 }
 
 /// Whether a field of type `reader` takes all that one of another type, `writer`, wrote.

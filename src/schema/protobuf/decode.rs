@@ -13,16 +13,30 @@ use crate::schema::foreign::cursor::{Cursor, Refusal};
 pub(super) fn body(schema: &Protobuf, body: &[u8], out: &mut Attributes) -> Result<(), Refusal> {
     let body = Cursor::new(body);
     check(&schema.message, schema.is_closed, body, 0)?;
-    Decoder { out, required: HashMap::new() }.message(&schema.message, &[body])
+    Decoder {
+        out,
+        required: HashMap::new(),
+    }
+    .message(&schema.message, &[body])
 }
 
 /// Checks every value on the wire, also one that a later value replaces. Allocates nothing, and
 /// bounds the depth for the walks that follow it.
-fn check(of: &MessageDescriptor, closed: bool, mut cursor: Cursor<'_>, depth: usize) -> Result<(), Refusal> {
+fn check(
+    of: &MessageDescriptor,
+    closed: bool,
+    mut cursor: Cursor<'_>,
+    depth: usize,
+) -> Result<(), Refusal> {
     while let Some(record) = Record::next(&mut cursor, depth)? {
         let field = match of.get_field(record.number) {
             Some(field) => field,
-            None if closed => return Err(Refusal::violation(format!("field {} is not declared", record.number))),
+            None if closed => {
+                return Err(Refusal::violation(format!(
+                    "field {} is not declared",
+                    record.number
+                )));
+            }
             None => continue,
         };
         let kind = field.kind();

@@ -57,7 +57,10 @@ impl Protobuf {
             }
             None => file.messages().next().ok_or_else(no_message)?,
         };
-        Ok(Self { message, is_closed: outline.is_closed })
+        Ok(Self {
+            message,
+            is_closed: outline.is_closed,
+        })
     }
 
     pub(super) fn decode(&self, body: &[u8]) -> Result<Option<String>, Refusal> {

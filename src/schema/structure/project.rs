@@ -253,7 +253,15 @@ fn project_primitive(primitive: &Primitive) -> Value {
                 .map(|(what, name)| format!(", {what} {name}"));
             json!({"type": "string", "format": encoding.name.to_owned() + &content.collect::<String>()})
         }
-        Base::Wide(..) | Base::Decimal | Base::Text(..) => {
+        // With the format of each type that holds it, so that to widen one is to drop a constraint.
+        Base::Wide(least, most) => {
+            let holds = |name: &&str| matches!(Base::named(name), Some(Base::Wide(low, high)) if low <= least && most <= high);
+            let holders = ["int64", "uint64", "int128", "uint128"]
+                .into_iter()
+                .filter(holds);
+            json!({"type": "string", "allOf": holders.map(|name| json!({"format": name})).collect::<Value>()})
+        }
+        Base::Decimal | Base::Text(..) => {
             let format = match primitive.name.as_str() {
                 "datetime" => "date-time",
                 "uri" => "uri-reference",
