@@ -27,10 +27,13 @@ pub(super) fn verdict(verdict: &Verdict) -> Response {
     let Verdict::Rejected(rejection) = verdict else {
         return respond(StatusCode::ACCEPTED, JSON, body.into(), None);
     };
-    let status = StatusCode::from_u16(rejection.reason.http_status()).unwrap_or(StatusCode::BAD_REQUEST);
+    let status =
+        StatusCode::from_u16(rejection.reason.http_status()).unwrap_or(StatusCode::BAD_REQUEST);
     let mut response = respond(status, PROBLEM, body.into(), rejection.retry_after);
     if status == StatusCode::UNAUTHORIZED {
-        response.headers_mut().insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
+        response
+            .headers_mut()
+            .insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
     }
     response
 }
@@ -38,12 +41,22 @@ pub(super) fn verdict(verdict: &Verdict) -> Response {
 /// Nothing is wrong with the request, and it should be sent again.
 pub(super) fn unavailable(detail: &str, retry_after: Duration) -> Response {
     let body = json!({"outcome": "unavailable", "detail": detail}).to_string();
-    respond(StatusCode::SERVICE_UNAVAILABLE, PROBLEM, body.into(), Some(retry_after))
+    respond(
+        StatusCode::SERVICE_UNAVAILABLE,
+        PROBLEM,
+        body.into(),
+        Some(retry_after),
+    )
 }
 
 /// A request that never became an event.
 pub(super) fn problem(status: StatusCode, detail: &str) -> Response {
-    respond(status, PROBLEM, json!({"detail": detail}).to_string().into(), None)
+    respond(
+        status,
+        PROBLEM,
+        json!({"detail": detail}).to_string().into(),
+        None,
+    )
 }
 
 /// The verdicts of a batch, written out as they come.
@@ -59,7 +72,13 @@ impl Tally {
     /// `room` is held until the answer has been written to the client.
     pub(super) fn new(events: usize, room: Option<Lease>) -> Self {
         let allowance = SPARE_BYTES + events * BYTES_PER_EVENT;
-        Self { list: vec![b'['], allowance, any_rejected: false, retry_after: None, _room: room }
+        Self {
+            list: vec![b'['],
+            allowance,
+            any_rejected: false,
+            retry_after: None,
+            _room: room,
+        }
     }
 
     pub(super) fn push(&mut self, verdict: &Verdict) {
@@ -79,7 +98,11 @@ impl Tally {
 
     pub(super) fn finish(mut self) -> Response {
         self.list.push(b']');
-        let status = if self.any_rejected { StatusCode::UNPROCESSABLE_ENTITY } else { StatusCode::ACCEPTED };
+        let status = if self.any_rejected {
+            StatusCode::UNPROCESSABLE_ENTITY
+        } else {
+            StatusCode::ACCEPTED
+        };
         let retry_after = self.retry_after;
         respond(status, JSON, Bytes::from_owner(self), retry_after)
     }
@@ -96,13 +119,24 @@ fn write(out: &mut Vec<u8>, value: &impl Serialize) {
     let _ = serde_json::to_writer(out, value);
 }
 
-fn respond(status: StatusCode, content_type: &'static str, body: Bytes, retry_after: Option<Duration>) -> Response {
+fn respond(
+    status: StatusCode,
+    content_type: &'static str,
+    body: Bytes,
+    retry_after: Option<Duration>,
+) -> Response {
     let mut response = Response::new(Body::from(body));
     *response.status_mut() = status;
-    response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(content_type));
+    response
+        .headers_mut()
+        .insert(CONTENT_TYPE, HeaderValue::from_static(content_type));
     if let Some(delay) = retry_after {
-        let seconds = delay.as_secs().saturating_add(u64::from(delay.subsec_nanos() > 0));
-        response.headers_mut().insert(RETRY_AFTER, seconds.max(1).into());
+        let seconds = delay
+            .as_secs()
+            .saturating_add(u64::from(delay.subsec_nanos() > 0));
+        response
+            .headers_mut()
+            .insert(RETRY_AFTER, seconds.max(1).into());
     }
     response
 }

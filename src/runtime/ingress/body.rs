@@ -35,9 +35,7 @@ pub(super) struct Received {
 
 /// Why a body was not read to its end.
 pub(super) enum Unread {
-    /// One event of at least this size.
-    EventTooLarge(usize),
-    BatchTooLarge,
+    TooLarge,
     /// The client hung up, or its chunks are not valid HTTP.
     Broken,
     TooSlow,
@@ -47,7 +45,7 @@ pub(super) enum Unread {
 impl BodyReader {
     pub(super) fn new(config: &HttpSource) -> Self {
         Self {
-            budget: Budget::with_share(config.max_buffered_bytes.div_ceil(2)),
+            budget: Budget::new(config.max_buffered_bytes.div_ceil(2), config.read_timeout.0),
             timeout: config.read_timeout.0,
         }
     }
@@ -90,7 +88,7 @@ impl BodyReader {
                 let asked = Instant::now();
                 let leased = self
                     .budget
-                    .lease(principal, declared.unwrap_or(limit), self.timeout)
+                    .lease(principal, declared.unwrap_or(limit))
                     .await;
                 lease = Some(leased.ok_or(Unread::NoRoom)?);
                 deadline += asked.elapsed();
@@ -119,10 +117,8 @@ impl SizeLimits {
         };
         if length <= limit {
             Ok(limit)
-        } else if framing.may_be_batch(start) {
-            Err(Unread::BatchTooLarge)
         } else {
-            Err(Unread::EventTooLarge(length))
+            Err(Unread::TooLarge)
         }
     }
 }

@@ -12,6 +12,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 pub(super) struct Budget {
     total: Arc<Semaphore>,
     share: u32,
+    patience: Duration,
     shares: Mutex<HashMap<Box<str>, Weak<Semaphore>>>,
 }
 
@@ -19,24 +20,20 @@ pub(super) struct Budget {
 pub(super) struct Lease([OwnedSemaphorePermit; 2]);
 
 impl Budget {
-    pub(super) fn with_share(share: u32) -> Self {
+    pub(super) fn new(share: u32, patience: Duration) -> Self {
         let total = (share as usize)
             .saturating_mul(2)
             .min(Semaphore::MAX_PERMITS);
         Self {
             total: Arc::new(Semaphore::new(total)),
             share,
+            patience,
             shares: Mutex::default(),
         }
     }
 
-    /// Waits up to `patience` for `amount`. More than a share takes the whole share.
-    pub(super) async fn lease(
-        &self,
-        principal: &str,
-        amount: usize,
-        patience: Duration,
-    ) -> Option<Lease> {
+    /// Waits for `amount`, as long as its patience lasts. More than a share takes the whole share.
+    pub(super) async fn lease(&self, principal: &str, amount: usize) -> Option<Lease> {
         let amount = u32::try_from(amount).unwrap_or(u32::MAX).min(self.share);
         let acquire = async {
             let own = self
@@ -50,7 +47,7 @@ impl Budget {
                 .ok()?;
             Some(Lease([own, total]))
         };
-        tokio::time::timeout(patience, acquire).await.ok()?
+        tokio::time::timeout(self.patience, acquire).await.ok()?
     }
 
     fn share_of(&self, principal: &str) -> Arc<Semaphore> {
@@ -82,8 +79,8 @@ mod tests {
 
     #[tokio::test]
     async fn one_principal_cannot_take_more_than_half() {
-        let budget = Budget::with_share(10);
-        let lease = |principal, amount| budget.lease(principal, amount, Duration::ZERO);
+        let budget = Budget::new(10, Duration::ZERO);
+        let lease = |principal, amount| budget.lease(principal, amount);
         let mut greedy = lease("abc", 1000).await.unwrap();
         assert!(lease("abc", 1).await.is_none());
         let other = lease("xyz", 10).await.unwrap();

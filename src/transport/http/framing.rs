@@ -21,7 +21,7 @@ const LINES: [&str; 5] = [
 /// Types that say nothing against JSON; clients send the last two when they are not told better.
 const MAYBE_JSON: [&str; 4] = ["", JSON, "text/plain", FORM];
 /// Headers that speak of the body as one event.
-const SINGULAR: [&str; 3] = ["gts-type", "gts-signature", "ce-specversion"];
+const SINGULAR: [&str; 2] = ["gts-type", "ce-specversion"];
 const BYTE_ORDER_MARK_BYTES: usize = 3;
 /// How far into a body the `[` of a batch is looked for.
 const SNIFF_BYTES: usize = 4096;
@@ -44,7 +44,10 @@ impl Framing {
         let essence = headers
             .get(CONTENT_TYPE)
             .map_or(&[][..], |value| essence(value.as_bytes()));
-        if is_one_of(essence, &MAYBE_JSON)
+        if headers.contains_key("gts-signature") {
+            // A signature covers the whole body.
+            Self::Single
+        } else if is_one_of(essence, &MAYBE_JSON)
             && !SINGULAR.iter().any(|name| headers.contains_key(*name))
         {
             Self::SingleOrArray

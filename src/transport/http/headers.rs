@@ -9,7 +9,8 @@ use super::framing::{self, JSON};
 use crate::event::{Event, Header};
 use crate::transport::{Outgoing, header};
 
-const IDEMPOTENCY_KEY: HeaderName = HeaderName::from_static("idempotency-key");
+/// Says which requests are the same one, sent again.
+pub(crate) const IDEMPOTENCY_KEY: HeaderName = HeaderName::from_static("idempotency-key");
 const TOPIC: HeaderName = HeaderName::from_static("gts-topic");
 
 /// An event with a request's key and headers, and no body yet. `content_type` replaces the

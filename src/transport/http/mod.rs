@@ -11,7 +11,7 @@ mod tls;
 mod webhook;
 
 pub(crate) use framing::Framing;
-pub(crate) use headers::envelope;
+pub(crate) use headers::{IDEMPOTENCY_KEY, envelope};
 pub(crate) use listener::{ConnectionLimits, Listener};
 pub(crate) use tls::{Acceptor, PeerChain};
 pub(crate) use webhook::sink;

@@ -99,12 +99,8 @@ dead_letter: {{ sink: out, topic: dead }}
 }
 
 #[test]
-fn over_http_a_signature_stands_in_for_a_token_where_the_source_takes_one() {
-    for (keys, signed, by_token) in [
-        ("", 401, 202),
-        ("signature: optional", 202, 202),
-        ("signature: required", 202, 401),
-    ] {
+fn over_http_a_signature_stands_in_for_a_token_and_must_agree_with_one() {
+    for (keys, signed, by_token) in [("", 202, 202), ("signature: required", 202, 401)] {
         let project = with_keys(project(keys));
         let (gateway, body) = (project.start(), event("abc", 1));
         let signature = sign(&project, "abc-app", "abc.key", &[], &body);
@@ -121,6 +117,7 @@ fn over_http_a_signature_stands_in_for_a_token_where_the_source_takes_one() {
             "{keys}"
         );
         assert_eq!(gateway.post("web", &[], &body).status, 401, "{keys}");
+        assert_unauthenticated(&gateway.post("web", &[XYZ, header[0]], &body), "another");
     }
 }
 
