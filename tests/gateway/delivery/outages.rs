@@ -1,0 +1,256 @@
+//! Brokers and sinks fail, and the flow resumes by itself.
+
+use serde_json::json;
+
+use super::platform::{ABC, Platform, nats_sink, trouble};
+use super::sized;
+use super::traffic::{Watch, audit, consumer, mixed, numbers, order, orders, settle};
+use crate::harness::{Nats, block_on, eventually, free_port, wait_until};
+
+#[test]
+fn a_broker_restarts_under_load() {
+    let each = sized(2_000, 30_000);
+    let mut nats = Nats::start();
+    let platform = Platform::on(&nats);
+    let endings: [fn(&mut Nats); 2] = [Nats::stop, Nats::kill];
+    for (round, end) in endings.into_iter().enumerate() {
+        nats.publish_all(mixed(round * each..(round + 1) * each));
+        let mut watch = Watch::on(&nats, "out.>");
+        let _gateway = platform.run();
+        watch.take(each / 10);
+        end(&mut nats);
+        nats.restart();
+        audit(&nats, &nats, (round + 1) * each);
+    }
+}
+
+fn cluster() -> Vec<Nats> {
+    let ports = [free_port(), free_port(), free_port()];
+    let routes = ports
+        .map(|port| format!("\"nats://127.0.0.1:{port}\""))
+        .join(",");
+    let node = |(index, port)| {
+        Nats::with_config(&format!(
+            "server_name: n{index}\ncluster {{ name: test, listen: \"127.0.0.1:{port}\", routes: [{routes}] }}"
+        ))
+    };
+    ports.iter().enumerate().map(node).collect()
+}
+
+#[test]
+fn the_leader_of_a_cluster_is_killed_under_load() {
+    let each = sized(2_000, 20_000);
+    let mut nodes = cluster();
+    for (name, subject) in [("IN", "in.>"), ("OUT", "out.>"), ("DEAD", "dead")] {
+        let config = async_nats::jetstream::stream::Config {
+            name: name.to_owned(),
+            subjects: vec![subject.to_owned()],
+            num_replicas: 3,
+            ..Default::default()
+        };
+        let mut jetstream = nodes[0].jetstream();
+        jetstream.set_timeout(std::time::Duration::from_secs(2));
+        eventually("the cluster to form", || {
+            block_on(jetstream.create_stream(config.clone())).ok()
+        });
+    }
+    let mut platform = Platform::with_sink(nats_sink(&nodes[0])).reading(&nodes[0]);
+    for (round, stream) in ["OUT", "IN"].into_iter().take(sized(1, 2)).enumerate() {
+        let leader = eventually("a leader", || {
+            let info = block_on(nodes[0].jetstream().get_stream(stream))
+                .ok()?
+                .cached_info()
+                .clone();
+            info.cluster?
+                .leader?
+                .strip_prefix('n')?
+                .parse::<usize>()
+                .ok()
+        });
+        // The gateway knows the leader alone, and has to learn of the others from it.
+        platform.config["sources"]["bus"]["url"] = json!(nodes[leader].url());
+        platform.config["sinks"]["out"]["url"] = json!(nodes[leader].url());
+        let survivor = (leader + 1) % 3;
+        nodes[survivor].publish_all(mixed(round * each..(round + 1) * each));
+        let mut watch = Watch::on(&nodes[survivor], "out.>");
+        let _gateway = platform.run();
+        watch.take(each / 10);
+        nodes[leader].kill();
+        drop(watch);
+        settle(&nodes[survivor]);
+        nodes[leader].restart();
+        audit(&nodes[survivor], &nodes[survivor], (round + 1) * each);
+    }
+}
+
+#[test]
+fn a_sink_is_down_for_longer_than_ack_wait() {
+    let count = sized(3_000, 50_000);
+    let (source, mut sink) = (Nats::start(), Nats::start());
+    let platform = Platform::between(&source, &sink);
+    let gateway = platform.start();
+    sink.kill();
+    wait_until("the outage to show", || {
+        trouble(&gateway, "sinks", "out").is_some()
+    });
+    let mut progress = Watch::on(&source, "$JS.ACK.>");
+    source.publish_all(mixed(0..count));
+
+    // Each held event is reported on three times in an `ack_wait`.
+    let held = count.min(32_768);
+    progress.take(held * 6);
+    drop(progress);
+    assert_eq!(gateway.get("/readyz").status, 503);
+    assert_eq!(gateway.get("/livez").status, 200);
+    wait_until("the lag to show", || {
+        gateway.metrics().sum("source_lag", &[("source", "bus")]) == count as f64
+    });
+    assert_eq!(
+        gateway
+            .post("web", &[], order(ABC, 0))
+            .expect_status(503)
+            .header("retry-after"),
+        Some("1")
+    );
+
+    sink.restart();
+    let delivered = audit(&source, &sink, count);
+    assert!(
+        numbers(&delivered, "out.abc").is_sorted() && numbers(&delivered, "out.xyz").is_sorted()
+    );
+    assert_eq!(
+        (
+            gateway.logged("sink is down").len(),
+            gateway.logged("sink is back").len()
+        ),
+        (1, 1)
+    );
+    gateway.wait_until_ready();
+}
+
+#[test]
+fn the_dead_letter_sink_is_down() {
+    let (nats, mut morgue) = (Nats::start(), Nats::start());
+    let mut platform = Platform::on(&nats);
+    morgue.add_stream("DEAD", &["dead"]);
+    platform.config["sinks"]["morgue"] = nats_sink(&morgue);
+    platform.config["dead_letter"]["sink"] = json!("morgue");
+    morgue.stop();
+    let gateway = platform.start();
+    let count = sized(500, 20_000);
+    nats.publish_all((0..count).map(|n| ("in.xyz.orders".to_owned(), order(ABC, n))));
+    nats.publish_all(orders("abc", 0..count));
+
+    assert_eq!(nats.messages("OUT", count).len(), count);
+    assert!(trouble(&gateway, "sinks", "morgue").is_some());
+    wait_until("only the rejected events to be held", || {
+        consumer(&nats).unwrap().num_ack_pending == count
+    });
+    morgue.restart();
+    settle(&nats);
+    assert_eq!(
+        numbers(&morgue.messages("DEAD", count), "dead"),
+        Vec::from_iter(0..count)
+    );
+}
+
+#[test]
+fn a_dead_letter_that_no_stream_keeps_is_held_until_one_does() {
+    let nats = Nats::start();
+    nats.add_stream("IN", &["in.>"]);
+    let gateway = Platform::with_sink(nats_sink(&nats)).reading(&nats).start();
+    nats.publish("in.abc.orders", &[], "not JSON");
+    gateway.wait_for_log("it does not take dead letters: no stream keeps the subject dead");
+    assert_eq!(consumer(&nats).unwrap().num_ack_pending, 1);
+    assert_eq!(
+        nats.add_stream("DEAD", &["dead"]).messages("DEAD", 1)[0].body,
+        "not JSON"
+    );
+}
+
+#[test]
+fn the_gateway_starts_while_its_broker_is_down() {
+    let mut nats = Nats::start();
+    let platform = Platform::on(&nats);
+    nats.publish_all(mixed(0..100));
+    nats.stop();
+    let gateway = platform.spawn();
+    gateway.wait_for_log("source is down");
+    assert_eq!(
+        (gateway.get("/livez").status, gateway.get("/readyz").status),
+        (200, 503)
+    );
+    assert!(
+        trouble(&gateway, "sources", "bus")
+            .unwrap()
+            .contains("cannot connect to NATS")
+    );
+    nats.restart();
+    audit(&nats, &nats, 100);
+    gateway.wait_until_ready();
+}
+
+#[test]
+fn an_outage_that_outlasts_max_wait_dead_letters() {
+    let (nats, mut down) = (Nats::start(), Nats::start());
+    let mut platform = Platform::on(&nats);
+    platform.config["sinks"]["down"] =
+        json!({ "type": "nats", "url": down.url(), "max_wait": "500ms" });
+    platform.config["routes"][0]["sink"] = json!("down");
+    down.stop();
+    let gateway = platform.start();
+    nats.publish_all(orders("abc", 0..1_000));
+    settle(&nats);
+    let dead = nats.messages("DEAD", 1_000);
+    assert_eq!(dead.len(), 1_000);
+    for letter in dead {
+        assert_eq!(
+            (letter.header("gts-reason"), letter.header("gts-route")),
+            (Some("sink_unavailable"), Some("abc"))
+        );
+    }
+    assert_eq!(
+        gateway
+            .metrics()
+            .sum("events_total", &[("reason", "sink_unavailable")]),
+        1_000.0
+    );
+}
+
+/// The backlog has large events, small ones on one subject, and small ones on many.
+#[test]
+fn memory_is_bounded_behind_a_stalled_sink() {
+    let count = sized(6_000, 1_000_000);
+    let (source, sink) = (Nats::start(), Nats::start());
+    let mut platform = Platform::between(&source, &sink);
+    let held = sized(5_000, 32_768);
+    platform.config["sources"]["bus"]["max_ack_pending"] = json!(held);
+    platform.config["sources"]["bus"]["ack_wait"] = json!("30s");
+    let large = order(ABC, 0).replace("xxxxx\"", &format!("{}\"", "x".repeat(900_000)));
+    let gateway = platform.start();
+    sink.process().signal("STOP");
+    (0..sized(30, 300)).for_each(|_| source.publish("in.abc.large", &[], &large));
+    let subject = |n: usize| {
+        format!(
+            "in.abc.{}",
+            if n.is_multiple_of(2) { n % 20_000 } else { 1 }
+        )
+    };
+    source.publish_all((0..count).map(|n| (subject(n), order(ABC, n))));
+
+    wait_until("the consumer to be full", || {
+        consumer(&source).unwrap().num_ack_pending == held
+    });
+    sink.process().signal("CONT");
+    for tenth in 1..=10 {
+        wait_until("the backlog to flow", || {
+            sink.count("OUT") >= count * tenth / 10
+        });
+    }
+    settle(&source);
+    assert_eq!(sink.count("OUT"), source.count("IN"));
+    if let Some(memory) = gateway.peak_memory() {
+        println!("a backlog of {count} events behind a stalled sink: at most {memory:.1} MiB");
+        assert!(memory < 128.0, "{memory} MiB");
+    }
+}

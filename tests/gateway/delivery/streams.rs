@@ -1,0 +1,113 @@
+//! Streams and consumers that are missing, made by others, or removed.
+
+use async_nats::jetstream::consumer::{DeliverPolicy, pull};
+use serde_json::json;
+
+use super::platform::{Platform, nats_sink};
+use super::traffic::{consumer, numbers, orders, settle};
+use crate::harness::{Nats, block_on};
+
+#[test]
+fn a_missing_stream_is_a_clear_error() {
+    let nats = Nats::start();
+    let sink = json!({ "type": "nats", "url": nats.url(), "stream": "OUT" });
+    for (platform, stream) in [
+        (Platform::with_sink(nats_sink(&nats)).reading(&nats), "IN"),
+        (Platform::with_sink(sink), "OUT"),
+    ] {
+        let log = platform.written().run(&["run"]).expect_code(2).stderr;
+        assert!(
+            log.contains(&format!("the stream `{stream}` does not exist"))
+                && log.contains("provision: true"),
+            "{log}"
+        );
+    }
+}
+
+#[test]
+fn provision_makes_missing_streams_and_makes_them_again() {
+    let nats = Nats::start();
+    let sink = json!({ "type": "nats", "url": nats.url(), "provision": true, "stream": "OUT", "subjects": ["out.>", "dead"] });
+    let mut platform = Platform::with_sink(sink).reading(&nats);
+    platform.config["sources"]["bus"]["provision"] = json!(true);
+    let _gateway = platform.start();
+    nats.publish_all(orders("abc", 0..3));
+    settle(&nats);
+
+    // The new events have the sequences of the old ones, and must not pass for their duplicates.
+    block_on(nats.jetstream().delete_stream("IN")).unwrap();
+    settle(&nats);
+    nats.publish_all(orders("abc", 3..6));
+    settle(&nats);
+    assert_eq!(
+        numbers(&nats.messages("OUT", 6), "out.abc"),
+        Vec::from_iter(0..6)
+    );
+
+    block_on(nats.jetstream().delete_stream("OUT")).unwrap();
+    nats.publish_all(orders("abc", 6..7));
+    assert_eq!(numbers(&nats.messages("OUT", 1), "out.abc"), [6]);
+}
+
+#[test]
+fn a_consumer_made_by_others_keeps_its_start_and_never_gives_up_on_an_event() {
+    let nats = Nats::start();
+    let platform = Platform::on(&nats);
+    nats.publish_all(orders("abc", 0..4));
+    let theirs = pull::Config {
+        durable_name: Some("gts-gateway".to_owned()),
+        deliver_policy: DeliverPolicy::ByStartSequence { start_sequence: 3 },
+        max_deliver: 1,
+        ..Default::default()
+    };
+    block_on(nats.jetstream().create_consumer_on_stream(theirs, "IN")).unwrap();
+    let _gateway = platform.start();
+    assert_eq!(numbers(&nats.messages("OUT", 2), "out.abc"), [2, 3]);
+    let config = consumer(&nats).unwrap().config;
+    assert_eq!(
+        (config.max_deliver, config.filter_subject.as_str()),
+        (-1, "in.*.>")
+    );
+}
+
+#[test]
+fn check_names_what_is_wrong_with_a_nats_source() {
+    for (key, value, expected) in [
+        (
+            "url",
+            json!("http://alice:hunter2@127.0.0.1"),
+            "starts with `nats://` or `tls://`",
+        ),
+        ("stream", json!("a.b"), "`stream` must be a name"),
+        (
+            "subjects",
+            json!(["in.x{principal}"]),
+            "must each be a whole token",
+        ),
+        (
+            "subjects",
+            json!(["in.{principal}.>", "in.eu.{principal}"]),
+            "overlap",
+        ),
+        ("subjects", json!(["out.{principal}"]), "bus"),
+        ("jetstream", json!(false), "need JetStream"),
+        (
+            "auth",
+            json!({ "token": "hunter2", "nkey": "hunter2" }),
+            "choose one way",
+        ),
+        ("tls", json!({ "ca": "missing.pem" }), "there is no file"),
+        ("in_flight", json!({ "events": 0 }), "at least 1"),
+    ] {
+        let mut platform =
+            Platform::with_sink(json!({ "type": "nats", "url": "nats://localhost:4222" }));
+        platform.config["sources"]["bus"] = json!({ "type": "nats", "url": "127.0.0.1", "stream": "IN", "subjects": ["in.{principal}"] });
+        platform.config["sources"]["bus"][key] = value;
+        let output = platform.written().run(&["check"]).expect_code(1);
+        let said = output.stdout + &output.stderr;
+        assert!(
+            said.contains(expected) && said.contains("gateway.yaml:") && !said.contains("hunter2"),
+            "{key}: {said}"
+        );
+    }
+}
