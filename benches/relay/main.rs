@@ -1,0 +1,57 @@
+//! The gateway beside bare relays, on real brokers. Each figure is a ratio taken in one run.
+//!
+//! `cargo bench --bench relay` runs every comparison; `cargo bench --bench relay -- http memory`
+//! runs those named. `GTS_TEST_BINARY` names another gateway to measure, and `GTS_BENCH_SECONDS`
+//! sets how long the memory run lasts. It needs Linux, and an otherwise idle machine.
+
+#![allow(
+    clippy::unwrap_used,
+    clippy::expect_used,
+    clippy::panic,
+    clippy::indexing_slicing
+)]
+
+mod bare;
+mod contender;
+#[allow(dead_code, unused_imports, reason = "the tests use more of it")]
+#[path = "../../tests/gateway/harness/mod.rs"]
+mod harness;
+mod http;
+mod jetstream;
+mod memory;
+mod report;
+mod workload;
+
+const COMPARISONS: [(&str, fn()); 3] = [
+    ("jetstream", jetstream::compare),
+    ("http", http::compare),
+    ("memory", memory::measure),
+];
+
+fn main() {
+    let arguments: Vec<String> = std::env::args()
+        .skip(1)
+        .filter(|argument| !argument.starts_with('-'))
+        .collect();
+    match arguments
+        .iter()
+        .map(String::as_str)
+        .collect::<Vec<_>>()
+        .as_slice()
+    {
+        // A bare relay is this program again, so that it has a process of its own as the gateway does.
+        ["bare-jetstream", url] => harness::block_on(bare::jetstream(url)),
+        ["bare-http", url, address] => harness::block_on(bare::http(url, address)),
+        names => {
+            let known = COMPARISONS.map(|(name, _)| name);
+            assert!(
+                names.iter().all(|name| known.contains(name)),
+                "choose among {known:?}"
+            );
+            let chosen = COMPARISONS
+                .iter()
+                .filter(|(name, _)| names.is_empty() || names.contains(name));
+            chosen.for_each(|(_, run)| run());
+        }
+    }
+}
