@@ -240,7 +240,7 @@ impl Inlet {
                 &event,
                 &Attempt {
                     only_route,
-                    absent: &absent,
+                    absent: &absent, redrive: matches!(origin, Origin::Redrive { .. }), ..Attempt::default()
                 },
             ) {
                 Verdict::Pending(id) => {

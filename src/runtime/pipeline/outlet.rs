@@ -9,7 +9,8 @@ use parking_lot::Mutex;
 use tokio::sync::Notify;
 use tokio::time::{Instant, sleep, timeout_at};
 
-use crate::config::{self, Config, SinkKind};
+use crate::config::{self, Config, DeadLetterTarget, SinkKind};
+use crate::document::Located;
 use crate::fault::{Fault, Faults};
 use crate::telemetry::{SinkMetrics, Telemetry};
 use crate::transport::file::LineSink;
@@ -54,11 +55,11 @@ impl Outlets {
             .into_iter()
             .filter_map(|outlet| faults.take(outlet))
             .collect();
-        let dead_letters = match config.dead_letter.as_deref() {
+        let dead_letters = match config.dead_letter.as_ref() {
             None => DeadLetters::Unset,
-            Some(config::DeadLetter::Discard) => DeadLetters::Discard,
-            Some(config::DeadLetter::Sink { sink, topic }) => DeadLetters::Keep {
-                sink: sink.to_string(),
+            Some(DeadLetterTarget::Discard) => DeadLetters::Discard,
+            Some(DeadLetterTarget::Topic { sink, topic }) => DeadLetters::Keep {
+                sink: sink.clone(),
                 topic: topic.as_str().into(),
             },
         };
@@ -115,7 +116,7 @@ pub(super) struct Setback<'a> {
 }
 
 impl Outlet {
-    async fn open(name: &str, config: &config::Sink, telemetry: &Telemetry) -> Result<Self, Fault> {
+    async fn open(name: &str, config: &Located<config::Sink>, telemetry: &Telemetry) -> Result<Self, Fault> {
         let (status, max_wait) = (
             Status::new("sink", name),
             config.max_wait.map(|wait| wait.0),
