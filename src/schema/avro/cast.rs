@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::resolve::{Effect, Note, Origin, Resolution, Roots, Step, StepId, Use};
+use super::resolve::{Resolution, Roots};
+use super::steps::{Effect, Note, Origin, Step, StepId, Use};
 use super::wire::{Reader, put_bytes, put_long};
 use super::{Avro, decode};
 use crate::schema::foreign::attributes::{Attributes, growth_limit};

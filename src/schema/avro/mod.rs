@@ -7,10 +7,12 @@
 mod cast;
 mod decode;
 mod defaults;
+mod fit;
 mod framing;
 mod model;
 mod parse;
 mod resolve;
+mod steps;
 #[cfg(test)]
 mod tests;
 mod wire;
@@ -21,7 +23,8 @@ use serde_json::Value;
 pub(super) use self::cast::Cast;
 use self::framing::{Frames, Framing};
 use self::model::{Detail, TypeId, Types, unqualified};
-use self::resolve::{Effect, Note, Resolution, Roots};
+use self::resolve::{Resolution, Roots};
+use self::steps::{Effect, Note};
 use self::wire::Reader;
 use super::foreign::attributes::Attributes;
 use super::foreign::cursor::{Cursor, Refusal};
@@ -78,16 +81,18 @@ impl Avro {
             return read_as(self.frames.only.unwrap_or(Framing::Binary));
         };
         // Registries count their schemas up from 1 or 100,000, so a real id starts with a zero byte.
-        let is_likely = marked == Framing::SingleObject || body.starts_with(&[0, 0]);
-        match (read_as(marked), read_as(Framing::Binary)) {
+        let framed = read_as(marked);
+        let is_likely = marked == Framing::SingleObject
+            || body.starts_with(&[0, 0])
+            || (framed.is_ok() && self.frames.knows_confluent_id());
+        match (framed, read_as(Framing::Binary)) {
             (Ok(framed), Ok(_)) if marked == Framing::SingleObject => Ok(framed),
             // A policy must not judge one reading while a consumer takes the other.
             (Ok(_), Ok(_)) if is_likely => Err(Refusal::malformed(
                 "the body is valid both as a bare datum and as a Confluent frame: set `gts-framing` in the schema",
             )),
             (_, Ok(reading)) => Ok(reading),
-            (Ok(reading), _) if is_likely || self.frames.knows_confluent_id() => Ok(reading),
-            (Err(refusal), _) if is_likely => Err(refusal),
+            (framed, _) if is_likely => framed,
             (_, Err(refusal)) => Err(refusal),
         }
     }

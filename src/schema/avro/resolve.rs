@@ -5,78 +5,13 @@ use std::collections::{HashMap, VecDeque};
 
 use super::Avro;
 use super::defaults::Encoder;
-use super::model::{Field, Logical, Shape, Type, TypeId, unqualified};
+use super::fit::fit;
+use super::model::{Field, Shape, TypeId};
+use super::steps::{Effect, Note, Origin, Step, StepId, Use};
 use crate::schema::foreign::child_path;
 
 /// Two schemas can pair every type of one with every type of the other.
 const MAX_WORK: usize = 400_000;
-
-pub(super) type StepId = usize;
-
-/// How to turn one value of the writer into one of the reader.
-#[derive(Debug)]
-pub(super) enum Step {
-    /// The writer's type, whose bytes serve as they are.
-    Copy(TypeId),
-    IntegerToFloat,
-    IntegerToDouble,
-    FloatToDouble,
-    /// For each symbol of the writer, its index in the reader, or why it has none.
-    Enum(Vec<Result<usize, String>>),
-    Array(StepId),
-    Map(StepId),
-    FromUnion(Vec<StepId>),
-    IntoUnion(usize, StepId),
-    Record {
-        read: Vec<(String, Use)>,
-        write: Vec<Origin>,
-    },
-    Fail(String),
-}
-
-/// What becomes of a field of the writer.
-#[derive(Debug)]
-pub(super) enum Use {
-    Keep(StepId),
-    Drop(TypeId),
-}
-
-/// Where a field of the reader comes from.
-#[derive(Debug)]
-pub(super) enum Origin {
-    Written(usize),
-    Default(Vec<u8>),
-}
-
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Effect {
-    /// The reader supplies a default.
-    Defaulted,
-    /// Every value is still read, as another type or under another name.
-    Converted,
-    FailsSome,
-    FailsAll,
-}
-
-#[derive(Debug)]
-pub(super) struct Note {
-    pub(super) path: String,
-    pub(super) message: String,
-    pub(super) effect: Effect,
-}
-
-impl Note {
-    pub(super) fn fails(&self) -> bool {
-        matches!(self.effect, Effect::FailsSome | Effect::FailsAll)
-    }
-
-    pub(super) fn describe(&self) -> String {
-        match self.path.as_str() {
-            "" => self.message.clone(),
-            path => format!("{path}: {}", self.message),
-        }
-    }
-}
 
 #[derive(Debug, Default)]
 pub(super) struct Resolution {
@@ -343,43 +278,5 @@ impl Planner<'_> {
             }
         }
         Ok(failure.unwrap_or(Step::Record { read, write }))
-    }
-}
-
-/// How well a reader's type suits a writer's. A union takes its best branch.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
-enum Fit {
-    Same,
-    Renamed,
-    Promoted,
-}
-
-fn fit(written: &Type, read: &Type) -> Option<Fit> {
-    // Milliseconds read as microseconds, or cents as whole units, would pass for the same bytes.
-    let is_decimal = |ty: &Type| matches!(ty.logical, Some(Logical::Decimal { .. }));
-    let both_mean_something = written.logical.is_some() && read.logical.is_some();
-    if written.logical != read.logical
-        && (both_mean_something || is_decimal(written) || is_decimal(read))
-    {
-        return None;
-    }
-    match (&written.shape, &read.shape) {
-        (Shape::Int, Shape::Long)
-        | (Shape::Int | Shape::Long, Shape::Float | Shape::Double)
-        | (Shape::Float, Shape::Double)
-        | (Shape::String, Shape::Bytes)
-        | (Shape::Bytes, Shape::String) => return Some(Fit::Promoted),
-        (Shape::Fixed(from), Shape::Fixed(to)) if from != to => return None,
-        (from, to) if from.keyword() != to.keyword() => return None,
-        _ => {}
-    }
-    match (&written.name, &read.name) {
-        (Some(from), Some(to)) if from.full != to.full => {
-            let mut names = to.aliases.iter().chain([&to.full]);
-            names
-                .any(|name| unqualified(name) == unqualified(&from.full))
-                .then_some(Fit::Renamed)
-        }
-        _ => Some(Fit::Same),
     }
 }

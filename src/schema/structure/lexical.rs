@@ -1,5 +1,7 @@
 //! The grammars of the types that JSON Structure writes as strings.
 
+use crate::id::Id;
+
 /// The rules of section 3.6 for property and type names.
 pub(super) fn is_identifier(name: &str) -> bool {
     name.starts_with(|first: char| !first.is_ascii_digit())
@@ -189,5 +191,16 @@ impl Encoding {
         data.as_bytes().iter().all(self.has)
             && data.len() * self.bits % 8 < self.bits
             && (is_padded || (self.name == "base64url" && text.len() == data.len()))
+    }
+}
+
+/// Whether an event's `$schema` stands for the schema whose `$id` is `own`. Under a GTS id, that
+/// is any minor of the type or of one derived from it, or the URL that the schema is published at.
+pub(super) fn names_schema(named: &str, own: &str) -> bool {
+    let gts = |text| Id::parse(str::trim_start_matches(text, "gts://")).ok();
+    match (gts(named), gts(own)) {
+        (Some(named), Some(own)) => named.chain().any(|link| link.family() == own.family()),
+        (None, Some(_)) => is_absolute_uri(named),
+        (_, None) => named.trim_end_matches('#') == own.trim_end_matches('#'),
     }
 }

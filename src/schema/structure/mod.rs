@@ -1,8 +1,10 @@
 //! JSON Structure Core: [`Structure`] is a checked schema and its validator.
 
+mod canonical;
 mod compile;
 mod lexical;
 mod model;
+mod path;
 mod primitive;
 mod project;
 #[cfg(test)]

@@ -1,41 +1,16 @@
 //! Validating a scanned event against a [`Model`]: [`Walk`].
 
-use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use super::lexical::{is_absolute_uri, is_map_key};
+use super::canonical::Canonical;
+use super::lexical::{is_map_key, names_schema};
 use super::model::{Additional, Model, Record, Shape, ShapeId};
+use super::path::Path;
 use crate::event::json::{Kind, Node};
-use crate::id::{Decimal, Id};
 use crate::schema::Violation;
 
 const MAX_VIOLATIONS: usize = 10;
 const MAX_TRIED: usize = 1 << 19;
-
-/// Where a value is. It lives on the stack, and becomes a JSON Pointer only for a violation.
-#[derive(Clone, Copy)]
-enum Path<'p> {
-    Root,
-    Key(&'p Path<'p>, &'p str),
-    Index(&'p Path<'p>, usize),
-}
-
-impl Path<'_> {
-    fn pointer(&self) -> String {
-        match self {
-            Self::Root => String::new(),
-            Self::Key(parent, key) => {
-                let key: String = key.chars().take(128).collect();
-                format!(
-                    "{}/{}",
-                    parent.pointer(),
-                    key.replace('~', "~0").replace('/', "~1")
-                )
-            }
-            Self::Index(parent, index) => format!("{}/{index}", parent.pointer()),
-        }
-    }
-}
 
 /// One validation. Each method tells whether its value is valid.
 pub(super) struct Walk<'m> {
@@ -47,35 +22,42 @@ pub(super) struct Walk<'m> {
     is_trying: bool,
     /// Verdicts by union and position. Without them, nested unions take exponential time.
     tried: HashMap<(ShapeId, *const u8), bool>,
+    /// What is left of the work that the event may take. Wide unions and nested sets multiply it.
+    steps: usize,
 }
 
 impl<'m> Walk<'m> {
-    fn new(model: &'m Model) -> Self {
+    fn new(model: &'m Model, node: Node<'_>) -> Self {
         Self {
             model,
             add_ins: BTreeSet::new(),
             violations: Vec::new(),
             is_trying: false,
             tried: HashMap::new(),
+            steps: (1 << 20) + 32 * node.raw().len(),
         }
     }
 
     /// The violations of a whole event.
     pub(super) fn event(model: &'m Model, event: Node<'_>) -> Vec<Violation> {
-        let mut walk = Self::new(model);
+        let mut walk = Self::new(model, event);
         let is_valid = match model.root {
             Some(root) => walk.keywords(event) && walk.value(root, event, &Path::Root),
             None => walk.fail(&Path::Root, || "the schema has no root type".to_owned()),
         };
-        if !is_valid && walk.violations.is_empty() {
-            walk.fail(&Path::Root, || "does not fit the schema".to_owned());
+        if !is_valid && (walk.steps == 0 || walk.violations.is_empty()) {
+            let message = "takes too many steps to validate against this schema".to_owned();
+            return vec![Violation {
+                path: String::new(),
+                message,
+            }];
         }
         walk.violations
     }
 
     /// The violations of a value in the schema itself, such as a default.
     pub(super) fn part(model: &'m Model, shape: ShapeId, node: Node<'_>) -> Vec<Violation> {
-        let mut walk = Self::new(model);
+        let mut walk = Self::new(model, node);
         walk.value(shape, node, &Path::Root);
         walk.violations
     }
@@ -90,6 +72,11 @@ impl<'m> Walk<'m> {
         false
     }
 
+    fn afford(&mut self, steps: usize) -> bool {
+        self.steps = self.steps.saturating_sub(steps);
+        self.steps > 0
+    }
+
     /// Checks each of `items`, until more failures would tell nothing.
     fn all<T>(
         &mut self,
@@ -98,7 +85,7 @@ impl<'m> Walk<'m> {
     ) -> bool {
         let mut is_valid = true;
         for item in items {
-            is_valid &= check(self, item);
+            is_valid &= self.afford(1) && check(self, item);
             if !is_valid && (self.is_trying || self.violations.len() >= MAX_VIOLATIONS) {
                 break;
             }
@@ -151,6 +138,16 @@ impl<'m> Walk<'m> {
 
     fn value(&mut self, id: ShapeId, node: Node<'_>, path: &Path<'_>) -> bool {
         let model = self.model;
+        // A scalar is read again for each member of a union.
+        if !self.afford(
+            1 + if node.len() == 0 {
+                node.raw().len() / 16
+            } else {
+                0
+            },
+        ) {
+            return false;
+        }
         match model.shape(model.target(id)) {
             Shape::Any => true,
             Shape::Primitive(primitive) => primitive
@@ -218,7 +215,8 @@ impl<'m> Walk<'m> {
             },
         );
         let unambiguous = self.all(parts.iter().flat_map(|part| &part.alternatives), |walk, sets| {
-            let matching = sets.iter().filter(|set| set.iter().all(has)).count();
+            if !walk.afford(sets.iter().map(|set| 1 + set.len()).sum()) { return false; }
+let matching = sets.iter().filter(|set| set.iter().all(has)).count();
             matching == 1 || walk.fail(path, || format!("must have exactly one of the sets of properties {sets:?}, but has {matching}"))
         });
         members_fit && complete && unambiguous
@@ -247,12 +245,14 @@ impl<'m> Walk<'m> {
     }
 
     fn array(&mut self, items: ShapeId, unique: bool, node: Node<'_>, path: &Path<'_>) -> bool {
+        if unique && !self.afford(node.raw().len()) {
+            return false;
+        }
         let mut seen = BTreeSet::new();
         self.all(node.items().enumerate(), |walk, (index, item)| {
             let path = Path::Index(path, index);
             walk.value(items, item, &path)
                 && (!unique
-                    || node.len() == 1
                     || seen.insert(Canonical::of(item))
                     || walk.fail(&path, || "repeats an item of the set".to_owned()))
         })
@@ -324,7 +324,7 @@ impl<'m> Walk<'m> {
 
     fn union(&mut self, id: ShapeId, members: &[ShapeId], node: Node<'_>, path: &Path<'_>) -> bool {
         if self.tried.len() >= MAX_TRIED {
-            return self.fail(path, || "has too many nested unions to try".to_owned());
+            return self.afford(usize::MAX);
         }
         let key = (id, node.raw().as_ptr());
         let was_trying = std::mem::replace(&mut self.is_trying, true);
@@ -359,45 +359,5 @@ fn kind(shape: &Shape) -> Option<Kind> {
         Shape::Object(_) | Shape::Map { .. } | Shape::Choice { .. } => Some(Kind::Object),
         Shape::Tuple(_) | Shape::Array { .. } => Some(Kind::Array),
         Shape::Any | Shape::Union(_) => None,
-    }
-}
-
-/// Whether an event's `$schema` stands for the schema whose `$id` is `own`. Under a GTS id, that
-/// is any minor of the type or of one derived from it, or the URL that the schema is published at.
-fn names_schema(named: &str, own: &str) -> bool {
-    let gts = |text| Id::parse(str::trim_start_matches(text, "gts://")).ok();
-    match (gts(named), gts(own)) {
-        (Some(named), Some(own)) => named.chain().any(|link| link.family() == own.family()),
-        (None, Some(_)) => is_absolute_uri(named),
-        (_, None) => named.trim_end_matches('#') == own.trim_end_matches('#'),
-    }
-}
-
-/// A value as a set compares it: numbers by their value, and members in any order.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
-enum Canonical<'a> {
-    Word(&'a str),
-    Number(Option<Decimal<'a>>),
-    Text(Option<Cow<'a, str>>),
-    Array(Vec<Self>),
-    Object(Vec<(Self, Self)>),
-}
-
-impl<'a> Canonical<'a> {
-    fn of(node: Node<'a>) -> Self {
-        match node.kind() {
-            Kind::Null | Kind::Bool => Self::Word(node.raw()),
-            Kind::Number => Self::Number(Decimal::parse(node.raw())),
-            Kind::String => Self::Text(node.as_str()),
-            Kind::Array => Self::Array(node.items().map(Self::of).collect()),
-            Kind::Object => {
-                let mut members: Vec<_> = node
-                    .members()
-                    .map(|(key, value)| (Self::of(key), Self::of(value)))
-                    .collect();
-                members.sort_unstable();
-                Self::Object(members)
-            }
-        }
     }
 }

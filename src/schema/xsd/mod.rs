@@ -1,7 +1,9 @@
 //! XML Schema 1.0 and 1.1, through `xsd-schema`: [`Xsd`] validates. It has no attributes,
 //! compatibility or casts.
 
+mod assertions;
 mod document;
+mod expansion;
 mod patterns;
 mod survey;
 #[cfg(test)]

@@ -371,3 +371,14 @@ fn nested_unions_are_tried_once_for_each_value() {
         "matches no type of the union",
     );
 }
+
+#[test]
+fn a_wide_union_cannot_stall_the_validator() {
+    let members = [vec!["null"; 2000], vec!["int8"]].concat();
+    let schema = structure(json!({"type": "array", "items": {"type": members}}));
+    assert_eq!(verdict(&schema, &json!(vec![1; 100]).to_string()), "valid");
+    assert_has(
+        &verdict(&schema, &json!(vec![1; 1000]).to_string()),
+        "too many steps",
+    );
+}
