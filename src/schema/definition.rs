@@ -9,6 +9,7 @@ use super::foreign::Format;
 use super::json;
 use super::violation::clip;
 use crate::document;
+use crate::event::json::scan;
 use crate::fault::{Fault, Span};
 use crate::id::IdBuf;
 
@@ -68,7 +69,7 @@ impl Definition {
     pub(crate) fn from_text(id: IdBuf, format: Format, text: &str) -> Result<Self, Fault> {
         let json = format
             .is_json()
-            .then(|| serde_json::from_str(text).map(Arc::new))
+            .then(|| scan(text.as_bytes()).map(|scanned| Arc::new(scanned.root().to_value())))
             .transpose()
             .map_err(|error| Fault::error(format!("{} is not JSON: {error}", id.as_str())))?;
         Ok(Self {

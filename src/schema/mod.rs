@@ -12,6 +12,8 @@ pub(crate) mod foreign;
 mod json;
 mod protobuf;
 mod structure;
+#[cfg(test)]
+mod tests;
 mod violation;
 #[cfg(feature = "xsd")]
 mod xsd;

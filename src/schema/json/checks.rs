@@ -7,6 +7,7 @@ use std::sync::Arc;
 use jsonschema::ValidationError;
 use serde_json::Value;
 
+use super::unique::has_unique_items;
 use super::{Limit, Number, Pattern, Reference, budget, explain};
 use crate::event::json::{Kind, Node, Scanned};
 
@@ -18,7 +19,9 @@ pub(super) enum Check {
     Among(Arc<Values>),
     Pattern(Arc<Pattern>),
     Reference(Reference),
-    /// Pays for the subschemas behind it, and for the `patternProperties` that they will match.
+    UniqueItems,
+    /// Pays for the subschemas behind it, each of which may read the whole value,
+    /// and for the `patternProperties` that they will match.
     /// It fails only when the budget has run out.
     Toll {
         steps: usize,
@@ -86,6 +89,7 @@ impl Check {
             Self::Among(values) => values.contains(node),
             Self::Pattern(pattern) => node.as_str().is_none_or(|text| pattern.search(&text)),
             Self::Reference(reference) => node.as_str().is_none_or(|text| reference.accepts(&text)),
+            Self::UniqueItems => has_unique_items(node),
             Self::Toll {
                 steps,
                 name_patterns,
@@ -95,7 +99,7 @@ impl Check {
                         pattern.search(&name);
                     }
                 }
-                budget::spend(*steps)
+                budget::spend(steps.saturating_mul(1 + node.raw().len() / 64))
             }
         }
     }
@@ -115,6 +119,7 @@ impl Check {
             Self::Among(values) => explain::must_be_among(&values.all),
             Self::Pattern(pattern) => format!("must match the pattern {pattern}"),
             Self::Reference(reference) => format!("must be {reference}"),
+            Self::UniqueItems => "must not hold the same item twice".to_owned(),
             Self::Toll { .. } => explain::TOO_COSTLY.to_owned(),
         }
     }

@@ -90,6 +90,21 @@ impl Dialect {
     }
 }
 
+/// Whether only keywords that hold subschemas lead to `pointer`.
+pub(super) fn is_schema_place(pointer: &str) -> bool {
+    let mut steps = pointer.split('/').skip(1).peekable();
+    while let Some(keyword) = steps.next() {
+        if HOLD_NAMED_SCHEMAS.contains(&keyword) && steps.next().is_some() {
+            continue;
+        }
+        if !HOLD_SCHEMAS.contains(&keyword) {
+            return false;
+        }
+        steps.next_if(|step| step.parse::<usize>().is_ok());
+    }
+    true
+}
+
 /// The subschemas written directly in `schema`, each with its pointer.
 pub(super) fn subschemas<'a: 'p, 'p>(
     schema: &'a Map<String, Value>,

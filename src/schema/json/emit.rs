@@ -16,7 +16,7 @@ use crate::schema::Formats;
 /// The keyword whose operand is an index into [`Emitted::checks`].
 pub(super) const CHECK_KEYWORD: &str = "x-check";
 /// Deeper subschemas become definitions of their own, which bounds every recursion over the result.
-const MAX_INLINE_DEPTH: usize = 12;
+const MAX_INLINE_DEPTH: usize = 8;
 
 /// A schema for `jsonschema`, and what its custom keywords stand for.
 pub(super) struct Emitted {
@@ -177,7 +177,7 @@ impl<'g> Emitter<'g> {
                 .iter()
                 .any(|(other, around)| other != ix && around.has(*ix))
             {
-                body.rest.push(self.subschema(scope.clone(), depth));
+                body.rest.push(self.subschema(scope.clone(), depth + 2));
             }
         }
         self.scalars(&merged, &mut body);
@@ -309,6 +309,7 @@ impl<'g> Emitter<'g> {
         }
         body.keywords.extend(merged);
         for members in patterned {
+            let depth = depth + 2;
             let mut apart = self.members(&[members], depth);
             let patterns: Schema = members
                 .patterns
@@ -377,11 +378,13 @@ impl<'g> Emitter<'g> {
             body.put("items", self.subschema(rest, depth));
         }
         if view.has_unique_items() {
-            body.put("uniqueItems", Value::Bool(true));
+            body.put(CHECK_KEYWORD, self.check(Check::UniqueItems));
         }
     }
 
     fn applicator(&mut self, keyword: &Keyword, body: &mut Body, depth: usize) {
+        // The toll, the `allOf` and the `if` around each subschema are levels too.
+        let depth = depth + 4;
         let apart = match keyword {
             Keyword::UnevaluatedProperties(ix) => {
                 return body.put("unevaluatedProperties", self.one(*ix, depth));

@@ -81,7 +81,6 @@ fn demand(error: &ValidationError<'_>) -> String {
         Kind::MaxItems { limit } => format!("must have at most {limit} items"),
         Kind::MinProperties { limit } => format!("must have at least {limit} properties"),
         Kind::MaxProperties { limit } => format!("must have at most {limit} properties"),
-        Kind::UniqueItems => "must not hold the same item twice".to_owned(),
         Kind::UnevaluatedItems { .. } => "has items that are not allowed".to_owned(),
         Kind::PropertyNames { error } => format!(
             "the property name {} {}",

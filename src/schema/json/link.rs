@@ -7,7 +7,7 @@ use std::sync::{Arc, LazyLock};
 
 use serde_json::Value;
 
-use super::dialect::{MAX_POINTER_BYTES, subschemas};
+use super::dialect::{MAX_POINTER_BYTES, is_schema_place, subschemas};
 use super::graph::{Graph, Ix, Subschema};
 use super::outline::{MAX_SUBSCHEMAS, Outline, Resource, absolute_uri};
 use super::{Pattern, expansion, keywords};
@@ -86,6 +86,7 @@ pub(crate) fn link(
         known: HashMap::new(),
         pending: VecDeque::new(),
         subschemas: Vec::new(),
+        vetted: HashSet::new(),
         patterns: HashMap::new(),
         pattern_bytes: 0,
         faults: Vec::new(),
@@ -141,6 +142,8 @@ pub(super) struct Linker<'a, 'b> {
     /// Places that have an index but no subschema yet, in the order of their indexes.
     pending: VecDeque<Place>,
     subschemas: Vec<Subschema>,
+    /// Targets outside the places where a meta-schema looks, which are checked when first reached.
+    vetted: HashSet<(usize, String)>,
     patterns: HashMap<String, Arc<Pattern>>,
     pattern_bytes: usize,
     faults: Vec<Fault>,
@@ -310,7 +313,13 @@ impl Linker<'_, '_> {
             .pointer(&pointer)
             .filter(|_| pointer.len() <= MAX_POINTER_BYTES)
         {
-            Some(Value::Object(_) | Value::Bool(_)) => Ok((document, pointer)),
+            Some(target @ (Value::Object(_) | Value::Bool(_))) => {
+                if !is_schema_place(&pointer) && self.vetted.insert((document, pointer.clone())) {
+                    self.faults
+                        .extend(outline.draft_faults(target, &pointer, resource.dialect));
+                }
+                Ok((document, pointer))
+            }
             Some(_) => Err("what it points at is not a schema".to_owned()),
             None => Err("it points at nothing".to_owned()),
         }

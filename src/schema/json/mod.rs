@@ -18,6 +18,7 @@ mod outline;
 mod pattern;
 mod reference;
 mod traits;
+mod unique;
 mod validator;
 mod view;
 

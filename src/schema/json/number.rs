@@ -63,7 +63,7 @@ impl Number {
 }
 
 /// The digits of a JSON number less trailing zeros, and the power of ten of the last.
-fn significant(text: &str) -> (impl Iterator<Item = u8> + Clone, i128) {
+pub(super) fn significant(text: &str) -> (impl Iterator<Item = u8> + Clone, i128) {
     let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
     let beyond = if exponent.starts_with('-') {
         i64::MIN

@@ -268,7 +268,20 @@ impl Outline {
     }
 
     fn check_against_draft(&mut self, schema: &Value, pointer: &str, dialect: Dialect) {
-        let mut reported = Vec::new();
+        if self.faults.len() < MAX_FAULTS || self.is_sound() {
+            self.faults
+                .extend(self.draft_faults(schema, pointer, dialect));
+        }
+    }
+
+    /// What the meta-schema of `dialect` finds wrong with `schema`, which is at `pointer`.
+    pub(super) fn draft_faults(
+        &self,
+        schema: &Value,
+        pointer: &str,
+        dialect: Dialect,
+    ) -> Vec<Fault> {
+        let (mut faults, mut reported) = (Vec::new(), Vec::new());
         for flaw in dialect.flaws(schema) {
             // Of the forms that a keyword may take, the one that got furthest explains best.
             let mut flaw = &flaw;
@@ -285,13 +298,14 @@ impl Outline {
             if !reported.contains(&at) {
                 let value = flaw.instance().to_string();
                 let cause = flaw.masked_with(clip(&value, 80)).to_string();
-                self.refuse(
+                faults.push(self.definition.fault(
                     &at,
                     format!("not a valid JSON Schema: {}", clip(&cause, 300)),
-                );
+                ));
                 reported.push(at);
             }
         }
+        faults
     }
 
     fn refuse(&mut self, pointer: &str, message: String) {
