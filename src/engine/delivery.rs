@@ -28,7 +28,7 @@ static SHADOWS: LazyLock<[Header; Reason::ALL.len()]> =
 pub(super) struct Stamp {
     route: Arc<str>,
     sink: Arc<str>,
-    type_id: IdBuf,
+    pub(super) type_id: IdBuf,
     cast_from: Option<IdBuf>,
     is_json: bool,
     /// The topic, where neither the principal nor the event has a part in it.
@@ -73,7 +73,7 @@ pub struct Delivery {
     pub(super) stamp: Arc<Stamp>,
     pub(super) principal: Principal,
     /// The topic, unless the stamp has it.
-    pub(super) topic: Option<Box<str>>,
+    pub(super) topic: Option<String>,
     pub(super) key: Option<Bytes>,
     pub(super) body: Option<Bytes>,
     pub(super) timestamp: Option<i64>,

@@ -1,10 +1,13 @@
 //! An [`Event`] as it came: bytes, headers and key. [`json`] gives a parsed view that keeps those bytes.
 
 mod attributes;
+mod claims;
+pub(crate) mod cloudevent;
 pub(crate) mod json;
 
 pub(crate) use attributes::Attributes;
 use bytes::Bytes;
+pub(crate) use claims::{Claims, Named};
 
 /// The content type of a CloudEvent in structured mode.
 pub(crate) const STRUCTURED: &str = "application/cloudevents+json";
@@ -38,6 +41,15 @@ impl Header {
         self.name
             .get(..prefix.len())
             .is_some_and(|start| start.eq_ignore_ascii_case(prefix.as_bytes()))
+    }
+
+    /// Whether it goes on to consumers. Credentials, a broker's commands and the gateway's own do not.
+    pub(crate) fn passes(&self) -> bool {
+        !(self.starts_with("gts-") || self.starts_with("nats-") || self.is_credential())
+    }
+
+    pub(crate) fn is_credential(&self) -> bool {
+        ["authorization", "proxy-authorization", "cookie"].iter().any(|name| self.is(name))
     }
 
     /// Whether it is the content type of a CloudEvent in structured mode.

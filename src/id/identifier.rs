@@ -133,6 +133,14 @@ impl<'a> Id<'a> {
         )
     }
 
+    /// The identifier with `target` in place of its last type.
+    pub(crate) fn retyped(self, target: Id<'_>) -> IdBuf {
+        match self.0.rsplit_once('~') {
+            Some((_, instance)) => IdBuf(format!("{target}{instance}").into()),
+            None => IdBuf(target.0.trim_end_matches('~').into()),
+        }
+    }
+
     /// The version 5 UUID that stands for it.
     pub fn uuid(self, scope: Scope) -> Uuid {
         let last = self.last();
