@@ -1,10 +1,107 @@
-//! Settings.
+//! `gateway.yaml` as typed settings: [`Config`].
 
+mod admin;
+mod checks;
+mod dead_letter;
 pub(crate) mod file;
 pub(crate) mod flow;
 pub(crate) mod http;
 pub(crate) mod identity;
 pub(crate) mod kafka;
 pub(crate) mod nats;
+mod policies;
 pub(crate) mod registry;
+mod sink;
+mod source;
 pub(crate) mod telemetry;
+mod topology;
+
+use std::{
+    collections::BTreeMap,
+    path::{Path, PathBuf},
+};
+
+pub(crate) use admin::{AdminConfig, AuditConfig};
+pub(crate) use dead_letter::DeadLetterTarget;
+pub(crate) use policies::{policy_documents, read_policies};
+use schemars::JsonSchema;
+use serde::Deserialize;
+pub(crate) use sink::{Sink, SinkKind};
+pub(crate) use source::{Signature, Source, SourceKind};
+
+use self::{registry::RegistryConfig, telemetry::TelemetryConfig};
+use crate::{
+    document::{self, FilePath, Located, Node},
+    engine::EventLimits,
+    fault::{Fault, Faults, Span},
+    policy::{Combine, Mode},
+    route::RouteEntry,
+};
+
+/// The configuration of a gts-gateway. Paths are relative to its file.
+#[derive(Debug, Clone, Default, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, default)]
+pub(crate) struct Config {
+    /// The listener for probes, metrics, the registry's APIs and the console.
+    pub(crate) admin: AdminConfig,
+    /// How events name their type, and how large they may be.
+    pub(crate) events: EventLimits,
+    /// Where schemas come from, and which are admitted.
+    pub(crate) registry: RegistryConfig,
+    /// Policy files, or folders of them.
+    pub(crate) policies: Vec<FilePath>,
+    /// How one decision is made of several matching rules.
+    pub(crate) combine: Combine,
+    /// Whether refusals stop events. A source or a rule may say otherwise.
+    pub(crate) mode: Mode,
+    /// Where events come from, by name.
+    pub(crate) sources: BTreeMap<String, Located<Source>>,
+    /// Where events go, by name.
+    pub(crate) sinks: BTreeMap<String, Located<Sink>>,
+    /// Which events go to which sink.
+    pub(crate) routes: Vec<RouteEntry>,
+    /// Where rejected events are kept. A broker source needs this.
+    pub(crate) dead_letter: Option<DeadLetterTarget>,
+    /// The audit log. Without this key none is kept.
+    pub(crate) audit: Option<AuditConfig>,
+    /// Limits on metrics, and the export of traces.
+    pub(crate) telemetry: TelemetryConfig,
+    #[serde(skip)]
+    pub(crate) path: PathBuf,
+    /// The file as read, for the places of faults.
+    #[serde(skip)]
+    document: Option<Node>,
+}
+
+impl Config {
+    /// Reads and checks a file, reaching no network. If `faults` gains an error, parts may be missing.
+    pub(crate) fn load(path: &Path, faults: &mut Faults) -> Option<Self> {
+        let mut documents = faults.take(document::read(path))?.into_iter();
+        let empty = || Fault::error("the file is empty").in_file(path).help("`gts-gateway init` writes a working one");
+        let mut document = faults.take(documents.next().ok_or_else(empty))?;
+        if let Some(second) = documents.next() {
+            faults.push(Fault::error("a configuration is one YAML document, and this is a second").at(&second.span));
+        }
+        document::expand_environment(&mut document, &|name| std::env::var(name).ok(), faults);
+        let config: Self = document::deserialize(&document, faults)?;
+        let mut config = Self { path: path.to_owned(), document: Some(document), ..config };
+        config.registry.anchor(path.parent().unwrap_or(Path::new("")));
+        config.check(faults);
+        Some(config)
+    }
+
+    /// The place of the value at a JSON Pointer, or of the nearest one around it.
+    pub(crate) fn span(&self, pointer: &str) -> Span {
+        self.document.as_ref().map_or_else(|| Span::file(&self.path), |document| document.span_at(pointer).clone())
+    }
+
+    /// What the file has under a key, even if it was too faulty to be read.
+    fn written(&self, key: &str) -> Option<&Node> {
+        self.document.as_ref()?.get(key)
+    }
+
+    /// The names of all sinks, faulty ones too.
+    fn sink_names(&self) -> impl Iterator<Item = &str> {
+        self.written("sinks").into_iter().flat_map(Node::keys)
+    }
+}

@@ -4,6 +4,7 @@ mod deserializer;
 mod environment;
 mod fields;
 mod jsonc;
+mod kinds;
 mod node;
 #[cfg(test)]
 mod tests;
@@ -16,6 +17,7 @@ use std::path::Path;
 pub(crate) use deserializer::deserialize;
 pub(crate) use environment::expand_environment;
 pub(crate) use fields::{FilePath, Interval, Located, Merged, Secret};
+pub(crate) use kinds::kinds_schema;
 pub(crate) use node::Node;
 pub(crate) use text::{decode, read_text};
 pub(crate) use walk::{files, tidy};

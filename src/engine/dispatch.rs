@@ -1,6 +1,6 @@
 //! The last stage: one [`Delivery`] for each matching route, cast, addressed and keyed.
 
-use std::borrow::Cow;
+use std::{borrow::Cow, sync::Arc};
 
 use bytes::Bytes;
 use smallvec::SmallVec;
@@ -16,16 +16,18 @@ use super::{
 };
 use crate::{
     event::{Attributes, Header, STRUCTURED, cloudevent, json::scan, without_bom},
+    policy::Rule,
     schema,
 };
 
 /// Why a matching route delivers nothing.
 enum Setback {
     Undelivered(Reason, String),
+    Denied(String, Option<Arc<Rule>>),
     /// The subscriber may not see what the cast made of the event.
     Hidden,
     /// A denial that shadow mode lets through, for which all routes start again, uncast.
-    Shadowed(Option<std::sync::Arc<crate::policy::Rule>>),
+    Shadowed(Option<Arc<Rule>>),
 }
 
 impl Case<'_> {
@@ -38,18 +40,23 @@ impl Case<'_> {
             match self.deliver(leg, grants, cleared.shadow) {
                 Ok(delivery) => deliveries.push(delivery),
                 Err(Setback::Undelivered(reason, detail)) => {
-                    undelivered.push(Undelivered { route: leg.route.name.clone(), reason, detail });
+                    undelivered.push(Undelivered { route: leg.route.name.clone(), reason, detail, rule: None });
                 }
+                Err(Setback::Denied(detail, rule)) => {
+ undelivered.push(Undelivered { route: leg.route.name.clone(), reason: Reason::Denied, detail, rule });
+ }
                 Err(Setback::Hidden) => {}
                 Err(Setback::Shadowed(rule)) => return self.dispatch(Cleared { rule, shadow: Some(Reason::Denied) }),
             }
         }
         let Cleared { rule, shadow } = cleared;
         if deliveries.is_empty() {
-            let first = undelivered.into_iter().min_by_key(|undelivered| undelivered.reason);
-            let none = || (Reason::NoRoute, "no route matches this event".to_owned());
-            let (reason, detail) = first.map_or_else(none, |first| (first.reason, first.detail));
-            return Err(self.rejection(reason, detail, rule.as_ref()).into());
+            let rejection = match undelivered.into_iter().min_by_key(|undelivered| undelivered.reason) {
+                Some(Undelivered { reason: Reason::Denied, detail, rule, .. }) => self.rejection(Reason::Denied, detail, rule.as_ref()),
+                Some(Undelivered { reason, detail, .. }) => self.rejection(reason, detail, rule.as_ref()),
+                None => self.rejection(Reason::NoRoute, "no route matches this event", rule.as_ref()),
+            };
+            return Err(rejection.into());
         }
         let (principal, type_id, instance) = (self.principal.clone(), type_id.clone(), self.instances.first().cloned());
         Ok(Routed { principal, type_id, instance, rule, shadow, deliveries, undelivered })
@@ -86,7 +93,7 @@ impl Case<'_> {
 
     fn heed(&self, ruling: Ruling, shadow: Option<Reason>, what: &str) -> Result<(), Setback> {
         match ruling {
-            Ruling::Denied { .. } => Err(Setback::Undelivered(Reason::Denied, format!("`{}` {what}", self.principal.name()))),
+            Ruling::Denied { deny, .. } => Err(Setback::Denied(format!("`{}` {what}", self.principal.name()), deny)),
             Ruling::Shadowed { deny, .. } if shadow.is_none() => Err(Setback::Shadowed(deny)),
             _ => Ok(()),
         }
@@ -165,7 +172,7 @@ impl Case<'_> {
 
     #[inline]
     fn passed_headers(&self, leg: &Leg) -> Vec<Header> {
-        let mut passed: Vec<Header> = self.event.headers.iter().filter(|header| header.passes()).cloned().collect();
+        let mut passed: Vec<Header> = self.event.headers.iter().filter(|header| header.passes_through()).cloned().collect();
         if let Some(target) = leg.target() {
             passed.iter_mut().for_each(|header| cloudevent::retype_header(header, target.id().as_id()));
         }

@@ -81,6 +81,9 @@ pub struct Undelivered {
     pub reason: Reason,
     /// The obstacle in words.
     pub detail: String,
+    /// The deny behind it.
+    #[serde(skip)]
+    pub(crate) rule: Option<Arc<Rule>>,
 }
 
 /// An event that is refused, with all that was established about it.
@@ -143,6 +146,15 @@ pub(crate) struct ProducerView<'a> {
 }
 
 impl Verdict {
+    /// The event's type, if it is registered or was let through without being so.
+    pub(crate) fn resolved_type(&self) -> Option<&IdBuf> {
+        match self {
+            Self::Routed(routed) => Some(&routed.type_id),
+            Self::Rejected(rejection) if rejection.reason > Reason::UnknownType => rejection.type_id.as_ref(),
+            Self::Rejected(_) | Self::Pending(_) => None,
+        }
+    }
+
     pub(crate) fn producer_view(&self) -> ProducerView<'_> {
         let view = |outcome, type_id| ProducerView {
             outcome,

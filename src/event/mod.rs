@@ -43,15 +43,6 @@ impl Header {
             .is_some_and(|start| start.eq_ignore_ascii_case(prefix.as_bytes()))
     }
 
-    /// Whether it goes on to consumers. Credentials, a broker's commands and the gateway's own do not.
-    pub(crate) fn passes(&self) -> bool {
-        !(self.starts_with("gts-") || self.starts_with("nats-") || self.is_credential())
-    }
-
-    pub(crate) fn is_credential(&self) -> bool {
-        ["authorization", "proxy-authorization", "cookie"].iter().any(|name| self.is(name))
-    }
-
     /// Whether it is the content type of a CloudEvent in structured mode.
     pub(crate) fn marks_structured_cloudevent(&self) -> bool {
         let media_type = || self.text()?.split(';').next().map(str::trim);
@@ -113,7 +104,7 @@ impl Event {
         let headers: usize = self
             .headers
             .iter()
-            .map(|header| header.name.len() + length(&header.value))
+            .map(|header| size_of::<Header>() + header.name.len() + length(&header.value))
             .sum();
         length(&self.body) + length(&self.key) + headers
     }

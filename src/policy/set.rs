@@ -41,6 +41,8 @@ pub(crate) struct Policies {
     pub(super) tokens: HashMap<[u8; 32], Principal>,
     pub(super) combine: Combine,
     pub(super) has_instance_rules: bool,
+    /// The files that tokens and keys were read from.
+    pub(crate) secret_files: Vec<std::path::PathBuf>,
     pub(super) hash: String,
     pub(super) generation: u64,
 }

@@ -46,9 +46,7 @@ impl Route {
     pub(crate) fn takes(&self, instances: &[IdBuf], attributes: Attributes<'_>) -> bool {
         let Query { pattern, brackets } = &self.query;
         (!self.names_instance || instances.iter().any(|id| pattern.matches(id.as_id())))
-            && brackets.iter().all(|bracket| {
-                attributes.at(&bracket.path).is_some_and(|node| bracket.fits(&node.attribute(), |_| None) == Some(true))
-            })
+            && (brackets.is_empty() || matches!(attributes, Attributes::Of(root) if root.fits(brackets)))
     }
 
     /// Whether it delivers in place of `other` when both match. In a tie, the earlier one does.

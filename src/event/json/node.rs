@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use serde_json::{Number, Value};
 
-use crate::id::{AttrPath, Attribute};
+use crate::id::{AttrPath, Attribute, Bracket};
 
 /// How a value is written.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -171,6 +171,12 @@ impl<'a> Node<'a> {
                 Kind::Array => node.items().nth(step.index?),
                 _ => node.get(&step.name),
             })
+    }
+
+    /// Whether every predicate of a query holds of it.
+    pub(crate) fn fits(self, brackets: &[Bracket]) -> bool {
+        let holds = |bracket: &Bracket| bracket.fits(&self.at(&bracket.path)?.attribute(), |_| None);
+        brackets.iter().all(|bracket| holds(bracket) == Some(true))
     }
 
     /// The value as predicates and templates see it.

@@ -1,0 +1,40 @@
+//! [`Gate`]: answers on the admin listener before the gateway has started.
+
+use std::sync::{Arc, OnceLock};
+
+use axum::{
+    Json, Router,
+    extract::Request,
+    http::{StatusCode, header::RETRY_AFTER},
+    response::{IntoResponse, Response},
+};
+use serde_json::json;
+use tower_service::Service;
+
+use super::Admin;
+
+/// Says "alive, not ready" until it is opened, and from then on passes every request through.
+#[derive(Clone, Default)]
+pub(crate) struct Gate(Arc<OnceLock<Router>>);
+
+impl Gate {
+    pub(crate) fn router(&self) -> Router {
+        let gate = self.clone();
+        Router::new().fallback(move |request: Request| gate.clone().answer(request))
+    }
+
+    pub(crate) fn open(&self, admin: Admin) {
+        self.0.get_or_init(|| admin.router());
+    }
+
+    async fn answer(self, request: Request) -> Response {
+        match self.0.get().cloned() {
+            Some(mut router) => router.call(request).await.into_response(),
+            None if request.uri().path() == "/livez" => "ok\n".into_response(),
+            None => {
+                let body = json!({ "ready": false, "phase": "starting" });
+                (StatusCode::SERVICE_UNAVAILABLE, [(RETRY_AFTER, "1")], Json(body)).into_response()
+            }
+        }
+    }
+}

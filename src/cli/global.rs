@@ -1,0 +1,56 @@
+//! [`Global`]: the option that every command takes, and the configuration that it names.
+
+use std::{
+    path::{Path, PathBuf},
+    sync::Arc,
+};
+
+use super::Failure;
+use crate::{
+    config::Config,
+    engine::Snapshot,
+    fault::{Fault, Faults},
+    runtime::{Live, load_offline},
+};
+
+const USUAL_PLACES: [&str; 2] = ["gateway.yaml", "config/gateway.yaml"];
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct Global {
+    /// The configuration [default: gateway.yaml, then config/gateway.yaml]
+    #[arg(short = 'c', long = "config", value_name = "FILE", global = true)]
+    config: Option<PathBuf>,
+}
+
+impl Global {
+    /// The configuration's file, which need not exist if it was named.
+    pub(crate) fn path(&self) -> Result<PathBuf, Fault> {
+        let usual = || USUAL_PLACES.into_iter().map(Path::new).find(|path| path.exists()).map(Path::to_owned);
+        self.config.clone().or_else(usual).ok_or_else(|| {
+            Fault::error("there is no gateway.yaml or config/gateway.yaml here")
+                .help("name one with `-c FILE`, or write one with `gts-gateway init`")
+        })
+    }
+
+    /// Whether a configuration was named, or lies in a usual place.
+    pub(crate) fn has_config(&self) -> bool {
+        self.path().is_ok()
+    }
+
+    pub(crate) fn config(&self) -> Result<Config, Failure> {
+        let mut faults = Faults::default();
+        match Config::load(&self.path()?, &mut faults) {
+            Some(config) if !faults.has_errors() => Ok(config),
+            Some(config) => {
+                load_offline(&config, &mut faults);
+                Err(faults.into())
+            }
+            None => Err(faults.into()),
+        }
+    }
+
+    /// Policies, routes and schemas, loaded without a network.
+    pub(crate) fn snapshot(&self) -> Result<Arc<Snapshot>, Failure> {
+        Ok(Live::offline(&self.config()?)?.snapshot())
+    }
+}

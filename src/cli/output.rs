@@ -1,0 +1,36 @@
+//! Results go to standard output, complaints to standard error.
+
+use std::{
+    fmt::Display,
+    io::{self, ErrorKind, Write},
+};
+
+use serde::Serialize;
+
+/// Prints a line. A reader that has left, as `head` does, is no fault; any other failure ends the process.
+pub(crate) fn print(text: impl Display) {
+    if let Err(error) = writeln!(io::stdout().lock(), "{text}")
+        && error.kind() != ErrorKind::BrokenPipe
+    {
+        complain(format_args!("error: cannot write the result: {error}"));
+        std::process::exit(2);
+    }
+}
+
+/// Prints a value as one line of JSON.
+pub(crate) fn print_json(value: &impl Serialize) {
+    match serde_json::to_string(value) {
+        Ok(line) => print(line),
+        Err(error) => complain(format_args!("error: cannot write the result as JSON: {error}")),
+    }
+}
+
+pub(super) fn complain(text: impl Display) {
+    // With standard error gone there is nowhere left to say so.
+    writeln!(io::stderr().lock(), "{text}").ok();
+}
+
+/// `1 rule`, `2 rules`.
+pub(super) fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}

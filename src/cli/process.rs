@@ -1,0 +1,128 @@
+//! `process`.
+
+use std::{
+    io::{self, BufWriter, ErrorKind, IsTerminal, Read, Write},
+    path::PathBuf,
+};
+
+use super::{Answer, Failure, Global, block_on, input};
+use crate::{
+    engine::Verdict,
+    event::{Defect, Event, Header},
+    registry::Fetched,
+    runtime::{Attempt, Judge, Live, Sender},
+    transport::header::{KEY, decode_key},
+};
+
+/// Prints the verdict on each event of a file, one a line, and publishes nothing
+///
+/// It reads JSON Lines, one document or an array. The exit status is 1 if any event is rejected.
+#[derive(Debug, clap::Args)]
+#[command(after_help = "\
+Examples:
+  gts-gateway process --as abc-app config/events/abc-app.jsonl
+  cat events.jsonl | gts-gateway process --as abc-app | jq -r .outcome
+  gts-gateway process --as abc-app --raw --header 'gts-type=gts.abc.shop._.order.v1.0~' order.avro")]
+pub(super) struct Args {
+    /// The principal who sends the events
+    #[arg(long = "as", value_name = "PRINCIPAL")]
+    principal: String,
+    /// The events, or - for standard input
+    #[arg(default_value = "-")]
+    file: PathBuf,
+    /// Take the whole file as one event's bytes
+    #[arg(long)]
+    raw: bool,
+    #[command(flatten)]
+    headers: Headers,
+    /// Changes nothing: verdicts are always JSON
+    #[arg(long, hide = true)]
+    json: bool,
+}
+
+/// Headers for events that come from a file.
+#[derive(Debug, clap::Args)]
+pub(super) struct Headers {
+    /// Add a header to each event, read as on HTTP
+    #[arg(long = "header", value_name = "NAME=VALUE", value_parser = header)]
+    headers: Vec<Header>,
+}
+
+fn header(text: &str) -> Result<Header, String> {
+    let (name, value) = text.split_once('=').ok_or("write it as NAME=VALUE")?;
+    let name = http::HeaderName::try_from(name).map_err(|_| format!("`{name}` is no header name"))?;
+    http::HeaderValue::try_from(value).map_err(|_| "a header's value has no control characters")?;
+    Ok(Header::new(name.to_string(), value.trim().to_owned()))
+}
+
+impl Headers {
+    pub(super) fn onto(&self, event: Event) -> Event {
+        let (keys, headers): (Vec<_>, Vec<_>) = self.headers.iter().cloned().partition(|header| header.is(KEY));
+        Event { key: keys.first().and_then(|key| key.value.as_deref()).map(decode_key), headers, ..event }
+    }
+}
+
+pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
+    let config = global.config()?;
+    let live = Live::offline(&config)?;
+    if !live.snapshot().policies().is_configured(&args.principal) {
+        tracing::warn!("no policy file has the principal `{}`", args.principal);
+    }
+    let unreadable = |error| input::unreadable(&args.file, &error);
+    let progress = input::progress(&args.file);
+    let reader = progress.wrap_read(input::open(&args.file)?);
+    let events: Box<dyn Iterator<Item = io::Result<Event>>> = if args.raw {
+        Box::new(std::iter::once(whole(reader, config.events.max_bytes)))
+    } else {
+        Box::new(input::Events::new(reader, config.events.max_bytes).map_err(unreadable)?)
+    };
+    // Whoever feeds a pipe, or watches a terminal, may be waiting for each verdict.
+    let is_watched = !args.file.is_file() || io::stdout().is_terminal();
+    let mut output = BufWriter::with_capacity(if is_watched { 0 } else { 1 << 16 }, io::stdout().lock());
+    let judge = live.source("process");
+    block_on(async {
+        let (mut routed, mut rejected) = (0u64, 0u64);
+        for event in events {
+            let verdict = settle(&live, &judge, &args.principal, &args.headers.onto(event.map_err(unreadable)?)).await?;
+            *(if matches!(verdict, Verdict::Routed(_)) { &mut routed } else { &mut rejected }) += 1;
+            let mut line = serde_json::to_vec(&verdict).map_err(io::Error::from)?;
+            line.push(b'\n');
+            let mut write = || output.write_all(&line);
+            match if io::stdout().is_terminal() { progress.suspend(write) } else { write() } {
+                Err(error) if error.kind() == ErrorKind::BrokenPipe => break,
+                written => written?,
+            }
+            if (routed + rejected) % 256 == 1 {
+                progress.set_message(format!("{routed} routed, {rejected} rejected"));
+            }
+        }
+        match output.flush() {
+            Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(error.into()),
+            _ => Ok(Answer::from(rejected == 0)),
+        }
+    })
+}
+
+/// All of a file as one event, of which no more than the limit is kept.
+pub(super) fn whole(input: impl Read, most: usize) -> io::Result<Event> {
+    let mut body = Vec::new();
+    input.take(most as u64 + 1).read_to_end(&mut body)?;
+    Ok(Event { defect: (body.len() > most).then_some(Defect::TooLarge(body.len())), ..Event::new(body) })
+}
+
+/// The final verdict, after any fetch from a remote registry.
+async fn settle(live: &Live, judge: &Judge, principal: &str, event: &Event) -> Result<Verdict, Failure> {
+    let mut absent = Vec::new();
+    loop {
+        let attempt = Attempt { absent: &absent, rehearsal: true, ..Attempt::default() };
+        match judge.judge(&Sender::Named(principal), event, &attempt) {
+            Verdict::Pending(id) => {
+                let fetched = live.registry().fetch(&id).await.map_err(|outage| format!("cannot fetch `{id}`: {outage}"))?;
+                if matches!(fetched, Fetched::Absent) || live.snapshot().catalog().resolve(id.as_id()).is_none() {
+                    absent.push(id);
+                }
+            }
+            verdict => return Ok(verdict),
+        }
+    }
+}

@@ -1,0 +1,136 @@
+//! `query` and `attr`, on the registry or on a file of events.
+
+use std::{ops::ControlFlow, path::PathBuf};
+
+use super::{Answer, Failure, Global, id::pointed, input, output::complain, print, print_json};
+use crate::{
+    engine::EventLimits,
+    event::json::{Kind, Node, compact, scan},
+    id::{Id, Query, Selector},
+};
+
+/// Lists the registered types and instances, or the events of a file, that a query matches
+#[derive(Debug, clap::Args)]
+#[command(after_help = "\
+Examples:
+  gts-gateway query 'gts.x.core.events.type.v1~*'
+  gts-gateway query 'gts.x.core.events.topic.v1~[name=\"orders\"]' --json
+  gts-gateway query 'gts.x.core.events.type.v1~[payload.data.currency=\"EUR\"]' --events config/events/abc-app.jsonl")]
+pub(super) struct QueryArgs {
+    /// A pattern, with optional predicates in brackets
+    #[arg(value_name = "EXPR")]
+    expression: String,
+    #[command(flatten)]
+    within: Within,
+    /// Print each matching entity of the registry as a line of JSON, not just its identifier
+    #[arg(long)]
+    json: bool,
+}
+
+/// Prints one attribute of a registered instance, or of each event in a file that has the identifier
+#[derive(Debug, clap::Args)]
+#[command(after_help = "\
+Examples:
+  gts-gateway attr 'gts.x.core.events.topic.v1~abc.app._.orders.v1@name'
+  gts-gateway attr 'gts.x.core.events.type.v1~@payload.user_id' --events config/events/abc-app.jsonl")]
+pub(super) struct AttrArgs {
+    /// An identifier, `@` and a dotted path
+    #[arg(value_name = "ID@PATH")]
+    selector: String,
+    #[command(flatten)]
+    within: Within,
+    /// Print text as JSON too, in quotes
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(Debug, clap::Args)]
+struct Within {
+    /// Look in this file of events, or - for standard input, instead of the registry
+    #[arg(long, value_name = "FILE")]
+    events: Option<PathBuf>,
+}
+
+impl Within {
+    /// Shows `visit` each document with its identifiers, until it breaks.
+    fn each(&self, global: &Global, mut visit: impl FnMut(&[Id<'_>], Node<'_>) -> ControlFlow<()>) -> Result<(), Failure> {
+        let Some(path) = &self.events else {
+            let snapshot = global.snapshot()?;
+            let catalog = snapshot.catalog();
+            let definitions = catalog.types().map(|it| it.definition()).chain(catalog.instances().map(|it| it.definition()));
+            for definition in definitions {
+                let text = definition.json.as_ref().map_or_else(|| serde_json::json!(&*definition.text).to_string(), |json| json.to_string());
+                if scan(text.as_bytes()).is_ok_and(|scan| visit(&[definition.id.as_id()], scan.root()).is_break()) {
+                    break;
+                }
+            }
+            return Ok(());
+        };
+        let limits = if global.has_config() { global.config()?.events } else { EventLimits::default() };
+        let unreadable = |error| input::unreadable(path, &error);
+        for (event, number) in input::Events::new(input::open(path)?, limits.max_bytes).map_err(unreadable)?.zip(1..) {
+            let event = event.map_err(unreadable)?;
+            match scan(event.body.as_deref().unwrap_or_default()) {
+                _ if event.defect.is_some() => complain(format_args!("warning: event {number} is too large or cut short")),
+                Err(error) => complain(format_args!("warning: event {number} is passed over: {error}")),
+                Ok(scan) => {
+                    let texts: Vec<_> = limits.id_fields.iter().filter_map(|field| scan.root().get(field)?.as_str()).collect();
+                    let ids: Vec<_> = texts.iter().filter_map(|text| Id::parse(text).ok()).collect();
+                    if visit(&ids, scan.root()).is_break() {
+                        break;
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+pub(super) fn run_query(args: QueryArgs, global: &Global) -> Result<Answer, Failure> {
+    let query = Query::parse(&args.expression).map_err(|error| pointed("query", &args.expression, &error))?;
+    let mut found = false;
+    args.within.each(global, |ids, root| {
+        let matches = |id: &&Id<'_>| query.pattern.matches(**id) || query.pattern.matches(id.type_id().as_id());
+        if let Some(id) = ids.iter().find(matches).filter(|_| root.fits(&query.brackets)) {
+            found = true;
+            match (&args.within.events, args.json) {
+                (Some(_), _) => print(compact(root.raw())),
+                (None, true) => print_json(&serde_json::json!({ "id": id, "content": root.to_value() })),
+                (None, false) => print(id),
+            }
+        }
+        ControlFlow::Continue(())
+    })?;
+    Ok(found.into())
+}
+
+pub(super) fn run_attr(args: AttrArgs, global: &Global) -> Result<Answer, Failure> {
+    let Selector { id, path } = Selector::parse(&args.selector).map_err(|error| pointed("selector", &args.selector, &error))?;
+    let wanted = match &args.within.events {
+        Some(_) => id.to_buf(),
+        None if id.is_type() => return Err(format!("`{id}` is a type, and a selector reads an instance").into()),
+        None => global.snapshot()?.catalog().instance(id).map_or_else(|| id.to_buf(), |instance| instance.id().clone()),
+    };
+    let family = crate::id::Pattern::parse(id.as_str()).ok().filter(|_| args.within.events.is_some());
+    let (mut is_known, mut found) = (false, false);
+    args.within.each(global, |ids, root| {
+        if !ids.iter().any(|id| *id == wanted.as_id() || family.as_ref().is_some_and(|family| family.matches(*id))) {
+            return ControlFlow::Continue(());
+        }
+        is_known = true;
+        if let Some(value) = root.at(&path) {
+            found = true;
+            match value.kind() {
+                Kind::String if !args.json => print(value.as_str().unwrap_or_default()),
+                _ => print(compact(value.raw())),
+            }
+        }
+        if args.within.events.is_some() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    })?;
+    match (is_known, found) {
+        (false, _) => complain(format_args!("`{id}` was not found")),
+        (true, false) => complain(format_args!("`{id}` has no attribute `{path}`")),
+        (true, true) => {}
+    }
+    Ok(found.into())
+}

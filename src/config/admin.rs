@@ -1,0 +1,37 @@
+//! The keys `admin` and `audit`.
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::identity::{JwtIssuer, ServerTls};
+use crate::document::{FilePath, Located};
+
+/// The admin listener.
+#[derive(Debug, Clone, PartialEq, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, default)]
+pub(crate) struct AdminConfig {
+    /// The address and port; `127.0.0.1:9464` by default.
+    pub(crate) listen: Located<String>,
+    /// Who a caller without credentials is. Without it, such a caller gets only the probes and metrics.
+    pub(crate) principal: Option<Located<String>>,
+    /// Serves HTTPS, and may ask for client certificates.
+    pub(crate) tls: Option<ServerTls>,
+    /// The issuers whose JSON Web Tokens name a caller.
+    pub(crate) jwt: Vec<JwtIssuer>,
+}
+
+impl Default for AdminConfig {
+    fn default() -> Self {
+        Self { listen: "127.0.0.1:9464".to_owned().into(), principal: None, tls: None, jwt: Vec::new() }
+    }
+}
+
+/// The audit log, in JSON Lines.
+#[derive(Debug, Clone, Default, PartialEq, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, default)]
+pub(crate) struct AuditConfig {
+    /// The file to append to; standard error by default.
+    pub(crate) path: Option<FilePath>,
+    /// The share of allows to record, from 0 to 1. Denials and registry writes always are.
+    pub(crate) sample: f64,
+}

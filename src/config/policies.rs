@@ -1,0 +1,32 @@
+//! Finds and reads the files that `policies` names.
+
+use std::{collections::HashSet, path::Path};
+
+use crate::{
+    document::{self, Node, Syntax},
+    fault::Faults,
+    policy::{Combine, Policies},
+};
+
+/// The documents of these files, and of the YAML and JSON files in these folders, each file once.
+pub(crate) fn policy_documents(paths: &[impl AsRef<Path>], faults: &mut Faults) -> Vec<Node> {
+    let mut seen = HashSet::new();
+    let mut documents = Vec::new();
+    for root in paths.iter().map(AsRef::as_ref) {
+        for file in document::files(root, faults) {
+            if (file == root || Syntax::of(&file).is_some()) && seen.insert(file.canonicalize().unwrap_or(file.clone())) {
+                documents.extend(faults.take(document::read(&file)).into_iter().flatten());
+            }
+        }
+    }
+    for document in &mut documents {
+        document::expand_environment(document, &|name| std::env::var(name).ok(), faults);
+    }
+    documents
+}
+
+/// Compiles the policy set at `paths`.
+pub(crate) fn read_policies(paths: &[impl AsRef<Path>], combine: Combine, faults: &mut Faults) -> Policies {
+    let check_key = |pem: &str| crate::identity::PublicKey::from_pem(pem).map(drop);
+    Policies::compile(&policy_documents(paths, faults), combine, &check_key, faults)
+}

@@ -1,0 +1,71 @@
+//! An entry of `sinks`: [`Sink`].
+
+use std::borrow::Cow;
+
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
+use serde::Deserialize;
+
+use super::{file::FileSink, http::HttpSink, kafka::KafkaSink, nats::NatsSink};
+use crate::{
+    document::{Interval, Merged, kinds_schema},
+    fault::{Faults, Span},
+};
+
+/// Where events go.
+#[derive(Debug, Clone, PartialEq, Deserialize)]
+#[serde(from = "Merged<SharedKeys, SinkKind>")]
+pub(crate) struct Sink {
+    pub(crate) kind: SinkKind,
+    pub(crate) max_wait: Option<Interval>,
+}
+
+#[derive(Debug, Clone, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum SinkKind {
+    Nats(Box<NatsSink>),
+    Kafka(Box<KafkaSink>),
+    Http(Box<HttpSink>),
+    File(FileSink),
+    Stdout,
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct SharedKeys {
+    /// How long an event waits out an outage before it is `sink_unavailable`; for ever by default.
+    max_wait: Option<Interval>,
+}
+
+impl From<Merged<SharedKeys, SinkKind>> for Sink {
+    fn from(Merged(SharedKeys { max_wait }, kind): Merged<SharedKeys, SinkKind>) -> Self {
+        Self { kind, max_wait }
+    }
+}
+
+impl JsonSchema for Sink {
+    fn schema_name() -> Cow<'static, str> {
+        "Sink".into()
+    }
+
+    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
+        let kinds = [
+            ("nats", NatsSink::json_schema(generator)),
+            ("kafka", KafkaSink::json_schema(generator)),
+            ("http", HttpSink::json_schema(generator)),
+            ("file", FileSink::json_schema(generator)),
+            ("stdout", json_schema!({})),
+        ];
+        kinds_schema(&SharedKeys::json_schema(generator), kinds)
+    }
+}
+
+impl Sink {
+    pub(super) fn check(&self, span: &Span, faults: &mut Faults) {
+        match &self.kind {
+            SinkKind::Nats(nats) => nats.check(span, faults),
+            SinkKind::Kafka(kafka) => kafka.check(span, faults),
+            SinkKind::Http(http) => http.check(span, faults),
+            SinkKind::File(file) => file.check(span, faults),
+            SinkKind::Stdout => {}
+        }
+    }
+}

@@ -1,0 +1,30 @@
+//! [`Fingerprint`]: tells whether files have changed, without reading them.
+//!
+//! Links are followed, so a Kubernetes `..data` swap shows as a change of every file, though no
+//! watched file is written. It also works on file systems that send no notifications.
+
+use std::{
+    hash::{DefaultHasher, Hash, Hasher},
+    os::unix::fs::MetadataExt,
+    path::Path,
+};
+
+use crate::{document, fault::Faults};
+
+/// The names, sizes, times and inodes of some files.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) struct Fingerprint(u64);
+
+impl Fingerprint {
+    /// Of these files, and of all in these folders that `counts`.
+    pub(super) fn of(paths: &[impl AsRef<Path>], counts: impl Fn(&Path) -> bool) -> Self {
+        let mut hasher = DefaultHasher::new();
+        for root in paths.iter().map(AsRef::as_ref) {
+            for file in document::files(root, &mut Faults::default()).iter().filter(|file| *file == root || counts(file)) {
+                let stamp = file.metadata().map(|it| (it.ino(), it.len(), it.mtime(), it.mtime_nsec(), it.ctime(), it.ctime_nsec()));
+                (file, stamp.ok()).hash(&mut hasher);
+            }
+        }
+        Self(hasher.finish())
+    }
+}

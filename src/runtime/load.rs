@@ -1,0 +1,64 @@
+//! From a configuration to a snapshot, with every fault on the way.
+
+use std::{path::Path, sync::Arc};
+
+use super::ingress::EndpointConfig;
+use crate::{
+    config::{Config, SourceKind, read_policies},
+    engine::{self, Snapshot},
+    fault::Faults,
+    policy::Policies,
+    registry::Registry,
+    route::Routes,
+    schema::Catalog,
+};
+
+/// The parts of a snapshot that the registry has no hand in.
+pub(super) struct Rulebook {
+    policies: Policies,
+    routes: Routes,
+}
+
+impl Rulebook {
+    /// Routes are held to the sinks and sources that are `running`.
+    pub(super) fn read(config: &Config, running: &Config, faults: &mut Faults) -> Self {
+        let mut own = Faults::default();
+        let policies = read_policies(&config.policies, config.combine, &mut own);
+        if !own.has_errors() {
+            config.check_principals(&policies, faults);
+        }
+        faults.extend(own.into_vec());
+        Self { policies, routes: running.compile_routes(&config.routes, faults) }
+    }
+
+    pub(super) fn bind(self, config: &Config, catalog: Catalog, has_remote: bool, faults: &mut Faults) -> Snapshot {
+        let snapshot = Snapshot::new(self.policies, self.routes, catalog, config.events.clone(), has_remote);
+        faults.extend(engine::warnings(&snapshot));
+        snapshot
+    }
+}
+
+/// Loads policies, routes and schemas, and reaches no network.
+pub(crate) fn load_offline(config: &Config, faults: &mut Faults) -> (Snapshot, Arc<Registry>) {
+    let rulebook = Rulebook::read(config, config, faults);
+    let registry = Registry::load(&config.registry, faults);
+    (rulebook.bind(config, registry.catalog(), registry.has_remote(), faults), registry)
+}
+
+/// Finds all that can be found without a network.
+pub(crate) fn check(path: &Path, faults: &mut Faults) -> Option<(Config, Snapshot)> {
+    let config = Config::load(path, faults)?;
+    let (snapshot, _) = load_offline(&config, faults);
+    faults.extend(engine::cast_warnings(&snapshot));
+    admin_endpoint(&config).check_files(faults);
+    for source in config.sources.values() {
+        if let SourceKind::Http(http) = &source.kind {
+            EndpointConfig::of_source(http).check_files(faults);
+        }
+    }
+    Some((config, snapshot))
+}
+
+pub(super) fn admin_endpoint(config: &Config) -> EndpointConfig<'_> {
+    EndpointConfig::new(&config.admin.listen, config.admin.tls.as_ref(), &config.admin.jwt)
+}

@@ -1,0 +1,173 @@
+//! [`Reloader`]: puts changed policies, routes, schemas and certificates into force, whole or not at all.
+
+use std::{
+    path::{Path, PathBuf},
+    sync::{
+        Arc,
+        mpsc::{self, RecvTimeoutError},
+    },
+    time::{Duration, Instant},
+};
+
+use super::{Live, fingerprint::Fingerprint, ingress::Serving, load::Rulebook};
+use crate::{
+    config::Config,
+    document::Syntax,
+    engine,
+    fault::Faults,
+    schema::Format,
+};
+
+/// Files are looked at this often, or less often where that would take much of a core.
+const SHORTEST_PAUSE: Duration = Duration::from_millis(200);
+const LONGEST_PAUSE: Duration = Duration::from_secs(1);
+/// A change counts once the files have stood still for this long, so that half a write does not.
+const SETTLE: Duration = Duration::from_millis(100);
+
+/// The state of the files that a reload reads.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) struct Files {
+    /// The configuration and the policies.
+    rules: Fingerprint,
+    schemas: Fingerprint,
+}
+
+impl Files {
+    pub(super) fn of(config: &Config) -> Self {
+        let rules: Vec<&Path> = config.policies.iter().map(AsRef::as_ref).chain([config.path.as_path()]).collect();
+        let is_document = |file: &Path| Syntax::of(file).is_some();
+        let is_schema = |file: &Path| {
+            is_document(file) || file.extension().and_then(|it| Format::from_extension(it.to_str()?)).is_some()
+        };
+        Self { rules: Fingerprint::of(&rules, is_document), schemas: Fingerprint::of(&config.registry.dirs, is_schema) }
+    }
+}
+
+pub(super) struct Reloader {
+    live: Arc<Live>,
+    listeners: Vec<Serving>,
+    /// The configuration that the process started with, whose sources and sinks are running.
+    started: Config,
+    /// The configuration last read, good or not, which says what to watch.
+    latest: Config,
+    /// The files as the last attempt found them.
+    tried: (Files, Fingerprint),
+    /// The schema folders as they are in force.
+    schemas: Fingerprint,
+}
+
+impl Reloader {
+    /// `files` is their state before `config` was put into force.
+    pub(super) fn new(live: Arc<Live>, listeners: Vec<Serving>, config: Config, files: Files) -> Self {
+        let tried = (files, secrets(&live, &listeners));
+        Self { live, listeners, started: config.clone(), latest: config, tried, schemas: files.schemas }
+    }
+
+    fn look(&self) -> (Files, Fingerprint) {
+        (Files::of(&self.latest), secrets(&self.live, &self.listeners))
+    }
+
+    /// Reloads on each request and on each change, until `requests` is closed.
+    pub(super) fn run(mut self, requests: &mpsc::Receiver<()>) {
+        let mut pause = SHORTEST_PAUSE;
+        loop {
+            match requests.recv_timeout(pause) {
+                Err(RecvTimeoutError::Disconnected) => return,
+                Ok(()) => {
+                    self.live.audit().reopen();
+                    self.reload(true);
+                }
+                Err(RecvTimeoutError::Timeout) => {
+                    let began = Instant::now();
+                    let seen = self.look();
+                    pause = (began.elapsed() * 50).clamp(SHORTEST_PAUSE, LONGEST_PAUSE);
+                    if seen != self.tried {
+                        std::thread::sleep(SETTLE);
+                        if self.look() == seen {
+                            self.reload(false);
+                        }
+                    }
+                }
+            }
+        }
+    }
+
+    fn reload(&mut self, is_requested: bool) {
+        let before = self.look();
+        let mut faults = Faults::default();
+        if !self.try_reload(before.0, is_requested, &mut faults) {
+            // The files moved while they were read. The next look finds them changed.
+            return;
+        }
+        self.listeners.iter().for_each(|listener| listener.reload(&mut faults));
+        self.tried.1 = before.1;
+        faults.sort();
+        faults.log();
+        self.live.telemetry().reloaded(!faults.has_errors());
+        if faults.has_errors() {
+            tracing::error!("the reload failed; the last good configuration keeps serving");
+        } else {
+            tracing::info!(policy_hash = self.live.snapshot().policies().hash(), "reloaded");
+        }
+    }
+
+    /// False if the files changed meanwhile, so that what was read may be a mix of old and new.
+    fn try_reload(&mut self, before: Files, is_requested: bool, faults: &mut Faults) -> bool {
+        let Some(config) = Config::load(&self.started.path, faults) else {
+            self.tried.0 = before;
+            return true;
+        };
+        let files = Files::of(&config);
+        let registry = self.live.registry();
+        let rulebook = Rulebook::read(&config, &self.started, faults);
+        let schemas_changed = is_requested || files.schemas != self.schemas || config.registry != self.latest.registry;
+        let staged = schemas_changed.then(|| registry.reload(&config.registry)).transpose();
+        let staged = staged.map_err(|found| faults.extend(found.into_vec())).unwrap_or_default();
+        faults.extend(staged.iter().flat_map(|staged| staged.warnings().iter().cloned()));
+        let catalog = staged.as_ref().map_or_else(|| registry.catalog(), |staged| staged.catalog());
+        let snapshot = rulebook.bind(&config, catalog, registry.has_remote(), faults);
+        faults.extend(engine::cast_warnings(&snapshot));
+        if Files::of(&self.latest) != before || Files::of(&config) != files {
+            return false;
+        }
+        if faults.has_errors() {
+            // Whatever the next attempt is about, it reads the schemas again.
+            self.schemas = Fingerprint::of(&[PathBuf::new(); 0], |_| false);
+        } else {
+            self.live.replace(snapshot, &config, || staged.into_iter().for_each(|staged| drop(registry.commit(staged))));
+            self.schemas = files.schemas;
+        }
+        self.report_restart(&config);
+        (self.latest, self.tried.0) = (config, files);
+        true
+    }
+
+    fn report_restart(&self, new: &Config) {
+        let old = &self.started;
+        let transports = |config: &Config| -> Vec<_> {
+            config.sources.iter().map(|(name, source)| (name.clone(), source.kind.clone(), source.principal.clone())).collect()
+        };
+        let changes = [
+            ("admin", old.admin != new.admin),
+            ("audit", old.audit != new.audit),
+            ("dead_letter", old.dead_letter != new.dead_letter),
+            ("registry.remote", old.registry.remote != new.registry.remote),
+            ("registry.store", old.registry.store != new.registry.store),
+            ("sinks", old.sinks != new.sinks),
+            ("sources", transports(old) != transports(new)),
+            ("telemetry", old.telemetry != new.telemetry),
+        ];
+        let keys: Vec<&str> = changes.into_iter().filter_map(|(key, changed)| changed.then_some(key)).collect();
+        self.live.telemetry().restart_required(!keys.is_empty());
+        if !keys.is_empty() {
+            tracing::warn!(keys = keys.join(", "), "these changes need a restart, and are not in force");
+        }
+    }
+}
+
+/// Certificates, key sets, and the files that policies read tokens and keys from.
+fn secrets(live: &Live, listeners: &[Serving]) -> Fingerprint {
+    let mut files = live.snapshot().policies().secret_files.clone();
+    files.extend(listeners.iter().flat_map(Serving::files));
+    Fingerprint::of(&files, |_| true)
+}

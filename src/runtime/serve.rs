@@ -1,0 +1,124 @@
+//! [`Gateway`]: starts every listener, source and sink in order, and drains them.
+
+use std::{
+    collections::BTreeMap,
+    net::SocketAddr,
+    path::Path,
+    sync::{Arc, mpsc},
+    time::Duration,
+};
+
+use tokio::signal::unix::{Signal, SignalKind, signal};
+use tokio_util::sync::CancellationToken;
+
+use super::{
+    Live,
+    ingress::{self, Endpoint, Serving},
+    load::{Rulebook, admin_endpoint},
+    pipeline::Pipeline,
+    reload::{Files, Reloader},
+};
+use crate::{
+    admin::{Admin, Gate},
+    config::{Config, SourceKind},
+    engine,
+    fault::{Fault, Faults},
+    registry::Registry,
+    telemetry::Audit,
+};
+
+/// A drain ends by then, inside the 30 seconds that Kubernetes grants by default.
+const DRAIN: Duration = Duration::from_secs(22);
+/// What is left for spans to be exported and the admin listener to close.
+const FAREWELL: Duration = Duration::from_secs(2);
+
+/// A running gateway.
+pub(crate) struct Gateway {
+    live: Arc<Live>,
+    pipeline: Arc<Pipeline>,
+    admin: Serving,
+    sources: BTreeMap<String, Serving>,
+    stop_sources: CancellationToken,
+    stop_admin: CancellationToken,
+    hangups: Signal,
+    reloads: mpsc::SyncSender<()>,
+}
+
+impl Gateway {
+    pub(crate) async fn start(path: &Path) -> Result<Self, Faults> {
+        let failed = |what: &str, error| Faults::from(Fault::error(format!("cannot {what}: {error}")));
+        let hangups = signal(SignalKind::hangup()).map_err(|error| failed("listen for SIGHUP", error))?;
+        let mut faults = Faults::default();
+        let Some(config) = Config::load(path, &mut faults) else { return Err(faults) };
+        let files = Files::of(&config);
+        let rulebook = Rulebook::read(&config, &config, &mut faults);
+        if faults.has_errors() {
+            Registry::load(&config.registry, &mut faults);
+            faults.sort();
+            return Err(faults);
+        }
+
+        // The probes answer while the registry loads, or waits for its store.
+        let (stop_admin, stop_sources) = (CancellationToken::new(), CancellationToken::new());
+        let stop_on_failure = (stop_admin.clone().drop_guard(), stop_sources.clone().drop_guard());
+        let endpoint = Endpoint::open("admin", admin_endpoint(&config)).await?;
+        let (gate, authenticator) = (Gate::default(), endpoint.authenticator());
+        let admin = endpoint.serve(gate.router(), stop_admin.clone());
+
+        let registry = Registry::open(&config.registry, &mut faults).await;
+        let snapshot = rulebook.bind(&config, registry.catalog(), registry.has_remote(), &mut faults);
+        faults.extend(engine::cast_warnings(&snapshot));
+        faults.into_result()?.log();
+        let live = Live::new(&config, snapshot, registry, Audit::open(config.audit.as_ref())?)?;
+        live.telemetry().reloaded(true);
+
+        let pipeline = Pipeline::start(&config, live.clone()).await?;
+        let mut sources = BTreeMap::new();
+        for (name, source) in &config.sources {
+            if let SourceKind::Http(http) = &source.kind {
+                let serving = ingress::start(name, source, http, live.clone(), pipeline.clone(), stop_sources.clone());
+                sources.insert(name.clone(), serving.await?);
+            }
+        }
+        gate.open(Admin::new(&config.admin, live.clone(), pipeline.clone(), authenticator));
+
+        let listeners = sources.values().chain([&admin]).cloned().collect();
+        let reloader = Reloader::new(live.clone(), listeners, config, files);
+        let (reloads, requests) = mpsc::sync_channel(1);
+        let thread = std::thread::Builder::new().name("reload".into());
+        thread.spawn(move || reloader.run(&requests)).map_err(|error| failed("start a thread", error))?;
+        let (stop_admin, stop_sources) = (stop_on_failure.0.disarm(), stop_on_failure.1.disarm());
+        tracing::info!(version = env!("CARGO_PKG_VERSION"), policy_hash = live.snapshot().policies().hash(), "started");
+        Ok(Self { live, pipeline, admin, sources, stop_sources, stop_admin, hangups, reloads })
+    }
+
+    /// Where an HTTP source, or `admin`, listens.
+    pub(crate) fn address(&self, name: &str) -> Option<SocketAddr> {
+        self.sources.get(name).or((name == "admin").then_some(&self.admin)).map(Serving::address)
+    }
+
+    /// Serves until `stop` resolves, and then drains.
+    pub(crate) async fn serve_until(mut self, stop: impl Future<Output = ()>) {
+        let mut stop = std::pin::pin!(stop);
+        loop {
+            tokio::select! {
+                () = &mut stop => break,
+                // A full channel already holds a request, which will see these files too.
+                _ = self.hangups.recv() => drop(self.reloads.try_send(())),
+            }
+        }
+        tracing::info!("draining");
+        self.stop_sources.cancel();
+        let answered = futures_util::future::join_all(self.sources.values().map(Serving::stopped));
+        if tokio::time::timeout(DRAIN, async { tokio::join!(answered, self.pipeline.drain()) }).await.is_err() {
+            tracing::warn!("the drain ran out of time; what was not confirmed stays with its source");
+        }
+        let farewell = async {
+            self.live.telemetry().shutdown().await;
+            self.stop_admin.cancel();
+            self.admin.stopped().await;
+        };
+        tokio::time::timeout(FAREWELL, farewell).await.ok();
+        tracing::info!("stopped");
+    }
+}
