@@ -167,22 +167,33 @@ impl Faults {
     /// The warnings, sorted, or all faults if any is an error.
     pub(crate) fn into_result(mut self) -> Result<Self, Self> {
         self.sort();
-        if self.has_errors() { Err(self) } else { Ok(self) }
+        if self.has_errors() {
+            Err(self)
+        } else {
+            Ok(self)
+        }
     }
 
     /// Writes the first hundred faults to the log.
     pub(crate) fn log(&self) {
         const LOGGED: usize = 100;
-        let (errors, warnings): (Vec<&Fault>, Vec<&Fault>) = self.iter().partition(|fault| fault.is_error());
+        let (errors, warnings): (Vec<&Fault>, Vec<&Fault>) =
+            self.iter().partition(|fault| fault.is_error());
         for fault in errors.into_iter().chain(warnings).take(LOGGED) {
-            let (place, help) = (fault.span.as_ref().map(tracing::field::display), fault.help.as_deref());
+            let (place, help) = (
+                fault.span.as_ref().map(tracing::field::display),
+                fault.help.as_deref(),
+            );
             match fault.severity {
                 Severity::Error => tracing::error!(place, help, "{}", fault.message),
                 Severity::Warning => tracing::warn!(place, help, "{}", fault.message),
             }
         }
         if self.0.len() > LOGGED {
-            tracing::warn!(more = self.0.len() - LOGGED, "`gts-gateway check` lists the rest");
+            tracing::warn!(
+                more = self.0.len() - LOGGED,
+                "`gts-gateway check` lists the rest"
+            );
         }
     }
 

@@ -33,17 +33,25 @@ pub(crate) struct Caller {
 impl Caller {
     /// For filtering what is shown; it leaves no record.
     pub(crate) fn may(&self, action: Action, id: Id<'_>) -> bool {
-        self.live.snapshot().policies().permits(&self.principal, action, id)
+        self.live
+            .snapshot()
+            .policies()
+            .permits(&self.principal, action, id)
     }
 
     /// Whether a rule on `gts.*` gives the action.
     pub(crate) fn may_all(&self, action: Action) -> bool {
-        self.live.snapshot().policies().permits_all(&self.principal, action)
+        self.live
+            .snapshot()
+            .policies()
+            .permits_all(&self.principal, action)
     }
 
     /// Decides a call, on the record. `None` stands for an entity without a GTS id.
     pub(crate) fn authorize(&self, action: Action, id: Option<Id<'_>>) -> bool {
-        self.live.audit().access(self.live.snapshot().policies(), &self.principal, action, id)
+        self.live
+            .audit()
+            .access(self.live.snapshot().policies(), &self.principal, action, id)
     }
 }
 
@@ -54,14 +62,31 @@ impl FromRequestParts<Admin> for Caller {
         let snapshot = admin.live.snapshot();
         let policies = snapshot.policies();
         let anonymous = || match admin.anonymous.as_deref() {
-            Some(_) if is_cross_site(parts) => Err("a page of another site must bring credentials".into()),
+            Some(_) if is_cross_site(parts) => {
+                Err("a page of another site must bring credentials".into())
+            }
             Some(name) => Ok(policies.principal(name)),
             None => Err("this call needs a bearer token or a client certificate".into()),
         };
-        match admin.authenticator.authenticate(parts, policies).await.and_then(|found| found.map_or_else(anonymous, Ok)) {
-            Ok(principal) => Ok(Self { principal, live: admin.live.clone() }),
+        match admin
+            .authenticator
+            .authenticate(parts, policies)
+            .await
+            .and_then(|found| found.map_or_else(anonymous, Ok))
+        {
+            Ok(principal) => Ok(Self {
+                principal,
+                live: admin.live.clone(),
+            }),
             Err(why) => {
-                admin.live.audit().stranger(policies, if parts.method.is_safe() { Action::Read } else { Action::Write });
+                admin.live.audit().stranger(
+                    policies,
+                    if parts.method.is_safe() {
+                        Action::Read
+                    } else {
+                        Action::Write
+                    },
+                );
                 Err(refusal(&why))
             }
         }
@@ -70,9 +95,18 @@ impl FromRequestParts<Admin> for Caller {
 
 /// Whether a browser sends this for another site's page, which must not borrow `admin.principal`.
 fn is_cross_site(parts: &Parts) -> bool {
-    let text = |name| parts.headers.get(name).and_then(|value: &HeaderValue| value.to_str().ok());
+    let text = |name| {
+        parts
+            .headers
+            .get(name)
+            .and_then(|value: &HeaderValue| value.to_str().ok())
+    };
     let own = text(HOST).or(parts.uri.authority().map(|authority| authority.as_str()));
-    parts.headers.contains_key(ORIGIN) && text(ORIGIN).and_then(|origin| origin.split_once("://")).map(|(_, host)| host) != own
+    parts.headers.contains_key(ORIGIN)
+        && text(ORIGIN)
+            .and_then(|origin| origin.split_once("://"))
+            .map(|(_, host)| host)
+            != own
 }
 
 fn refusal(why: &Unproven) -> Response {
@@ -87,5 +121,10 @@ fn refusal(why: &Unproven) -> Response {
         "reason": "unauthenticated",
         "detail": why.to_string(),
     });
-    (status, [hint, (CONTENT_TYPE, "application/problem+json")], problem.to_string()).into_response()
+    (
+        status,
+        [hint, (CONTENT_TYPE, "application/problem+json")],
+        problem.to_string(),
+    )
+        .into_response()
 }

@@ -33,7 +33,12 @@ impl Gate {
             None if request.uri().path() == "/livez" => "ok\n".into_response(),
             None => {
                 let body = json!({ "ready": false, "phase": "starting" });
-                (StatusCode::SERVICE_UNAVAILABLE, [(RETRY_AFTER, "1")], Json(body)).into_response()
+                (
+                    StatusCode::SERVICE_UNAVAILABLE,
+                    [(RETRY_AFTER, "1")],
+                    Json(body),
+                )
+                    .into_response()
             }
         }
     }

@@ -32,13 +32,33 @@ pub(crate) struct Admin {
 }
 
 impl Admin {
-    pub(crate) fn new(config: &AdminConfig, live: Arc<Live>, pipeline: Arc<Pipeline>, authenticator: Arc<Authenticator>) -> Self {
+    pub(crate) fn new(
+        config: &AdminConfig,
+        live: Arc<Live>,
+        pipeline: Arc<Pipeline>,
+        authenticator: Arc<Authenticator>,
+    ) -> Self {
         let anonymous = config.principal.as_ref().map(|name| name.as_str().into());
-        Self { live, pipeline, is_tls: config.tls.is_some(), authenticator, anonymous }
+        Self {
+            live,
+            pipeline,
+            is_tls: config.tls.is_some(),
+            authenticator,
+            anonymous,
+        }
     }
 
     fn router(self) -> Router {
-        let parts = [probes::router(), gts::router(), xregistry::router(), tap::router(), console::router()];
-        parts.into_iter().fold(Router::new(), Router::merge).with_state(self)
+        let parts = [
+            probes::router(),
+            gts::router(),
+            xregistry::router(),
+            tap::router(),
+            console::router(),
+        ];
+        parts
+            .into_iter()
+            .fold(Router::new(), Router::merge)
+            .with_state(self)
     }
 }

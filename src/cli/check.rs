@@ -19,7 +19,9 @@ pub(super) struct Args {
 
 pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
     let mut faults = Faults::default();
-    let loaded = faults.take(global.path()).and_then(|path| runtime::check(&path, &mut faults));
+    let loaded = faults
+        .take(global.path())
+        .and_then(|path| runtime::check(&path, &mut faults));
     let is_sound = report(faults, args.json);
     if let (Some((config, snapshot)), true, false) = (loaded, is_sound, args.json) {
         let counts = [
@@ -31,7 +33,11 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
             (config.routes.len(), "route"),
             (config.sinks.len(), "sink"),
         ];
-        print(format_args!("{} is ok: {}", config.path.display(), counts.map(|(count, noun)| counted(count, noun)).join(", ")));
+        print(format_args!(
+            "{} is ok: {}",
+            config.path.display(),
+            counts.map(|(count, noun)| counted(count, noun)).join(", ")
+        ));
     }
     Ok(is_sound.into())
 }
@@ -42,9 +48,15 @@ fn report(mut faults: Faults, as_json: bool) -> bool {
     let errors = faults.iter().filter(|fault| fault.is_error()).count();
     let warnings = faults.iter().count() - errors;
     if as_json {
-        print_json(&json!({ "ok": errors == 0, "errors": errors, "warnings": warnings, "faults": faults }));
+        print_json(
+            &json!({ "ok": errors == 0, "errors": errors, "warnings": warnings, "faults": faults }),
+        );
     } else if !faults.is_empty() {
-        print(format_args!("{faults}\n{}, {}", counted(errors, "error"), counted(warnings, "warning")));
+        print(format_args!(
+            "{faults}\n{}, {}",
+            counted(errors, "error"),
+            counted(warnings, "warning")
+        ));
     }
     errors == 0
 }

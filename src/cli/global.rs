@@ -25,7 +25,13 @@ pub(crate) struct Global {
 impl Global {
     /// The configuration's file, which need not exist if it was named.
     pub(crate) fn path(&self) -> Result<PathBuf, Fault> {
-        let usual = || USUAL_PLACES.into_iter().map(Path::new).find(|path| path.exists()).map(Path::to_owned);
+        let usual = || {
+            USUAL_PLACES
+                .into_iter()
+                .map(Path::new)
+                .find(|path| path.exists())
+                .map(Path::to_owned)
+        };
         self.config.clone().or_else(usual).ok_or_else(|| {
             Fault::error("there is no gateway.yaml or config/gateway.yaml here")
                 .help("name one with `-c FILE`, or write one with `gts-gateway init`")

@@ -46,7 +46,13 @@ enum Stands {
 }
 
 pub(super) fn run(Args { operation, json }: Args) -> Result<Answer, Failure> {
-    let show = |value: Value, text: String| if json { print_json(&value) } else { print(text) };
+    let show = |value: Value, text: String| {
+        if json {
+            print_json(&value)
+        } else {
+            print(text)
+        }
+    };
     match &operation {
         Operation::Parse { id: text } => match Id::parse(text) {
             Ok(id) => {
@@ -56,17 +62,26 @@ pub(super) fn run(Args { operation, json }: Args) -> Result<Answer, Failure> {
             Err(error) => {
                 if json {
                     let (token, position) = (error.token(), error.position());
-                    print_json(&json!({ "id": text, "valid": false, "error": error.to_string(), "token": token, "position": position }));
+                    print_json(
+                        &json!({ "id": text, "valid": false, "error": error.to_string(), "token": token, "position": position }),
+                    );
                 } else {
-                    complain(format_args!("error: {}", pointed("identifier", text, &error)));
+                    complain(format_args!(
+                        "error: {}",
+                        pointed("identifier", text, &error)
+                    ));
                 }
                 Ok(Answer::No)
             }
         },
         Operation::Match { pattern, id } => {
-            let pattern = Pattern::parse(pattern).map_err(|error| pointed("pattern", pattern, &error))?;
+            let pattern =
+                Pattern::parse(pattern).map_err(|error| pointed("pattern", pattern, &error))?;
             let matches = pattern.matches(identifier(id)?);
-            show(json!({ "pattern": pattern, "id": id, "match": matches }), if matches { "match" } else { "no match" }.into());
+            show(
+                json!({ "pattern": pattern, "id": id, "match": matches }),
+                if matches { "match" } else { "no match" }.into(),
+            );
             Ok(matches.into())
         }
         Operation::Uuid { id, scope } => {
@@ -75,7 +90,10 @@ pub(super) fn run(Args { operation, json }: Args) -> Result<Answer, Failure> {
                 Stands::Major => Scope::Major,
                 Stands::Full => Scope::Full,
             });
-            show(json!({ "id": id, "uuid": uuid.to_string() }), uuid.to_string());
+            show(
+                json!({ "id": id, "uuid": uuid.to_string() }),
+                uuid.to_string(),
+            );
             Ok(Answer::Yes)
         }
     }
@@ -87,13 +105,29 @@ pub(super) fn identifier(text: &str) -> Result<Id<'_>, String> {
 
 /// The error, and under it the text with the bad token marked.
 pub(super) fn pointed(kind: &str, text: &str, error: &IdError) -> String {
-    let before = text.get(..error.position() - 1).unwrap_or(text).chars().count();
+    let before = text
+        .get(..error.position() - 1)
+        .unwrap_or(text)
+        .chars()
+        .count();
     let marks = "^".repeat(error.token().chars().count().max(1));
-    format!("bad {kind}: {error}\n  {}\n  {:before$}{marks}", text.replace(char::is_control, " "), "")
+    format!(
+        "bad {kind}: {error}\n  {}\n  {:before$}{marks}",
+        text.replace(char::is_control, " "),
+        ""
+    )
 }
 
 fn parts(id: Id<'_>) -> Value {
-    let segment = |Segment { vendor, package, namespace, name, major, minor, is_type }| {
+    let segment = |Segment {
+                       vendor,
+                       package,
+                       namespace,
+                       name,
+                       major,
+                       minor,
+                       is_type,
+                   }| {
         json!({ "vendor": vendor, "package": package, "namespace": namespace, "type": name,
                 "major": major, "minor": minor, "is_type": is_type })
     };
@@ -103,12 +137,19 @@ fn parts(id: Id<'_>) -> Value {
 }
 
 fn describe(id: Id<'_>) -> String {
-    let mut lines = vec![if id.is_type() { format!("a type: {id}") } else { format!("an instance of {}", id.type_id()) }];
+    let mut lines = vec![if id.is_type() {
+        format!("a type: {id}")
+    } else {
+        format!("an instance of {}", id.type_id())
+    }];
     lines.extend(id.segments().zip(1..).map(|(segment, number)| {
         let Segment { vendor, package, namespace, name, major, .. } = segment;
         let minor = segment.minor.map(|minor| format!(", minor {minor}")).unwrap_or_default();
         format!("  {number}. vendor {vendor}, package {package}, namespace {namespace}, type {name}, major {major}{minor}")
     }));
-    lines.extend(id.trailing_uuid().map(|uuid| format!("  with the UUID {uuid}")));
+    lines.extend(
+        id.trailing_uuid()
+            .map(|uuid| format!("  with the UUID {uuid}")),
+    );
     lines.join("\n")
 }

@@ -69,13 +69,19 @@ enum Command {
 /// Runs the command that the process was called with.
 pub fn main() -> ExitCode {
     let Cli { global, command } = Cli::parse();
-    crate::telemetry::init_logs(if matches!(command, Command::Run(_)) { "info" } else { "warn" });
+    crate::telemetry::init_logs(if matches!(command, Command::Run(_)) {
+        "info"
+    } else {
+        "warn"
+    });
     // This fails only where a provider is installed already.
-    rustls::crypto::ring::default_provider().install_default().ok();
+    rustls::crypto::ring::default_provider()
+        .install_default()
+        .ok();
     let answer = match command {
         Command::Run(args) => run::run(args, &global),
         Command::Demo(args) => demo::run(args, &global),
-        Command::Init(args) => init::run(args),
+        Command::Init(args) => init::run(args, &global),
         Command::Check(args) => check::run(args, &global),
         Command::Process(args) => process::run(args, &global),
         Command::Id(args) => id::run(args),

@@ -21,7 +21,9 @@ pub(crate) fn print(text: impl Display) {
 pub(crate) fn print_json(value: &impl Serialize) {
     match serde_json::to_string(value) {
         Ok(line) => print(line),
-        Err(error) => complain(format_args!("error: cannot write the result as JSON: {error}")),
+        Err(error) => complain(format_args!(
+            "error: cannot write the result as JSON: {error}"
+        )),
     }
 }
 

@@ -50,15 +50,27 @@ pub(super) struct Headers {
 
 fn header(text: &str) -> Result<Header, String> {
     let (name, value) = text.split_once('=').ok_or("write it as NAME=VALUE")?;
-    let name = http::HeaderName::try_from(name).map_err(|_| format!("`{name}` is no header name"))?;
+    let name =
+        http::HeaderName::try_from(name).map_err(|_| format!("`{name}` is no header name"))?;
     http::HeaderValue::try_from(value).map_err(|_| "a header's value has no control characters")?;
     Ok(Header::new(name.to_string(), value.trim().to_owned()))
 }
 
 impl Headers {
     pub(super) fn onto(&self, event: Event) -> Event {
-        let (keys, headers): (Vec<_>, Vec<_>) = self.headers.iter().cloned().partition(|header| header.is(KEY));
-        Event { key: keys.first().and_then(|key| key.value.as_deref()).map(decode_key), headers, ..event }
+        let (keys, headers): (Vec<_>, Vec<_>) = self
+            .headers
+            .iter()
+            .cloned()
+            .partition(|header| header.is(KEY));
+        Event {
+            key: keys
+                .first()
+                .and_then(|key| key.value.as_deref())
+                .map(decode_key),
+            headers,
+            ..event
+        }
     }
 }
 
@@ -78,17 +90,32 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
     };
     // Whoever feeds a pipe, or watches a terminal, may be waiting for each verdict.
     let is_watched = !args.file.is_file() || io::stdout().is_terminal();
-    let mut output = BufWriter::with_capacity(if is_watched { 0 } else { 1 << 16 }, io::stdout().lock());
+    let mut output =
+        BufWriter::with_capacity(if is_watched { 0 } else { 1 << 16 }, io::stdout().lock());
     let judge = live.source("process");
     block_on(async {
         let (mut routed, mut rejected) = (0u64, 0u64);
         for event in events {
-            let verdict = settle(&live, &judge, &args.principal, &args.headers.onto(event.map_err(unreadable)?)).await?;
-            *(if matches!(verdict, Verdict::Routed(_)) { &mut routed } else { &mut rejected }) += 1;
+            let verdict = settle(
+                &live,
+                &judge,
+                &args.principal,
+                &args.headers.onto(event.map_err(unreadable)?),
+            )
+            .await?;
+            *(if matches!(verdict, Verdict::Routed(_)) {
+                &mut routed
+            } else {
+                &mut rejected
+            }) += 1;
             let mut line = serde_json::to_vec(&verdict).map_err(io::Error::from)?;
             line.push(b'\n');
             let mut write = || output.write_all(&line);
-            match if io::stdout().is_terminal() { progress.suspend(write) } else { write() } {
+            match if io::stdout().is_terminal() {
+                progress.suspend(write)
+            } else {
+                write()
+            } {
                 Err(error) if error.kind() == ErrorKind::BrokenPipe => break,
                 written => written?,
             }
@@ -107,18 +134,36 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
 pub(super) fn whole(input: impl Read, most: usize) -> io::Result<Event> {
     let mut body = Vec::new();
     input.take(most as u64 + 1).read_to_end(&mut body)?;
-    Ok(Event { defect: (body.len() > most).then_some(Defect::TooLarge(body.len())), ..Event::new(body) })
+    Ok(Event {
+        defect: (body.len() > most).then_some(Defect::TooLarge(body.len())),
+        ..Event::new(body)
+    })
 }
 
 /// The final verdict, after any fetch from a remote registry.
-async fn settle(live: &Live, judge: &Judge, principal: &str, event: &Event) -> Result<Verdict, Failure> {
+async fn settle(
+    live: &Live,
+    judge: &Judge,
+    principal: &str,
+    event: &Event,
+) -> Result<Verdict, Failure> {
     let mut absent = Vec::new();
     loop {
-        let attempt = Attempt { absent: &absent, rehearsal: true, ..Attempt::default() };
+        let attempt = Attempt {
+            absent: &absent,
+            rehearsal: true,
+            ..Attempt::default()
+        };
         match judge.judge(&Sender::Named(principal), event, &attempt) {
             Verdict::Pending(id) => {
-                let fetched = live.registry().fetch(&id).await.map_err(|outage| format!("cannot fetch `{id}`: {outage}"))?;
-                if matches!(fetched, Fetched::Absent) || live.snapshot().catalog().resolve(id.as_id()).is_none() {
+                let fetched = live
+                    .registry()
+                    .fetch(&id)
+                    .await
+                    .map_err(|outage| format!("cannot fetch `{id}`: {outage}"))?;
+                if matches!(fetched, Fetched::Absent)
+                    || live.snapshot().catalog().resolve(id.as_id()).is_none()
+                {
                     absent.push(id);
                 }
             }

@@ -53,29 +53,59 @@ struct Within {
 
 impl Within {
     /// Shows `visit` each document with its identifiers, until it breaks.
-    fn each(&self, global: &Global, mut visit: impl FnMut(&[Id<'_>], Node<'_>) -> ControlFlow<()>) -> Result<(), Failure> {
+    fn each(
+        &self,
+        global: &Global,
+        mut visit: impl FnMut(&[Id<'_>], Node<'_>) -> ControlFlow<()>,
+    ) -> Result<(), Failure> {
         let Some(path) = &self.events else {
             let snapshot = global.snapshot()?;
             let catalog = snapshot.catalog();
-            let definitions = catalog.types().map(|it| it.definition()).chain(catalog.instances().map(|it| it.definition()));
+            let definitions = catalog
+                .types()
+                .map(|it| it.definition())
+                .chain(catalog.instances().map(|it| it.definition()));
             for definition in definitions {
-                let text = definition.json.as_ref().map_or_else(|| serde_json::json!(&*definition.text).to_string(), |json| json.to_string());
-                if scan(text.as_bytes()).is_ok_and(|scan| visit(&[definition.id.as_id()], scan.root()).is_break()) {
+                let text = definition.json.as_ref().map_or_else(
+                    || serde_json::json!(&*definition.text).to_string(),
+                    |json| json.to_string(),
+                );
+                if scan(text.as_bytes())
+                    .is_ok_and(|scan| visit(&[definition.id.as_id()], scan.root()).is_break())
+                {
                     break;
                 }
             }
             return Ok(());
         };
-        let limits = if global.has_config() { global.config()?.events } else { EventLimits::default() };
+        let limits = if global.has_config() {
+            global.config()?.events
+        } else {
+            EventLimits::default()
+        };
         let unreadable = |error| input::unreadable(path, &error);
-        for (event, number) in input::Events::new(input::open(path)?, limits.max_bytes).map_err(unreadable)?.zip(1..) {
+        for (event, number) in input::Events::new(input::open(path)?, limits.max_bytes)
+            .map_err(unreadable)?
+            .zip(1..)
+        {
             let event = event.map_err(unreadable)?;
             match scan(event.body.as_deref().unwrap_or_default()) {
-                _ if event.defect.is_some() => complain(format_args!("warning: event {number} is too large or cut short")),
-                Err(error) => complain(format_args!("warning: event {number} is passed over: {error}")),
+                _ if event.defect.is_some() => complain(format_args!(
+                    "warning: event {number} is too large or cut short"
+                )),
+                Err(error) => complain(format_args!(
+                    "warning: event {number} is passed over: {error}"
+                )),
                 Ok(scan) => {
-                    let texts: Vec<_> = limits.id_fields.iter().filter_map(|field| scan.root().get(field)?.as_str()).collect();
-                    let ids: Vec<_> = texts.iter().filter_map(|text| Id::parse(text).ok()).collect();
+                    let texts: Vec<_> = limits
+                        .id_fields
+                        .iter()
+                        .filter_map(|field| scan.root().get(field)?.as_str())
+                        .collect();
+                    let ids: Vec<_> = texts
+                        .iter()
+                        .filter_map(|text| Id::parse(text).ok())
+                        .collect();
                     if visit(&ids, scan.root()).is_break() {
                         break;
                     }
@@ -87,15 +117,24 @@ impl Within {
 }
 
 pub(super) fn run_query(args: QueryArgs, global: &Global) -> Result<Answer, Failure> {
-    let query = Query::parse(&args.expression).map_err(|error| pointed("query", &args.expression, &error))?;
+    let query = Query::parse(&args.expression)
+        .map_err(|error| pointed("query", &args.expression, &error))?;
     let mut found = false;
     args.within.each(global, |ids, root| {
-        let matches = |id: &&Id<'_>| query.pattern.matches(**id) || query.pattern.matches(id.type_id().as_id());
-        if let Some(id) = ids.iter().find(matches).filter(|_| root.fits(&query.brackets)) {
+        let matches = |id: &&Id<'_>| {
+            query.pattern.matches(**id) || query.pattern.matches(id.type_id().as_id())
+        };
+        if let Some(id) = ids
+            .iter()
+            .find(matches)
+            .filter(|_| root.fits(&query.brackets))
+        {
             found = true;
             match (&args.within.events, args.json) {
                 (Some(_), _) => print(compact(root.raw())),
-                (None, true) => print_json(&serde_json::json!({ "id": id, "content": root.to_value() })),
+                (None, true) => {
+                    print_json(&serde_json::json!({ "id": id, "content": root.to_value() }))
+                }
                 (None, false) => print(id),
             }
         }
@@ -105,16 +144,27 @@ pub(super) fn run_query(args: QueryArgs, global: &Global) -> Result<Answer, Fail
 }
 
 pub(super) fn run_attr(args: AttrArgs, global: &Global) -> Result<Answer, Failure> {
-    let Selector { id, path } = Selector::parse(&args.selector).map_err(|error| pointed("selector", &args.selector, &error))?;
+    let Selector { id, path } = Selector::parse(&args.selector)
+        .map_err(|error| pointed("selector", &args.selector, &error))?;
     let wanted = match &args.within.events {
         Some(_) => id.to_buf(),
-        None if id.is_type() => return Err(format!("`{id}` is a type, and a selector reads an instance").into()),
-        None => global.snapshot()?.catalog().instance(id).map_or_else(|| id.to_buf(), |instance| instance.id().clone()),
+        None if id.is_type() => {
+            return Err(format!("`{id}` is a type, and a selector reads an instance").into());
+        }
+        None => global
+            .snapshot()?
+            .catalog()
+            .instance(id)
+            .map_or_else(|| id.to_buf(), |instance| instance.id().clone()),
     };
-    let family = crate::id::Pattern::parse(id.as_str()).ok().filter(|_| args.within.events.is_some());
+    let family = crate::id::Pattern::parse(id.as_str())
+        .ok()
+        .filter(|_| args.within.events.is_some());
     let (mut is_known, mut found) = (false, false);
     args.within.each(global, |ids, root| {
-        if !ids.iter().any(|id| *id == wanted.as_id() || family.as_ref().is_some_and(|family| family.matches(*id))) {
+        if !ids.iter().any(|id| {
+            *id == wanted.as_id() || family.as_ref().is_some_and(|family| family.matches(*id))
+        }) {
             return ControlFlow::Continue(());
         }
         is_known = true;
@@ -125,7 +175,11 @@ pub(super) fn run_attr(args: AttrArgs, global: &Global) -> Result<Answer, Failur
                 _ => print(compact(value.raw())),
             }
         }
-        if args.within.events.is_some() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        if args.within.events.is_some() {
+            ControlFlow::Continue(())
+        } else {
+            ControlFlow::Break(())
+        }
     })?;
     match (is_known, found) {
         (false, _) => complain(format_args!("`{id}` was not found")),

@@ -31,7 +31,10 @@ pub(super) fn run(Args {}: Args, global: &Global) -> Result<Answer, Failure> {
 
 /// Resolves on SIGTERM or SIGINT. Both are caught from this call on.
 pub(crate) fn termination() -> io::Result<impl Future<Output = ()>> {
-    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let (mut terminate, mut interrupt) = (
+        signal(SignalKind::terminate())?,
+        signal(SignalKind::interrupt())?,
+    );
     Ok(async move {
         tokio::select! {
             _ = terminate.recv() => {}
@@ -42,7 +45,9 @@ pub(crate) fn termination() -> io::Result<impl Future<Output = ()>> {
 
 /// Runs a command's asynchronous part, and then waits for no task that is left.
 pub(crate) fn block_on<T>(work: impl Future<Output = Result<T, Failure>>) -> Result<T, Failure> {
-    let runtime = tokio::runtime::Builder::new_multi_thread().enable_all().build()?;
+    let runtime = tokio::runtime::Builder::new_multi_thread()
+        .enable_all()
+        .build()?;
     let result = runtime.block_on(work);
     runtime.shutdown_timeout(Duration::from_millis(200));
     result

@@ -22,7 +22,12 @@ pub(crate) struct AdminConfig {
 
 impl Default for AdminConfig {
     fn default() -> Self {
-        Self { listen: "127.0.0.1:9464".to_owned().into(), principal: None, tls: None, jwt: Vec::new() }
+        Self {
+            listen: "127.0.0.1:9464".to_owned().into(),
+            principal: None,
+            tls: None,
+            jwt: Vec::new(),
+        }
     }
 }
 

@@ -11,7 +11,12 @@ const LARGEST_BODY: usize = 1 << 30;
 
 impl Config {
     pub(super) fn check(&self, faults: &mut Faults) {
-        check_listener(&self.admin.listen, self.admin.tls.as_ref(), &self.admin.jwt, faults);
+        check_listener(
+            &self.admin.listen,
+            self.admin.tls.as_ref(),
+            &self.admin.jwt,
+            faults,
+        );
         self.registry.check(&self.span("/registry"), faults);
         self.telemetry.check(faults);
         for (name, source) in &self.sources {
@@ -23,23 +28,39 @@ impl Config {
         self.check_names(faults);
         self.check_ports(faults);
         self.check_dead_letter(faults);
-        for (key, bytes) in [("max_bytes", self.events.max_bytes), ("max_batch_bytes", self.events.max_batch_bytes)] {
+        for (key, bytes) in [
+            ("max_bytes", self.events.max_bytes),
+            ("max_batch_bytes", self.events.max_batch_bytes),
+        ] {
             if !(1..=LARGEST_BODY).contains(&bytes) {
                 let fault = Fault::error(format!("`{key}` is from 1 to {LARGEST_BODY}"));
                 faults.push(fault.at(&self.span(&format!("/events/{key}"))));
             }
         }
-        if self.audit.as_ref().is_some_and(|audit| !(0.0..=1.0).contains(&audit.sample)) {
-            faults.push(Fault::error("`sample` is a share from 0 to 1").at(&self.span("/audit/sample")));
+        if self
+            .audit
+            .as_ref()
+            .is_some_and(|audit| !(0.0..=1.0).contains(&audit.sample))
+        {
+            faults.push(
+                Fault::error("`sample` is a share from 0 to 1").at(&self.span("/audit/sample")),
+            );
         }
     }
 
     /// Names stand in headers and labels.
     fn check_names(&self, faults: &mut Faults) {
-        let sources = self.sources.iter().map(|(name, source)| (name, &source.span));
-        for (name, span) in sources.chain(self.sinks.iter().map(|(name, sink)| (name, &sink.span))) {
+        let sources = self
+            .sources
+            .iter()
+            .map(|(name, source)| (name, &source.span));
+        for (name, span) in sources.chain(self.sinks.iter().map(|(name, sink)| (name, &sink.span)))
+        {
             if name.is_empty() || name.trim() != name || name.contains(char::is_control) {
-                faults.push(Fault::error(format!("{name:?} cannot be the name of a source or a sink")).at(span));
+                faults.push(
+                    Fault::error(format!("{name:?} cannot be the name of a source or a sink"))
+                        .at(span),
+                );
             }
         }
     }
@@ -47,9 +68,17 @@ impl Config {
     fn check_ports(&self, faults: &mut Faults) {
         let mut taken = vec![("admin", self.admin.listen.as_str())];
         for (name, source) in &self.sources {
-            let SourceKind::Http(http) = &source.kind else { continue };
-            if let Some((other, _)) = taken.iter().find(|(_, address)| *address == *http.listen && !address.ends_with(":0")) {
-                faults.push(Fault::error(format!("`{name}` and `{other}` listen on the same address")).at(&http.listen.span));
+            let SourceKind::Http(http) = &source.kind else {
+                continue;
+            };
+            if let Some((other, _)) = taken
+                .iter()
+                .find(|(_, address)| *address == *http.listen && !address.ends_with(":0"))
+            {
+                faults.push(
+                    Fault::error(format!("`{name}` and `{other}` listen on the same address"))
+                        .at(&http.listen.span),
+                );
             }
             taken.push((name, &http.listen));
         }
@@ -57,21 +86,35 @@ impl Config {
 
     fn check_dead_letter(&self, faults: &mut Faults) {
         match &self.dead_letter {
-            Some(DeadLetterTarget::Topic { sink, .. }) if !self.sink_names().any(|name| name == sink) => faults.push(
-                Fault::error(format!("`dead_letter` names the sink `{sink}`, which is not defined"))
+            Some(DeadLetterTarget::Topic { sink, .. })
+                if !self.sink_names().any(|name| name == sink) =>
+            {
+                faults.push(
+                    Fault::error(format!(
+                        "`dead_letter` names the sink `{sink}`, which is not defined"
+                    ))
                     .at(&self.span("/dead_letter/sink"))
                     .suggest(sink, self.sink_names()),
-            ),
+                )
+            }
             Some(DeadLetterTarget::Topic { sink, topic }) => {
-                let Some(destination) = self.sinks.get(sink).map(|sink| self.destination(sink)) else { return };
+                let Some(destination) = self.sinks.get(sink).map(|sink| self.destination(sink))
+                else {
+                    return;
+                };
                 let looping = destination.reserved.source_fed_by(topic);
-                let looping = looping.map(|source| format!("it makes a loop, as it feeds the source `{source}`"));
+                let looping = looping
+                    .map(|source| format!("it makes a loop, as it feeds the source `{source}`"));
                 if let Some(why) = (destination.check_topic)(topic).err().or(looping) {
-                    let fault = Fault::error(format!("`{topic}` cannot be the dead-letter topic: {why}"));
+                    let fault =
+                        Fault::error(format!("`{topic}` cannot be the dead-letter topic: {why}"));
                     faults.push(fault.at(&self.span("/dead_letter/topic")));
                 }
             }
-            None if self.written("dead_letter").is_none_or(|written| written.is_null()) => {
+            None if self
+                .written("dead_letter")
+                .is_none_or(|written| written.is_null()) =>
+            {
                 for (name, source) in self.sources.iter().filter(|(_, source)| source.is_broker()) {
                     faults.push(
                         Fault::error(format!("the source `{name}` needs a place for the events that are rejected"))
@@ -86,10 +129,22 @@ impl Config {
 
     /// Warns of principals that no policy file has. It is no error, so that deleting one always revokes it.
     pub(crate) fn check_principals(&self, policies: &Policies, faults: &mut Faults) {
-        let fixed = self.sources.values().filter_map(|source| source.principal.as_ref());
-        let subscribers = self.routes.iter().filter_map(|route| route.subscriber.as_ref());
-        for name in fixed.chain(subscribers).chain(&self.admin.principal).filter(|name| !policies.is_configured(name)) {
-            let fault = Fault::warning(format!("no policy file has the principal `{name}`, so it may do nothing"));
+        let fixed = self
+            .sources
+            .values()
+            .filter_map(|source| source.principal.as_ref());
+        let subscribers = self
+            .routes
+            .iter()
+            .filter_map(|route| route.subscriber.as_ref());
+        for name in fixed
+            .chain(subscribers)
+            .chain(&self.admin.principal)
+            .filter(|name| !policies.is_configured(name))
+        {
+            let fault = Fault::warning(format!(
+                "no policy file has the principal `{name}`, so it may do nothing"
+            ));
             faults.push(fault.at(&name.span).suggest(name, policies.names()));
         }
     }

@@ -34,12 +34,20 @@ impl<'de> Visitor<'de> for WordOrMapping {
     }
 
     fn visit_str<E: de::Error>(self, word: &str) -> Result<DeadLetterTarget, E> {
-        if word == "discard" { Ok(DeadLetterTarget::Discard) } else { Err(E::invalid_value(Unexpected::Str(word), &self)) }
+        if word == "discard" {
+            Ok(DeadLetterTarget::Discard)
+        } else {
+            Err(E::invalid_value(Unexpected::Str(word), &self))
+        }
     }
 
     fn visit_map<A: MapAccess<'de>>(self, map: A) -> Result<DeadLetterTarget, A::Error> {
-        let DeadLetterTopic { sink, topic } = DeadLetterTopic::deserialize(MapAccessDeserializer::new(map))?;
-        Ok(DeadLetterTarget::Topic { sink, topic: topic.unwrap_or_else(|| "dead".to_owned()) })
+        let DeadLetterTopic { sink, topic } =
+            DeadLetterTopic::deserialize(MapAccessDeserializer::new(map))?;
+        Ok(DeadLetterTarget::Topic {
+            sink,
+            topic: topic.unwrap_or_else(|| "dead".to_owned()),
+        })
     }
 }
 

@@ -77,22 +77,38 @@ impl Config {
     /// Reads and checks a file, reaching no network. If `faults` gains an error, parts may be missing.
     pub(crate) fn load(path: &Path, faults: &mut Faults) -> Option<Self> {
         let mut documents = faults.take(document::read(path))?.into_iter();
-        let empty = || Fault::error("the file is empty").in_file(path).help("`gts-gateway init` writes a working one");
+        let empty = || {
+            Fault::error("the file is empty")
+                .in_file(path)
+                .help("`gts-gateway init` writes a working one")
+        };
         let mut document = faults.take(documents.next().ok_or_else(empty))?;
         if let Some(second) = documents.next() {
-            faults.push(Fault::error("a configuration is one YAML document, and this is a second").at(&second.span));
+            faults.push(
+                Fault::error("a configuration is one YAML document, and this is a second")
+                    .at(&second.span),
+            );
         }
         document::expand_environment(&mut document, &|name| std::env::var(name).ok(), faults);
         let config: Self = document::deserialize(&document, faults)?;
-        let mut config = Self { path: path.to_owned(), document: Some(document), ..config };
-        config.registry.anchor(path.parent().unwrap_or(Path::new("")));
+        let mut config = Self {
+            path: path.to_owned(),
+            document: Some(document),
+            ..config
+        };
+        config
+            .registry
+            .anchor(path.parent().unwrap_or(Path::new("")));
         config.check(faults);
         Some(config)
     }
 
     /// The place of the value at a JSON Pointer, or of the nearest one around it.
     pub(crate) fn span(&self, pointer: &str) -> Span {
-        self.document.as_ref().map_or_else(|| Span::file(&self.path), |document| document.span_at(pointer).clone())
+        self.document.as_ref().map_or_else(
+            || Span::file(&self.path),
+            |document| document.span_at(pointer).clone(),
+        )
     }
 
     /// What the file has under a key, even if it was too faulty to be read.

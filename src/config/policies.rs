@@ -14,7 +14,9 @@ pub(crate) fn policy_documents(paths: &[impl AsRef<Path>], faults: &mut Faults) 
     let mut documents = Vec::new();
     for root in paths.iter().map(AsRef::as_ref) {
         for file in document::files(root, faults) {
-            if (file == root || Syntax::of(&file).is_some()) && seen.insert(file.canonicalize().unwrap_or(file.clone())) {
+            if (file == root || Syntax::of(&file).is_some())
+                && seen.insert(file.canonicalize().unwrap_or(file.clone()))
+            {
                 documents.extend(faults.take(document::read(&file)).into_iter().flatten());
             }
         }
@@ -26,7 +28,16 @@ pub(crate) fn policy_documents(paths: &[impl AsRef<Path>], faults: &mut Faults) 
 }
 
 /// Compiles the policy set at `paths`.
-pub(crate) fn read_policies(paths: &[impl AsRef<Path>], combine: Combine, faults: &mut Faults) -> Policies {
+pub(crate) fn read_policies(
+    paths: &[impl AsRef<Path>],
+    combine: Combine,
+    faults: &mut Faults,
+) -> Policies {
     let check_key = |pem: &str| crate::identity::PublicKey::from_pem(pem).map(drop);
-    Policies::compile(&policy_documents(paths, faults), combine, &check_key, faults)
+    Policies::compile(
+        &policy_documents(paths, faults),
+        combine,
+        &check_key,
+        faults,
+    )
 }

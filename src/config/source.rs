@@ -56,8 +56,24 @@ struct SharedKeys {
 }
 
 impl From<Merged<SharedKeys, SourceKind>> for Source {
-    fn from(Merged(SharedKeys { principal, mode, default_type, signature }, kind): Merged<SharedKeys, SourceKind>) -> Self {
-        Self { kind, principal, mode, default_type, signature }
+    fn from(
+        Merged(
+            SharedKeys {
+                principal,
+                mode,
+                default_type,
+                signature,
+            },
+            kind,
+        ): Merged<SharedKeys, SourceKind>,
+    ) -> Self {
+        Self {
+            kind,
+            principal,
+            mode,
+            default_type,
+            signature,
+        }
     }
 }
 
@@ -108,7 +124,11 @@ impl Source {
             ),
             _ => {}
         }
-        if self.default_type.as_ref().is_some_and(|id| !id.as_id().is_type()) {
+        if self
+            .default_type
+            .as_ref()
+            .is_some_and(|id| !id.as_id().is_type())
+        {
             faults.push(Fault::error("`default_type` must be a type, which ends in `~`").at(span));
         }
     }

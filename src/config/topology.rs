@@ -13,7 +13,12 @@ use crate::{
 impl Config {
     /// Compiles `entries`, which may come from a newer file, against the sinks of this one.
     pub(crate) fn compile_routes(&self, entries: &[RouteEntry], faults: &mut Faults) -> Routes {
-        let destination = |name: &str| (name.to_owned(), self.sinks.get(name).map(|sink| self.destination(sink)));
+        let destination = |name: &str| {
+            (
+                name.to_owned(),
+                self.sinks.get(name).map(|sink| self.destination(sink)),
+            )
+        };
         let sinks: BTreeMap<_, _> = self.sink_names().map(destination).collect();
         Routes::compile(entries, &sinks, faults)
     }
@@ -23,19 +28,30 @@ impl Config {
             let topics = match (&source.kind, &sink.kind) {
                 (SourceKind::Nats(source), SinkKind::Nats(sink)) => source.feeds_from(sink),
                 (SourceKind::Kafka(source), SinkKind::Kafka(sink)) => source.feeds_from(sink),
-                (SourceKind::Http(source), SinkKind::Http(sink)) if source.is_fed_by(sink) => vec![String::new()],
+                (SourceKind::Http(source), SinkKind::Http(sink)) if source.is_fed_by(sink) => {
+                    vec![String::new()]
+                }
                 _ => Vec::new(),
             };
-            topics.into_iter().filter_map(|topics| Some((name.clone(), Regex::new(&topics).ok()?)))
+            topics
+                .into_iter()
+                .filter_map(|topics| Some((name.clone(), Regex::new(&topics).ok()?)))
         });
         // Two sinks of one kind may be one place under two names, so the topic is reserved on both.
-        let is_alike = |name: &str| self.sinks.get(name).is_some_and(|other| discriminant(&other.kind) == discriminant(&sink.kind));
+        let is_alike = |name: &str| {
+            self.sinks
+                .get(name)
+                .is_some_and(|other| discriminant(&other.kind) == discriminant(&sink.kind))
+        };
         let dead_letter = match &self.dead_letter {
             Some(DeadLetterTarget::Topic { sink, topic }) if is_alike(sink) => Some(topic.clone()),
             _ => None,
         };
         Destination {
-            reserved: Arc::new(Reserved { feeding: feeding.collect(), dead_letter }),
+            reserved: Arc::new(Reserved {
+                feeding: feeding.collect(),
+                dead_letter,
+            }),
             needs_topic: matches!(sink.kind, SinkKind::Nats(_) | SinkKind::Kafka(_)),
             check_topic: match sink.kind {
                 SinkKind::Nats(_) => check_subject,
@@ -54,7 +70,10 @@ fn check_name(topic: &str) -> Result<(), String> {
 }
 
 fn check_subject(subject: &str) -> Result<(), String> {
-    if subject.split('.').any(|token| matches!(token, "" | "*" | ">") || token.contains(char::is_whitespace)) {
+    if subject
+        .split('.')
+        .any(|token| matches!(token, "" | "*" | ">") || token.contains(char::is_whitespace))
+    {
         return Err("a subject has no empty token, wildcard or whitespace".to_owned());
     }
     check_name(subject)

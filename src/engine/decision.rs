@@ -50,7 +50,12 @@ pub(super) fn refuse(reason: Reason, detail: impl Into<String>) -> Stop {
 }
 
 /// Identifies, authorizes, validates, routes and casts one event. It does no I/O.
-pub(crate) fn decide(snapshot: &Snapshot, principal: &Principal, event: &Event, context: &Context<'_>) -> Verdict {
+pub(crate) fn decide(
+    snapshot: &Snapshot,
+    principal: &Principal,
+    event: &Event,
+    context: &Context<'_>,
+) -> Verdict {
     let renewed = snapshot.policies().renewed(principal);
     let principal = renewed.as_ref().unwrap_or(principal);
     let judged = reading::read(snapshot, principal, event, context, |case| {
@@ -61,7 +66,10 @@ pub(crate) fn decide(snapshot: &Snapshot, principal: &Principal, event: &Event, 
     });
     judged.map_or_else(
         |stop| match *stop {
-            Verdict::Rejected(rejection) => Verdict::Rejected(Rejection { principal: Some(principal.clone()), ..rejection }),
+            Verdict::Rejected(rejection) => Verdict::Rejected(Rejection {
+                principal: Some(principal.clone()),
+                ..rejection
+            }),
             other => other,
         },
         Verdict::Routed,
@@ -71,7 +79,12 @@ pub(crate) fn decide(snapshot: &Snapshot, principal: &Principal, event: &Event, 
 impl Case<'_> {
     /// A rejection with all that is established so far.
     #[cold]
-    pub(super) fn rejection(&self, reason: Reason, detail: impl Into<String>, rule: Option<&Arc<Rule>>) -> Rejection {
+    pub(super) fn rejection(
+        &self,
+        reason: Reason,
+        detail: impl Into<String>,
+        rule: Option<&Arc<Rule>>,
+    ) -> Rejection {
         Rejection {
             type_id: Some(self.plan.course.type_id.clone()),
             instance: self.instances.first().cloned(),
@@ -86,8 +99,13 @@ impl Case<'_> {
         if course.schema.is_some() {
             return Ok(());
         }
-        let could_emit = |id: &IdBuf| self.snapshot.policies().could_emit(self.principal, id.as_id());
-        let is_settled = || course.type_id.as_id().last().minor.is_some() && self.attributes.are_known();
+        let could_emit = |id: &IdBuf| {
+            self.snapshot
+                .policies()
+                .could_emit(self.principal, id.as_id())
+        };
+        let is_settled =
+            || course.type_id.as_id().last().minor.is_some() && self.attributes.are_known();
         if self.snapshot.has_remote
             && !self.context.absent.contains(&course.type_id)
             && (could_emit(&course.type_id) || self.instances.iter().any(could_emit))

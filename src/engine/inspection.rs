@@ -1,16 +1,13 @@
 //! Questions about a snapshot that deliver nothing: why a decision falls, and what will go wrong later.
 
-use super::{
-    Context, Rejection, Snapshot, Verdict,
-    plan::Casts,
-    reading,
-};
+use super::{Context, Rejection, Snapshot, Verdict, plan::Casts, reading};
 use crate::{
     event::{Attributes, Event},
     fault::Fault,
     id::{Id, Pattern},
     policy::{Action, Explanation, Principal},
     route::{CastTo, Route},
+    schema::Format,
 };
 
 /// What a decision is about.
@@ -31,63 +28,128 @@ pub(crate) fn explain(
     let policies = snapshot.policies();
     match subject {
         Subject::Id(id) if is_of_events(snapshot, action, id) => {
-            let type_id = snapshot.course(id.type_id().as_id(), Casts::On).type_id.clone();
-            let instance = (!id.is_type()).then(|| if id.parent().is_some() { id.retyped(type_id.as_id()) } else { id.to_buf() });
-            Ok(policies.explain(principal, action, type_id.as_id(), instance.as_ref().map(|id| id.as_id()), Attributes::Unknown))
+            let type_id = snapshot
+                .course(id.type_id().as_id(), Casts::On)
+                .type_id
+                .clone();
+            let instance = (!id.is_type()).then(|| {
+                if id.parent().is_some() {
+                    id.retyped(type_id.as_id())
+                } else {
+                    id.to_buf()
+                }
+            });
+            Ok(policies.explain(
+                principal,
+                action,
+                type_id.as_id(),
+                instance.as_ref().map(|id| id.as_id()),
+                Attributes::Unknown,
+            ))
         }
         Subject::Id(id) => Ok(policies.explain(principal, action, id, None, Attributes::Unknown)),
-        Subject::Event(event) => reading::read(snapshot, principal, event, &Context::default(), |case| {
-            case.body.refuse_broken_json()?;
-            let about = |instance| policies.explain(principal, action, case.plan.course.type_id.as_id(), instance, case.attributes);
-            let each = case.instances.iter().map(|id| about(Some(id.as_id())));
-            Ok(each.min_by_key(|explanation| explanation.decision).unwrap_or_else(|| about(None)))
-        })
-        .map_err(|stop| match *stop {
-            Verdict::Rejected(rejection) => Box::new(rejection),
-            _ => Box::new(Rejection::new(super::Reason::Malformed, "the event cannot be read")),
-        }),
+        Subject::Event(event) => {
+            reading::read(snapshot, principal, event, &Context::default(), |case| {
+                case.body.refuse_broken_json()?;
+                let about = |instance| {
+                    policies.explain(
+                        principal,
+                        action,
+                        case.plan.course.type_id.as_id(),
+                        instance,
+                        case.attributes,
+                    )
+                };
+                let each = case.instances.iter().map(|id| about(Some(id.as_id())));
+                Ok(each
+                    .min_by_key(|explanation| explanation.decision)
+                    .unwrap_or_else(|| about(None)))
+            })
+            .map_err(|stop| match *stop {
+                Verdict::Rejected(rejection) => Box::new(rejection),
+                _ => Box::new(Rejection::new(
+                    super::Reason::Malformed,
+                    "the event cannot be read",
+                )),
+            })
+        }
     }
 }
 
 /// Whether `id` is asked about as an event's, and not as a registered entity such as a topic.
 fn is_of_events(snapshot: &Snapshot, action: Action, id: Id<'_>) -> bool {
-    matches!(action, Action::Emit | Action::Subscribe) && (id.is_type() || snapshot.catalog().instance(id).is_none())
+    matches!(action, Action::Emit | Action::Subscribe)
+        && (id.is_type() || snapshot.catalog().instance(id).is_none())
 }
 
 impl Snapshot {
     /// The registered types with events that a route matches.
     pub(crate) fn types_on<'a>(&'a self, route: &'a Route) -> impl Iterator<Item = Id<'a>> {
-        let types = self.catalog().types().filter(|schema| !schema.is_abstract() && !schema.is_faulty());
-        types.map(|schema| schema.id().as_id()).filter(|id| route.query.pattern.matches(*id))
+        let types = self
+            .catalog()
+            .types()
+            .filter(|schema| !schema.is_abstract() && !schema.is_faulty());
+        types
+            .map(|schema| schema.id().as_id())
+            .filter(|id| route.query.pattern.matches(*id))
     }
 
     /// Whether the route's subscriber may see any event of the type.
     pub(crate) fn shows(&self, route: &Route, type_id: Id<'_>) -> bool {
         let course = self.course(type_id, Casts::On);
-        course.legs.iter().any(|leg| leg.route.name == route.name && leg.may_be_visible())
+        course
+            .legs
+            .iter()
+            .any(|leg| leg.route.name == route.name && leg.may_be_visible())
     }
 }
 
 /// Warns of each route whose cast can fail for a registered type.
 pub(crate) fn cast_warnings(snapshot: &Snapshot) -> Vec<Fault> {
     let mut warnings = Vec::new();
-    for route in snapshot.routes().iter().filter(|route| route.cast != CastTo::AsSent) {
+    for route in snapshot
+        .routes()
+        .iter()
+        .filter(|route| route.cast != CastTo::AsSent)
+    {
         for id in snapshot.types_on(route) {
             let course = snapshot.course(id, Casts::On);
-            let Some(leg) = course.legs.iter().find(|leg| leg.route.name == route.name && leg.may_be_visible()) else { continue };
+            let Some(leg) = course
+                .legs
+                .iter()
+                .find(|leg| leg.route.name == route.name && leg.may_be_visible())
+            else {
+                continue;
+            };
             let name = &route.name;
             warnings.extend(match &leg.cast {
-                Err(why) if !course.schema.as_ref().is_some_and(|schema| schema.can_be_cast()) => {
-                    Some(Fault::error(format!("the route `{name}` cannot cast `{id}`: {why}")).at(&route.span))
+                Err(why)
+                    if course
+                        .schema
+                        .as_ref()
+                        .is_some_and(|schema| schema.format() == Format::Xsd) =>
+                {
+                    Some(
+                        Fault::error(format!("the route `{name}` cannot cast `{id}`: {why}"))
+                            .at(&route.span),
+                    )
                 }
-                Err(why) => Some(Fault::warning(format!("the route `{name}` cannot cast `{id}`: {why}")).at(&route.span)),
+                Err(why) => Some(
+                    Fault::warning(format!("the route `{name}` cannot cast `{id}`: {why}"))
+                        .at(&route.span),
+                ),
                 Ok(None) => None,
-                Ok(Some(cast)) => Some(cast.plan.risks()).filter(|risks| !risks.is_empty()).map(|risks| {
-                    let target = cast.target.id().as_id().last();
-                    let version = format!("v{}.{}", target.major, target.minor.unwrap_or(0));
-                    Fault::warning(format!("on the route `{name}`, the cast of `{id}` to {version} can fail: {}", risks.join("; ")))
+                Ok(Some(cast)) => Some(cast.plan.risks())
+                    .filter(|risks| !risks.is_empty())
+                    .map(|risks| {
+                        let target = cast.target.id().as_id().last();
+                        let version = format!("v{}.{}", target.major, target.minor.unwrap_or(0));
+                        Fault::warning(format!(
+                            "on the route `{name}`, the cast of `{id}` to {version} can fail: {}",
+                            risks.join("; ")
+                        ))
                         .at(&route.span)
-                }),
+                    }),
             });
         }
     }
@@ -98,16 +160,27 @@ pub(crate) fn cast_warnings(snapshot: &Snapshot) -> Vec<Fault> {
 pub(crate) fn warnings(snapshot: &Snapshot) -> Vec<Fault> {
     let is_a_type = |pattern: &Pattern| {
         let with_tilde = format!("{pattern}~");
-        pattern.ends_in_instance() && Id::parse(&with_tilde).is_ok_and(|id| snapshot.catalog().resolve(id).is_some())
+        pattern.ends_in_instance()
+            && Id::parse(&with_tilde).is_ok_and(|id| snapshot.catalog().resolve(id).is_some())
     };
-    let of_rules = snapshot.policies().rules().map(|rule| (&rule.pattern, &rule.span));
-    let of_routes = snapshot.routes().iter().map(|route| (&route.query.pattern, &route.span));
-    let forgetful = of_rules.chain(of_routes).filter(|(pattern, _)| is_a_type(pattern));
+    let of_rules = snapshot
+        .policies()
+        .rules()
+        .map(|rule| (&rule.pattern, &rule.span));
+    let of_routes = snapshot
+        .routes()
+        .iter()
+        .map(|route| (&route.query.pattern, &route.span));
+    let forgetful = of_rules
+        .chain(of_routes)
+        .filter(|(pattern, _)| is_a_type(pattern));
     forgetful
         .map(|(pattern, span)| {
-            Fault::warning(format!("`{pattern}` matches only an instance, though a type of that name is registered"))
-                .at(span)
-                .help("end the pattern with `~` to match the type")
+            Fault::warning(format!(
+                "`{pattern}` matches only an instance, though a type of that name is registered"
+            ))
+            .at(span)
+            .help("end the pattern with `~` to match the type")
         })
         .collect()
 }

@@ -65,7 +65,13 @@ impl Equivalent<Key> for Lookup<'_> {
 type Kept<T> = Cache<Key, Arc<T>, UnitWeighter, RandomState>;
 
 fn kept<T>() -> Kept<T> {
-    Cache::with(KEPT as usize, KEPT, UnitWeighter, RandomState::default(), DefaultLifecycle::default())
+    Cache::with(
+        KEPT as usize,
+        KEPT,
+        UnitWeighter,
+        RandomState::default(),
+        DefaultLifecycle::default(),
+    )
 }
 
 /// A snapshot's bounded caches.
@@ -76,15 +82,27 @@ pub(super) struct Plans {
 
 impl Default for Plans {
     fn default() -> Self {
-        Self { courses: kept(), plans: kept() }
+        Self {
+            courses: kept(),
+            plans: kept(),
+        }
     }
 }
 
 impl Snapshot {
     /// The plan for a claimed type, which is checked here unless it has been seen.
     #[inline]
-    pub(super) fn plan(&self, principal: &Principal, claimed: &str, casts: Casts) -> Result<Arc<Plan>, IdError> {
-        match self.plans.plans.get(&Lookup(principal.profile(), casts, claimed)) {
+    pub(super) fn plan(
+        &self,
+        principal: &Principal,
+        claimed: &str,
+        casts: Casts,
+    ) -> Result<Arc<Plan>, IdError> {
+        match self
+            .plans
+            .plans
+            .get(&Lookup(principal.profile(), casts, claimed))
+        {
             Some(plan) => Ok(plan),
             None => Ok(self.new_plan(principal, Id::parse(claimed)?, casts)),
         }
@@ -99,12 +117,25 @@ impl Snapshot {
         let legs = course.legs.iter().map(|leg| LegGrants {
             topic: leg.topic_instance.as_ref().map(grants),
             after_cast: (leg.target())
-                .map(|target| emit.joined(&grants(target.id()), self.policies().combine(), reads_defaults))
+                .map(|target| {
+                    emit.joined(
+                        &grants(target.id()),
+                        self.policies().combine(),
+                        reads_defaults,
+                    )
+                })
                 .filter(|joined| joined.rules().any(|rule| reads_defaults(rule))),
         });
-        let plan = Arc::new(Plan { legs: legs.collect(), emit, course });
+        let plan = Arc::new(Plan {
+            legs: legs.collect(),
+            emit,
+            course,
+        });
         if plan.course.schema.is_some() {
-            self.plans.plans.insert(Key(principal.profile(), casts, claimed.as_str().into()), plan.clone());
+            self.plans.plans.insert(
+                Key(principal.profile(), casts, claimed.as_str().into()),
+                plan.clone(),
+            );
         }
         plan
     }
@@ -114,13 +145,28 @@ impl Snapshot {
             return course;
         }
         let schema = self.catalog().resolve(claimed).cloned();
-        let type_id = schema.as_ref().map_or_else(|| claimed.to_buf(), |schema| schema.id().clone());
+        let type_id = schema
+            .as_ref()
+            .map_or_else(|| claimed.to_buf(), |schema| schema.id().clone());
         // An unknown type is routed only in shadow mode.
-        let routes = if schema.is_some() || casts == Casts::Off { self.routes().for_type(type_id.as_id()) } else { Vec::new() };
-        let legs = routes.into_iter().map(|route| Leg::new(self, route, &type_id, schema.as_ref(), casts)).collect();
-        let course = Arc::new(Course { type_id, schema, legs });
+        let routes = if schema.is_some() || casts == Casts::Off {
+            self.routes().for_type(type_id.as_id())
+        } else {
+            Vec::new()
+        };
+        let legs = routes
+            .into_iter()
+            .map(|route| Leg::new(self, route, &type_id, schema.as_ref(), casts))
+            .collect();
+        let course = Arc::new(Course {
+            type_id,
+            schema,
+            legs,
+        });
         if course.schema.is_some() {
-            self.plans.courses.insert(Key(0, casts, claimed.as_str().into()), course.clone());
+            self.plans
+                .courses
+                .insert(Key(0, casts, claimed.as_str().into()), course.clone());
         }
         course
     }

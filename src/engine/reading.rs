@@ -43,7 +43,12 @@ impl Body<'_> {
     /// With no schema to say what format it has, a body that starts as JSON must be JSON.
     pub(super) fn refuse_broken_json(&self) -> Result<(), Stop> {
         match self.data {
-            Data::Unknown(bytes, error) if matches!(without_bom(bytes).trim_ascii_start(), [] | [b'{' | b'[' | b'"', ..]) => {
+            Data::Unknown(bytes, error)
+                if matches!(
+                    without_bom(bytes).trim_ascii_start(),
+                    [] | [b'{' | b'[' | b'"', ..]
+                ) =>
+            {
                 Err(malformed(error))
             }
             _ => Ok(()),
@@ -80,14 +85,26 @@ pub(super) fn read<T>(
     then: impl FnOnce(&Case<'_>) -> Result<T, Stop>,
 ) -> Result<T, Stop> {
     check_size(event, snapshot.events().max_bytes)?;
-    let reader = Reader { snapshot, principal, event, context, hops: hops(event)? };
+    let reader = Reader {
+        snapshot,
+        principal,
+        event,
+        context,
+        hops: hops(event)?,
+    };
     if let Some(Defect::Malformed(detail)) = &event.defect {
         return Err(malformed(detail));
     }
     let scanned = event.body.as_deref().map(|body| scan(without_bom(body)));
     let (text, decoded, inner);
     let mut claims = Claims::default();
-    let mut raw = Raw { json: scanned.as_ref().map(|it| it.as_ref().map(|scan| scan.root())), bytes: event.body.as_deref(), envelope: None };
+    let mut raw = Raw {
+        json: scanned
+            .as_ref()
+            .map(|it| it.as_ref().map(|scan| scan.root())),
+        bytes: event.body.as_deref(),
+        envelope: None,
+    };
     let is_structured = read_headers(event, &mut claims)?;
     match (raw.json, is_structured) {
         (Some(Err(error)), Some(true)) => return Err(malformed(error)),
@@ -100,7 +117,10 @@ pub(super) fn read<T>(
             } else {
                 decoded = envelope.decoded().map_err(malformed)?;
                 inner = scan(without_bom(&decoded));
-                (raw.json, raw.bytes) = (Some(inner.as_ref().map(|scan| scan.root())), Some(&decoded));
+                (raw.json, raw.bytes) = (
+                    Some(inner.as_ref().map(|scan| scan.root())),
+                    Some(decoded.as_slice()),
+                );
             }
         }
         _ => {}
@@ -113,45 +133,102 @@ pub(super) fn read<T>(
 
 impl Reader<'_> {
     #[inline]
-    fn identify<T>(&self, claims: &Claims<'_>, raw: &Raw<'_>, then: impl FnOnce(&Case<'_>) -> Result<T, Stop>) -> Result<T, Stop> {
-        let Self { snapshot, principal, event, context, hops } = *self;
+    fn identify<T>(
+        &self,
+        claims: &Claims<'_>,
+        raw: &Raw<'_>,
+        then: impl FnOnce(&Case<'_>) -> Result<T, Stop>,
+    ) -> Result<T, Stop> {
+        let Self {
+            snapshot,
+            principal,
+            event,
+            context,
+            hops,
+        } = *self;
         // A body that is not JSON, and has no type to say what else it is, is malformed first.
-        let unnamed = |reason, detail: String| raw.json.and_then(Result::err).map_or_else(|| refuse(reason, detail), malformed);
-        let by_default = || context.default_type.map(|id| Named { type_text: id.as_str().into(), instances: Vec::new() });
-        let Named { type_text, mut instances } = (claims.agree(|id| snapshot.catalog().get(id).is_some()))
+        let unnamed = |reason, detail: String| {
+            raw.json
+                .and_then(Result::err)
+                .map_or_else(|| refuse(reason, detail), malformed)
+        };
+        let by_default = || {
+            context.default_type.map(|id| Named {
+                type_text: id.as_str().into(),
+                instances: Vec::new(),
+            })
+        };
+        let Named {
+            type_text,
+            mut instances,
+        } = (claims.agree(|id| snapshot.catalog().get(id).is_some()))
             .map_err(|detail| unnamed(Reason::InvalidId, detail))?
             .or_else(by_default)
             .ok_or_else(|| unnamed(Reason::MissingId, missing(snapshot, raw)))?;
-        let plan = snapshot.plan(principal, &type_text, Casts::On).map_err(|_| unnamed(Reason::InvalidId, claims.fault()))?;
-        for id in instances.iter_mut().filter(|id| id.as_id().parent().is_some()) {
+        let plan = snapshot
+            .plan(principal, &type_text, Casts::On)
+            .map_err(|_| unnamed(Reason::InvalidId, claims.fault()))?;
+        for id in instances
+            .iter_mut()
+            .filter(|id| id.as_id().parent().is_some())
+        {
             *id = id.as_id().retyped(plan.course.type_id.as_id());
         }
-        let (data, decoded) = data(raw, plan.course.schema.as_deref()).map_err(|detail| typed(detail, &plan.course.type_id))?;
-        let decoded = decoded.as_deref().map(|text| scan(text.as_bytes())).transpose().map_err(malformed)?;
+        let (data, decoded) = data(raw, plan.course.schema.as_deref())
+            .map_err(|detail| typed(detail, &plan.course.type_id))?;
+        let decoded = decoded
+            .as_deref()
+            .map(|text| scan(text.as_bytes()))
+            .transpose()
+            .map_err(malformed)?;
         let attributes = match (&data, &decoded) {
             (Data::Json(root), _) => Attributes::Of(*root),
             (_, Some(decoded)) => Attributes::Of(decoded.root()),
             _ => Attributes::Unknown,
         };
-        let body = &Body { data, envelope: raw.envelope, hops };
-        then(&Case { snapshot, principal, context, event, body, plan: &plan, instances: &instances, attributes })
+        let body = &Body {
+            data,
+            envelope: raw.envelope,
+            hops,
+        };
+        then(&Case {
+            snapshot,
+            principal,
+            context,
+            event,
+            body,
+            plan: &plan,
+            instances: &instances,
+            attributes,
+        })
     }
 }
 
 fn typed(detail: Cow<'_, str>, type_id: &IdBuf) -> Stop {
-    super::Rejection { type_id: Some(type_id.clone()), ..super::Rejection::new(Reason::Malformed, detail) }.into()
+    super::Rejection {
+        type_id: Some(type_id.clone()),
+        ..super::Rejection::new(Reason::Malformed, detail)
+    }
+    .into()
 }
 
 /// The data in its type's format and, if that is not JSON, the attributes that it decodes to.
 #[inline]
-fn data<'a>(raw: &Raw<'a>, schema: Option<&Type>) -> Result<(Data<'a>, Option<String>), Cow<'static, str>> {
+fn data<'a>(
+    raw: &Raw<'a>,
+    schema: Option<&Type>,
+) -> Result<(Data<'a>, Option<String>), Cow<'static, str>> {
     match (raw.json, schema) {
         (None, _) => Ok((Data::Tombstone, None)),
         (_, Some(schema)) if !schema.is_json() => {
-            let bytes = raw.bytes.ok_or("the type's format is not JSON, so a CloudEvent carries it in `data_base64`")?;
+            let bytes = raw.bytes.ok_or(
+                "the type's format is not JSON, so a CloudEvent carries it in `data_base64`",
+            )?;
             match schema.decode(bytes) {
                 Ok(attributes) => Ok((Data::Bytes(bytes, Vec::new()), attributes)),
-                Err(BodyError::Violations(violations)) => Ok((Data::Bytes(bytes, violations), None)),
+                Err(BodyError::Violations(violations)) => {
+                    Ok((Data::Bytes(bytes, violations), None))
+                }
                 Err(BodyError::Malformed(detail)) => Err(detail.into()),
             }
         }
@@ -163,7 +240,9 @@ fn data<'a>(raw: &Raw<'a>, schema: Option<&Type>) -> Result<(Data<'a>, Option<St
 
 fn missing(snapshot: &Snapshot, raw: &Raw<'_>) -> String {
     match (raw.envelope, raw.json) {
-        (Some(_), _) => "neither `type` nor `dataschema` of the CloudEvent holds a GTS identifier".to_owned(),
+        (Some(_), _) => {
+            "neither `type` nor `dataschema` of the CloudEvent holds a GTS identifier".to_owned()
+        }
         (_, None) => "a tombstone names its type in the `gts-type` header".to_owned(),
         _ => format!(
             "the event names no type: put a GTS identifier in the `gts-type` header, or in one of the fields `{}`",
@@ -179,7 +258,10 @@ fn check_size(event: &Event, most: usize) -> Result<(), Stop> {
         (_, Some(body)) if body.len() > most => body.len().to_string(),
         _ => return Ok(()),
     };
-    Err(refuse(Reason::TooLarge, format!("the body has {size} bytes, and the limit is {most}")))
+    Err(refuse(
+        Reason::TooLarge,
+        format!("the body has {size} bytes, and the limit is {most}"),
+    ))
 }
 
 #[inline]
@@ -192,7 +274,10 @@ fn hops(event: &Event) -> Result<u8, Stop> {
         most = most.max(digits.parse().unwrap_or(u8::MAX));
     }
     if usize::from(most) >= MAX_HOPS {
-        return Err(refuse(Reason::Loop, format!("`gts-hops` has reached {MAX_HOPS}: the event is going round in a circle")));
+        return Err(refuse(
+            Reason::Loop,
+            format!("`gts-hops` has reached {MAX_HOPS}: the event is going round in a circle"),
+        ));
     }
     Ok(most)
 }
@@ -207,8 +292,13 @@ fn read_headers<'a>(event: &'a Event, claims: &mut Claims<'a>) -> Result<Option<
             claims.add_header(header);
         } else if header.is("content-type") {
             let marks = header.marks_structured_cloudevent();
-            if is_structured.replace(marks).is_some_and(|before| before != marks) {
-                return Err(malformed("one `content-type` says that the body is a CloudEvent, and another that it is not"));
+            if is_structured
+                .replace(marks)
+                .is_some_and(|before| before != marks)
+            {
+                return Err(malformed(
+                    "one `content-type` says that the body is a CloudEvent, and another that it is not",
+                ));
             }
         }
     }

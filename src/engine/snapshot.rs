@@ -22,8 +22,14 @@ pub(crate) struct EventLimits {
 
 impl Default for EventLimits {
     fn default() -> Self {
-        let id_fields = ["gtsId", "gtsType", "typeId", "type", "id"].map(str::to_owned).into();
-        Self { id_fields, max_bytes: 1 << 20, max_batch_bytes: 16 << 20 }
+        let id_fields = ["gtsId", "gtsType", "typeId", "type", "id"]
+            .map(str::to_owned)
+            .into();
+        Self {
+            id_fields,
+            max_bytes: 1 << 20,
+            max_batch_bytes: 16 << 20,
+        }
     }
 }
 
@@ -39,19 +45,46 @@ pub(crate) struct Snapshot {
 }
 
 impl Snapshot {
-    pub(crate) fn new(policies: Policies, routes: Routes, catalog: Catalog, events: EventLimits, has_remote: bool) -> Self {
-        Self { policies: policies.into(), routes: routes.into(), catalog, events, has_remote, plans: Plans::default() }
+    pub(crate) fn new(
+        policies: Policies,
+        routes: Routes,
+        catalog: Catalog,
+        events: EventLimits,
+        has_remote: bool,
+    ) -> Self {
+        Self {
+            policies: policies.into(),
+            routes: routes.into(),
+            catalog,
+            events,
+            has_remote,
+            plans: Plans::default(),
+        }
     }
 
     /// The same policies and routes over other schemas.
     pub(crate) fn with_catalog(&self, catalog: Catalog) -> Self {
-        let (policies, routes, events) = (self.policies.clone(), self.routes.clone(), self.events.clone());
-        Self { policies, routes, catalog, events, has_remote: self.has_remote, plans: Plans::default() }
+        let (policies, routes, events) = (
+            self.policies.clone(),
+            self.routes.clone(),
+            self.events.clone(),
+        );
+        Self {
+            policies,
+            routes,
+            catalog,
+            events,
+            has_remote: self.has_remote,
+            plans: Plans::default(),
+        }
     }
 
     /// The same routes and schemas under other policies.
     pub(crate) fn with_policies(&self, policies: Policies) -> Self {
-        Self { policies: policies.into(), ..self.with_catalog(self.catalog.clone()) }
+        Self {
+            policies: policies.into(),
+            ..self.with_catalog(self.catalog.clone())
+        }
     }
 
     pub(crate) fn policies(&self) -> &Policies {

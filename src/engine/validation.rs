@@ -24,23 +24,40 @@ impl Case<'_> {
     pub(super) fn validate(&self, Permit { rule, shadow, mode }: Permit) -> Result<Cleared, Stop> {
         let checked = match (&self.plan.course.schema, &self.body.data) {
             (None, _) | (_, Data::Unknown(..)) => Err((Reason::UnknownType, Vec::new())),
-            (Some(schema), Data::Json(root)) => schema.validate(*root).map_err(|errors| (Reason::SchemaViolation, errors)),
-            (_, Data::Bytes(_, errors)) if !errors.is_empty() => Err((Reason::SchemaViolation, errors.clone())),
+            (Some(schema), Data::Json(root)) => schema
+                .validate(*root)
+                .map_err(|errors| (Reason::SchemaViolation, errors)),
+            (_, Data::Bytes(_, errors)) if !errors.is_empty() => {
+                Err((Reason::SchemaViolation, errors.clone()))
+            }
             (Some(schema), Data::Tombstone) if schema.is_abstract() || schema.is_faulty() => {
                 let message = "the type is abstract or faulty, so it has no events".to_owned();
-                Err((Reason::SchemaViolation, vec![Violation { path: String::new(), message }]))
+                Err((
+                    Reason::SchemaViolation,
+                    vec![Violation {
+                        path: String::new(),
+                        message,
+                    }],
+                ))
             }
             _ => Ok(()),
         };
         match checked {
             Ok(()) => Ok(Cleared { rule, shadow }),
-            Err((reason, _)) if mode == Mode::Shadow => Ok(Cleared { rule, shadow: shadow.or(Some(reason)) }),
+            Err((reason, _)) if mode == Mode::Shadow => Ok(Cleared {
+                rule,
+                shadow: shadow.or(Some(reason)),
+            }),
             Err((reason, errors)) => {
                 let detail = match errors.as_slice() {
                     [] => format!("the type `{}` is not registered", self.plan.course.type_id),
                     [first, rest @ ..] => summary(first, rest.len()),
                 };
-                Err(Rejection { errors, ..self.rejection(reason, detail, rule.as_ref()) }.into())
+                Err(Rejection {
+                    errors,
+                    ..self.rejection(reason, detail, rule.as_ref())
+                }
+                .into())
             }
         }
     }

@@ -81,9 +81,6 @@ pub struct Undelivered {
     pub reason: Reason,
     /// The obstacle in words.
     pub detail: String,
-    /// The deny behind it.
-    #[serde(skip)]
-    pub(crate) rule: Option<Arc<Rule>>,
 }
 
 /// An event that is refused, with all that was established about it.
@@ -150,7 +147,9 @@ impl Verdict {
     pub(crate) fn resolved_type(&self) -> Option<&IdBuf> {
         match self {
             Self::Routed(routed) => Some(&routed.type_id),
-            Self::Rejected(rejection) if rejection.reason > Reason::UnknownType => rejection.type_id.as_ref(),
+            Self::Rejected(rejection) if rejection.reason > Reason::UnknownType => {
+                rejection.type_id.as_ref()
+            }
             Self::Rejected(_) | Self::Pending(_) => None,
         }
     }

@@ -37,12 +37,18 @@ impl<'a> Claims<'a> {
     /// Adds `gts-type`, which is always a claim.
     pub(crate) fn add_header(&mut self, header: &'a Header) {
         let text = String::from_utf8_lossy(header.value.as_deref().unwrap_or_default());
-        self.0.push(Claim { text, place: "gts-type" });
+        self.0.push(Claim {
+            text,
+            place: "gts-type",
+        });
     }
 
     /// Adds a CloudEvent's `type` or `dataschema`, if it holds an identifier.
     pub(crate) fn add_attribute(&mut self, place: &'a str, text: Cow<'a, str>) {
-        let text = text.strip_prefix("gts://").map(str::to_owned).map_or(text, Cow::Owned);
+        let text = text
+            .strip_prefix("gts://")
+            .map(str::to_owned)
+            .map_or(text, Cow::Owned);
         if is_meant(&text) {
             self.0.push(Claim { text, place });
         }
@@ -65,12 +71,22 @@ impl<'a> Claims<'a> {
     /// A type without a minor agrees with any minor of it, unless it `is_registered` itself: an
     /// earlier gateway puts the resolved type in `gts-type`, and leaves the body as it was.
     #[inline]
-    pub(crate) fn agree(&self, is_registered: impl Fn(Id<'_>) -> bool) -> Result<Option<Named<'_>>, String> {
-        let Some((first, rest)) = self.0.split_first() else { return Ok(None) };
+    pub(crate) fn agree(
+        &self,
+        is_registered: impl Fn(Id<'_>) -> bool,
+    ) -> Result<Option<Named<'_>>, String> {
+        let Some((first, rest)) = self.0.split_first() else {
+            return Ok(None);
+        };
         if first.text.ends_with('~') && rest.iter().all(|claim| claim.text == first.text) {
-            return Ok(Some(Named { type_text: Cow::Borrowed(&first.text), instances: Vec::new() }));
+            return Ok(Some(Named {
+                type_text: Cow::Borrowed(&first.text),
+                instances: Vec::new(),
+            }));
         }
-        let stands_for = |open: &IdBuf, exact: &IdBuf| exact.as_id().family() == open.as_str() && !is_registered(open.as_id());
+        let stands_for = |open: &IdBuf, exact: &IdBuf| {
+            exact.as_id().family() == open.as_str() && !is_registered(open.as_id())
+        };
         let (mut agreed, mut by) = (first.parse()?.type_id(), first.place);
         let mut instances = Vec::new();
         for claim in &self.0 {
@@ -78,23 +94,34 @@ impl<'a> Claims<'a> {
             let type_id = id.type_id();
             if type_id != agreed && !stands_for(&type_id, &agreed) {
                 if !stands_for(&agreed, &type_id) {
-                    return Err(format!("`{by}` names the type `{agreed}`, but `{}` names `{type_id}`", claim.place));
+                    return Err(format!(
+                        "`{by}` names the type `{agreed}`, but `{}` names `{type_id}`",
+                        claim.place
+                    ));
                 }
                 (agreed, by) = (type_id, claim.place);
             }
             if !id.is_type() && !instances.iter().any(|known: &IdBuf| known.as_id() == id) {
                 if instances.len() == MOST_INSTANCES {
-                    return Err(format!("the event has more than {MOST_INSTANCES} different identifiers"));
+                    return Err(format!(
+                        "the event has more than {MOST_INSTANCES} different identifiers"
+                    ));
                 }
                 instances.push(id.to_buf());
             }
         }
-        Ok(Some(Named { type_text: agreed.to_string().into(), instances }))
+        Ok(Some(Named {
+            type_text: agreed.to_string().into(),
+            instances,
+        }))
     }
 
     /// What is wrong with the first bad claim.
     pub(crate) fn fault(&self) -> String {
-        self.0.iter().find_map(|claim| claim.parse().err()).unwrap_or_default()
+        self.0
+            .iter()
+            .find_map(|claim| claim.parse().err())
+            .unwrap_or_default()
     }
 }
 
@@ -104,7 +131,11 @@ const MOST_INSTANCES: usize = 16;
 impl Claim<'_> {
     fn parse(&self) -> Result<Id<'_>, String> {
         Id::parse(&self.text).map_err(|error| {
-            format!("`{}` holds \"{}\", which is no GTS identifier: {error}", self.place, excerpt(&self.text, 200))
+            format!(
+                "`{}` holds \"{}\", which is no GTS identifier: {error}",
+                self.place,
+                excerpt(&self.text, 200)
+            )
         })
     }
 }

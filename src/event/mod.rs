@@ -52,8 +52,15 @@ impl Header {
 
     /// Whether it may leave with its event: it is no credential, command to a broker or word of ours.
     pub(crate) fn passes_through(&self) -> bool {
-        let credentials = ["authorization", "proxy-authorization", "cookie", "x-api-key"];
-        !(self.starts_with("nats-") || self.starts_with("gts-") || credentials.iter().any(|name| self.is(name)))
+        let credentials = [
+            "authorization",
+            "proxy-authorization",
+            "cookie",
+            "x-api-key",
+        ];
+        !(self.starts_with("nats-")
+            || self.starts_with("gts-")
+            || credentials.iter().any(|name| self.is(name)))
     }
 
     /// The value, if it is UTF-8.

@@ -58,8 +58,12 @@ impl Grants {
 
     /// Whether some event could be allowed: an allow comes before every deny without predicates.
     pub(crate) fn may_allow(&self) -> bool {
-        let is_final = |it: &&Candidate| !it.rule.is_deny() || !it.rule.has_predicates() || it.is_unevaluable;
-        self.0.iter().find(is_final).is_some_and(|candidate| !candidate.rule.is_deny())
+        let is_final =
+            |it: &&Candidate| !it.rule.is_deny() || !it.rule.has_predicates() || it.is_unevaluable;
+        self.0
+            .iter()
+            .find(is_final)
+            .is_some_and(|candidate| !candidate.rule.is_deny())
     }
 
     /// These rules, and those of `other` that `keep` chooses.

@@ -125,7 +125,12 @@ impl Policies {
             attributes,
         };
         let principal = self.admit(name, held, None);
-        self.secret_files.extend(tokens.iter().chain(&public_keys).filter_map(|secret| Some(secret.file()?.to_owned())));
+        self.secret_files.extend(
+            tokens
+                .iter()
+                .chain(&public_keys)
+                .filter_map(|secret| Some(secret.file()?.to_owned())),
+        );
         for token in tokens {
             let mut digest = [0; 32];
             let hex = token.expose().strip_prefix("sha256:").unwrap_or_default();

@@ -44,12 +44,17 @@ impl FromStr for CastTo {
     fn from_str(text: &str) -> Result<Self, String> {
         let minor = || {
             let (major, minor) = text.strip_prefix('v')?.split_once('.')?;
-            Some(Self::Minor { major: major.parse().ok()?, minor: minor.parse().ok()? })
+            Some(Self::Minor {
+                major: major.parse().ok()?,
+                minor: minor.parse().ok()?,
+            })
         };
         match text {
             "none" => Ok(Self::AsSent),
             "latest" => Ok(Self::Latest),
-            _ => minor().ok_or_else(|| format!("`{text}` is no cast; write `latest`, a minor such as `v1.0`, or `none`")),
+            _ => minor().ok_or_else(|| {
+                format!("`{text}` is no cast; write `latest`, a minor such as `v1.0`, or `none`")
+            }),
         }
     }
 }

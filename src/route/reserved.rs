@@ -13,7 +13,10 @@ pub(crate) struct Reserved {
 impl Reserved {
     /// The source that `topic` feeds.
     pub(crate) fn source_fed_by(&self, topic: &str) -> Option<&str> {
-        self.feeding.iter().find(|(_, topics)| topics.is_match(topic)).map(|(source, _)| source.as_str())
+        self.feeding
+            .iter()
+            .find(|(_, topics)| topics.is_match(topic))
+            .map(|(source, _)| source.as_str())
     }
 
     /// Why a route may not write to `topic`.
@@ -21,6 +24,7 @@ impl Reserved {
         if self.dead_letter.as_deref() == Some(topic) {
             return Some("is the dead-letter topic");
         }
-        self.source_fed_by(topic).map(|_| "feeds one of the gateway's own sources")
+        self.source_fed_by(topic)
+            .map(|_| "feeds one of the gateway's own sources")
     }
 }

@@ -56,7 +56,9 @@ impl Template {
         let mut parts = Vec::new();
         let mut rest = text;
         while !rest.is_empty() {
-            let (plain, after) = rest.split_once('{').map_or((rest, None), |(plain, after)| (plain, Some(after)));
+            let (plain, after) = rest
+                .split_once('{')
+                .map_or((rest, None), |(plain, after)| (plain, Some(after)));
             if plain.contains('}') {
                 return Err("a `}` closes nothing".into());
             }
@@ -71,7 +73,11 @@ impl Template {
 
     /// Reads a route's `key`: an attribute's path, unless it has placeholders.
     pub(crate) fn parse_key(text: &str) -> Result<Self, String> {
-        if text.contains('{') { Self::parse(text) } else { Ok(Self(vec![attribute(text.trim_start_matches('@'))?])) }
+        if text.contains('{') {
+            Self::parse(text)
+        } else {
+            Ok(Self(vec![attribute(text.trim_start_matches('@'))?]))
+        }
     }
 
     pub(crate) fn plain(text: &str) -> Self {
@@ -84,7 +90,16 @@ impl Template {
 
     /// The text with `stand_in` for every placeholder.
     pub(crate) fn sample(&self, stand_in: &str) -> String {
-        self.0.iter().map(|part| if let Part::Text(text) = part { text } else { stand_in }).collect()
+        self.0
+            .iter()
+            .map(|part| {
+                if let Part::Text(text) = part {
+                    text
+                } else {
+                    stand_in
+                }
+            })
+            .collect()
     }
 
     /// Fills in all that the delivered type settles. `topic` is the name of its topic instance.
@@ -122,7 +137,9 @@ impl Template {
 }
 
 fn attribute(path: &str) -> Result<Part, String> {
-    AttrPath::parse_pointer_or_dotted(path).map(Part::Attribute).map_err(|error| format!("bad attribute path: {error}"))
+    AttrPath::parse_pointer_or_dotted(path)
+        .map(Part::Attribute)
+        .map_err(|error| format!("bad attribute path: {error}"))
 }
 
 fn placeholder(name: &str) -> Result<Part, String> {
@@ -131,15 +148,21 @@ fn placeholder(name: &str) -> Result<Part, String> {
     }
     let names = NAMES.map(|(known, _)| known);
     let found = NAMES.into_iter().find(|(known, _)| *known == name);
-    found.map(|(_, field)| Part::Field(field)).ok_or_else(|| match nearest(name, names) {
-        Some(near) => format!("unknown placeholder `{{{name}}}`; did you mean `{{{near}}}`?"),
-        None => format!("unknown placeholder `{{{name}}}`; there are {{{}}} and {{@path}}", names.join("}, {")),
-    })
+    found
+        .map(|(_, field)| Part::Field(field))
+        .ok_or_else(|| match nearest(name, names) {
+            Some(near) => format!("unknown placeholder `{{{name}}}`; did you mean `{{{near}}}`?"),
+            None => format!(
+                "unknown placeholder `{{{name}}}`; there are {{{}}} and {{@path}}",
+                names.join("}, {")
+            ),
+        })
 }
 
 /// Whether a value stays one token of a subject, and one part of a path. `$` starts a broker's own subjects.
 fn is_token(value: &str) -> bool {
-    let breaks_out = |c: char| matches!(c, '.' | '*' | '>' | '/' | '\\') || c.is_whitespace() || c.is_control();
+    let breaks_out =
+        |c: char| matches!(c, '.' | '*' | '>' | '/' | '\\') || c.is_whitespace() || c.is_control();
     (1..=MAX_TOKEN).contains(&value.len()) && !value.starts_with('$') && !value.contains(breaks_out)
 }
 
@@ -160,22 +183,41 @@ impl Bound {
 
     /// The whole text, if nothing is open.
     pub(crate) fn fixed(&self) -> Option<&str> {
-        if let [Part::Text(text)] = self.0.as_slice() { Some(text) } else { None }
+        if let [Part::Text(text)] = self.0.as_slice() {
+            Some(text)
+        } else {
+            None
+        }
     }
 
     /// Renders a topic, or says which value cannot stand in one.
-    pub(crate) fn topic(&self, principal: &str, attributes: Attributes<'_>) -> Result<String, String> {
-        const RULE: &str = "1 to 200 bytes without `.`, `*`, `>`, `/`, `\\`, whitespace or a leading `$`";
+    pub(crate) fn topic(
+        &self,
+        principal: &str,
+        attributes: Attributes<'_>,
+    ) -> Result<String, String> {
+        const RULE: &str =
+            "1 to 200 bytes without `.`, `*`, `>`, `/`, `\\`, whitespace or a leading `$`";
         let mut topic = String::with_capacity(64);
         for part in &self.0 {
             match part {
                 Part::Text(text) => topic.push_str(text),
                 Part::Field(_) if is_token(principal) => topic.push_str(principal),
-                Part::Field(_) => return Err(format!("the principal's name is part of the topic, so it must be {RULE}")),
-                Part::Attribute(path) => match value(path, attributes).filter(|value| is_token(value)) {
-                    Some(value) => topic.push_str(&value),
-                    None => return Err(format!("`{path}` is part of the topic, so it must be present, and {RULE}")),
-                },
+                Part::Field(_) => {
+                    return Err(format!(
+                        "the principal's name is part of the topic, so it must be {RULE}"
+                    ));
+                }
+                Part::Attribute(path) => {
+                    match value(path, attributes).filter(|value| is_token(value)) {
+                        Some(value) => topic.push_str(&value),
+                        None => {
+                            return Err(format!(
+                                "`{path}` is part of the topic, so it must be present, and {RULE}"
+                            ));
+                        }
+                    }
+                }
             }
         }
         Ok(topic)
@@ -183,7 +225,11 @@ impl Bound {
 
     /// Renders a key, unless the event lacks one of its attributes.
     #[inline]
-    pub(crate) fn key<'a>(&'a self, principal: &'a str, attributes: Attributes<'a>) -> Option<Cow<'a, str>> {
+    pub(crate) fn key<'a>(
+        &'a self,
+        principal: &'a str,
+        attributes: Attributes<'a>,
+    ) -> Option<Cow<'a, str>> {
         let text = |part: &'a Part| match part {
             Part::Text(text) => Some(text.into()),
             Part::Field(_) => Some(principal.into()),
@@ -191,7 +237,11 @@ impl Bound {
         };
         match self.0.as_slice() {
             [only] => text(only),
-            parts => parts.iter().map(text).collect::<Option<String>>().map(Cow::Owned),
+            parts => parts
+                .iter()
+                .map(text)
+                .collect::<Option<String>>()
+                .map(Cow::Owned),
         }
     }
 }
@@ -202,7 +252,10 @@ mod tests {
     use crate::event::json::scan;
 
     fn bound(template: &str) -> Bound {
-        Template::parse(template).unwrap().bind(Id::parse("gts.x.a.b.c.v1~abc.shop._.order.v2.3~").unwrap(), "eu.orders")
+        Template::parse(template).unwrap().bind(
+            Id::parse("gts.x.a.b.c.v1~abc.shop._.order.v2.3~").unwrap(),
+            "eu.orders",
+        )
     }
 
     #[test]
@@ -215,21 +268,49 @@ mod tests {
     fn a_value_never_adds_a_token_a_wildcard_or_a_path() {
         let render = |value: &str| {
             let body = format!(r#"{{"to":{value}}}"#);
-            bound("out.{@to}").topic("abc", Attributes::Of(scan(body.as_bytes()).unwrap().root())).ok()
+            bound("out.{@to}")
+                .topic("abc", Attributes::Of(scan(body.as_bytes()).unwrap().root()))
+                .ok()
         };
-        for (value, topic) in [(r#""eu""#, "out.eu"), ("12345678901234567890123", "out.12345678901234567890123"), ("true", "out.true")] {
+        for (value, topic) in [
+            (r#""eu""#, "out.eu"),
+            ("12345678901234567890123", "out.12345678901234567890123"),
+            ("true", "out.true"),
+        ] {
             assert_eq!(render(value).as_deref(), Some(topic));
         }
-        let hostile = [r#""a.b""#, r#""*""#, r#"">""#, r#""../x""#, r#""a\\b""#, r#""a b""#, r#""a\r\nPUB""#, r#""$JS""#];
-        for value in hostile.into_iter().chain([r#""a\u002eb""#, r#""""#, "1.5", "null", "[]", "{}"]) {
+        let hostile = [
+            r#""a.b""#,
+            r#""*""#,
+            r#"">""#,
+            r#""../x""#,
+            r#""a\\b""#,
+            r#""a b""#,
+            r#""a\r\nPUB""#,
+            r#""$JS""#,
+        ];
+        for value in
+            hostile
+                .into_iter()
+                .chain([r#""a\u002eb""#, r#""""#, "1.5", "null", "[]", "{}"])
+        {
             assert_eq!(render(value), None, "{value}");
         }
-        assert!(bound("in.{principal}").topic("a.b", Attributes::Unknown).is_err());
+        assert!(
+            bound("in.{principal}")
+                .topic("a.b", Attributes::Unknown)
+                .is_err()
+        );
     }
 
     #[test]
     fn a_bad_template_says_what_is_wrong() {
-        for (text, said) in [("a.{vender}", "`{vendor}`"), ("a.{type", "not closed"), ("a}", "closes nothing"), ("{@}", "path")] {
+        for (text, said) in [
+            ("a.{vender}", "`{vendor}`"),
+            ("a.{type", "not closed"),
+            ("a}", "closes nothing"),
+            ("{@}", "path"),
+        ] {
             assert!(Template::parse(text).unwrap_err().contains(said), "{text}");
         }
     }

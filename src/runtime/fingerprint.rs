@@ -20,8 +20,20 @@ impl Fingerprint {
     pub(super) fn of(paths: &[impl AsRef<Path>], counts: impl Fn(&Path) -> bool) -> Self {
         let mut hasher = DefaultHasher::new();
         for root in paths.iter().map(AsRef::as_ref) {
-            for file in document::files(root, &mut Faults::default()).iter().filter(|file| *file == root || counts(file)) {
-                let stamp = file.metadata().map(|it| (it.ino(), it.len(), it.mtime(), it.mtime_nsec(), it.ctime(), it.ctime_nsec()));
+            for file in document::files(root, &mut Faults::default())
+                .iter()
+                .filter(|file| *file == root || counts(file))
+            {
+                let stamp = file.metadata().map(|it| {
+                    (
+                        it.ino(),
+                        it.len(),
+                        it.mtime(),
+                        it.mtime_nsec(),
+                        it.ctime(),
+                        it.ctime_nsec(),
+                    )
+                });
                 (file, stamp.ok()).hash(&mut hasher);
             }
         }

@@ -50,15 +50,25 @@ pub(crate) struct Judge {
 
 impl Judge {
     pub(super) fn new(live: Arc<Live>, source: &str) -> Self {
-        Self { metrics: live.telemetry().source(source), source: source.into(), live }
+        Self {
+            metrics: live.telemetry().source(source),
+            source: source.into(),
+            live,
+        }
     }
 
     /// Judges an event wholly by the set that is in force.
-    pub(crate) fn judge(&self, sender: &Sender<'_>, event: &Event, attempt: &Attempt<'_>) -> Verdict {
+    pub(crate) fn judge(
+        &self,
+        sender: &Sender<'_>,
+        event: &Event,
+        attempt: &Attempt<'_>,
+    ) -> Verdict {
         let started = Instant::now();
         let in_force = self.live.in_force.load();
         let (snapshot, terms) = (&*in_force.snapshot, in_force.terms(&self.source));
-        let is_signed = !attempt.redrive && (terms.signature == Signature::Required || event.header(SIGNATURE).is_some());
+        let is_signed = !attempt.redrive
+            && (terms.signature == Signature::Required || event.header(SIGNATURE).is_some());
         let verdict = match establish(*sender, is_signed.then_some(event), snapshot.policies()) {
             Ok(principal) => {
                 let context = Context {
@@ -74,9 +84,12 @@ impl Judge {
         };
         self.metrics.decided(started.elapsed());
         if !attempt.rehearsal {
-            self.live.audit().verdict(snapshot.policies(), &self.source, &verdict);
+            self.live
+                .audit()
+                .verdict(snapshot.policies(), &self.source, &verdict);
         }
-        if let (true, Some(type_id)) = (self.live.registry().has_remote(), verdict.resolved_type()) {
+        if let (true, Some(type_id)) = (self.live.registry().has_remote(), verdict.resolved_type())
+        {
             self.live.registry().used(type_id);
         }
         verdict
@@ -85,16 +98,24 @@ impl Judge {
 
 /// The principal, on whom the transport and the signature of a `signed` event must agree.
 #[inline]
-fn establish<'a>(sender: Sender<'a>, signed: Option<&Event>, policies: &'a Policies) -> Result<Cow<'a, Principal>, String> {
+fn establish<'a>(
+    sender: Sender<'a>,
+    signed: Option<&Event>,
+    policies: &'a Policies,
+) -> Result<Cow<'a, Principal>, String> {
     let signer = signed.map(|event| verify_signature(event, policies, SystemTime::now()));
     let signer = signer.transpose().map_err(|why| why.to_string())?;
     let principal = match sender {
         Sender::Known(principal) => Cow::Borrowed(principal),
-        Sender::Named(name) => policies.configured(name).map_or_else(|| Cow::Owned(policies.principal(name)), Cow::Borrowed),
+        Sender::Named(name) => policies
+            .configured(name)
+            .map_or_else(|| Cow::Owned(policies.principal(name)), Cow::Borrowed),
         Sender::Nobody(why) => return signer.map(Cow::Owned).ok_or_else(|| why.to_owned()),
     };
     match signer {
-        Some(signer) if signer.name() != principal.name() => Err("the event is signed by another than its sender".to_owned()),
+        Some(signer) if signer.name() != principal.name() => {
+            Err("the event is signed by another than its sender".to_owned())
+        }
         _ => Ok(principal),
     }
 }

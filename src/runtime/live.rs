@@ -13,8 +13,8 @@ use crate::{
     fault::Faults,
     id::IdBuf,
     policy::{Mode, Rates},
-    registry::Registry,
-    telemetry::{Audit, Telemetry},
+    registry::{self, Registry},
+    telemetry::{Audit, Lookup, Telemetry},
 };
 
 /// The keys of a source that bear on a decision.
@@ -41,12 +41,28 @@ impl InForce {
 
     /// A source that `config` no longer has runs until a restart, and keeps its terms from `before`.
     fn new(snapshot: Snapshot, config: &Config, before: Option<&Self>) -> Self {
-        let mut sources = before.map(|before| before.sources.clone()).unwrap_or_default();
+        let mut sources = before
+            .map(|before| before.sources.clone())
+            .unwrap_or_default();
         sources.extend(config.sources.iter().map(|(name, source)| {
             let mode = source.mode.unwrap_or(config.mode);
-            (name.clone(), Terms { mode, default_type: source.default_type.clone(), signature: source.signature })
+            (
+                name.clone(),
+                Terms {
+                    mode,
+                    default_type: source.default_type.clone(),
+                    signature: source.signature,
+                },
+            )
         }));
-        Self { snapshot: snapshot.into(), sources, elsewhere: Terms { mode: config.mode, ..Terms::default() } }
+        Self {
+            snapshot: snapshot.into(),
+            sources,
+            elsewhere: Terms {
+                mode: config.mode,
+                ..Terms::default()
+            },
+        }
     }
 }
 
@@ -62,12 +78,24 @@ pub(crate) struct Live {
 }
 
 impl Live {
-    pub(super) fn new(config: &Config, snapshot: Snapshot, registry: Arc<Registry>, audit: Audit) -> Result<Arc<Self>, Faults> {
+    pub(super) fn new(
+        config: &Config,
+        snapshot: Snapshot,
+        registry: Arc<Registry>,
+        audit: Audit,
+    ) -> Result<Arc<Self>, Faults> {
         let telemetry = Arc::new(Telemetry::new(&config.telemetry)?);
         let in_force = InForce::new(snapshot, config, None);
         telemetry.serving(&in_force.snapshot);
         let in_force = ArcSwap::from_pointee(in_force);
-        let live = Arc::new(Self { in_force, swapping: Mutex::default(), rates: Rates::default(), registry, telemetry, audit });
+        let live = Arc::new(Self {
+            in_force,
+            swapping: Mutex::default(),
+            rates: Rates::default(),
+            registry,
+            telemetry,
+            audit,
+        });
         live.follow_registry();
         Ok(live)
     }
@@ -84,12 +112,29 @@ impl Live {
         let weak: Weak<Self> = Arc::downgrade(self);
         let reviewer = weak.clone();
         let lookups = self.telemetry.schema_cache();
-        self.registry.on_cache(move |lookup| lookups.count(lookup));
-        self.registry.on_admission(move |catalog| {
-            let snapshot = reviewer.upgrade().map(|live| live.snapshot().with_catalog(catalog.clone()));
-            snapshot.as_ref().map(engine::cast_warnings).unwrap_or_default()
+        self.registry.on_cache(move |lookup| {
+            lookups.count(match lookup {
+                registry::Lookup::Hit => Lookup::Hit,
+                registry::Lookup::Miss => Lookup::Miss,
+                registry::Lookup::Absent => Lookup::Absent,
+                registry::Lookup::Stale => Lookup::Stale,
+                registry::Lookup::Error => Lookup::Error,
+            })
         });
-        self.registry.on_change(move |_| weak.upgrade().iter().for_each(|live| live.swap(Clone::clone)));
+        self.registry.on_admission(move |catalog| {
+            let snapshot = reviewer
+                .upgrade()
+                .map(|live| live.snapshot().with_catalog(catalog.clone()));
+            snapshot
+                .as_ref()
+                .map(engine::cast_warnings)
+                .unwrap_or_default()
+        });
+        self.registry.on_change(move |_| {
+            weak.upgrade()
+                .iter()
+                .for_each(|live| live.swap(Clone::clone))
+        });
         self.swap(Clone::clone);
     }
 
@@ -97,7 +142,10 @@ impl Live {
     fn swap(&self, next: impl FnOnce(&InForce) -> InForce) {
         let _swapping = self.swapping.lock();
         let mut in_force = next(&self.in_force.load());
-        in_force.snapshot = in_force.snapshot.with_catalog(self.registry.catalog()).into();
+        in_force.snapshot = in_force
+            .snapshot
+            .with_catalog(self.registry.catalog())
+            .into();
         self.telemetry.serving(&in_force.snapshot);
         self.in_force.store(in_force.into());
     }

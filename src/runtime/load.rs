@@ -28,11 +28,26 @@ impl Rulebook {
             config.check_principals(&policies, faults);
         }
         faults.extend(own.into_vec());
-        Self { policies, routes: running.compile_routes(&config.routes, faults) }
+        Self {
+            policies,
+            routes: running.compile_routes(&config.routes, faults),
+        }
     }
 
-    pub(super) fn bind(self, config: &Config, catalog: Catalog, has_remote: bool, faults: &mut Faults) -> Snapshot {
-        let snapshot = Snapshot::new(self.policies, self.routes, catalog, config.events.clone(), has_remote);
+    pub(super) fn bind(
+        self,
+        config: &Config,
+        catalog: Catalog,
+        has_remote: bool,
+        faults: &mut Faults,
+    ) -> Snapshot {
+        let snapshot = Snapshot::new(
+            self.policies,
+            self.routes,
+            catalog,
+            config.events.clone(),
+            has_remote,
+        );
         faults.extend(engine::warnings(&snapshot));
         snapshot
     }
@@ -42,7 +57,10 @@ impl Rulebook {
 pub(crate) fn load_offline(config: &Config, faults: &mut Faults) -> (Snapshot, Arc<Registry>) {
     let rulebook = Rulebook::read(config, config, faults);
     let registry = Registry::load(&config.registry, faults);
-    (rulebook.bind(config, registry.catalog(), registry.has_remote(), faults), registry)
+    (
+        rulebook.bind(config, registry.catalog(), registry.has_remote(), faults),
+        registry,
+    )
 }
 
 /// Finds all that can be found without a network.
@@ -60,5 +78,9 @@ pub(crate) fn check(path: &Path, faults: &mut Faults) -> Option<(Config, Snapsho
 }
 
 pub(super) fn admin_endpoint(config: &Config) -> EndpointConfig<'_> {
-    EndpointConfig::new(&config.admin.listen, config.admin.tls.as_ref(), &config.admin.jwt)
+    EndpointConfig::new(
+        &config.admin.listen,
+        config.admin.tls.as_ref(),
+        &config.admin.jwt,
+    )
 }

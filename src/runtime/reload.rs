@@ -10,13 +10,7 @@ use std::{
 };
 
 use super::{Live, fingerprint::Fingerprint, ingress::Serving, load::Rulebook};
-use crate::{
-    config::Config,
-    document::Syntax,
-    engine,
-    fault::Faults,
-    schema::Format,
-};
+use crate::{config::Config, document::Syntax, engine, fault::Faults, schema::Format};
 
 /// Files are looked at this often, or less often where that would take much of a core.
 const SHORTEST_PAUSE: Duration = Duration::from_millis(200);
@@ -34,12 +28,24 @@ pub(super) struct Files {
 
 impl Files {
     pub(super) fn of(config: &Config) -> Self {
-        let rules: Vec<&Path> = config.policies.iter().map(AsRef::as_ref).chain([config.path.as_path()]).collect();
+        let rules: Vec<&Path> = config
+            .policies
+            .iter()
+            .map(AsRef::as_ref)
+            .chain([config.path.as_path()])
+            .collect();
         let is_document = |file: &Path| Syntax::of(file).is_some();
         let is_schema = |file: &Path| {
-            is_document(file) || file.extension().and_then(|it| Format::from_extension(it.to_str()?)).is_some()
+            is_document(file)
+                || file
+                    .extension()
+                    .and_then(|it| Format::from_extension(it.to_str()?))
+                    .is_some()
         };
-        Self { rules: Fingerprint::of(&rules, is_document), schemas: Fingerprint::of(&config.registry.dirs, is_schema) }
+        Self {
+            rules: Fingerprint::of(&rules, is_document),
+            schemas: Fingerprint::of(&config.registry.dirs, is_schema),
+        }
     }
 }
 
@@ -58,13 +64,28 @@ pub(super) struct Reloader {
 
 impl Reloader {
     /// `files` is their state before `config` was put into force.
-    pub(super) fn new(live: Arc<Live>, listeners: Vec<Serving>, config: Config, files: Files) -> Self {
+    pub(super) fn new(
+        live: Arc<Live>,
+        listeners: Vec<Serving>,
+        config: Config,
+        files: Files,
+    ) -> Self {
         let tried = (files, secrets(&live, &listeners));
-        Self { live, listeners, started: config.clone(), latest: config, tried, schemas: files.schemas }
+        Self {
+            live,
+            listeners,
+            started: config.clone(),
+            latest: config,
+            tried,
+            schemas: files.schemas,
+        }
     }
 
     fn look(&self) -> (Files, Fingerprint) {
-        (Files::of(&self.latest), secrets(&self.live, &self.listeners))
+        (
+            Files::of(&self.latest),
+            secrets(&self.live, &self.listeners),
+        )
     }
 
     /// Reloads on each request and on each change, until `requests` is closed.
@@ -99,7 +120,9 @@ impl Reloader {
             // The files moved while they were read. The next look finds them changed.
             return;
         }
-        self.listeners.iter().for_each(|listener| listener.reload(&mut faults));
+        self.listeners
+            .iter()
+            .for_each(|listener| listener.reload(&mut faults));
         self.tried.1 = before.1;
         faults.sort();
         faults.log();
@@ -107,7 +130,10 @@ impl Reloader {
         if faults.has_errors() {
             tracing::error!("the reload failed; the last good configuration keeps serving");
         } else {
-            tracing::info!(policy_hash = self.live.snapshot().policies().hash(), "reloaded");
+            tracing::info!(
+                policy_hash = self.live.snapshot().policies().hash(),
+                "reloaded"
+            );
         }
     }
 
@@ -120,11 +146,23 @@ impl Reloader {
         let files = Files::of(&config);
         let registry = self.live.registry();
         let rulebook = Rulebook::read(&config, &self.started, faults);
-        let schemas_changed = is_requested || files.schemas != self.schemas || config.registry != self.latest.registry;
-        let staged = schemas_changed.then(|| registry.reload(&config.registry)).transpose();
-        let staged = staged.map_err(|found| faults.extend(found.into_vec())).unwrap_or_default();
-        faults.extend(staged.iter().flat_map(|staged| staged.warnings().iter().cloned()));
-        let catalog = staged.as_ref().map_or_else(|| registry.catalog(), |staged| staged.catalog());
+        let schemas_changed = is_requested
+            || files.schemas != self.schemas
+            || config.registry != self.latest.registry;
+        let staged = schemas_changed
+            .then(|| registry.reload(&config.registry))
+            .transpose();
+        let staged = staged
+            .map_err(|found| faults.extend(found.into_vec()))
+            .unwrap_or_default();
+        faults.extend(
+            staged
+                .iter()
+                .flat_map(|staged| staged.warnings().iter().cloned()),
+        );
+        let catalog = staged
+            .as_ref()
+            .map_or_else(|| registry.catalog(), |staged| staged.catalog());
         let snapshot = rulebook.bind(&config, catalog, registry.has_remote(), faults);
         faults.extend(engine::cast_warnings(&snapshot));
         if Files::of(&self.latest) != before || Files::of(&config) != files {
@@ -134,7 +172,11 @@ impl Reloader {
             // Whatever the next attempt is about, it reads the schemas again.
             self.schemas = Fingerprint::of(&[PathBuf::new(); 0], |_| false);
         } else {
-            self.live.replace(snapshot, &config, || staged.into_iter().for_each(|staged| drop(registry.commit(staged))));
+            self.live.replace(snapshot, &config, || {
+                staged
+                    .into_iter()
+                    .for_each(|staged| drop(registry.commit(staged)))
+            });
             self.schemas = files.schemas;
         }
         self.report_restart(&config);
@@ -145,22 +187,35 @@ impl Reloader {
     fn report_restart(&self, new: &Config) {
         let old = &self.started;
         let transports = |config: &Config| -> Vec<_> {
-            config.sources.iter().map(|(name, source)| (name.clone(), source.kind.clone(), source.principal.clone())).collect()
+            config
+                .sources
+                .iter()
+                .map(|(name, source)| (name.clone(), source.kind.clone(), source.principal.clone()))
+                .collect()
         };
         let changes = [
             ("admin", old.admin != new.admin),
             ("audit", old.audit != new.audit),
             ("dead_letter", old.dead_letter != new.dead_letter),
-            ("registry.remote", old.registry.remote != new.registry.remote),
+            (
+                "registry.remote",
+                old.registry.remote != new.registry.remote,
+            ),
             ("registry.store", old.registry.store != new.registry.store),
             ("sinks", old.sinks != new.sinks),
             ("sources", transports(old) != transports(new)),
             ("telemetry", old.telemetry != new.telemetry),
         ];
-        let keys: Vec<&str> = changes.into_iter().filter_map(|(key, changed)| changed.then_some(key)).collect();
+        let keys: Vec<&str> = changes
+            .into_iter()
+            .filter_map(|(key, changed)| changed.then_some(key))
+            .collect();
         self.live.telemetry().restart_required(!keys.is_empty());
         if !keys.is_empty() {
-            tracing::warn!(keys = keys.join(", "), "these changes need a restart, and are not in force");
+            tracing::warn!(
+                keys = keys.join(", "),
+                "these changes need a restart, and are not in force"
+            );
         }
     }
 }

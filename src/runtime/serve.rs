@@ -46,10 +46,14 @@ pub(crate) struct Gateway {
 
 impl Gateway {
     pub(crate) async fn start(path: &Path) -> Result<Self, Faults> {
-        let failed = |what: &str, error| Faults::from(Fault::error(format!("cannot {what}: {error}")));
-        let hangups = signal(SignalKind::hangup()).map_err(|error| failed("listen for SIGHUP", error))?;
+        let failed =
+            |what: &str, error| Faults::from(Fault::error(format!("cannot {what}: {error}")));
+        let hangups =
+            signal(SignalKind::hangup()).map_err(|error| failed("listen for SIGHUP", error))?;
         let mut faults = Faults::default();
-        let Some(config) = Config::load(path, &mut faults) else { return Err(faults) };
+        let Some(config) = Config::load(path, &mut faults) else {
+            return Err(faults);
+        };
         let files = Files::of(&config);
         let rulebook = Rulebook::read(&config, &config, &mut faults);
         if faults.has_errors() {
@@ -60,41 +64,84 @@ impl Gateway {
 
         // The probes answer while the registry loads, or waits for its store.
         let (stop_admin, stop_sources) = (CancellationToken::new(), CancellationToken::new());
-        let stop_on_failure = (stop_admin.clone().drop_guard(), stop_sources.clone().drop_guard());
+        let stop_on_failure = (
+            stop_admin.clone().drop_guard(),
+            stop_sources.clone().drop_guard(),
+        );
         let endpoint = Endpoint::open("admin", admin_endpoint(&config)).await?;
         let (gate, authenticator) = (Gate::default(), endpoint.authenticator());
         let admin = endpoint.serve(gate.router(), stop_admin.clone());
 
         let registry = Registry::open(&config.registry, &mut faults).await;
-        let snapshot = rulebook.bind(&config, registry.catalog(), registry.has_remote(), &mut faults);
+        let snapshot = rulebook.bind(
+            &config,
+            registry.catalog(),
+            registry.has_remote(),
+            &mut faults,
+        );
         faults.extend(engine::cast_warnings(&snapshot));
         faults.into_result()?.log();
-        let live = Live::new(&config, snapshot, registry, Audit::open(config.audit.as_ref())?)?;
+        let live = Live::new(
+            &config,
+            snapshot,
+            registry,
+            Audit::open(config.audit.as_ref())?,
+        )?;
         live.telemetry().reloaded(true);
 
         let pipeline = Pipeline::start(&config, live.clone()).await?;
         let mut sources = BTreeMap::new();
         for (name, source) in &config.sources {
             if let SourceKind::Http(http) = &source.kind {
-                let serving = ingress::start(name, source, http, live.clone(), pipeline.clone(), stop_sources.clone());
+                let serving = ingress::start(
+                    name,
+                    source,
+                    http,
+                    live.clone(),
+                    pipeline.clone(),
+                    stop_sources.clone(),
+                );
                 sources.insert(name.clone(), serving.await?);
             }
         }
-        gate.open(Admin::new(&config.admin, live.clone(), pipeline.clone(), authenticator));
+        gate.open(Admin::new(
+            &config.admin,
+            live.clone(),
+            pipeline.clone(),
+            authenticator,
+        ));
 
         let listeners = sources.values().chain([&admin]).cloned().collect();
         let reloader = Reloader::new(live.clone(), listeners, config, files);
         let (reloads, requests) = mpsc::sync_channel(1);
         let thread = std::thread::Builder::new().name("reload".into());
-        thread.spawn(move || reloader.run(&requests)).map_err(|error| failed("start a thread", error))?;
+        thread
+            .spawn(move || reloader.run(&requests))
+            .map_err(|error| failed("start a thread", error))?;
         let (stop_admin, stop_sources) = (stop_on_failure.0.disarm(), stop_on_failure.1.disarm());
-        tracing::info!(version = env!("CARGO_PKG_VERSION"), policy_hash = live.snapshot().policies().hash(), "started");
-        Ok(Self { live, pipeline, admin, sources, stop_sources, stop_admin, hangups, reloads })
+        tracing::info!(
+            version = env!("CARGO_PKG_VERSION"),
+            policy_hash = live.snapshot().policies().hash(),
+            "started"
+        );
+        Ok(Self {
+            live,
+            pipeline,
+            admin,
+            sources,
+            stop_sources,
+            stop_admin,
+            hangups,
+            reloads,
+        })
     }
 
     /// Where an HTTP source, or `admin`, listens.
     pub(crate) fn address(&self, name: &str) -> Option<SocketAddr> {
-        self.sources.get(name).or((name == "admin").then_some(&self.admin)).map(Serving::address)
+        self.sources
+            .get(name)
+            .or((name == "admin").then_some(&self.admin))
+            .map(Serving::address)
     }
 
     /// Serves until `stop` resolves, and then drains.
@@ -108,10 +155,19 @@ impl Gateway {
             }
         }
         tracing::info!("draining");
+        self.pipeline.begin_drain();
         self.stop_sources.cancel();
         let answered = futures_util::future::join_all(self.sources.values().map(Serving::stopped));
-        if tokio::time::timeout(DRAIN, async { tokio::join!(answered, self.pipeline.drain()) }).await.is_err() {
-            tracing::warn!("the drain ran out of time; what was not confirmed stays with its source");
+        if tokio::time::timeout(DRAIN, async {
+            answered.await;
+            self.pipeline.drain().await
+        })
+        .await
+        .is_err()
+        {
+            tracing::warn!(
+                "the drain ran out of time; what was not confirmed stays with its source"
+            );
         }
         let farewell = async {
             self.live.telemetry().shutdown().await;

@@ -64,7 +64,13 @@ struct Cited<'a> {
 }
 
 impl<'a> Record<'a> {
-    fn new(policies: &'a Policies, source: &'a str, action: Action, decision: Effect, rule: Option<&'a Rule>) -> Self {
+    fn new(
+        policies: &'a Policies,
+        source: &'a str,
+        action: Action,
+        decision: Effect,
+        rule: Option<&'a Rule>,
+    ) -> Self {
         Self {
             time: humantime::format_rfc3339_micros(SystemTime::now()).to_string(),
             principal: None,
@@ -75,33 +81,63 @@ impl<'a> Record<'a> {
             reason: None,
             shadow: None,
             route: None,
-            rule: rule.map(|rule| Cited { id: rule.id(), pattern: &rule.pattern, predicates: rule.conditions(), span: &rule.span }),
+            rule: rule.map(|rule| Cited {
+                id: rule.id(),
+                pattern: &rule.pattern,
+                predicates: rule.conditions(),
+                span: &rule.span,
+            }),
             policy_hash: policies.hash(),
         }
     }
 }
 
 fn append_to(path: &Path) -> io::Result<File> {
-    OpenOptions::new().append(true).create(true).mode(0o640).open(path)
+    OpenOptions::new()
+        .append(true)
+        .create(true)
+        .mode(0o640)
+        .open(path)
 }
 
 impl Audit {
     pub(crate) fn open(config: Option<&AuditConfig>) -> Result<Self, Fault> {
-        let Some(AuditConfig { path, sample }) = config else { return Ok(Self(None)) };
+        let Some(AuditConfig { path, sample }) = config else {
+            return Ok(Self(None));
+        };
         let file = path.as_ref().map(|path| {
-            (path.parent().map_or(Ok(()), std::fs::create_dir_all).and_then(|()| append_to(path)))
-                .map_err(|error| Fault::error(format!("cannot open {}: {error}", path.display())).at(path.span()))
+            (path
+                .parent()
+                .map_or(Ok(()), std::fs::create_dir_all)
+                .and_then(|()| append_to(path)))
+            .map_err(|error| {
+                Fault::error(format!("cannot open {}: {error}", path.display())).at(path.span())
+            })
         });
-        let output = Mutex::new(Output { file: file.transpose()?, is_failing: false });
-        Ok(Self(Some(Log { path: path.as_ref().map(|path| path.to_path_buf()), sample: *sample, output })))
+        let output = Mutex::new(Output {
+            file: file.transpose()?,
+            is_failing: false,
+        });
+        Ok(Self(Some(Log {
+            path: path.as_ref().map(|path| path.to_path_buf()),
+            sample: *sample,
+            output,
+        })))
     }
 
     /// Opens the file anew, after it was rotated.
     pub(crate) fn reopen(&self) {
-        if let Some(Log { path: Some(path), output, .. }) = &self.0 {
+        if let Some(Log {
+            path: Some(path),
+            output,
+            ..
+        }) = &self.0
+        {
             match append_to(path) {
                 Ok(file) => output.lock().file = Some(file),
-                Err(error) => tracing::error!(%error, "cannot open the audit log anew; the old file stays in use"),
+                Err(error) => {
+                    tracing::error!(%error, "cannot open the audit log anew; the old file stays in use")
+                }
             }
         }
     }
@@ -113,14 +149,36 @@ impl Audit {
         let emit = |decision, rule| Record::new(policies, source, Action::Emit, decision, rule);
         match verdict {
             Verdict::Routed(routed) => {
-                let (principal, id) = (Some(&routed.principal), Some(routed.instance.as_ref().unwrap_or(&routed.type_id).as_id()));
+                let (principal, id) = (
+                    Some(&routed.principal),
+                    Some(routed.instance.as_ref().unwrap_or(&routed.type_id).as_id()),
+                );
                 if routed.shadow.is_some() || log.samples() {
-                    let decision = if routed.shadow == Some(Reason::Denied) { Effect::Deny } else { Effect::Allow };
-                    log.write(&Record { principal, id, shadow: routed.shadow, ..emit(decision, routed.rule.as_deref()) });
+                    let decision = if routed.shadow == Some(Reason::Denied) {
+                        Effect::Deny
+                    } else {
+                        Effect::Allow
+                    };
+                    log.write(&Record {
+                        principal,
+                        id,
+                        shadow: routed.shadow,
+                        ..emit(decision, routed.rule.as_deref())
+                    });
                 }
-                for denied in routed.undelivered.iter().filter(|undelivered| undelivered.reason == Reason::Denied) {
+                for denied in routed
+                    .undelivered
+                    .iter()
+                    .filter(|undelivered| undelivered.reason == Reason::Denied)
+                {
                     let (reason, route) = (Some(denied.reason), Some(&*denied.route));
-                    log.write(&Record { principal, id, reason, route, ..emit(Effect::Deny, denied.rule.as_deref()) });
+                    log.write(&Record {
+                        principal,
+                        id,
+                        reason,
+                        route,
+                        ..emit(Effect::Deny, None)
+                    });
                 }
             }
             Verdict::Rejected(rejection) => {
@@ -131,7 +189,11 @@ impl Audit {
                 };
                 log.write(&Record {
                     principal: rejection.principal.as_ref(),
-                    id: rejection.instance.as_ref().or(rejection.type_id.as_ref()).map(IdBuf::as_id),
+                    id: rejection
+                        .instance
+                        .as_ref()
+                        .or(rejection.type_id.as_ref())
+                        .map(IdBuf::as_id),
                     reason: Some(rejection.reason),
                     ..emit(decision, rejection.rule.as_deref())
                 });
@@ -141,11 +203,25 @@ impl Audit {
     }
 
     /// Decides a call on the admin listener, and records it. `None` stands for an entity without a GTS id.
-    pub(crate) fn access(&self, policies: &Policies, principal: &Principal, action: Action, id: Option<Id<'_>>) -> bool {
+    pub(crate) fn access(
+        &self,
+        policies: &Policies,
+        principal: &Principal,
+        action: Action,
+        id: Option<Id<'_>>,
+    ) -> bool {
         let (allowed, rule) = policies.access(principal, action, id);
-        if let Some(log) = self.0.as_ref().filter(|log| !allowed || action != Action::Read || log.samples()) {
+        if let Some(log) = self
+            .0
+            .as_ref()
+            .filter(|log| !allowed || action != Action::Read || log.samples())
+        {
             let decision = if allowed { Effect::Allow } else { Effect::Deny };
-            log.write(&Record { principal: Some(principal), id, ..Record::new(policies, "admin", action, decision, rule.as_deref()) });
+            log.write(&Record {
+                principal: Some(principal),
+                id,
+                ..Record::new(policies, "admin", action, decision, rule.as_deref())
+            });
         }
         allowed
     }
@@ -153,7 +229,10 @@ impl Audit {
     /// Records a call on the admin listener whose credentials name nobody.
     pub(crate) fn stranger(&self, policies: &Policies, action: Action) {
         if let Some(log) = &self.0 {
-            log.write(&Record { reason: Some(Reason::Unauthenticated), ..Record::new(policies, "admin", action, Effect::Deny, None) });
+            log.write(&Record {
+                reason: Some(Reason::Unauthenticated),
+                ..Record::new(policies, "admin", action, Effect::Deny, None)
+            });
         }
     }
 }

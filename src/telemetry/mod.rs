@@ -3,6 +3,7 @@
 //! Sources and sinks take their handles once, so counting an event is a few atomic additions. A
 //! label's value always comes from the configuration or the registry, never from an event.
 
+mod audit;
 mod cache;
 mod families;
 mod handles;
@@ -21,6 +22,7 @@ mod usage;
 use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
+pub(crate) use self::audit::Audit;
 pub(crate) use cache::{CacheMetrics, Lookup};
 pub(crate) use logs::init_logs;
 pub(crate) use sighting::{Fate, Sighting, Subject};
@@ -35,6 +37,7 @@ use self::spans::Spans;
 use self::taps::Taps;
 use self::usage::Usage;
 use crate::config::telemetry::TelemetryConfig;
+use crate::engine::Snapshot;
 use crate::fault::Fault;
 use crate::id::Id;
 
@@ -96,6 +99,11 @@ impl Telemetry {
     /// The handles of the remote registry's cache.
     pub(crate) fn schema_cache(&self) -> CacheMetrics {
         CacheMetrics::new(&self.families)
+    }
+
+    /// Notes the snapshot in force, whose types and principals may be labels.
+    pub(crate) fn serving(&self, snapshot: &Arc<Snapshot>) {
+        self.observers.usage.serving(snapshot);
     }
 
     /// Notes a reload of the files, and whether they were taken.

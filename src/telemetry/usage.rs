@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use arc_swap::ArcSwapOption;
 use prometheus::IntCounter;
 
 use super::families::Families;
@@ -9,7 +10,7 @@ use super::handles::{Handles, address};
 use super::roster::{OTHER, Roster, Tally};
 use super::sighting::{Fate, Subject};
 use crate::config::telemetry::TelemetryConfig;
-use crate::engine::Delivery;
+use crate::engine::{Delivery, Snapshot};
 use crate::id::{Id, IdBuf};
 use crate::policy::Principal;
 
@@ -18,6 +19,7 @@ type Cast = (Arc<str>, IdBuf, IdBuf);
 
 pub(super) struct Usage {
     families: Arc<Families>,
+    snapshot: ArcSwapOption<Snapshot>,
     types: Roster,
     principals: Roster,
     by_type: Handles<usize, IdBuf, Arc<Tally>>,
@@ -32,6 +34,7 @@ impl Usage {
         }
         Self {
             families: families.clone(),
+            snapshot: ArcSwapOption::empty(),
             types: Roster::new(&families.type_events, config.max_types),
             principals: Roster::new(&families.principal_events, config.max_principals),
             by_type: Handles::default(),
@@ -40,8 +43,15 @@ impl Usage {
         }
     }
 
+    pub(super) fn serving(&self, snapshot: &Arc<Snapshot>) {
+        self.snapshot.store(Some(snapshot.clone()));
+    }
+
     pub(super) fn registered_types(&self) -> usize {
-        0
+        self.snapshot
+            .load()
+            .as_ref()
+            .map_or(0, |snapshot| snapshot.catalog().types().count())
     }
 
     pub(super) fn routed(&self, type_id: Id<'_>) -> Option<u64> {
@@ -75,7 +85,11 @@ impl Usage {
 
     /// False if the type is not registered.
     fn count_type(&self, id: &IdBuf, fate: Fate) -> bool {
-        let resolve = || None;
+        let resolve = || {
+            let snapshot = self.snapshot.load();
+            let registered = snapshot.as_ref()?.catalog().resolve(id.as_id())?;
+            Some((id.clone(), self.types.admit(registered.id().as_str())))
+        };
         self.by_type
             .with(address(id.as_str()), resolve, |tally| tally.count(fate))
     }
@@ -83,7 +97,10 @@ impl Usage {
     /// False if no policy file names the principal.
     fn count_principal(&self, principal: &Principal, fate: Fate) -> bool {
         let name = principal.shared_name();
-        let resolve = || None;
+        let resolve = || {
+            self.snapshot.load().as_ref()?.policies().configured(name)?;
+            Some((name.clone(), self.principals.admit(name)))
+        };
         self.by_principal
             .with(address(name), resolve, |tally| tally.count(fate))
     }

@@ -1,1 +1,5 @@
-//! Admin.
+//! Not built yet.
+
+pub(crate) fn router() -> axum::Router<super::Admin> {
+    axum::Router::new()
+}

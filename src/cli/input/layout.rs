@@ -36,14 +36,25 @@ pub(super) fn detect(reader: &mut impl BufRead) -> io::Result<(Layout, Vec<u8>)>
         _ if is_array && first.len() as u64 == WINDOW => true,
         Some(0) => is_array && next_line()?.is_empty(),
         Some(1..=MAX_DEPTH) if first.len() as u64 != WINDOW => match next_line()? {
-            second if second.starts_with(b"{") && second.trim_ascii_end().ends_with(b"}") && depth_after(&second) == Some(0) => {
+            second
+                if second.starts_with(b"{")
+                    && second.trim_ascii_end().ends_with(b"}")
+                    && depth_after(&second) == Some(0) =>
+            {
                 matches!(next_line()?.trim_ascii_start(), [b']' | b'}' | b',', ..])
             }
             second => !second.first().is_some_and(u8::is_ascii_alphabetic),
         },
         _ => false,
     };
-    Ok((if is_values { Layout::Values } else { Layout::Lines }, seen))
+    Ok((
+        if is_values {
+            Layout::Values
+        } else {
+            Layout::Lines
+        },
+        seen,
+    ))
 }
 
 /// How many brackets a line leaves open, or `None` if it ends inside a string.

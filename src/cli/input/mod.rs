@@ -32,7 +32,9 @@ pub(crate) fn open(path: &Path) -> Result<Box<dyn Read>, Fault> {
     if path == Path::new("-") {
         return Ok(Box::new(io::stdin()));
     }
-    Ok(Box::new(File::open(path).map_err(|error| unreadable(path, &error))?))
+    Ok(Box::new(
+        File::open(path).map_err(|error| unreadable(path, &error))?,
+    ))
 }
 
 pub(crate) fn unreadable(path: &Path, error: &io::Error) -> Fault {
@@ -45,10 +47,14 @@ pub(crate) fn progress(path: &Path) -> ProgressBar {
         return ProgressBar::hidden();
     }
     let (bar, template) = match path.metadata().ok().filter(|metadata| metadata.is_file()) {
-        Some(metadata) => (ProgressBar::new(metadata.len()), "{wide_bar} {bytes}/{total_bytes}, {eta} left  {msg}"),
+        Some(metadata) => (
+            ProgressBar::new(metadata.len()),
+            "{wide_bar} {bytes}/{total_bytes}, {eta} left  {msg}",
+        ),
         None => (ProgressBar::new_spinner(), "{spinner} {bytes}  {msg}"),
     };
-    let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
+    let style =
+        ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
     bar.with_style(style).with_finish(ProgressFinish::AndClear)
 }
 
@@ -61,17 +67,29 @@ struct Piece {
 
 impl Piece {
     fn extend(&mut self, bytes: &[u8], most: usize) {
-        let bytes = if self.length == 0 { bytes.trim_ascii_start() } else { bytes };
+        let bytes = if self.length == 0 {
+            bytes.trim_ascii_start()
+        } else {
+            bytes
+        };
         let room = most.saturating_sub(self.length).min(bytes.len());
         let (kept, beyond) = bytes.split_at_checked(room).unwrap_or_default();
         self.kept.extend_from_slice(kept);
         // Whitespace after an event that just fits does not make it too large.
-        self.length += room + if self.length + room > most { beyond.len() } else { beyond.trim_ascii_end().len() };
+        self.length += room
+            + if self.length + room > most {
+                beyond.len()
+            } else {
+                beyond.trim_ascii_end().len()
+            };
     }
 
     fn finish(mut self, most: usize) -> Option<Event> {
         if self.length > most {
-            return Some(Event { defect: Some(Defect::TooLarge(self.length)), ..Event::new("") });
+            return Some(Event {
+                defect: Some(Defect::TooLarge(self.length)),
+                ..Event::new("")
+            });
         }
         self.kept.truncate(self.kept.trim_ascii_end().len());
         (!self.kept.is_empty()).then(|| Event::new(self.kept))
@@ -84,7 +102,13 @@ impl Events {
         let mut reader = BufReader::with_capacity(1 << 16, utf16::as_utf8(input)?);
         let (layout, seen) = layout::detect(&mut reader)?;
         let reader = Box::new(Cursor::new(seen).chain(reader));
-        Ok(Self { reader, layout, most, splitter: Splitter::default(), in_array: false })
+        Ok(Self {
+            reader,
+            layout,
+            most,
+            splitter: Splitter::default(),
+            in_array: false,
+        })
     }
 
     fn read(&mut self) -> io::Result<Option<Event>> {
@@ -92,16 +116,26 @@ impl Events {
         loop {
             let buffer = self.reader.fill_buf()?;
             if buffer.is_empty() {
-                let cut_short = Defect::Malformed("the file ends before the `]` that closes its array".into());
-                let unclosed = std::mem::take(&mut self.in_array).then(|| Event { defect: Some(cut_short), ..Event::new("") });
-                return Ok(piece.finish(self.most).inspect(|_| self.in_array = unclosed.is_some()).or(unclosed));
+                let cut_short =
+                    Defect::Malformed("the file ends before the `]` that closes its array".into());
+                let unclosed = std::mem::take(&mut self.in_array).then(|| Event {
+                    defect: Some(cut_short),
+                    ..Event::new("")
+                });
+                return Ok(piece
+                    .finish(self.most)
+                    .inspect(|_| self.in_array = unclosed.is_some())
+                    .or(unclosed));
             }
             let end = match self.layout {
                 Layout::Lines => memchr::memchr2(b'\n', b'\r', buffer).map(|at| (at, at + 1)),
                 Layout::Values => value_end(buffer, &mut self.splitter, &mut self.in_array),
             };
             let (end, next) = end.map_or((None, buffer.len()), |(end, next)| (Some(end), next));
-            piece.extend(buffer.get(..end.unwrap_or(next)).unwrap_or_default(), self.most);
+            piece.extend(
+                buffer.get(..end.unwrap_or(next)).unwrap_or_default(),
+                self.most,
+            );
             self.reader.consume(next);
             if let Some(event) = end.and_then(|_| std::mem::take(&mut piece).finish(self.most)) {
                 return Ok(Some(event));
@@ -111,15 +145,21 @@ impl Events {
 }
 
 /// Where the current top-level value or item ends, and where the next may start.
-fn value_end(buffer: &[u8], splitter: &mut Splitter, in_array: &mut bool) -> Option<(usize, usize)> {
-    buffer.iter().enumerate().find_map(|(at, &byte)| match (splitter.feed(byte)?, byte, *in_array) {
-        (1, b'[', false) | (0, b']' | b'}', true) => {
-            *in_array = !*in_array;
-            Some((at, at + 1))
+fn value_end(
+    buffer: &[u8],
+    splitter: &mut Splitter,
+    in_array: &mut bool,
+) -> Option<(usize, usize)> {
+    buffer.iter().enumerate().find_map(|(at, &byte)| {
+        match (splitter.feed(byte)?, byte, *in_array) {
+            (1, b'[', false) | (0, b']' | b'}', true) => {
+                *in_array = !*in_array;
+                Some((at, at + 1))
+            }
+            (1, b',', true) | (0, b'\n' | b',', false) => Some((at, at + 1)),
+            (0, b'}' | b']', false) => Some((at + 1, at + 1)),
+            _ => None,
         }
-        (1, b',', true) | (0, b'\n' | b',', false) => Some((at, at + 1)),
-        (0, b'}' | b']', false) => Some((at + 1, at + 1)),
-        _ => None,
     })
 }
 
@@ -141,7 +181,10 @@ mod tests {
             Some(Defect::Malformed(_)) => "cut short".to_owned(),
             None => String::from_utf8_lossy(&event.body.unwrap()).into_owned(),
         };
-        Events::new(Cursor::new(bytes.into()), 24).unwrap().map(|event| shown(event.unwrap())).collect()
+        Events::new(Cursor::new(bytes.into()), 24)
+            .unwrap()
+            .map(|event| shown(event.unwrap()))
+            .collect()
     }
 
     #[test]
@@ -150,20 +193,38 @@ mod tests {
             ("", &[]),
             ("[]", &[]),
             ("{\"a\":1}\n\n{\"a\":2}", &["{\"a\":1}", "{\"a\":2}"]),
-            ("\u{feff}{\"a\":1}\r\n{\"a\":2}\r{\"a\":3}\r\n", &["{\"a\":1}", "{\"a\":2}", "{\"a\":3}"]),
+            (
+                "\u{feff}{\"a\":1}\r\n{\"a\":2}\r{\"a\":3}\r\n",
+                &["{\"a\":1}", "{\"a\":2}", "{\"a\":3}"],
+            ),
             ("[{\"a\":\"],\"},[2], 3]\n", &["{\"a\":\"],\"}", "[2]", "3"]),
             ("[\n{\"a\":1},\n{\"a\":2}\n]", &["{\"a\":1}", "{\"a\":2}"]),
             ("[\n{\"a\":1}\n]", &["{\"a\":1}"]),
-            ("{\n \"a\": [1]\n}\n{\n \"a\": 2\n}", &["{\n \"a\": [1]\n}", "{\n \"a\": 2\n}"]),
-            ("{\"a\":\n{\"a\":2}\n{\"a\":3}", &["{\"a\":", "{\"a\":2}", "{\"a\":3}"]),
+            (
+                "{\n \"a\": [1]\n}\n{\n \"a\": 2\n}",
+                &["{\n \"a\": [1]\n}", "{\n \"a\": 2\n}"],
+            ),
+            (
+                "{\"a\":\n{\"a\":2}\n{\"a\":3}",
+                &["{\"a\":", "{\"a\":2}", "{\"a\":3}"],
+            ),
             ("{\n{\"a\":2}", &["{", "{\"a\":2}"]),
             ("{\"a\":\"open\n{\"a\":2}", &["{\"a\":\"open", "{\"a\":2}"]),
-            ("{\"a\":\nnonsense\n{\"a\":3}", &["{\"a\":", "nonsense", "{\"a\":3}"]),
+            (
+                "{\"a\":\nnonsense\n{\"a\":3}",
+                &["{\"a\":", "nonsense", "{\"a\":3}"],
+            ),
             ("[1,2]\n{\"a\":2}", &["[1,2]", "{\"a\":2}"]),
             ("[{\"a\":1},", &["{\"a\":1}", "cut short"]),
             ("[{\"a\":1}", &["{\"a\":1}", "cut short"]),
-            ("{\"a\":\"0123456789abcdef\"}  \n{\"a\":\"0123456789abcdefg\"}\n1", &["{\"a\":\"0123456789abcdef\"}", "too large", "1"]),
-            (&format!("{}\n{{}}", "[".repeat(100_000)), &["too large", "{}"]),
+            (
+                "{\"a\":\"0123456789abcdef\"}  \n{\"a\":\"0123456789abcdefg\"}\n1",
+                &["{\"a\":\"0123456789abcdef\"}", "too large", "1"],
+            ),
+            (
+                &format!("{}\n{{}}", "[".repeat(100_000)),
+                &["too large", "{}"],
+            ),
         ];
         for (text, expected) in cases {
             assert_eq!(pieces(text), expected, "{:.80}", text);
@@ -173,7 +234,10 @@ mod tests {
     #[test]
     fn utf16_with_a_mark_reads_as_utf8() {
         let units = || "\u{feff}{\"a\":\"é😀\"}\r\n2".encode_utf16();
-        for bytes in [units().flat_map(u16::to_le_bytes).collect::<Vec<_>>(), units().flat_map(u16::to_be_bytes).collect()] {
+        for bytes in [
+            units().flat_map(u16::to_le_bytes).collect::<Vec<_>>(),
+            units().flat_map(u16::to_be_bytes).collect(),
+        ] {
             assert_eq!(pieces(bytes), ["{\"a\":\"é😀\"}", "2"]);
         }
     }

@@ -14,7 +14,11 @@ pub(super) fn as_utf8(mut input: impl Read + 'static) -> io::Result<Box<dyn Read
         return Ok(Box::new(input));
     }
     let decoder = Some(encoding.new_decoder_without_bom_handling());
-    Ok(Box::new(Transcoded { input: BufReader::new(input), decoder, ready: Cursor::default() }))
+    Ok(Box::new(Transcoded {
+        input: BufReader::new(input),
+        decoder,
+        ready: Cursor::default(),
+    }))
 }
 
 struct Transcoded<R> {
@@ -30,7 +34,8 @@ impl<R: BufRead> Read for Transcoded<R> {
             let bytes = self.input.fill_buf()?;
             let is_last = bytes.is_empty();
             let mut text = String::with_capacity(bytes.len() * 2 + 8);
-            let (result, read) = decoder.decode_to_string_without_replacement(bytes, &mut text, is_last);
+            let (result, read) =
+                decoder.decode_to_string_without_replacement(bytes, &mut text, is_last);
             let mut text = text.into_bytes();
             if matches!(result, encoding_rs::DecoderResult::Malformed(..)) {
                 // No UTF-8 has this byte, so the event is malformed rather than quietly mended.

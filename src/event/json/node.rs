@@ -175,7 +175,8 @@ impl<'a> Node<'a> {
 
     /// Whether every predicate of a query holds of it.
     pub(crate) fn fits(self, brackets: &[Bracket]) -> bool {
-        let holds = |bracket: &Bracket| bracket.fits(&self.at(&bracket.path)?.attribute(), |_| None);
+        let holds =
+            |bracket: &Bracket| bracket.fits(&self.at(&bracket.path)?.attribute(), |_| None);
         brackets.iter().all(|bracket| holds(bracket) == Some(true))
     }
 
