@@ -1,0 +1,200 @@
+//! What is stored of an entity, and under which key. The main type is [`Record`].
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+use time::format_description::well_known::Rfc3339;
+use time::{OffsetDateTime, UtcOffset};
+
+use super::model::Kind;
+use super::path::SchemaPath;
+use super::problem::Problem;
+
+/// An entity's attributes go out with every list that holds it.
+const MAX_ATTRIBUTE_BYTES: usize = 256 * 1024;
+
+/// The keys of records. The last id in a key is in lower case, so that two ids that differ only
+/// by case cannot both be stored; an empty one gives the prefix of a whole collection.
+pub(super) mod key {
+    use super::SchemaPath;
+
+    pub(in super::super) const ROOT: &str = "xregistry/root";
+
+    pub(in super::super) fn group(id: &str) -> String {
+        format!("xregistry/group/{}", id.to_ascii_lowercase())
+    }
+
+    pub(in super::super) fn meta(group: &str, schema: &str) -> String {
+        format!("xregistry/meta/{group}/{}", schema.to_ascii_lowercase())
+    }
+
+    pub(in super::super) fn version(at: &SchemaPath, id: &str) -> String {
+        format!(
+            "xregistry/version/{}/{}/{}",
+            at.group,
+            at.schema,
+            id.to_ascii_lowercase()
+        )
+    }
+
+    pub(in super::super) fn document(at: &SchemaPath, id: &str) -> String {
+        format!("xregistry/document/{}/{}/{id}", at.group, at.schema)
+    }
+}
+
+/// What a request does to the attributes that it does not mention.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Merge {
+    Replace,
+    Patch,
+}
+
+/// The root, a group, a schema's `meta` or a version.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(super) struct Record {
+    pub(super) id: String,
+    /// How often it was written through this API.
+    writes: u64,
+    /// Changes that came by other ways: types from folders or `/gts` join a collection without a
+    /// write to its owner, and the owner's epoch has to rise all the same.
+    #[serde(skip)]
+    implied: u64,
+    pub(super) createdat: String,
+    pub(super) modifiedat: String,
+    pub(super) attributes: Map<String, Value>,
+    /// In a `meta`, the highest `versionid` that the server has chosen.
+    #[serde(default)]
+    pub(super) generated: u64,
+}
+
+impl Record {
+    /// One that was never written.
+    pub(super) fn new(id: &str, now: &str) -> Self {
+        let (createdat, modifiedat) = (now.to_owned(), now.to_owned());
+        Self {
+            id: id.to_owned(),
+            writes: 0,
+            implied: 0,
+            createdat,
+            modifiedat,
+            attributes: Map::new(),
+            generated: 0,
+        }
+    }
+
+    pub(super) fn load(stored: &Value) -> Option<Self> {
+        Self::deserialize(stored).ok()
+    }
+
+    pub(super) fn to_value(&self) -> Value {
+        serde_json::to_value(self).unwrap_or_default()
+    }
+
+    pub(super) fn epoch(&self) -> u64 {
+        self.writes.saturating_add(self.implied)
+    }
+
+    pub(super) fn text(&self, name: &str) -> Option<&str> {
+        self.attributes.get(name)?.as_str()
+    }
+
+    /// Counts `changes` that were not written to it, the last of them at `time`.
+    pub(super) fn imply(&mut self, changes: usize, time: &str) {
+        self.implied = changes as u64;
+        if changes > 0 && parse_time(time) > parse_time(&self.modifiedat) {
+            self.modifiedat = time.to_owned();
+        }
+    }
+
+    /// Lets the epoch of what exists without ever being written start at 1.
+    pub(super) fn count_creation(&mut self) {
+        self.writes = self.writes.max(1);
+    }
+
+    pub(super) fn touch(&mut self, now: &str) {
+        self.writes = self.writes.saturating_add(1);
+        self.modifiedat = now.to_owned();
+    }
+
+    pub(super) fn check_epoch(&self, given: Option<&Value>) -> Result<(), Problem> {
+        let Some(given) = given.filter(|given| !given.is_null()) else {
+            return Ok(());
+        };
+        match given.as_u64() {
+            Some(epoch) if epoch == self.epoch() => Ok(()),
+            Some(epoch) => Err(Problem::named(
+                "mismatched_epoch",
+                format!(
+                    "The specified epoch value ({epoch}) does not match its current value ({})",
+                    self.epoch()
+                ),
+            )),
+            None => Err(Problem::invalid("epoch", "it must be an unsigned integer")),
+        }
+    }
+
+    /// Takes in the attributes of a request.
+    pub(super) fn update(
+        &mut self,
+        kind: Kind,
+        given: &Map<String, Value>,
+        merge: Merge,
+        now: &str,
+    ) -> Result<(), Problem> {
+        if merge == Merge::Replace {
+            self.attributes.clear();
+        }
+        let previous = std::mem::take(&mut self.modifiedat);
+        self.touch(now);
+        for (name, value) in given.iter().filter(|(name, _)| kind.stores(name)) {
+            let value = if value.is_null() {
+                Value::Null
+            } else {
+                kind.accept(name, value)?
+            };
+            match (name.as_str(), value) {
+                ("createdat", time) => self.createdat = time.as_str().unwrap_or(now).to_owned(),
+                ("modifiedat", time) => {
+                    self.modifiedat = time
+                        .as_str()
+                        .filter(|time| *time != previous)
+                        .unwrap_or(now)
+                        .to_owned();
+                }
+                (_, Value::Null) => drop(self.attributes.shift_remove(name)),
+                (_, value) => drop(self.attributes.insert(name.clone(), value)),
+            }
+        }
+        if serde_json::to_vec(&self.attributes)
+            .map_or(true, |bytes| bytes.len() > MAX_ATTRIBUTE_BYTES)
+        {
+            let why = format!(
+                "the attributes of `{}` are over {MAX_ATTRIBUTE_BYTES} bytes",
+                self.id
+            );
+            return Err(Problem::plain(http::StatusCode::PAYLOAD_TOO_LARGE, why));
+        }
+        Ok(())
+    }
+}
+
+pub(super) fn parse_time(text: &str) -> Option<OffsetDateTime> {
+    OffsetDateTime::parse(text, &Rfc3339).ok()
+}
+
+pub(super) fn format_time(time: OffsetDateTime) -> Option<String> {
+    time.checked_to_offset(UtcOffset::UTC)?
+        .format(&Rfc3339)
+        .ok()
+}
+
+/// The timestamp of a moment in milliseconds since 1970.
+pub(super) fn time_at(millis: i64) -> String {
+    let time = OffsetDateTime::from_unix_timestamp_nanos(i128::from(millis) * 1_000_000);
+    time.ok()
+        .and_then(format_time)
+        .unwrap_or_else(|| "1970-01-01T00:00:00Z".to_owned())
+}
+
+pub(super) fn now() -> String {
+    format_time(OffsetDateTime::now_utc()).unwrap_or_else(|| time_at(0))
+}

@@ -1,0 +1,209 @@
+//! `schema pull`: copies a running registry's schemas into files.
+
+use std::path::{Path, PathBuf};
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use http::Method;
+use serde_json::{Value, json};
+
+use super::server::{Connection, Server};
+use crate::cli::output::{complain, counted};
+use crate::cli::{Answer, Failure, Global, print, print_json};
+use crate::id::{Id, Pattern, Scope};
+use crate::schema::Format;
+
+/// Holds the schemas without a GTS id, which `registry.dirs` has no file names for.
+const OTHERS_FILE: &str = "others.xreg.json";
+const MAX_FILE_NAME_BYTES: usize = 255;
+
+/// Copy the schemas that you may read from a running gateway
+///
+/// Into a folder go one file for each GTS type and instance, as `registry.dirs` reads them, and
+/// others.xreg.json for the schemas without a GTS id. A file ending in .json, or `-`, gets the
+/// whole registry as one xRegistry document. `schema push` takes either.
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:
+  gts-gateway schema pull schemas/ --match 'gts.x.core.events.type.v1~abc.*'
+  gts-gateway schema pull --url http://127.0.0.1:9464 backup.xreg.json")]
+pub(crate) struct Args {
+    /// A folder, a file that ends in .json, or `-` for standard output
+    #[arg(value_name = "PATH")]
+    path: PathBuf,
+    /// Only the GTS ids that match; for a folder
+    #[arg(long = "match", value_name = "PATTERN", value_parser = Pattern::parse)]
+    pattern: Option<Pattern>,
+    /// Replace files in the folder that hold something else
+    #[arg(long)]
+    force: bool,
+    #[command(flatten)]
+    connection: Connection,
+    /// Print the outcome as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+type File = (PathBuf, Vec<u8>);
+
+pub(crate) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
+    let is_stdout = args.path == Path::new("-");
+    let is_document = is_stdout
+        || args
+            .path
+            .extension()
+            .is_some_and(|extension| extension == "json");
+    if is_document && args.pattern.is_some() {
+        return Err("--match is for pulling into a folder".into());
+    }
+    let server = Server::new(args.connection, global)?;
+    let fetched = if is_document {
+        export(&server, &[])?.map(|document| vec![(args.path.clone(), document)])
+    } else {
+        folder(&server, &args.path, args.pattern.as_ref())?
+    };
+    let files = match fetched.and_then(|files| {
+        if args.force || is_document {
+            Ok(files)
+        } else {
+            spare_edits(files)
+        }
+    }) {
+        Ok(files) => files,
+        Err(reason) => {
+            if args.json {
+                print_json(&json!({"ok": false, "error": reason}))
+            } else {
+                complain(format_args!("refused: {reason}"))
+            }
+            return Ok(Answer::No);
+        }
+    };
+    if is_stdout {
+        files
+            .iter()
+            .for_each(|(_, document)| print(String::from_utf8_lossy(document)));
+        return Ok(Answer::Yes);
+    }
+    let folder = if is_document {
+        args.path.parent().unwrap_or(&args.path)
+    } else {
+        &args.path
+    };
+    std::fs::create_dir_all(folder)
+        .map_err(|error| format!("cannot make {}: {error}", folder.display()))?;
+    for (path, bytes) in &files {
+        std::fs::write(path, bytes)
+            .map_err(|error| format!("cannot write {}: {error}", path.display()))?;
+    }
+    if args.json {
+        let paths: Vec<_> = files
+            .iter()
+            .map(|(path, _)| path.to_string_lossy())
+            .collect();
+        print_json(&json!({"ok": true, "files": paths}));
+    } else if is_document {
+        print(format!("wrote {}", args.path.display()));
+    } else {
+        print(format!(
+            "wrote {} to {}",
+            counted(files.len(), "file"),
+            args.path.display()
+        ));
+    }
+    Ok(Answer::Yes)
+}
+
+fn export(server: &Server, query: &[(&str, &str)]) -> Result<Result<Vec<u8>, String>, Failure> {
+    Ok(server
+        .call(Method::GET, "export", query, None)?
+        .map(|reply| reply.body.into()))
+}
+
+fn folder(
+    server: &Server,
+    folder: &Path,
+    pattern: Option<&Pattern>,
+) -> Result<Result<Vec<File>, String>, Failure> {
+    let registry: Value = match export(server, &[("binary", "")])? {
+        Ok(body) => serde_json::from_slice(&body)
+            .map_err(|error| format!("the registry's export is not JSON: {error}"))?,
+        Err(reason) => return Ok(Err(reason)),
+    };
+    let versions = members(&registry, "schemagroups")
+        .flat_map(|group| members(group, "schemas"))
+        .flat_map(|schema| members(schema, "versions"));
+    let mut files = Vec::new();
+    let mut has_others = false;
+    for version in versions {
+        let text = |name| version.get(name).and_then(Value::as_str);
+        match text("gtsid").and_then(|id| Id::parse(id).ok()) {
+            Some(id) if pattern.is_none_or(|pattern| pattern.matches(id)) => {
+                let document =
+                    text("schemabase64").and_then(|encoded| STANDARD.decode(encoded).ok());
+                let document =
+                    document.ok_or_else(|| format!("the registry sent no document for `{id}`"))?;
+                files.push((
+                    folder.join(file_name(id, text("format").and_then(Format::from_name))?),
+                    document,
+                ));
+            }
+            Some(_) => {}
+            None => has_others = true,
+        }
+    }
+    if has_others && pattern.is_none() {
+        match export(
+            server,
+            &[
+                ("inline", "*"),
+                ("filter", "schemagroups.schemas.versions.gtsid=null"),
+            ],
+        )? {
+            Ok(document) => files.push((folder.join(OTHERS_FILE), document)),
+            Err(reason) => return Ok(Err(reason)),
+        }
+    }
+    Ok(Ok(files))
+}
+
+fn members<'a>(entity: &'a Value, collection: &str) -> impl Iterator<Item = &'a Value> + use<'a> {
+    entity
+        .get(collection)
+        .and_then(Value::as_object)
+        .into_iter()
+        .flat_map(|members| members.values())
+}
+
+/// A GTS id holds no path separator, so it is safe as a file's name.
+fn file_name(id: Id, format: Option<Format>) -> Result<String, String> {
+    let extension = match format {
+        None => "json",
+        Some(Format::JsonSchema) => "schema.json",
+        Some(Format::JsonStructure) => "struct.json",
+        Some(Format::Avro) => "avsc",
+        Some(Format::Protobuf) => "proto",
+        Some(Format::Xsd) => "xsd",
+    };
+    match format!("{id}.{extension}") {
+        name if name.len() <= MAX_FILE_NAME_BYTES => Ok(name),
+        // JSON holds its id inside.
+        _ if extension.ends_with("json") => Ok(format!("{}.{extension}", id.uuid(Scope::Id))),
+        _ => Err(format!(
+            "`{id}` is too long for a file's name; pull into a .json file instead"
+        )),
+    }
+}
+
+/// Refuses to overwrite a schema that differs from the registry's, which someone must have edited.
+fn spare_edits(files: Vec<File>) -> Result<Vec<File>, String> {
+    let is_edited = |(path, bytes): &&File| {
+        !path.ends_with(OTHERS_FILE) && std::fs::read(path).is_ok_and(|local| local != *bytes)
+    };
+    match files.iter().find(is_edited) {
+        Some((path, _)) => Err(format!(
+            "{} differs from the registry's; pass --force to replace it",
+            path.display()
+        )),
+        None => Ok(files),
+    }
+}
