@@ -1,9 +1,13 @@
 //! Identifies, authorizes, validates, casts and routes GTS events.
+//!
+//! [`Engine`] loads a configuration and gives a [`Verdict`] on each [`Event`], as the gateway does.
+//! [`Id`] and [`Pattern`] work on identifiers alone.
 
 mod admin;
 mod cli;
 mod config;
 mod document;
+mod embedded;
 mod engine;
 mod event;
 mod fault;
@@ -19,6 +23,7 @@ mod transport;
 
 #[doc(hidden)]
 pub use cli::main;
+pub use embedded::Engine;
 pub use engine::{Delivery, Reason, Rejection, Routed, Undelivered, Verdict};
 pub use event::{Event, Header};
 pub use fault::Faults;

@@ -81,7 +81,7 @@ pub fn main() -> ExitCode {
     let answer = match command {
         Command::Run(args) => run::run(args, &global),
         Command::Demo(args) => demo::run(args, &global),
-        Command::Init(args) => init::run(args, &global),
+        Command::Init(args) => init::run(args),
         Command::Check(args) => check::run(args, &global),
         Command::Process(args) => process::run(args, &global),
         Command::Id(args) => id::run(args),

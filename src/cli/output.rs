@@ -27,12 +27,12 @@ pub(crate) fn print_json(value: &impl Serialize) {
     }
 }
 
-pub(super) fn complain(text: impl Display) {
+pub(crate) fn complain(text: impl Display) {
     // With standard error gone there is nowhere left to say so.
     writeln!(io::stderr().lock(), "{text}").ok();
 }
 
 /// `1 rule`, `2 rules`.
-pub(super) fn counted(count: usize, noun: &str) -> String {
+pub(crate) fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }

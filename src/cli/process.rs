@@ -1,14 +1,14 @@
 //! `process`.
 
 use std::{
-    io::{self, BufWriter, ErrorKind, IsTerminal, Read, Write},
+    io::{self, BufWriter, ErrorKind, IsTerminal, Write},
     path::PathBuf,
 };
 
 use super::{Answer, Failure, Global, block_on, input};
 use crate::{
     engine::Verdict,
-    event::{Defect, Event, Header},
+    event::{Event, Header},
     registry::Fetched,
     runtime::{Attempt, Judge, Live, Sender},
     transport::header::{KEY, decode_key},
@@ -83,11 +83,7 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
     let unreadable = |error| input::unreadable(&args.file, &error);
     let progress = input::progress(&args.file);
     let reader = progress.wrap_read(input::open(&args.file)?);
-    let events: Box<dyn Iterator<Item = io::Result<Event>>> = if args.raw {
-        Box::new(std::iter::once(whole(reader, config.events.max_bytes)))
-    } else {
-        Box::new(input::Events::new(reader, config.events.max_bytes).map_err(unreadable)?)
-    };
+    let events = input::events(reader, args.raw, config.events.max_bytes).map_err(unreadable)?;
     // Whoever feeds a pipe, or watches a terminal, may be waiting for each verdict.
     let is_watched = !args.file.is_file() || io::stdout().is_terminal();
     let mut output =
@@ -127,16 +123,6 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
             Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(error.into()),
             _ => Ok(Answer::from(rejected == 0)),
         }
-    })
-}
-
-/// All of a file as one event, of which no more than the limit is kept.
-pub(super) fn whole(input: impl Read, most: usize) -> io::Result<Event> {
-    let mut body = Vec::new();
-    input.take(most as u64 + 1).read_to_end(&mut body)?;
-    Ok(Event {
-        defect: (body.len() > most).then_some(Defect::TooLarge(body.len())),
-        ..Event::new(body)
     })
 }
 

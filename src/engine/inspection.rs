@@ -2,7 +2,7 @@
 
 use super::{Context, Rejection, Snapshot, Verdict, plan::Casts, reading};
 use crate::{
-    event::{Attributes, Event},
+    event::{Attributes, Event, json::scan},
     fault::Fault,
     id::{Id, Pattern},
     policy::{Action, Explanation, Principal},
@@ -15,6 +15,8 @@ use crate::{
 pub(crate) enum Subject<'a> {
     /// An identifier alone, on which no predicate can be evaluated.
     Id(Id<'a>),
+    /// An identifier, and a JSON body for predicates to read, whatever the type's format.
+    Values(Id<'a>, &'a Event),
     Event(&'a Event),
 }
 
@@ -27,27 +29,24 @@ pub(crate) fn explain(
 ) -> Result<Explanation, Box<Rejection>> {
     let policies = snapshot.policies();
     match subject {
-        Subject::Id(id) if is_of_events(snapshot, action, id) => {
-            let type_id = snapshot
-                .course(id.type_id().as_id(), Casts::On)
-                .type_id
-                .clone();
-            let instance = (!id.is_type()).then(|| {
-                if id.parent().is_some() {
-                    id.retyped(type_id.as_id())
-                } else {
-                    id.to_buf()
-                }
-            });
-            Ok(policies.explain(
-                principal,
-                action,
-                type_id.as_id(),
-                instance.as_ref().map(|id| id.as_id()),
-                Attributes::Unknown,
-            ))
-        }
-        Subject::Id(id) => Ok(policies.explain(principal, action, id, None, Attributes::Unknown)),
+        Subject::Id(id) => Ok(explain_id(
+            snapshot,
+            principal,
+            action,
+            id,
+            Attributes::Unknown,
+        )),
+        Subject::Values(id, event) => scan(event.body.as_deref().unwrap_or_default())
+            .map(|values| {
+                explain_id(
+                    snapshot,
+                    principal,
+                    action,
+                    id,
+                    Attributes::Of(values.root()),
+                )
+            })
+            .map_err(|error| Box::new(Rejection::new(super::Reason::Malformed, error.to_string()))),
         Subject::Event(event) => {
             reading::read(snapshot, principal, event, &Context::default(), |case| {
                 case.body.refuse_broken_json()?;
@@ -76,10 +75,38 @@ pub(crate) fn explain(
     }
 }
 
-/// Whether `id` is asked about as an event's, and not as a registered entity such as a topic.
-fn is_of_events(snapshot: &Snapshot, action: Action, id: Id<'_>) -> bool {
-    matches!(action, Action::Emit | Action::Subscribe)
-        && (id.is_type() || snapshot.catalog().instance(id).is_none())
+fn explain_id(
+    snapshot: &Snapshot,
+    principal: &Principal,
+    action: Action,
+    id: Id<'_>,
+    attributes: Attributes<'_>,
+) -> Explanation {
+    let policies = snapshot.policies();
+    // A registered instance, such as a topic, is asked about as itself and not as an event of its type.
+    if !matches!(action, Action::Emit | Action::Subscribe)
+        || (!id.is_type() && snapshot.catalog().instance(id).is_some())
+    {
+        return policies.explain(principal, action, id, None, attributes);
+    }
+    let type_id = snapshot
+        .course(id.type_id().as_id(), Casts::On)
+        .type_id
+        .clone();
+    let instance = (!id.is_type()).then(|| {
+        if id.parent().is_some() {
+            id.retyped(type_id.as_id())
+        } else {
+            id.to_buf()
+        }
+    });
+    policies.explain(
+        principal,
+        action,
+        type_id.as_id(),
+        instance.as_ref().map(|id| id.as_id()),
+        attributes,
+    )
 }
 
 impl Snapshot {

@@ -100,6 +100,12 @@ impl Event {
         }
     }
 
+    /// The same event, claiming this identifier in `gts-type`.
+    pub(crate) fn naming(mut self, id: &str) -> Self {
+        self.headers.push(Header::new("gts-type", id.to_owned()));
+        self
+    }
+
     /// The first header of this name, in any letter case.
     pub fn header(&self, name: &str) -> Option<&Header> {
         self.headers.iter().find(|header| header.is(name))

@@ -75,6 +75,31 @@ impl<T> PrefixIndex<T> {
         self.descend(&tokens, &mut visit);
     }
 
+    /// Visits the value of each pattern that matches all that `pattern` does.
+    pub(crate) fn visit_covering<'a>(&'a self, pattern: &Pattern, mut visit: impl FnMut(&'a T)) {
+        let mut level = vec![self];
+        self.values.iter().for_each(&mut visit);
+        for step in pattern.steps() {
+            let children = |node: &'a Self| {
+                let named = if let Step::Name(name) = step {
+                    node.names.get(name)
+                } else {
+                    None
+                };
+                node.others
+                    .iter()
+                    .filter(|(own, _)| own.covers(step))
+                    .map(|(_, child)| child)
+                    .chain(named)
+            };
+            level = level.into_iter().flat_map(children).collect();
+            level
+                .iter()
+                .flat_map(|node| &node.values)
+                .for_each(&mut visit);
+        }
+    }
+
     fn descend<'a>(&'a self, tokens: &[Token<'_>], visit: &mut impl FnMut(&'a T)) {
         self.values.iter().for_each(&mut *visit);
         let Some((&token, rest)) = tokens.split_first() else {

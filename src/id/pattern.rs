@@ -14,6 +14,9 @@ use super::{
     segment::{Reader, is_name, is_uuid},
 };
 
+/// Four names, a major, a minor and an end.
+const STEPS_IN_A_SEGMENT: usize = 7;
+
 /// One token of an identifier.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Token<'a> {
@@ -79,7 +82,7 @@ impl Step {
         }
     }
 
-    fn covers(&self, other: &Self) -> bool {
+    pub(super) fn covers(&self, other: &Self) -> bool {
         self == other || matches!((self, other), (Self::Minor(None), Self::Minor(_)))
     }
 
@@ -223,14 +226,21 @@ impl Pattern {
         })
     }
 
+    /// The number, from 0, of the last segment whose vendor it spells out.
+    pub(crate) fn last_vendor_place(&self) -> Option<usize> {
+        let mut vendors = self.steps.iter().step_by(STEPS_IN_A_SEGMENT);
+        vendors.rposition(|step| !matches!(step, Step::Name(name) if is_uuid(name)))
+    }
+
     /// The last vendor that it spells out, itself or through the principal.
     pub(crate) fn last_vendor<'a>(
         &'a self,
         supply: impl Fn(&str) -> Option<&'a str>,
     ) -> Option<&'a str> {
-        const STEPS_IN_A_SEGMENT: usize = 7;
-        let mut vendors = self.steps.iter().step_by(STEPS_IN_A_SEGMENT);
-        match vendors.rfind(|step| !matches!(step, Step::Name(name) if is_uuid(name)))? {
+        match self
+            .steps
+            .get(self.last_vendor_place()? * STEPS_IN_A_SEGMENT)?
+        {
             Step::Name(name) => Some(name),
             Step::Supplied(attribute) => supply(attribute),
             _ => None,

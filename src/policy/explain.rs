@@ -83,8 +83,7 @@ impl Policies {
         };
         let is_in = |rule: &&Arc<Rule>| grants.rules().any(|other| Arc::ptr_eq(other, rule));
         let rest = self
-            .roles_of(principal)
-            .flat_map(|role| &role.rules)
+            .rules_of(principal)
             .filter(|rule| rule.actions.contains(&action));
         let others = (grants.rules().chain(rest.filter(|rule| !is_in(rule))))
             .filter(|rule| {

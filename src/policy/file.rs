@@ -56,6 +56,9 @@ pub(super) struct RuleEntry {
     /// Whether this allow lets tombstones through.
     #[serde(default)]
     pub(super) tombstones: bool,
+    /// Tells `policy lint` that the rule is meant to reach more than one vendor.
+    #[serde(default)]
+    pub(super) cross_vendor: bool,
     /// Overrides the mode of the gateway and the source for what this rule decides.
     pub(super) mode: Option<Mode>,
 }

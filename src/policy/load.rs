@@ -268,6 +268,7 @@ fn compile_rule(role: &Arc<str>, node: &Node, faults: &mut Faults) -> Option<Rul
         predicates,
         rate,
         tombstones,
+        cross_vendor: entry.cross_vendor,
         mode,
         span,
     };

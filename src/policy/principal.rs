@@ -129,6 +129,15 @@ impl Principal {
         self.0.held.attributes.get(attribute)?.as_str()
     }
 
+    /// An attribute as JSON.
+    pub(super) fn shown(&self, name: &str) -> String {
+        self.0
+            .held
+            .attributes
+            .get(name)
+            .map_or_else(|| "missing".to_owned(), Value::to_string)
+    }
+
     pub(crate) fn has_attribute(&self, name: &str) -> bool {
         self.attribute(name).is_some()
     }

@@ -105,6 +105,8 @@ pub(crate) struct Rule {
     pub(super) predicates: Vec<Predicate>,
     pub(super) rate: Option<Rate>,
     pub(crate) tombstones: bool,
+    /// It is meant to reach more than one vendor.
+    pub(super) cross_vendor: bool,
     pub(crate) mode: Option<Mode>,
     pub(crate) span: Span,
 }

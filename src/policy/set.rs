@@ -1,6 +1,6 @@
 //! [`Policies`]: every principal and role, and the questions that can be put to them.
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::{borrow::Cow, collections::BTreeMap, sync::Arc};
 
 use foldhash::HashMap;
 use serde_json::Value;
@@ -53,6 +53,13 @@ impl Policies {
         self.configured(name)
             .cloned()
             .unwrap_or_else(|| self.admit(name, Claims::default(), None))
+    }
+
+    /// As [`Self::principal`], without a copy of one that is configured.
+    #[inline]
+    pub(crate) fn named(&self, name: &str) -> Cow<'_, Principal> {
+        self.configured(name)
+            .map_or_else(|| Cow::Owned(self.principal(name)), Cow::Borrowed)
     }
 
     pub(crate) fn configured(&self, name: &str) -> Option<&Principal> {
@@ -156,8 +163,11 @@ impl Policies {
         self.combine
     }
 
-    pub(crate) fn roles(&self) -> &BTreeMap<String, Role> {
-        &self.roles
+    pub(crate) fn rules_of<'a>(
+        &'a self,
+        principal: &'a Principal,
+    ) -> impl Iterator<Item = &'a Arc<Rule>> {
+        self.roles_of(principal).flat_map(|role| &role.rules)
     }
 
     pub(crate) fn rules(&self) -> impl Iterator<Item = &Arc<Rule>> {

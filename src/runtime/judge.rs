@@ -107,9 +107,7 @@ fn establish<'a>(
     let signer = signer.transpose().map_err(|why| why.to_string())?;
     let principal = match sender {
         Sender::Known(principal) => Cow::Borrowed(principal),
-        Sender::Named(name) => policies
-            .configured(name)
-            .map_or_else(|| Cow::Owned(policies.principal(name)), Cow::Borrowed),
+        Sender::Named(name) => policies.named(name),
         Sender::Nobody(why) => return signer.map(Cow::Owned).ok_or_else(|| why.to_owned()),
     };
     match signer {

@@ -6,7 +6,7 @@ use arc_swap::ArcSwap;
 use foldhash::HashMap;
 use parking_lot::Mutex;
 
-use super::{Judge, load_offline};
+use super::{Judge, load::Rulebook, load_offline};
 use crate::{
     config::{Config, Signature},
     engine::{self, Snapshot},
@@ -78,7 +78,7 @@ pub(crate) struct Live {
 }
 
 impl Live {
-    pub(super) fn new(
+    fn new(
         config: &Config,
         snapshot: Snapshot,
         registry: Arc<Registry>,
@@ -106,6 +106,35 @@ impl Live {
         let (snapshot, registry) = load_offline(config, &mut faults);
         faults.into_result()?;
         Self::new(config, snapshot, registry, Audit::default())
+    }
+
+    /// For a command that moves events: with the registry's store and the audit log, as `run` has them.
+    pub(crate) async fn online(config: &Config) -> Result<Arc<Self>, Faults> {
+        let mut faults = Faults::default();
+        Self::open(config, Rulebook::read(config, config, &mut faults), faults).await
+    }
+
+    /// Opens the registry and the audit log. Warnings, those in `faults` too, go to the log.
+    pub(super) async fn open(
+        config: &Config,
+        rulebook: Rulebook,
+        mut faults: Faults,
+    ) -> Result<Arc<Self>, Faults> {
+        let registry = Registry::open(&config.registry, &mut faults).await;
+        let snapshot = rulebook.bind(
+            config,
+            registry.catalog(),
+            registry.has_remote(),
+            &mut faults,
+        );
+        faults.extend(engine::cast_warnings(&snapshot));
+        faults.into_result()?.log();
+        Self::new(
+            config,
+            snapshot,
+            registry,
+            Audit::open(config.audit.as_ref())?,
+        )
     }
 
     fn follow_registry(self: &Arc<Self>) {

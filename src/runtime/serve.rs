@@ -21,10 +21,8 @@ use super::{
 use crate::{
     admin::{Admin, Gate},
     config::{Config, SourceKind},
-    engine,
     fault::{Fault, Faults},
     registry::Registry,
-    telemetry::Audit,
 };
 
 /// A drain ends by then, inside the 30 seconds that Kubernetes grants by default.
@@ -72,22 +70,7 @@ impl Gateway {
         let (gate, authenticator) = (Gate::default(), endpoint.authenticator());
         let admin = endpoint.serve(gate.router(), stop_admin.clone());
 
-        let registry = Registry::open(&config.registry, &mut faults).await;
-        let snapshot = rulebook.bind(
-            &config,
-            registry.catalog(),
-            registry.has_remote(),
-            &mut faults,
-        );
-        faults.extend(engine::cast_warnings(&snapshot));
-        faults.into_result()?.log();
-        let live = Live::new(
-            &config,
-            snapshot,
-            registry,
-            Audit::open(config.audit.as_ref())?,
-        )?;
-        live.telemetry().reloaded(true);
+        let live = Live::open(&config, rulebook, faults).await?;
 
         let pipeline = Pipeline::start(&config, live.clone()).await?;
         let mut sources = BTreeMap::new();

@@ -37,6 +37,24 @@ pub(crate) fn open(path: &Path) -> Result<Box<dyn Read>, Fault> {
     ))
 }
 
+/// The events of `input` or, if `raw`, all of it as one. No more than `most` bytes of an event are kept.
+pub(crate) fn events(
+    input: impl Read + 'static,
+    raw: bool,
+    most: usize,
+) -> io::Result<Box<dyn Iterator<Item = io::Result<Event>>>> {
+    if !raw {
+        return Ok(Box::new(Events::new(input, most)?));
+    }
+    let mut body = Vec::new();
+    input.take(most as u64 + 1).read_to_end(&mut body)?;
+    let defect = (body.len() > most).then_some(Defect::TooLarge(body.len()));
+    Ok(Box::new(std::iter::once(Ok(Event {
+        defect,
+        ..Event::new(body)
+    }))))
+}
+
 pub(crate) fn unreadable(path: &Path, error: &io::Error) -> Fault {
     Fault::error(format!("cannot read the events: {error}")).in_file(path)
 }

@@ -1,8 +1,41 @@
-//! Not built yet.
+//! `policy explain`, `test`, `lint` and `diff`.
 
+mod diff;
+mod explain;
+mod lint;
+mod test;
+
+use super::{Answer, Failure, Global};
+
+/// Explains, tests, lints and compares policies
 #[derive(Debug, clap::Args)]
-pub(crate) struct Args {}
+#[command(after_help = "\
+Examples:
+  gts-gateway policy explain --as abc-app --event config/events/abc-app-rejected.jsonl
+  gts-gateway policy test
+  gts-gateway policy lint
+  gts-gateway policy diff old-policies policies")]
+pub(super) struct Args {
+    #[command(subcommand)]
+    tool: Tool,
+    /// Print the result as JSON
+    #[arg(long, global = true)]
+    json: bool,
+}
 
-pub(crate) fn run(_: Args, _: &super::Global) -> Result<super::Answer, super::Failure> {
-    Err("not built yet".into())
+#[derive(Debug, clap::Subcommand)]
+enum Tool {
+    Explain(explain::Args),
+    Test(test::Args),
+    Lint(lint::Args),
+    Diff(diff::Args),
+}
+
+pub(super) fn run(Args { tool, json }: Args, global: &Global) -> Result<Answer, Failure> {
+    match tool {
+        Tool::Explain(args) => explain::run(&args, json, global),
+        Tool::Test(args) => test::run(&args, json, global),
+        Tool::Lint(lint::Args {}) => lint::run(json, global),
+        Tool::Diff(args) => diff::run(&args, json, global),
+    }
 }

@@ -1,0 +1,259 @@
+//! `policy diff`.
+
+use std::{
+    collections::BTreeSet,
+    path::{Path, PathBuf},
+};
+
+use serde::Serialize;
+
+use crate::{
+    cli::{Answer, Failure, Global, input, output::counted, print, print_json},
+    config::{Config, read_policies},
+    document,
+    engine::{Context, Snapshot, Verdict, decide},
+    event::{Event, json::scan},
+    fault::Faults,
+    policy::{Change, Policies, Reach, RuleChange},
+    registry::Registry,
+    route::Routes,
+    transport::file::read_line,
+};
+
+/// Shows which principal gains or loses which types, and which recorded events change their verdict
+///
+/// The types and routes are the configuration's. The exit status is 1 if anything differs.
+#[derive(Debug, clap::Args)]
+#[command(after_help = "\
+Examples:
+  gts-gateway policy diff old-policies policies
+  gts-gateway policy diff old-policies policies --events data/archive.orders.jsonl
+  gts-gateway policy diff old-policies policies --events config/events/abc-app.jsonl --as abc-app")]
+pub(super) struct Args {
+    /// A policy file, a folder of them, or a configuration
+    old: PathBuf,
+    /// The same, to compare it with
+    new: PathBuf,
+    /// Events, or the lines of a file sink, to judge under both
+    #[arg(long, value_name = "FILE")]
+    events: Option<PathBuf>,
+    /// Who sent them [default: the principal that a line records, or else every principal in turn]
+    #[arg(long = "as", value_name = "PRINCIPAL", requires = "events")]
+    principal: Option<String>,
+}
+
+#[derive(Serialize)]
+struct Report<'a> {
+    changes: Vec<Change<'a>>,
+    rules: Vec<RuleChange<'a>>,
+    events: Vec<EventChange>,
+}
+
+#[derive(Serialize)]
+struct EventChange {
+    /// Its number in the file, from 1.
+    event: usize,
+    principal: String,
+    before: String,
+    after: String,
+}
+
+pub(super) fn run(args: &Args, as_json: bool, global: &Global) -> Result<Answer, Failure> {
+    let mut faults = Faults::default();
+    let config = if is_configuration(&args.new) && !global.has_config() {
+        load(&args.new)?
+    } else {
+        global.config()?
+    };
+    let (catalog, routes) = (
+        Registry::load(&config.registry, &mut faults).catalog(),
+        config.compile_routes(&config.routes, &mut faults),
+    );
+    faults.into_result()?;
+    let old = snapshot(policies(&args.old, &config)?, routes, catalog, &config);
+    let new = old.with_policies(policies(&args.new, &config)?);
+    let catalog = old.catalog();
+    let ids: Vec<_> = catalog
+        .types()
+        .map(|it| it.id().as_id())
+        .chain(catalog.instances().map(|it| it.id().as_id()))
+        .collect();
+    let report = Report {
+        changes: old.policies().changes(new.policies(), &ids),
+        rules: old.policies().rule_changes(new.policies()),
+        events: args.events.as_ref().map_or(Ok(Vec::new()), |path| {
+            replay(path, args.principal.as_deref(), &config, [&old, &new])
+        })?,
+    };
+    if as_json {
+        print_json(&report)
+    } else {
+        show(&report, args.events.is_some())
+    }
+    Ok((report.changes.is_empty() && report.rules.is_empty() && report.events.is_empty()).into())
+}
+
+fn snapshot(
+    policies: Policies,
+    routes: Routes,
+    catalog: crate::schema::Catalog,
+    config: &Config,
+) -> Snapshot {
+    Snapshot::new(policies, routes, catalog, config.events.clone(), false)
+}
+
+fn is_configuration(path: &Path) -> bool {
+    document::read(path).is_ok_and(|documents| {
+        documents
+            .iter()
+            .any(|document| document.get("policies").is_some())
+    })
+}
+
+fn load(path: &Path) -> Result<Config, Faults> {
+    let mut faults = Faults::default();
+    Config::load(path, &mut faults)
+        .filter(|_| !faults.has_errors())
+        .ok_or(faults)
+}
+
+fn policies(path: &Path, config: &Config) -> Result<Policies, Faults> {
+    let mut faults = Faults::default();
+    let policies = if is_configuration(path) {
+        let own = load(path)?;
+        read_policies(&own.policies, own.combine, &mut faults)
+    } else {
+        read_policies(&[path], config.combine, &mut faults)
+    };
+    faults.into_result().map(|_| policies)
+}
+
+fn replay(
+    path: &Path,
+    sender: Option<&str>,
+    config: &Config,
+    snapshots: [&Snapshot; 2],
+) -> Result<Vec<EventChange>, Failure> {
+    let everybody: BTreeSet<&str> = snapshots
+        .iter()
+        .flat_map(|snapshot| snapshot.policies().names())
+        .collect();
+    let context = Context {
+        mode: config.mode,
+        ..Context::default()
+    };
+    let unreadable = |error| input::unreadable(path, &error);
+    let progress = input::progress(path);
+    // A sink's line holds the body in base64 at worst, and its headers.
+    let lines = input::events(
+        progress.wrap_read(input::open(path)?),
+        false,
+        config.events.max_bytes * 2 + (1 << 16),
+    );
+    let mut changes = Vec::new();
+    for (line, number) in lines.map_err(unreadable)?.zip(1..) {
+        let line = line.map_err(unreadable)?;
+        let event = recorded(&line).unwrap_or(line);
+        let text = |name| event.header(name).and_then(|header| header.text());
+        let senders = sender
+            .or(text("gts-principal"))
+            .map_or_else(|| everybody.clone(), |name| [name].into());
+        for name in senders {
+            let [before, after] = snapshots.map(|snapshot| {
+                let principal = snapshot
+                    .policies()
+                    .from_claims(name, text("gts-claims").unwrap_or_default());
+                outcome(&decide(snapshot, &principal, &event, &context))
+            });
+            if before != after {
+                changes.push(EventChange {
+                    event: number,
+                    principal: name.to_owned(),
+                    before,
+                    after,
+                });
+            }
+        }
+    }
+    Ok(changes)
+}
+
+/// The event in a line that a file sink wrote.
+fn recorded(line: &Event) -> Option<Event> {
+    let line = line.body.as_deref()?;
+    scan(line)
+        .ok()?
+        .root()
+        .get("headers")?
+        .get("gts-principal")?;
+    read_line(line).ok()
+}
+
+fn outcome(verdict: &Verdict) -> String {
+    match verdict {
+        Verdict::Routed(routed) => {
+            let routes: Vec<&str> = routed
+                .deliveries
+                .iter()
+                .map(|delivery| &**delivery.route())
+                .collect();
+            let shadow = routed
+                .shadow
+                .map(|reason| format!(" ({reason} in shadow)"))
+                .unwrap_or_default();
+            format!("routed to {}{shadow}", routes.join(", "))
+        }
+        Verdict::Rejected(rejection) => rejection.reason.to_string(),
+        Verdict::Pending(_) => "pending".to_owned(),
+    }
+}
+
+fn show(
+    Report {
+        changes,
+        rules,
+        events,
+    }: &Report<'_>,
+    has_events: bool,
+) {
+    for RuleChange { role, rule, change } in rules {
+        print(format_args!("rule {rule} of role {role}: {change}"));
+    }
+    for Change {
+        principal,
+        change,
+        action,
+        id,
+        before,
+        after,
+    } in changes
+    {
+        print(format_args!("{principal} {change} {action} on {id}"));
+        for (when, reach) in [("before", before), ("after", after)] {
+            if let Reach::Conditional(steps) = reach {
+                print(format_args!("  {when}: {}", steps.join(", then ")));
+            }
+        }
+    }
+    for EventChange {
+        event,
+        principal,
+        before,
+        after,
+    } in events
+    {
+        print(format_args!(
+            "event {event} from {principal}: was {before}, is {after}"
+        ));
+    }
+    let verdicts = if has_events {
+        format!(", {}", counted(events.len(), "changed verdict"))
+    } else {
+        String::new()
+    };
+    print(format_args!(
+        "{}, {}{verdicts}",
+        counted(rules.len(), "changed rule"),
+        counted(changes.len(), "changed grant")
+    ));
+}

@@ -1,0 +1,133 @@
+//! `policy explain`.
+
+use std::path::PathBuf;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+
+use crate::{
+    cli::{Answer, Failure, Global, id::identifier, input, print, print_json, process::Headers},
+    engine::{Rejection, Subject, explain},
+    event::Event,
+    policy::{Account, Action, Effect, Explanation},
+};
+
+/// Shows a decision, the rule behind it, and why each other rule lost or did not match
+#[derive(Debug, clap::Args)]
+#[command(after_help = "\
+Examples:
+  gts-gateway policy explain --as abc-app --event config/events/abc-app-rejected.jsonl
+  gts-gateway policy explain --as abc-billing --action subscribe 'gts.x.core.events.type.v1~x.core.audit.event.v1~'")]
+pub(super) struct Args {
+    /// The principal who acts
+    #[arg(long = "as", alias = "principal", value_name = "PRINCIPAL")]
+    principal: String,
+    /// What they do
+    #[arg(long, default_value = "emit", value_parser = actions())]
+    action: Action,
+    /// The identifier. Without an event, no predicate can be evaluated
+    #[arg(required_unless_present = "event")]
+    id: Option<String>,
+    /// A file of events, or - for standard input; each is explained
+    #[arg(long, alias = "events", value_name = "FILE")]
+    event: Option<PathBuf>,
+    /// Take the whole file as one event's bytes
+    #[arg(long, requires = "event")]
+    raw: bool,
+    #[command(flatten)]
+    headers: Headers,
+}
+
+fn actions() -> impl TypedValueParser<Value = Action> {
+    PossibleValuesParser::new(Action::ALL.map(Action::as_str)).try_map(|name| {
+        Action::ALL
+            .into_iter()
+            .find(|action| action.as_str() == name)
+            .ok_or("no such action")
+    })
+}
+
+pub(super) fn run(args: &Args, as_json: bool, global: &Global) -> Result<Answer, Failure> {
+    let snapshot = global.snapshot()?;
+    let principal = snapshot.policies().principal(&args.principal);
+    let id = args.id.as_deref().map(identifier).transpose()?;
+    let mut all_allowed = true;
+    let mut show = |subject: Subject<'_>| {
+        let explained = explain(&snapshot, &principal, args.action, subject);
+        all_allowed &= explained
+            .as_ref()
+            .is_ok_and(|explanation| explanation.decision == Effect::Allow);
+        match (explained.map_err(|rejection| *rejection), as_json) {
+            (Ok(explanation), true) => print_json(&explanation),
+            (Ok(explanation), false) => print(describe(&explanation)),
+            (Err(Rejection { reason, detail, .. }), true) => {
+                print_json(
+                    &serde_json::json!({ "decision": Effect::Deny, "reason": reason, "detail": detail }),
+                );
+            }
+            (Err(Rejection { reason, detail, .. }), false) => print(format_args!(
+                "{reason}, before any rule is asked: {detail}\n"
+            )),
+        }
+    };
+    match (&args.event, id) {
+        (Some(path), _) => {
+            let unreadable = |error| input::unreadable(path, &error);
+            for event in input::events(input::open(path)?, args.raw, snapshot.events().max_bytes)
+                .map_err(unreadable)?
+            {
+                let event: Event = args.headers.onto(event.map_err(unreadable)?);
+                show(Subject::Event(&match id {
+                    Some(id) => event.naming(id.as_str()),
+                    None => event,
+                }));
+            }
+        }
+        (None, id) => id.into_iter().for_each(|id| show(Subject::Id(id))),
+    }
+    Ok(all_allowed.into())
+}
+
+fn describe(
+    Explanation {
+        decision,
+        principal,
+        roles,
+        action,
+        id,
+        rule,
+        candidates,
+    }: &Explanation,
+) -> String {
+    let may = if *decision == Effect::Allow {
+        "may"
+    } else {
+        "may not"
+    };
+    let mut text = format!("{decision}: {principal} {may} {action} {id}\n");
+    text += &match rule {
+        Some(rule) => format!("decided by\n{}", account(rule)),
+        None if roles.is_empty() => {
+            format!("  {principal} has no role, and nothing is allowed by default\n")
+        }
+        None => "  no rule matched, and nothing is allowed by default\n".to_owned(),
+    };
+    if !candidates.is_empty() {
+        text += "other rules\n";
+        text.extend(candidates.iter().map(account));
+    }
+    text
+}
+
+fn account(
+    Account {
+        id,
+        role,
+        effect,
+        pattern,
+        span,
+        why,
+        ..
+    }: &Account,
+) -> String {
+    format!("  {id} ({effect}, role {role}, {span})\n    {pattern}\n    {why}\n")
+}

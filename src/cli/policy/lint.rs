@@ -1,0 +1,96 @@
+//! `policy lint`.
+
+use std::collections::BTreeSet;
+
+use crate::{
+    cli::{Answer, Failure, Global, output::counted, print, print_json},
+    config::{Config, SourceKind},
+    engine::Snapshot,
+    fault::Fault,
+    policy::{Action, Finding, Registered},
+    route::Route,
+    runtime::Live,
+};
+
+/// Finds rules that never decide or match nothing, grants across vendors, unused roles and blind subscribers
+#[derive(Debug, clap::Args)]
+#[command(after_help = "\
+Examples:
+  gts-gateway policy lint
+  gts-gateway policy lint --json")]
+pub(super) struct Args {}
+
+pub(super) fn run(as_json: bool, global: &Global) -> Result<Answer, Failure> {
+    let config = global.config()?;
+    let snapshot = Live::offline(&config)?.snapshot();
+    let catalog = snapshot.catalog();
+    let registered = Registered {
+        ids: catalog
+            .types()
+            .map(|it| it.id().as_id())
+            .chain(catalog.instances().map(|it| it.id().as_id()))
+            .collect(),
+        is_complete: config.registry.remote.is_none(),
+    };
+    let mut findings = snapshot
+        .policies()
+        .lint(&registered, &roles_of_tokens(&config));
+    findings.extend(
+        snapshot
+            .routes()
+            .iter()
+            .filter_map(|route| blind_subscriber(&snapshot, route)),
+    );
+    findings.sort_by(|a, b| (&a.fault.span, a.kind).cmp(&(&b.fault.span, b.kind)));
+    if as_json {
+        print_json(&serde_json::json!({ "findings": findings }));
+    } else {
+        findings.iter().for_each(|Finding { kind, fault }| {
+            print(Fault {
+                message: format!("{} [{kind}]", fault.message),
+                ..fault.clone()
+            });
+        });
+        print(counted(findings.len(), "finding"));
+    }
+    Ok(findings.is_empty().into())
+}
+
+/// The roles that a JSON Web Token can give.
+fn roles_of_tokens(config: &Config) -> BTreeSet<&str> {
+    let of_sources = config
+        .sources
+        .values()
+        .filter_map(|source| match &source.kind {
+            SourceKind::Http(http) => Some(&http.jwt),
+            _ => None,
+        });
+    let issuers = of_sources.flatten().chain(&config.admin.jwt);
+    issuers
+        .flat_map(|issuer| issuer.roles.values().flatten().chain(&issuer.default_roles))
+        .map(String::as_str)
+        .collect()
+}
+
+fn blind_subscriber(snapshot: &Snapshot, route: &Route) -> Option<Finding> {
+    let name = route.subscriber.as_ref()?;
+    let policies = snapshot.policies();
+    let mut types = snapshot.types_on(route).peekable();
+    let sees = if types.peek().is_some() && !route.query.pattern.ends_in_instance() {
+        types.any(|id| snapshot.shows(route, id))
+    } else {
+        policies.rules_of(&policies.principal(name)).any(|rule| {
+            !rule.is_deny()
+                && rule.actions.contains(&Action::Subscribe)
+                && rule.pattern.meets(&route.query.pattern)
+        })
+    };
+    let message = format!(
+        "`{name}` may subscribe to nothing that the route `{}` matches",
+        route.name
+    );
+    (!sees).then(|| Finding {
+        kind: "blind_subscriber",
+        fault: Fault::warning(message).at(&name.span),
+    })
+}
