@@ -38,6 +38,11 @@ impl Global {
         })
     }
 
+    /// Whether `-c` was given.
+    pub(crate) fn names_config(&self) -> bool {
+        self.config.is_some()
+    }
+
     /// Whether a configuration was named, or lies in a usual place.
     pub(crate) fn has_config(&self) -> bool {
         self.path().is_ok()

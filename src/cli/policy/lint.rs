@@ -68,7 +68,7 @@ fn roles_of_tokens(config: &Config) -> BTreeSet<&str> {
     let issuers = of_sources.flatten().chain(&config.admin.jwt);
     issuers
         .flat_map(|issuer| issuer.roles.values().flatten().chain(&issuer.default_roles))
-        .map(String::as_str)
+        .map(|role| role.as_str())
         .collect()
 }
 
