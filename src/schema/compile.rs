@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde_json::{Map, Value};
 
 use super::foreign::{Foreign, Place, Source};
-use super::json::{self, Outline, SCHEMA_ONLY_KEYWORDS, Validator, View};
+use super::json::{self, Outline, SCHEMA_ONLY_KEYWORDS, Validator, View, budget};
 use super::{Catalog, Definition, Format, Instance, Type};
 use crate::fault::Fault;
 use crate::id::IdBuf;
@@ -200,13 +200,31 @@ fn compile_json(
         Err(faults) => return compiled.faults.extend(faults),
     };
     if has_sound_bases {
-        let mut faults = Vec::new();
-        compiled.traits = Value::Object(json::resolve_traits(&outlines, &linked, &mut faults));
-        if compiled.is_json() {
-            if let Some(parent) = definition.id.as_id().parent() {
+        let checked = budget::for_schemas(|| {
+            let mut faults = Vec::new();
+            let traits = json::resolve_traits(&outlines, &linked, &mut faults);
+            if let Some(parent) = definition
+                .id
+                .as_id()
+                .parent()
+                .filter(|_| compiled.is_json())
+            {
                 json::check_narrowing(&linked, &parent.to_buf(), &mut faults);
             }
-            compiled.faults.extend(faults);
+            (traits, faults)
+        });
+        match checked {
+            Some((traits, faults)) => {
+                compiled.traits = Value::Object(traits);
+                // A binary schema can set no trait, and its bases answer for their own.
+                compiled
+                    .faults
+                    .extend(faults.into_iter().filter(|_| definition.format.is_json()));
+            }
+            None => compiled.faults.push(definition.fault(
+                "",
+                "it is too deep or too large to be compared with its bases",
+            )),
         }
     }
     // A projection only describes its JSON Structure, which validates for itself.

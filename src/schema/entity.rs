@@ -77,6 +77,11 @@ impl Type {
         &self.missing
     }
 
+    /// A small JSON event that fits its whole chain, if one can be found.
+    pub(crate) fn example(&self) -> Option<Value> {
+        super::compat::example(self)
+    }
+
     /// Holds a JSON event against every type of the chain.
     #[inline]
     pub(crate) fn validate(&self, event: Node<'_>) -> Result<(), Vec<Violation>> {

@@ -10,6 +10,7 @@ use std::sync::Arc;
 use self::plan::Steps;
 pub(super) use self::retag::Retag;
 use super::foreign::BinaryCast;
+use super::json::budget;
 use super::{BodyError, Type, Violation, compat};
 use crate::event::json::{Node, scan};
 use crate::id::Segment;
@@ -62,10 +63,16 @@ impl CastPlan {
             ));
         }
         let method = match (from.is_json(), to.is_json()) {
-            (true, true) => Method::Splice {
-                steps: Steps::plan(from.view()?, to.view()?, target)?,
-                retag: Retag::between(from, to),
-            },
+            (true, true) => {
+                let planned = budget::for_schemas(|| Steps::plan(from.view()?, to.view()?, target));
+                let steps = planned.ok_or_else(|| {
+                    format!("the schemas are too large to plan a cast to {target}")
+                })??;
+                Method::Splice {
+                    steps,
+                    retag: Retag::between(from, to),
+                }
+            }
             (false, false) => Method::Binary(from.own_foreign()?.cast_plan(to.own_foreign()?)?),
             _ => {
                 return Err(format!(
@@ -91,8 +98,11 @@ impl CastPlan {
         let Method::Splice { steps, retag } = &self.method else {
             return Err(self.failure("the event is JSON, and its type is not"));
         };
-        let cast =
-            splice::splice(steps, retag, event, id_fields).map_err(|cause| self.failure(cause))?;
+        let cast = budget::for_event(event.raw().len(), || {
+            splice::splice(steps, retag, event, id_fields)
+        })
+        .unwrap_or(Err("that takes more work than one event is allowed"))
+        .map_err(|cause| self.failure(cause))?;
         let scanned = scan(&cast.body).map_err(|error| self.failure(&error.to_string()))?;
         self.to
             .validate(scanned.root())

@@ -6,11 +6,10 @@ use std::sync::Arc;
 use serde_json::Value;
 
 use crate::id::IdBuf;
-use crate::schema::json::{Choice, Ix, Kinds, Pattern, Validator, View};
+use crate::schema::json::{Choice, Ix, Kinds, Pattern, Validator, View, budget};
 
-const MAX_STEPS: usize = 50_000;
-/// What compiling the validator of an alternative counts for.
-const VALIDATOR_STEPS: usize = 10;
+/// What planning one step costs.
+const STEP_COST: usize = 200;
 
 /// What happens to one value.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -59,17 +58,14 @@ impl Steps {
             target,
             known: HashMap::new(),
             pending: VecDeque::from([(from, to)]),
-            count: 1,
-            work: 0,
         };
         let mut steps = Vec::new();
-        while let Some((from, to)) = planner.pending.pop_front() {
+        while let Some((from, to)) = planner
+            .pending
+            .pop_front()
+            .filter(|_| budget::spend(STEP_COST))
+        {
             steps.push(planner.step(&from, &to)?);
-            if planner.count + planner.work > MAX_STEPS {
-                return Err(format!(
-                    "the schemas are too large to plan a cast to {target}"
-                ));
-            }
         }
         let mut steps = Self(steps);
         steps.prune();
@@ -130,8 +126,6 @@ struct Planner<'g> {
     target: &'g IdBuf,
     known: HashMap<(Vec<Ix>, Vec<Ix>), usize>,
     pending: VecDeque<(View<'g>, View<'g>)>,
-    count: usize,
-    work: usize,
 }
 
 impl<'g> Planner<'g> {
@@ -142,14 +136,14 @@ impl<'g> Planner<'g> {
         if !has_parts(&from) && !has_parts(&to) && !self.holds_own_id(&to.widened()) {
             return Action::Keep;
         }
+        let next = self.known.len() + 1;
         Action::Enter(
             *self
                 .known
                 .entry((from.members.clone(), to.members.clone()))
                 .or_insert_with(|| {
                     self.pending.push_back((from, to));
-                    self.count += 1;
-                    self.count - 1
+                    next
                 }),
         )
     }
@@ -173,13 +167,7 @@ impl<'g> Planner<'g> {
             return Ok(Step::Rewrite(self.rewrite(from, &settled(to, from, None))));
         };
         let mut alternatives = Vec::new();
-        for (index, branch) in choice
-            .branches
-            .iter()
-            .enumerate()
-            .take(MAX_STEPS / VALIDATOR_STEPS + 1)
-        {
-            self.work += VALIDATOR_STEPS;
+        for (index, branch) in choice.branches.iter().enumerate() {
             let chosen = from.and(*branch);
             let counterpart = settled(to, &chosen, Some((choice, index)));
             alternatives.push((
@@ -195,7 +183,7 @@ impl<'g> Planner<'g> {
         let (declared, kept, patterns) = (source.names(), target.names(), target.name_patterns());
         let mut named = foldhash::HashMap::default();
         let mut defaults = Vec::new();
-        for name in declared.union(&kept) {
+        for name in declared.union(&kept).take_while(|_| budget::spend(10)) {
             let property = to.property(name);
             let is_declared =
                 kept.contains(name) || patterns.iter().any(|pattern| pattern.is_match(name));

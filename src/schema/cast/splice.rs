@@ -5,6 +5,7 @@ use smallvec::{SmallVec, smallvec};
 use super::plan::{Action, Rewrite, Step, Steps};
 use super::{Cast, Retag};
 use crate::event::json::{Kind, Node};
+use crate::schema::json::budget;
 
 /// Defaults repeat in every item of an array, so without a bound a small event could become huge.
 const MAX_FILLED_BYTES: usize = 16 << 20;
@@ -73,8 +74,11 @@ impl Splicer<'_> {
         while let Action::Enter(index) = action {
             match self.steps.0.get(index) {
                 Some(Step::Choose(alternatives)) => {
+                    // Each alternative may read all of the value.
+                    budget::spend(alternatives.len() * (1 + node.raw().len() / 64));
                     action = alternatives
                         .iter()
+                        .take_while(|_| budget::spend(0))
                         .find(|(source, _)| source.is_valid(node))
                         .map_or(Action::Keep, |(_, action)| *action);
                 }

@@ -2,7 +2,7 @@
 
 use super::diff::{Diff, Verdict};
 use super::position::{Position, Side};
-use crate::schema::json::{Choice, Kinds, View};
+use crate::schema::json::{Choice, Kinds, View, budget};
 
 impl<'g> Diff<'g> {
     /// Takes the first choice that differs apart into one position for each pair of alternatives.
@@ -131,7 +131,7 @@ impl<'g> Diff<'g> {
                 sides
                     .iter()
                     .take(index)
-                    .any(|other| !self.spend(8) || !one.view.excludes(&other.view))
+                    .any(|other| !budget::spend(8) || !one.view.excludes(&other.view))
             })
     }
 
@@ -159,7 +159,7 @@ impl<'g> Diff<'g> {
         let fitting: Vec<usize> = news
             .iter()
             .enumerate()
-            .filter(|(_, after)| self.spend(8) && fits(after))
+            .filter(|(_, after)| budget::spend(8) && fits(after))
             .map(|(at, _)| at)
             .collect();
         if is_alone && are_typed_apart(news) {

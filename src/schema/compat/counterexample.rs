@@ -10,9 +10,15 @@ use super::report::Version;
 use crate::event::json::scan;
 use crate::schema::Type;
 use crate::schema::cast::Retag;
+use crate::schema::json::{Validator, budget};
 
 /// How many changes get an event in each direction.
 const MAX_EVENTS: usize = 4;
+/// For how many one is looked for, and with what budget each.
+const MAX_SEARCHES: usize = 16;
+const SEARCH_STEPS: usize = 1_000_000;
+/// The fields in which an event most often names its type.
+const TYPE_FIELDS: [&str; 4] = ["gtsId", "gtsType", "typeId", "type"];
 
 /// The changes of `findings`, the first few of those that break something with an event that shows it.
 pub(super) fn illustrate(old: &Type, new: &Type, mut findings: Vec<Finding<'_>>) -> Vec<Change> {
@@ -24,15 +30,19 @@ pub(super) fn illustrate(old: &Type, new: &Type, mut findings: Vec<Finding<'_>>)
             retag: Retag::new(accepting.id(), rejecting.id()),
             examples: Examples::default(),
         };
-        let mut found = 0;
+        let (mut found, mut searches) = (0, 0);
         for Finding { change, position } in &mut findings {
             let (is_compatible, slot) = match version {
                 Version::Old => (change.backward, &mut change.only_old_accepts),
                 Version::New => (change.forward, &mut change.only_new_accepts),
             };
             // A warning marks a verdict that is the reverse of what validation does.
-            if is_compatible == change.warning.is_some() && found < MAX_EVENTS {
-                *slot = search.event(position);
+            if is_compatible == change.warning.is_some()
+                && found < MAX_EVENTS
+                && searches < MAX_SEARCHES
+            {
+                searches += 1;
+                *slot = budget::apart(SEARCH_STEPS, || search.event(position)).flatten();
                 found += usize::from(slot.is_some());
             }
         }
@@ -75,7 +85,7 @@ impl Search<'_> {
         }
         let values = self.examples.around(&own.view, &other.view);
         // Values that fail right here come first, as another change may make any event a counterexample.
-        let here = crate::schema::json::Validator::new(&other.view).ok()?;
+        let here = Validator::new(&other.view).ok()?;
         let (refused, rest): (Vec<_>, Vec<_>) =
             values.into_iter().partition(|value| !here.accepts(value));
         let is_conditional = !other.around.choices().is_empty();
@@ -94,14 +104,17 @@ impl Search<'_> {
         mut values: impl Iterator<Item = Value>,
     ) -> Option<Value> {
         values.find_map(|value| {
-            let event = self
-                .examples
-                .spend(10)
-                .then(|| self.enclose(position, value))??;
-            let tells_apart = accepts(self.accepting, &event)
-                && !accepts(self.rejecting, &event)
-                && !accepts(self.rejecting, &self.retag.value(&event));
-            tells_apart.then_some(event)
+            let event = budget::spend(200).then(|| self.enclose(position, value))??;
+            let tells_apart = |event: &Value| {
+                accepts(self.accepting, event)
+                    && !accepts(self.rejecting, event)
+                    && !accepts(self.rejecting, &self.retag.value(event))
+            };
+            tells_apart(&event).then(|| {
+                name_type(self.accepting, &event, false)
+                    .filter(tells_apart)
+                    .unwrap_or(event)
+            })
         })
     }
 
@@ -118,4 +131,26 @@ impl Search<'_> {
 fn accepts(schema: &Type, event: &Value) -> bool {
     let text = event.to_string();
     scan(text.as_bytes()).is_ok_and(|scanned| schema.check_chain(scanned.root()).is_ok())
+}
+
+/// A small event that fits the whole chain of `schema`, if one can be found.
+pub(crate) fn example(schema: &Type) -> Option<Value> {
+    let view = schema.view().ok().filter(|_| schema.is_json())?;
+    let event = budget::apart(SEARCH_STEPS, || Examples::default().one(&view))??;
+    let named = name_type(schema, &event, false).or_else(|| name_type(schema, &event, true));
+    named.or(Some(event)).filter(|event| accepts(schema, event))
+}
+
+/// `event` with the identifier of `schema` in a field that it has or, if `may_add`, that it may have.
+fn name_type(schema: &Type, event: &Value, may_add: bool) -> Option<Value> {
+    TYPE_FIELDS
+        .into_iter()
+        .filter(|field| may_add || event.get(field).is_some())
+        .find_map(|field| {
+            let mut named = event.clone();
+            named
+                .as_object_mut()?
+                .insert(field.to_owned(), schema.id().as_str().into());
+            accepts(schema, &named).then_some(named)
+        })
 }

@@ -12,9 +12,10 @@ use crate::event::json::MAX_DEPTH;
 use crate::id::IdBuf;
 use crate::schema::Type;
 use crate::schema::cast::Retag;
-use crate::schema::json::{Graph, Ix, Keyword, Kinds, View};
+use crate::schema::json::{Graph, Ix, Kinds, View, budget};
 
-const MAX_STEPS: usize = 1_000_000;
+/// What comparing one position costs.
+const POSITION_STEPS: usize = 100;
 /// Past this many, a change is listed only if it alters the verdict.
 const MAX_CHANGES: usize = 200;
 
@@ -70,7 +71,6 @@ pub(super) struct Diff<'g> {
     seen: HashSet<Key>,
     pending: VecDeque<Position<'g>>,
     findings: Vec<Finding<'g>>,
-    steps: usize,
 }
 
 impl<'g> Diff<'g> {
@@ -91,12 +91,13 @@ impl<'g> Diff<'g> {
             seen: HashSet::new(),
             pending: VecDeque::from([root.clone()]),
             findings: Vec::new(),
-            steps: 0,
         };
-        while let Some(position) = diff.pending.pop_front().filter(|_| diff.spend(0)) {
-            diff.visit(position);
-        }
-        if !diff.spend(0) {
+        let finished = budget::for_schemas(|| {
+            while let Some(position) = diff.pending.pop_front().filter(|_| budget::spend(0)) {
+                diff.visit(position);
+            }
+        });
+        if finished.is_none() {
             diff.note(
                 &root,
                 "the schemas are too large to be compared",
@@ -106,16 +107,9 @@ impl<'g> Diff<'g> {
         Ok(diff.findings)
     }
 
-    /// Counts work. Once it says `false`, the comparison ends in a refusal.
-    pub(super) fn spend(&mut self, steps: usize) -> bool {
-        self.steps = self.steps.saturating_add(steps);
-        self.steps <= MAX_STEPS
-    }
-
     pub(super) fn queue(&mut self, position: Position<'g>) {
-        let size = position.old.around.members.len() + position.new.around.members.len();
         let is_open = position.old.view.is_trivial() && position.new.view.is_trivial();
-        if self.spend(4 + size / 2) && !is_open && self.seen.insert(position.key()) {
+        if !is_open && budget::spend(POSITION_STEPS) && self.seen.insert(position.key()) {
             self.pending.push_back(position);
         }
     }
@@ -136,6 +130,10 @@ impl<'g> Diff<'g> {
         verdict: Verdict,
         warning: Option<&str>,
     ) {
+        // What was found once the budget had run out means nothing.
+        if !budget::spend(self.findings.len() / 8) {
+            return;
+        }
         // What a version's producers never send cannot be refused.
         let (backward, forward) = (
             verdict.backward || !position.old.is_sent,
@@ -252,84 +250,4 @@ impl<'g> Diff<'g> {
             }
         }
     }
-
-    /// Keywords whose changes are not looked into: they are the same, added, removed or refused.
-    fn opaque_keywords(&mut self, position: &Position<'g>) {
-        let mut added = opaque(&position.new.view);
-        let mut removed = Vec::new();
-        for old in opaque(&position.old.view) {
-            let same = added.iter().position(|new| {
-                // What `unevaluated*` applies to depends on all of the subschema that holds it.
-                self.spend(1)
-                    && self.same_keyword(old.keyword, new.keyword)
-                    && (!old.keyword.is_unevaluated() || self.same(old.holder, new.holder))
-            });
-            match same {
-                Some(index) => drop(added.swap_remove(index)),
-                None => removed.push(old),
-            }
-        }
-        for (these, others, what, verdict) in [
-            (&removed, &added, "is removed", Verdict::RELAXES),
-            (&added, &removed, "is added", Verdict::TIGHTENS),
-        ] {
-            for Opaque { name, keyword, .. } in these {
-                let is_logic = matches!(
-                    keyword,
-                    Keyword::Not(_) | Keyword::If { .. } | Keyword::DependentSchema(..)
-                );
-                if others.iter().any(|other| other.name == *name) {
-                    self.note(
-                        position,
-                        format!("`{name}` changes, which no rule covers"),
-                        Verdict::BREAKS,
-                    );
-                } else if is_logic && self.lens == Lens::Spec {
-                    self.note(
-                        position,
-                        format!("`{name}` {what}, which no rule covers"),
-                        Verdict::BREAKS,
-                    );
-                } else {
-                    self.note(position, format!("`{name}` {what}"), verdict);
-                }
-            }
-        }
-    }
-}
-
-struct Opaque<'g> {
-    name: &'static str,
-    keyword: &'g Keyword,
-    holder: Ix,
-}
-
-fn opaque<'g>(view: &View<'g>) -> Vec<Opaque<'g>> {
-    let graph = view.graph;
-    let of_holder = |holder: Ix| {
-        graph.keywords(holder).iter().filter_map(move |keyword| {
-            let is_conditional = || {
-                let inner = View::of(graph, [holder]);
-                inner.widened().members != inner.members
-            };
-            let name = match keyword {
-                Keyword::Not(_) => "not",
-                Keyword::If { .. } => "if",
-                Keyword::Contains { .. } => "contains",
-                Keyword::PropertyNames(_) => "propertyNames",
-                Keyword::DependentRequired(..) => "dependentRequired",
-                Keyword::DependentSchema(..) => "dependentSchemas",
-                Keyword::UnevaluatedItems(_) => "unevaluatedItems",
-                // With nothing conditional below it, it is compared as `additionalProperties` is.
-                Keyword::UnevaluatedProperties(_) if is_conditional() => "unevaluatedProperties",
-                _ => return None,
-            };
-            Some(Opaque {
-                name,
-                keyword,
-                holder,
-            })
-        })
-    };
-    view.members.iter().copied().flat_map(of_holder).collect()
 }

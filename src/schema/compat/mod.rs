@@ -5,11 +5,13 @@ mod counterexample;
 mod diff;
 mod examples;
 mod objects;
+mod opaque;
 mod position;
 mod report;
 mod same;
 mod values;
 
+pub(super) use self::counterexample::example;
 use self::diff::{Diff, Lens};
 pub(crate) use self::report::{Change, Mode, Report, Rules};
 use super::Type;

@@ -7,7 +7,7 @@ use jsonschema::json::cmp::equal;
 
 use super::diff::{Diff, Lens, Verdict};
 use super::position::{Position, Side, Step};
-use crate::schema::json::{Keyword, Measure, Validator, View};
+use crate::schema::json::{Keyword, Measure, Validator, View, budget};
 
 /// The names that one version has for the properties of an object.
 struct Names<'g> {
@@ -52,7 +52,7 @@ impl<'g> Diff<'g> {
         let (old, new) = (Names::of(&position.old), Names::of(&position.new));
         let mut drops_any = false;
         for name in old.known.union(&new.known) {
-            if !self.spend(1) {
+            if !budget::spend(20) {
                 return;
             }
             let property = position.child(Step::Property(name));
@@ -110,7 +110,6 @@ impl<'g> Diff<'g> {
             return false;
         };
         if !before.is_required
-            && self.spend(100)
             && !Validator::new(&property.new.view).is_ok_and(|schema| schema.accepts(default))
         {
             self.note(

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use jsonschema::json::cmp::equal;
 
 use super::diff::Diff;
-use crate::schema::json::{Ix, Keyword, View};
+use crate::schema::json::{Ix, Keyword, View, budget};
 
 impl<'g> Diff<'g> {
     pub(super) fn same_views(&mut self, old: &View<'g>, new: &View<'g>) -> bool {
@@ -43,7 +43,7 @@ impl<'g> Diff<'g> {
                 constraints(self.old_graph.keywords(old)),
                 constraints(self.new_graph.keywords(new)),
             );
-            if !self.spend(1) || old.clone().count() != new.clone().count() {
+            if !budget::spend(4) || old.clone().count() != new.clone().count() {
                 return false;
             }
             for (old, new) in old.zip(new) {

@@ -11,10 +11,6 @@ use crate::schema::cast::Retag;
 use crate::schema::json::{Inclusion, Kinds, Measure, Reference, Validator};
 use crate::schema::violation::clip;
 
-/// What compiling two validators, or comparing two patterns, counts for.
-const VALIDATOR_STEPS: usize = 200;
-const PATTERN_STEPS: usize = 2000;
-
 const REMOVED_VALUE: &str = "the specification calls this backward compatible, yet the new version rejects old events that use the value";
 const ADDED_VALUE: &str = "the specification calls this forward compatible, yet the old version rejects new events that use the value";
 
@@ -26,9 +22,7 @@ impl<'g> Diff<'g> {
         if old_values.is_none() && new_values.is_none() {
             return false;
         }
-        if old.mask == new.mask && self.same_views(&old.view, &new.view)
-            || !self.spend(VALIDATOR_STEPS)
-        {
+        if old.mask == new.mask && self.same_views(&old.view, &new.view) {
             return true;
         }
         let (Ok(old_validator), Ok(new_validator)) =
@@ -67,8 +61,14 @@ impl<'g> Diff<'g> {
                 );
             }
             (None, values) => {
+                // Only null and the booleans are few enough to be listed in full.
+                let is_kept =
+                    |value: &Value| !old_validator.accepts(value) || new_validator.accepts(value);
+                let is_finite = (Kinds::NULL | Kinds::BOOLEAN).contains(old.kinds());
+                let backward =
+                    is_finite && [Value::Null, true.into(), false.into()].iter().all(is_kept);
                 let verdict = Verdict {
-                    backward: old.kinds() == Kinds::NONE,
+                    backward,
                     forward: gained.is_empty(),
                 };
                 self.note(
@@ -170,7 +170,7 @@ impl<'g> Diff<'g> {
                 |one, other| one == other,
             );
             let (before, after) = (old.patterns(), new.patterns());
-            if before != after && self.spend(PATTERN_STEPS * before.len() * after.len()) {
+            if before != after {
                 let implies = |one: &&std::sync::Arc<_>, other: &&std::sync::Arc<_>| {
                     Inclusion::of(one, other) == Inclusion::Holds
                 };

@@ -1,30 +1,33 @@
-//! The work that one validation may do, so that no schema and event together can stall a thread.
+//! A bound on the work that one validation, cast or comparison may do, so that no schema and event
+//! together can stall a thread.
 //!
-//! `jsonschema` hands a keyword nothing but the value, so the account is kept per thread. Plain
-//! schemas never touch it: only alternatives, recursion and patterns [`spend`].
+//! `jsonschema` hands a keyword nothing but the value, so the account is kept per thread. Validating
+//! against a plain schema never touches it: only alternatives, recursion and patterns [`spend`].
 
 use std::cell::Cell;
 
 const BASE_STEPS: usize = 500_000;
 const STEPS_PER_BYTE: usize = 16;
+/// For work on schemas, which is done once and not for each event.
+const SCHEMA_STEPS: usize = 32_000_000;
 /// Half the stack of a worker thread.
 const MAX_STACK_BYTES: usize = 1 << 20;
 
 #[derive(Clone, Copy)]
-struct Account {
-    /// `None` once it is overdrawn.
-    steps: Option<usize>,
-    stack_start: usize,
+enum Account {
+    Closed,
+    Open { steps: usize, stack_start: usize },
+    Overdrawn,
 }
 
 thread_local! {
-    static ACCOUNT: Cell<Account> = const { Cell::new(Account { steps: None, stack_start: 0 }) };
+    static ACCOUNT: Cell<Account> = const { Cell::new(Account::Closed) };
 }
 
-/// Runs `work` on an input of `bytes`. `None` if it ran out of steps: its result means nothing.
+/// Runs `work` on an event of `bytes`. `None` if it ran out of steps: its result means nothing.
 #[inline]
-pub(super) fn within<T>(bytes: usize, work: impl FnOnce() -> T) -> Option<T> {
-    limited(
+pub(crate) fn for_event<T>(bytes: usize, work: impl FnOnce() -> T) -> Option<T> {
+    shared(
         bytes
             .saturating_mul(STEPS_PER_BYTE)
             .saturating_add(BASE_STEPS),
@@ -32,36 +35,67 @@ pub(super) fn within<T>(bytes: usize, work: impl FnOnce() -> T) -> Option<T> {
     )
 }
 
-/// Runs `work` with this many steps.
+/// The same as [`for_event`], for compiling, planning and comparing.
+pub(crate) fn for_schemas<T>(work: impl FnOnce() -> T) -> Option<T> {
+    shared(SCHEMA_STEPS, work)
+}
+
+/// Work that is part of other work draws on that account.
 #[inline]
-pub(super) fn limited<T>(steps: usize, work: impl FnOnce() -> T) -> Option<T> {
-    let outer = ACCOUNT.replace(Account {
-        steps: Some(steps),
+fn shared<T>(steps: usize, work: impl FnOnce() -> T) -> Option<T> {
+    match ACCOUNT.get() {
+        Account::Closed => apart(steps, work),
+        _ => Some(work()).filter(|_| spend(0)),
+    }
+}
+
+/// Runs `work` on an account of its own.
+#[inline]
+pub(crate) fn apart<T>(steps: usize, work: impl FnOnce() -> T) -> Option<T> {
+    let _outer = Restore(ACCOUNT.replace(Account::Open {
+        steps,
         stack_start: stack_position(),
-    });
-    let result = work();
-    ACCOUNT.replace(outer).steps.map(|_| result)
+    }));
+    Some(work()).filter(|_| !matches!(ACCOUNT.get(), Account::Overdrawn))
 }
 
-/// Takes `steps` from the account. `false` means stop: the validation has failed as a whole.
+/// Puts an account back, also if the work unwinds.
+struct Restore(Account);
+
+impl Drop for Restore {
+    #[inline]
+    fn drop(&mut self) {
+        ACCOUNT.set(self.0);
+    }
+}
+
+/// Takes `cost` from the account. `false` means stop: the work has failed as a whole.
 #[inline]
-pub(super) fn spend(steps: usize) -> bool {
-    let mut account = ACCOUNT.get();
-    let has_stack = account.stack_start.abs_diff(stack_position()) < MAX_STACK_BYTES;
-    account.steps = account
-        .steps
-        .and_then(|left| left.checked_sub(steps))
-        .filter(|_| has_stack);
-    ACCOUNT.set(account);
-    account.steps.is_some()
+pub(crate) fn spend(cost: usize) -> bool {
+    match ACCOUNT.get() {
+        Account::Closed => true,
+        Account::Open { steps, stack_start }
+            if cost <= steps && stack_start.abs_diff(stack_position()) < MAX_STACK_BYTES =>
+        {
+            ACCOUNT.set(Account::Open {
+                steps: steps - cost,
+                stack_start,
+            });
+            true
+        }
+        _ => {
+            ACCOUNT.set(Account::Overdrawn);
+            false
+        }
+    }
 }
 
-/// Fails the validation as a whole, which no `not` can turn into a pass.
-pub(super) fn give_up() {
+/// Fails the work as a whole, which no `not` can turn into a pass.
+pub(crate) fn give_up() {
     spend(usize::MAX);
 }
 
-#[inline(always)]
+#[inline]
 fn stack_position() -> usize {
     let marker = 0_u8;
     std::ptr::from_ref(std::hint::black_box(&marker)).addr()

@@ -7,9 +7,11 @@ use regex_automata::Input;
 use regex_automata::hybrid::LazyStateID;
 use regex_automata::hybrid::dfa::{Cache, DFA};
 
+use super::budget;
 use super::pattern::Pattern;
 
 const MAX_STATES: usize = 4096;
+const SETUP_STEPS: usize = 5000;
 
 /// Whether one pattern lies within another.
 #[derive(Debug, PartialEq, Eq)]
@@ -25,6 +27,9 @@ impl Inclusion {
     pub(crate) fn of(inner: &Pattern, outer: &Pattern) -> Self {
         if inner == outer {
             return Self::Holds;
+        }
+        if !budget::spend(SETUP_STEPS) {
+            return Self::Unknown;
         }
         inner
             .dfa()
@@ -113,7 +118,7 @@ fn explore(mut inner: Walker, mut outer: Walker) -> Option<Inclusion> {
                 queue.push_back((next, [text.as_slice(), &[*byte]].concat()));
             }
         }
-        if seen.len() > MAX_STATES {
+        if seen.len() > MAX_STATES || !budget::spend(2 * alphabet.len()) {
             return None;
         }
     }

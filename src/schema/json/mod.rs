@@ -2,7 +2,7 @@
 //! [`Graph`] that hides the differences between drafts. Validators, casts, narrowing and
 //! compatibility all read that graph, through a [`View`].
 
-mod budget;
+pub(super) mod budget;
 mod checks;
 mod dialect;
 mod emit;
@@ -10,7 +10,8 @@ mod expansion;
 mod explain;
 mod graph;
 mod inclusion;
-mod keywords;
+mod kinds;
+mod limit;
 mod link;
 mod narrowing;
 mod number;
@@ -19,18 +20,22 @@ mod pattern;
 mod reference;
 mod traits;
 mod unique;
+mod uri;
 mod validator;
 mod view;
 
-pub(super) use graph::{Graph, Ix, Keyword, Kinds, Limit, Measure};
+pub(super) use graph::{Graph, Ix, Keyword};
 pub(super) use inclusion::Inclusion;
+pub(super) use kinds::Kinds;
+pub(super) use limit::{Limit, Measure};
 pub(super) use link::{Linked, link};
 pub(super) use narrowing::check_narrowing;
 pub(super) use number::Number;
-pub(super) use outline::{Outline, references};
+pub(super) use outline::Outline;
 pub(super) use pattern::Pattern;
 pub(super) use reference::Reference;
 pub(super) use traits::resolve_traits;
+pub(super) use uri::references;
 pub(super) use validator::Validator;
 pub(super) use view::{Choice, View};
 

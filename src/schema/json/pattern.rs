@@ -127,7 +127,7 @@ impl Pattern {
 
     /// Searches `text` outside a validation. A search that cannot finish finds nothing.
     pub(crate) fn is_match(&self, text: &str) -> bool {
-        budget::within(text.len(), || self.search(text)).unwrap_or(false)
+        budget::for_event(text.len(), || self.search(text)).unwrap_or(false)
     }
 
     /// An automaton for the pattern, if it is regular.

@@ -7,7 +7,8 @@ use std::sync::Arc;
 use jsonschema::json::cmp::equal;
 use serde_json::{Map, Value};
 
-use super::graph::{Keyword, Kinds};
+use super::Kinds;
+use super::graph::Keyword;
 use super::{Linked, Outline, Validator, View};
 use crate::fault::Fault;
 use crate::schema::violation::{child_pointer, clip};

@@ -16,6 +16,8 @@ use crate::schema::Violation;
 /// of the event times the errors that one value can have stays under this.
 const ALL_ERRORS_BOUND: usize = 128 << 10;
 const ALL_ERRORS_STEPS: usize = 50_000;
+/// What compiling even the smallest schema costs.
+const COMPILE_STEPS: usize = 1000;
 
 /// A compiled schema.
 pub(crate) struct Validator {
@@ -31,11 +33,16 @@ impl Validator {
 
     /// A validator that also refuses an object with one of `names`.
     pub(crate) fn forbidding(view: &View<'_>, names: &[&str]) -> Result<Self, String> {
+        let emitted = budget::for_schemas(|| {
+            budget::spend(COMPILE_STEPS).then(|| emit(view.graph, &view.members, names))
+        });
         let Emitted {
             schema,
             checks,
             most_errors,
-        } = emit(view.graph, &view.members, names)?;
+        } = emitted
+            .flatten()
+            .ok_or("its references blow up: merged, they come to too many subschemas")?;
         let [.., backtrack_limit] = BACKTRACK_LIMITS;
         let compiled = jsonschema::options_for::<Scanned>()
             .offline()
@@ -92,19 +99,19 @@ impl Validator {
 
     #[inline]
     fn verdict(&self, node: Node<'_>) -> Option<bool> {
-        budget::within(node.raw().len(), || self.compiled.is_valid(node))
+        budget::for_event(node.raw().len(), || self.compiled.is_valid(node))
     }
 
     #[cold]
     fn violations(&self, node: Node<'_>) -> Vec<Violation> {
         let bytes = node.raw().len();
         let all = || {
-            budget::limited(ALL_ERRORS_STEPS, || {
+            budget::apart(ALL_ERRORS_STEPS, || {
                 explain::violations(self.compiled.iter_errors(node))
             })
         };
         let first = || {
-            budget::within(bytes, || {
+            budget::for_event(bytes, || {
                 explain::violations(self.compiled.validate(node).err())
             })
         };

@@ -146,3 +146,30 @@ fn a_pattern_that_is_huge_once_compiled_is_refused() {
         "{faults}"
     );
 }
+
+#[test]
+fn a_large_enum_behind_many_references_is_shared_or_refused() {
+    let values: Vec<String> = (0..5000).map(|index| format!("v{index}")).collect();
+    let schema = |property: &dyn Fn(usize) -> Value, count| {
+        let properties: Value = (0..count)
+            .map(|index| (format!("p{index}"), property(index)))
+            .collect();
+        named(
+            BASE,
+            json!({"properties": properties, "$defs": {"it": {"enum": values}}}),
+        )
+    };
+    let compiled = type_of(
+        &sound([schema(&|_| json!({"$ref": "#/$defs/it"}), 200)]),
+        BASE,
+    );
+    assert!(accepts(&compiled, r#"{"p7":"v7"}"#) && !accepts(&compiled, r#"{"p7":"w"}"#));
+    let (_, faults) = load([schema(
+        &|index| json!({"$ref": "#/$defs/it", "maxLength": index}),
+        2000,
+    )]);
+    assert!(
+        faults.to_string().contains("its references blow up"),
+        "{faults}"
+    );
+}

@@ -265,3 +265,13 @@ fn merged_schemas_accept_what_jsonschema_accepts_unmerged() {
     }
     assert!(verdicts.iter().all(|count| *count > 500), "{verdicts:?}");
 }
+
+#[test]
+fn an_example_fits_the_whole_chain_and_names_its_type() {
+    let base = json!({"required": ["at"], "properties": {"type": {"type": "string"}, "at": {"type": "string", "format": "date"}}, "additionalProperties": false});
+    let catalog = sound([named(BASE, base), named(DERIVED, json!({}))]);
+    assert_eq!(
+        type_of(&catalog, DERIVED).example(),
+        Some(json!({"at": "2025-01-31", "type": DERIVED}))
+    );
+}

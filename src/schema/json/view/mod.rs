@@ -1,13 +1,26 @@
 //! All that a schema says about one value, seen through `allOf` and `$ref`. The main type is [`View`].
 
+/// Collects the operands of one kind of keyword.
+macro_rules! operands {
+    ($view:expr, $keyword:pat => $operand:expr) => {
+        $view.keywords().filter_map(|keyword| match keyword {
+            $keyword => Some($operand),
+            _ => None,
+        })
+    };
+}
+
+mod parts;
+
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use jsonschema::json::cmp::equal;
 use serde_json::Value;
 
-use super::graph::{Graph, Ix, Keyword, Kinds, Limit, Measure, Members};
-use super::{Number, Pattern, Reference};
+use super::graph::{Graph, Ix, Keyword};
+use super::{Kinds, Limit, Measure};
+use super::{Number, Pattern, Reference, budget};
 
 /// Subschemas that all apply to the same value.
 #[derive(Clone)]
@@ -22,16 +35,6 @@ pub(crate) struct View<'g> {
 pub(crate) struct Choice<'g> {
     pub(crate) branches: &'g [Ix],
     pub(crate) is_exclusive: bool,
-}
-
-/// Collects the operands of one kind of keyword.
-macro_rules! operands {
-    ($view:expr, $keyword:pat => $operand:expr) => {
-        $view.keywords().filter_map(|keyword| match keyword {
-            $keyword => Some($operand),
-            _ => None,
-        })
-    };
 }
 
 impl<'g> View<'g> {
@@ -49,6 +52,13 @@ impl<'g> View<'g> {
         let mut pending: Vec<Ix> = start.into_iter().collect();
         while let Some(ix) = pending.pop() {
             if members.insert(ix) {
+                // What it will cost to read the subschema. Out of budget, views are empty, so all that walks them ends.
+                if !budget::spend(2 + graph.keywords(ix).iter().map(Keyword::size).sum::<usize>()) {
+                    return Self {
+                        graph,
+                        members: Vec::new(),
+                    };
+                }
                 pending.extend(
                     graph
                         .keywords(ix)
@@ -106,8 +116,13 @@ impl<'g> View<'g> {
 
     /// Whether it accepts any value at all.
     pub(crate) fn is_trivial(&self) -> bool {
-        self.keywords()
-            .all(|keyword| matches!(keyword, Keyword::Apply(_) | Keyword::Default(_)))
+        self.constraining().next().is_none()
+    }
+
+    /// The members that do more than lead to others.
+    pub(super) fn constraining(&self) -> impl Iterator<Item = Ix> {
+        let is_idle = |keyword: &Keyword| matches!(keyword, Keyword::Apply(_) | Keyword::Default(_));
+        self.members.iter().copied().filter(move |ix| !self.graph.keywords(*ix).iter().all(is_idle))
     }
 
     /// Whether it is plain that it accepts no value.
@@ -149,6 +164,11 @@ impl<'g> View<'g> {
         });
         let mut values: Vec<&Value> = lists.next()?.iter().collect();
         for list in lists {
+            if !budget::spend(
+                list.len() * values.iter().filter(|value| !value.is_string()).count() / 8,
+            ) {
+                break;
+            }
             let strings: BTreeSet<&str> = list.iter().filter_map(Value::as_str).collect();
             values.retain(|value| {
                 value.as_str().map_or_else(
@@ -248,108 +268,14 @@ impl<'g> View<'g> {
             .collect()
     }
 
-    fn member_rules(&self) -> impl Iterator<Item = &'g Members> {
-        operands!(self, Keyword::Members(members) => &**members)
-    }
-
-    pub(crate) fn required(&self) -> BTreeSet<&'g str> {
-        operands!(self, Keyword::Required(names) => names)
-            .flatten()
-            .map(String::as_str)
-            .collect()
-    }
-
-    /// The properties that it declares or requires.
-    pub(crate) fn names(&self) -> BTreeSet<&'g str> {
-        let mut names = self.required();
-        names.extend(
-            self.member_rules()
-                .flat_map(|members| &members.named)
-                .map(|(name, _)| name.as_str()),
-        );
-        names
-    }
-
-    /// The patterns of its `patternProperties`.
-    pub(crate) fn name_patterns(&self) -> Vec<&'g Arc<Pattern>> {
-        distinct(
-            self.member_rules()
-                .flat_map(|members| &members.patterns)
-                .map(|(pattern, _)| pattern),
-        )
-    }
-
-    /// What applies to the property `name`.
-    pub(crate) fn property(&self, name: &str) -> Self {
-        self.member(Some(name), &|pattern| pattern.is_match(name))
-    }
-
-    /// What applies to a property that is not declared, and whose name matches just `pattern`, or none.
-    pub(crate) fn undeclared(&self, pattern: Option<&Pattern>) -> Self {
-        self.member(None, &|other| Some(other) == pattern)
-    }
-
-    /// What `properties` says of `name`.
-    pub(crate) fn declaration(&self, name: &str) -> Self {
-        Self::of(
-            self.graph,
-            self.member_rules().filter_map(|members| members.get(name)),
-        )
-    }
-
-    fn member(&self, name: Option<&str>, matches: &dyn Fn(&Pattern) -> bool) -> Self {
-        let applied = |members: &Members| {
-            let mut found: Vec<Ix> = members
-                .patterns
-                .iter()
-                .filter(|(pattern, _)| matches(pattern))
-                .map(|(_, ix)| *ix)
-                .collect();
-            found.extend(name.and_then(|name| members.get(name)));
-            if found.is_empty() {
-                members.additional.into_iter().collect()
-            } else {
-                found
-            }
-        };
-        let mut found: Vec<Ix> = self.member_rules().flat_map(applied).collect();
-        for ix in &self.members {
-            for keyword in self.graph.keywords(*ix) {
-                if let Keyword::UnevaluatedProperties(rest) = keyword {
-                    let inner = Self::of(self.graph, [*ix]).widened();
-                    let has_inner_rest = inner.keywords().any(|other| matches!(other, Keyword::UnevaluatedProperties(other) if other != rest));
-                    if !has_inner_rest
-                        && inner
-                            .member_rules()
-                            .all(|members| applied(members).is_empty())
-                    {
-                        found.push(*rest);
-                    }
-                }
-            }
-        }
-        Self::of(self.graph, found)
-    }
-
-    /// How many leading items have a schema of their own.
-    pub(crate) fn prefix_length(&self) -> usize {
-        operands!(self, Keyword::Items { prefix, .. } => prefix.len())
-            .max()
-            .unwrap_or(0)
-    }
-
-    /// What applies to the item at `index`.
-    pub(crate) fn item(&self, index: usize) -> Self {
-        Self::of(self.graph, operands!(self, Keyword::Items { prefix, rest } => prefix.get(index).copied().or(*rest)).flatten())
-    }
-
     /// Whether it is plain, by their types or by a property that tells them apart, that no value fits both.
     pub(crate) fn excludes(&self, other: &View<'_>) -> bool {
         let differ = |one: &View<'_>, another: &View<'_>| {
             let apart = |(ones, others): (Vec<&Value>, Vec<&Value>)| {
-                !ones
-                    .iter()
-                    .any(|one| others.iter().any(|other| equal(one, other)))
+                budget::spend(ones.len() * others.len() / 8)
+                    && !ones
+                        .iter()
+                        .any(|one| others.iter().any(|other| equal(one, other)))
             };
             !one.kinds().overlaps(another.kinds())
                 || one.values().zip(another.values()).is_some_and(apart)

@@ -2,12 +2,12 @@
 
 use serde_json::{Map, Value};
 
-use super::dialect::Dialect;
-use super::graph::{Ix, Keyword, Kinds, Limit, Members};
-use super::link::{Linker, Place};
-use super::outline::{Outline, Resource};
-use super::{Number, Reference};
+use super::{Linker, Place};
 use crate::schema::Format;
+use crate::schema::json::dialect::Dialect;
+use crate::schema::json::graph::Members;
+use crate::schema::json::outline::{Outline, Resource};
+use crate::schema::json::{Ix, Keyword, Kinds, Limit, Measure, Number, Reference};
 use crate::schema::violation::child_pointer;
 
 /// The keywords at `place`, in an order that does not depend on how they are written.
@@ -193,7 +193,7 @@ impl<'a> Reader<'a, '_, '_> {
                 bound: Number::of(bound),
                 is_exclusive,
             };
-            let is_idle = measure != super::Measure::Value && !is_upper && limit.count() == 0;
+            let is_idle = measure != Measure::Value && !is_upper && limit.count() == 0;
             if !is_idle {
                 self.keywords.push(Keyword::Limit(Box::new(limit)));
             }

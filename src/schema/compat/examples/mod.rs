@@ -2,52 +2,25 @@
 //!
 //! They are guesses: whoever shows one validates it first.
 
+mod scalars;
+
 use serde_json::{Map, Value, json};
 
+use self::scalars::{numbers, strings};
 use super::position::Step;
-use crate::schema::json::{Inclusion, Keyword, Kinds, Measure, Validator, View};
+use crate::schema::json::{Keyword, Kinds, Measure, Validator, View, budget};
 
 const MAX_DEPTH: usize = 160;
 /// The largest string or array that is worth showing.
 const MAX_SIZE: usize = 20_000;
-const MAX_STEPS: usize = 200_000;
-const VALIDATOR_STEPS: usize = 200;
 
-const FORMATS: [(&str, &str); 19] = [
-    ("date", "2025-01-31"),
-    ("date-time", "2025-01-31T12:00:00Z"),
-    ("duration", "P1D"),
-    ("email", "a@example.com"),
-    ("hostname", "example.com"),
-    ("idn-email", "a@example.com"),
-    ("idn-hostname", "example.com"),
-    ("ipv4", "192.0.2.1"),
-    ("ipv6", "2001:db8::1"),
-    ("iri", "https://example.com/"),
-    ("iri-reference", "a"),
-    ("json-pointer", "/a"),
-    ("regex", "a"),
-    ("relative-json-pointer", "0"),
-    ("time", "12:00:00Z"),
-    ("uri", "https://example.com/"),
-    ("uri-reference", "a"),
-    ("uri-template", "a"),
-    ("uuid", "00000000-0000-4000-8000-000000000000"),
-];
-
-/// A maker of examples, with a bound on all the work that it does.
+/// A maker of examples. It draws on the budget, and finds nothing once that has run out.
 #[derive(Default)]
 pub(super) struct Examples {
-    steps: usize,
     depth: usize,
 }
 
 impl Examples {
-    pub(super) fn spend(&mut self, steps: usize) -> bool {
-        self.steps = self.steps.saturating_add(steps);
-        self.steps <= MAX_STEPS
-    }
-
     /// A small value that fits `view`.
     pub(super) fn one(&mut self, view: &View<'_>) -> Option<Value> {
         self.fitting(view, 1).pop()
@@ -55,7 +28,7 @@ impl Examples {
 
     /// Up to `count` different values that fit `view`.
     fn fitting(&mut self, view: &View<'_>, count: usize) -> Vec<Value> {
-        if self.depth >= MAX_DEPTH || !self.spend(1 + view.members.len()) {
+        if self.depth >= MAX_DEPTH || !budget::spend(40) {
             return Vec::new();
         }
         let is_plain = view.keywords().all(|keyword| {
@@ -77,10 +50,7 @@ impl Examples {
         };
         self.depth -= 1;
         if !is_plain {
-            let validator = self
-                .spend(VALIDATOR_STEPS)
-                .then(|| Validator::new(view).ok())
-                .flatten();
+            let validator = Validator::new(view).ok();
             values.retain(|value| {
                 validator
                     .as_ref()
@@ -89,7 +59,10 @@ impl Examples {
         }
         let mut distinct = Vec::new();
         for value in values {
-            if distinct.len() < count && !distinct.contains(&value) {
+            if distinct.len() < count
+                && budget::spend(distinct.len() / 8)
+                && !distinct.contains(&value)
+            {
                 distinct.push(value);
             }
         }
@@ -118,7 +91,7 @@ impl Examples {
             self.depth += 1;
             let mut values = Vec::new();
             for branch in choice.branches.iter().take(16) {
-                if self.spend(10) {
+                if budget::spend(100) {
                     values.extend(self.around(&view.and(*branch), other));
                 }
             }
@@ -131,7 +104,7 @@ impl Examples {
             values.extend(self.objects(view, other));
         }
         if kinds.contains(Kinds::STRING) {
-            values.extend(self.strings(view, other).into_iter().map(Value::String));
+            values.extend(strings(view, other).into_iter().map(Value::String));
         }
         if kinds.overlaps(Kinds::NUMBER) {
             values.extend(numbers(view, other));
@@ -149,46 +122,6 @@ impl Examples {
         }));
         values.retain(|value| kinds.contains(Kinds::of(value)));
         values
-    }
-
-    fn strings(&mut self, view: &View<'_>, other: &View<'_>) -> Vec<String> {
-        let formats = view.formats();
-        let mut strings: Vec<String> = FORMATS
-            .iter()
-            .filter(|(name, _)| formats.contains(name))
-            .map(|(_, text)| (*text).to_owned())
-            .collect();
-        strings.extend(
-            view.references()
-                .iter()
-                .flat_map(|reference| reference.examples()),
-        );
-        for pattern in view.patterns() {
-            strings.extend(jsonschema_regex::pattern_witness(pattern.as_str()));
-            strings.extend(jsonschema_regex::pattern_witness_through_optional_parts(
-                pattern.as_str(),
-            ));
-            for outer in other
-                .patterns()
-                .into_iter()
-                .filter(|outer| *outer != pattern)
-            {
-                if self.spend(10 * VALIDATOR_STEPS)
-                    && let Inclusion::Fails(text) = Inclusion::of(pattern, outer)
-                {
-                    strings.push(text);
-                }
-            }
-        }
-        strings.extend(["a", "b", "0", "A", "", "a b%"].map(str::to_owned));
-        let stems: Vec<String> = strings.iter().take(8).cloned().collect();
-        for length in sizes(view, other, Measure::Length) {
-            for stem in stems.iter().filter(|_| self.spend(length / 64)) {
-                let filler = std::iter::repeat(stem.chars().last().unwrap_or('a'));
-                strings.push(stem.chars().chain(filler).take(length).collect());
-            }
-        }
-        strings
     }
 
     fn arrays(&mut self, view: &View<'_>, other: &View<'_>) -> Vec<Value> {
@@ -242,7 +175,7 @@ impl Examples {
                 .iter()
                 .map(|item| item.to_string().len() / 16 + 1)
                 .max()?;
-            self.spend(weight.saturating_mul(length)).then_some(())?;
+            budget::spend(weight.saturating_mul(4 * length)).then_some(())?;
             items.extend(pool.into_iter().cycle().take(length - prefix));
         }
         if let Some((index, value)) = given {
@@ -389,61 +322,4 @@ fn sizes(view: &View<'_>, other: &View<'_>, measure: Measure) -> Vec<usize> {
         .into_iter()
         .chain(outside.into_iter().flatten().filter(|_| !is_same));
     sizes.filter(|size| *size <= MAX_SIZE).collect()
-}
-
-fn numbers(view: &View<'_>, other: &View<'_>) -> Vec<Value> {
-    let limits = [view, other]
-        .into_iter()
-        .flat_map(|view| [false, true].map(|is_upper| view.limit(Measure::Value, is_upper)))
-        .flatten();
-    let mut numbers = vec![
-        json!(1),
-        json!(0),
-        json!(2),
-        json!(3),
-        json!(-1),
-        json!(0.5),
-    ];
-    let mut bounds = vec![0.0];
-    for limit in limits {
-        // Integers are stepped exactly, as a float cannot tell large neighbours apart.
-        let exact = limit.bound.as_str().parse::<i128>().ok();
-        let neighbours = exact
-            .into_iter()
-            .flat_map(|bound| [bound, bound - 1, bound + 1]);
-        numbers.extend(
-            neighbours
-                .filter_map(serde_json::Number::from_i128)
-                .map(Value::Number),
-        );
-        bounds.push(limit.bound.approximate());
-    }
-    let divisors: Vec<f64> = view
-        .divisors()
-        .iter()
-        .map(|divisor| divisor.approximate())
-        .chain([1.0])
-        .collect();
-    let mut floats = Vec::new();
-    for bound in &bounds {
-        floats.extend([*bound, bound + 0.5, bound - 0.5]);
-        floats.extend(bounds.iter().map(|another| f64::midpoint(*bound, *another)));
-        floats.extend(divisors.iter().flat_map(|divisor| {
-            [-1.0, 0.0, 1.0, 2.0].map(|shift| ((bound / divisor).floor() + shift) * divisor)
-        }));
-    }
-    let number = |float: f64| {
-        if float.fract() == 0.0 && float.abs() < 1e15 {
-            json!(float as i64)
-        } else {
-            json!(float)
-        }
-    };
-    numbers.extend(
-        floats
-            .into_iter()
-            .filter(|float| float.is_finite())
-            .map(number),
-    );
-    numbers
 }

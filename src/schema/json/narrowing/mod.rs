@@ -2,18 +2,16 @@
 //! what the base says. Validation enforces the whole chain anyway, so a schema that loosens its base
 //! is refused because it promises producers what they will not get.
 
+mod values;
+
 use std::collections::HashSet;
 
-use super::graph::{Ix, Kinds, Measure};
-use super::{Inclusion, Linked, Validator, View};
+use super::{Ix, Kinds, Linked, View, budget};
 use crate::fault::Fault;
 use crate::id::IdBuf;
 use crate::schema::violation::clip;
 
 const MAX_DEPTH: usize = 128;
-const MAX_STEPS: usize = 100_000;
-/// What compiling a validator, or comparing two patterns, counts for.
-const COSTLY_STEP: usize = 50;
 const MAX_FAULTS: usize = 64;
 
 /// Compares the last type of the chain with the rest, of which `parent` is the last.
@@ -25,25 +23,16 @@ pub(crate) fn check_narrowing(linked: &Linked, parent: &IdBuf, faults: &mut Vec<
     let mut check = Check {
         parent,
         seen: HashSet::new(),
-        steps: 0,
         errors: Vec::new(),
         warnings: Vec::new(),
     };
     check.compare(&base, &View::of(&linked.graph, [*own]), false, 0);
-    if check.steps > MAX_STEPS {
-        let message = format!(
-            "it is too deep or too large to be compared with its base {}",
-            parent.as_str()
-        );
-        check.errors.push(linked.graph.fault(*own, &message));
-    }
     faults.extend(check.errors.into_iter().chain(check.warnings));
 }
 
 struct Check<'a> {
     parent: &'a IdBuf,
     seen: HashSet<(Vec<Ix>, Vec<Ix>)>,
-    steps: usize,
     errors: Vec<Fault>,
     warnings: Vec<Fault>,
 }
@@ -62,13 +51,8 @@ impl Check<'_> {
         {
             return;
         }
-        self.steps += if depth > MAX_DEPTH {
-            MAX_STEPS + 1
-        } else {
-            1 + (base.members.len() + own.members.len()) / 8
-        };
-        if self.steps > MAX_STEPS {
-            return;
+        if depth > MAX_DEPTH || !budget::spend(50) {
+            return budget::give_up();
         }
         if base.is_never() {
             return self.refuse(own, "it adds a property or an item to a closed model");
@@ -121,151 +105,6 @@ impl Check<'_> {
         for branch in own.choices().iter().flat_map(|choice| choice.branches) {
             let branch = View::of(own.graph, [*branch]);
             self.compare(base, &branch, false, depth + 1);
-        }
-    }
-
-    fn values(&mut self, base: &View<'_>, own: &View<'_>, values: &[&serde_json::Value]) {
-        self.steps += COSTLY_STEP;
-        if own.stated_kinds() != Kinds::ALL && !base.stated_kinds().contains(own.stated_kinds()) {
-            return self.refuse(
-                own,
-                &format!(
-                    "it allows {} where only {} is allowed",
-                    own.stated_kinds(),
-                    base.stated_kinds()
-                ),
-            );
-        }
-        let validator = match Validator::new(base) {
-            Ok(validator) => validator,
-            Err(cause) => return self.refuse(own, &cause),
-        };
-        let refused = values.iter().find_map(|value| {
-            Some((
-                value,
-                validator.validate_value(value).err()?.into_iter().next()?,
-            ))
-        });
-        if let Some((value, violation)) = refused {
-            self.refuse(
-                own,
-                &format!(
-                    "it allows {}, but the value {violation}",
-                    clip(&value.to_string(), 200)
-                ),
-            );
-        }
-    }
-
-    fn limits(
-        &mut self,
-        base: &View<'_>,
-        own: &View<'_>,
-        kinds: Kinds,
-        left_out: &mut Vec<String>,
-    ) {
-        for measure in Measure::ALL
-            .into_iter()
-            .filter(|measure| kinds.overlaps(measure.kinds()))
-        {
-            for is_upper in [false, true] {
-                let Some(theirs) = base.limit(measure, is_upper) else {
-                    continue;
-                };
-                match own.limit(measure, is_upper) {
-                    Some(mine) if !mine.implies(theirs) => {
-                        self.refuse(own, &format!("{mine} loosens {theirs}"))
-                    }
-                    Some(_) => {}
-                    None => left_out.push(theirs.to_string()),
-                }
-                if let Some(mine) = own.limit(measure, !is_upper).filter(|mine| {
-                    !theirs.admits(mine.bound.as_str()) || !mine.admits(theirs.bound.as_str())
-                }) {
-                    self.refuse(own, &format!("{mine} contradicts {theirs}"));
-                }
-            }
-        }
-        let mine = own.divisors();
-        for theirs in base
-            .divisors()
-            .into_iter()
-            .filter(|_| kinds.overlaps(Kinds::NUMBER))
-        {
-            match mine.first() {
-                _ if mine.iter().any(|mine| theirs.divides(mine.as_str())) => {}
-                Some(mine) => self.refuse(
-                    own,
-                    &format!("`multipleOf` {mine} loosens `multipleOf` {theirs}"),
-                ),
-                None => left_out.push(format!("`multipleOf` {theirs}")),
-            }
-        }
-    }
-
-    fn strings(&mut self, base: &View<'_>, own: &View<'_>, left_out: &mut Vec<String>) {
-        let mine = own.formats();
-        for theirs in base
-            .formats()
-            .into_iter()
-            .filter(|theirs| !mine.contains(theirs))
-        {
-            match mine.first() {
-                Some(mine) => self.refuse(
-                    own,
-                    &format!(
-                        "`format` {} contradicts `format` {}",
-                        clip(mine, 64),
-                        clip(theirs, 64)
-                    ),
-                ),
-                None => left_out.push(format!("`format` {}", clip(theirs, 64))),
-            }
-        }
-        let mine = own.patterns();
-        for theirs in base
-            .patterns()
-            .into_iter()
-            .filter(|theirs| !mine.contains(theirs))
-        {
-            self.steps += COSTLY_STEP * 10 * mine.len();
-            if self.steps > MAX_STEPS {
-                return;
-            }
-            let verdicts: Vec<Inclusion> = mine
-                .iter()
-                .map(|mine| Inclusion::of(mine, theirs))
-                .collect();
-            match verdicts.as_slice() {
-                verdicts if verdicts.contains(&Inclusion::Holds) => {}
-                [Inclusion::Fails(text)] => self.refuse(
-                    own,
-                    &format!(
-                        "its `pattern` allows {:?}, which {theirs} does not",
-                        clip(text, 80)
-                    ),
-                ),
-                [] => left_out.push(format!("`pattern` {theirs}")),
-                _ => self.warn(
-                    own,
-                    &format!(
-                        "its `pattern` cannot be shown to lie within {theirs}, which still holds"
-                    ),
-                ),
-            }
-        }
-        let mine = own.references();
-        for theirs in base.references() {
-            match mine.first() {
-                _ if mine.iter().any(|mine| {
-                    theirs.covers(mine)
-                        || theirs.is_own() && mine.examples().iter().any(|id| theirs.accepts(id))
-                }) => {}
-                Some(mine) => {
-                    self.refuse(own, &format!("it allows {mine}, where it must be {theirs}"))
-                }
-                None => left_out.push("the GTS reference".to_owned()),
-            }
         }
     }
 
