@@ -129,10 +129,13 @@ impl<'g> Emitter<'g> {
             && (depth >= MAX_INLINE_DEPTH || view.members.iter().any(|ix| self.shared.contains(ix)))
         {
             let next = self.defined.len();
-            let name = *self.defined.entry(view.constraining().collect()).or_insert_with(|| {
-                self.pending.push((next, view));
-                next
-            });
+            let name = *self
+                .defined
+                .entry(view.constraining().collect())
+                .or_insert_with(|| {
+                    self.pending.push((next, view));
+                    next
+                });
             return json!({ "$ref": format!("#/$defs/{name}") });
         }
         Value::Object(self.body(&view, depth + 1, &[]))

@@ -121,8 +121,12 @@ impl<'g> View<'g> {
 
     /// The members that do more than lead to others.
     pub(super) fn constraining(&self) -> impl Iterator<Item = Ix> {
-        let is_idle = |keyword: &Keyword| matches!(keyword, Keyword::Apply(_) | Keyword::Default(_));
-        self.members.iter().copied().filter(move |ix| !self.graph.keywords(*ix).iter().all(is_idle))
+        let is_idle =
+            |keyword: &Keyword| matches!(keyword, Keyword::Apply(_) | Keyword::Default(_));
+        self.members
+            .iter()
+            .copied()
+            .filter(move |ix| !self.graph.keywords(*ix).iter().all(is_idle))
     }
 
     /// Whether it is plain that it accepts no value.
