@@ -1,8 +1,46 @@
-//! Not built yet.
+//! `dead-letters`: looks at rejected events, and sends them through again. The main type is [`Args`].
 
-#[derive(Debug, clap::Args)]
-pub(crate) struct Args {}
+mod list;
+mod redrive;
+mod report;
+mod selection;
 
-pub(crate) fn run(_: Args, _: &super::Global) -> Result<super::Answer, super::Failure> {
-    Err("not built yet".into())
+use super::output::complain;
+use super::{Answer, Failure, Global};
+
+/// Looks at rejected events, or sends them through again
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    List(list::Args),
+    Redrive(redrive::Args),
+}
+
+pub(crate) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
+    let config = global.config()?;
+    match args.command {
+        Command::List(args) => super::block_on(list::run(args, &config)),
+        Command::Redrive(args) => super::block_on(redrive::run(args, &config)),
+    }
+}
+
+/// As much of a letter's id as people are shown. `--id` takes it.
+fn short(id: &str) -> &str {
+    id.get(..12).unwrap_or(id)
+}
+
+/// Text from a producer, safe for a terminal and on one line.
+fn plain(text: &str) -> String {
+    text.replace(char::is_control, " ")
+}
+
+fn warn(warnings: &[String]) {
+    for warning in warnings {
+        complain(format_args!("warning: {}", plain(warning)));
+    }
 }

@@ -8,13 +8,15 @@ use serde_json::value::RawValue;
 use serde_json::{Map, Value};
 
 use crate::event::{Event, Header, json};
-use crate::transport::Outgoing;
+use crate::transport::{Outgoing, header};
 
 /// A dead letter, or a part of one, in the shape that a delivery has.
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
-struct Line {
+pub(crate) struct Line {
+    #[serde(skip_serializing_if = "String::is_empty")]
     sink: String,
+    #[serde(skip_serializing_if = "String::is_empty")]
     topic: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     key: Option<Key>,
@@ -64,15 +66,33 @@ pub(super) fn write_line(
 
 impl Line {
     fn of(sink: &str, letter: &Outgoing) -> Self {
-        let key = letter.key().map(|key| match std::str::from_utf8(key) {
+        Self {
+            sink: sink.to_owned(),
+            topic: letter.topic().to_owned(),
+            ..Self::holding(letter.key(), letter.headers(), letter.body())
+        }
+    }
+
+    /// An event's key, headers and body alone.
+    pub(crate) fn of_event(event: &Event) -> Self {
+        Self::holding(event.key.as_ref(), &event.headers, event.body.as_ref())
+    }
+
+    fn holding<'a>(
+        key: Option<&Bytes>,
+        entries: impl IntoIterator<Item = &'a Header>,
+        body: Option<&Bytes>,
+    ) -> Self {
+        let key = key.map(|key| match std::str::from_utf8(key) {
             Ok(text) => Key::Text(text.to_owned()),
             Err(_) => Key::Binary {
                 base64: STANDARD.encode(key),
             },
         });
         let mut headers = Map::new();
-        // A dead letter's headers are all text.
-        for header in letter.headers() {
+        for entry in entries {
+            let encoded = (!header::is_portable(entry)).then(|| header::encode(entry));
+            let header = encoded.as_ref().unwrap_or(entry);
             let value = header.text().unwrap_or_default().into();
             match headers
                 .entry(String::from_utf8_lossy(&header.name))
@@ -83,7 +103,7 @@ impl Line {
                 slot => *slot = Value::Array(vec![slot.take(), value]),
             }
         }
-        let body = letter.body().map_or(&[][..], |body| body);
+        let body = body.map_or(&[][..], |body| body);
         let event = json::scan(body)
             .ok()
             .and_then(|scan| RawValue::from_string(json::compact(scan.root().raw())).ok());
@@ -92,12 +112,11 @@ impl Line {
             .is_some_and(|event| event.get().as_bytes() == body);
         let base64 = (!is_exact).then(|| STANDARD.encode(body));
         Self {
-            sink: sink.to_owned(),
-            topic: letter.topic().to_owned(),
             key,
             headers,
             event,
             base64,
+            ..Self::default()
         }
     }
 }

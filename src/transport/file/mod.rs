@@ -11,7 +11,7 @@ use std::sync::{Arc, mpsc};
 
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 
-pub(crate) use line::read_line;
+pub(crate) use line::{Line, read_line};
 
 use super::{Outgoing, Receipt, SendError, Sending, Sink};
 

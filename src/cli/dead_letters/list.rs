@@ -1,0 +1,151 @@
+//! `dead-letters list`. The main type is [`Args`].
+
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+
+use super::selection::Selection;
+use super::{plain, short, warn};
+use crate::cli::output::counted;
+use crate::cli::{Answer, Failure, print, print_json};
+use crate::config::Config;
+use crate::runtime::redrive::{DeadLetters, Found};
+use crate::transport::file::Line;
+
+/// Lists the dead letters that were not redriven
+///
+/// It reads the sink and topic that `dead_letter` names, and changes nothing.
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  gts-gateway dead-letters list --since 2h
+  gts-gateway dead-letters list --reason denied --principal abc-app
+  gts-gateway dead-letters list --type 'gts.x.core.events.type.v1~abc.*' --json")]
+pub(super) struct Args {
+    /// List those that were redriven too
+    #[arg(long)]
+    all: bool,
+    /// Print a line of JSON for each, with its event
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    selection: Selection,
+}
+
+pub(super) async fn run(
+    Args {
+        all,
+        json,
+        selection,
+    }: Args,
+    config: &Config,
+) -> Result<Answer, Failure> {
+    let (limit, filter) = (selection.limit, selection.into());
+    let letters = DeadLetters::open(config).await?;
+    let mut scan = letters.scan(&filter).await?;
+    let (mut listed, mut reasons) = (0, BTreeMap::<String, usize>::new());
+    while listed < limit {
+        let Some(found) = scan.next().await? else {
+            warn(&scan.warnings());
+            break;
+        };
+        if found.is_redriven && !all {
+            continue;
+        }
+        if json {
+            print_json(&Listed::from(&found));
+        } else {
+            print(describe(&found));
+        }
+        listed += 1;
+        *reasons.entry(found.letter.reason).or_default() += 1;
+    }
+    if !json {
+        let reasons: String = reasons
+            .iter()
+            .map(|(reason, count)| format!(", {count} {}", plain(reason)))
+            .collect();
+        print(format_args!("{}{reasons}", counted(listed, "dead letter")));
+    }
+    Ok(Answer::Yes)
+}
+
+fn describe(
+    Found {
+        id,
+        letter,
+        is_redriven,
+    }: &Found,
+) -> String {
+    let time = humantime::format_rfc3339_seconds(letter.time);
+    let [principal, type_id] =
+        [&letter.principal, &letter.type_id].map(|known| known.as_deref().unwrap_or("-"));
+    let route = letter
+        .route
+        .as_ref()
+        .map(|route| format!(", on the route {route}"))
+        .unwrap_or_default();
+    let lines = [
+        format!(
+            "{}  {time}  {}  {principal}  {type_id}",
+            short(id),
+            letter.reason
+        ),
+        letter.detail.clone(),
+        format!(
+            "from {} at {}{route}{}",
+            letter.source,
+            letter.position,
+            if *is_redriven { "; redriven" } else { "" }
+        ),
+    ];
+    let lines: Vec<_> = lines
+        .iter()
+        .filter(|line| !line.is_empty())
+        .map(|line| plain(line))
+        .collect();
+    lines.join("\n    ")
+}
+
+#[derive(Serialize)]
+struct Listed<'a> {
+    id: &'a str,
+    time: String,
+    reason: &'a str,
+    detail: &'a str,
+    source: &'a str,
+    position: &'a str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    principal: Option<&'a str>,
+    #[serde(rename = "type", skip_serializing_if = "Option::is_none")]
+    type_id: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    route: Option<&'a str>,
+    redriven: bool,
+    #[serde(flatten)]
+    event: Line,
+}
+
+impl<'a> From<&'a Found> for Listed<'a> {
+    fn from(
+        Found {
+            id,
+            letter,
+            is_redriven,
+        }: &'a Found,
+    ) -> Self {
+        Self {
+            id,
+            time: humantime::format_rfc3339_millis(letter.time).to_string(),
+            reason: &letter.reason,
+            detail: &letter.detail,
+            source: &letter.source,
+            position: &letter.position,
+            principal: letter.principal.as_deref(),
+            type_id: letter.type_id.as_deref(),
+            route: letter.route.as_deref(),
+            redriven: *is_redriven,
+            event: Line::of_event(&letter.event),
+        }
+    }
+}

@@ -1,0 +1,164 @@
+//! `dead-letters redrive`. The main type is [`Args`].
+
+use std::collections::{HashSet, VecDeque};
+use std::pin::pin;
+
+use futures_util::FutureExt;
+use indicatif::{ProgressBar, ProgressStyle};
+
+use super::report::Report;
+use super::selection::Selection;
+use super::warn;
+use crate::cli::{Answer, Failure, termination};
+use crate::config::{Config, SinkKind};
+use crate::runtime::Live;
+use crate::runtime::redrive::{DeadLetters, Filter, Found, Redrive, Scan};
+
+/// The most that is under way at once, and so the most that a crash can have sent twice.
+const BATCH_LETTERS: usize = 256;
+const BATCH_BYTES: usize = 4 << 20;
+
+/// Sends dead letters through again
+///
+/// Each is judged by today's policies, schemas and routes, as the principal who sent it. One that is
+/// delivered is noted, and never sent again. One that is rejected again stays as it is, and makes the
+/// exit status 1. An `unauthenticated` one is always skipped.
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  gts-gateway dead-letters redrive --reason unknown_type --dry-run
+  gts-gateway dead-letters redrive --reason unknown_type
+  gts-gateway dead-letters redrive --principal abc-app --since 2025-06-01 --until 2025-06-02")]
+pub(super) struct Args {
+    /// Judge them, but send and note nothing
+    #[arg(long)]
+    dry_run: bool,
+    /// Print a line of JSON for each
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    selection: Selection,
+}
+
+pub(super) async fn run(
+    Args {
+        dry_run,
+        json,
+        selection,
+    }: Args,
+    config: &Config,
+) -> Result<Answer, Failure> {
+    let (limit, filter) = (selection.limit, selection.into());
+    let letters = DeadLetters::open(config).await?;
+    let live = Live::online(config).await?;
+    let (chosen, earlier) = choose(&letters, &filter, limit).await?;
+
+    let progress = bar(
+        "{bar:30} {pos}/{len} dead letters, {eta} to go",
+        chosen.len(),
+    );
+    let mut report = Report::new(json, dry_run, earlier, progress);
+    if chosen.is_empty() {
+        return report.close();
+    }
+    let mut redrive = if dry_run {
+        Redrive::rehearsal(live)
+    } else {
+        Redrive::start(config, live, &letters).await?
+    };
+    // A webhook keeps an order only if it is given one event at a time.
+    let has_webhook = config
+        .sinks
+        .values()
+        .any(|sink| matches!(sink.kind, SinkKind::Http(_)));
+    let most = if has_webhook { 1 } else { BATCH_LETTERS };
+    // A second pass, since only ids were kept, and another redrive may have ended meanwhile.
+    let mut backlog = Backlog {
+        scan: letters.scan(&filter).await?,
+        chosen,
+        most,
+        queue: VecDeque::new(),
+    };
+    let sent = send(&mut backlog, &mut redrive, &mut report).await;
+    redrive.finish().await;
+    let answer = report.close();
+    sent.and(answer)
+}
+
+/// The ids of the letters to redrive, and how many more were redriven earlier.
+async fn choose(
+    letters: &DeadLetters,
+    filter: &Filter,
+    limit: usize,
+) -> Result<(HashSet<String>, usize), String> {
+    let progress = bar("{spinner} {pos} dead letters found", 0);
+    let mut scan = letters.scan(filter).await?;
+    let (mut chosen, mut earlier) = (HashSet::new(), 0);
+    while chosen.len() < limit {
+        match scan.next().await? {
+            Some(found) if found.is_redriven => earlier += 1,
+            Some(found) => drop(chosen.insert(found.id)),
+            None => {
+                progress.suspend(|| warn(&scan.warnings()));
+                break;
+            }
+        }
+        progress.inc(1);
+    }
+    Ok((chosen, earlier))
+}
+
+/// An interrupt ends this between two batches, when all that was sent is noted.
+async fn send(
+    backlog: &mut Backlog<'_>,
+    redrive: &mut Redrive,
+    report: &mut Report,
+) -> Result<(), Failure> {
+    let mut interrupt = pin!(termination()?);
+    while backlog.refill().await? && !report.met_an_outage() {
+        if interrupt.as_mut().now_or_never().is_some() {
+            return Err("interrupted; the same command goes on from here".into());
+        }
+        for (found, fate) in redrive.advance(&mut backlog.queue).await? {
+            report.add(&found, &fate);
+        }
+    }
+    Ok(())
+}
+
+/// The chosen letters, a batch at a time.
+struct Backlog<'f> {
+    scan: Scan<'f>,
+    chosen: HashSet<String>,
+    most: usize,
+    queue: VecDeque<Found>,
+}
+
+impl Backlog<'_> {
+    /// Whether any is left.
+    async fn refill(&mut self) -> Result<bool, String> {
+        let mut bytes: usize = self
+            .queue
+            .iter()
+            .map(|found| found.letter.event.size())
+            .sum();
+        while !self.chosen.is_empty() && self.queue.len() < self.most && bytes < BATCH_BYTES {
+            match self.scan.next().await? {
+                Some(found) if self.chosen.remove(&found.id) && !found.is_redriven => {
+                    bytes += found.letter.event.size();
+                    self.queue.push_back(found);
+                }
+                Some(_) => {}
+                None => self.chosen.clear(),
+            }
+        }
+        Ok(!self.queue.is_empty())
+    }
+}
+
+/// It shows on standard error, and only if that is a terminal.
+fn bar(template: &str, length: usize) -> ProgressBar {
+    let style =
+        ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
+    ProgressBar::new(length as u64).with_style(style)
+}
