@@ -18,12 +18,14 @@ mod contender;
 mod harness;
 mod http;
 mod jetstream;
+mod kafka;
 mod memory;
 mod report;
 mod workload;
 
-const COMPARISONS: [(&str, fn()); 3] = [
+const COMPARISONS: [(&str, fn()); 4] = [
     ("jetstream", jetstream::compare),
+    ("kafka", kafka::compare),
     ("http", http::compare),
     ("memory", memory::measure),
 ];
@@ -41,6 +43,7 @@ fn main() {
     {
         // A bare relay is this program again, so that it has a process of its own as the gateway does.
         ["bare-jetstream", url] => harness::block_on(bare::jetstream(url)),
+        ["bare-kafka", brokers] => kafka::bare(brokers),
         ["bare-http", url, address] => harness::block_on(bare::http(url, address)),
         names => {
             let known = COMPARISONS.map(|(name, _)| name);
