@@ -161,7 +161,7 @@ impl<'g> Emitter<'g> {
             .collect();
         let outermost = scopes
             .iter()
-            .find(|(_, scope)| scope.members == view.members)
+            .find(|(_, scope)| scope.constraining().eq(view.constraining()))
             .map(|(ix, _)| *ix);
         let inner: Vec<_> = scopes
             .iter()
