@@ -7,7 +7,8 @@ use base64::engine::general_purpose::STANDARD;
 use http::Method;
 use serde_json::{Value, json};
 
-use super::server::{Connection, Server};
+use super::Connection;
+use super::server::Server;
 use crate::cli::output::{complain, counted};
 use crate::cli::{Answer, Failure, Global, print, print_json};
 use crate::id::{Id, Pattern, Scope};

@@ -10,7 +10,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::{RawValue, to_raw_value};
 use serde_json::{Value, json};
 
-use super::server::{Connection, Server};
+use super::Connection;
+use super::server::Server;
 use crate::cli::output::counted;
 use crate::cli::{Answer, Failure, Global, print, print_json};
 use crate::document::{self, Syntax};

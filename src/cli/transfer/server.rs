@@ -1,45 +1,19 @@
 //! The registry at the other end. The main type is [`Server`].
 
-use std::path::PathBuf;
 use std::time::Duration;
 
 use bytes::Bytes;
 use http::{Method, StatusCode, header};
 use serde_json::Value;
-use url::Url;
 
+use super::connection::TOKEN_VARIABLE;
+use super::{Connection, Target};
 use crate::cli::{Failure, Global, block_on};
-use crate::config::http::ClientTls;
 use crate::transport::http::client::{Client, describe};
 
-const TOKEN_VARIABLE: &str = "GTS_TOKEN";
 const TIMEOUT: Duration = Duration::from_secs(300);
 
-/// How to reach the registry.
-#[derive(Debug, clap::Args)]
-pub(super) struct Connection {
-    /// The gateway's admin listener, or the root of any xRegistry [default: `admin.listen` of the configuration]
-    #[arg(long, value_name = "URL")]
-    url: Option<Url>,
-    /// A bearer token. Other users can see a command line, so prefer $GTS_TOKEN
-    #[arg(long)]
-    token: Option<String>,
-    /// A PEM file with the roots to trust, instead of the system's
-    #[arg(long, value_name = "FILE")]
-    ca: Option<PathBuf>,
-    /// A PEM file with a client certificate
-    #[arg(long, value_name = "FILE", requires = "key")]
-    cert: Option<PathBuf>,
-    /// A PEM file with that certificate's private key
-    #[arg(long, value_name = "FILE", requires = "cert")]
-    key: Option<PathBuf>,
-}
-
-pub(super) struct Server {
-    root: Url,
-    token: Option<String>,
-    tls: ClientTls,
-}
+pub(super) struct Server(Target);
 
 /// An answer that says yes.
 pub(super) struct Reply {
@@ -49,27 +23,11 @@ pub(super) struct Reply {
 
 impl Server {
     pub(super) fn new(connection: Connection, global: &Global) -> Result<Self, Failure> {
-        let mut root = match connection.url {
-            Some(url) => url,
-            None => configured_url(global)?,
-        };
-        if !matches!(root.scheme(), "http" | "https") {
-            return Err("--url must start with http:// or https://".into());
+        let mut target = connection.resolve(global)?;
+        if matches!(target.url.path(), "/" | "/gts" | "/gts/") {
+            target.url.set_path("/xregistry");
         }
-        if matches!(root.path(), "/" | "/gts" | "/gts/") {
-            root.set_path("/xregistry");
-        }
-        let token = connection
-            .token
-            .or_else(|| std::env::var(TOKEN_VARIABLE).ok())
-            .filter(|token| !token.is_empty());
-        let [ca, cert, key] =
-            [connection.ca, connection.cert, connection.key].map(|path| path.map(Into::into));
-        Ok(Self {
-            root,
-            token,
-            tls: ClientTls { ca, cert, key },
-        })
+        Ok(Self(target))
     }
 
     /// Sends a request below the root. The inner error is the server's reason to refuse it.
@@ -80,16 +38,17 @@ impl Server {
         query: &[(&str, &str)],
         body: Option<String>,
     ) -> Result<Result<Reply, String>, Failure> {
-        let mut url = self.root.clone();
+        let Target { url: root, token, tls } = &self.0;
+        let mut url = root.clone();
         url.set_path(&format!(
             "{}/{path}",
-            self.root.path().trim_end_matches('/')
+            root.path().trim_end_matches('/')
         ));
         url.query_pairs_mut().extend_pairs(query);
-        let client = Client::new(url, self.tls.clone(), TIMEOUT)?;
+        let client = Client::new(url, tls.clone(), TIMEOUT)?;
         let mut request = client.request(method);
-        if let Some(token) = &self.token {
-            request = request.bearer_auth(token.trim());
+        if let Some(token) = token {
+            request = request.bearer_auth(token);
         }
         if let Some(body) = body {
             request = request
@@ -127,24 +86,13 @@ impl Server {
             StatusCode::NOT_FOUND => Err(format!(
                 "{}{} is not the root of an xRegistry",
                 client.origin(),
-                self.root.path()
+                root.path()
             )
             .into()),
             status if status.is_client_error() => Ok(Err(reason)),
             _ => Err(format!("the registry at {} failed: {reason}", client.origin()).into()),
         }
     }
-}
-
-fn configured_url(global: &Global) -> Result<Url, Failure> {
-    let admin = global.config()?.admin;
-    let scheme = if admin.tls.is_some() { "https" } else { "http" };
-    let address = admin
-        .listen
-        .replace("0.0.0.0:", "127.0.0.1:")
-        .replace("[::]:", "[::1]:");
-    Ok(Url::parse(&format!("{scheme}://{address}"))
-        .map_err(|error| format!("`admin.listen` gives no URL: {error}"))?)
 }
 
 /// The text of a `Warning` header.
