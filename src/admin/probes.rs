@@ -1,5 +1,52 @@
-//! Not built yet.
+//! `/livez`, `/readyz` and `/metrics`, which anyone may call.
 
-pub(crate) fn router() -> axum::Router<super::Admin> {
-    axum::Router::new()
+use axum::extract::State;
+use axum::http::StatusCode;
+use axum::http::header::CONTENT_TYPE;
+use axum::response::{IntoResponse, Response};
+use axum::routing::get;
+use axum::{Json, Router};
+
+use super::Admin;
+
+pub(crate) fn router() -> Router<Admin> {
+    Router::new()
+        // A restart mends no broker, so liveness asks after none.
+        .route("/livez", get(async || "ok\n"))
+        .route("/readyz", get(readiness))
+        .route("/metrics", get(metrics))
+}
+
+async fn readiness(State(admin): State<Admin>) -> Response {
+    let health = admin.pipeline.health();
+    let status = if health.is_ready() {
+        StatusCode::OK
+    } else {
+        StatusCode::SERVICE_UNAVAILABLE
+    };
+    (status, Json(health)).into_response()
+}
+
+async fn metrics(State(admin): State<Admin>) -> Response {
+    let health = admin.pipeline.health();
+    let sources = health
+        .sources
+        .iter()
+        .map(|source| ("source", source.name.as_str(), source.up));
+    let sinks = health
+        .sinks
+        .iter()
+        .map(|sink| ("sink", sink.name.as_str(), sink.up));
+    match admin
+        .live
+        .telemetry()
+        .scrape(health.is_ready(), sources.chain(sinks))
+    {
+        Ok(text) => (
+            [(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")],
+            text,
+        )
+            .into_response(),
+        Err(error) => (StatusCode::INTERNAL_SERVER_ERROR, error.to_string()).into_response(),
+    }
 }
