@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use arc_swap::ArcSwap;
 use http::HeaderMap;
-use http::header::AUTHORIZATION;
+use http::header::{AUTHORIZATION, HOST, ORIGIN};
 use http::request::Parts;
 
 use super::Unproven;
@@ -59,6 +59,7 @@ impl Authenticator {
         let Some(chain) = request.extensions.get::<PeerChain>() else {
             return Ok(None);
         };
+        refuse_other_sites(&request.headers)?;
         let name = self.authorities.load().principal(chain)?;
         Ok(Some(policies.principal(&name)))
     }
@@ -86,6 +87,22 @@ impl Authenticator {
             .filter_map(KeySource::file)
             .map(Path::to_path_buf);
         key_sets.chain(self.authorities.load().files()).collect()
+    }
+}
+
+/// Fails for what a browser sends on behalf of another site's page, which must not borrow an
+/// identity that needs no token: a listener's own principal, or the browser's certificate.
+pub(crate) fn refuse_other_sites(headers: &HeaderMap) -> Result<(), Unproven> {
+    let Some(origin) = headers.get(ORIGIN) else {
+        return Ok(());
+    };
+    let site = origin
+        .to_str()
+        .ok()
+        .and_then(|origin| origin.split_once("://"));
+    match (site, headers.get(HOST)) {
+        (Some((_, site)), Some(host)) if host == site => Ok(()),
+        _ => Err("a page of another site must bring a token of its own".into()),
     }
 }
 

@@ -14,7 +14,7 @@ mod signature;
 use std::borrow::Cow;
 use std::time::{SystemTime, UNIX_EPOCH};
 
-pub(crate) use authenticator::Authenticator;
+pub(crate) use authenticator::{Authenticator, refuse_other_sites};
 pub(crate) use key::{PrivateKey, PublicKey};
 pub(crate) use signature::{SIGNATURE, sign, verify_signature};
 

@@ -17,7 +17,7 @@ use crate::config::Source;
 use crate::config::http::HttpSource;
 use crate::engine::{Reason, Rejection, Verdict};
 use crate::event::Event;
-use crate::identity::{Authenticator, SIGNATURE, Unproven};
+use crate::identity::{Authenticator, SIGNATURE, Unproven, refuse_other_sites};
 use crate::policy::Principal;
 use crate::runtime::pipeline::{Inlet, Origin, Outage, Submission};
 use crate::runtime::{Live, Sender};
@@ -111,7 +111,10 @@ impl Intake {
     async fn identify<'a>(&self, head: &'a Parts) -> Result<Call<'a>, Unproven> {
         let snapshot = self.live.snapshot();
         let principal = match &self.fixed_principal {
-            Some(name) => Some(snapshot.policies().principal(name)),
+            Some(name) => {
+                refuse_other_sites(&head.headers)?;
+                Some(snapshot.policies().principal(name))
+            }
             None => {
                 self.authenticator
                     .authenticate(head, snapshot.policies())

@@ -43,7 +43,7 @@ pub(crate) fn envelope(request: &HeaderMap, content_type: Option<&'static str>) 
             continue;
         }
         if name == header::KEY {
-            event.key = Some(header::decode_key(value));
+            event.key.get_or_insert_with(|| header::decode_key(value));
         } else {
             event
                 .headers

@@ -13,6 +13,10 @@ use crate::document;
 use crate::fault::Fault;
 
 /// The cryptography behind every TLS connection over HTTP.
+#[expect(
+    deprecated,
+    reason = "ring has no post-quantum key exchange, which the security page says"
+)]
 pub(crate) fn provider() -> Arc<CryptoProvider> {
     Arc::new(rustls::crypto::ring::default_provider())
 }

@@ -7,13 +7,20 @@ use rcgen::{
     KeyPair, SanType,
 };
 use reqwest::blocking::{Client, RequestBuilder};
+use rustls::crypto::CryptoProvider;
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
 use rustls::{ClientConfig, RootCertStore, SupportedProtocolVersion};
 
 use super::platform::*;
-use crate::harness::{Gateway, Project, send, wait_until};
+use crate::harness::{Gateway, Project, client, send, wait_until};
 
 const SHOP: &str = "spiffe://example.org/vendor/abc";
+
+/// The process's provider, which the harness installs with its client.
+fn provider() -> Arc<CryptoProvider> {
+    client();
+    Arc::clone(CryptoProvider::get_default().unwrap())
+}
 
 struct Authority(CertifiedIssuer<'static, KeyPair>);
 
@@ -67,8 +74,10 @@ impl Authority {
     ) -> Client {
         let mut roots = RootCertStore::empty();
         roots.add(self.0.der().clone()).unwrap();
-        let builder =
-            ClientConfig::builder_with_protocol_versions(versions).with_root_certificates(roots);
+        let builder = ClientConfig::builder_with_provider(provider())
+            .with_protocol_versions(versions)
+            .unwrap()
+            .with_root_certificates(roots);
         let config = match leaf {
             None => builder.with_no_client_auth(),
             Some(leaf) => {

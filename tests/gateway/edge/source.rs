@@ -196,6 +196,21 @@ fn a_fixed_principal_is_not_changed_by_credentials() {
 }
 
 #[test]
+fn a_page_of_another_site_cannot_borrow_a_fixed_principal() {
+    let project = project("principal: abc-app");
+    let gateway = project.start();
+    for (origin, status) in [
+        ("https://other.example", 401),
+        ("null", 401),
+        (&gateway.url("web", ""), 202),
+    ] {
+        gateway
+            .post("web", &[("origin", origin)], event("abc", 1))
+            .expect_status(status);
+    }
+}
+
+#[test]
 fn an_event_over_its_rate_is_told_when_to_return() {
     let project = project("principal: slow");
     project.write(
