@@ -3,7 +3,7 @@
 //! A fault can quote another schema: a base's `enum`, an older minor's property. To provoke
 //! faults must not be a way to read that schema.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use super::Refusal;
 use super::refusal::Violation;
@@ -18,12 +18,18 @@ use crate::schema::Definition;
 pub(in crate::admin) struct Disclosure<'a> {
     caller: &'a Caller,
     view: View,
-    /// The caller has these documents at hand.
-    own: HashSet<IdBuf>,
-    /// Whether one derives from a type that the caller may not read. A fault names such a base.
-    hides_base: bool,
-    /// Whether one takes in such a type by reference, or is its instance. Any fault may quote that.
-    hides_content: bool,
+    /// The definitions, by family. The caller has these documents at hand.
+    own: HashMap<String, Vec<Definition>>,
+}
+
+/// How much of what a definition is made of the caller may not read.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Hidden {
+    Nothing,
+    /// A type that it derives from. A fault that quotes a base names it.
+    Base,
+    /// A type that it refers to, or is an instance of. Any fault may quote that.
+    Content,
 }
 
 impl<'a> Disclosure<'a> {
@@ -32,17 +38,44 @@ impl<'a> Disclosure<'a> {
         view: &View,
         subjects: impl IntoIterator<Item = &'d Definition>,
     ) -> Self {
-        let subjects: Vec<&Definition> = subjects.into_iter().collect();
-        let own = subjects.iter().map(|subject| subject.id.clone()).collect();
-        let mut disclosure = Self {
+        let mut own: HashMap<String, Vec<Definition>> = HashMap::new();
+        for subject in subjects {
+            own.entry(subject.id.as_id().family())
+                .or_default()
+                .push(subject.clone());
+        }
+        Self {
             caller,
             view: view.clone(),
             own,
-            hides_base: false,
-            hides_content: false,
-        };
+        }
+    }
+
+    /// The caller's own definitions that `id` can stand for.
+    fn own(&self, id: Id) -> Vec<&Definition> {
+        let family = self.own.get(&id.family()).into_iter().flatten();
+        family
+            .filter(|own| id.last().minor.is_none() || own.id.as_id() == id)
+            .collect()
+    }
+
+    fn registered(&self, id: Id) -> Option<&Definition> {
+        let catalog = self.view.catalog();
+        match id.is_type() {
+            true => catalog.resolve(id).map(|found| &**found.definition()),
+            false => catalog.instance(id).map(|found| &**found.definition()),
+        }
+    }
+
+    fn is_hidden(&self, id: Id) -> bool {
+        let found = self.registered(id).map(|found| found.id.as_id());
+        let is_own = |found: Id| self.own(found).iter().any(|own| own.id.as_id() == found);
+        found.is_some_and(|found| !self.caller.may(Action::Read, found) && !is_own(found))
+    }
+
+    fn hidden_in<'d>(&'d self, mut waiting: Vec<&'d Definition>) -> Hidden {
         let mut seen = HashSet::new();
-        let mut waiting: Vec<&Definition> = subjects;
+        let mut hidden = Hidden::Nothing;
         while let Some(definition) = waiting.pop() {
             let id = definition.id.as_id();
             let bases: Vec<IdBuf> = if id.is_type() {
@@ -55,46 +88,43 @@ impl<'a> Disclosure<'a> {
                 .into_iter()
                 .map(|(_, target)| target);
             for target in bases.iter().cloned().chain(references) {
-                let Some(found) = view.catalog().resolve(target.as_id()) else {
-                    continue;
-                };
-                if !disclosure.is_hidden(target.as_id()) {
-                    waiting.extend(
-                        seen.insert(found.id().clone())
-                            .then(|| &**found.definition()),
-                    );
+                if !self.is_hidden(target.as_id()) {
+                    let found = self
+                        .own(target.as_id())
+                        .into_iter()
+                        .chain(self.registered(target.as_id()));
+                    waiting.extend(found.filter(|found| seen.insert(&found.id)));
                 } else if id.is_type() && bases.contains(&target) {
-                    disclosure.hides_base = true;
+                    hidden = Hidden::Base;
                 } else {
-                    disclosure.hides_content = true;
+                    return Hidden::Content;
                 }
             }
         }
-        disclosure
-    }
-
-    fn is_hidden(&self, id: Id) -> bool {
-        let catalog = self.view.catalog();
-        let found = if id.is_type() {
-            catalog.resolve(id).map(|found| found.id())
-        } else {
-            catalog.instance(id).map(|found| found.id())
-        };
-        found.is_some_and(|found| {
-            !self.own.contains(found) && !self.caller.may(Action::Read, found.as_id())
-        })
+        hidden
     }
 
     /// Whether all that the definitions are made of may be shown.
     pub(super) fn is_complete(&self) -> bool {
-        !self.hides_base && !self.hides_content
+        self.hidden_in(self.own.values().flatten().collect()) == Hidden::Nothing
     }
 
-    /// `text`, unless it could quote what the caller may not read.
+    /// `text`, unless it could quote what the caller may not read. It is about the definitions
+    /// that it names, or else about all.
     pub(super) fn word(&self, text: &str) -> String {
-        if self.hides_content || mentioned(text).any(|id| self.is_hidden(id)) {
+        let mut subjects: Vec<&Definition> = mentioned(text).flat_map(|id| self.own(id)).collect();
+        let about = subjects
+            .first()
+            .map(|subject| format!("{}: ", subject.id))
+            .unwrap_or_default();
+        if subjects.is_empty() {
+            subjects.extend(self.own.values().flatten());
+        }
+        if mentioned(text).any(|id| self.is_hidden(id))
+            || self.hidden_in(subjects) == Hidden::Content
+        {
             format!(
-                "there is a fault that concerns a type which `{}` may not read",
+                "{about}there is a fault that concerns a type which `{}` may not read",
                 self.caller.principal.name()
             )
         } else {
@@ -120,12 +150,11 @@ impl<'a> Disclosure<'a> {
                 mode,
                 mut report,
             } => {
-                let compared = self
-                    .view
-                    .entity(other.as_str())
-                    .map(|entity| &*entity.definition);
-                let older = Self::new(self.caller, &self.view, compared);
-                if self.hides_content || older.hides_content || self.is_hidden(other.as_id()) {
+                let own = [&id, &other]
+                    .into_iter()
+                    .flat_map(|id| self.own(id.as_id()));
+                let hidden = self.hidden_in(own.chain(self.registered(other.as_id())).collect());
+                if hidden == Hidden::Content || self.is_hidden(other.as_id()) {
                     let name = self.caller.principal.name();
                     let message = format!(
                         "`{id}` breaks {mode} compatibility; the changes concern a type which `{name}` may not read"
@@ -140,7 +169,7 @@ impl<'a> Disclosure<'a> {
                     };
                 }
                 // The changes are between the two minors, but an example is built from their base too.
-                if self.hides_base {
+                if hidden == Hidden::Base {
                     report.counterexample = None;
                     for change in &mut report.changes {
                         (change.only_old_accepts, change.only_new_accepts) = (None, None);

@@ -259,10 +259,14 @@ impl<'a> Renderer<'a> {
             .version()
             .filter(|_| !hides_version && inline.get("schema").is_some())
         {
+            // Of a GTS document the format is known, whichever content type a client gave it.
+            let known = version
+                .entity
+                .map(|entity| entity.definition.format.media_type());
+            let media_type = known.or(version.record.text("contenttype"));
             let document = self.sight.tree.document(&schema.at, version);
-            shown.document = document.and_then(|document| {
-                document.inline(version.record.text("contenttype"), self.flags.binary)
-            });
+            shown.document =
+                document.and_then(|document| document.inline(media_type, self.flags.binary));
         }
         match entity {
             Entity::Root => {

@@ -7,7 +7,8 @@ use super::model::SPEC_VERSION;
 use super::path::{Level, Target};
 use super::problem::Problem;
 
-/// Each filter is held against every entity, so their text is bounded.
+/// Each filter is held against every entity, so their number and text are bounded.
+const MAX_FILTERS: usize = 16;
 const MAX_QUERY_BYTES: usize = 4096;
 /// What describes the server rather than its content; `*` leaves these out.
 const CONFIGURATION: [&str; 3] = ["capabilities", "model", "modelsource"];
@@ -85,6 +86,12 @@ impl Flags {
                 "specversion" => check_spec_version(&value)?,
                 _ => {}
             }
+        }
+        if flags.filters.len() > MAX_FILTERS {
+            return Err(Problem::invalid(
+                "filter",
+                format!("a request may have {MAX_FILTERS} of them"),
+            ));
         }
         if flags.collections && !matches!(target, Target::Root | Target::Export | Target::Group(_))
         {

@@ -55,13 +55,11 @@ impl<'a> Sight<'a> {
     }
 
     pub(super) fn schema(&self, at: &SchemaPath) -> Option<Schema<'a>> {
-        let mut schema = self.tree.schema(at)?;
-        schema.versions.retain(|version| {
+        self.tree.schema(at)?.keeping(|version| {
             version
                 .gts_id()
                 .map_or(self.sees_all, |id| self.sees(id.as_id()))
-        });
-        (!schema.versions.is_empty()).then_some(schema)
+        })
     }
 
     /// Why there is nothing to show at a schema's path. It does not depend on what is there.

@@ -29,6 +29,8 @@ pub(super) struct Schema<'a> {
     pub(super) meta: Record,
     /// Oldest first, and never empty.
     pub(super) versions: Vec<Version<'a>>,
+    /// The position of the newest version, found on demand.
+    newest: OnceCell<Option<usize>>,
 }
 
 pub(super) struct Version<'a> {
@@ -143,8 +145,22 @@ impl<'a> Tree<'a> {
     }
 
     pub(super) fn schema(&self, at: &SchemaPath) -> Option<Schema<'a>> {
+        self.assemble(at, self.members(at))
+    }
+
+    /// The same without a search, for one who knows which GTS family the schema is, if any.
+    pub(super) fn known_schema(&self, at: &SchemaPath, family: Option<&str>) -> Option<Schema<'a>> {
+        self.assemble(
+            at,
+            family
+                .into_iter()
+                .flat_map(|family| self.view.family(family))
+                .collect(),
+        )
+    }
+
+    fn assemble(&self, at: &SchemaPath, mut members: Vec<&'a Entity>) -> Option<Schema<'a>> {
         let meta = self.record(&key::meta(&at.group, &at.schema), &at.schema);
-        let mut members = self.members(at);
         if members.is_empty() {
             let mut records = self.records(&key::version(at, ""));
             // What is left of a type that went from its folder is no schema.
@@ -159,11 +175,9 @@ impl<'a> Tree<'a> {
                     entity: None,
                 })
                 .collect();
-            return meta.filter(|_| !versions.is_empty()).map(|meta| Schema {
-                at: at.clone(),
-                meta,
-                versions,
-            });
+            return meta
+                .filter(|_| !versions.is_empty())
+                .map(|meta| Schema::new(at, meta, versions));
         }
         // An id without a minor stands for itself where it is registered, so it is the default.
         members.sort_by_cached_key(|entity| {
@@ -184,11 +198,7 @@ impl<'a> Tree<'a> {
             .into_iter()
             .map(|entity| self.gts_version(at, entity))
             .collect();
-        Some(Schema {
-            at: at.clone(),
-            meta,
-            versions,
-        })
+        Some(Schema::new(at, meta, versions))
     }
 
     fn gts_version(&self, at: &SchemaPath, entity: &'a Entity) -> Version<'a> {
@@ -256,6 +266,22 @@ impl<'a> Version<'a> {
 }
 
 impl<'a> Schema<'a> {
+    fn new(at: &SchemaPath, meta: Record, versions: Vec<Version<'a>>) -> Self {
+        Self {
+            at: at.clone(),
+            meta,
+            versions,
+            newest: OnceCell::new(),
+        }
+    }
+
+    /// The same schema with only some of its versions, unless that leaves none.
+    pub(super) fn keeping(mut self, keep: impl FnMut(&Version<'a>) -> bool) -> Option<Self> {
+        self.versions.retain(keep);
+        self.newest.take();
+        (!self.versions.is_empty()).then_some(self)
+    }
+
     /// The id of one of its versions, if they are GTS entities.
     pub(super) fn gts_id(&self) -> Option<&'a IdBuf> {
         self.versions.last()?.gts_id()
@@ -281,13 +307,16 @@ impl<'a> Schema<'a> {
 
     /// The latest version that is no other's ancestor.
     pub(super) fn newest(&self) -> Option<&Version<'a>> {
-        let records = self.versions.iter().map(|version| &version.record);
-        let ancestors: BTreeSet<&str> = records
-            .filter_map(|record| record.text("ancestor").filter(|id| *id != record.id))
-            .collect();
-        self.versions
-            .iter()
-            .rfind(|version| !ancestors.contains(version.record.id.as_str()))
+        let find = || {
+            let records = self.versions.iter().map(|version| &version.record);
+            let ancestors: BTreeSet<&str> = records
+                .filter_map(|record| record.text("ancestor").filter(|id| *id != record.id))
+                .collect();
+            self.versions
+                .iter()
+                .rposition(|version| !ancestors.contains(version.record.id.as_str()))
+        };
+        self.versions.get((*self.newest.get_or_init(find))?)
     }
 
     /// The version that a client has made the default.

@@ -43,9 +43,15 @@ impl Connection {
             return Err("--url must start with http:// or https://".into());
         }
         let token = self.token.or_else(|| std::env::var(TOKEN_VARIABLE).ok());
-        let token = token.map(|token| token.trim().to_owned()).filter(|token| !token.is_empty());
+        let token = token
+            .map(|token| token.trim().to_owned())
+            .filter(|token| !token.is_empty());
         let [ca, cert, key] = [self.ca, self.cert, self.key].map(|path| path.map(Into::into));
-        Ok(Target { url, token, tls: ClientTls { ca, cert, key } })
+        Ok(Target {
+            url,
+            token,
+            tls: ClientTls { ca, cert, key },
+        })
     }
 }
 
@@ -59,4 +65,3 @@ fn configured_url(global: &Global) -> Result<Url, Failure> {
     Ok(Url::parse(&format!("{scheme}://{address}"))
         .map_err(|error| format!("`admin.listen` gives no URL: {error}"))?)
 }
-

@@ -24,7 +24,7 @@ use crate::schema::Definition;
 ///
 /// Takes folders and files as `registry.dirs` holds them, and xRegistry documents. All GTS types
 /// and instances go in one request, in any order, so either all are admitted or none. Each
-/// xRegistry document is one more such request. To push the same again changes nothing.
+/// xRegistry document is one more such request. To push the same again is harmless.
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
   gts-gateway schema push schemas/

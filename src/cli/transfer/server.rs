@@ -38,12 +38,13 @@ impl Server {
         query: &[(&str, &str)],
         body: Option<String>,
     ) -> Result<Result<Reply, String>, Failure> {
-        let Target { url: root, token, tls } = &self.0;
+        let Target {
+            url: root,
+            token,
+            tls,
+        } = &self.0;
         let mut url = root.clone();
-        url.set_path(&format!(
-            "{}/{path}",
-            root.path().trim_end_matches('/')
-        ));
+        url.set_path(&format!("{}/{path}", root.path().trim_end_matches('/')));
         url.query_pairs_mut().extend_pairs(query);
         let client = Client::new(url, tls.clone(), TIMEOUT)?;
         let mut request = client.request(method);

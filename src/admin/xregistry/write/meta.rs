@@ -52,7 +52,7 @@ impl<'a> Writer<'a> {
                 .cloned()
                 .unwrap_or_else(|| Record::new(&plan.at.schema, &self.now)),
         };
-        let grew = !plan.is_gts && plan.versions.iter().any(|step| plan.is_new(&step.id));
+        let grew = plan.family.is_none() && plan.versions.iter().any(|step| plan.is_new(&step.id));
         if plan.change.meta.is_none() && (grew || self.request.flags.set_default.is_some()) {
             meta.touch(&self.now);
         }
@@ -63,7 +63,9 @@ impl<'a> Writer<'a> {
 
         let view = tx.view().clone();
         let tree = Tree::new(&view);
-        let schema = tree.schema(&plan.at).ok_or_else(Problem::not_found)?;
+        let schema = tree
+            .known_schema(&plan.at, plan.family.as_deref())
+            .ok_or_else(Problem::not_found)?;
         version::check_ancestry(&schema)?;
         match self.sticky_default(plan, &schema)? {
             Some(id) => meta.attributes.insert(DEFAULT_ID.to_owned(), id.into()),

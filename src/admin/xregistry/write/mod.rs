@@ -206,7 +206,7 @@ impl<'a> Writer<'a> {
         // The tree counts GTS schemas by itself, so their group needs no record.
         let grows = plans
             .iter()
-            .any(|plan| plan.at.group == *id && !plan.is_gts && plan.before.is_none());
+            .any(|plan| plan.at.group == *id && plan.family.is_none() && plan.before.is_none());
         if change.attributes.is_none() && !grows {
             return Ok(());
         }

@@ -19,7 +19,8 @@ pub(super) struct Plan<'a> {
     pub(super) at: SchemaPath,
     pub(super) change: &'a SchemaChange,
     pub(super) before: Option<Schema<'a>>,
-    pub(super) is_gts: bool,
+    /// The GTS id less its minor, if it has one.
+    pub(super) family: Option<String>,
     /// In the order in which they become the newest.
     pub(super) versions: Vec<Step<'a>>,
     /// The highest `versionid` that the server has chosen for this schema.
@@ -45,7 +46,7 @@ impl Plan<'_> {
 
     /// The next minor of a GTS schema; the next unused number from 1 for any other.
     fn next_id(&mut self) -> String {
-        if self.is_gts {
+        if self.family.is_some() {
             let minors = self.before.iter().flat_map(|schema| &schema.versions);
             let newest = minors
                 .filter_map(|version| version.record.id.parse::<u64>().ok())
@@ -127,7 +128,7 @@ impl<'a> Writer<'a> {
             at,
             change,
             before,
-            is_gts: family.is_some(),
+            family: family.clone(),
             versions: Vec::new(),
             generated,
         };

@@ -103,7 +103,7 @@ impl Writer<'_> {
         match (&step.change.content, published) {
             (Content::Unchanged, _) | (Content::Absent, None) => Ok(()),
             // The registry holds this document, and has compared it.
-            (Content::Given(..), _) if plan.is_gts => Ok(()),
+            (Content::Given(..), _) if plan.family.is_some() => Ok(()),
             (Content::Given(document, _), None) => {
                 tx.put(key::document(&plan.at, &step.id), document.to_value());
                 Ok(())
