@@ -11,6 +11,7 @@ pub(super) mod trial;
 
 use std::borrow::Cow;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::Path;
 use std::sync::Arc;
 
 use serde_json::Value;
@@ -22,8 +23,9 @@ use super::structure::{self, Structure};
 #[cfg(feature = "xsd")]
 use super::xsd::{self, Xsd};
 use super::{BodyError, Violation};
+use crate::document::{self, Syntax};
 pub(super) use crate::event::json::MAX_DEPTH;
-use crate::event::json::{Node, scan};
+use crate::event::json::Node;
 
 const MAX_SCHEMA_BYTES: usize = 4 << 20;
 #[cfg(not(feature = "xsd"))]
@@ -49,14 +51,41 @@ impl<'a> Source<'a> {
         if let Some(json) = self.json {
             return Ok(Cow::Borrowed(json));
         }
-        // Unlike `serde_json`, the scan refuses a repeated key.
-        let scanned = scan(self.text.as_bytes()).map_err(|error| {
+        self.parse().map(|node| Cow::Owned(node.to_json()))
+    }
+
+    fn parse(&self) -> Result<document::Node, Flaw> {
+        let nodes = document::parse(self.text, Syntax::Json, Path::new("")).map_err(|fault| {
+            let place = fault
+                .span
+                .map_or(Place::Whole, |at| Place::Line(at.line, at.column));
             Flaw::error(
-                Place::Whole,
-                format!("the {} schema is not valid JSON: {error}", self.format),
+                place,
+                format!("the {} schema is not JSON: {}", self.format, fault.message),
             )
         })?;
-        Ok(Cow::Owned(scanned.root().to_value()))
+        let several = |_| {
+            Flaw::error(
+                Place::Whole,
+                format!("the {} schema must be one JSON value", self.format),
+            )
+        };
+        <[_; 1]>::try_from(nodes)
+            .map(|[node]| node)
+            .map_err(several)
+    }
+
+    /// A caller that has not parsed the text cannot find a pointer in it.
+    fn locate(&self, flaw: Flaw) -> Flaw {
+        let (Place::Pointer(pointer), None) = (&flaw.place, self.json) else {
+            return flaw;
+        };
+        let Ok(node) = self.parse() else { return flaw };
+        let at = node.span_at(pointer);
+        Flaw {
+            place: Place::Line(at.line, at.column),
+            ..flaw
+        }
     }
 }
 
@@ -131,7 +160,7 @@ impl Foreign {
         compiled
             .unwrap_or_else(|_| Err(failed()))
             .unwrap_or_else(|flaw| {
-                flaws.push(flaw);
+                flaws.push(source.locate(flaw));
                 None
             })
     }

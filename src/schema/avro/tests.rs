@@ -116,7 +116,7 @@ fn a_bad_body_is_refused_with_its_cause() {
         (
             array(json!("null")),
             &nulls_again_and_again,
-            "claims 60000 items",
+            "over 65536 items that take no bytes",
         ),
         (
             array(json!("int")),
@@ -172,12 +172,12 @@ fn a_faulty_schema_is_refused_with_its_cause() {
             json!({"type": "int", "gts-framing": "ocf"}).to_string(),
             "binary, single-object or confluent",
         ),
-        (deep, "128"),
+        (deep, "nesting depth"),
     ] {
         assert_has(&refusal(source(Format::Avro, &schema)).message, cause);
     }
     let place = refusal(source(Format::Avro, &holding(json!("strng")).to_string())).place;
-    assert_eq!(place, Place::Pointer("/fields/0/type".to_owned()));
+    assert_eq!(place, Place::Line(1, 58));
     let deepest = (0..120).fold(json!("int"), |inner, _| array(inner));
     assert_eq!(verdict(&compile(&deepest), &[0]), "[]");
 }

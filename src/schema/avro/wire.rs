@@ -3,6 +3,8 @@
 use crate::schema::foreign::MAX_DEPTH;
 use crate::schema::foreign::cursor::{Cursor, Refusal, unzigzag};
 
+const MAX_EMPTY_ITEMS: u64 = 65_536;
+
 pub(super) fn put_long(out: &mut Vec<u8>, value: i64) {
     prost::encoding::encode_varint(((value << 1) ^ (value >> 63)).cast_unsigned(), out);
 }
@@ -17,6 +19,7 @@ pub(super) fn put_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
 pub(super) struct Reader<'a> {
     pub(super) cursor: Cursor<'a>,
     values_left: u64,
+    empty_items: u64,
     depth: usize,
 }
 
@@ -24,7 +27,8 @@ impl<'a> Reader<'a> {
     pub(super) fn new(cursor: Cursor<'a>) -> Self {
         Self {
             cursor,
-            values_left: 65_536 + 16 * cursor.rest().len() as u64,
+            values_left: MAX_EMPTY_ITEMS + 16 * cursor.rest().len() as u64,
+            empty_items: 0,
             depth: 0,
         }
     }
@@ -104,7 +108,14 @@ impl<'a> Reader<'a> {
                 }
                 let claimed = (signed < 0).then(|| reader.length()).transpose()?;
                 let start = reader.cursor.offset();
-                (0..count).try_for_each(|index| item(reader, (index == 0).then_some(count)))?;
+                item(reader, Some(count))?;
+                if reader.cursor.offset() == start {
+                    reader.empty_items += count;
+                    if reader.empty_items > MAX_EMPTY_ITEMS {
+                        return Err(Refusal::malformed(format!("over {MAX_EMPTY_ITEMS} items that take no bytes")));
+                    }
+                }
+                (1..count).try_for_each(|_| item(reader, None))?;
                 // A reader that skips the block by its size must land where we do.
                 let size = (reader.cursor.offset() - start) as u64;
                 if let Some(claimed) = claimed.filter(|claimed| *claimed != size) {

@@ -31,7 +31,8 @@ fn check(
     while let Some(record) = Record::next(&mut cursor, depth)? {
         let field = match of.get_field(record.number) {
             Some(field) => field,
-            None if closed => {
+            // Some parsers drop a map entry that has a third field, and others keep it.
+            None if closed || of.is_map_entry() => {
                 return Err(Refusal::violation(format!(
                     "field {} is not declared",
                     record.number

@@ -114,7 +114,13 @@ fn a_bad_body_is_refused_with_its_cause() {
     };
     let gigabytes = [&[0x0a][..], &varint(8 << 30)].concat();
     let too_wide = [&[8][..], &varint(1 << 32)].concat();
-    let cases: [(u8, &str, &[u8], &str); 14] = [
+    let cases: [(u8, &str, &[u8], &str); 15] = [
+        (
+            3,
+            "map<int32, int32> a = 1;",
+            b"\x0a\x02\x18\x01",
+            "violation /a: field 3 is not declared",
+        ),
         (
             3,
             "string a = 1;",

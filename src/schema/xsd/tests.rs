@@ -219,3 +219,32 @@ fn a_deep_link_names_the_root_element() {
         );
     }
 }
+
+#[test]
+fn nested_counts_are_refused_only_where_they_multiply() {
+    let nested = |levels: usize, most: &str, beside: &str| {
+        let open = format!("<xs:sequence maxOccurs='{most}'>{beside}").repeat(levels);
+        let close = "</xs:sequence>".repeat(levels);
+        format!(
+            "<xs:element name='a'><xs:complexType>{open}<xs:element name='b' maxOccurs='{most}'/>{close}</xs:complexType></xs:element>"
+        )
+    };
+    let head = "<xs:element name='h'/>";
+    assert_eq!(
+        verdict(&compile(&nested(1, "999", head)), b"<a><h/><b/><b/></a>"),
+        "valid"
+    );
+    assert_eq!(
+        verdict(&compile(&nested(3, "unbounded", "")), b"<a><b/><b/></a>"),
+        "valid"
+    );
+    for (content, cause) in [
+        (nested(1, "999", ""), "can stall"),
+        (nested(30, "8", head), "written out"),
+    ] {
+        assert_has(
+            &refusal(source(Format::Xsd, &schema(&content))).message,
+            cause,
+        );
+    }
+}
