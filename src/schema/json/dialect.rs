@@ -105,6 +105,24 @@ pub(super) fn is_schema_place(pointer: &str) -> bool {
     true
 }
 
+/// Whether the subschema at `pointer` describes what its whole document does, or that one's traits.
+pub(super) fn is_top_level(pointer: &str) -> bool {
+    const IN_PLACE: [&str; 8] = [
+        "allOf",
+        "anyOf",
+        "oneOf",
+        "not",
+        "if",
+        "then",
+        "else",
+        "x-gts-traits-schema",
+    ];
+    pointer
+        .split('/')
+        .skip(1)
+        .all(|step| IN_PLACE.contains(&step) || step.parse::<usize>().is_ok())
+}
+
 /// The subschemas written directly in `schema`, each with its pointer.
 pub(super) fn subschemas<'a: 'p, 'p>(
     schema: &'a Map<String, Value>,

@@ -257,7 +257,7 @@ impl Outline {
                     self.check_against_draft(value, &at, dialect);
                     None
                 }
-                _ => Reference::read(keyword, value, self, None).err(),
+                _ => Reference::read(keyword, value, self, &self.definition.id, false).err(),
             };
             if let Some(cause) = cause {
                 self.is_malformed = true;

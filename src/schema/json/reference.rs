@@ -21,8 +21,10 @@ pub(crate) struct Reference {
     operand: Box<str>,
     /// What `operand` selects.
     pattern: Pattern,
-    /// For `/$id` in a type's own chain, that type.
+    /// For `/$id`, the type that is being validated.
     own: Option<Own>,
+    /// Whether only `own` and its instances are accepted, and not all that `pattern` selects.
+    is_own_only: bool,
     /// Whether `operand` itself is accepted, as it is the most common value.
     accepts_operand: bool,
 }
@@ -44,12 +46,13 @@ enum Kind {
 
 impl Reference {
     /// Reads `keyword` of `document`; `None` if it is not one of these keywords. `/$id` stands for
-    /// `own` or, in a document that describes a nested entity, for that entity's type.
+    /// the type `own` and, if `document` describes an entity nested in the event, for its type too.
     pub(super) fn read(
         keyword: &str,
         operand: &Value,
         document: &Outline,
-        own: Option<&IdBuf>,
+        own: &IdBuf,
+        is_nested: bool,
     ) -> Result<Option<Self>, String> {
         let kind = match keyword {
             "x-gts-ref" => Kind::Any,
@@ -60,8 +63,14 @@ impl Reference {
         };
         let fail = |cause: String| format!("{keyword} validation failed: {cause}");
         let literal = follow(kind, operand, &document.json).map_err(fail)?;
-        let own = own.filter(|_| literal.is_none());
-        let operand = literal.unwrap_or(own.unwrap_or(&document.definition.id).as_str());
+        let operand = literal.unwrap_or(
+            if is_nested {
+                &document.definition.id
+            } else {
+                own
+            }
+            .as_str(),
+        );
         let pattern = Pattern::parse(operand).map_err(|error| {
             fail(format!(
                 "Invalid GTS identifier: {}: {error}",
@@ -73,14 +82,15 @@ impl Reference {
                 "{operand} is an instance, so it selects no type"
             )));
         }
-        let own = own.map(|id| Own {
-            id: id.clone(),
-            family: id.as_id().family(),
+        let own = literal.is_none().then(|| Own {
+            id: own.clone(),
+            family: own.as_id().family(),
         });
         let mut reference = Self {
             kind,
             operand: operand.into(),
             pattern,
+            is_own_only: own.is_some() && !is_nested,
             own,
             accepts_operand: false,
         };
@@ -104,13 +114,14 @@ impl Reference {
         } else {
             Kind::Type
         };
+        let is_own = |own: &Own| {
+            [own.id.as_str(), &own.family]
+                .into_iter()
+                .any(|name| is_or_instantiates(id, name))
+        };
         self.kind != is_wrong_kind
-            && match &self.own {
-                Some(own) => [own.id.as_str(), &own.family]
-                    .into_iter()
-                    .any(|name| is_or_instantiates(id, name)),
-                None => self.pattern.matches(id),
-            }
+            && (self.own.as_ref().is_some_and(is_own)
+                || !self.is_own_only && self.pattern.matches(id))
     }
 
     /// Whether it stands for the type that is being validated.
@@ -127,12 +138,10 @@ impl Reference {
     pub(crate) fn covers(&self, other: &Self) -> bool {
         let covers_kind =
             self.kind == other.kind || self.kind == Kind::Any && other.kind != Kind::Pattern;
-        covers_kind
-            && if self.is_own() {
-                other.is_own()
-            } else {
-                self.pattern.covers(&other.pattern)
-            }
+        let covers_own = |own: &Own| self.is_own() || self.pattern.matches(own.id.as_id());
+        let covers_pattern =
+            other.is_own_only || !self.is_own_only && self.pattern.covers(&other.pattern);
+        covers_kind && covers_pattern && other.own.as_ref().is_none_or(covers_own)
     }
 
     /// Whether the two name different minors of one type, and differ in nothing else.
@@ -172,7 +181,7 @@ impl Reference {
 impl fmt::Display for Reference {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let operand = &self.operand;
-        match (self.kind, self.is_own()) {
+        match (self.kind, self.is_own_only) {
             (Kind::Any, true) => write!(f, "{operand} or an instance of it"),
             (Kind::Type, true) => write!(f, "{operand}"),
             (Kind::Instance, true) => write!(f, "an instance of {operand}"),

@@ -8,7 +8,6 @@ use jsonschema::json::cmp::equal;
 use serde_json::{Map, Value};
 
 use super::Kinds;
-use super::graph::Keyword;
 use super::{Linked, Outline, Validator, View};
 use crate::fault::Fault;
 use crate::schema::violation::{child_pointer, clip};
@@ -145,19 +144,6 @@ fn check_own_schemas(linked: &Linked, faults: &mut Vec<Fault>) {
         let schema = View::of(graph, [*ix]);
         if ![Kinds::OBJECT, Kinds::ALL].contains(&schema.kinds()) {
             faults.push(graph.fault(*ix, "`x-gts-traits-schema` must have the type object"));
-        }
-        let mut applied = BTreeSet::new();
-        let mut targets = schema
-            .keywords()
-            .filter(|keyword| matches!(keyword, Keyword::Apply(_)))
-            .flat_map(Keyword::in_place);
-        if let Some(document) =
-            targets.find_map(|target| graph.root_of(target).filter(|_| !applied.insert(target)))
-        {
-            faults.push(graph.warning(
-                *ix,
-                &format!("it refers to {} more than once", document.id.as_str()),
-            ));
         }
         for name in schema.names() {
             let (mine, theirs) = (schema.property(name), inherited.property(name));

@@ -114,19 +114,7 @@ impl Generator {
 
     /// Adds, changes or removes one keyword somewhere in `schema`.
     pub(super) fn change(&mut self, schema: &mut Value, depth: usize) {
-        let mut children = Vec::new();
-        for (keyword, operand) in schema.as_object().unwrap() {
-            match (keyword.as_str(), operand) {
-                ("properties" | "patternProperties", Value::Object(named)) => {
-                    children.extend(named.keys().map(|name| format!("/{keyword}/{name}")))
-                }
-                ("anyOf" | "oneOf" | "allOf" | "prefixItems", Value::Array(list)) => {
-                    children.extend((0..list.len()).map(|index| format!("/{keyword}/{index}")))
-                }
-                (_, Value::Object(_)) => children.push(format!("/{keyword}")),
-                _ => {}
-            }
-        }
+        let children = children(schema);
         let keywords: Vec<String> = schema.as_object().unwrap().keys().cloned().collect();
         match self.0.u8(..8) {
             0..=4 if !children.is_empty() => {
@@ -147,6 +135,41 @@ impl Generator {
             _ => {
                 let kind = schema["type"].as_str().unwrap_or("object").to_owned();
                 self.constrain(schema, &kind, depth);
+            }
+        }
+    }
+
+    /// `schema` with some of its subschemas behind a `$ref`. If it `may_tangle`, some references
+    /// lead elsewhere instead, which makes subschemas shared and recursive.
+    pub(super) fn with_references(&mut self, schema: &Value, may_tangle: bool) -> Value {
+        let (mut schema, mut definitions) = (schema.clone(), Map::new());
+        self.hoist(&mut schema, &mut definitions, may_tangle);
+        schema["$defs"] = Value::Object(definitions);
+        schema
+    }
+
+    fn hoist(
+        &mut self,
+        schema: &mut Value,
+        definitions: &mut Map<String, Value>,
+        may_tangle: bool,
+    ) {
+        for pointer in children(schema) {
+            let child = schema.pointer_mut(&pointer).unwrap();
+            self.hoist(child, definitions, may_tangle);
+            let count = definitions.len();
+            match self.0.u8(..8) {
+                0 if may_tangle && (pointer.starts_with("/properties") || pointer == "/items") => {
+                    *child = json!({"$ref": "#"})
+                }
+                1 if may_tangle && count > 0 => {
+                    *child = json!({"$ref": format!("#/$defs/{}", self.0.usize(..count))})
+                }
+                2..=4 => {
+                    let reference = json!({"$ref": format!("#/$defs/{count}")});
+                    definitions.insert(count.to_string(), std::mem::replace(child, reference));
+                }
+                _ => {}
             }
         }
     }
@@ -204,4 +227,22 @@ impl Generator {
             kind => self.scalar(kind),
         }
     }
+}
+
+/// The pointers of the subschemas written directly in `schema`.
+fn children(schema: &Value) -> Vec<String> {
+    let mut children = Vec::new();
+    for (keyword, operand) in schema.as_object().unwrap() {
+        match (keyword.as_str(), operand) {
+            ("properties" | "patternProperties", Value::Object(named)) => {
+                children.extend(named.keys().map(|name| format!("/{keyword}/{name}")))
+            }
+            ("anyOf" | "oneOf" | "allOf" | "prefixItems", Value::Array(list)) => {
+                children.extend((0..list.len()).map(|index| format!("/{keyword}/{index}")))
+            }
+            (_, Value::Object(_)) => children.push(format!("/{keyword}")),
+            _ => {}
+        }
+    }
+    children
 }

@@ -12,7 +12,10 @@ fn what_strict_calls_compatible_never_rejects_a_generated_event() {
         let old = random.schema(3);
         let mut new = old.clone();
         (0..=round % 2).for_each(|_| random.change(&mut new, 3));
-        let (_, before, after) = minors(&old, &new);
+        let (_, before, after) = minors(
+            &random.with_references(&old, false),
+            &random.with_references(&new, false),
+        );
         let report = compare(&before, &after, Rules::Strict).unwrap();
         let [old_oracle, new_oracle] =
             [&old, &new].map(|schema| jsonschema::validator_for(schema).unwrap());

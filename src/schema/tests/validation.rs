@@ -184,6 +184,32 @@ fn an_inherited_self_reference_is_the_events_own_type() {
 }
 
 #[test]
+fn a_self_reference_outside_the_chain_is_also_a_nested_entitys_type() {
+    let part = named(OLD, json!({"properties": {"id": {"x-gts-ref": "/$id"}}}));
+    let catalog = sound([
+        part,
+        named(
+            BASE,
+            json!({"allOf": [{"$ref": OLD}], "properties": {"part": {"$ref": OLD}}}),
+        ),
+    ]);
+    let cases = [
+        (json!({"id": BASE}), true),
+        (json!({"id": OLD}), false),
+        (json!({"part": {"id": BASE}}), true),
+        (json!({"part": {"id": format!("{OLD}t.p.n.one.v1")}}), true),
+        (json!({"part": {"id": NEW}}), false),
+    ];
+    for (event, expected) in cases {
+        assert_eq!(
+            accepts(&type_of(&catalog, BASE), &event.to_string()),
+            expected,
+            "{event}"
+        );
+    }
+}
+
+#[test]
 fn gts_references_are_checked_by_their_form() {
     let (kind, instance) = ("gts.t.p.n.role.v1~", "gts.t.p.n.role.v1~t.p.n.admin.v1");
     let cases = [
@@ -242,11 +268,15 @@ fn a_local_reference_resolves_in_its_own_document() {
 fn merged_schemas_accept_what_jsonschema_accepts_unmerged() {
     let mut random = generated::Generator::new(7);
     let mut verdicts = [0, 0];
-    for _ in 0..400 {
-        let schema = json!({"allOf": [random.schema(3), random.schema(3)]});
+    for _ in 0..600 {
+        let first = random.schema(3);
+        let mut second = first.clone();
+        (0..3).for_each(|_| random.change(&mut second, 3));
+        let schema = json!({"allOf": [first, second]});
+        let tangled = random.with_references(&schema, true);
         let (ours, theirs) = (
-            only(schema.clone()),
-            jsonschema::validator_for(&schema).unwrap(),
+            only(tangled.clone()),
+            jsonschema::validator_for(&tangled).unwrap(),
         );
         for round in 0..30 {
             let event = if round % 3 == 0 {
@@ -258,7 +288,7 @@ fn merged_schemas_accept_what_jsonschema_accepts_unmerged() {
             assert_eq!(
                 accepts(&ours, &event.to_string()),
                 expected,
-                "{schema} on {event}"
+                "{tangled} on {event}"
             );
             verdicts[usize::from(expected)] += 1;
         }

@@ -129,7 +129,13 @@ impl<'a> Reader<'a, '_, '_> {
             .iter()
             .filter(|(keyword, _)| keyword.starts_with("x-gts-"))
         {
-            match Reference::read(keyword, operand, outline, self.linker.own_id(self.place)) {
+            match Reference::read(
+                keyword,
+                operand,
+                outline,
+                self.linker.own,
+                self.place.is_nested,
+            ) {
                 Ok(reference) => self
                     .keywords
                     .extend(reference.map(|reference| Keyword::Reference(Box::new(reference)))),

@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, HashMap, HashSet, VecDeque};
 use std::rc::Rc;
 use std::sync::Arc;
 
-use super::dialect::subschemas;
+use super::dialect::{is_top_level, subschemas};
 use super::graph::{Graph, Ix, Subschema};
 use super::outline::{MAX_SUBSCHEMAS, Outline};
 use super::{Pattern, expansion};
@@ -60,6 +60,7 @@ pub(crate) fn link(
             document,
             pointer: String::new(),
             scope: Rc::default(),
+            is_nested: false,
         };
         roots.push(linker.enter(&root, document, String::new()));
         let places = super::traits::declared(&outline.json, "x-gts-traits-schema");
@@ -94,6 +95,8 @@ struct Place {
     document: usize,
     pointer: String,
     scope: Rc<BTreeMap<String, (usize, String)>>,
+    /// Whether its document describes an entity inside the event, and not the event.
+    is_nested: bool,
 }
 
 struct Linker<'a, 'b> {
@@ -159,6 +162,7 @@ impl Linker<'_, '_> {
             document,
             pointer: String::new(),
             scope: Rc::default(),
+            is_nested: false,
         };
         let mut pending = vec![(String::new(), &*outline.json)];
         while let Some((pointer, value)) = pending.pop() {
@@ -202,6 +206,12 @@ impl Linker<'_, '_> {
                 &format!("more than {MAX_DYNAMIC_ANCHORS} dynamic anchors are in scope"),
             );
         }
+        let is_nested = if document == from.document {
+            from.is_nested
+        } else {
+            document >= self.chain_length
+                && (from.is_nested || pointer.is_empty() && !is_top_level(&from.pointer))
+        };
         let next = Ix(self.known.len());
         *self
             .known
@@ -209,16 +219,12 @@ impl Linker<'_, '_> {
                 document,
                 pointer,
                 scope,
+                is_nested,
             })
             .or_insert_with_key(|place| {
                 self.pending.push_back(place.clone());
                 next
             })
-    }
-
-    /// The type that `/$id` stands for at `place`; `None` in a document outside the chain.
-    fn own_id(&self, place: &Place) -> Option<&IdBuf> {
-        (place.document < self.chain_length).then_some(self.own)
     }
 
     fn pattern(&mut self, place: &Place, keyword: &str, source: &str) -> Option<Arc<Pattern>> {
