@@ -221,7 +221,7 @@ impl View {
             .is_some_and(|found| found.is_malformed())
     }
 
-    pub(super) fn is_faulty(&self, id: Id<'_>) -> bool {
+    pub(crate) fn is_faulty(&self, id: Id<'_>) -> bool {
         self.faults(id).iter().any(Fault::is_error)
     }
 
@@ -236,9 +236,7 @@ impl View {
 
     /// What admission has to say of an identifier, which need not be registered.
     pub(crate) fn verify(&self, id: Id<'_>) -> Vec<Fault> {
-        match self
-            .entity(id.as_str())
-            .or_else(|| self.family(id.as_str()).next_back())
+        match self.resolve(id)
         {
             Some(entity) => self.faults(entity.definition.id.as_id()).to_vec(),
             None => vec![Fault::error(format!("`{id}` is not registered"))],

@@ -82,6 +82,11 @@ impl View {
         self.entities.get(id)
     }
 
+    /// The entity `id` if it is registered; else, if it has no minor, its newest minor.
+    pub(crate) fn resolve(&self, id: Id<'_>) -> Option<&Entity> {
+        self.entity(id.as_str()).or_else(|| self.family(id.as_str()).next_back())
+    }
+
     /// Every type and instance, by identifier.
     pub(crate) fn entities(&self) -> impl Iterator<Item = &Entity> {
         self.entities.values()

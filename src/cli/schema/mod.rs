@@ -1,8 +1,47 @@
-//! Not built yet.
+//! `schema`: the registry from a shell. Each subcommand has a file; [`Args`] chooses among them.
 
-#[derive(Debug, clap::Args)]
-pub(crate) struct Args {}
+mod cast;
+mod compat;
+mod graph;
+mod list;
+mod lookup;
+mod show;
 
-pub(crate) fn run(_: Args, _: &super::Global) -> Result<super::Answer, super::Failure> {
-    Err("not built yet".into())
+use super::transfer::{pull, push};
+use super::{Answer, Failure, Global};
+
+/// Compare, cast, list and copy schemas
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  gts-gateway schema list 'gts.x.core.*'
+  gts-gateway schema compat old.schema.json new.schema.json
+  gts-gateway schema cast event.json --to v1.0
+  gts-gateway schema graph --format mermaid")]
+pub(crate) struct Args {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    Compat(compat::Args),
+    Cast(cast::Args),
+    List(list::Args),
+    Show(show::Args),
+    Graph(graph::Args),
+    Push(push::Args),
+    Pull(pull::Args),
+}
+
+pub(crate) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
+    match args.command {
+        Command::Compat(args) => compat::run(args, global),
+        Command::Cast(args) => cast::run(args, global),
+        Command::List(args) => list::run(args, global),
+        Command::Show(args) => show::run(args, global),
+        Command::Graph(args) => graph::run(args, global),
+        Command::Push(args) => push::run(args, global),
+        Command::Pull(args) => pull::run(args, global),
+    }
 }

@@ -1,0 +1,68 @@
+//! Where a `schema` command finds its types: [`Folders`] given to it, or the configured registry.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use crate::cli::{Failure, Global, block_on};
+use crate::config::registry::{Admission, RegistryConfig, StoreConfig};
+use crate::fault::Faults;
+use crate::id::IdBuf;
+use crate::registry::Registry;
+use crate::schema::Mode;
+
+#[derive(clap::Args)]
+pub(super) struct Folders {
+    /// Take the schemas of this folder, and read no configuration; may be repeated
+    #[arg(long = "dir", value_name = "DIR")]
+    dirs: Vec<PathBuf>,
+}
+
+impl Folders {
+    pub(super) fn are_given(&self) -> bool {
+        !self.dirs.is_empty()
+    }
+
+    /// Folders by themselves have no compatibility mode to meet.
+    pub(super) fn config(&self, global: &Global) -> Result<RegistryConfig, Failure> {
+        if !self.are_given() {
+            return Ok(global.config()?.registry);
+        }
+        let dirs = self.dirs.iter().cloned().map(Into::into).collect();
+        Ok(RegistryConfig { dirs, compatibility: Mode::None, ..RegistryConfig::default() })
+    }
+}
+
+/// The same registry with its faulty types kept, for the commands that explain faults.
+pub(super) fn keeping_faults(config: RegistryConfig) -> RegistryConfig {
+    RegistryConfig { admission: Admission::Deferred, ..config }
+}
+
+/// Reads the folders and the store, and asks a remote registry for those of `wanted` that they lack.
+pub(super) fn open(config: &RegistryConfig, wanted: &[IdBuf]) -> Result<Arc<Registry>, Failure> {
+    let mut faults = Faults::default();
+    let is_local = !matches!(config.store, Some(StoreConfig::Nats(_))) && (config.remote.is_none() || wanted.is_empty());
+    let registry = if is_local {
+        Registry::load(config, &mut faults)
+    } else {
+        block_on(async {
+            let registry = Registry::open(config, &mut faults).await;
+            for id in wanted {
+                registry.fetch(id).await.map_err(|outage| outage.to_string())?;
+            }
+            Ok::<_, Failure>(registry)
+        })??
+    };
+    let mut errors = Faults::default();
+    errors.extend(faults.into_vec().into_iter().filter(|fault| fault.is_error()));
+    if errors.is_empty() { Ok(registry) } else { Err(errors.into()) }
+}
+
+/// Says that `id` is not registered, and which identifier was probably meant.
+pub(super) fn not_registered(registry: &Registry, id: &IdBuf) -> String {
+    let view = registry.view();
+    let known = view.entities().map(|entity| entity.definition.id.as_str());
+    match crate::fault::nearest(id.as_str(), known) {
+        Some(near) => format!("`{id}` is not registered; did you mean `{near}`?"),
+        None => format!("`{id}` is not registered"),
+    }
+}
