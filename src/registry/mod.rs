@@ -9,6 +9,8 @@ pub(crate) mod limits;
 mod publish;
 mod remote;
 mod store;
+#[cfg(test)]
+mod tests;
 mod transaction;
 mod view;
 mod writer;
