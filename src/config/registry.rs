@@ -116,7 +116,7 @@ pub(crate) struct NatsStore {
 pub(crate) struct RemoteConfig {
     /// The root of an xRegistry or of a GTS operations API.
     pub(crate) url: Located<String>,
-    /// Which of the two it is. By default, told from the URL's last part, or else by asking it.
+    /// Which of the two it is. By default, it is asked.
     pub(crate) api: Option<RemoteApi>,
     /// A bearer token to send.
     pub(crate) token: Option<Secret>,

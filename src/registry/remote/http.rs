@@ -25,8 +25,10 @@ const REST: Duration = Duration::from_millis(500);
 pub(super) enum Answer<T> {
     /// One value for each page.
     Pages(Vec<T>),
-    /// There is no such thing, or none that the gateway may read.
+    /// There is no such thing.
     Nothing,
+    /// The gateway may not read it.
+    Forbidden,
     TooLarge,
 }
 
@@ -110,9 +112,12 @@ impl Client {
         let mut pages = Vec::new();
         let mut room = MAX_ANSWER_BYTES;
         while pages.len() < MAX_PAGES {
-            let Some(mut response) = self.send(&url).await? else {
-                return Ok(Answer::Nothing);
-            };
+            let mut response = self.send(&url).await?;
+            match response.status() {
+                StatusCode::OK => {}
+                StatusCode::FORBIDDEN => return Ok(Answer::Forbidden),
+                _ => return Ok(Answer::Nothing),
+            }
             let next = next_page(&url, response.headers());
             let mut body = Vec::new();
             while let Some(chunk) = response
@@ -140,7 +145,8 @@ impl Client {
         Ok(Answer::TooLarge)
     }
 
-    async fn send(&self, url: &Url) -> Result<Option<Response>, Outage> {
+    /// Any status that does not speak of the thing asked for is an outage.
+async fn send(&self, url: &Url) -> Result<Response, Outage> {
         if let Some((_, outage)) = self
             .down
             .lock()
@@ -152,28 +158,25 @@ impl Client {
         let sent = self.http.get(url.clone()).send().await;
         let response = sent.map_err(|error| self.unreachable(causes(&error.without_url())))?;
         let status = response.status();
-        let found = match status {
-            StatusCode::OK => Some(response),
+        match status { StatusCode::OK |
             StatusCode::BAD_REQUEST
             | StatusCode::FORBIDDEN
             | StatusCode::NOT_FOUND
             | StatusCode::GONE
             | StatusCode::URI_TOO_LONG
-            | StatusCode::UNPROCESSABLE_ENTITY => None,
+            | StatusCode::UNPROCESSABLE_ENTITY => {}
             StatusCode::UNAUTHORIZED => {
                 return Err(self.unreachable(format!(
                     "it answered {status}; check `registry.remote.token`"
                 )));
             }
-            _ => return Err(self.unreachable(format!("it answered {status}"))),
-        };
-        if self.down.lock().take().is_some() {
-            tracing::info!("the remote registry is back");
-        }
-        Ok(found)
+            _ => return Err(self.unreachable(format!("it answered {status}"))), }
+        if self.down.lock().take().is_some() { tracing::info!("the remote registry answers again"); }
+        Ok(response)
     }
 
-    fn unreachable(&self, cause: String) -> Outage {
+    /// Leaves the registry alone for a moment, and logs the first failure of a series.
+pub(super) fn unreachable(&self, cause: String) -> Outage {
         let outage = Outage::new(cause);
         if self
             .down

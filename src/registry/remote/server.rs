@@ -1,7 +1,7 @@
 //! What a remote [`Server`] is asked, in the words of xRegistry or of the GTS operations API.
 
 use std::collections::{BTreeMap, HashSet};
-use std::sync::Arc;
+use std::sync::{Arc, Once};
 use std::time::{Duration, Instant};
 
 use base64::Engine;
@@ -72,17 +72,12 @@ impl moka::Expiry<Url, Listing> for ListingLife {
 pub(super) struct Server {
     client: Client,
     api: OnceCell<RemoteApi>,
+was_forbidden: Once,
     listings: Cache<Url, Listing>,
 }
 
 impl Server {
     pub(super) fn new(config: &RemoteConfig) -> Result<Self, Fault> {
-        let by_name = match config.url.trim_end_matches('/').rsplit('/').next() {
-            _ if config.root()?.path() == "/" => None,
-            Some("xregistry") => Some(RemoteApi::Xregistry),
-            Some("gts") => Some(RemoteApi::Gts),
-            _ => None,
-        };
         let listings = Cache::builder()
             .max_capacity(MAX_LISTED_NAMES)
             .eviction_policy(moka::policy::EvictionPolicy::lru())
@@ -94,34 +89,29 @@ impl Server {
             .build();
         Ok(Self {
             client: Client::new(config)?,
-            api: OnceCell::new_with(config.api.or(by_name)),
+            was_forbidden: Once::new(), api: OnceCell::new_with(config.api),
             listings,
         })
     }
 
+    /// Asked once, so that a wrong URL holds events back instead of calling every type unknown.
     async fn api(&self) -> Result<RemoteApi, Outage> {
-        let has = async |url: Url, key: &str| {
-            let answer = self.client.get::<BTreeMap<String, IgnoredAny>>(url).await?;
-            Ok::<_, Outage>(
-                matches!(answer, Answer::Pages(pages) if pages.iter().any(|page| page.contains_key(key))),
-            )
-        };
         let detect = || async {
-            if has(
-                self.client.url(&["entities"], &[("limit", "1")]),
-                "entities",
-            )
-            .await?
-            {
-                Ok(RemoteApi::Gts)
-            } else if has(self.client.url(&[], &[]), "specversion").await? {
-                Ok(RemoteApi::Xregistry)
-            } else {
-                Err(Outage::new(
-                    "`registry.remote.url` is the root of neither an xRegistry nor a GTS API"
-                        .to_owned(),
-                ))
+            let probes = [
+                (RemoteApi::Xregistry, self.client.url(&[], &[]), "specversion"),
+                (RemoteApi::Gts, self.client.url(&["entities"], &[("limit", "1")]), "entities"),
+            ];
+            for (api, url, key) in probes {
+                let answer = self.client.get::<BTreeMap<String, IgnoredAny>>(url).await;
+                match answer {
+                    Ok(Answer::Pages(pages)) if pages.iter().any(|page| page.contains_key(key)) => return Ok(api),
+                    // A GTS server's root may be a page for people.
+                    Err(outage) if api == RemoteApi::Gts => return Err(outage),
+                    _ => {}
+                }
             }
+            let cause = "neither an xRegistry nor a GTS API answers; check `registry.remote.url` and what its token may read";
+            Err(self.client.unreachable(cause.to_owned()))
         };
         self.api.get_or_try_init(detect).await.copied()
     }
@@ -208,6 +198,10 @@ impl Server {
         match self.client.get(url).await? {
             Answer::Pages(pages) => Ok(pages),
             Answer::Nothing => Ok(Vec::new()),
+Answer::Forbidden => {
+    self.was_forbidden.call_once(|| tracing::warn!("the remote registry hides some types from this gateway; they count as unknown"));
+    Ok(Vec::new())
+}
             Answer::TooLarge => Err(Outage::new(
                 "its answer is larger than 32 MiB or 1000 pages".to_owned(),
             )),
@@ -264,7 +258,7 @@ impl Server {
                 Answer::Pages(pages) => {
                     Some(pages.into_iter().flat_map(BTreeMap::into_keys).collect())
                 }
-                Answer::Nothing | Answer::TooLarge => None,
+                _ => None,
             },
             RemoteApi::Gts => match self
                 .client
@@ -275,7 +269,7 @@ impl Server {
                 .await?
             {
                 Answer::Pages(mut pages) => pages.pop().and_then(Entities::into_names),
-                Answer::Nothing | Answer::TooLarge => None,
+                _ => None,
             },
         };
         let life = SHORTEST_LISTING_LIFE.max(started.elapsed() * LISTING_LIFE_FACTOR);
