@@ -236,8 +236,7 @@ impl View {
 
     /// What admission has to say of an identifier, which need not be registered.
     pub(crate) fn verify(&self, id: Id<'_>) -> Vec<Fault> {
-        match self.resolve(id)
-        {
+        match self.resolve(id) {
             Some(entity) => self.faults(entity.definition.id.as_id()).to_vec(),
             None => vec![Fault::error(format!("`{id}` is not registered"))],
         }

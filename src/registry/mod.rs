@@ -23,7 +23,8 @@ use parking_lot::{Mutex, RwLock};
 pub(crate) use address::{Address, locate};
 pub(crate) use error::WriteError;
 pub(crate) use folder::read_file;
-pub(crate) use remote::{Fetched, Lookup, Outage};
+pub(crate) use remote::{Fetched, Outage};
+pub(crate) use crate::telemetry::Lookup;
 pub(crate) use transaction::{Admit, Registered, Transaction};
 pub(crate) use view::{Entity, Place, View};
 
@@ -68,17 +69,18 @@ impl Staged {
 }
 
 impl Registry {
-    /// Reads the folders and a SQLite store that exists. It connects to nothing and writes nothing.
+    /// Reads the folders and a SQLite store that exists. It writes nothing, and connects to
+/// nothing until [`Self::fetch`] is called.
     pub(crate) fn load(config: &RegistryConfig, faults: &mut Faults) -> Arc<Self> {
         let batch = match &config.store {
             Some(StoreConfig::Sqlite(sqlite)) => Database::read(&sqlite.path),
             _ => Ok(Batch::default()),
         };
         let view = View::build(config, contents(batch, faults), faults);
-        Arc::new(Self::new(view, None, None))
+        Arc::new(Self::new(view, None, faults))
     }
 
-    /// Opens the store and the remote registry too, and follows both until it is dropped.
+    /// Opens the store for writing, and follows it and the remote registry until it is dropped.
     pub(crate) async fn open(config: &RegistryConfig, faults: &mut Faults) -> Arc<Self> {
         let (store, batch) = match &config.store {
             None => (None, Ok(Batch::default())),
@@ -91,17 +93,15 @@ impl Registry {
             },
         };
         let view = View::build(config, contents(batch, faults), faults);
-        let remote = config
-            .remote
-            .as_ref()
-            .and_then(|remote| faults.take(Remote::new(remote)));
-        let registry = Arc::new(Self::new(view, store, remote));
+        
+        let registry = Arc::new(Self::new(view, store, faults));
         tokio::spawn(writer::follow(Arc::downgrade(&registry)));
         tokio::spawn(remote::keep_fresh(Arc::downgrade(&registry)));
         registry
     }
 
-    fn new(view: View, store: Option<Store>, remote: Option<Remote>) -> Self {
+    fn new(view: View, store: Option<Store>, faults: &mut Faults) -> Self {
+let remote = view.config.remote.as_ref().and_then(|remote| faults.take(Remote::new(remote)));
         Self {
             catalog: ArcSwap::from_pointee(view.catalog.clone()),
             view: ArcSwap::from_pointee(view),

@@ -84,7 +84,8 @@ impl View {
 
     /// The entity `id` if it is registered; else, if it has no minor, its newest minor.
     pub(crate) fn resolve(&self, id: Id<'_>) -> Option<&Entity> {
-        self.entity(id.as_str()).or_else(|| self.family(id.as_str()).next_back())
+        self.entity(id.as_str())
+            .or_else(|| self.family(id.as_str()).next_back())
     }
 
     /// Every type and instance, by identifier.

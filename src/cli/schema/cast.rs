@@ -2,21 +2,23 @@
 
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
-use std::io::{Read, Write};
+use std::io::{self, Read, Write};
 use std::path::PathBuf;
 use std::str::FromStr;
 use std::sync::Arc;
 
-use serde_json::value::RawValue;
 
-use super::lookup::{Folders, open};
-use crate::cli::{Answer, Failure, Global};
-use crate::config::EventsConfig;
-use crate::document;
-use crate::event::Claims;
+
+use super::lookup::{Folders, fetch, open};
+use crate::cli::output::complain;
+use crate::cli::input::{self, Events};
+use crate::cli::{Answer, Failure, Global, block_on};
+use crate::engine::EventLimits;
+use crate::event::{Claims, Defect, Event};
+use crate::registry::Registry;
 use crate::event::json::{compact, scan};
 use crate::id::IdBuf;
-use crate::schema::{BodyError, CastPlan, Catalog, Type, Violation};
+use crate::schema::{BodyError, CastPlan, Type, Violation};
 
 /// Cast events to another minor of their type
 #[derive(clap::Args)]
@@ -29,8 +31,9 @@ Examples:
 Prints each event on a line of its own; a body that is not JSON is written as it is.
 Exits with 1 if an event does not fit its type or cannot be cast.")]
 pub(super) struct Args {
-    /// JSON Lines, one document or an array; or the bytes of one event that is not JSON [default: standard input]
-    file: Option<PathBuf>,
+    /// JSON Lines, one document or an array; or the bytes of one event that is not JSON
+#[arg(default_value = "-")]
+file: PathBuf,
     /// `latest`, a minor such as `v1.0`, or a type's identifier
     #[arg(long, value_name = "TARGET")]
     to: Target,
@@ -68,118 +71,96 @@ impl FromStr for Target {
 }
 
 struct Caster {
-    catalog: Catalog,
+    registry: Arc<Registry>,
     target: Target,
-    id_fields: Vec<String>,
+    limits: EventLimits,
     plans: HashMap<IdBuf, CastPlan>,
 }
 
 pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
-    let mut input = Vec::new();
-    match args.file.as_ref().filter(|file| file.as_os_str() != "-") {
-        Some(file) => input = std::fs::read(file).map_err(|error| format!("cannot read {}: {error}", file.display()))?,
-        None => drop(std::io::stdin().read_to_end(&mut input)?),
-    }
-    let events = if args.folders.are_given() { EventsConfig::default() } else { global.config()?.events };
-    let documents = documents(&input);
-    let type_of = |event: &String| type_of(event, &events.id_fields, args.from.as_ref());
-    let mut wanted: Vec<IdBuf> = documents.iter().flatten().filter_map(|event| type_of(event).ok()).chain(args.from.clone()).collect();
-    wanted.sort();
-    wanted.dedup();
-    let catalog = open(&args.folders.config(global)?, &wanted)?.catalog();
-    let binary = args.from.as_ref().filter(|id| catalog.resolve(id.as_id()).is_some_and(|found| !found.is_json()));
-    let mut caster = Caster { catalog, target: args.to, id_fields: events.id_fields.clone(), plans: HashMap::new() };
-
-    let results: Vec<Result<Vec<u8>, String>> = match (binary, &documents) {
-        (Some(id), _) => vec![caster.bytes(id, &input)],
-        (None, Ok(documents)) => documents.iter().map(|event| caster.json(&type_of(event)?, event)).collect(),
-        (None, Err(cause)) => vec![Err(cause.clone())],
+    let limits = if args.folders.are_given() { EventLimits::default() } else { global.config()?.events };
+    let from = args.from.map(|id| id.as_id().type_id());
+    let registry = open(&args.folders.config(global)?, from.as_slice())?;
+    let is_binary = from.as_ref().and_then(|id| Some(!registry.catalog().resolve(id.as_id())?.is_json()));
+    let mut reader = input::open(&args.file)?;
+    let events: Box<dyn Iterator<Item = io::Result<Event>>> = if is_binary == Some(true) {
+        let mut body = Vec::new();
+        Box::new(std::iter::once(reader.read_to_end(&mut body).map(|_| Event::new(body))))
+    } else {
+        Box::new(Events::new(reader, limits.max_bytes).map_err(|error| input::unreadable(&args.file, &error))?)
     };
-    let mut answer = Answer::Yes;
-    for (number, result) in (1..).zip(results) {
-        match result.map(|body| std::io::stdout().write_all(&body)) {
-            Ok(Err(error)) if error.kind() == std::io::ErrorKind::BrokenPipe => break,
-            Ok(written) => written?,
-            Err(cause) => {
-                eprintln!("event {number}: {cause}");
-                answer = Answer::No;
+    let mut caster = Caster { registry, target: args.to, limits, plans: HashMap::new() };
+    block_on(async {
+        let mut answer = Answer::Yes;
+        for (number, event) in (1_u64..).zip(events) {
+            let event = event.map_err(|error| input::unreadable(&args.file, &error))?;
+            let id = caster.identify(&event, from.as_ref());
+            fetch(&caster.registry, id.as_ref().map_or(&[], std::slice::from_ref)).await?;
+            let cast = id.and_then(|id| caster.cast(&id, event.body.as_deref().unwrap_or_default()));
+            match cast.map(|body| io::stdout().write_all(&body).and_then(|()| io::stdout().flush())) {
+                Ok(Err(error)) if error.kind() == io::ErrorKind::BrokenPipe => break,
+                Ok(written) => written?,
+                Err(cause) => {
+                    complain(format!("event {number}: {cause}"));
+                    answer = Answer::No;
+                }
             }
         }
-    }
-    Ok(answer)
-}
-
-/// The events of a text: its documents, or the items of its one array.
-fn documents(input: &[u8]) -> Result<Vec<String>, String> {
-    let text = document::decode(input).map_err(|fault| format!("{}; name a type of another format with --from", fault.message))?;
-    let events: Vec<&RawValue> = match serde_json::from_str(&text) {
-        Ok(items) => items,
-        Err(_) => {
-            let stream = serde_json::Deserializer::from_str(&text).into_iter();
-            stream.collect::<Result<_, _>>().map_err(|error| format!("it is not JSON: {error}"))?
-        }
-    };
-    Ok(events.into_iter().map(|event| compact(event.get())).collect())
-}
-
-fn type_of(event: &str, id_fields: &[String], given: Option<&IdBuf>) -> Result<IdBuf, String> {
-    if let Some(id) = given {
-        return Ok(id.as_id().type_id());
-    }
-    let scanned = scan(event.as_bytes()).map_err(|error| error.to_string())?;
-    let mut claims = Claims::default();
-    claims.add_fields(scanned.root(), id_fields);
-    let named = claims.agree(|_| false)?.ok_or("it names no type; give one with --from")?;
-    IdBuf::parse(&named.type_text).map_err(|_| claims.fault())
+        Ok(answer)
+    })
 }
 
 impl Caster {
-    fn json(&mut self, id: &IdBuf, event: &str) -> Result<Vec<u8>, String> {
-        let source = self.resolve(id)?;
-        let scanned = scan(event.as_bytes()).map_err(|error| error.to_string())?;
-        source.validate(scanned.root()).map_err(|violations| misfit(&source, &violations))?;
-        let id_fields = self.id_fields.clone();
-        let mut body = match self.plan(&source)? {
-            Some(plan) => plan.apply_json(scanned.root(), &id_fields).map_err(|error| error.to_string())?.body,
-            None => event.into(),
-        };
-        body.push(b'\n');
-        Ok(body)
-    }
-
-    fn bytes(&mut self, id: &IdBuf, body: &[u8]) -> Result<Vec<u8>, String> {
-        let source = self.resolve(id)?;
-        source.decode(body).map_err(|error| match error {
-            BodyError::Malformed(cause) => cause,
-            BodyError::Violations(violations) => misfit(&source, &violations),
-        })?;
-        match self.plan(&source)? {
-            Some(plan) => Ok(plan.apply_bytes(body).map_err(|error| error.to_string())?.body),
-            None => Ok(body.to_vec()),
+    fn identify(&self, event: &Event, given: Option<&IdBuf>) -> Result<IdBuf, String> {
+        match (&event.defect, given) {
+            (Some(Defect::Malformed(cause)), _) => return Err(cause.clone()),
+            (Some(Defect::TooLarge(_)), _) => return Err("it is larger than `events.max_bytes`".to_owned()),
+            (None, Some(id)) => return Ok(id.clone()),
+            (None, None) => {}
         }
+        let scanned = scan(event.body.as_deref().unwrap_or_default()).map_err(|error| error.to_string())?;
+        let mut claims = Claims::default();
+        claims.add_fields(scanned.root(), &self.limits.id_fields);
+        let named = claims.agree(|id| self.registry.catalog().get(id).is_some())?;
+        IdBuf::parse(&named.ok_or("it names no type; give one with --from")?.type_text).map_err(|_| claims.fault())
     }
 
-    fn resolve(&self, id: &IdBuf) -> Result<Arc<Type>, String> {
-        self.catalog.resolve(id.as_id()).cloned().ok_or_else(|| format!("`{id}` is not registered"))
-    }
-
-    /// None if the events of `source` are in the target's minor already.
-    fn plan(&mut self, source: &Arc<Type>) -> Result<Option<&CastPlan>, String> {
+    /// What to print for one event.
+    fn cast(&mut self, id: &IdBuf, body: &[u8]) -> Result<Vec<u8>, String> {
+        let catalog = self.registry.catalog();
+        let resolve = |id: &IdBuf| catalog.resolve(id.as_id()).ok_or_else(|| format!("`{id}` is not registered"));
+        let source = resolve(id)?;
         let id = source.id().as_id();
         let target = match &self.target {
-            Target::Latest => Arc::clone(self.catalog.minors(id).next_back().unwrap_or(source)),
-            Target::Version(major, minor) if *major == id.last().major => self.resolve(&id.with_minor(Some(*minor)))?,
+            Target::Latest => catalog.minors(id).next_back().unwrap_or(source),
+            Target::Version(major, minor) if *major == id.last().major => resolve(&id.with_minor(Some(*minor)))?,
             Target::Version(major, _) => return Err(format!("`{id}` cannot be cast to v{major}: a cast stays within one major")),
-            Target::Type(target) => self.resolve(target)?,
+            Target::Type(target) => resolve(target)?,
         };
-        if target.id() == source.id() {
-            return Ok(None);
-        }
-        Ok(Some(match self.plans.entry(source.id().clone()) {
-            Entry::Occupied(plan) => plan.into_mut(),
-            Entry::Vacant(slot) => slot.insert(self.catalog.cast_plan(source, &target)?),
-        }))
+        let plan = match self.plans.entry(source.id().clone()) {
+            _ if target.id() == source.id() => None,
+            Entry::Occupied(plan) => Some(&*plan.into_mut()),
+            Entry::Vacant(slot) => Some(&*slot.insert(catalog.cast_plan(source, target)?)),
+        };
+        if source.is_json() { cast_json(source, plan, body, &self.limits.id_fields) } else { cast_bytes(source, plan, body) }
     }
+}
+
+fn cast_json(source: &Type, plan: Option<&CastPlan>, body: &[u8], id_fields: &[String]) -> Result<Vec<u8>, String> {
+    let scanned = scan(body).map_err(|error| error.to_string())?;
+    source.validate(scanned.root()).map_err(|violations| misfit(source, &violations))?;
+    let cast = plan.map(|plan| plan.apply_json(scanned.root(), id_fields)).transpose().map_err(|error| error.to_string())?;
+    let text = String::from_utf8_lossy(cast.as_ref().map_or(body, |cast| &cast.body));
+    Ok(format!("{}\n", compact(&text)).into_bytes())
+}
+
+fn cast_bytes(source: &Type, plan: Option<&CastPlan>, body: &[u8]) -> Result<Vec<u8>, String> {
+    source.decode(body).map_err(|error| match error {
+        BodyError::Malformed(cause) => cause,
+        BodyError::Violations(violations) => misfit(source, &violations),
+    })?;
+    let cast = plan.map(|plan| plan.apply_bytes(body)).transpose().map_err(|error| error.to_string())?;
+    Ok(cast.map_or_else(|| body.to_vec(), |cast| cast.body))
 }
 
 fn misfit(source: &Type, violations: &[Violation]) -> String {

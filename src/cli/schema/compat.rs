@@ -81,9 +81,9 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
     };
     report.focus(mode);
     if args.json {
-        print_json(&report)?;
+        print_json(&report);
     } else {
-        print(describe(&report, mode).join("\n"))?;
+        print(describe(&report, mode).join("\n"));
     }
     Ok(if report.satisfies(mode) { Answer::Yes } else { Answer::No })
 }

@@ -76,11 +76,11 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
     let view = open(&keeping_faults(args.folders.config(global)?), &[])?.view();
     let graph = Graph::of(&view, args.pattern.as_ref());
     if args.json {
-        print_json(&graph)?;
+        print_json(&graph);
     } else if args.mermaid || args.format == Drawing::Mermaid {
-        print(graph.mermaid().join("\n"))?;
+        print(graph.mermaid().join("\n"));
     } else {
-        print(graph.text().join("\n"))?;
+        print(graph.text().join("\n"));
     }
     Ok(if graph.edges.iter().any(|edge| edge.broken) { Answer::No } else { Answer::Yes })
 }

@@ -52,14 +52,14 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
         })
         .collect();
     if args.json {
-        print_json(&items)?;
+        print_json(&items);
         return Ok(Answer::Yes);
     }
     let width = items.iter().map(|item| item.id.as_str().len()).max().unwrap_or_default();
     for item in &items {
         let stored = if item.place == Place::Store { ", stored" } else { "" };
         let faulty = if item.faulty { ", faulty" } else { "" };
-        print(format!("{:width$}  {}{stored}{faulty}", item.id, item.format.as_deref().unwrap_or(item.kind)))?;
+        print(format!("{:width$}  {}{stored}{faulty}", item.id, item.format.as_deref().unwrap_or(item.kind)));
     }
     Ok(Answer::Yes)
 }

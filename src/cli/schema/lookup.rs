@@ -40,21 +40,27 @@ pub(super) fn keeping_faults(config: RegistryConfig) -> RegistryConfig {
 /// Reads the folders and the store, and asks a remote registry for those of `wanted` that they lack.
 pub(super) fn open(config: &RegistryConfig, wanted: &[IdBuf]) -> Result<Arc<Registry>, Failure> {
     let mut faults = Faults::default();
-    let is_local = !matches!(config.store, Some(StoreConfig::Nats(_))) && (config.remote.is_none() || wanted.is_empty());
-    let registry = if is_local {
-        Registry::load(config, &mut faults)
-    } else {
-        block_on(async {
-            let registry = Registry::open(config, &mut faults).await;
-            for id in wanted {
-                registry.fetch(id).await.map_err(|outage| outage.to_string())?;
-            }
-            Ok::<_, Failure>(registry)
-        })??
+    let registry = match config.store {
+        Some(StoreConfig::Nats(_)) => block_on(async { Ok(Registry::open(config, &mut faults).await) })?,
+        _ => Registry::load(config, &mut faults),
     };
     let mut errors = Faults::default();
     errors.extend(faults.into_vec().into_iter().filter(|fault| fault.is_error()));
-    if errors.is_empty() { Ok(registry) } else { Err(errors.into()) }
+    if !errors.is_empty() {
+        return Err(errors.into());
+    }
+    if registry.has_remote() && !wanted.is_empty() {
+        block_on(fetch(&registry, wanted))?;
+    }
+    Ok(registry)
+}
+
+/// Brings into the catalog those of `ids` that a remote registry has.
+pub(super) async fn fetch(registry: &Arc<Registry>, ids: &[IdBuf]) -> Result<(), Failure> {
+    for id in ids {
+        registry.fetch(id).await.map_err(|outage| format!("cannot fetch `{id}`: {outage}"))?;
+    }
+    Ok(())
 }
 
 /// Says that `id` is not registered, and which identifier was probably meant.

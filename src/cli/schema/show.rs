@@ -3,6 +3,7 @@
 use serde_json::{Value, json};
 
 use super::lookup::{Folders, not_registered, open};
+use crate::cli::output::complain;
 use crate::cli::{Answer, Failure, Global, print, print_json};
 use crate::id::IdBuf;
 
@@ -42,7 +43,7 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
         }
         (None, Some(found)) => (found.definition(), found.faults(), json!({ "kind": "instance", "type": id.type_id() })),
         (None, None) => {
-            eprintln!("{}", not_registered(&registry, &args.id));
+            complain(not_registered(&registry, &args.id));
             return Ok(Answer::No);
         }
     };
@@ -51,15 +52,15 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
         let mut shown = serde_json::Map::from_iter([("id".to_owned(), json!(definition.id))]);
         shown.extend(about.as_object().cloned().unwrap_or_default());
         shown.extend([("faults".to_owned(), json!(faults)), ("content".to_owned(), content)]);
-        print_json(&shown)?;
+        print_json(&shown);
         return Ok(Answer::Yes);
     }
     for fault in faults {
-        eprintln!("{fault}");
+        complain(fault);
     }
     match content {
-        Value::String(text) => print(text.trim_end())?,
-        document => print(format!("{document:#}"))?,
+        Value::String(text) => print(text.trim_end()),
+        document => print(format!("{document:#}")),
     }
     Ok(Answer::Yes)
 }

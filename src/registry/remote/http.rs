@@ -146,7 +146,7 @@ impl Client {
     }
 
     /// Any status that does not speak of the thing asked for is an outage.
-async fn send(&self, url: &Url) -> Result<Response, Outage> {
+    async fn send(&self, url: &Url) -> Result<Response, Outage> {
         if let Some((_, outage)) = self
             .down
             .lock()
@@ -158,8 +158,9 @@ async fn send(&self, url: &Url) -> Result<Response, Outage> {
         let sent = self.http.get(url.clone()).send().await;
         let response = sent.map_err(|error| self.unreachable(causes(&error.without_url())))?;
         let status = response.status();
-        match status { StatusCode::OK |
-            StatusCode::BAD_REQUEST
+        match status {
+            StatusCode::OK
+            | StatusCode::BAD_REQUEST
             | StatusCode::FORBIDDEN
             | StatusCode::NOT_FOUND
             | StatusCode::GONE
@@ -170,13 +171,16 @@ async fn send(&self, url: &Url) -> Result<Response, Outage> {
                     "it answered {status}; check `registry.remote.token`"
                 )));
             }
-            _ => return Err(self.unreachable(format!("it answered {status}"))), }
-        if self.down.lock().take().is_some() { tracing::info!("the remote registry answers again"); }
+            _ => return Err(self.unreachable(format!("it answered {status}"))),
+        }
+        if self.down.lock().take().is_some() {
+            tracing::info!("the remote registry answers again");
+        }
         Ok(response)
     }
 
     /// Leaves the registry alone for a moment, and logs the first failure of a series.
-pub(super) fn unreachable(&self, cause: String) -> Outage {
+    pub(super) fn unreachable(&self, cause: String) -> Outage {
         let outage = Outage::new(cause);
         if self
             .down

@@ -21,6 +21,7 @@ use crate::config::registry::RemoteConfig;
 use crate::fault::Fault;
 use crate::id::{Id, IdBuf};
 use crate::schema::{Catalog, Definition};
+use crate::telemetry::Lookup;
 use budget::Budget;
 use server::Server;
 
@@ -51,18 +52,6 @@ impl Outage {
     fn new(cause: String) -> Self {
         Self(cause.into())
     }
-}
-
-/// How the cache served one event.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Lookup {
-    Hit,
-    /// The type was fetched.
-    Miss,
-    Absent,
-    /// It was cached, and could not be refreshed in time.
-    Stale,
-    Error,
 }
 
 /// A family in the cache, which keeps everything that it needs in the catalog.

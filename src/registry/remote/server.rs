@@ -72,7 +72,7 @@ impl moka::Expiry<Url, Listing> for ListingLife {
 pub(super) struct Server {
     client: Client,
     api: OnceCell<RemoteApi>,
-was_forbidden: Once,
+    was_forbidden: Once,
     listings: Cache<Url, Listing>,
 }
 
@@ -89,7 +89,8 @@ impl Server {
             .build();
         Ok(Self {
             client: Client::new(config)?,
-            was_forbidden: Once::new(), api: OnceCell::new_with(config.api),
+            was_forbidden: Once::new(),
+            api: OnceCell::new_with(config.api),
             listings,
         })
     }
@@ -98,13 +99,23 @@ impl Server {
     async fn api(&self) -> Result<RemoteApi, Outage> {
         let detect = || async {
             let probes = [
-                (RemoteApi::Xregistry, self.client.url(&[], &[]), "specversion"),
-                (RemoteApi::Gts, self.client.url(&["entities"], &[("limit", "1")]), "entities"),
+                (
+                    RemoteApi::Xregistry,
+                    self.client.url(&[], &[]),
+                    "specversion",
+                ),
+                (
+                    RemoteApi::Gts,
+                    self.client.url(&["entities"], &[("limit", "1")]),
+                    "entities",
+                ),
             ];
             for (api, url, key) in probes {
                 let answer = self.client.get::<BTreeMap<String, IgnoredAny>>(url).await;
                 match answer {
-                    Ok(Answer::Pages(pages)) if pages.iter().any(|page| page.contains_key(key)) => return Ok(api),
+                    Ok(Answer::Pages(pages)) if pages.iter().any(|page| page.contains_key(key)) => {
+                        return Ok(api);
+                    }
                     // A GTS server's root may be a page for people.
                     Err(outage) if api == RemoteApi::Gts => return Err(outage),
                     _ => {}
@@ -198,10 +209,10 @@ impl Server {
         match self.client.get(url).await? {
             Answer::Pages(pages) => Ok(pages),
             Answer::Nothing => Ok(Vec::new()),
-Answer::Forbidden => {
-    self.was_forbidden.call_once(|| tracing::warn!("the remote registry hides some types from this gateway; they count as unknown"));
-    Ok(Vec::new())
-}
+            Answer::Forbidden => {
+                self.was_forbidden.call_once(|| tracing::warn!("the remote registry hides some types from this gateway; they count as unknown"));
+                Ok(Vec::new())
+            }
             Answer::TooLarge => Err(Outage::new(
                 "its answer is larger than 32 MiB or 1000 pages".to_owned(),
             )),
