@@ -7,6 +7,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use url::Url;
 
+use super::http::ClientTls;
 use super::nats::{NatsAuth, NatsTls, NatsUrl, check_server};
 use crate::document::{FilePath, Interval, Located, Secret};
 use crate::fault::{Fault, Faults, Span};
@@ -120,8 +121,9 @@ pub(crate) struct RemoteConfig {
     pub(crate) api: Option<RemoteApi>,
     /// A bearer token to send.
     pub(crate) token: Option<Secret>,
-    /// A PEM file of the authorities to trust, in place of the system's.
-    pub(crate) ca: Option<FilePath>,
+    /// TLS towards the registry.
+    #[serde(default)]
+    pub(crate) tls: ClientTls,
     /// How often cached types are fetched again, to learn of new minors. By default, `5m`.
     #[serde(default = "seconds::<300>")]
     pub(crate) ttl: Interval,
@@ -226,7 +228,13 @@ impl RemoteConfig {
     }
 
     fn check(&self, faults: &mut Faults) {
-        faults.take(self.root());
+        let url = faults.take(self.root());
+if url.is_some_and(|url| url.scheme() == "http") && self.tls != ClientTls::default() {
+faults.push(Fault::error("`tls` needs an `https` URL").at(&self.url.span));
+}
+if self.tls.cert.is_some() != self.tls.key.is_some() {
+faults.push(Fault::error("`tls` needs both `cert` and `key`, or neither").at(&self.url.span));
+}
         let zeros = [
             ("ttl", self.ttl.0.is_zero()),
             ("negative_ttl", self.negative_ttl.0.is_zero()),

@@ -4,15 +4,16 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use reqwest::header::{AUTHORIZATION, HeaderMap, HeaderValue, LINK};
-use reqwest::{Certificate, Response, StatusCode};
+use reqwest::{Method, Response, StatusCode};
 use serde::de::DeserializeOwned;
 use tokio::sync::Semaphore;
 use url::Url;
 
 use super::Outage;
 use crate::config::registry::RemoteConfig;
-use crate::document::read_text;
+
 use crate::fault::Fault;
+use crate::transport::http::client::{self, describe};
 
 const MAX_CONCURRENT_REQUESTS: usize = 8;
 /// For all pages of one answer together.
@@ -33,7 +34,8 @@ pub(super) enum Answer<T> {
 }
 
 pub(super) struct Client {
-    http: reqwest::Client,
+    http: client::Client,
+headers: HeaderMap,
     root: Url,
     slots: Semaphore,
     /// The last time that it could not be reached, and why.
@@ -56,34 +58,8 @@ impl Client {
             value.set_sensitive(true);
             headers.insert(AUTHORIZATION, value);
         }
-        // Starting a TLS configuration installs the crypto provider, which the client needs.
-        drop(rustls::ClientConfig::builder());
-        let mut builder = reqwest::Client::builder()
-            .user_agent(concat!("gts-gateway/", env!("CARGO_PKG_VERSION")))
-            .default_headers(headers)
-            .timeout(config.timeout.0)
-            .redirect(reqwest::redirect::Policy::none())
-            .no_proxy();
-        if let Some(ca) = &config.ca {
-            let authorities = Certificate::from_pem_bundle(read_text(ca)?.as_bytes())
-                .ok()
-                .filter(|found| !found.is_empty());
-            builder = builder.tls_certs_only(
-                authorities
-                    .ok_or_else(|| Fault::error("it holds no PEM certificate").in_file(ca))?,
-            );
-        } else if root.scheme() == "http" {
-            // Plain HTTP must work on a machine without any authorities.
-            builder = builder.tls_certs_only([]);
-        }
-        let http = builder.build().map_err(|error| {
-            fault(format!(
-                "cannot set up the remote registry: {}",
-                causes(&error)
-            ))
-        })?;
-        Ok(Self {
-            http,
+        let http = client::Client::new(root.clone(), config.tls.clone(), config.timeout.0)?;
+        Ok(Self { http, headers,
             root,
             slots: Semaphore::new(MAX_CONCURRENT_REQUESTS),
             down: Mutex::default(),
@@ -123,7 +99,7 @@ impl Client {
             while let Some(chunk) = response
                 .chunk()
                 .await
-                .map_err(|error| self.unreachable(causes(&error.without_url())))?
+                .map_err(|error| self.unreachable(describe(error)))?
             {
                 let Some(left) = room.checked_sub(chunk.len()) else {
                     return Ok(Answer::TooLarge);
@@ -155,8 +131,11 @@ impl Client {
         {
             return Err(outage.clone());
         }
-        let sent = self.http.get(url.clone()).send().await;
-        let response = sent.map_err(|error| self.unreachable(causes(&error.without_url())))?;
+        let (http, request) = self.http.request(Method::GET).headers(self.headers.clone()).build_split();
+let mut request = request.map_err(|error| Outage::new(describe(error)))?;
+*request.url_mut() = url.clone();
+let sent = http.execute(request).await;
+        let response = sent.map_err(|error| self.unreachable(describe(error)))?;
         let status = response.status();
         match status {
             StatusCode::OK
@@ -192,14 +171,6 @@ impl Client {
         }
         outage
     }
-}
-
-fn causes(error: &dyn std::error::Error) -> String {
-    let chain = std::iter::successors(Some(error), |error| std::error::Error::source(*error));
-    chain
-        .map(ToString::to_string)
-        .collect::<Vec<_>>()
-        .join(": ")
 }
 
 fn next_page(current: &Url, headers: &HeaderMap) -> Option<Url> {
