@@ -229,12 +229,14 @@ impl RemoteConfig {
 
     fn check(&self, faults: &mut Faults) {
         let url = faults.take(self.root());
-if url.is_some_and(|url| url.scheme() == "http") && self.tls != ClientTls::default() {
-faults.push(Fault::error("`tls` needs an `https` URL").at(&self.url.span));
-}
-if self.tls.cert.is_some() != self.tls.key.is_some() {
-faults.push(Fault::error("`tls` needs both `cert` and `key`, or neither").at(&self.url.span));
-}
+        if url.is_some_and(|url| url.scheme() == "http") && self.tls != ClientTls::default() {
+            faults.push(Fault::error("`tls` needs an `https` URL").at(&self.url.span));
+        }
+        if self.tls.cert.is_some() != self.tls.key.is_some() {
+            faults.push(
+                Fault::error("`tls` needs both `cert` and `key`, or neither").at(&self.url.span),
+            );
+        }
         let zeros = [
             ("ttl", self.ttl.0.is_zero()),
             ("negative_ttl", self.negative_ttl.0.is_zero()),

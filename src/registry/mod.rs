@@ -20,11 +20,11 @@ use std::sync::Arc;
 use arc_swap::ArcSwap;
 use parking_lot::{Mutex, RwLock};
 
+pub(crate) use crate::telemetry::Lookup;
 pub(crate) use address::{Address, locate};
 pub(crate) use error::WriteError;
 pub(crate) use folder::read_file;
 pub(crate) use remote::{Fetched, Outage};
-pub(crate) use crate::telemetry::Lookup;
 pub(crate) use transaction::{Admit, Registered, Transaction};
 pub(crate) use view::{Entity, Place, View};
 
@@ -70,7 +70,7 @@ impl Staged {
 
 impl Registry {
     /// Reads the folders and a SQLite store that exists. It writes nothing, and connects to
-/// nothing until [`Self::fetch`] is called.
+    /// nothing until [`Self::fetch`] is called.
     pub(crate) fn load(config: &RegistryConfig, faults: &mut Faults) -> Arc<Self> {
         let batch = match &config.store {
             Some(StoreConfig::Sqlite(sqlite)) => Database::read(&sqlite.path),
@@ -93,7 +93,7 @@ impl Registry {
             },
         };
         let view = View::build(config, contents(batch, faults), faults);
-        
+
         let registry = Arc::new(Self::new(view, store, faults));
         tokio::spawn(writer::follow(Arc::downgrade(&registry)));
         tokio::spawn(remote::keep_fresh(Arc::downgrade(&registry)));
@@ -101,7 +101,11 @@ impl Registry {
     }
 
     fn new(view: View, store: Option<Store>, faults: &mut Faults) -> Self {
-let remote = view.config.remote.as_ref().and_then(|remote| faults.take(Remote::new(remote)));
+        let remote = view
+            .config
+            .remote
+            .as_ref()
+            .and_then(|remote| faults.take(Remote::new(remote)));
         Self {
             catalog: ArcSwap::from_pointee(view.catalog.clone()),
             view: ArcSwap::from_pointee(view),

@@ -7,17 +7,15 @@ use std::path::PathBuf;
 use std::str::FromStr;
 use std::sync::Arc;
 
-
-
 use super::lookup::{Folders, fetch, open};
-use crate::cli::output::complain;
 use crate::cli::input::{self, Events};
+use crate::cli::output::complain;
 use crate::cli::{Answer, Failure, Global, block_on};
 use crate::engine::EventLimits;
-use crate::event::{Claims, Defect, Event};
-use crate::registry::Registry;
 use crate::event::json::{compact, scan};
+use crate::event::{Claims, Defect, Event};
 use crate::id::IdBuf;
+use crate::registry::Registry;
 use crate::schema::{BodyError, CastPlan, Type, Violation};
 
 /// Cast events to another minor of their type
@@ -32,8 +30,8 @@ Prints each event on a line of its own; a body that is not JSON is written as it
 Exits with 1 if an event does not fit its type or cannot be cast.")]
 pub(super) struct Args {
     /// JSON Lines, one document or an array; or the bytes of one event that is not JSON
-#[arg(default_value = "-")]
-file: PathBuf,
+    #[arg(default_value = "-")]
+    file: PathBuf,
     /// `latest`, a minor such as `v1.0`, or a type's identifier
     #[arg(long, value_name = "TARGET")]
     to: Target,
@@ -64,8 +62,12 @@ impl FromStr for Target {
         };
         match text {
             "latest" => Ok(Self::Latest),
-            _ if text.starts_with("gts.") => IdBuf::parse(text).map(Self::Type).map_err(|error| error.to_string()),
-            _ => version().ok_or_else(|| "expected `latest`, a minor such as `v1.0`, or an identifier".to_owned()),
+            _ if text.starts_with("gts.") => IdBuf::parse(text)
+                .map(Self::Type)
+                .map_err(|error| error.to_string()),
+            _ => version().ok_or_else(|| {
+                "expected `latest`, a minor such as `v1.0`, or an identifier".to_owned()
+            }),
         }
     }
 }
@@ -78,26 +80,51 @@ struct Caster {
 }
 
 pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
-    let limits = if args.folders.are_given() { EventLimits::default() } else { global.config()?.events };
+    let limits = if args.folders.are_given() {
+        EventLimits::default()
+    } else {
+        global.config()?.events
+    };
     let from = args.from.map(|id| id.as_id().type_id());
     let registry = open(&args.folders.config(global)?, from.as_slice())?;
-    let is_binary = from.as_ref().and_then(|id| Some(!registry.catalog().resolve(id.as_id())?.is_json()));
+    let is_binary = from
+        .as_ref()
+        .and_then(|id| Some(!registry.catalog().resolve(id.as_id())?.is_json()));
     let mut reader = input::open(&args.file)?;
     let events: Box<dyn Iterator<Item = io::Result<Event>>> = if is_binary == Some(true) {
         let mut body = Vec::new();
-        Box::new(std::iter::once(reader.read_to_end(&mut body).map(|_| Event::new(body))))
+        Box::new(std::iter::once(
+            reader.read_to_end(&mut body).map(|_| Event::new(body)),
+        ))
     } else {
-        Box::new(Events::new(reader, limits.max_bytes).map_err(|error| input::unreadable(&args.file, &error))?)
+        Box::new(
+            Events::new(reader, limits.max_bytes)
+                .map_err(|error| input::unreadable(&args.file, &error))?,
+        )
     };
-    let mut caster = Caster { registry, target: args.to, limits, plans: HashMap::new() };
+    let mut caster = Caster {
+        registry,
+        target: args.to,
+        limits,
+        plans: HashMap::new(),
+    };
     block_on(async {
         let mut answer = Answer::Yes;
         for (number, event) in (1_u64..).zip(events) {
             let event = event.map_err(|error| input::unreadable(&args.file, &error))?;
             let id = caster.identify(&event, from.as_ref());
-            fetch(&caster.registry, id.as_ref().map_or(&[], std::slice::from_ref)).await?;
-            let cast = id.and_then(|id| caster.cast(&id, event.body.as_deref().unwrap_or_default()));
-            match cast.map(|body| io::stdout().write_all(&body).and_then(|()| io::stdout().flush())) {
+            fetch(
+                &caster.registry,
+                id.as_ref().map_or(&[], std::slice::from_ref),
+            )
+            .await?;
+            let cast =
+                id.and_then(|id| caster.cast(&id, event.body.as_deref().unwrap_or_default()));
+            match cast.map(|body| {
+                io::stdout()
+                    .write_all(&body)
+                    .and_then(|()| io::stdout().flush())
+            }) {
                 Ok(Err(error)) if error.kind() == io::ErrorKind::BrokenPipe => break,
                 Ok(written) => written?,
                 Err(cause) => {
@@ -114,27 +141,45 @@ impl Caster {
     fn identify(&self, event: &Event, given: Option<&IdBuf>) -> Result<IdBuf, String> {
         match (&event.defect, given) {
             (Some(Defect::Malformed(cause)), _) => return Err(cause.clone()),
-            (Some(Defect::TooLarge(_)), _) => return Err("it is larger than `events.max_bytes`".to_owned()),
+            (Some(Defect::TooLarge(_)), _) => {
+                return Err("it is larger than `events.max_bytes`".to_owned());
+            }
             (None, Some(id)) => return Ok(id.clone()),
             (None, None) => {}
         }
-        let scanned = scan(event.body.as_deref().unwrap_or_default()).map_err(|error| error.to_string())?;
+        let scanned =
+            scan(event.body.as_deref().unwrap_or_default()).map_err(|error| error.to_string())?;
         let mut claims = Claims::default();
         claims.add_fields(scanned.root(), &self.limits.id_fields);
         let named = claims.agree(|id| self.registry.catalog().get(id).is_some())?;
-        IdBuf::parse(&named.ok_or("it names no type; give one with --from")?.type_text).map_err(|_| claims.fault())
+        IdBuf::parse(
+            &named
+                .ok_or("it names no type; give one with --from")?
+                .type_text,
+        )
+        .map_err(|_| claims.fault())
     }
 
     /// What to print for one event.
     fn cast(&mut self, id: &IdBuf, body: &[u8]) -> Result<Vec<u8>, String> {
         let catalog = self.registry.catalog();
-        let resolve = |id: &IdBuf| catalog.resolve(id.as_id()).ok_or_else(|| format!("`{id}` is not registered"));
+        let resolve = |id: &IdBuf| {
+            catalog
+                .resolve(id.as_id())
+                .ok_or_else(|| format!("`{id}` is not registered"))
+        };
         let source = resolve(id)?;
         let id = source.id().as_id();
         let target = match &self.target {
             Target::Latest => catalog.minors(id).next_back().unwrap_or(source),
-            Target::Version(major, minor) if *major == id.last().major => resolve(&id.with_minor(Some(*minor)))?,
-            Target::Version(major, _) => return Err(format!("`{id}` cannot be cast to v{major}: a cast stays within one major")),
+            Target::Version(major, minor) if *major == id.last().major => {
+                resolve(&id.with_minor(Some(*minor)))?
+            }
+            Target::Version(major, _) => {
+                return Err(format!(
+                    "`{id}` cannot be cast to v{major}: a cast stays within one major"
+                ));
+            }
             Target::Type(target) => resolve(target)?,
         };
         let plan = match self.plans.entry(source.id().clone()) {
@@ -142,14 +187,28 @@ impl Caster {
             Entry::Occupied(plan) => Some(&*plan.into_mut()),
             Entry::Vacant(slot) => Some(&*slot.insert(catalog.cast_plan(source, target)?)),
         };
-        if source.is_json() { cast_json(source, plan, body, &self.limits.id_fields) } else { cast_bytes(source, plan, body) }
+        if source.is_json() {
+            cast_json(source, plan, body, &self.limits.id_fields)
+        } else {
+            cast_bytes(source, plan, body)
+        }
     }
 }
 
-fn cast_json(source: &Type, plan: Option<&CastPlan>, body: &[u8], id_fields: &[String]) -> Result<Vec<u8>, String> {
+fn cast_json(
+    source: &Type,
+    plan: Option<&CastPlan>,
+    body: &[u8],
+    id_fields: &[String],
+) -> Result<Vec<u8>, String> {
     let scanned = scan(body).map_err(|error| error.to_string())?;
-    source.validate(scanned.root()).map_err(|violations| misfit(source, &violations))?;
-    let cast = plan.map(|plan| plan.apply_json(scanned.root(), id_fields)).transpose().map_err(|error| error.to_string())?;
+    source
+        .validate(scanned.root())
+        .map_err(|violations| misfit(source, &violations))?;
+    let cast = plan
+        .map(|plan| plan.apply_json(scanned.root(), id_fields))
+        .transpose()
+        .map_err(|error| error.to_string())?;
     let text = String::from_utf8_lossy(cast.as_ref().map_or(body, |cast| &cast.body));
     Ok(format!("{}\n", compact(&text)).into_bytes())
 }
@@ -159,7 +218,10 @@ fn cast_bytes(source: &Type, plan: Option<&CastPlan>, body: &[u8]) -> Result<Vec
         BodyError::Malformed(cause) => cause,
         BodyError::Violations(violations) => misfit(source, &violations),
     })?;
-    let cast = plan.map(|plan| plan.apply_bytes(body)).transpose().map_err(|error| error.to_string())?;
+    let cast = plan
+        .map(|plan| plan.apply_bytes(body))
+        .transpose()
+        .map_err(|error| error.to_string())?;
     Ok(cast.map_or_else(|| body.to_vec(), |cast| cast.body))
 }
 

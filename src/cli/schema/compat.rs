@@ -52,7 +52,9 @@ enum Operand {
 pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
     let operands = [Operand::read(&args.old)?, Operand::read(&args.new)?];
     let wanted: Vec<IdBuf> = operands.iter().flat_map(Operand::needs).collect();
-    let has_id = operands.iter().any(|operand| matches!(operand, Operand::Registered(_)));
+    let has_id = operands
+        .iter()
+        .any(|operand| matches!(operand, Operand::Registered(_)));
     let is_configured = !args.folders.are_given() && (has_id || global.names_config());
     let config = match is_configured || args.folders.are_given() {
         true => args.folders.config(global)?,
@@ -61,9 +63,17 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
     let registry = open(&keeping_faults(config), &wanted)?;
     let [old, new] = &operands;
     let mut versions = (old.compile(&registry, new)?, new.compile(&registry, old)?);
-    if !is_configured && [&versions.0, &versions.1].iter().any(|version| !version.missing().is_empty()) {
+    if !is_configured
+        && [&versions.0, &versions.1]
+            .iter()
+            .any(|version| !version.missing().is_empty())
+    {
         // The configuration at hand may have the rest; its modes still do not apply.
-        if let Ok(registry) = args.folders.config(global).and_then(|config| open(&keeping_faults(config), &wanted)) {
+        if let Ok(registry) = args
+            .folders
+            .config(global)
+            .and_then(|config| open(&keeping_faults(config), &wanted))
+        {
             versions = (old.compile(&registry, new)?, new.compile(&registry, old)?);
         }
     }
@@ -71,9 +81,19 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
 
     let view = registry.view();
     let rules = args.rules.unwrap_or(view.rules());
-    let mode = args.mode.unwrap_or(if is_configured { view.compatibility(new.id().as_id()) } else { Mode::Backward });
+    let mode = args.mode.unwrap_or(if is_configured {
+        view.compatibility(new.id().as_id())
+    } else {
+        Mode::Backward
+    });
     let mut faults = Faults::default();
-    faults.extend(old.faults().iter().chain(new.faults()).filter(|fault| fault.is_error()).cloned());
+    faults.extend(
+        old.faults()
+            .iter()
+            .chain(new.faults())
+            .filter(|fault| fault.is_error())
+            .cloned(),
+    );
     let mut report = match compare(&old, &new, rules) {
         Ok(report) => report,
         Err(cause) if faults.is_empty() => return Err(cause.into()),
@@ -85,7 +105,11 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
     } else {
         print(describe(&report, mode).join("\n"));
     }
-    Ok(if report.satisfies(mode) { Answer::Yes } else { Answer::No })
+    Ok(if report.satisfies(mode) {
+        Answer::Yes
+    } else {
+        Answer::No
+    })
 }
 
 impl Operand {
@@ -95,7 +119,9 @@ impl Operand {
             return Ok(Self::File(path.to_owned(), Arc::new(read_schema(path)?)));
         }
         let id = IdBuf::parse(text.trim_start_matches("gts://"));
-        Ok(Self::Registered(id.map_err(|error| format!("`{text}` is neither a file nor an identifier: {error}"))?))
+        Ok(Self::Registered(id.map_err(|error| {
+            format!("`{text}` is neither a file nor an identifier: {error}")
+        })?))
     }
 
     /// What a remote registry may have to supply.
@@ -103,8 +129,13 @@ impl Operand {
         match self {
             Self::Registered(id) => vec![id.clone()],
             Self::File(_, definition) => {
-                let references = definition.references().into_iter().map(|(_, target)| target);
-                references.chain(definition.id.as_id().parent().map(IdBuf::from)).collect()
+                let references = definition
+                    .references()
+                    .into_iter()
+                    .map(|(_, target)| target);
+                references
+                    .chain(definition.id.as_id().parent().map(IdBuf::from))
+                    .collect()
             }
         }
     }
@@ -113,29 +144,54 @@ impl Operand {
     fn compile(&self, registry: &Registry, other: &Self) -> Result<Arc<Type>, Failure> {
         let registered = registry.catalog();
         let definition = match self {
-            Self::Registered(id) => return Ok(registered.resolve(id.as_id()).cloned().ok_or_else(|| not_registered(registry, id))?),
+            Self::Registered(id) => {
+                return Ok(registered
+                    .resolve(id.as_id())
+                    .cloned()
+                    .ok_or_else(|| not_registered(registry, id))?);
+            }
             Self::File(_, definition) => definition,
         };
         let compile = |around: Catalog| {
             let catalog = around.extend([Arc::clone(definition)], &mut Faults::default());
-            catalog.get(definition.id.as_id()).cloned().ok_or_else(|| format!("`{}` is no type", definition.id))
+            catalog
+                .get(definition.id.as_id())
+                .cloned()
+                .ok_or_else(|| format!("`{}` is no type", definition.id))
         };
         let alone = compile(registered.clone())?;
         if alone.missing().is_empty() {
             return Ok(alone);
         }
-        let mut beside: BTreeMap<_, _> = [other, self].into_iter().flat_map(Self::neighbours).map(|found| (found.id.clone(), found)).collect();
+        let mut beside: BTreeMap<_, _> = [other, self]
+            .into_iter()
+            .flat_map(Self::neighbours)
+            .map(|found| (found.id.clone(), found))
+            .collect();
         beside.retain(|id, _| registered.definition(id.as_id()).is_none());
-        Ok(compile(registered.extend(beside.into_values(), &mut Faults::default()))?)
+        Ok(compile(
+            registered.extend(beside.into_values(), &mut Faults::default()),
+        )?)
     }
 
     /// What the other files of its folder define.
     fn neighbours(&self) -> Vec<Definition> {
-        let Self::File(path, _) = self else { return Vec::new() };
-        let entries = std::fs::read_dir(document::tidy(path.parent().unwrap_or(path))).into_iter().flatten().flatten();
-        let mut files: Vec<PathBuf> = entries.map(|entry| entry.path()).filter(|file| file.is_file()).collect();
+        let Self::File(path, _) = self else {
+            return Vec::new();
+        };
+        let entries = std::fs::read_dir(document::tidy(path.parent().unwrap_or(path)))
+            .into_iter()
+            .flatten()
+            .flatten();
+        let mut files: Vec<PathBuf> = entries
+            .map(|entry| entry.path())
+            .filter(|file| file.is_file())
+            .collect();
         files.sort();
-        files.iter().flat_map(|file| read_file(file, &mut Faults::default())).collect()
+        files
+            .iter()
+            .flat_map(|file| read_file(file, &mut Faults::default()))
+            .collect()
     }
 }
 
@@ -143,36 +199,78 @@ impl Operand {
 fn read_schema(path: &Path) -> Result<Definition, Faults> {
     let text = document::read_text(path)?;
     if text.len() > limits::MAX_DOCUMENT_BYTES {
-        return Err(Fault::error("the file is larger than 4 MiB").in_file(path).into());
+        return Err(Fault::error("the file is larger than 4 MiB")
+            .in_file(path)
+            .into());
     }
     let nameless = IdBuf::parse(NAMELESS).map_err(|error| Fault::error(error.to_string()))?;
-    if let Some(format) = path.extension().and_then(|extension| Format::from_extension(extension.to_str()?)) {
-        return Ok(Definition::from_text(nameless, format, &text).map_err(|fault| fault.in_file(path))?.in_file(path));
+    if let Some(format) = path
+        .extension()
+        .and_then(|extension| Format::from_extension(extension.to_str()?))
+    {
+        return Ok(Definition::from_text(nameless, format, &text)
+            .map_err(|fault| fault.in_file(path))?
+            .in_file(path));
     }
-    let looks_like = if text.trim_start().starts_with(['{', '[', '/']) { document::Syntax::Json } else { document::Syntax::Yaml };
-    let documents = document::parse(&text, document::Syntax::of(path).unwrap_or(looks_like), path)?;
-    let nodes: Vec<_> = documents.iter().flat_map(|node| node.items().unwrap_or(std::slice::from_ref(node))).collect();
+    let looks_like = if text.trim_start().starts_with(['{', '[', '/']) {
+        document::Syntax::Json
+    } else {
+        document::Syntax::Yaml
+    };
+    let documents = document::parse(
+        &text,
+        document::Syntax::of(path).unwrap_or(looks_like),
+        path,
+    )?;
+    let nodes: Vec<_> = documents
+        .iter()
+        .flat_map(|node| node.items().unwrap_or(std::slice::from_ref(node)))
+        .collect();
     let [node] = nodes.as_slice() else {
-        return Err(Fault::error(format!("expected one schema, found {} documents", nodes.len())).in_file(path).into());
+        return Err(Fault::error(format!(
+            "expected one schema, found {} documents",
+            nodes.len()
+        ))
+        .in_file(path)
+        .into());
     };
     match Definition::from_document(node)? {
         Some(definition) if definition.id.as_id().is_type() => Ok(definition),
-        Some(instance) => Err(Fault::error(format!("`{}` is an instance, not a schema", instance.id)).at(&node.span).into()),
+        Some(instance) => Err(Fault::error(format!(
+            "`{}` is an instance, not a schema",
+            instance.id
+        ))
+        .at(&node.span)
+        .into()),
         None => Ok(Definition::with_id(nameless, node)),
     }
 }
 
 fn describe(report: &Report, mode: Mode) -> Vec<String> {
     let word = |holds: bool| if holds { "yes" } else { "no" };
-    let mut lines = vec![format!("backward: {}, forward: {}, full: {}", word(report.backward), word(report.forward), word(report.full))];
+    let mut lines = vec![format!(
+        "backward: {}, forward: {}, full: {}",
+        word(report.backward),
+        word(report.forward),
+        word(report.full)
+    )];
     for change in &report.changes {
         lines.push(format!("  {change}"));
-        lines.extend(change.warning.iter().map(|warning| format!("    warning: {warning}")));
+        lines.extend(
+            change
+                .warning
+                .iter()
+                .map(|warning| format!("    warning: {warning}")),
+        );
     }
     if let Some((event, version)) = report.counterexample.as_ref().zip(report.accepted_by) {
         lines.push(format!("only the {version} version accepts: {event}"));
     }
-    let verdict = if report.satisfies(mode) { "compatible" } else { "incompatible" };
+    let verdict = if report.satisfies(mode) {
+        "compatible"
+    } else {
+        "incompatible"
+    };
     lines.push(format!("{verdict} under the mode `{mode}`"));
     lines
 }

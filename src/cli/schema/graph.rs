@@ -82,13 +82,19 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
     } else {
         print(graph.text().join("\n"));
     }
-    Ok(if graph.edges.iter().any(|edge| edge.broken) { Answer::No } else { Answer::Yes })
+    Ok(if graph.edges.iter().any(|edge| edge.broken) {
+        Answer::No
+    } else {
+        Answer::Yes
+    })
 }
 
 impl Graph {
     fn of(view: &View, pattern: Option<&Pattern>) -> Self {
         let ids = view.entities().map(|entity| entity.definition.id.clone());
-        let mut pending: Vec<IdBuf> = ids.filter(|id| pattern.is_none_or(|pattern| pattern.matches(id.as_id()))).collect();
+        let mut pending: Vec<IdBuf> = ids
+            .filter(|id| pattern.is_none_or(|pattern| pattern.matches(id.as_id())))
+            .collect();
         let mut graph = Self::default();
         while let Some(id) = pending.pop() {
             let state = match view.entity(id.as_str()) {
@@ -100,10 +106,17 @@ impl Graph {
                 continue;
             }
             for (kind, named) in relations(view, id.as_id()) {
-                let found = view.resolve(named.as_id()).map(|entity| entity.definition.id.clone());
+                let found = view
+                    .resolve(named.as_id())
+                    .map(|entity| entity.definition.id.clone());
                 let (broken, to) = (found.is_none(), found.unwrap_or(named));
                 pending.push(to.clone());
-                graph.edges.insert(Edge { from: id.clone(), kind, to, broken });
+                graph.edges.insert(Edge {
+                    from: id.clone(),
+                    kind,
+                    to,
+                    broken,
+                });
             }
         }
         graph
@@ -122,9 +135,14 @@ impl Graph {
                 references.entry(&edge.from).or_default().push(edge);
             }
         }
-        let is_root = |id: &IdBuf, state: State| !derived.contains(id) && (state != State::Missing || children.contains_key(id));
+        let is_root = |id: &IdBuf, state: State| {
+            !derived.contains(id) && (state != State::Missing || children.contains_key(id))
+        };
         let roots = self.nodes.iter().filter(|(id, state)| is_root(id, **state));
-        let mut pending: Vec<_> = roots.rev().map(|(id, _)| (id, String::new(), String::new())).collect();
+        let mut pending: Vec<_> = roots
+            .rev()
+            .map(|(id, _)| (id, String::new(), String::new()))
+            .collect();
         let mut lines = Vec::new();
         while let Some((id, branch, indent)) = pending.pop() {
             let note = match self.nodes.get(id) {
@@ -136,11 +154,23 @@ impl Graph {
             let below = children.get(id).map(Vec::as_slice).unwrap_or_default();
             for edge in references.get(id).into_iter().flatten() {
                 let stem = if below.is_empty() { ' ' } else { '│' };
-                let note = if edge.broken { "  (BROKEN: not registered)" } else { "" };
-                lines.push(format!("{indent}{stem}   {} → {}{note}", edge.kind.label(), edge.to));
+                let note = if edge.broken {
+                    "  (BROKEN: not registered)"
+                } else {
+                    ""
+                };
+                lines.push(format!(
+                    "{indent}{stem}   {} → {}{note}",
+                    edge.kind.label(),
+                    edge.to
+                ));
             }
             for (from_last, child) in below.iter().rev().enumerate() {
-                let (twig, stem) = if from_last == 0 { ("└── ", "    ") } else { ("├── ", "│   ") };
+                let (twig, stem) = if from_last == 0 {
+                    ("└── ", "    ")
+                } else {
+                    ("├── ", "│   ")
+                };
                 pending.push((child, format!("{indent}{twig}"), format!("{indent}{stem}")));
             }
         }
@@ -152,7 +182,11 @@ impl Graph {
         let name = |id: &IdBuf| format!("n{}", numbers.get(id).copied().unwrap_or_default());
         let mut lines = vec!["flowchart RL".to_owned()];
         for (id, state) in &self.nodes {
-            let (open, close) = if id.as_id().is_type() { ("[", "]") } else { ("([", "])") };
+            let (open, close) = if id.as_id().is_type() {
+                ("[", "]")
+            } else {
+                ("([", "])")
+            };
             let (note, class) = match state {
                 State::Sound => ("", ""),
                 State::Faulty => (" (faulty)", ":::faulty"),
@@ -161,12 +195,23 @@ impl Graph {
             lines.push(format!("  {}{open}\"{id}{note}\"{close}{class}", name(id)));
         }
         for edge in &self.edges {
-            let arrow = if edge.kind == Relation::Base { "-->" } else { "-.->" };
+            let arrow = if edge.kind == Relation::Base {
+                "-->"
+            } else {
+                "-.->"
+            };
             let broken = if edge.broken { ", broken" } else { "" };
-            lines.push(format!("  {} {arrow}|\"{}{broken}\"| {}", name(&edge.from), edge.kind.label(), name(&edge.to)));
+            lines.push(format!(
+                "  {} {arrow}|\"{}{broken}\"| {}",
+                name(&edge.from),
+                edge.kind.label(),
+                name(&edge.to)
+            ));
         }
         lines.push("  classDef faulty stroke:#b45309,stroke-width:2px".to_owned());
-        lines.push("  classDef broken stroke:#b91c1c,stroke-width:2px,stroke-dasharray:4".to_owned());
+        lines.push(
+            "  classDef broken stroke:#b91c1c,stroke-width:2px,stroke-dasharray:4".to_owned(),
+        );
         lines
     }
 }
@@ -183,15 +228,38 @@ impl Relation {
 
 /// What a registered entity names, as it spells it. A `$ref` to its own chain adds nothing.
 fn relations(view: &View, id: Id<'_>) -> Vec<(Relation, IdBuf)> {
-    let Some(entity) = view.entity(id.as_str()) else { return Vec::new() };
-    let base = if id.is_type() { id.parent().map(Id::to_buf) } else { Some(id.type_id()) };
-    let references = entity.definition.references().into_iter().map(|(_, target)| target);
+    let Some(entity) = view.entity(id.as_str()) else {
+        return Vec::new();
+    };
+    let base = if id.is_type() {
+        id.parent().map(Id::to_buf)
+    } else {
+        Some(id.type_id())
+    };
+    let references = entity
+        .definition
+        .references()
+        .into_iter()
+        .map(|(_, target)| target);
     let references = references.filter(|target| !id.chain().any(|link| link == target.as_id()));
-    let topic = view.catalog().get(id).and_then(|found| IdBuf::parse(found.traits().get("topicRef")?.as_str()?).ok());
-    let mut relations: Vec<_> = base.map(|base| (Relation::Base, base)).into_iter().collect();
+    let topic = view
+        .catalog()
+        .get(id)
+        .and_then(|found| IdBuf::parse(found.traits().get("topicRef")?.as_str()?).ok());
+    let mut relations: Vec<_> = base
+        .map(|base| (Relation::Base, base))
+        .into_iter()
+        .collect();
     relations.extend(references.map(|target| (Relation::Ref, target)));
     // A type that is only a base may hold a placeholder, which each derived type replaces.
-    let is_placeholder = |topic: &IdBuf| view.resolve(topic.as_id()).is_none() && !entity.definition.text.contains("\"x-gts-traits\"");
-    relations.extend(topic.filter(|topic| !is_placeholder(topic)).map(|topic| (Relation::Topic, topic)));
+    let is_placeholder = |topic: &IdBuf| {
+        view.resolve(topic.as_id()).is_none()
+            && !entity.definition.text.contains("\"x-gts-traits\"")
+    };
+    relations.extend(
+        topic
+            .filter(|topic| !is_placeholder(topic))
+            .map(|topic| (Relation::Topic, topic)),
+    );
     relations
 }

@@ -38,14 +38,23 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
     let view = open(&args.folders.config(global)?, &[])?.view();
     let items: Vec<Item<'_>> = view
         .entities()
-        .filter(|entity| args.pattern.as_ref().is_none_or(|pattern| pattern.matches(entity.definition.id.as_id())))
+        .filter(|entity| {
+            args.pattern
+                .as_ref()
+                .is_none_or(|pattern| pattern.matches(entity.definition.id.as_id()))
+        })
         .map(|entity| {
             let definition = &entity.definition;
             let is_type = definition.id.as_id().is_type();
             Item {
                 id: &definition.id,
                 kind: if is_type { "type" } else { "instance" },
-                format: is_type.then(|| definition.format_name.clone().unwrap_or_else(|| definition.format.name(&definition.text))),
+                format: is_type.then(|| {
+                    definition
+                        .format_name
+                        .clone()
+                        .unwrap_or_else(|| definition.format.name(&definition.text))
+                }),
                 place: entity.place,
                 faulty: view.is_faulty(definition.id.as_id()),
             }
@@ -55,11 +64,23 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
         print_json(&items);
         return Ok(Answer::Yes);
     }
-    let width = items.iter().map(|item| item.id.as_str().len()).max().unwrap_or_default();
+    let width = items
+        .iter()
+        .map(|item| item.id.as_str().len())
+        .max()
+        .unwrap_or_default();
     for item in &items {
-        let stored = if item.place == Place::Store { ", stored" } else { "" };
+        let stored = if item.place == Place::Store {
+            ", stored"
+        } else {
+            ""
+        };
         let faulty = if item.faulty { ", faulty" } else { "" };
-        print(format!("{:width$}  {}{stored}{faulty}", item.id, item.format.as_deref().unwrap_or(item.kind)));
+        print(format!(
+            "{:width$}  {}{stored}{faulty}",
+            item.id,
+            item.format.as_deref().unwrap_or(item.kind)
+        ));
     }
     Ok(Answer::Yes)
 }

@@ -28,24 +28,38 @@ impl Folders {
             return Ok(global.config()?.registry);
         }
         let dirs = self.dirs.iter().cloned().map(Into::into).collect();
-        Ok(RegistryConfig { dirs, compatibility: Mode::None, ..RegistryConfig::default() })
+        Ok(RegistryConfig {
+            dirs,
+            compatibility: Mode::None,
+            ..RegistryConfig::default()
+        })
     }
 }
 
 /// The same registry with its faulty types kept, for the commands that explain faults.
 pub(super) fn keeping_faults(config: RegistryConfig) -> RegistryConfig {
-    RegistryConfig { admission: Admission::Deferred, ..config }
+    RegistryConfig {
+        admission: Admission::Deferred,
+        ..config
+    }
 }
 
 /// Reads the folders and the store, and asks a remote registry for those of `wanted` that they lack.
 pub(super) fn open(config: &RegistryConfig, wanted: &[IdBuf]) -> Result<Arc<Registry>, Failure> {
     let mut faults = Faults::default();
     let registry = match config.store {
-        Some(StoreConfig::Nats(_)) => block_on(async { Ok(Registry::open(config, &mut faults).await) })?,
+        Some(StoreConfig::Nats(_)) => {
+            block_on(async { Ok(Registry::open(config, &mut faults).await) })?
+        }
         _ => Registry::load(config, &mut faults),
     };
     let mut errors = Faults::default();
-    errors.extend(faults.into_vec().into_iter().filter(|fault| fault.is_error()));
+    errors.extend(
+        faults
+            .into_vec()
+            .into_iter()
+            .filter(|fault| fault.is_error()),
+    );
     if !errors.is_empty() {
         return Err(errors.into());
     }
@@ -58,7 +72,10 @@ pub(super) fn open(config: &RegistryConfig, wanted: &[IdBuf]) -> Result<Arc<Regi
 /// Brings into the catalog those of `ids` that a remote registry has.
 pub(super) async fn fetch(registry: &Arc<Registry>, ids: &[IdBuf]) -> Result<(), Failure> {
     for id in ids {
-        registry.fetch(id).await.map_err(|outage| format!("cannot fetch `{id}`: {outage}"))?;
+        registry
+            .fetch(id)
+            .await
+            .map_err(|outage| format!("cannot fetch `{id}`: {outage}"))?;
     }
     Ok(())
 }

@@ -7,6 +7,7 @@ mod list;
 mod lookup;
 mod show;
 
+use super::transfer::{pull, push};
 use super::{Answer, Failure, Global};
 
 /// Compare, cast, list and copy schemas
@@ -29,6 +30,8 @@ enum Command {
     List(list::Args),
     Show(show::Args),
     Graph(graph::Args),
+    Push(push::Args),
+    Pull(pull::Args),
 }
 
 pub(crate) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
@@ -38,5 +41,7 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
         Command::List(args) => list::run(args, global),
         Command::Show(args) => show::run(args, global),
         Command::Graph(args) => graph::run(args, global),
+        Command::Push(args) => push::run(args, global),
+        Command::Pull(args) => pull::run(args, global),
     }
 }

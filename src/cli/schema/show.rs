@@ -26,7 +26,10 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
-    let registry = open(&args.folders.config(global)?, std::slice::from_ref(&args.id))?;
+    let registry = open(
+        &args.folders.config(global)?,
+        std::slice::from_ref(&args.id),
+    )?;
     let (catalog, id) = (registry.catalog(), args.id.as_id());
     let (definition, faults, about) = match (catalog.resolve(id), catalog.instance(id)) {
         (Some(found), _) => {
@@ -41,17 +44,28 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
             });
             (definition, found.faults(), about)
         }
-        (None, Some(found)) => (found.definition(), found.faults(), json!({ "kind": "instance", "type": id.type_id() })),
+        (None, Some(found)) => (
+            found.definition(),
+            found.faults(),
+            json!({ "kind": "instance", "type": id.type_id() }),
+        ),
         (None, None) => {
             complain(not_registered(&registry, &args.id));
             return Ok(Answer::No);
         }
     };
-    let content = definition.json.as_deref().cloned().unwrap_or_else(|| definition.text.as_ref().into());
+    let content = definition
+        .json
+        .as_deref()
+        .cloned()
+        .unwrap_or_else(|| definition.text.as_ref().into());
     if args.json {
         let mut shown = serde_json::Map::from_iter([("id".to_owned(), json!(definition.id))]);
         shown.extend(about.as_object().cloned().unwrap_or_default());
-        shown.extend([("faults".to_owned(), json!(faults)), ("content".to_owned(), content)]);
+        shown.extend([
+            ("faults".to_owned(), json!(faults)),
+            ("content".to_owned(), content),
+        ]);
         print_json(&shown);
         return Ok(Answer::Yes);
     }

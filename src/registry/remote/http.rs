@@ -35,7 +35,7 @@ pub(super) enum Answer<T> {
 
 pub(super) struct Client {
     http: client::Client,
-headers: HeaderMap,
+    headers: HeaderMap,
     root: Url,
     slots: Semaphore,
     /// The last time that it could not be reached, and why.
@@ -59,7 +59,9 @@ impl Client {
             headers.insert(AUTHORIZATION, value);
         }
         let http = client::Client::new(root.clone(), config.tls.clone(), config.timeout.0)?;
-        Ok(Self { http, headers,
+        Ok(Self {
+            http,
+            headers,
             root,
             slots: Semaphore::new(MAX_CONCURRENT_REQUESTS),
             down: Mutex::default(),
@@ -131,10 +133,14 @@ impl Client {
         {
             return Err(outage.clone());
         }
-        let (http, request) = self.http.request(Method::GET).headers(self.headers.clone()).build_split();
-let mut request = request.map_err(|error| Outage::new(describe(error)))?;
-*request.url_mut() = url.clone();
-let sent = http.execute(request).await;
+        let (http, request) = self
+            .http
+            .request(Method::GET)
+            .headers(self.headers.clone())
+            .build_split();
+        let mut request = request.map_err(|error| Outage::new(describe(error)))?;
+        *request.url_mut() = url.clone();
+        let sent = http.execute(request).await;
         let response = sent.map_err(|error| self.unreachable(describe(error)))?;
         let status = response.status();
         match status {

@@ -19,9 +19,17 @@ fn assert_admission(settings: &str, documents: &[Value], refusal: &[&str]) {
         register(&gateway, document).expect_status(200);
     }
     let reply = register(&gateway, last);
-    assert_eq!(reply.status == 200, refusal.is_empty(), "{settings}: {}", reply.text);
+    assert_eq!(
+        reply.status == 200,
+        refusal.is_empty(),
+        "{settings}: {}",
+        reply.text
+    );
     assert_holds(&reply.text, refusal);
-    assert_eq!(listed(&api).len(), earlier.len() + usize::from(refusal.is_empty()));
+    assert_eq!(
+        listed(&api).len(),
+        earlier.len() + usize::from(refusal.is_empty())
+    );
 }
 
 #[test]
@@ -30,31 +38,62 @@ fn a_minor_must_meet_the_mode_of_its_type() {
         { match: "gts.x.shop._.order.v1~", compatibility: forward }, { match: "gts.x.*", compatibility: full }]"#;
     let cases: [(&str, u64, &[&str]); 8] = [
         ("", 20, &[]),
-        ("", 5, &["backward", "/amount", "only the old minor accepts"]),
+        (
+            "",
+            5,
+            &["backward", "/amount", "only the old minor accepts"],
+        ),
         ("compatibility: none", 5, &[]),
         ("compatibility: forward", 5, &[]),
-        ("compatibility: forward", 20, &["forward", "/amount", "only the new minor accepts"]),
+        (
+            "compatibility: forward",
+            20,
+            &["forward", "/amount", "only the new minor accepts"],
+        ),
         ("compatibility: full", 20, &["full"]),
         (overrides, 5, &[]),
         (overrides, 20, &["breaks forward"]),
     ];
     for (settings, maximum, refusal) in cases {
-        assert_admission(settings, &[capped("order.v1.0", 10), capped("order.v1.1", maximum)], refusal);
+        assert_admission(
+            settings,
+            &[capped("order.v1.0", 10), capped("order.v1.1", maximum)],
+            refusal,
+        );
     }
 }
 
 #[test]
 fn a_minor_is_held_against_every_minor_of_its_major_and_no_other() {
     let without_amount = schema(&id("order.v1.1"), json!({}));
-    assert_admission("", &[capped("order.v1.0", 10), without_amount, capped("order.v1.2", 5)], &["order.v1.0~"]);
-    assert_admission("", &[capped("order.v1.10", 10), capped("order.v1.9", 20)], &["backward"]);
-    assert_admission("", &[capped("order.v1.0", 10), capped("order.v10.1", 5)], &[]);
+    assert_admission(
+        "",
+        &[
+            capped("order.v1.0", 10),
+            without_amount,
+            capped("order.v1.2", 5),
+        ],
+        &["order.v1.0~"],
+    );
+    assert_admission(
+        "",
+        &[capped("order.v1.10", 10), capped("order.v1.9", 20)],
+        &["backward"],
+    );
+    assert_admission(
+        "",
+        &[capped("order.v1.0", 10), capped("order.v10.1", 5)],
+        &[],
+    );
 }
 
 #[test]
 fn the_rules_decide_what_a_removed_enum_value_is() {
     let minor = |name, values: &[&str]| schema(&id(name), json!({ "state": { "enum": values } }));
-    let documents = [minor("order.v1.0", &["open", "paid"]), minor("order.v1.1", &["open"])];
+    let documents = [
+        minor("order.v1.0", &["open", "paid"]),
+        minor("order.v1.1", &["open"]),
+    ];
     assert_admission("rules: spec", &documents, &[]);
     assert_admission("rules: strict", &documents, &["/state", "paid"]);
 
@@ -65,34 +104,56 @@ fn the_rules_decide_what_a_removed_enum_value_is() {
 
 #[test]
 fn an_optional_field_in_an_open_model_is_fully_compatible() {
-    let documents = [schema(&id("order.v1.0"), json!({})), capped("order.v1.1", 10)];
+    let documents = [
+        schema(&id("order.v1.0"), json!({})),
+        capped("order.v1.1", 10),
+    ];
     assert_admission("compatibility: full", &documents, &[]);
 }
 
 #[test]
 fn compatibility_sees_through_all_of_and_local_references_at_depth() {
     let minor = |name, maximum| {
-        let nested = (0..12).fold(json!({ "$ref": "#/$defs/amount" }), |inner, _| json!({ "allOf": [{ "properties": { "in": inner } }] }));
+        let nested = (0..12).fold(
+            json!({ "$ref": "#/$defs/amount" }),
+            |inner, _| json!({ "allOf": [{ "properties": { "in": inner } }] }),
+        );
         json!({ "$id": id(name), "allOf": [nested], "$defs": { "amount": { "type": "integer", "maximum": maximum } } })
     };
-    assert_admission("", &[minor("order.v1.0", 10), minor("order.v1.1", 5)], &[&"/in".repeat(12)]);
+    assert_admission(
+        "",
+        &[minor("order.v1.0", 10), minor("order.v1.1", 5)],
+        &[&"/in".repeat(12)],
+    );
 }
 
 #[test]
 fn a_change_nested_to_the_limit_never_passes() {
     let minor = |name, kind| {
-        let mut document = (0..120).fold(json!({ "type": kind }), |inner, _| json!({ "items": inner }));
+        let mut document = (0..120).fold(
+            json!({ "type": kind }),
+            |inner, _| json!({ "items": inner }),
+        );
         document["$id"] = id(name).into();
         document
     };
     let project = project("");
-    write_schemas(&project, &[minor("order.v1.0", "string"), minor("order.v1.1", "integer")]);
+    write_schemas(
+        &project,
+        &[
+            minor("order.v1.0", "string"),
+            minor("order.v1.1", "integer"),
+        ],
+    );
     assert_holds(&check(&project, 1), &["order.v1.1~"]);
 }
 
 #[test]
 fn a_dangling_reference_is_refused_by_name() {
-    let dangling = schema(&id("order.v1.0"), json!({ "buyer": { "$ref": "gts://gts.x.shop._.buyer.v1~" } }));
+    let dangling = schema(
+        &id("order.v1.0"),
+        json!({ "buyer": { "$ref": "gts://gts.x.shop._.buyer.v1~" } }),
+    );
     assert_admission("", &[dangling], &["gts.x.shop._.buyer.v1~"]);
 }
 
@@ -115,7 +176,13 @@ fn a_local_reference_resolves_in_the_document_that_holds_it() {
     };
     let project = project("");
     let money = with_unit("money.v1", json!({ "$ref": "#/$defs/unit" }), "integer");
-    write_schemas(&project, &[money, with_unit("order.v1", json!({ "$ref": id("money.v1") }), "string")]);
+    write_schemas(
+        &project,
+        &[
+            money,
+            with_unit("order.v1", json!({ "$ref": id("money.v1") }), "string"),
+        ],
+    );
     let gateway = project.start();
     for (amount, expected) in [(json!(1), "routed"), (json!("1"), "schema_violation")] {
         let event = json!({ "type": id("order.v1"), "amount": { "amount": amount } });
@@ -126,12 +193,25 @@ fn a_local_reference_resolves_in_the_document_that_holds_it() {
 #[test]
 fn an_inherited_self_reference_means_the_events_own_type() {
     let project = project("");
-    let base = schema(&id("order.v1"), json!({ "about": { "type": "string", "x-gts-ref": "/$id" } }));
-    let [own, sibling] = ["own", "sibling"].map(|name| id(&format!("order.v1~abc.app._.{name}.v1")));
-    write_schemas(&project, &[base, schema(&own, json!({})), schema(&sibling, json!({}))]);
+    let base = schema(
+        &id("order.v1"),
+        json!({ "about": { "type": "string", "x-gts-ref": "/$id" } }),
+    );
+    let [own, sibling] =
+        ["own", "sibling"].map(|name| id(&format!("order.v1~abc.app._.{name}.v1")));
+    write_schemas(
+        &project,
+        &[base, schema(&own, json!({})), schema(&sibling, json!({}))],
+    );
     let gateway = project.start();
     for (about, expected) in [(&own, "routed"), (&sibling, "schema_violation")] {
-        assert_eq!(fate(&gateway, &json!({ "type": own, "about": about }).to_string()), expected);
+        assert_eq!(
+            fate(
+                &gateway,
+                &json!({ "type": own, "about": about }).to_string()
+            ),
+            expected
+        );
     }
 }
 
@@ -148,7 +228,10 @@ fn a_published_version_never_changes() {
     }
     gateway.terminate();
     project.write("schemas/posted.json", capped("posted.v1.0", 20).to_string());
-    assert_holds(&check(&project, 1), &["posted.json:1:", "already published"]);
+    assert_holds(
+        &check(&project, 1),
+        &["posted.json:1:", "already published"],
+    );
 }
 
 #[test]
@@ -158,8 +241,14 @@ fn a_stricter_mode_does_not_unseat_what_was_admitted() {
     register(&gateway, &capped("order.v1.0", 10)).expect_status(200);
     register(&gateway, &capped("order.v1.1", 5)).expect_status(200);
     gateway.terminate();
-    project.write("gateway.yaml", project.read("gateway.yaml").replace("none", "full"));
-    assert_eq!(fate(&project.start(), &event(&id("order.v1.1"), 1)), "routed");
+    project.write(
+        "gateway.yaml",
+        project.read("gateway.yaml").replace("none", "full"),
+    );
+    assert_eq!(
+        fate(&project.start(), &event(&id("order.v1.1"), 1)),
+        "routed"
+    );
 }
 
 #[test]
@@ -191,7 +280,10 @@ fn deferred_keeps_faulty_types_and_passes_no_event_of_them() {
 
 #[test]
 fn a_malformed_keyword_is_refused_even_when_deferred() {
-    let malformed = schema(&id("order.v1"), json!({ "buyer": { "type": "string", "x-gts-ref": "gts.Not An Id" } }));
+    let malformed = schema(
+        &id("order.v1"),
+        json!({ "buyer": { "type": "string", "x-gts-ref": "gts.Not An Id" } }),
+    );
     assert_admission("admission: deferred", &[malformed], &["x-gts-ref"]);
 }
 
@@ -203,7 +295,11 @@ fn a_new_minor_cannot_break_a_type_that_follows_the_newest() {
     register(&gateway, &capped("order.v1.0", 10)).expect_status(200);
     register(&gateway, &capped(follower, 10)).expect_status(200);
     let reply = register(&gateway, &capped("order.v1.1", 5)).expect_status(422);
-    assert!(reply.text.contains("faulty") && !reply.text.contains("secret"), "{}", reply.text);
+    assert!(
+        reply.text.contains("faulty") && !reply.text.contains("secret"),
+        "{}",
+        reply.text
+    );
     assert_eq!(fate(&gateway, &event(&id(follower), 7)), "routed");
 }
 
@@ -213,8 +309,18 @@ fn a_new_minor_warns_of_the_routes_whose_cast_can_fail() {
     let project = project_with("", routes, "");
     write_schemas(&project, &[capped("order.v1.0", 10)]);
     let gateway = project.start();
-    assert!(!register(&gateway, &capped("order.v1.1", 10)).expect_status(200).text.contains("pinned"));
-    assert_holds(&register(&gateway, &capped("order.v1.2", 20)).expect_status(200).text, &["pinned", "/amount"]);
+    assert!(
+        !register(&gateway, &capped("order.v1.1", 10))
+            .expect_status(200)
+            .text
+            .contains("pinned")
+    );
+    assert_holds(
+        &register(&gateway, &capped("order.v1.2", 20))
+            .expect_status(200)
+            .text,
+        &["pinned", "/amount"],
+    );
     assert_holds(&check(&project, 0), &["pinned", "order.v1.2~"]);
 }
 
@@ -226,16 +332,24 @@ fn a_document_past_a_limit_is_refused_and_nothing_is_stored() {
         let next = json!({ "$ref": format!("#/$defs/d{}", level + 1) });
         (format!("d{level}"), json!({ "allOf": [next, next] }))
     });
-    let definitions: serde_json::Map<_, _> = doubling.chain([("d60".to_owned(), json!({ "type": "object" }))]).collect();
+    let definitions: serde_json::Map<_, _> = doubling
+        .chain([("d60".to_owned(), json!({ "type": "object" }))])
+        .collect();
     let head = format!(r#"{{"$id": "{}""#, id("order.v1"));
     let documents = [
         format!(r#"{head}, "title": "{}"}}"#, "x".repeat(4 << 20)),
-        format!(r#"{head}, "default": {}{}}}"#, "[".repeat(128), "]".repeat(128)),
+        format!(
+            r#"{head}, "default": {}{}}}"#,
+            "[".repeat(128),
+            "]".repeat(128)
+        ),
         format!(r#"{head}, "type": "object", "type": "string"}}"#),
         json!({ "$id": id("order.v1"), "$ref": "#/$defs/d0", "$defs": definitions }).to_string(),
     ];
     for document in documents {
-        let request = client().post(gateway.url("admin", "/gts/entities")).header("content-type", "application/json");
+        let request = client()
+            .post(gateway.url("admin", "/gts/entities"))
+            .header("content-type", "application/json");
         let reply = send(request.body(document));
         assert!([400, 413, 422].contains(&reply.status), "{reply:?}");
     }
@@ -254,6 +368,8 @@ fn a_reload_keeps_what_was_written_and_a_faulty_folder_changes_nothing() {
 
     write_schemas(&project, &[capped("order.v1.1", 20)]);
     gateway.signal("HUP");
-    wait_until("the new minor", || fate(&gateway, &event(&id("order.v1.1"), 15)) == "routed");
+    wait_until("the new minor", || {
+        fate(&gateway, &event(&id("order.v1.1"), 15)) == "routed"
+    });
     assert_eq!(fate(&gateway, &event(&id("order.v1.0"), 1)), "routed");
 }

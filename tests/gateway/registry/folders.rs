@@ -8,7 +8,13 @@ use crate::harness::shared;
 #[test]
 fn every_spelling_of_a_schema_file_is_read() {
     let project = project("");
-    let utf16 = |text: String| [0xFEFF].into_iter().chain(text.encode_utf16()).flat_map(u16::to_le_bytes).collect();
+    let utf16 = |text: String| {
+        [0xFEFF]
+            .into_iter()
+            .chain(text.encode_utf16())
+            .flat_map(u16::to_le_bytes)
+            .collect()
+    };
     let files: [(&str, Vec<u8>); 15] = [
         ("bare.json", br#"{"$id": "gts.x.shop._.bare.v1~", "type": "object"}"#.into()),
         ("deep/er/uri.JSON", capped("uri.v1", 1).to_string().into()),
@@ -34,7 +40,19 @@ fn every_spelling_of_a_schema_file_is_read() {
     for (name, content) in files {
         project.write(&format!("schemas/{name}"), content);
     }
-    let names = ["avro", "bare", "comments", "first", "listed", "marked", "proto", "second", "structure", "uri", "wide"];
+    let names = [
+        "avro",
+        "bare",
+        "comments",
+        "first",
+        "listed",
+        "marked",
+        "proto",
+        "second",
+        "structure",
+        "uri",
+        "wide",
+    ];
     let mut expected: Vec<_> = names.map(|name| id(&format!("{name}.v1"))).into();
     expected.insert(5, "gts.x.shop._.listed.v1~x.shop._.one.v1".to_owned());
     assert_eq!(listed(&project), expected);
@@ -44,41 +62,105 @@ fn every_spelling_of_a_schema_file_is_read() {
 fn all_faults_are_reported_at_once_with_file_and_line() {
     let project = project("");
     let cases = [
-        ("syntax.json", "{\n\"$id\": \"gts.x.shop._.a.v1~\"\n\"type\": 1}".to_owned(), "syntax.json:"),
-        ("id.yaml", "type: object\n$id: gts.x.Shop._.b.v1~\n".to_owned(), "id.yaml:2:"),
-        ("dangling.yaml", "$id: gts.x.shop._.c.v1~\nproperties:\n  a:\n    $ref: gts.x.shop._.gone.v1~\n".to_owned(), "dangling.yaml:4:"),
-        ("endless.yaml", "$id: gts.x.shop._.d.v1~\n$ref: '#'\n".to_owned(), "endless.yaml:"),
-        ("keyword.yaml", "$id: gts.x.shop._.e.v1~\n\ntype: text\n".to_owned(), "keyword.yaml:3:"),
-        ("orphan.yaml", "$id: gts.x.shop._.lost.v1~x.shop._.f.v1~\n".to_owned(), "orphan.yaml:1:"),
-        ("one.json", capped("twice.v1", 1).to_string(), "one.json:1:1, with different content"),
-        ("other.json", capped("twice.v1", 2).to_string(), "other.json:1:"),
-        ("unfit.yaml", "id: gts.x.shop._.twice.v1~x.shop._.g.v1\namount: 5\n".to_owned(), "unfit.yaml:2:"),
-        ("gts.x.shop._.h.v1.avsc", "\"int\"".to_owned(), "does not end in `~`"),
-        ("gts.x.shop._.i.v1~.proto", "syntax = \"proto3\";\n\nmessage {".to_owned(), ".proto:3:"),
+        (
+            "syntax.json",
+            "{\n\"$id\": \"gts.x.shop._.a.v1~\"\n\"type\": 1}".to_owned(),
+            "syntax.json:",
+        ),
+        (
+            "id.yaml",
+            "type: object\n$id: gts.x.Shop._.b.v1~\n".to_owned(),
+            "id.yaml:2:",
+        ),
+        (
+            "dangling.yaml",
+            "$id: gts.x.shop._.c.v1~\nproperties:\n  a:\n    $ref: gts.x.shop._.gone.v1~\n"
+                .to_owned(),
+            "dangling.yaml:4:",
+        ),
+        (
+            "endless.yaml",
+            "$id: gts.x.shop._.d.v1~\n$ref: '#'\n".to_owned(),
+            "endless.yaml:",
+        ),
+        (
+            "keyword.yaml",
+            "$id: gts.x.shop._.e.v1~\n\ntype: text\n".to_owned(),
+            "keyword.yaml:3:",
+        ),
+        (
+            "orphan.yaml",
+            "$id: gts.x.shop._.lost.v1~x.shop._.f.v1~\n".to_owned(),
+            "orphan.yaml:1:",
+        ),
+        (
+            "one.json",
+            capped("twice.v1", 1).to_string(),
+            "one.json:1:1, with different content",
+        ),
+        (
+            "other.json",
+            capped("twice.v1", 2).to_string(),
+            "other.json:1:",
+        ),
+        (
+            "unfit.yaml",
+            "id: gts.x.shop._.twice.v1~x.shop._.g.v1\namount: 5\n".to_owned(),
+            "unfit.yaml:2:",
+        ),
+        (
+            "gts.x.shop._.h.v1.avsc",
+            "\"int\"".to_owned(),
+            "does not end in `~`",
+        ),
+        (
+            "gts.x.shop._.i.v1~.proto",
+            "syntax = \"proto3\";\n\nmessage {".to_owned(),
+            ".proto:3:",
+        ),
         ("deep.json", "[".repeat(100_000), "deep.json:1:"),
-        ("large.json", json!({ "$id": id("j.v1"), "title": "x".repeat(4 << 20) }).to_string(), "the limit is 4 MiB"),
+        (
+            "large.json",
+            json!({ "$id": id("j.v1"), "title": "x".repeat(4 << 20) }).to_string(),
+            "the limit is 4 MiB",
+        ),
     ];
     for (name, content, _) in &cases {
         project.write(&format!("schemas/{name}"), content);
     }
     let report = check(&project, 1);
     assert_holds(&report, &cases.each_ref().map(|(_, _, part)| *part));
-    assert_holds(&report, &["gts.x.shop._.gone.v1~", "gts.x.shop._.lost.v1~ is not registered"]);
+    assert_holds(
+        &report,
+        &[
+            "gts.x.shop._.gone.v1~",
+            "gts.x.shop._.lost.v1~ is not registered",
+        ],
+    );
 }
 
 #[test]
 fn a_schema_that_is_passed_over_by_mistake_gets_a_warning() {
     let project = project("");
     project.write("schemas/order.avsc", "\"int\"");
-    project.write("schemas/gts.x.shop._.a.v1~.schema.json", r#"{"$schema": "http://json-schema.org/draft-07/schema#"}"#);
-    assert_holds(&check(&project, 0), &["order.avsc: warning", "no GTS identifier in `$id`"]);
+    project.write(
+        "schemas/gts.x.shop._.a.v1~.schema.json",
+        r#"{"$schema": "http://json-schema.org/draft-07/schema#"}"#,
+    );
+    assert_holds(
+        &check(&project, 0),
+        &["order.avsc: warning", "no GTS identifier in `$id`"],
+    );
 }
 
 #[test]
 fn a_missing_folder_is_a_fault_of_the_line_that_names_it() {
     let project = project("");
     std::fs::remove_dir_all(project.path("schemas")).unwrap();
-    assert_holds(&check(&project, 1), &["gateway.yaml:3:", "cannot open the schema folder"]);
+    assert_holds(
+        &check(&project, 1),
+        &["gateway.yaml:3:", "cannot open the schema folder"],
+    );
 }
 
 #[test]
@@ -92,9 +174,16 @@ fn the_specifications_folders_load_unmodified() {
         ("gts-examples/0.11", "", 13),
     ];
     for (folder, settings, entities) in cases {
-        let Some(path) = shared(&format!("data/{folder}")) else { return };
+        let Some(path) = shared(&format!("data/{folder}")) else {
+            return;
+        };
         let project = project(settings);
-        project.write("gateway.yaml", project.read("gateway.yaml").replace("[schemas]", &json!([path]).to_string()));
+        project.write(
+            "gateway.yaml",
+            project
+                .read("gateway.yaml")
+                .replace("[schemas]", &json!([path]).to_string()),
+        );
         check(&project, 0);
         assert_eq!(listed(&project).len(), entities, "{folder}");
     }

@@ -42,7 +42,10 @@ routes: {routes}
 dead_letter: {{ sink: disk, topic: dead }}
 "#
     );
-    project.write("gateway.yaml", config).write("policies.yaml", POLICIES).write("schemas/.keep", "");
+    project
+        .write("gateway.yaml", config)
+        .write("policies.yaml", POLICIES)
+        .write("schemas/.keep", "");
     project
 }
 
@@ -63,7 +66,10 @@ fn schema(id: &str, properties: Value) -> Value {
 
 /// A type whose `amount` has a maximum. A lower one breaks backward compatibility, a higher one forward.
 fn capped(name: &str, maximum: u64) -> Value {
-    schema(&id(name), json!({ "amount": { "type": "integer", "maximum": maximum } }))
+    schema(
+        &id(name),
+        json!({ "amount": { "type": "integer", "maximum": maximum } }),
+    )
 }
 
 /// Writes each document to a file of its own.
@@ -79,7 +85,11 @@ fn event(id: &str, amount: u64) -> String {
 
 #[track_caller]
 fn register(gateway: &Gateway, document: &Value) -> Reply {
-    send(client().post(gateway.url("admin", "/gts/entities")).json(document))
+    send(
+        client()
+            .post(gateway.url("admin", "/gts/entities"))
+            .json(document),
+    )
 }
 
 /// `routed`, or the reason why not, or the status of an answer that has neither.
@@ -103,8 +113,16 @@ fn check(project: &Project, code: i32) -> String {
 /// The identifiers that `schema list` gives.
 #[track_caller]
 fn listed(project: &Project) -> Vec<String> {
-    let items = project.run(&["schema", "list", "--json"]).expect_code(0).json();
-    items.as_array().unwrap().iter().map(|item| item["id"].as_str().unwrap().to_owned()).collect()
+    let items = project
+        .run(&["schema", "list", "--json"])
+        .expect_code(0)
+        .json();
+    items
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|item| item["id"].as_str().unwrap().to_owned())
+        .collect()
 }
 
 #[track_caller]

@@ -23,10 +23,17 @@ impl Relay {
     /// Passes each GET of `/PATH` on to `<upstream>/PATH`.
     pub(super) fn to(upstream: String) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        let relay = Self { address: listener.local_addr().unwrap(), state: Arc::default() };
+        let relay = Self {
+            address: listener.local_addr().unwrap(),
+            state: Arc::default(),
+        };
         let state = Arc::clone(&relay.state);
         std::thread::spawn(move || {
-            for stream in listener.incoming().flatten().take_while(|_| !state.is_closed.load(Ordering::SeqCst)) {
+            for stream in listener
+                .incoming()
+                .flatten()
+                .take_while(|_| !state.is_closed.load(Ordering::SeqCst))
+            {
                 let (state, upstream) = (Arc::clone(&state), upstream.clone());
                 std::thread::spawn(move || serve(stream, &upstream, &state));
             }
@@ -45,7 +52,13 @@ impl Relay {
 
     /// How many requests had `part` in their path.
     pub(super) fn requests(&self, part: &str) -> usize {
-        self.state.paths.lock().unwrap().iter().filter(|path| path.contains(part)).count()
+        self.state
+            .paths
+            .lock()
+            .unwrap()
+            .iter()
+            .filter(|path| path.contains(part))
+            .count()
     }
 }
 
@@ -57,15 +70,29 @@ impl Drop for Relay {
 }
 
 fn serve(mut stream: TcpStream, upstream: &str, state: &State) -> Option<()> {
-    let head: Vec<String> = BufReader::new(&stream).lines().map_while(Result::ok).take_while(|line| !line.is_empty()).collect();
+    let head: Vec<String> = BufReader::new(&stream)
+        .lines()
+        .map_while(Result::ok)
+        .take_while(|line| !line.is_empty())
+        .collect();
     let path = head.first()?.split(' ').nth(1)?;
     state.paths.lock().unwrap().push(path.to_owned());
     if state.is_down.load(Ordering::SeqCst) {
         return None;
     }
-    let response = client().get(format!("{upstream}{}", path.trim_end_matches('/'))).send().ok()?;
+    let response = client()
+        .get(format!("{upstream}{}", path.trim_end_matches('/')))
+        .send()
+        .ok()?;
     let links = response.headers().get_all("link").iter();
-    let links: String = links.map(|link| format!("link: {}\r\n", link.to_str().unwrap())).collect();
+    let links: String = links
+        .map(|link| format!("link: {}\r\n", link.to_str().unwrap()))
+        .collect();
     let (status, body) = (response.status(), response.text().ok()?);
-    write!(stream, "HTTP/1.1 {status}\r\n{links}connection: close\r\ncontent-length: {}\r\n\r\n{body}", body.len()).ok()
+    write!(
+        stream,
+        "HTTP/1.1 {status}\r\n{links}connection: close\r\ncontent-length: {}\r\n\r\n{body}",
+        body.len()
+    )
+    .ok()
 }

@@ -20,26 +20,42 @@ impl Central {
         let project = project("");
         project.write("schemas/all.json", json!(documents).to_string());
         let gateway = project.start();
-        Self { relay: Relay::to(gateway.url("admin", api)), gateway, _project: project }
+        Self {
+            relay: Relay::to(gateway.url("admin", api)),
+            gateway,
+            _project: project,
+        }
     }
 
     /// A sidecar's settings, with more keys for `remote`.
     fn remote(&self, keys: &str) -> String {
-        format!(r#"remote: {{ url: "{}", timeout: 60s, {keys} }}"#, self.relay.url())
+        format!(
+            r#"remote: {{ url: "{}", timeout: 60s, {keys} }}"#,
+            self.relay.url()
+        )
     }
 }
 
 fn cache_count(gateway: &Gateway, result: &str) -> f64 {
-    gateway.metrics().sum("schema_cache_total", &[("result", result)])
+    gateway
+        .metrics()
+        .sum("schema_cache_total", &[("result", result)])
 }
 
 #[test]
 fn a_type_comes_with_its_base_references_topic_and_other_minors() {
     let topic = "gts.x.shop._.topic.v1~x.shop._.orders.v1";
-    let mut base = schema(&id("event.v1"), json!({ "amount": { "$ref": id("money.v1") } }));
-    base["x-gts-traits-schema"] = json!({ "type": "object", "properties": { "topicRef": { "type": "string" } } });
+    let mut base = schema(
+        &id("event.v1"),
+        json!({ "amount": { "$ref": id("money.v1") } }),
+    );
+    base["x-gts-traits-schema"] =
+        json!({ "type": "object", "properties": { "topicRef": { "type": "string" } } });
     let minor = |version: &str, properties| {
-        let mut document = schema(&id(&format!("event.v1~abc.app._.paid.{version}")), properties);
+        let mut document = schema(
+            &id(&format!("event.v1~abc.app._.paid.{version}")),
+            properties,
+        );
         document["x-gts-traits"] = json!({ "topicRef": topic });
         document
     };
@@ -49,20 +65,30 @@ fn a_type_comes_with_its_base_references_topic_and_other_minors() {
         json!({ "id": format!("{topic}.0"), "name": "orders" }),
         base,
         minor("v1.0", json!({})),
-        minor("v1.1", json!({ "currency": { "type": "string", "default": "EUR" } })),
+        minor(
+            "v1.1",
+            json!({ "currency": { "type": "string", "default": "EUR" } }),
+        ),
     ];
     let paid = id("event.v1~abc.app._.paid.v1.0");
     for api in APIS {
         let central = Central::serving(api, &documents);
-        let routes = r#"[{ name: all, match: "gts.*", sink: disk, topic: "{topic}", cast: latest }]"#;
+        let routes =
+            r#"[{ name: all, match: "gts.*", sink: disk, topic: "{topic}", cast: latest }]"#;
         let sidecar = project_with(&central.remote(""), routes, "");
         let gateway = sidecar.start();
         assert_eq!(fate(&gateway, &event(&paid, 1)), "routed", "{api}");
-        assert_eq!(sidecar.json_lines("data/orders.jsonl")[0]["event"]["currency"], "EUR");
+        assert_eq!(
+            sidecar.json_lines("data/orders.jsonl")[0]["event"]["currency"],
+            "EUR"
+        );
 
         let requests = central.relay.requests("");
         assert_eq!(fate(&gateway, &event(&paid, 11)), "schema_violation");
-        assert_eq!(fate(&gateway, &event(&id("event.v1~abc.app._.paid.v1"), 1)), "routed");
+        assert_eq!(
+            fate(&gateway, &event(&id("event.v1~abc.app._.paid.v1"), 1)),
+            "routed"
+        );
         assert_eq!(central.relay.requests(""), requests);
         assert_eq!(cache_count(&gateway, "miss"), 1.0);
         assert!(cache_count(&gateway, "hit") >= 2.0);
@@ -73,11 +99,20 @@ fn a_type_comes_with_its_base_references_topic_and_other_minors() {
 fn a_type_of_another_format_is_fetched_too() {
     for api in APIS {
         let central = project("");
-        central.write("schemas/gts.x.shop._.click.v1.0~.avsc", r#"{"type": "record", "name": "C", "fields": [{"name": "n", "type": "int"}]}"#);
+        central.write(
+            "schemas/gts.x.shop._.click.v1.0~.avsc",
+            r#"{"type": "record", "name": "C", "fields": [{"name": "n", "type": "int"}]}"#,
+        );
         let registry = central.start();
-        let sidecar = project(&format!(r#"remote: {{ url: "{}" }}"#, registry.url("admin", api)));
+        let sidecar = project(&format!(
+            r#"remote: {{ url: "{}" }}"#,
+            registry.url("admin", api)
+        ));
         let gateway = sidecar.start();
-        let headers = [("gts-type", "gts.x.shop._.click.v1.0~"), ("content-type", "avro/binary")];
+        let headers = [
+            ("gts-type", "gts.x.shop._.click.v1.0~"),
+            ("content-type", "avro/binary"),
+        ];
         gateway.post("web", &headers, [2]).expect_status(202);
         gateway.post("web", &headers, [2, 2]).expect_status(400);
     }
@@ -99,13 +134,20 @@ fn many_waiting_events_make_one_fetch() {
 #[test]
 fn no_such_type_is_remembered_but_not_for_good() {
     let central = Central::serving("/xregistry", &[]);
-    let projects = ["1h", "100ms"].map(|ttl| project(&central.remote(&format!("ttl: 1h, negative_ttl: {ttl}"))));
+    let projects = ["1h", "100ms"]
+        .map(|ttl| project(&central.remote(&format!("ttl: 1h, negative_ttl: {ttl}"))));
     let [slow, quick] = projects.each_ref().map(Project::start);
     let order = event(&id("order.v1.0"), 1);
     for _ in 0..5 {
         assert_eq!(fate(&slow, &order), "unknown_type");
     }
-    assert_eq!((central.relay.requests("order"), cache_count(&slow, "absent")), (1, 5.0));
+    assert_eq!(
+        (
+            central.relay.requests("order"),
+            cache_count(&slow, "absent")
+        ),
+        (1, 5.0)
+    );
 
     assert_eq!(fate(&quick, &order), "unknown_type");
     register(&central.gateway, &capped("order.v1.0", 10)).expect_status(200);
@@ -119,23 +161,40 @@ fn a_new_minor_is_found_at_once_by_name_and_within_the_ttl_as_the_newest() {
         let projects = ["1h", "200ms"].map(|ttl| project(&central.remote(&format!("ttl: {ttl}"))));
         let [slow, quick] = projects.each_ref().map(Project::start);
         for gateway in [&slow, &quick] {
-            assert_eq!(fate(gateway, &event(&id("order.v1"), 15)), "schema_violation");
+            assert_eq!(
+                fate(gateway, &event(&id("order.v1"), 15)),
+                "schema_violation"
+            );
         }
         register(&central.gateway, &capped("order.v1.1", 20)).expect_status(200);
         assert_eq!(fate(&slow, &event(&id("order.v1.1"), 15)), "routed");
-        wait_until("a refresh", || fate(&quick, &event(&id("order.v1"), 15)) == "routed");
+        wait_until("a refresh", || {
+            fate(&quick, &event(&id("order.v1"), 15)) == "routed"
+        });
     }
 }
 
 #[test]
 fn through_an_outage_known_types_pass_and_unknown_ones_wait() {
-    let central = Central::serving("/xregistry", &[capped("known.v1", 10), capped("new.v1", 10)]);
+    let central = Central::serving(
+        "/xregistry",
+        &[capped("known.v1", 10), capped("new.v1", 10)],
+    );
     let nats = Nats::start();
     nats.add_stream("IN", &["in.>"]);
-    let source = format!(r#"bus: {{ type: nats, url: "{}", stream: IN, consumer: gateway, subjects: ["in.{{principal}}.>"] }}"#, nats.url());
+    let source = format!(
+        r#"bus: {{ type: nats, url: "{}", stream: IN, consumer: gateway, subjects: ["in.{{principal}}.>"] }}"#,
+        nats.url()
+    );
     let sidecar = project_with(&central.remote("ttl: 100ms"), ROUTES, &source);
     let gateway = sidecar.start();
-    let delivered = || -> Vec<Value> { sidecar.json_lines("data/all.jsonl").iter().map(|line| line["event"]["amount"].clone()).collect() };
+    let delivered = || -> Vec<Value> {
+        sidecar
+            .json_lines("data/all.jsonl")
+            .iter()
+            .map(|line| line["event"]["amount"].clone())
+            .collect()
+    };
     let (known, new) = (id("known.v1"), id("new.v1"));
     assert_eq!(fate(&gateway, &event(&known, 0)), "routed");
 
@@ -172,14 +231,30 @@ fn a_flood_of_invented_ids_is_answered_from_a_few_requests() {
         let mut events: Vec<String> = (0..900).map(|number| event(&invented(number), 1)).collect();
         events.extend([event(&id("known.v1.0"), 1), event(&id("new.v1"), 1)]);
         let started = std::time::Instant::now();
-        let reply = gateway.post("web", &[("content-type", "application/x-ndjson")], events.join("\n"));
+        let reply = gateway.post(
+            "web",
+            &[("content-type", "application/x-ndjson")],
+            events.join("\n"),
+        );
         let allowed = 40 + 10 * started.elapsed().as_secs() as usize;
 
         let verdicts = reply.expect_status(422).json();
         let (flood, real) = verdicts.as_array().unwrap().split_at(900);
-        assert!(flood.iter().all(|verdict| verdict["reason"] == "unknown_type"), "{api}");
-        assert!(real.iter().all(|verdict| verdict["outcome"] == "routed"), "{real:?}");
-        assert!(central.relay.requests("") <= allowed, "{api}: {} requests", central.relay.requests(""));
+        assert!(
+            flood
+                .iter()
+                .all(|verdict| verdict["reason"] == "unknown_type"),
+            "{api}"
+        );
+        assert!(
+            real.iter().all(|verdict| verdict["outcome"] == "routed"),
+            "{real:?}"
+        );
+        assert!(
+            central.relay.requests("") <= allowed,
+            "{api}: {} requests",
+            central.relay.requests("")
+        );
     }
 }
 
@@ -194,7 +269,10 @@ fn the_cache_is_bounded_and_keeps_the_base_of_what_stays() {
     for number in (0..12).chain([11, 0]) {
         assert_eq!(fate(&gateway, &event(&id(&derived(number)), 1)), "routed");
     }
-    assert_eq!([".t11.", ".t0.", "base.v1~/"].map(|part| central.relay.requests(part)), [1, 2, 1]);
+    assert_eq!(
+        [".t11.", ".t0.", "base.v1~/"].map(|part| central.relay.requests(part)),
+        [1, 2, 1]
+    );
 }
 
 #[test]
@@ -211,8 +289,19 @@ fn a_wrong_token_or_url_is_an_outage_and_the_token_stays_secret() {
     let central = project("");
     write_schemas(&central, &[capped("order.v1", 10)]);
     let digest = hex::encode(<sha2::Sha256 as sha2::Digest>::digest("open-sesame"));
-    central.write("policies.yaml", POLICIES.replace("[all] }", &format!(r#"[all], tokens: ["sha256:{digest}"] }}"#)));
-    central.write("gateway.yaml", central.read("gateway.yaml").replacen(", principal: app", "", 1));
+    central.write(
+        "policies.yaml",
+        POLICIES.replace(
+            "[all] }",
+            &format!(r#"[all], tokens: ["sha256:{digest}"] }}"#),
+        ),
+    );
+    central.write(
+        "gateway.yaml",
+        central
+            .read("gateway.yaml")
+            .replacen(", principal: app", "", 1),
+    );
     let registry = central.start();
     let cases = [
         ("/xregistry", "open-sesame", "routed"),
@@ -221,16 +310,33 @@ fn a_wrong_token_or_url_is_an_outage_and_the_token_stays_secret() {
         ("/elsewhere/xregistry", "open-sesame", "503"),
     ];
     for (path, token, expected) in cases {
-        let sidecar = project(&format!(r#"remote: {{ url: "{}", token: {token} }}"#, registry.url("admin", path)));
+        let sidecar = project(&format!(
+            r#"remote: {{ url: "{}", token: {token} }}"#,
+            registry.url("admin", path)
+        ));
         let gateway = sidecar.start();
-        assert_eq!(fate(&gateway, &event(&id("order.v1"), 1)), expected, "{path} {token}");
+        assert_eq!(
+            fate(&gateway, &event(&id("order.v1"), 1)),
+            expected,
+            "{path} {token}"
+        );
         assert!(!gateway.log().contains("sesame"));
     }
 }
 
 #[test]
 fn a_faulty_remote_section_is_reported_without_its_password() {
-    let report = check(&project(r#"remote: { url: "http://me:sesame@127.0.0.1/xregistry", ttl: 0s }"#), 1);
-    assert_holds(&report, &["gateway.yaml:3:", "credentials", "`ttl` must be more than zero"]);
+    let report = check(
+        &project(r#"remote: { url: "http://me:sesame@127.0.0.1/xregistry", ttl: 0s }"#),
+        1,
+    );
+    assert_holds(
+        &report,
+        &[
+            "gateway.yaml:3:",
+            "credentials",
+            "`ttl` must be more than zero",
+        ],
+    );
     assert!(!report.contains("sesame"));
 }
