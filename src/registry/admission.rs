@@ -233,14 +233,6 @@ impl View {
         };
         found.unwrap_or_default()
     }
-
-    /// What admission has to say of an identifier, which need not be registered.
-    pub(crate) fn verify(&self, id: Id<'_>) -> Vec<Fault> {
-        match self.resolve(id) {
-            Some(entity) => self.faults(entity.definition.id.as_id()).to_vec(),
-            None => vec![Fault::error(format!("`{id}` is not registered"))],
-        }
-    }
 }
 
 /// What validation has to say against a change that the specification's table lets pass.

@@ -24,8 +24,8 @@ pub(crate) use crate::telemetry::Lookup;
 pub(crate) use address::{Address, locate};
 pub(crate) use error::WriteError;
 pub(crate) use folder::read_file;
-pub(crate) use remote::{Fetched, Outage};
-pub(crate) use transaction::{Admit, Registered, Transaction};
+pub(crate) use remote::Fetched;
+pub(crate) use transaction::{Admit, Transaction};
 pub(crate) use view::{Entity, Place, View};
 
 use crate::config::registry::{RegistryConfig, StoreConfig};

@@ -1,5 +1,6 @@
 use serde_json::json;
 
+use super::transaction::Registered;
 use super::*;
 use crate::id::Id;
 use crate::schema::{Definition, Mode};

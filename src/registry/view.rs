@@ -38,6 +38,7 @@ pub(crate) struct View {
     pub(super) stored: Contents,
     /// Types not yet held against their other minors, as they were faulty, in the order they came.
     pub(super) unjudged: imbl::Vector<IdBuf>,
+    /// Rises with every view that is published.
     pub(super) revision: u64,
     entities: OrdMap<IdBuf, Entity>,
     /// The members of each family, oldest minor first.
@@ -71,11 +72,6 @@ impl View {
 
     pub(crate) fn catalog(&self) -> &Catalog {
         &self.catalog
-    }
-
-    /// Rises with every write and reload that this process sees.
-    pub(crate) fn revision(&self) -> u64 {
-        self.revision
     }
 
     pub(crate) fn entity(&self, id: &str) -> Option<&Entity> {

@@ -1,5 +1,6 @@
 //! Bounded requests to a remote registry: a [`Client`] that gives JSON, or nothing, or an outage.
 
+use std::sync::Once;
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
@@ -38,6 +39,7 @@ pub(super) struct Client {
     headers: HeaderMap,
     root: Url,
     slots: Semaphore,
+    was_forbidden: Once,
     /// The last time that it could not be reached, and why.
     down: Mutex<Option<(Instant, Outage)>>,
 }
@@ -64,6 +66,7 @@ impl Client {
             headers,
             root,
             slots: Semaphore::new(MAX_CONCURRENT_REQUESTS),
+            was_forbidden: Once::new(),
             down: Mutex::default(),
         })
     }
@@ -78,6 +81,23 @@ impl Client {
             url.query_pairs_mut().extend_pairs(query);
         }
         url
+    }
+
+    /// The same as [`Self::get`], with no pages for what is absent or hidden.
+    pub(super) async fn pages<T: DeserializeOwned>(&self, url: Url) -> Result<Vec<T>, Outage> {
+        match self.get(url).await? {
+            Answer::Pages(pages) => Ok(pages),
+            Answer::Nothing => Ok(Vec::new()),
+            Answer::Forbidden => {
+                let warning =
+                    "the remote registry hides some types from this gateway; they count as unknown";
+                self.was_forbidden.call_once(|| tracing::warn!("{warning}"));
+                Ok(Vec::new())
+            }
+            Answer::TooLarge => Err(Outage::new(
+                "its answer is larger than 32 MiB or 1000 pages".to_owned(),
+            )),
+        }
     }
 
     /// Reads `url` and the pages that follow it.

@@ -4,6 +4,8 @@
 //! Events of a known type never come here, so neither an outage nor a flood can delay them.
 
 mod budget;
+mod document;
+mod gts;
 mod http;
 mod needs;
 mod server;

@@ -1,58 +1,27 @@
 //! What a remote [`Server`] is asked, in the words of xRegistry or of the GTS operations API.
 
 use std::collections::{BTreeMap, HashSet};
-use std::sync::{Arc, Once};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use base64::Engine;
 use moka::future::Cache;
-use serde::Deserialize;
 use serde::de::IgnoredAny;
-use serde_json::value::RawValue;
 use tokio::sync::OnceCell;
 use url::Url;
 
-use super::Outage;
+use super::document::Document;
 use super::http::{Answer, Client};
+use super::{Outage, gts};
 use crate::config::registry::{RemoteApi, RemoteConfig};
 use crate::fault::Fault;
 use crate::id::{Id, IdBuf};
-use crate::registry::{Address, limits, locate};
-use crate::schema::{Definition, Format};
+use crate::registry::{Address, locate};
+use crate::schema::Definition;
 
-/// The most that every GTS server lists in one answer.
-const GTS_LIMIT: usize = 1000;
 const MAX_LISTED_NAMES: u64 = 200_000;
 const SHORTEST_LISTING_LIFE: Duration = Duration::from_secs(1);
 /// A listing lives this many times as long as it took, which bounds its share of the server's time.
 const LISTING_LIFE_FACTOR: u32 = 10;
-
-/// A version of an xRegistry, or an entity of a GTS server.
-#[derive(Deserialize)]
-struct Document {
-    gtsid: Option<String>,
-    format: Option<String>,
-    #[serde(alias = "content")]
-    schema: Option<Box<RawValue>>,
-    schemabase64: Option<String>,
-}
-
-#[derive(Deserialize)]
-struct QueryResults {
-    #[serde(default)]
-    results: Vec<Box<RawValue>>,
-}
-
-#[derive(Deserialize)]
-struct Entities {
-    entities: Vec<Listed>,
-    total: Option<usize>,
-}
-
-#[derive(Deserialize)]
-struct Listed {
-    id: Option<String>,
-}
 
 /// The names in a collection; none if the server does not give them all.
 #[derive(Clone)]
@@ -72,7 +41,6 @@ impl moka::Expiry<Url, Listing> for ListingLife {
 pub(super) struct Server {
     client: Client,
     api: OnceCell<RemoteApi>,
-    was_forbidden: Once,
     listings: Cache<Url, Listing>,
 }
 
@@ -89,7 +57,6 @@ impl Server {
             .build();
         Ok(Self {
             client: Client::new(config)?,
-            was_forbidden: Once::new(),
             api: OnceCell::new_with(config.api),
             listings,
         })
@@ -131,7 +98,7 @@ impl Server {
     pub(super) async fn family(&self, id: Id<'_>) -> Result<Vec<Arc<Definition>>, Outage> {
         let documents = match self.api().await? {
             RemoteApi::Xregistry => self.versions(id).await?,
-            RemoteApi::Gts => self.entities(id).await?,
+            RemoteApi::Gts => gts::family(&self.client, id).await?,
         };
         let family = id.family();
         let mut members = BTreeMap::new();
@@ -159,6 +126,7 @@ impl Server {
             &[("inline", "schema")],
         );
         let versions = self
+            .client
             .pages::<BTreeMap<String, Document>>(url)
             .await?
             .into_iter()
@@ -166,57 +134,6 @@ impl Server {
         Ok(versions
             .map(|(version, document)| (Some(id.with_minor(version.parse().ok())), document))
             .collect())
-    }
-
-    async fn entities(&self, id: Id<'_>) -> Result<Vec<(Option<IdBuf>, Document)>, Outage> {
-        let exact = self
-            .pages::<Document>(self.client.url(&["entities", id.as_str()], &[]))
-            .await?;
-        let mut found: Vec<_> = exact
-            .into_iter()
-            .filter(|entity| entity.schema.is_some())
-            .map(|entity| (Some(id.to_buf()), entity))
-            .collect();
-        if found.is_empty() && id.last().minor.is_some() {
-            return Ok(found);
-        }
-        let minors = format!("{}.*", id.family().trim_end_matches('~'));
-        let url = self.client.url(
-            &["query"],
-            &[("expr", &minors), ("limit", &GTS_LIMIT.to_string())],
-        );
-        let results = self
-            .pages::<QueryResults>(url)
-            .await?
-            .into_iter()
-            .flat_map(|page| page.results);
-        let unnamed = |content| {
-            (
-                None,
-                Document {
-                    gtsid: None,
-                    format: None,
-                    schema: Some(content),
-                    schemabase64: None,
-                },
-            )
-        };
-        found.extend(results.map(unnamed));
-        Ok(found)
-    }
-
-    async fn pages<T: serde::de::DeserializeOwned>(&self, url: Url) -> Result<Vec<T>, Outage> {
-        match self.client.get(url).await? {
-            Answer::Pages(pages) => Ok(pages),
-            Answer::Nothing => Ok(Vec::new()),
-            Answer::Forbidden => {
-                self.was_forbidden.call_once(|| tracing::warn!("the remote registry hides some types from this gateway; they count as unknown"));
-                Ok(Vec::new())
-            }
-            Answer::TooLarge => Err(Outage::new(
-                "its answer is larger than 32 MiB or 1000 pages".to_owned(),
-            )),
-        }
     }
 
     /// Whether the server's recent listings name `id`; none if they cannot tell.
@@ -271,78 +188,12 @@ impl Server {
                 }
                 _ => None,
             },
-            RemoteApi::Gts => match self
-                .client
-                .get::<Entities>(
-                    self.client
-                        .url(&["entities"], &[("limit", &GTS_LIMIT.to_string())]),
-                )
-                .await?
-            {
-                Answer::Pages(mut pages) => pages.pop().and_then(Entities::into_names),
-                _ => None,
-            },
+            RemoteApi::Gts => gts::names(&self.client).await?,
         };
         let life = SHORTEST_LISTING_LIFE.max(started.elapsed() * LISTING_LIFE_FACTOR);
         Ok(Listing {
             names: names.map(Arc::new),
             life,
         })
-    }
-}
-
-impl Entities {
-    /// Each identifier, with and without its minor; none if the list was cut short.
-    fn into_names(self) -> Option<HashSet<String>> {
-        let count = self.entities.len();
-        let is_whole = count < GTS_LIMIT && self.total.is_none_or(|total| total <= count);
-        let ids = self
-            .entities
-            .into_iter()
-            .filter_map(|entity| IdBuf::parse(&entity.id?).ok());
-        is_whole.then(|| {
-            ids.flat_map(|id| [id.as_id().family(), id.to_string()])
-                .collect()
-        })
-    }
-}
-
-impl Document {
-    /// It is known by its `gtsid`, else by the identifier in it, else by where it was found.
-    fn into_definition(
-        self,
-        place: Option<IdBuf>,
-    ) -> Result<Option<Definition>, Box<dyn std::error::Error>> {
-        let text = match (&self.schema, &self.schemabase64) {
-            (Some(raw), _) => {
-                serde_json::from_str(raw.get()).unwrap_or_else(|_| raw.get().to_owned())
-            }
-            (None, Some(encoded)) => crate::document::decode(
-                &base64::engine::general_purpose::STANDARD.decode(encoded)?,
-            )?,
-            (None, None) => return Ok(None),
-        };
-        let declared = self.format.as_deref().and_then(Format::from_name);
-        let mut id = self.gtsid.as_deref().map(IdBuf::parse).transpose()?;
-        let format = match declared.filter(|format| !format.is_json()) {
-            Some(format) => format,
-            // A query gives the bare text of other formats, which does not say whose it is.
-            None if place.is_none() && !text.trim_start().starts_with('{') => return Ok(None),
-            None => {
-                let json = limits::parse(text.as_bytes())?;
-                let format = declared.unwrap_or_else(|| Format::of_document(&json));
-                id = id.or(Definition::from_json(json).ok().flatten().map(|own| own.id));
-                format
-            }
-        };
-        let Some(id) = id.or(place) else {
-            return Ok(None);
-        };
-        let definition = Definition::from_text(id, format, &text)?;
-        limits::check(&definition)?;
-        Ok(Some(match self.format.filter(|_| declared.is_some()) {
-            Some(name) => definition.named(&name),
-            None => definition,
-        }))
     }
 }

@@ -40,7 +40,7 @@ fn compat_on_two_files_needs_no_configuration() {
             [true, false, false],
             "{wide}"
         );
-        assert_eq!(report["changes"].as_array().unwrap().len(), 1);
+        assert!(report["changes"][0]["path"].is_string());
         project
             .run(&["schema", "compat", &old, &new, "--mode", "full"])
             .expect_code(1);

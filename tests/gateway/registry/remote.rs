@@ -103,6 +103,10 @@ fn a_type_of_another_format_is_fetched_too() {
             "schemas/gts.x.shop._.click.v1.0~.avsc",
             r#"{"type": "record", "name": "C", "fields": [{"name": "n", "type": "int"}]}"#,
         );
+        central.write(
+            "schemas/gts.x.shop._.click.v1.1~.avsc",
+            r#"{"type": "record", "name": "C", "fields": []}"#,
+        );
         let registry = central.start();
         let sidecar = project(&format!(
             r#"remote: {{ url: "{}" }}"#,
@@ -115,6 +119,15 @@ fn a_type_of_another_format_is_fetched_too() {
         ];
         gateway.post("web", &headers, [2]).expect_status(202);
         gateway.post("web", &headers, [2, 2]).expect_status(400);
+        let shown = sidecar
+            .run(&["schema", "show", &id("click.v1"), "--json"])
+            .expect_code(0)
+            .json();
+        assert_eq!(
+            shown["minors"],
+            json!([id("click.v1.0"), id("click.v1.1")]),
+            "{api}"
+        );
     }
 }
 
