@@ -240,7 +240,9 @@ impl Inlet {
                 &event,
                 &Attempt {
                     only_route,
-                    absent: &absent, redrive: matches!(origin, Origin::Redrive { .. }), ..Attempt::default()
+                    absent: &absent,
+                    redrive: matches!(origin, Origin::Redrive { .. }),
+                    ..Attempt::default()
                 },
             ) {
                 Verdict::Pending(id) => {

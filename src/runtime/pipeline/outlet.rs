@@ -116,7 +116,11 @@ pub(super) struct Setback<'a> {
 }
 
 impl Outlet {
-    async fn open(name: &str, config: &Located<config::Sink>, telemetry: &Telemetry) -> Result<Self, Fault> {
+    async fn open(
+        name: &str,
+        config: &Located<config::Sink>,
+        telemetry: &Telemetry,
+    ) -> Result<Self, Fault> {
         let (status, max_wait) = (
             Status::new("sink", name),
             config.max_wait.map(|wait| wait.0),

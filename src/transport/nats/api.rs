@@ -189,7 +189,7 @@ impl Durable {
     /// `enforce`, it is also given our settings.
     pub(super) async fn ensure(&self, link: &Link, enforce: bool) -> Result<u64, Trouble> {
         let fresh = json!({ "durable_name": self.name, "deliver_policy": "all" });
-        let info = match call(link, &format!("CONSUMER.INFO.{}", self.path), None).await? {
+        let info = match self.look_up(link).await? {
             Ok(info) if enforce && !self.has_our_settings(&info)? => {
                 self.configure(link, info.get("config").cloned().unwrap_or(fresh))
                     .await?
@@ -210,6 +210,11 @@ impl Durable {
             }
         };
         Ok(info.get("num_pending").and_then(Value::as_u64).unwrap_or(0))
+    }
+
+    /// What the server says of the consumer.
+    pub(super) async fn look_up(&self, link: &Link) -> Result<Result<Value, Complaint>, Trouble> {
+        call(link, &format!("CONSUMER.INFO.{}", self.path), None).await
     }
 
     fn has_our_settings(&self, info: &Value) -> Result<bool, Trouble> {

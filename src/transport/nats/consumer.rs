@@ -288,6 +288,9 @@ impl Source for Consumer {
     async fn close(self) {
         let (link, held) = (self.link.clone(), Arc::clone(&self.held));
         link.unsubscribe().await.ok();
+        // Asking about the consumer makes the server forget our last pulls. Otherwise it would pick
+        // the first returned event for one of them, find nobody there, and lose that event's turn.
+        self.durable.look_up(&link).await.ok();
         drop(self);
         held.return_dropped();
         link.flush().await.ok();

@@ -13,7 +13,7 @@ use crate::harness::{Nats, wait_until};
 fn sigkill_loses_and_duplicates_nothing() {
     let (kills, each) = (sized(4, 12), sized(1_000, 4_200));
     let nats = Nats::start();
-    let platform = Platform::on(&nats);
+    let platform = Platform::on(&nats).impatient();
     let mut unacknowledged = Vec::new();
     for round in 0..kills {
         nats.publish_all(mixed(round * each..(round + 1) * each));
@@ -113,14 +113,19 @@ fn sigterm_while_the_sink_is_down_returns_the_events() {
 
     sink.restart();
     let _gateway = platform.start();
-    assert!(numbers(&audit(&source, &sink, 2_000), "out.abc").is_sorted());
+    let delivered = numbers(&audit(&source, &sink, 2_000), "out.abc");
+    assert!(
+        delivered.is_sorted(),
+        "{:?}",
+        delivered.windows(2).find(|pair| !pair.is_sorted())
+    );
 }
 
 #[test]
 fn replicas_join_and_leave_under_load() {
     let (rounds, each) = (sized(4, 12), sized(1_000, 8_000));
     let nats = Nats::start();
-    let platform = Platform::on(&nats);
+    let platform = Platform::on(&nats).impatient();
     let mut replicas = vec![platform.start(), platform.start(), platform.start()];
     let mut shared = false;
     for round in 0..rounds {

@@ -11,7 +11,7 @@ use crate::harness::{Nats, block_on, eventually, free_port, wait_until};
 fn a_broker_restarts_under_load() {
     let each = sized(2_000, 30_000);
     let mut nats = Nats::start();
-    let platform = Platform::on(&nats);
+    let platform = Platform::on(&nats).impatient();
     let endings: [fn(&mut Nats); 2] = [Nats::stop, Nats::kill];
     for (round, end) in endings.into_iter().enumerate() {
         nats.publish_all(mixed(round * each..(round + 1) * each));
@@ -54,7 +54,9 @@ fn the_leader_of_a_cluster_is_killed_under_load() {
             block_on(jetstream.create_stream(config.clone())).ok()
         });
     }
-    let mut platform = Platform::with_sink(nats_sink(&nodes[0])).reading(&nodes[0]);
+    let mut platform = Platform::with_sink(nats_sink(&nodes[0]))
+        .reading(&nodes[0])
+        .impatient();
     for (round, stream) in ["OUT", "IN"].into_iter().take(sized(1, 2)).enumerate() {
         let leader = eventually("a leader", || {
             let info = block_on(nodes[0].jetstream().get_stream(stream))
@@ -87,7 +89,7 @@ fn the_leader_of_a_cluster_is_killed_under_load() {
 fn a_sink_is_down_for_longer_than_ack_wait() {
     let count = sized(3_000, 50_000);
     let (source, mut sink) = (Nats::start(), Nats::start());
-    let platform = Platform::between(&source, &sink);
+    let platform = Platform::between(&source, &sink).impatient();
     let gateway = platform.start();
     sink.kill();
     wait_until("the outage to show", || {
@@ -225,7 +227,6 @@ fn memory_is_bounded_behind_a_stalled_sink() {
     let mut platform = Platform::between(&source, &sink);
     let held = sized(5_000, 32_768);
     platform.config["sources"]["bus"]["max_ack_pending"] = json!(held);
-    platform.config["sources"]["bus"]["ack_wait"] = json!("30s");
     let large = order(ABC, 0).replace("xxxxx\"", &format!("{}\"", "x".repeat(900_000)));
     let gateway = platform.start();
     sink.process().signal("STOP");

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::harness::{Gateway, Nats, Process, Project};
+use crate::harness::{Gateway, Nats, Process, Project, eventually};
 
 pub(super) const ABC: &str = "gts.abc.shop.orders.placed.v1.0~";
 pub(super) const ABC_NEWER: &str = "gts.abc.shop.orders.placed.v1.1~";
@@ -59,7 +59,7 @@ impl Platform {
     /// Also reads the stream `IN` as the source `bus`.
     pub(super) fn reading(mut self, nats: &Nats) -> Self {
         self.config["sources"]["bus"] = json!({
-            "type": "nats", "url": nats.url(), "stream": "IN", "subjects": ["in.{principal}.>"], "ack_wait": "2s",
+            "type": "nats", "url": nats.url(), "stream": "IN", "subjects": ["in.{principal}.>"],
         });
         self
     }
@@ -75,6 +75,12 @@ impl Platform {
         sink.add_stream("OUT", &["out.>"])
             .add_stream("DEAD", &["dead"]);
         Self::with_sink(nats_sink(sink)).reading(source)
+    }
+
+    /// Makes the server deliver unacknowledged events again within moments.
+    pub(super) fn impatient(mut self) -> Self {
+        self.config["sources"]["bus"]["ack_wait"] = json!("2s");
+        self
     }
 
     /// Writes the configuration as it is now.
@@ -108,12 +114,12 @@ pub(super) fn nats_sink(nats: &Nats) -> Value {
 
 /// Why `/readyz` shows a source or a sink as down, if it does.
 pub(super) fn trouble(gateway: &Gateway, role: &str, name: &str) -> Option<String> {
-    let health = gateway.get("/readyz").json();
-    let part = health[role]
-        .as_array()
-        .unwrap()
-        .iter()
-        .find(|part| part["name"] == name)
-        .unwrap();
+    let parts = eventually("start-up to end", || {
+        gateway.get("/readyz").json()[role]
+            .as_array()
+            .filter(|parts| !parts.is_empty())
+            .cloned()
+    });
+    let part = parts.iter().find(|part| part["name"] == name).unwrap();
     (part["up"] == false).then(|| part["detail"].as_str().unwrap().to_owned())
 }

@@ -14,7 +14,6 @@ fn with_a_dead_sink(nats: &Nats) -> (Platform, Nats) {
     platform.config["sinks"]["down"] = nats_sink(&down);
     platform.config["routes"][0]["sink"] = json!("down");
     platform.config["sources"]["bus"]["in_flight"] = json!({ "events": 256 });
-    platform.config["sources"]["bus"]["ack_wait"] = json!("30s");
     down.stop();
     (platform, down)
 }
@@ -52,7 +51,6 @@ fn a_rate_holds_up_only_its_own_principal_and_rejects_nothing() {
     let nats = Nats::start();
     let mut platform = Platform::on(&nats);
     platform.policies["roles"]["abc"][0]["rate"] = json!("20/s");
-    platform.config["sources"]["bus"]["ack_wait"] = json!("30s");
     let count = sized(3_000, 30_000);
     nats.publish_all(orders("abc", 0..count).chain(orders("xyz", 0..100)));
     let gateway = platform.start();

@@ -11,8 +11,9 @@ use super::wait::PATIENCE;
 /// A blocking client that uses no proxy, follows no redirect and keeps no connection open.
 pub(crate) fn client() -> &'static Client {
     static CLIENT: LazyLock<Client> = LazyLock::new(|| {
-        // Building a TLS configuration installs the provider that the client needs.
-        drop(rustls::ClientConfig::builder());
+        #[expect(deprecated, reason = "ring is the one provider that is built")]
+        let provider = rustls::crypto::ring::default_provider();
+        provider.install_default().ok();
         let builder = Client::builder()
             .no_proxy()
             .redirect(reqwest::redirect::Policy::none());
