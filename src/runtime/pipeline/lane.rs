@@ -83,7 +83,7 @@ pub(super) struct LaneState<'a, S: Source> {
     failures: u32,
     /// Whether it has met a rate, a missing schema or an outage since the last tick.
     waited: bool,
-    slow: bool,
+    pub(super) slow: bool,
     paused: bool,
     /// Whether it is in line for its principal's room.
     pub(super) enlisted: bool,

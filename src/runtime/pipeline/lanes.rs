@@ -66,10 +66,15 @@ impl<'a, S: Source> Lanes<'a, S> {
             None => {
                 // A copy, because the name may share its memory with a large event.
                 let name = Lane::copy_from_slice(&incoming.lane);
-                let principal = incoming.principal.clone().unwrap_or_default();
-                self.lanes
-                    .entry(name.clone())
-                    .or_insert(LaneState::new(name, principal))
+                let principal: Arc<str> = incoming.principal.clone().unwrap_or_default();
+                // Behind a slow lane of its principal it is slow too, and need not wait for a tick to show it.
+                let first_in_line = self
+                    .blocked
+                    .get(&principal)
+                    .and_then(|line| self.lanes.get(line.front()?));
+                let mut lane = LaneState::new(name.clone(), principal);
+                lane.slow = first_in_line.is_some_and(|first| first.slow);
+                self.lanes.entry(name).or_insert(lane)
             }
         };
         lane.arrived(incoming, &mut self.floor);

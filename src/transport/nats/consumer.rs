@@ -3,7 +3,7 @@
 //! One consumer carries every subject, so a subject cannot be paused at the server. Its events keep
 //! coming, and are shelved: only their places are kept, and their bytes are read again in their turn.
 
-use std::collections::VecDeque;
+use std::collections::{HashSet, VecDeque};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
@@ -43,9 +43,11 @@ pub(crate) struct Consumer {
     shelf: Shelf<Shelved>,
     /// While there are any, nothing newer is looked at.
     recalls: VecDeque<Recall>,
+    /// Their replies are then spent, and they are all asked for again at the next tick.
+    recalls_failed: bool,
     ticks: Interval,
     undelivered: Arc<AtomicU64>,
-    warned: bool,
+    warned: HashSet<String>,
     _tasks: [AbortOnDropHandle<()>; 2],
 }
 
@@ -114,9 +116,10 @@ impl Consumer {
             held,
             shelf: Shelf::new(),
             recalls: VecDeque::new(),
+            recalls_failed: false,
             ticks,
             undelivered,
-            warned: false,
+            warned: HashSet::new(),
             _tasks: [upkeep, AbortOnDropHandle::new(progress)],
         })
     }
@@ -157,20 +160,36 @@ impl Consumer {
         let recall = self.recalls.front_mut()?;
         let answer = (&mut recall.reply).await;
         let outcome = recall.read(answer);
-        let Recall { lane, shelved, .. } = self.recalls.pop_front()?;
+        let Recall {
+            lane,
+            shelved,
+            reply,
+        } = self.recalls.pop_front()?;
         match outcome {
             Recalled::Found(received) => return Some(self.incoming(received, shelved.ack)),
-            Recalled::Gone => {}
+            Recalled::Gone => self.warn_once("lost a waiting event, which its stream no longer has"),
             Recalled::Forbidden => self.warn_once(
                 "may not use STREAM.MSG.GET, so events of a waiting subject are delivered again and can change order",
             ),
             Recalled::Failed => {
-                let mut recall = Recall::start(&self.link, &self.durable.stream.name, lane, shelved);
-                recall.rests = true;
-                self.recalls.push_front(recall);
-            }
+ self.recalls.push_front(Recall { lane, shelved, reply });
+ self.recalls_failed = true;
+}
         }
         None
+    }
+
+    fn recall_again(&mut self) {
+        self.recalls_failed = false;
+        let again = |recall: Recall| {
+            Recall::start(
+                &self.link,
+                &self.durable.stream.name,
+                recall.lane,
+                recall.shelved,
+            )
+        };
+        self.recalls = self.recalls.drain(..).map(again).collect();
     }
 
     fn arrived(&mut self, arrival: Arrival) -> Option<Incoming<StreamAck>> {
@@ -219,7 +238,7 @@ impl Consumer {
     }
 
     fn warn_once(&mut self, trouble: &str) {
-        if !std::mem::replace(&mut self.warned, true) {
+        if self.warned.insert(trouble.to_owned()) {
             tracing::warn!(name = self.status.name(), "source {trouble}");
         }
     }
@@ -233,10 +252,10 @@ impl Source for Consumer {
             if room && self.recalls.is_empty() {
                 self.ask();
             }
-            let found = match self.recalls.front_mut() {
-                Some(recall) if recall.rests => {
+            let found = match self.recalls.front() {
+                Some(_) if self.recalls_failed => {
                     self.ticks.tick().await;
-                    recall.rests = false;
+                    self.recall_again();
                     None
                 }
                 Some(_) => self.recalled().await,

@@ -1,5 +1,6 @@
 //! The JetStream events that this replica has and has not acknowledged. The main type is [`Held`].
 
+use std::collections::hash_map::Entry;
 use std::sync::{Arc, OnceLock, Weak};
 
 use foldhash::HashMap;
@@ -11,7 +12,7 @@ use super::link::Link;
 use crate::transport::{Ack, Receipt};
 
 /// Where a stream keeps an event. The time tells apart streams that were made anew.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Place {
     pub(super) sequence: u64,
     pub(super) nanos: i64,
@@ -45,7 +46,9 @@ pub(super) struct Held {
 
 #[derive(Default)]
 struct State {
-    replies: HashMap<Place, Box<[u8]>>,
+    /// By sequence, as the server reads them: a reply meant for a stream's predecessor would
+    /// acknowledge the new event in its place.
+    replies: HashMap<u64, (Place, Box<[u8]>)>,
     dropped: Vec<Place>,
 }
 
@@ -64,11 +67,17 @@ impl Held {
 
     /// The handle for a delivered event, unless the event is held already.
     pub(super) fn hold(self: &Arc<Self>, place: Place, reply: &[u8]) -> Option<StreamAck> {
-        let earlier = self.state.lock().replies.insert(place, reply.into());
-        earlier.is_none().then(|| StreamAck {
-            held: Arc::downgrade(self),
-            place,
-        })
+        let earlier = self
+            .state
+            .lock()
+            .replies
+            .insert(place.sequence, (place, reply.into()));
+        earlier
+            .is_none_or(|(earlier, _)| earlier != place)
+            .then(|| StreamAck {
+                held: Arc::downgrade(self),
+                place,
+            })
     }
 
     /// Says of each held event that it is being worked on, so that it is not delivered again.
@@ -78,7 +87,7 @@ impl Held {
                 .lock()
                 .replies
                 .values()
-                .for_each(|reply| link.tell(reply, &[], b"+WPI"));
+                .for_each(|(_, reply)| link.tell(reply, &[], b"+WPI"));
         }
     }
 
@@ -92,8 +101,11 @@ impl Held {
     }
 
     fn release(&self, place: Place, word: &[u8]) {
-        let reply = self.state.lock().replies.remove(&place);
-        if let (Some(reply), Some(link)) = (reply, self.link.get()) {
+        let reply = match self.state.lock().replies.entry(place.sequence) {
+            Entry::Occupied(held) if held.get().0 == place => held.remove().1,
+            _ => return,
+        };
+        if let Some(link) = self.link.get() {
             link.tell(&reply, &[], word);
         }
     }

@@ -58,9 +58,16 @@ impl Publisher {
                 .build(),
         });
         let kept = Arc::clone(&shared);
-        let ensure = move |_| {
+        // Once a connection is enough: a stream that goes missing later shows in the next publish.
+        let ensure = move |fresh| {
             let shared = Arc::clone(&kept);
-            async move { shared.ensure_stream().await }
+            async move {
+                if fresh {
+                    shared.ensure_stream().await
+                } else {
+                    Ok(())
+                }
+            }
         };
         let _upkeep = upkeep::start(&link, status, ensure).await?;
         Ok(Self {

@@ -25,8 +25,6 @@ pub(super) struct Recall {
     pub(super) lane: Lane,
     pub(super) shelved: Shelved,
     pub(super) reply: Reply,
-    /// Set on a second try, whose answer is not read at once, so that failures do not spin.
-    pub(super) rests: bool,
 }
 
 /// How a recall went.
@@ -65,7 +63,6 @@ impl Recall {
             lane,
             shelved,
             reply,
-            rests: false,
         }
     }
 

@@ -26,7 +26,7 @@ pub(super) async fn start<F>(
 where
     F: Future<Output = Result<(), Trouble>> + Send,
 {
-    let mut phase = link.phase();
+    let (link, mut phase) = (link.clone(), link.phase());
     let (first_word, heard) = oneshot::channel();
     let task = AbortOnDropHandle::new(tokio::spawn(async move {
         let mut first_word = Some(first_word);
@@ -34,8 +34,14 @@ where
         loop {
             let now = *phase.borrow_and_update();
             if now == Phase::Up {
-                match (ensure(fresh).await, first_word.take()) {
-                    (Ok(()), _) if phase.has_changed().unwrap_or(true) => {}
+                // The answer to a flush shows that the server has accepted the subscriptions.
+                let ensured = match link.flush().await {
+                    Ok(_) => ensure(fresh).await,
+                    Err(failure) => Err(Trouble::Outage(failure.to_string())),
+                };
+                match (ensured, first_word.take()) {
+                    // The link has said why it went down.
+                    _ if phase.has_changed().unwrap_or(true) => {}
                     (Ok(()), _) => {
                         fresh = false;
                         status.up();
@@ -43,7 +49,14 @@ where
                     (Err(Trouble::Misconfigured(cause)), Some(first_word)) => {
                         drop(first_word.send(cause))
                     }
-                    (Err(trouble), _) => status.down(trouble.to_string()),
+                    (Err(Trouble::Misconfigured(cause)), None) => {
+                        // What is already down logs nothing more, and this will not pass by itself.
+                        if status.trouble().is_some_and(|shown| shown != cause) {
+                            tracing::error!(name = status.name(), "{cause}");
+                        }
+                        status.down(cause);
+                    }
+                    (Err(Trouble::Outage(cause)), _) => status.down(cause),
                 }
             } else if now == Phase::Down {
                 first_word = None;

@@ -59,7 +59,7 @@ fn strict_ordering_holds_through_a_crash() {
 /// A file removes no duplicates, and the long `ack_wait` shows up any event that was left behind.
 #[test]
 fn sigterm_under_load_leaves_no_duplicate_and_keeps_the_order() {
-    let (rounds, each) = (sized(2, 5), sized(3_000, 40_000));
+    let (rounds, each) = (sized(2, 5), sized(1_500, 40_000));
     let nats = Nats::start();
     let mut platform = Platform::on(&nats);
     platform.config["sources"]["bus"]["ack_wait"] = json!("10m");

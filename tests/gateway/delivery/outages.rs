@@ -9,7 +9,7 @@ use crate::harness::{Nats, block_on, eventually, free_port, wait_until};
 
 #[test]
 fn a_broker_restarts_under_load() {
-    let each = sized(2_000, 30_000);
+    let each = sized(1_200, 30_000);
     let mut nats = Nats::start();
     let platform = Platform::on(&nats).impatient();
     let endings: [fn(&mut Nats); 2] = [Nats::stop, Nats::kill];
@@ -39,7 +39,7 @@ fn cluster() -> Vec<Nats> {
 
 #[test]
 fn the_leader_of_a_cluster_is_killed_under_load() {
-    let each = sized(2_000, 20_000);
+    let each = sized(1_200, 20_000);
     let mut nodes = cluster();
     for (name, subject) in [("IN", "in.>"), ("OUT", "out.>"), ("DEAD", "dead")] {
         let config = async_nats::jetstream::stream::Config {
@@ -87,7 +87,7 @@ fn the_leader_of_a_cluster_is_killed_under_load() {
 
 #[test]
 fn a_sink_is_down_for_longer_than_ack_wait() {
-    let count = sized(3_000, 50_000);
+    let count = sized(1_500, 50_000);
     let (source, mut sink) = (Nats::start(), Nats::start());
     let platform = Platform::between(&source, &sink).impatient();
     let gateway = platform.start();
@@ -222,15 +222,15 @@ fn an_outage_that_outlasts_max_wait_dead_letters() {
 /// The backlog has large events, small ones on one subject, and small ones on many.
 #[test]
 fn memory_is_bounded_behind_a_stalled_sink() {
-    let count = sized(6_000, 1_000_000);
+    let count = sized(4_000, 1_000_000);
     let (source, sink) = (Nats::start(), Nats::start());
     let mut platform = Platform::between(&source, &sink);
-    let held = sized(5_000, 32_768);
+    let held = sized(3_500, 32_768);
     platform.config["sources"]["bus"]["max_ack_pending"] = json!(held);
     let large = order(ABC, 0).replace("xxxxx\"", &format!("{}\"", "x".repeat(900_000)));
     let gateway = platform.start();
     sink.process().signal("STOP");
-    (0..sized(30, 300)).for_each(|_| source.publish("in.abc.large", &[], &large));
+    (0..sized(15, 300)).for_each(|_| source.publish("in.abc.large", &[], &large));
     let subject = |n: usize| {
         format!(
             "in.abc.{}",

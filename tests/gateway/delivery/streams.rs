@@ -25,6 +25,20 @@ fn a_missing_stream_is_a_clear_error() {
 }
 
 #[test]
+fn a_stream_that_a_late_server_lacks_is_named_and_waited_for() {
+    let mut nats = Nats::start();
+    nats.add_stream("OUT", &["out.>"]);
+    nats.stop();
+    let gateway = Platform::with_sink(nats_sink(&nats)).reading(&nats).spawn();
+    gateway.wait_for_log("started");
+    nats.restart();
+    gateway.wait_for_log("the stream `IN` does not exist");
+    nats.add_stream("IN", &["in.>"])
+        .publish_all(orders("abc", 0..1));
+    assert_eq!(numbers(&nats.messages("OUT", 1), "out.abc"), [0]);
+}
+
+#[test]
 fn provision_makes_missing_streams_and_makes_them_again() {
     let nats = Nats::start();
     let sink = json!({ "type": "nats", "url": nats.url(), "provision": true, "stream": "OUT", "subjects": ["out.>", "dead"] });

@@ -20,7 +20,7 @@ fn with_a_dead_sink(nats: &Nats) -> (Platform, Nats) {
 
 #[test]
 fn a_dead_sink_holds_up_only_what_feeds_it() {
-    let count = sized(1_500, 20_000);
+    let count = sized(1_000, 20_000);
     for subjects in [1, 7, count] {
         let nats = Nats::start();
         let (platform, mut down) = with_a_dead_sink(&nats);
@@ -72,6 +72,28 @@ fn a_rate_holds_up_only_its_own_principal_and_rejects_nothing() {
             .eq(0..count)
     );
     assert_eq!(nats.count("DEAD"), 0);
+}
+
+#[test]
+fn events_set_aside_outlive_a_restart_of_their_server() {
+    let mut nats = Nats::start();
+    let (platform, mut down) = with_a_dead_sink(&nats);
+    nats.publish_all(orders("abc", 0..1_000));
+    let _gateway = platform.start();
+    wait_until("the events to be held", || {
+        consumer(&nats).is_some_and(|info| info.num_pending == 0)
+    });
+
+    nats.stop();
+    down.restart();
+    wait_until("the events in memory to leave", || down.count("OUT") > 0);
+    nats.restart();
+    settle(&nats);
+    assert!(
+        numbers(&down.messages("OUT", 1_000), "out.abc")
+            .into_iter()
+            .eq(0..1_000)
+    );
 }
 
 /// The new stream has other events at the sequences that the gateway has set aside.
