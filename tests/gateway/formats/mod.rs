@@ -1,1 +1,5 @@
-//! Tests.
+//! JSON Structure, Avro, Protobuf, XSD and CloudEvents, through the real binary.
+
+mod samples;
+mod shop;
+mod table;

@@ -171,7 +171,10 @@ impl<'a> Compiler<'a> {
         if !super::lexical::is_identifier(name) {
             self.error(
                 at,
-                format!("the name `{name}` must match [A-Za-z_][A-Za-z0-9_]*"),
+                format!(
+                    "the name `{}` must match [A-Za-z_][A-Za-z0-9_]*",
+                    name.escape_debug()
+                ),
             );
         }
     }
