@@ -1,5 +1,151 @@
-//! Not built yet.
+//! `GET /tap`: live verdicts as JSON Lines, narrowed by a [`Filter`] and by what the caller may read.
 
-pub(crate) fn router() -> axum::Router<super::Admin> {
-    axum::Router::new()
+use std::time::Duration;
+
+use axum::Router;
+use axum::body::Body;
+use axum::extract::rejection::QueryRejection;
+use axum::extract::{FromRequestParts, Query, State};
+use axum::http::StatusCode;
+use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE};
+use axum::http::request::Parts;
+use axum::response::{IntoResponse, Response};
+use axum::routing::get;
+use serde::{Deserialize, Deserializer, Serialize};
+use serde_json::json;
+use tokio::time::{Interval, MissedTickBehavior};
+
+use super::Admin;
+use super::console::{Reader, Refusal};
+use crate::engine::Reason;
+use crate::id::Pattern;
+use crate::telemetry::{Fate, Subject, Tap};
+
+/// How often the caller's credentials are checked again. A blank line goes out each time, which
+/// keeps proxies from closing a quiet tap.
+const RECHECK: Duration = Duration::from_secs(2);
+
+/// Which verdicts are wanted: the query of `/tap`, and the arguments of the `tap` command.
+#[derive(Debug, Serialize, Deserialize, clap::Args)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Filter {
+    /// Only events of these types, such as 'gts.x.core.events.type.v1~abc.*'
+    pattern: Option<Pattern>,
+    /// Only this principal's events
+    #[arg(long, value_name = "NAME")]
+    principal: Option<String>,
+    /// Only events that were rejected, or shadowed, for this reason
+    #[arg(long)]
+    #[serde(default, deserialize_with = "reason")]
+    reason: Option<Reason>,
+    /// Only events with this outcome
+    #[arg(long)]
+    outcome: Option<Outcome>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+enum Outcome {
+    Routed,
+    Rejected,
+}
+
+fn reason<'de, D: Deserializer<'de>>(name: D) -> Result<Option<Reason>, D::Error> {
+    String::deserialize(name)?
+        .parse()
+        .map(Some)
+        .map_err(serde::de::Error::custom)
+}
+
+impl Filter {
+    fn accepts(&self, subject: &Subject<'_>) -> bool {
+        let is_rejected = matches!(subject.fate, Fate::Rejected(_));
+        let mut ids = subject.type_id.into_iter().chain(subject.instance);
+        self.outcome
+            .is_none_or(|outcome| (outcome == Outcome::Rejected) == is_rejected)
+            && self
+                .reason
+                .is_none_or(|reason| subject.fate.reason() == Some(reason))
+            && self
+                .principal
+                .as_ref()
+                .is_none_or(|name| subject.principal.is_some_and(|it| it.name() == name))
+            && self
+                .pattern
+                .as_ref()
+                .is_none_or(|pattern| ids.any(|id| pattern.matches(id.as_id())))
+    }
+}
+
+pub(crate) fn router() -> Router<Admin> {
+    Router::new().route("/tap", get(open))
+}
+
+async fn open(
+    State(admin): State<Admin>,
+    reader: Reader,
+    filter: Result<Query<Filter>, QueryRejection>,
+    request: Parts,
+) -> Result<Response, Refusal> {
+    let Query(filter) = filter?;
+    let owner = reader.0.principal.shared_name().clone();
+    let wanted =
+        move |subject: &Subject<'_>| filter.accepts(subject) && reader.sees(subject.type_id);
+    let tap = admin.live.telemetry().tap(owner, wanted);
+    let tap = tap.ok_or_else(|| {
+        Refusal(
+            StatusCode::TOO_MANY_REQUESTS,
+            "too many taps are open; close one".to_owned(),
+        )
+    })?;
+    let mut recheck = tokio::time::interval(RECHECK);
+    recheck.set_missed_tick_behavior(MissedTickBehavior::Delay);
+    let lines = futures_util::stream::try_unfold(
+        Watch {
+            tap,
+            recheck,
+            admin,
+            request,
+        },
+        Watch::next,
+    );
+    let headers = [
+        (CONTENT_TYPE, "application/x-ndjson"),
+        (CACHE_CONTROL, "no-store"),
+    ];
+    Ok((headers, Body::from_stream(lines)).into_response())
+}
+
+/// An open tap, and the request whose credentials keep it open.
+struct Watch {
+    tap: Tap,
+    recheck: Interval,
+    admin: Admin,
+    request: Parts,
+}
+
+impl Watch {
+    async fn next(mut self) -> serde_json::Result<Option<(Vec<u8>, Self)>> {
+        let mut lines = Vec::new();
+        tokio::select! {
+            biased;
+            _ = self.recheck.tick() => {
+                if Reader::from_request_parts(&mut self.request, &self.admin).await.is_err() {
+                    return Ok(None);
+                }
+                lines.push(b'\n');
+            }
+            sightings = self.tap.next() => {
+                let Some(sightings) = sightings else { return Ok(None) };
+                for sighting in sightings {
+                    serde_json::to_writer(&mut lines, &sighting)?;
+                    lines.push(b'\n');
+                }
+            }
+        }
+        if let missed @ 1.. = self.tap.take_missed() {
+            lines.extend(format!("{}\n", json!({ "missed": missed })).into_bytes());
+        }
+        Ok(Some((lines, self)))
+    }
 }

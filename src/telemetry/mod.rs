@@ -28,7 +28,7 @@ pub(crate) use logs::init_logs;
 pub(crate) use sighting::{Fate, Sighting, Subject};
 pub(crate) use sink::{Sent, SinkMetrics};
 pub(crate) use source::{InFlight, SourceMetrics};
-pub(crate) use taps::{MAX_TAPS, Tap};
+pub(crate) use taps::Tap;
 pub(crate) use totals::Totals;
 
 use self::families::Families;
@@ -163,12 +163,14 @@ impl Telemetry {
         self.observers.recent.all()
     }
 
-    /// Starts watching the verdicts that `wanted` accepts, unless [`MAX_TAPS`] are open.
+    /// Starts watching the verdicts that `wanted` accepts, unless too many taps are open, or
+    /// too many of `owner`'s.
     pub(crate) fn tap(
         &self,
+        owner: Arc<str>,
         wanted: impl Fn(&Subject<'_>) -> bool + Send + Sync + 'static,
     ) -> Option<Tap> {
-        self.observers.taps.open(Box::new(wanted))
+        self.observers.taps.open(owner, Box::new(wanted))
     }
 
     /// Ends the taps, and gives the last spans a moment to leave.

@@ -38,6 +38,7 @@ pub(super) struct Spans {
 impl Spans {
     pub(super) fn new(config: &OtlpConfig, families: &Families) -> Result<Self, Fault> {
         // The exporter's HTTP client takes the process's provider; an error means that there is one.
+        #[expect(deprecated, reason = "ring has no post-quantum key exchange")]
         rustls::crypto::ring::default_provider()
             .install_default()
             .ok();

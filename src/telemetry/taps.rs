@@ -10,13 +10,16 @@ use tokio::sync::mpsc::error::TrySendError;
 use super::sighting::{Sighting, Subject};
 
 /// Each open tap's filter runs for every event, so their number is bounded.
-pub(crate) const MAX_TAPS: usize = 16;
+const MAX_TAPS: usize = 32;
+/// So that one principal cannot take them all.
+const MAX_TAPS_EACH: usize = 8;
 /// How far a reader may fall behind before it misses verdicts.
 const BACKLOG: usize = 1024;
 
 type Filter = Box<dyn Fn(&Subject<'_>) -> bool + Send + Sync>;
 
 struct Watcher {
+    owner: Arc<str>,
     wanted: Filter,
     queue: mpsc::Sender<Arc<Sighting>>,
     missed: Arc<AtomicU64>,
@@ -42,14 +45,16 @@ impl Watchers {
 pub(super) struct Taps(Arc<Watchers>);
 
 impl Taps {
-    pub(super) fn open(&self, wanted: Filter) -> Option<Tap> {
+    pub(super) fn open(&self, owner: Arc<str>, wanted: Filter) -> Option<Tap> {
         self.0.change(|all| {
-            if all.len() >= MAX_TAPS {
+            let own = all.iter().filter(|watcher| watcher.owner == owner).count();
+            if all.len() >= MAX_TAPS || own >= MAX_TAPS_EACH {
                 return None;
             }
             let (queue, sightings) = mpsc::channel(BACKLOG);
             let missed = Arc::<AtomicU64>::default();
             all.push(Watcher {
+                owner,
                 wanted,
                 queue,
                 missed: missed.clone(),

@@ -1,0 +1,105 @@
+// The console's frame: which view shows, who is calling, and the poll that keeps both current.
+
+import * as api from "./api.js";
+import { byId } from "./dom.js";
+import { showOverview } from "./overview.js";
+import { openPlayground } from "./playground.js";
+import { openTypes } from "./types.js";
+
+const POLL_MS = 1000;
+
+/** @type {Map<string, (parameters: URLSearchParams) => Promise<void>>} */
+const VIEWS = new Map([
+  ["overview", async () => {}],
+  ["types", openTypes],
+  ["playground", openPlayground],
+]);
+
+const signIn = byId("sign-in", HTMLFormElement);
+const token = byId("token", HTMLInputElement);
+const account = byId("account", HTMLButtonElement);
+const trouble = byId("trouble", HTMLElement);
+const health = byId("health", HTMLElement);
+
+/** @param {string} chosen A view's name, or `sign-in`. */
+function reveal(chosen) {
+  signIn.hidden = chosen !== "sign-in";
+  for (const name of VIEWS.keys()) byId(`${name}-view`, HTMLElement).hidden = name !== chosen;
+  for (const link of document.querySelectorAll("nav a")) {
+    link.ariaCurrent = link.getAttribute("href") === `#${chosen}` ? "page" : null;
+  }
+}
+
+/** @param {string} why */
+function askForToken(why) {
+  byId("sign-in-error", HTMLElement).textContent = why;
+  if (!signIn.hidden) return;
+  reveal("sign-in");
+  token.focus();
+}
+
+/** @param {unknown} error */
+function report(error) {
+  if (error instanceof api.Unauthenticated || error instanceof api.Forbidden) {
+    showHealth("", "plain");
+    askForToken(api.hasToken() || error instanceof api.Forbidden ? error.message : "");
+  } else {
+    trouble.textContent = api.messageOf(error);
+    trouble.hidden = false;
+  }
+}
+
+/**
+ * @param {string} text
+ * @param {string} tone
+ */
+function showHealth(text, tone) {
+  // Writing the same text again would have a screen reader repeat it.
+  if (health.textContent !== text) health.textContent = text;
+  health.className = `pill ${tone}`;
+}
+
+function navigate() {
+  const [asked = "", query] = location.hash.slice(1).split("?");
+  const name = VIEWS.has(asked) ? asked : "overview";
+  trouble.hidden = true;
+  reveal(name);
+  VIEWS.get(name)?.(new URLSearchParams(query)).catch(report);
+}
+
+async function poll() {
+  try {
+    if (document.hidden) return;
+    const overview = await api.overview();
+    if (health.textContent === "Unreachable") trouble.hidden = true;
+    showHealth(overview.health.ready ? "Ready" : "Not ready", overview.health.ready ? "good" : "bad");
+    byId("caller", HTMLElement).textContent = overview.caller;
+    showOverview(overview);
+  } catch (error) {
+    report(error);
+    if (!trouble.hidden) showHealth("Unreachable", "bad");
+  } finally {
+    setTimeout(poll, POLL_MS);
+  }
+}
+
+/**
+ * Starts afresh, so that nothing shown to one principal stays for the next.
+ * @param {string | null} value
+ */
+function become(value) {
+  api.setToken(value);
+  location.reload();
+}
+
+signIn.addEventListener("submit", (event) => {
+  event.preventDefault();
+  become(token.value.trim());
+});
+if (api.hasToken()) account.textContent = "Sign out";
+account.addEventListener("click", () => (api.hasToken() ? become(null) : askForToken("")));
+addEventListener("hashchange", navigate);
+// A click on the view that is already in the address changes no hash, yet must leave the sign-in form.
+document.querySelector("nav")?.addEventListener("click", () => signIn.hidden || navigate());
+navigate();
+poll();

@@ -1,0 +1,142 @@
+// The playground: has the gateway decide on a pasted event, and shows each stage's result.
+
+import * as api from "./api.js";
+import { difference } from "./difference.js";
+import { byId, el, fill, identifier, pill, version, violations } from "./dom.js";
+
+/** @import { Delivery, Explanation, Rule, Stage, Trial } from "./api.js" */
+/** @import { Child } from "./dom.js" */
+
+const form = byId("trial", HTMLFormElement);
+const principal = byId("principal", HTMLSelectElement);
+const event = byId("event", HTMLTextAreaElement);
+const headers = byId("headers", HTMLTextAreaElement);
+const result = byId("result", HTMLElement);
+
+const MARKS = { passed: "✓", failed: "✕", shadowed: "!", skipped: "–" };
+let latest = 0;
+
+export async function openPlayground() {
+  const names = await api.principals();
+  const before = principal.value;
+  fill(principal, ...names.map((name) => el("option", { value: name }, name)));
+  if (names.includes(before)) principal.value = before;
+}
+
+/**
+ * Opens the playground on an event of the given type.
+ * @type {(type: string, text: string) => void}
+ */
+export function tryEvent(type, text) {
+  event.value = text;
+  headers.value = text.includes(type) ? "" : `gts-type: ${type}`;
+  fill(result, el("p", { class: "empty" }, "This event fits the type. Change it as you like, pick a principal and decide."));
+  location.hash = "playground";
+}
+
+function readHeaders() {
+  return headers.value.split("\n").flatMap((line, index) => {
+    if (!line.trim()) return [];
+    const parts = /^\s*([^\s:=]+)\s*[:=]\s*(.*?)\s*$/.exec(line);
+    if (!parts) throw new Error(`Line ${index + 1} of the headers is not “name: value”.`);
+    return [parts.slice(1)];
+  });
+}
+
+async function decide() {
+  const [mine, sent] = [++latest, event.value];
+  try {
+    const trial = await api.decide(principal.value, sent, readHeaders());
+    if (mine === latest) fill(result, banner(trial), el("ol", { class: "stages" }, ...trial.stages.map((each) => stage(each, trial, sent))));
+  } catch (error) {
+    if (mine === latest) fill(result, el("p", { class: "notice" }, api.messageOf(error)));
+  }
+}
+
+/** @param {Trial} trial */
+function banner({ outcome, reason, deliveries: { length } }) {
+  /** @type {(tone: string, title: string, note: Child) => HTMLElement} */
+  const of = (tone, title, note) => el("p", { class: `banner ${tone}` }, el("strong", {}, title), note);
+  if (outcome === "rejected") return of("bad", "Rejected", el("code", {}, reason));
+  if (reason) return of("warn", "Routed by shadow mode", `enforcement would say ${reason}`);
+  return of("good", "Routed", `${length} ${length === 1 ? "delivery" : "deliveries"}`);
+}
+
+/** @type {(stage: Stage, trial: Trial, sent: string) => HTMLElement} */
+function stage({ name, status }, trial, sent) {
+  const troubled = status === "failed" || status === "shadowed";
+  return el(
+    "li",
+    { class: status, "data-stage": name },
+    el("span", { class: "mark", role: "img", "aria-label": status }, MARKS[status]),
+    el("h2", {}, name),
+    el(
+      "div",
+      {},
+      troubled && el("p", {}, trial.detail ?? `Enforcement would say ${trial.reason}.`),
+      troubled && violations(trial.errors),
+      ...(status === "skipped" ? [el("p", { class: "muted" }, "Not reached.")] : findings(name, troubled, trial, sent)),
+    ),
+  );
+}
+
+/** @type {(stage: string, troubled: boolean, trial: Trial, sent: string) => Child[]} */
+function findings(stage, troubled, trial, sent) {
+  const missed = (/** @type {boolean} */ byCast) =>
+    trial.undelivered
+      .filter(({ reason }) => (reason === "no_route") !== byCast)
+      .map(({ route, reason, detail }) => el("p", { class: "line" }, el("strong", {}, route), pill(reason, "bad"), detail));
+  switch (stage) {
+    case "identify":
+      return [trial.type && el("p", {}, identifier(trial.type))];
+    case "authorize":
+      return trial.explanation ? rules(trial.explanation) : [];
+    case "validate":
+      return [!troubled && el("p", {}, "Fits every type of its chain.")];
+    case "route":
+      return [...trial.deliveries.map(destination), ...missed(false)];
+    default: {
+      const casts = trial.deliveries.filter(({ cast }) => cast).map((delivery) => cast(delivery, trial.type ?? "", sent));
+      const all = [...casts, ...missed(true)];
+      return all.length || troubled ? all : [el("p", {}, "None: the bytes out are the bytes in.")];
+    }
+  }
+}
+
+/** @param {Explanation} explanation */
+function rules({ rule, candidates }) {
+  const { length } = candidates;
+  const summary = el("summary", {}, `${length} ${rule ? "other " : ""}${length === 1 ? "rule" : "rules"} considered`);
+  return [rule && account(rule), length > 0 && el("details", rule ? {} : { open: "" }, summary, ...candidates.map(account))];
+}
+
+/** @param {Rule} rule */
+function account({ id, effect, match, predicates, file, line, why }) {
+  const place = el("small", { class: "muted", title: file }, `${file.split("/").pop()}:${line}`);
+  return el(
+    "div",
+    { class: "rule" },
+    el("p", { class: "line" }, pill(effect, effect === "allow" ? "good" : "bad"), el("strong", {}, id), why, place),
+    el("code", { class: "muted" }, [match, ...predicates].join("\n")),
+  );
+}
+
+/** @param {Delivery} delivery */
+function destination({ route, sink, topic, key }) {
+  const note = `on ${sink}${key === null ? "" : `, key ${key}`}`;
+  return el("p", { class: "line" }, el("strong", {}, route), "→", el("code", {}, topic), el("span", { class: "muted" }, note));
+}
+
+/** @type {(delivery: Delivery, from: string, sent: string) => HTMLElement} */
+function cast({ route, type, body }, from, sent) {
+  const title = el("p", { class: "line" }, el("strong", {}, route), pill(`${version(from)} → ${version(type)}`, "info"));
+  return el("div", {}, title, body && difference(sent, body));
+}
+
+form.addEventListener("submit", (submit) => {
+  submit.preventDefault();
+  decide();
+});
+form.addEventListener("keydown", (key) => {
+  if (key.key === "Enter" && (key.ctrlKey || key.metaKey)) form.requestSubmit();
+});
