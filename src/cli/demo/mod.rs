@@ -1,8 +1,150 @@
-//! Not built yet.
+//! `demo`: runs the example platform in a scratch folder, and plays its producers.
 
+mod producers;
+
+use std::net::{Ipv4Addr, SocketAddr, TcpListener};
+use std::path::Path;
+
+use console::style;
+use serde_json::json;
+use tokio::sync::oneshot;
+use url::Url;
+
+use self::producers::{Producers, Sample};
+use super::tap::{Feed, Line};
+use super::transfer::Target;
+use super::{Answer, Failure, Global, block_on, example, print, print_json, termination};
+use crate::runtime::Gateway;
+
+const USUAL_WEB_PORT: u16 = 8080;
+const USUAL_ADMIN_PORT: u16 = 9464;
+
+/// Runs the example platform with sample traffic
+///
+/// It starts a real gateway on 127.0.0.1, posts sample events to it and shows each verdict. Then it
+/// keeps traffic flowing for the console until it is interrupted. It needs no broker, and leaves no files.
 #[derive(Debug, clap::Args)]
-pub(crate) struct Args {}
+#[command(after_help = "\
+Examples:
+  gts-gateway demo
+  gts-gateway demo --once --json")]
+pub(crate) struct Args {
+    /// Ends after the samples
+    #[arg(long)]
+    once: bool,
+    /// Prints each verdict as a line of JSON, and then the addresses
+    #[arg(long)]
+    json: bool,
+}
 
-pub(crate) fn run(_: Args, _: &super::Global) -> Result<super::Answer, super::Failure> {
-    Err("not built yet".into())
+pub(crate) fn run(args: Args, _: &Global) -> Result<Answer, Failure> {
+    let folder = tempfile::Builder::new()
+        .prefix("gts-gateway-demo-")
+        .tempdir();
+    let folder = folder.map_err(|error| format!("cannot make a scratch folder: {error}"))?;
+    block_on(async {
+        let interrupted = termination()?;
+        let gateway = start(folder.path()).await?;
+        let address = |name| {
+            gateway
+                .address(name)
+                .ok_or_else(|| format!("the example has no listener `{name}`"))
+        };
+        let (web, admin) = (address("web")?, address("admin")?);
+        let data = folder.path().join("data");
+        let (stop, stopped) = oneshot::channel::<()>();
+        let show = async {
+            // The gateway stops when this is dropped, however the show ends.
+            let _stop = stop;
+            tokio::select! {
+                () = interrupted => Ok(()),
+                ended = perform(&args, web, admin, &data) => ended,
+            }
+        };
+        let (ended, ()) = tokio::join!(
+            show,
+            gateway.serve_until(async { stopped.await.unwrap_or_default() })
+        );
+        ended.map(|()| Answer::Yes)
+    })
+}
+
+/// Starts the example on its usual ports or, where those are taken, on free ones.
+async fn start(folder: &Path) -> Result<Gateway, Failure> {
+    let start_on = async |[web, admin]: [u16; 2]| -> Result<Gateway, Failure> {
+        example::write_with_ports(folder, web, admin)?;
+        // The audit log would otherwise go to the terminal, among the verdicts.
+        let config = folder.join("config/gateway.yaml");
+        std::fs::write(
+            &config,
+            std::fs::read_to_string(&config)? + "\naudit: { path: /dev/null }\n",
+        )?;
+        Ok(Gateway::start(&config).await?)
+    };
+    let if_free = |port| TcpListener::bind((Ipv4Addr::LOCALHOST, port)).map_or(0, |_| port);
+    match start_on([USUAL_WEB_PORT, USUAL_ADMIN_PORT].map(if_free)).await {
+        // Another program may have taken a port in the meantime.
+        Err(_) => start_on([0, 0]).await,
+        started => started,
+    }
+}
+
+async fn perform(
+    args: &Args,
+    web: SocketAddr,
+    admin: SocketAddr,
+    data: &Path,
+) -> Result<(), Failure> {
+    let url = |text: String| Url::parse(&text).map_err(|error| error.to_string());
+    let (events, console) = (
+        url(format!("http://{web}/events"))?,
+        url(format!("http://{admin}/"))?,
+    );
+    let producers = Producers::new(events.clone())?;
+    let target = Target {
+        url: console.clone(),
+        token: None,
+        tls: Default::default(),
+    };
+    let mut feed = Feed::open(target, &[("", ""); 0]).await?;
+    let tell = |text: String| (!args.json).then(|| print(text));
+
+    tell(format!(
+        "A gateway for two vendors, abc and xyz, takes events at {events}. They send:\n"
+    ));
+    let (mut routed, mut rejected, mut cast) = (Vec::new(), Vec::new(), 0);
+    for sample in Sample::all() {
+        producers.send(sample).await?;
+        let (text, Line::Verdict(seen)) = feed.next().await? else {
+            return Err("the tap missed a sample's verdict".into());
+        };
+        print(if args.json { text } else { seen.to_string() });
+        cast += usize::from(seen.is_cast());
+        if seen.is_routed() {
+            &mut routed
+        } else {
+            &mut rejected
+        }
+        .push(sample);
+    }
+    drop(feed);
+    tell(format!(
+        "\n{} routed, {cast} of them with a cast; {} rejected.",
+        routed.len(),
+        rejected.len()
+    ));
+    if args.once {
+        tell("`gts-gateway init` writes this platform's files, to change as you like.".to_owned());
+        return Ok(());
+    }
+
+    if args.json {
+        print_json(&json!({ "console": console.as_str(), "events": events.as_str() }));
+    }
+    tell(format!(
+        "\n  Console        {}\n  Live verdicts  gts-gateway tap --url {console}\n  These files    gts-gateway init\n\n\
+         Traffic keeps flowing until Ctrl-C.",
+        style(&console).bold().underlined()
+    ));
+    producers.keep_sending(&routed, &rejected, data).await
 }
