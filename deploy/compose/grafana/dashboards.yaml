@@ -1,0 +1,5 @@
+apiVersion: 1
+providers:
+  - name: gts-gateway
+    type: file
+    options: { path: /etc/dashboards }

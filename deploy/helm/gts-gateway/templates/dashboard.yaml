@@ -1,0 +1,7 @@
+{{- if .Values.dashboard.enabled }}
+apiVersion: v1
+kind: ConfigMap
+metadata: {{- include "gts-gateway.metadata" (dict "root" . "suffix" "-dashboard" "labels" .Values.dashboard.labels) | nindent 2 }}
+data:
+  gts-gateway.json: | {{- .Files.Get "files/dashboard.json" | nindent 4 }}
+{{- end }}

@@ -1,0 +1,180 @@
+# Run with: promtool test rules deploy/monitoring/alerts.test.yaml
+rule_files: [alerts.yaml]
+tests:
+  - name: a missed scrape or two is no outage
+    interval: 1m
+    input_series:
+      - series: 'up{job="gts-gateway",instance="a"}'
+        values: 1 0 1 1 0x10
+      - series: 'up{job="other",instance="b"}'
+        values: 0x14
+    alert_rule_test:
+      - { alertname: GtsGatewayDown, eval_time: 2m, exp_alerts: [] }
+      - alertname: GtsGatewayDown
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: gts-gateway, instance: a }
+            exp_annotations:
+              summary: "a does not answer scrapes."
+              runbook_url: docs/runbook.md#gtsgatewaydown
+
+  - name: a drain is shorter than the alert's patience
+    interval: 1m
+    input_series:
+      - series: 'gts_gateway_ready{instance="a"}'
+        values: 1 0 1 1 0x10
+    alert_rule_test:
+      - { alertname: GtsGatewayNotReady, eval_time: 2m, exp_alerts: [] }
+      - alertname: GtsGatewayNotReady
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a }
+            exp_annotations:
+              summary: "a can deliver nothing."
+              runbook_url: docs/runbook.md#gtsgatewaynotready
+
+  - name: only the transport that is down is named
+    interval: 1m
+    input_series:
+      - series: 'gts_gateway_transport_up{instance="a",kind="sink",name="out"}'
+        values: 1 1 0x10
+      - series: 'gts_gateway_transport_up{instance="a",kind="source",name="bus"}'
+        values: 1x12
+    alert_rule_test:
+      - { alertname: GtsGatewayTransportDown, eval_time: 4m, exp_alerts: [] }
+      - alertname: GtsGatewayTransportDown
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a, kind: sink, name: out }
+            exp_annotations:
+              summary: "a cannot use the sink out."
+              runbook_url: docs/runbook.md#gtsgatewaytransportdown
+
+  - name: a backlog that shrinks is left alone
+    interval: 1m
+    input_series:
+      - series: 'gts_gateway_source_lag{source="growing"}'
+        values: 20000+1000x30
+      - series: 'gts_gateway_source_lag{source="shrinking"}'
+        values: 90000-1000x30
+    alert_rule_test:
+      - { alertname: GtsGatewayFallingBehind, eval_time: 5m, exp_alerts: [] }
+      - alertname: GtsGatewayFallingBehind
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: warning, source: growing }
+            exp_annotations:
+              summary: "The backlog of source growing is large and is not shrinking."
+              runbook_url: docs/runbook.md#gtsgatewayfallingbehind
+
+  - name: a small share, or a trickle, of rejections is left alone
+    interval: 1m
+    input_series:
+      - series: 'gts_gateway_events_total{source="bad",outcome="routed"}'
+        values: 0+540x30
+      - series: 'gts_gateway_events_total{source="bad",outcome="rejected",reason="denied"}'
+        values: 0+60x30
+      - series: 'gts_gateway_events_total{source="good",outcome="routed"}'
+        values: 0+6000x30
+      - series: 'gts_gateway_events_total{source="good",outcome="rejected",reason="denied"}'
+        values: 0+60x30
+      - series: 'gts_gateway_events_total{source="quiet",outcome="rejected",reason="denied"}'
+        values: 0+1x30
+    alert_rule_test:
+      - { alertname: GtsGatewayRejectingMany, eval_time: 5m, exp_alerts: [] }
+      - alertname: GtsGatewayRejectingMany
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: warning, source: bad }
+            exp_annotations:
+              summary: "10% of the events of source bad are rejected."
+              runbook_url: docs/runbook.md#gtsgatewayrejectingmany
+
+  - name: old misses do not count
+    interval: 1m
+    input_series:
+      - series: 'gts_gateway_undelivered_total{route="legacy",reason="cast_failed"}'
+        values: 0+1x30
+      - series: 'gts_gateway_undelivered_total{route="audit",reason="cast_failed"}'
+        values: 7x30
+    alert_rule_test:
+      - { alertname: GtsGatewayRouteMissingEvents, eval_time: 5m, exp_alerts: [] }
+      - alertname: GtsGatewayRouteMissingEvents
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: warning, route: legacy, reason: cast_failed }
+            exp_annotations:
+              summary: "Route legacy misses accepted events: cast_failed."
+              runbook_url: docs/runbook.md#gtsgatewayroutemissingevents
+
+  - name: only the slow sink is named
+    interval: 1m
+    input_series:
+      - series: 'gts_gateway_delivery_seconds_bucket{sink="hook",le="1"}'
+        values: 0+90x30
+      - series: 'gts_gateway_delivery_seconds_bucket{sink="hook",le="5"}'
+        values: 0+100x30
+      - series: 'gts_gateway_delivery_seconds_bucket{sink="hook",le="+Inf"}'
+        values: 0+100x30
+      - series: 'gts_gateway_delivery_seconds_bucket{sink="out",le="1"}'
+        values: 0+100x30
+      - series: 'gts_gateway_delivery_seconds_bucket{sink="out",le="5"}'
+        values: 0+100x30
+      - series: 'gts_gateway_delivery_seconds_bucket{sink="out",le="+Inf"}'
+        values: 0+100x30
+    alert_rule_test:
+      - { alertname: GtsGatewaySlowSink, eval_time: 10m, exp_alerts: [] }
+      - alertname: GtsGatewaySlowSink
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: { severity: warning, sink: hook }
+            exp_annotations:
+              summary: "Sink hook takes over a second to confirm one delivery in a hundred."
+              runbook_url: docs/runbook.md#gtsgatewayslowsink
+
+  - name: misses are not errors
+    interval: 1m
+    input_series:
+      - series: 'gts_gateway_schema_cache_total{result="miss"}'
+        values: 0+5x40
+      - series: 'gts_gateway_schema_cache_total{result="error"}'
+        values: 0x15 1+1x25
+    alert_rule_test:
+      - { alertname: GtsGatewayRegistryUnreachable, eval_time: 15m, exp_alerts: [] }
+      - alertname: GtsGatewayRegistryUnreachable
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations:
+              summary: "The remote registry does not answer; events of new types are held."
+              runbook_url: docs/runbook.md#gtsgatewayregistryunreachable
+
+  - name: a fault that is mended at once is left alone
+    interval: 1m
+    input_series:
+      - series: 'gts_gateway_config_last_reload_successful{instance="a"}'
+        values: 1 0 1 1 0x10
+    alert_rule_test:
+      - { alertname: GtsGatewayReloadFailed, eval_time: 2m, exp_alerts: [] }
+      - alertname: GtsGatewayReloadFailed
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a }
+            exp_annotations:
+              summary: "a refused its new files and serves the old ones."
+              runbook_url: docs/runbook.md#gtsgatewayreloadfailed
+
+  - name: a rollout has time to happen
+    interval: 1m
+    input_series:
+      - series: 'gts_gateway_config_restart_required{instance="a"}'
+        values: 0 1x40
+    alert_rule_test:
+      - { alertname: GtsGatewayRestartRequired, eval_time: 20m, exp_alerts: [] }
+      - alertname: GtsGatewayRestartRequired
+        eval_time: 35m
+        exp_alerts:
+          - exp_labels: { severity: info, instance: a }
+            exp_annotations:
+              summary: "a has settings that apply only after a restart."
+              runbook_url: docs/runbook.md#gtsgatewayrestartrequired

@@ -1,0 +1,89 @@
+groups:
+  - name: gts-gateway
+    rules:
+      - alert: GtsGatewayDown
+        expr: up{job=~".*gts-gateway.*"} == 0
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} does not answer scrapes."
+          runbook_url: docs/runbook.md#gtsgatewaydown
+
+      - alert: GtsGatewayNotReady
+        expr: gts_gateway_ready == 0
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} can deliver nothing."
+          runbook_url: docs/runbook.md#gtsgatewaynotready
+
+      - alert: GtsGatewayTransportDown
+        expr: gts_gateway_transport_up == 0
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} cannot use the {{ $labels.kind }} {{ $labels.name }}."
+          runbook_url: docs/runbook.md#gtsgatewaytransportdown
+
+      - alert: GtsGatewayFallingBehind
+        expr: |
+          max by (namespace, job, source) (gts_gateway_source_lag) > 10000
+          and max by (namespace, job, source) (deriv(gts_gateway_source_lag[10m])) >= 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "The backlog of source {{ $labels.source }} is large and is not shrinking."
+          runbook_url: docs/runbook.md#gtsgatewayfallingbehind
+
+      - alert: GtsGatewayRejectingMany
+        expr: |
+          sum by (namespace, job, source) (rate(gts_gateway_events_total{outcome="rejected"}[5m]))
+            / sum by (namespace, job, source) (rate(gts_gateway_events_total[5m])) > 0.05
+          and sum by (namespace, job, source) (rate(gts_gateway_events_total{outcome="rejected"}[5m])) > 0.1
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of the events of source {{ $labels.source }} are rejected."
+          runbook_url: docs/runbook.md#gtsgatewayrejectingmany
+
+      - alert: GtsGatewayRouteMissingEvents
+        expr: sum by (namespace, job, route, reason) (rate(gts_gateway_undelivered_total[5m])) > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "Route {{ $labels.route }} misses accepted events: {{ $labels.reason }}."
+          runbook_url: docs/runbook.md#gtsgatewayroutemissingevents
+
+      - alert: GtsGatewaySlowSink
+        expr: |
+          histogram_quantile(0.99,
+            sum by (namespace, job, sink, le) (rate(gts_gateway_delivery_seconds_bucket[5m]))) > 1
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "Sink {{ $labels.sink }} takes over a second to confirm one delivery in a hundred."
+          runbook_url: docs/runbook.md#gtsgatewayslowsink
+
+      - alert: GtsGatewayRegistryUnreachable
+        expr: sum by (namespace, job) (rate(gts_gateway_schema_cache_total{result=~"error|stale"}[5m])) > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "The remote registry does not answer; events of new types are held."
+          runbook_url: docs/runbook.md#gtsgatewayregistryunreachable
+
+      - alert: GtsGatewayReloadFailed
+        expr: gts_gateway_config_last_reload_successful == 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} refused its new files and serves the old ones."
+          runbook_url: docs/runbook.md#gtsgatewayreloadfailed
+
+      - alert: GtsGatewayRestartRequired
+        expr: gts_gateway_config_restart_required == 1
+        for: 30m
+        labels: { severity: info }
+        annotations:
+          summary: "{{ $labels.instance }} has settings that apply only after a restart."
+          runbook_url: docs/runbook.md#gtsgatewayrestartrequired
