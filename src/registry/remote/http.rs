@@ -178,7 +178,7 @@ impl Client {
             }
             _ => return Err(self.unreachable(format!("it answered {status}"))),
         }
-        if self.down.lock().take().is_some() {
+        if status == StatusCode::OK && self.down.lock().take().is_some() {
             tracing::info!("the remote registry answers again");
         }
         Ok(response)

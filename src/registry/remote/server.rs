@@ -67,25 +67,21 @@ impl Server {
         let detect = || async {
             let probes = [
                 (
-                    RemoteApi::Xregistry,
-                    self.client.url(&[], &[]),
-                    "specversion",
-                ),
-                (
                     RemoteApi::Gts,
                     self.client.url(&["entities"], &[("limit", "1")]),
                     "entities",
                 ),
+                (
+                    RemoteApi::Xregistry,
+                    self.client.url(&[], &[]),
+                    "specversion",
+                ),
             ];
             for (api, url, key) in probes {
-                let answer = self.client.get::<BTreeMap<String, IgnoredAny>>(url).await;
-                match answer {
-                    Ok(Answer::Pages(pages)) if pages.iter().any(|page| page.contains_key(key)) => {
-                        return Ok(api);
-                    }
-                    // A GTS server's root may be a page for people.
-                    Err(outage) if api == RemoteApi::Gts => return Err(outage),
-                    _ => {}
+                let answer = self.client.get::<BTreeMap<String, IgnoredAny>>(url).await?;
+                if matches!(answer, Answer::Pages(pages) if pages.iter().any(|page| page.contains_key(key)))
+                {
+                    return Ok(api);
                 }
             }
             let cause = "neither an xRegistry nor a GTS API answers; check `registry.remote.url` and what its token may read";

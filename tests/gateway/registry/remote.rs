@@ -304,7 +304,7 @@ fn a_wrong_token_or_url_is_an_outage_and_the_token_stays_secret() {
     let digest = hex::encode(<sha2::Sha256 as sha2::Digest>::digest("open-sesame"));
     central.write(
         "policies.yaml",
-        POLICIES.replace(
+        POLICIES.replace("gts.*", "gts.x.shop.*").replace(
             "[all] }",
             &format!(r#"[all], tokens: ["sha256:{digest}"] }}"#),
         ),
