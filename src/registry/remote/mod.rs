@@ -173,11 +173,13 @@ impl Remote {
         if !self.is_worth_asking(id.as_id()).await? {
             return Ok(Fetched::Absent);
         }
+        let started = Instant::now();
         let members = self.server.family(id.as_id()).await?;
         if !members
             .iter()
             .any(|member| member.id == *id || id.as_id().last().minor.is_none())
         {
+            self.budget.lock().charge(Instant::now(), started.elapsed());
             return Ok(Fetched::Absent);
         }
         let mut read = Read::from([(id.clone(), members)]);

@@ -69,6 +69,8 @@ impl Database {
                 let connection = Connection::open_with_flags(&self.path, self.flags)?;
                 connection.busy_timeout(BUSY_TIMEOUT)?;
                 connection.pragma_update(None, "synchronous", "FULL")?;
+                // Writes are rare, and people copy the one file and leave its log behind.
+                connection.pragma_update(None, "wal_autocheckpoint", 1)?;
                 connection
             }
         };

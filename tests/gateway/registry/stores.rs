@@ -217,6 +217,16 @@ fn a_bucket_of_format_version_1_opens_and_a_newer_one_is_refused() {
 }
 
 #[test]
+fn the_database_file_alone_holds_every_write_of_a_stopped_gateway() {
+    let (original, copy) = (project(""), project(""));
+    let mut gateway = original.start();
+    register(&gateway, &capped("order.v1", 10)).expect_status(200);
+    gateway.terminate();
+    std::fs::copy(original.path("registry.db"), copy.path("registry.db")).unwrap();
+    assert_eq!(listed(&copy), [id("order.v1")]);
+}
+
+#[test]
 fn a_file_that_is_no_database_is_a_fault() {
     let project = project("");
     project.write(
