@@ -110,11 +110,15 @@ impl Definition {
         self
     }
 
-    /// Whether both say the same, whatever the layout and key order of their JSON.
+    /// Whether both say the same, whatever their line ends and the layout and key order of their JSON.
     pub(crate) fn same_content(&self, other: &Self) -> bool {
+        let json = |definition: &Self| match definition.format {
+            Format::Avro => serde_json::from_str(&definition.text).ok().map(Arc::new),
+            _ => definition.json.clone(),
+        };
         self.format == other.format
-            && match (&self.json, &other.json) {
-                (Some(one), Some(another)) => jsonschema::json::cmp::equal(one, another),
+            && match (json(self), json(other)) {
+                (Some(one), Some(another)) => jsonschema::json::cmp::equal(&one, &another),
                 _ => self.text.lines().eq(other.text.lines()),
             }
     }

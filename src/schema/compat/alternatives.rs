@@ -1,5 +1,9 @@
 //! Compares `anyOf` and `oneOf` by pairing the alternatives of the two versions.
 
+use std::collections::HashSet;
+
+use serde_json::Value;
+
 use super::diff::{Diff, Verdict};
 use super::position::{Position, Side};
 use crate::schema::json::{Choice, Kinds, View, budget};
@@ -127,6 +131,7 @@ impl<'g> Diff<'g> {
 
     fn may_overlap(&mut self, choice: Option<Choice<'g>>, sides: &[Side<'g>]) -> bool {
         choice.is_some_and(|choice| choice.is_exclusive)
+            && !are_tagged_apart(sides)
             && sides.iter().enumerate().any(|(index, one)| {
                 sides
                     .iter()
@@ -146,10 +151,11 @@ impl<'g> Diff<'g> {
     ) -> Vec<usize> {
         if let Some(((old, new), index)) = place
             && let Some(branch) = old.branches.get(index)
-            && let Some(same) = new
-                .branches
-                .iter()
-                .position(|other| self.same(*branch, *other))
+            && let Some(same) = (index..new.branches.len()).chain(0..index).find(|at| {
+                new.branches
+                    .get(*at)
+                    .is_some_and(|other| self.same(*branch, *other))
+            })
         {
             return vec![same];
         }
@@ -188,6 +194,25 @@ fn alternatives<'g>(side: &Side<'g>, choice: Option<Choice<'g>>) -> Vec<Side<'g>
                 .collect()
         },
     )
+}
+
+/// Whether all are objects that require a property whose string tells which of them a value is.
+fn are_tagged_apart(sides: &[Side<'_>]) -> bool {
+    let tells_apart = |name: &&str| {
+        let mut seen = HashSet::new();
+        sides.iter().all(|side| {
+            let is_new = |tags: Vec<_>| {
+                tags.into_iter()
+                    .all(|tag| Value::as_str(tag).is_some_and(|tag| seen.insert(tag)))
+            };
+            side.kinds() == Kinds::OBJECT
+                && side.view.required().contains(name)
+                && side.view.property(name).values().is_some_and(is_new)
+        })
+    };
+    sides
+        .first()
+        .is_some_and(|first| first.view.required().iter().any(tells_apart))
 }
 
 /// Whether the type of a value alone tells which of several alternatives it is.

@@ -5,6 +5,7 @@ use std::path::Path;
 use super::*;
 use crate::document::{self, Syntax};
 use crate::fault::Fault;
+use crate::schema::Format;
 
 #[test]
 fn a_document_is_known_by_its_own_identifier() {
@@ -37,6 +38,42 @@ fn a_document_is_known_by_its_own_identifier() {
             expected,
             "{document}"
         );
+    }
+}
+
+#[test]
+fn layout_is_not_content() {
+    let cases = [
+        (
+            Format::JsonSchema,
+            r#"{"minimum":1,"title":"a"}"#,
+            r#"{ "title": "a", "minimum": 1.0 }"#,
+            true,
+        ),
+        (
+            Format::JsonSchema,
+            r#"{"minimum":1}"#,
+            r#"{"minimum":2}"#,
+            false,
+        ),
+        (
+            Format::Avro,
+            r#"{"type":"int"}"#,
+            "{\n  \"type\": \"int\"\n}",
+            true,
+        ),
+        (
+            Format::Protobuf,
+            "message A {\n}\n",
+            "message A {\r\n}",
+            true,
+        ),
+        (Format::Protobuf, "message A {}", "message B {}", false),
+    ];
+    for (format, one, other, expected) in cases {
+        let [one, other] = [one, other]
+            .map(|text| Definition::from_text(id(BASE).to_buf(), format, text).unwrap());
+        assert_eq!(one.same_content(&other), expected, "{}", other.text);
     }
 }
 

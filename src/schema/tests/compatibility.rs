@@ -397,6 +397,15 @@ fn changes_beyond_the_table_are_judged_or_refused_with_their_path() {
 }
 
 #[test]
+fn a_union_of_hundreds_of_tagged_objects_can_grow() {
+    let union = |count: usize| json!({"oneOf": (0..count).map(|tag| object(json!({"k": {"const": tag.to_string()}}), &["k"], true)).collect::<Value>()});
+    assert_eq!(
+        verdict(&report(&union(400), &union(401), Rules::Strict)),
+        "backward"
+    );
+}
+
+#[test]
 fn a_type_that_becomes_abstract_reads_no_old_event() {
     assert_eq!(
         verdict(&report(

@@ -231,11 +231,17 @@ impl Linker<'_, '_> {
         if let Some(pattern) = self.patterns.get(source) {
             return Some(Arc::clone(pattern));
         }
-        let compiled = if self.pattern_bytes > MAX_PATTERN_BYTES {
-            Err("its patterns together are too large once compiled".to_owned())
-        } else {
-            Pattern::compile(source)
-        };
+        if self.pattern_bytes > MAX_PATTERN_BYTES {
+            if self.faults.is_empty() {
+                self.refuse(
+                    place,
+                    keyword,
+                    "its patterns together are too large once compiled",
+                );
+            }
+            return None;
+        }
+        let compiled = Pattern::compile(source);
         // A pattern that is refused may have taken as long as the largest that is not.
         self.pattern_bytes += compiled
             .as_ref()

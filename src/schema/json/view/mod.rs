@@ -109,6 +109,11 @@ impl<'g> View<'g> {
         self.members.binary_search(&ix).is_ok()
     }
 
+    /// Whether it holds one of the branches of a choice, and so has made that choice.
+    fn has_any(&self, branches: &[Ix]) -> bool {
+        branches.iter().any(|ix| self.has(*ix))
+    }
+
     pub(crate) fn keywords(&self) -> impl Iterator<Item = &'g Keyword> {
         let graph = self.graph;
         self.members.iter().flat_map(move |ix| graph.keywords(*ix))
@@ -149,11 +154,13 @@ impl<'g> View<'g> {
                 Keyword::Type(kinds) => *kinds,
                 Keyword::Const(value) => Kinds::of(value),
                 Keyword::Enum(values) => either(&mut values.iter().map(Kinds::of)),
-                Keyword::AnyOf(branches) | Keyword::OneOf(branches) => either(
-                    &mut branches
-                        .iter()
-                        .map(|ix| Self::of(self.graph, [*ix]).kinds()),
-                ),
+                Keyword::AnyOf(branches) | Keyword::OneOf(branches) if !self.has_any(branches) => {
+                    either(
+                        &mut branches
+                            .iter()
+                            .map(|ix| Self::of(self.graph, [*ix]).kinds()),
+                    )
+                }
                 _ => Kinds::ALL,
             }
         })
@@ -268,7 +275,7 @@ impl<'g> View<'g> {
                 }),
                 _ => None,
             })
-            .filter(|choice| !choice.branches.iter().any(|ix| self.has(*ix)))
+            .filter(|choice| !self.has_any(choice.branches))
             .collect()
     }
 
