@@ -56,6 +56,7 @@ impl<'a> EndpointConfig<'a> {
         let limits = ConnectionLimits {
             max_connections: default_max_connections(),
             idle_timeout: default_idle_timeout().0,
+            half_close: false,
         };
         Self {
             listen,
@@ -69,6 +70,7 @@ impl<'a> EndpointConfig<'a> {
         let limits = ConnectionLimits {
             max_connections: source.max_connections,
             idle_timeout: source.idle_timeout.0,
+            half_close: true,
         };
         Self {
             listen: &source.listen,

@@ -17,6 +17,8 @@ use crate::config::http::ClientTls;
 use crate::fault::Fault;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+/// Under the 5 s after which common servers close a connection, so that no request races that.
+const POOL_IDLE: Duration = Duration::from_secs(4);
 /// How often the certificate files are looked at, at most.
 const RECHECK: Duration = Duration::from_secs(1);
 
@@ -101,6 +103,7 @@ fn build(url: &Url, tls: &ClientTls, timeout: Duration) -> Result<reqwest::Clien
         .no_proxy()
         .user_agent(concat!("gts-gateway/", env!("CARGO_PKG_VERSION")))
         .connect_timeout(CONNECT_TIMEOUT)
+        .pool_idle_timeout(POOL_IDLE)
         .timeout(timeout)
         .build()
         .map_err(|error| unusable(&error))

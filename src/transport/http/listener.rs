@@ -42,6 +42,9 @@ const ACCEPT_PAUSE: Duration = Duration::from_millis(20);
 pub(crate) struct ConnectionLimits {
     pub(crate) max_connections: usize,
     pub(crate) idle_timeout: Duration,
+    /// Finishes a request whose client has closed its sending side. Not for answers that stream,
+    /// since a client that has left then shows only at the next write.
+    pub(crate) half_close: bool,
 }
 
 /// A bound socket that does not serve yet.
@@ -57,6 +60,7 @@ struct Connection {
     router: Router,
     tls: Option<Arc<Acceptor>>,
     stop: CancellationToken,
+    limits: ConnectionLimits,
     activity: Arc<Activity>,
 }
 
@@ -116,9 +120,10 @@ impl Listener {
                 router: router.clone(),
                 tls: self.tls.clone(),
                 stop: stop.child_token(),
+                limits: self.limits,
                 activity: Arc::clone(&seat.activity),
             };
-            let guarded = connection.guard(stream, seat, self.limits.idle_timeout);
+            let guarded = connection.guard(stream, seat);
             tasks.spawn(abort.child_token().run_until_cancelled_owned(guarded));
         }
         drop(self.socket);
@@ -135,7 +140,7 @@ impl Listener {
 }
 
 impl Connection {
-    async fn guard(self, stream: TcpStream, seat: Seat, idle_timeout: Duration) {
+    async fn guard(self, stream: TcpStream, seat: Seat) {
         let serve = async {
             // A connection that never speaks gets no buffers.
             if let Some(Ok(())) = self.stop.run_until_cancelled(stream.readable()).await {
@@ -145,7 +150,7 @@ impl Connection {
         tokio::select! {
             biased;
             () = serve => {}
-            () = seat.activity.expired(idle_timeout) => {}
+            () = seat.activity.expired(self.limits.idle_timeout) => {}
         }
     }
 
@@ -203,6 +208,7 @@ impl Connection {
         let mut served = pin!(
             http1::Builder::new()
                 .header_read_timeout(None)
+                .half_close(self.limits.half_close)
                 .max_buf_size(BUFFER_BYTES)
                 .serve_connection(TokioIo::new(io), service)
         );

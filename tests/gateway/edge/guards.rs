@@ -3,6 +3,8 @@
 use std::net::TcpStream;
 use std::thread;
 
+use parking_lot::RwLock;
+
 use super::mock::Mock;
 use super::platform::*;
 use super::wire::Wire;
@@ -113,15 +115,46 @@ fn broken_http_is_answered_and_nothing_of_it_is_delivered() {
 }
 
 #[test]
-fn many_large_requests_take_turns_in_bounded_memory() {
-    let project = project("principal: abc-app, max_buffered_bytes: 4194304, read_timeout: 90s");
+fn a_client_that_has_closed_its_sending_side_is_still_answered() {
+    let project = project("principal: abc-app");
+    let (gateway, body) = (project.start(), event("abc", 1));
+    for (missing, status) in [(0, 202), (1, 400)] {
+        let mut wire =
+            Wire::open(&gateway).head(&format!("content-length: {}", body.len() + missing));
+        wire.write(&body);
+        wire.finish();
+        wire.reply().expect_status(status);
+    }
+    assert_eq!(deliveries(&project).len(), 1);
+}
+
+#[test]
+fn unfinished_large_requests_wait_in_bounded_memory_and_hold_up_nobody_else() {
+    let project = project("max_buffered_bytes: 4194304, read_timeout: 90s");
     let gateway = project.start();
-    let body = format!("[{}{}]", event("abc", 1), " ".repeat(2_000_000));
-    gateway.post("web", &[], &body).expect_status(202);
-    let before = gateway.peak_memory();
+    gateway
+        .post("web", &[ABC], event("abc", 0))
+        .expect_status(202);
+    let (before, body, gate) = (gateway.peak_memory(), "x".repeat(999_999), RwLock::new(()));
+    let head = format!("{}: {}\r\ncontent-length: 1000000", ABC.0, ABC.1);
     thread::scope(|scope| {
-        for _ in 0..24 {
-            scope.spawn(|| gateway.post("web", &[], &body).expect_status(202));
+        let _closed = gate.write();
+        for _ in 0..48 {
+            let (mut wire, body, gate) = (Wire::open(&gateway).head(&head), &body, &gate);
+            scope.spawn(move || {
+                wire.write(body);
+                drop(gate.read());
+                wire.write("x");
+                wire.reply().expect_status(400);
+            });
+        }
+        for id in 0..10 {
+            gateway
+                .post("web", &[ABC], event("abc", id))
+                .expect_status(202);
+            gateway
+                .post("web", &[XYZ], event("xyz", id) + &" ".repeat(100_000))
+                .expect_status(202);
         }
     });
     assert_grew_less(&gateway, before, 24.0);

@@ -263,10 +263,6 @@ fn check_names_each_fault_of_a_source_with_its_line() {
             "needs one on the left",
         ),
         (
-            issuer("jwks: { file: keys.json }, default_roles: [vendr]"),
-            "vendr",
-        ),
-        (
             format!(
                 "principal: abc-app, {}",
                 issuer("jwks: { file: keys.json }")

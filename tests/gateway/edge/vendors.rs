@@ -169,6 +169,29 @@ fn neither_vendor_can_emit_as_the_other() {
 }
 
 #[test]
+fn an_answer_of_the_server_under_the_other_vendors_subject_is_no_event() {
+    let nats = server();
+    let project = project(&nats);
+    let _gateway = project.start();
+    let vendor = Vendor::connect(&nats, "abc");
+    block_on(
+        vendor
+            .0
+            .publish_with_reply("in.abc-app.a", "in.xyz-app.a", event("abc", 1).into()),
+    )
+    .unwrap();
+    assert_eq!(
+        nats.messages("DEAD", 1)[0].header("gts-reason"),
+        Some("missing_id")
+    );
+    let delivered = nats.messages("OUT", 1);
+    assert_eq!(
+        (delivered.len(), delivered[0].header("gts-principal")),
+        (1, Some("abc-app"))
+    );
+}
+
+#[test]
 fn neither_vendor_receives_the_events_of_the_other() {
     let nats = server();
     let project = project(&nats);

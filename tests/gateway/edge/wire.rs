@@ -1,7 +1,7 @@
 //! A client that writes HTTP by hand, to do what a library would not: [`Wire`].
 
 use std::io::{BufRead, BufReader, ErrorKind, Read, Write};
-use std::net::TcpStream;
+use std::net::{Shutdown, TcpStream};
 use std::time::Duration;
 
 use http::{HeaderMap, HeaderName};
@@ -13,10 +13,7 @@ pub struct Wire(BufReader<TcpStream>);
 impl Wire {
     /// A connection to the source `web`.
     pub fn open(gateway: &Gateway) -> Self {
-        Self::over(TcpStream::connect(gateway.address("web")).unwrap())
-    }
-
-    pub fn over(stream: TcpStream) -> Self {
+        let stream = TcpStream::connect(gateway.address("web")).unwrap();
         stream
             .set_read_timeout(Some(Duration::from_secs(60)))
             .unwrap();
@@ -41,6 +38,11 @@ impl Wire {
 
     pub fn chunk(&mut self, text: &str) -> bool {
         self.write(format!("{:x}\r\n{text}\r\n", text.len()))
+    }
+
+    /// Closes the sending side, as `nc` does at the end of its input.
+    pub fn finish(&mut self) {
+        self.0.get_ref().shutdown(Shutdown::Write).unwrap();
     }
 
     pub fn reply(&mut self) -> Reply {
