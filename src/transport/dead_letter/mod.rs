@@ -36,7 +36,9 @@ const PACKED: &str = "gts-packed";
 
 /// The gateway's headers that a producer may set, and that a second judgement reads.
 const INPUTS: [&str; 3] = ["gts-type", "gts-hops", "gts-signature"];
+/// Where the detail is cut: of a whole letter, and of one in parts, whose sink has little room.
 const MAX_DETAIL: usize = 1024;
+const MAX_DETAIL_OF_PART: usize = 200;
 /// Keys and headers larger than these move into the body: of a whole letter, and of one in parts.
 const MAX_HEAD: usize = 16 << 10;
 const MAX_HEAD_OF_PART: usize = 256;
@@ -77,7 +79,11 @@ impl DeadLetter {
     /// cuts an event in the same places, so parts from different attempts fit together.
     pub(crate) fn parts(&self, topic: &Arc<str>, count: usize) -> Option<Vec<Outgoing>> {
         let (mut shared, body) = self.contents(count);
-        shared.headers.extend(self.account());
+        shared.headers.extend(self.account(if count == 1 {
+            MAX_DETAIL
+        } else {
+            MAX_DETAIL_OF_PART
+        }));
         if count == 1 {
             shared.body = Some(body);
             return Some(vec![Outgoing::of_dead_letter(
@@ -141,10 +147,10 @@ impl DeadLetter {
     }
 
     /// The headers that the gateway adds.
-    fn account(&self) -> impl Iterator<Item = Header> {
+    fn account(&self, max_detail: usize) -> impl Iterator<Item = Header> {
         let detail = self
             .detail
-            .get(..self.detail.floor_char_boundary(MAX_DETAIL))
+            .get(..self.detail.floor_char_boundary(max_detail))
             .unwrap_or_default();
         let facts = [
             (REASON, Some(self.reason.clone())),
