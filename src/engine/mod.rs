@@ -13,6 +13,8 @@ mod plan;
 mod reading;
 mod reason;
 mod snapshot;
+#[cfg(test)]
+mod tests;
 mod validation;
 mod verdict;
 

@@ -1,1 +1,13 @@
-//! Tests.
+//! The decision and the commands around it: ids, policies, routes, `check`, `process`, reload and the docs.
+
+mod check;
+mod cloudevents;
+mod commands;
+mod docs;
+mod platform;
+mod policy_tools;
+mod public_data;
+mod reload;
+mod routes;
+mod shadow;
+mod verdicts;

@@ -1,0 +1,112 @@
+//! How the engine reads CloudEvents, whatever carried them.
+
+use serde_json::{Value, json};
+
+use super::platform::*;
+
+const STRUCTURED: &str = "content-type=application/cloudevents+json; charset=utf-8";
+const DOWNCAST: &str = "{name: old, match: 'gts.*', sink: out, cast: v1.0}";
+
+fn envelope(more: Value) -> Value {
+    let mut envelope =
+        json!({ "specversion": "1.0", "id": "1", "source": "/shop", "type": ORDER_1 });
+    envelope
+        .as_object_mut()
+        .unwrap()
+        .extend(more.as_object().unwrap().clone());
+    envelope
+}
+
+#[test]
+fn the_schema_and_the_predicates_apply_to_the_data() {
+    let project = platform(
+        &format!("{EMIT_ALL}, {{deny: [emit], match: 'gts.*[amount=13]'}}"),
+        ROUTE_ALL,
+    );
+    for (more, expected) in [
+        (
+            json!({ "data": { "amount": 1 }, "amount": "an extension" }),
+            "all>all",
+        ),
+        (json!({ "data": { "amount": "1" } }), "schema_violation"),
+        (json!({ "data": { "amount": 13 } }), "denied"),
+        (json!({ "data_base64": "eyJhbW91bnQiOjEzfQ==" }), "denied"),
+        (json!({ "data": {}, "data_base64": "e30=" }), "malformed"),
+        (json!({ "data": {}, "specversion": "0.3" }), "malformed"),
+        (
+            json!({ "data": {}, "type": "com.example.order" }),
+            "missing_id",
+        ),
+        (json!({ "data": {}, "dataschema": PARCEL }), "invalid_id"),
+        (json!({ "data": { "type": PARCEL } }), "invalid_id"),
+    ] {
+        for headers in [&[STRUCTURED][..], &[]] {
+            assert_eq!(
+                brief(&verdict(
+                    &project,
+                    headers,
+                    envelope(more.clone()).to_string()
+                )),
+                expected,
+                "{more} {headers:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_cast_updates_the_attributes_that_name_the_type() {
+    let project = platform(EMIT_ALL, DOWNCAST);
+    let sent = envelope(
+        json!({ "dataschema": format!("gts://{ORDER_1}"), "data": { "amount": 1, "channel": "web" } }),
+    );
+    let cast = envelope(
+        json!({ "type": ORDER_0, "dataschema": format!("gts://{ORDER_0}"), "data": { "amount": 1 } }),
+    );
+    assert_eq!(
+        verdict(&project, &[STRUCTURED], sent.to_string())["deliveries"][0]["event"],
+        cast
+    );
+
+    let schema = format!("ce-dataschema={}", ORDER_1.replace('~', "%7E"));
+    let binary = verdict(
+        &project,
+        &[
+            "ce-specversion=1.0",
+            "ce-id=1",
+            "ce-source=/",
+            "ce-type=com.example.order",
+            &schema,
+        ],
+        "{}",
+    );
+    let headers = &binary["deliveries"][0]["headers"];
+    assert_eq!(
+        (&headers["ce-type"], &headers["ce-dataschema"]),
+        (&json!("com.example.order"), &json!(ORDER_0))
+    );
+}
+
+#[test]
+fn no_spelling_of_an_attribute_names_another_type_unchecked() {
+    let project = platform(EMIT_ALL, ROUTE_ALL);
+    for name in ["ce-type", "CE_TYPE", "ce_dataschema"] {
+        assert_eq!(
+            brief(&verdict(
+                &project,
+                &[&format!("{name}={PARCEL}")],
+                event(ORDER, "")
+            )),
+            "invalid_id",
+            "{name}"
+        );
+    }
+    assert_eq!(
+        brief(&verdict(
+            &project,
+            &["ce-specversion=1.0", &format!("ce-type={PARCEL}")],
+            "{}"
+        )),
+        "malformed"
+    );
+}
