@@ -13,6 +13,9 @@ mod event;
 mod fault;
 mod id;
 mod identity;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod internals;
 mod policy;
 mod registry;
 mod route;

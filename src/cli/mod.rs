@@ -75,7 +75,8 @@ pub fn main() -> ExitCode {
         "warn"
     });
     // This fails only where a provider is installed already.
-    rustls::crypto::ring::default_provider()
+    (*crate::transport::http::pem::provider())
+        .clone()
         .install_default()
         .ok();
     let answer = match command {

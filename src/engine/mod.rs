@@ -21,6 +21,8 @@ mod verdict;
 pub(crate) use decision::{Context, decide};
 pub use delivery::Delivery;
 pub(crate) use inspection::{Subject, cast_warnings, explain, warnings};
+#[cfg(feature = "internals")]
+pub(crate) use plan::authorizes;
 pub use reason::Reason;
 pub(crate) use snapshot::{EventLimits, Snapshot};
 pub use verdict::{Rejection, Routed, Undelivered, Verdict};

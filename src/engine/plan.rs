@@ -171,3 +171,15 @@ impl Snapshot {
         course
     }
 }
+
+/// The authorization alone, as `decide` makes it.
+#[cfg(feature = "internals")]
+pub(crate) fn authorizes(
+    snapshot: &Snapshot,
+    principal: &Principal,
+    type_id: &str,
+    attributes: crate::event::Attributes<'_>,
+) -> bool {
+    let plan = snapshot.plan(principal, type_id, Casts::On);
+    plan.is_ok_and(|plan| plan.emit.decide(principal, attributes).allows())
+}

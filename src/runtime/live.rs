@@ -13,8 +13,8 @@ use crate::{
     fault::Faults,
     id::IdBuf,
     policy::{Mode, Rates},
-    registry::{self, Registry},
-    telemetry::{Audit, Lookup, Telemetry},
+    registry::Registry,
+    telemetry::{Audit, Telemetry},
 };
 
 /// The keys of a source that bear on a decision.
@@ -141,15 +141,7 @@ impl Live {
         let weak: Weak<Self> = Arc::downgrade(self);
         let reviewer = weak.clone();
         let lookups = self.telemetry.schema_cache();
-        self.registry.on_cache(move |lookup| {
-            lookups.count(match lookup {
-                registry::Lookup::Hit => Lookup::Hit,
-                registry::Lookup::Miss => Lookup::Miss,
-                registry::Lookup::Absent => Lookup::Absent,
-                registry::Lookup::Stale => Lookup::Stale,
-                registry::Lookup::Error => Lookup::Error,
-            })
-        });
+        self.registry.on_cache(move |lookup| lookups.count(lookup));
         self.registry.on_admission(move |catalog| {
             let snapshot = reviewer
                 .upgrade()
@@ -159,11 +151,13 @@ impl Live {
                 .map(engine::cast_warnings)
                 .unwrap_or_default()
         });
-        self.registry.on_change(move |_| {
-            weak.upgrade()
-                .iter()
-                .for_each(|live| live.swap(Clone::clone))
-        });
+        self.registry
+            .on_change(move |_| weak.upgrade().iter().for_each(|live| live.refresh()));
+        self.refresh();
+    }
+
+    /// Puts the registry's newest schemas into force.
+    pub(crate) fn refresh(&self) {
         self.swap(Clone::clone);
     }
 

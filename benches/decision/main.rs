@@ -1,0 +1,51 @@
+//! The decision beside its peers. Each figure is a ratio of medians, taken in turns in one run.
+//!
+//! `cargo bench -p gts-gateway-bench` runs every comparison; names after `--` choose among them.
+
+mod harness;
+mod orders;
+mod peers;
+mod plot;
+mod race;
+mod scaling;
+#[allow(dead_code, reason = "the relay benchmark uses the rest")]
+#[path = "../relay/workload.rs"]
+mod workload;
+
+use orders::Orders;
+
+type Comparison = fn(&Orders);
+
+const COMPARISONS: [(&str, Comparison); 7] = [
+    ("decision", peers::decision),
+    ("authorization", peers::authorization),
+    ("cast", peers::cast),
+    ("rules", scaling::rules),
+    ("sizes", scaling::sizes),
+    ("rejections", scaling::rejections),
+    ("mix", scaling::mix),
+];
+
+fn main() {
+    let names: Vec<String> = std::env::args()
+        .skip(1)
+        .filter(|name| !name.starts_with('-'))
+        .collect();
+    let known = COMPARISONS.map(|(name, _)| name);
+    assert!(
+        names.iter().all(|name| known.contains(&name.as_str())),
+        "choose among {known:?}"
+    );
+    let orders = Orders::find();
+    println!(
+        "The event: {}, {} bytes.\n",
+        orders.origin,
+        orders.event.len()
+    );
+    println!("| what | ours | beside | theirs | ratio | target | |\n|---|---|---|---|---|---|---|");
+    for (name, compare) in COMPARISONS {
+        if names.is_empty() || names.iter().any(|chosen| chosen == name) {
+            compare(&orders);
+        }
+    }
+}
