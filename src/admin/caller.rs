@@ -5,8 +5,8 @@ use std::sync::Arc;
 use axum::{
     extract::FromRequestParts,
     http::{
-        HeaderValue, StatusCode,
-        header::{CONTENT_TYPE, HOST, ORIGIN, RETRY_AFTER, WWW_AUTHENTICATE},
+        StatusCode,
+        header::{CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE},
         request::Parts,
     },
     response::{IntoResponse, Response},
@@ -16,7 +16,7 @@ use serde_json::json;
 use super::Admin;
 use crate::{
     id::Id,
-    identity::Unproven,
+    identity::{Unproven, refuse_other_sites},
     policy::{Action, Principal},
     runtime::Live,
 };
@@ -62,10 +62,7 @@ impl FromRequestParts<Admin> for Caller {
         let snapshot = admin.live.snapshot();
         let policies = snapshot.policies();
         let anonymous = || match admin.anonymous.as_deref() {
-            Some(_) if is_cross_site(parts) => {
-                Err("a page of another site must bring credentials".into())
-            }
-            Some(name) => Ok(policies.principal(name)),
+            Some(name) => refuse_other_sites(&parts.headers).map(|()| policies.principal(name)),
             None => Err("this call needs a bearer token or a client certificate".into()),
         };
         match admin
@@ -91,22 +88,6 @@ impl FromRequestParts<Admin> for Caller {
             }
         }
     }
-}
-
-/// Whether a browser sends this for another site's page, which must not borrow `admin.principal`.
-fn is_cross_site(parts: &Parts) -> bool {
-    let text = |name| {
-        parts
-            .headers
-            .get(name)
-            .and_then(|value: &HeaderValue| value.to_str().ok())
-    };
-    let own = text(HOST).or(parts.uri.authority().map(|authority| authority.as_str()));
-    parts.headers.contains_key(ORIGIN)
-        && text(ORIGIN)
-            .and_then(|origin| origin.split_once("://"))
-            .map(|(_, host)| host)
-            != own
 }
 
 fn refusal(why: &Unproven) -> Response {
