@@ -2,6 +2,7 @@
 
 use super::{Config, DeadLetterTarget, SourceKind, http::check_listener};
 use crate::{
+    document::Located,
     fault::{Fault, Faults},
     policy::Policies,
 };
@@ -127,7 +128,20 @@ impl Config {
         }
     }
 
-    /// Warns of principals that no policy file has. It is no error, so that deleting one always revokes it.
+    /// The roles that a JSON Web Token can give.
+    pub(crate) fn roles_of_tokens(&self) -> impl Iterator<Item = &Located<String>> {
+        let of_sources = self
+            .sources
+            .values()
+            .filter_map(|source| match &source.kind {
+                SourceKind::Http(http) => Some(&http.jwt),
+                _ => None,
+            });
+        let issuers = of_sources.flatten().chain(&self.admin.jwt);
+        issuers.flat_map(|issuer| issuer.roles.values().flatten().chain(&issuer.default_roles))
+    }
+
+    /// Warns of principals and roles that no policy file has. It is no error, so that deleting one always revokes it.
     pub(crate) fn check_principals(&self, policies: &Policies, faults: &mut Faults) {
         let fixed = self
             .sources
@@ -146,6 +160,15 @@ impl Config {
                 "no policy file has the principal `{name}`, so it may do nothing"
             ));
             faults.push(fault.at(&name.span).suggest(name, policies.names()));
+        }
+        for role in self
+            .roles_of_tokens()
+            .filter(|role| !policies.role_names().any(|name| name == role.as_str()))
+        {
+            let fault = Fault::warning(format!(
+                "no policy file has the role `{role}`, so it gives nothing"
+            ));
+            faults.push(fault.at(&role.span).suggest(role, policies.role_names()));
         }
     }
 }

@@ -170,6 +170,10 @@ impl Policies {
         self.roles_of(principal).flat_map(|role| &role.rules)
     }
 
+    pub(crate) fn role_names(&self) -> impl Iterator<Item = &str> {
+        self.roles.keys().map(String::as_str)
+    }
+
     pub(crate) fn rules(&self) -> impl Iterator<Item = &Arc<Rule>> {
         self.roles.values().flat_map(|role| &role.rules)
     }

@@ -1,10 +1,7 @@
 //! `policy lint`.
 
-use std::collections::BTreeSet;
-
 use crate::{
     cli::{Answer, Failure, Global, output::counted, print, print_json},
-    config::{Config, SourceKind},
     engine::Snapshot,
     fault::Fault,
     policy::{Action, Finding, Registered},
@@ -32,9 +29,10 @@ pub(super) fn run(as_json: bool, global: &Global) -> Result<Answer, Failure> {
             .collect(),
         is_complete: config.registry.remote.is_none(),
     };
-    let mut findings = snapshot
-        .policies()
-        .lint(&registered, &roles_of_tokens(&config));
+    let mut findings = snapshot.policies().lint(
+        &registered,
+        &config.roles_of_tokens().map(|role| role.as_str()).collect(),
+    );
     findings.extend(
         snapshot
             .routes()
@@ -54,22 +52,6 @@ pub(super) fn run(as_json: bool, global: &Global) -> Result<Answer, Failure> {
         print(counted(findings.len(), "finding"));
     }
     Ok(findings.is_empty().into())
-}
-
-/// The roles that a JSON Web Token can give.
-fn roles_of_tokens(config: &Config) -> BTreeSet<&str> {
-    let of_sources = config
-        .sources
-        .values()
-        .filter_map(|source| match &source.kind {
-            SourceKind::Http(http) => Some(&http.jwt),
-            _ => None,
-        });
-    let issuers = of_sources.flatten().chain(&config.admin.jwt);
-    issuers
-        .flat_map(|issuer| issuer.roles.values().flatten().chain(&issuer.default_roles))
-        .map(|role| role.as_str())
-        .collect()
 }
 
 fn blind_subscriber(snapshot: &Snapshot, route: &Route) -> Option<Finding> {
