@@ -7,7 +7,7 @@ use axum::extract::Request;
 use serde::Serialize;
 use serde_json::Value;
 
-use super::input::read_text;
+use super::input::{as_text, read_request};
 use super::{Refusal, off_thread};
 use crate::admin::Caller;
 use crate::id::{Id, IdBuf};
@@ -73,6 +73,6 @@ pub(super) fn parse_object(text: &str) -> Result<Value, Refusal> {
 }
 
 pub(super) async fn extract(_: Caller, request: Request) -> Result<Json<Extracted>, Refusal> {
-    let text = read_text(request, limits::MAX_DOCUMENT_BYTES).await?;
-    off_thread(move || Ok(Json(Extracted::from(&parse_object(&text)?)))).await?
+    let body = read_request(request, limits::MAX_DOCUMENT_BYTES).await?;
+    off_thread(move || Ok(Json(Extracted::from(&parse_object(as_text(&body)?)?)))).await?
 }

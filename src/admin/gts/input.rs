@@ -8,6 +8,7 @@ use bytes::Bytes;
 use futures_util::StreamExt;
 use http::{HeaderMap, Method, StatusCode, header};
 use serde_json::{Map, Value};
+use tokio::sync::{Semaphore, SemaphorePermit};
 
 use super::Refusal;
 use crate::registry::limits;
@@ -15,9 +16,47 @@ use crate::registry::limits;
 /// The most that a request with many documents may hold.
 pub(in crate::admin) const MAX_BATCH_BYTES: usize = 32 << 20;
 const MAX_PARAMETER_BYTES: usize = 64 << 10;
+/// What a body may take without counting against [`BUFFERS`], so that ordinary ones always pass.
+const UNCOUNTED_BYTES: usize = 64 << 10;
 const BODY_DEADLINE: Duration = Duration::from_secs(120);
 const DEFAULT_LIMIT: usize = 100;
 const MAX_LIMIT: usize = 1000;
+
+/// The bytes that all large bodies in progress share.
+static BUFFERS: Semaphore = Semaphore::const_new(4 * MAX_BATCH_BYTES);
+
+/// A body, which holds its share of [`BUFFERS`] for as long as it lives.
+#[derive(Default)]
+struct Buffer {
+    bytes: Vec<u8>,
+    share: Vec<SemaphorePermit<'static>>,
+}
+
+impl Buffer {
+    fn push(&mut self, chunk: &[u8]) -> Result<(), Refusal> {
+        while self.bytes.len() + chunk.len() > (self.share.len() + 1) * UNCOUNTED_BYTES {
+            let full = |_| {
+                Refusal::new(
+                    StatusCode::SERVICE_UNAVAILABLE,
+                    "too many large requests are in progress",
+                )
+            };
+            self.share.push(
+                BUFFERS
+                    .try_acquire_many(UNCOUNTED_BYTES as u32)
+                    .map_err(full)?,
+            );
+        }
+        self.bytes.extend_from_slice(chunk);
+        Ok(())
+    }
+}
+
+impl AsRef<[u8]> for Buffer {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
+    }
+}
 
 pub(in crate::admin) fn check_size(bytes: usize, limit: usize) -> Result<(), Refusal> {
     if bytes <= limit {
@@ -57,7 +96,8 @@ pub(in crate::admin) async fn read_body(
         check_size(declared, limit)?;
     }
     let read = async {
-        let (mut chunks, mut kept, mut length) = (body.into_data_stream(), Vec::new(), 0_usize);
+        let (mut chunks, mut kept, mut length) =
+            (body.into_data_stream(), Buffer::default(), 0_usize);
         while length <= drained
             && let Some(chunk) = chunks.next().await
         {
@@ -69,10 +109,10 @@ pub(in crate::admin) async fn read_body(
             })?;
             length += chunk.len();
             if length <= limit {
-                kept.extend_from_slice(&chunk);
+                kept.push(&chunk)?;
             }
         }
-        check_size(length, limit).map(|()| kept.into())
+        check_size(length, limit).map(|()| Bytes::from_owner(kept))
     };
     let late = |_| {
         Refusal::new(
@@ -85,13 +125,16 @@ pub(in crate::admin) async fn read_body(
         .map_err(late)?
 }
 
-/// The body of a request as text, less a byte-order mark.
-pub(super) async fn read_text(request: Request, limit: usize) -> Result<String, Refusal> {
+pub(super) async fn read_request(request: Request, limit: usize) -> Result<Bytes, Refusal> {
     let (parts, body) = request.into_parts();
-    let bytes = read_body(&parts.headers, body, limit).await?;
-    let text = std::str::from_utf8(&bytes)
+    read_body(&parts.headers, body, limit).await
+}
+
+/// A body as text, less a byte-order mark.
+pub(super) fn as_text(body: &[u8]) -> Result<&str, Refusal> {
+    let text = std::str::from_utf8(body)
         .map_err(|error| Refusal::invalid(format!("the body is not UTF-8: {error}")))?;
-    Ok(text.strip_prefix('\u{feff}').unwrap_or(text).to_owned())
+    Ok(text.strip_prefix('\u{feff}').unwrap_or(text))
 }
 
 /// An operation's named strings: from the query of a `GET`, or the JSON body of a `POST`.
@@ -159,7 +202,7 @@ impl<S: Sync> FromRequest<S> for Parameters {
         if request.method() != Method::POST {
             return Ok(Self::of_query(&request));
         }
-        match limits::parse(read_text(request, MAX_PARAMETER_BYTES).await?.as_bytes())? {
+        match limits::parse(&read_request(request, MAX_PARAMETER_BYTES).await?)? {
             Value::Object(parameters) => Ok(Self(parameters)),
             _ => Err(Refusal::invalid("the body must be a JSON object")),
         }

@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use axum::Json;
 use axum::extract::{Request, State};
+use bytes::Bytes;
 use http::StatusCode;
 use serde_json::{Value, json};
 
@@ -11,7 +12,7 @@ use super::anonymous::Anonymous;
 use super::disclosure::mentioned;
 use super::extraction::{Extracted, parse_object};
 use super::identifiers::invalid_id;
-use super::input::{Parameters, read_text};
+use super::input::{Parameters, as_text, read_request};
 use super::{MAX_BATCH_BYTES, Refusal, admit, authorize, check_size, off_thread};
 use crate::admin::{Admin, Caller};
 use crate::event::json::{Kind, scan, split};
@@ -30,7 +31,8 @@ enum Submission {
 }
 
 impl Submission {
-    fn read(caller: &Caller, text: &str) -> Result<Self, Refusal> {
+    fn read(caller: &Caller, body: &[u8]) -> Result<Self, Refusal> {
+        let text = as_text(body)?;
         check_size(text.len(), limits::MAX_DOCUMENT_BYTES)?;
         let document = parse_object(text)?;
         let extracted = Extracted::from(&document);
@@ -149,9 +151,9 @@ pub(super) async fn one(
     request: Request,
 ) -> Result<Json<Value>, Refusal> {
     let is_forced = is_forced(&request)?;
-    let text = read_text(request, limits::MAX_DOCUMENT_BYTES).await?;
+    let body = read_request(request, limits::MAX_DOCUMENT_BYTES).await?;
     let (submission, caller) =
-        off_thread(move || (Submission::read(&caller, &text), caller)).await?;
+        off_thread(move || (Submission::read(&caller, &body), caller)).await?;
     register(&admin, caller, submission?, is_forced)
         .await
         .map(Json)
@@ -163,16 +165,16 @@ pub(super) async fn type_schema(
     request: Request,
 ) -> Result<Json<Value>, Refusal> {
     let is_forced = is_forced(&request)?;
-    let text = read_text(request, MAX_BATCH_BYTES).await?;
+    let body = read_request(request, MAX_BATCH_BYTES).await?;
     let (submission, caller) =
-        off_thread(move || (read_type_schema(&caller, &text), caller)).await?;
+        off_thread(move || (read_type_schema(&caller, &body), caller)).await?;
     register(&admin, caller, submission?, is_forced)
         .await
         .map(Json)
 }
 
-fn read_type_schema(caller: &Caller, text: &str) -> Result<Submission, Refusal> {
-    let scan = scan(text.as_bytes())
+fn read_type_schema(caller: &Caller, body: &[u8]) -> Result<Submission, Refusal> {
+    let scan = scan(as_text(body)?.as_bytes())
         .map_err(|error| Refusal::invalid(format!("the body cannot be read: {error}")))?;
     let named = scan.root().get("type_id").and_then(|id| id.as_str());
     let schema = scan
@@ -209,8 +211,8 @@ pub(super) async fn bulk(
     request: Request,
 ) -> Result<Json<Value>, Refusal> {
     let is_forced = is_forced(&request)?;
-    let text = read_text(request, MAX_BATCH_BYTES).await?;
-    let (submissions, caller) = off_thread(move || (read_bulk(&caller, text), caller)).await?;
+    let body = read_request(request, MAX_BATCH_BYTES).await?;
+    let (submissions, caller) = off_thread(move || (read_bulk(&caller, &body), caller)).await?;
     let submissions = submissions?;
     let write = move |tx: &mut Transaction| {
         Ok::<_, Refusal>(register_bulk(tx, &caller, &submissions, is_forced))
@@ -222,17 +224,17 @@ pub(super) async fn bulk(
     Ok(Json(json!({"ok": ok, "results": results})))
 }
 
-fn read_bulk(caller: &Caller, text: String) -> Result<Vec<Result<Submission, Refusal>>, Refusal> {
-    if !text.trim_start().starts_with('[') {
+fn read_bulk(caller: &Caller, body: &Bytes) -> Result<Vec<Result<Submission, Refusal>>, Refusal> {
+    if !as_text(body)?.trim_start().starts_with('[') {
         return Err(Refusal::invalid(
             "the body must be a JSON array of entities",
         ));
     }
-    let items = split(&text.into(), MAX_BULK_ENTITIES)
+    let items = split(body, MAX_BULK_ENTITIES)
         .map_err(|error| Refusal::invalid(format!("the body cannot be read: {error}")))?;
     let read: Vec<_> = items
         .iter()
-        .map(|item| Submission::read(caller, &String::from_utf8_lossy(item)))
+        .map(|item| Submission::read(caller, item))
         .collect();
     match read.first() {
         Some(Err(first))

@@ -5,6 +5,7 @@
 
 use std::cell::OnceCell;
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::LazyLock;
 
 use super::document::{Document, INSTANCE_FORMAT};
 use super::model::REGISTRY_ID;
@@ -248,7 +249,10 @@ fn first<'a>(entities: impl Iterator<Item = &'a Entity>) -> Option<i64> {
 
 /// The record of an entity to whose collection GTS members came at these times.
 fn owner(stored: Option<Record>, id: &str, arrivals: Vec<i64>) -> Record {
-    let at = |time: Option<&i64>| record::time_at(time.copied().unwrap_or_default());
+    // An empty registry has no time of its own, so it takes that of the first look at it.
+    static FIRST_SEEN: LazyLock<String> = LazyLock::new(record::now);
+    let at =
+        |time: Option<&i64>| time.map_or_else(|| FIRST_SEEN.clone(), |time| record::time_at(*time));
     let mut record = stored.unwrap_or_else(|| Record::new(id, &at(arrivals.iter().min())));
     record.imply(arrivals.len(), &at(arrivals.iter().max()));
     record

@@ -110,8 +110,8 @@ fn a_vendor_writes_under_its_own_patterns_only() {
 
     let audited = |id: &str| {
         registry
-            .gateway
-            .log()
+            .project
+            .read("audit.jsonl")
             .lines()
             .any(|line| line.contains("write") && line.contains("\"abc\"") && line.contains(id))
     };

@@ -71,6 +71,7 @@ impl Registry {
                 r#"admin: {{ listen: "127.0.0.1:0", principal: root }}
 registry: {{ dirs: [schemas], {settings} }}
 policies: [policies.yaml]
+audit: {{ path: audit.jsonl }}
 sources:
   web: {{ type: http, listen: "127.0.0.1:0", principal: root }}
 sinks:

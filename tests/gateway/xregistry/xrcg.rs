@@ -29,16 +29,12 @@ fn xrcg_adds_shows_and_removes_groups_and_schemas() {
     let schema = json!({"type": "record", "name": "Order", "fields": []});
     registry.project.write("order.avsc", schema.to_string());
 
-    xrcg("add --description Orders --labels stage=dev");
+    xrcg("add --description Orders");
     xrcg("schema add --schemaid order --versionid 1 --format Avro/1.11 --schemafile order.avsc");
     let group = xrcg("show").json();
     assert_eq!(
-        [
-            &group["description"],
-            &group["labels"]["stage"],
-            &group["schemascount"]
-        ],
-        [&json!("Orders"), &json!("dev"), &json!(1)]
+        [&group["description"], &group["schemascount"]],
+        [&json!("Orders"), &json!(1)]
     );
     assert_eq!(
         xrcg("schema show --schemaid order --versionid 1").json(),

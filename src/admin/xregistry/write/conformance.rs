@@ -6,6 +6,8 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use serde_json::{Map, Value};
+
 use super::super::problem::Problem;
 use super::super::terms::Terms;
 use super::super::tree::{Schema, Tree, Version};
@@ -15,6 +17,13 @@ use crate::id::IdBuf;
 use crate::schema::{self, Catalog, Definition, Format, Formats, Mode, Type};
 
 const STAND_IN: &str = "gts.this.schema._.version.v1~";
+/// How the name of a JSON Schema format ends, and the `$schema` that it stands for.
+const DIALECTS: [(&str, &str); 4] = [
+    ("draft-04", "http://json-schema.org/draft-04/schema#"),
+    ("draft-06", "http://json-schema.org/draft-06/schema#"),
+    ("draft-07", "http://json-schema.org/draft-07/schema#"),
+    ("2019-09", "https://json-schema.org/draft/2019-09/schema"),
+];
 
 /// Holds the versions that `plan` wrote, or all if the terms are new, against the schema's terms.
 pub(super) fn check(tree: &Tree, schema: &Schema, plan: &Plan) -> Result<(), Problem> {
@@ -154,6 +163,9 @@ fn compile(tree: &Tree, schema: &Schema, version: &Version) -> Result<Arc<Type>,
         }
         None => return Err(invalid("it is empty".to_owned())),
     };
+    let text = in_dialect(&text, name)
+        .filter(|_| format == Format::JsonSchema)
+        .unwrap_or(text);
     let stand_in = IdBuf::parse(STAND_IN).map_err(|error| invalid(error.to_string()))?;
     let definition = Definition::from_text(stand_in.clone(), format, &text)
         .map_err(|fault| invalid(fault.message))?;
@@ -169,4 +181,13 @@ fn compile(tree: &Tree, schema: &Schema, version: &Version) -> Result<Arc<Type>,
         .filter(|_| errors.is_empty())
         .cloned()
         .ok_or_else(|| invalid(errors.join("; ")))
+}
+
+/// A JSON Schema that names no draft itself, with the one that its format `name` does.
+fn in_dialect(text: &str, name: &str) -> Option<String> {
+    let name = name.to_ascii_lowercase();
+    let (_, dialect) = DIALECTS.iter().find(|(ending, _)| name.ends_with(ending))?;
+    let mut schema: Map<String, Value> = serde_json::from_str(text).ok()?;
+    schema.entry("$schema").or_insert_with(|| (*dialect).into());
+    serde_json::to_string(&schema).ok()
 }

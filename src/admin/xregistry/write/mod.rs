@@ -61,6 +61,8 @@ pub(super) async fn serve(
             .await
             .map(|()| StatusCode::NO_CONTENT.into_response());
     }
+    // The change is as large as the body, whose share of memory it therefore keeps.
+    let _share = body.clone();
     let (change, request) =
         gts::off_thread(move || (Change::read(&request, body), request)).await?;
     let change = change?;

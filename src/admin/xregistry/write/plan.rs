@@ -104,8 +104,10 @@ impl<'a> Writer<'a> {
             change::check_named("schema", attributes, &at.schema)?;
         }
         let before = self.before.schema(&at);
-        let mut family =
-            identity::family(&at)?.or_else(|| Some(before.as_ref()?.gts_id()?.as_id().family()));
+        let mut family = before
+            .as_ref()
+            .and_then(Schema::gts_id)
+            .map(|id| id.as_id().family());
         let mut claims = Vec::new();
         for version in given() {
             let claim = identity::claimed(version)?;
@@ -114,6 +116,9 @@ impl<'a> Writer<'a> {
                 family = Some(id.as_id().family());
             }
             claims.push(claim.map(|id| locate(id.as_id()).version));
+        }
+        if family.is_none() {
+            family = identity::family(&at)?;
         }
         // A `meta` governs every minor, so it takes the right to the id without one.
         if family.is_none()
