@@ -33,7 +33,7 @@ pub(crate) fn roots(path: &Path) -> Result<RootCertStore, Fault> {
 }
 
 /// A certificate chain with its private key, which are checked to belong together.
-pub(super) fn certified_key(cert: &Path, key: &Path) -> Result<CertifiedKey, Fault> {
+pub(crate) fn certified_key(cert: &Path, key: &Path) -> Result<CertifiedKey, Fault> {
     let chain = certificates(cert)?;
     let private = PrivateKeyDer::from_pem_slice(document::read_text(key)?.as_bytes())
         .map_err(|_| Fault::error("the file holds no unencrypted PEM private key").in_file(key))?;
