@@ -7,7 +7,7 @@ use serde::Deserialize;
 use crate::document::{FilePath, Secret};
 use crate::fault::{Fault, Faults, Span};
 
-/// TLS towards the brokers. Their certificates and names are always verified.
+/// TLS towards the brokers, whose certificates and names are verified.
 #[derive(Debug, Clone, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct KafkaTls {

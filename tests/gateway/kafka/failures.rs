@@ -1,0 +1,430 @@
+//! No event is lost, whatever fails. Each story takes its size: `long` tells them at full length.
+
+use std::time::{Duration, Instant};
+
+use rdkafka::types::{RDKafkaApiKey, RDKafkaRespErr};
+
+use super::broker::{Kafka, Record};
+use super::shop::{ORDER, Shop, Tally, event, mixed, sink, source};
+use crate::harness::{Gateway, Project, free_port, wait_until};
+
+const PARTITIONS: i32 = 3;
+
+/// A gateway that always has events read and not yet confirmed, and passes about `rate` a second.
+fn busy(kafka: &Kafka, rate: usize) -> (Project, Tally) {
+    kafka.add_topics(&["in.abc", "out", "dead"], PARTITIONS);
+    let mut shop = Shop::on(kafka);
+    shop.sources = source(kafka, &format!("in_flight: {{ events: {} }}", rate / 10));
+    shop.sinks = format!(
+        "out: {}, dead: {}",
+        sink(kafka, "options: { linger.ms: 50 }"),
+        sink(kafka, "")
+    );
+    (shop.project(), Tally::new(kafka, kafka))
+}
+
+/// For a test that allows no duplicate: even on a busy machine, the member is not evicted.
+fn patient() -> Kafka {
+    let mut kafka = Kafka::start();
+    kafka.session = 8000;
+    kafka
+}
+
+/// Waits until the group has committed every event, so that no copy is still to come.
+fn settle(kafka: &Kafka, tally: &mut Tally, events: usize) {
+    tally.reach(events);
+    wait_until("every offset to be committed", || {
+        kafka.committed("group", "in.abc", PARTITIONS) == events as i64
+    });
+    tally.count();
+}
+
+pub(super) fn killed(events: usize, kills: usize) -> Tally {
+    let kafka = Kafka::start();
+    let (project, mut tally) = busy(&kafka, events / (kills + 1));
+    kafka.produce("in.abc", mixed(0..events));
+    for round in 1..=kills {
+        let mut gateway = project.start();
+        let so_far = tally.count();
+        tally.reach((events * round / (kills + 2)).max(so_far + 1));
+        gateway.kill();
+        assert!(
+            tally.count() < events,
+            "kill {round} came too late to prove anything"
+        );
+    }
+    let _gateway = project.start();
+    settle(&kafka, &mut tally, events);
+    tally
+}
+
+#[test]
+fn a_killed_gateway_loses_nothing() {
+    killed(1500, 1);
+}
+
+/// Gives the time that the drain took.
+pub(super) fn terminated(events: usize) -> Duration {
+    let kafka = patient();
+    let (project, mut tally) = busy(&kafka, events / 2);
+    kafka.produce("in.abc", mixed(0..events));
+    let mut gateway = project.start();
+    tally.reach(events / 10);
+    let signalled = Instant::now();
+    gateway.terminate().expect_code(0);
+    let drain = signalled.elapsed();
+    assert!(
+        tally.count() < events,
+        "the signal came too late to prove anything"
+    );
+
+    let _gateway = project.start();
+    settle(&kafka, &mut tally, events);
+    assert_eq!((tally.duplicates, tally.overtaken), (0, 0));
+    drain
+}
+
+#[test]
+fn a_drained_gateway_repeats_nothing() {
+    terminated(1500);
+}
+
+/// Three replicas join one after another; one leaves in good order, and one is killed. Events keep
+/// coming meanwhile, `step` at a time. Gives their number too.
+pub(super) fn replicas(step: usize) -> (usize, Tally) {
+    let kafka = Kafka::mock();
+    let (project, mut tally) = busy(&kafka, step * 4);
+    let mut events = 0;
+    let mut feed_until = |what: &str, condition: &dyn Fn() -> bool| {
+        wait_until(what, || {
+            if tally.count() + 4 * step > events {
+                kafka.produce("in.abc", mixed(events..events + step));
+                events += step;
+            }
+            condition()
+        });
+    };
+    let works = |gateway: &Gateway| gateway.metrics().sum("events_total", &[]) > 0.0;
+
+    let mut first = project.start();
+    feed_until("the first replica to work", &|| works(&first));
+    let (mut second, third) = (project.start(), project.start());
+    feed_until("the others to work", &|| works(&second) && works(&third));
+    assert!(!first.logged("partitions revoked").is_empty());
+    first.terminate().expect_code(0);
+    second.kill();
+    let holds_all = || {
+        third
+            .logged("partitions assigned")
+            .last()
+            .is_some_and(|line| line["held"] == PARTITIONS)
+    };
+    feed_until("the last replica to take over", &holds_all);
+    settle(&kafka, &mut tally, events);
+    (events, tally)
+}
+
+#[test]
+fn replicas_that_come_and_go_lose_nothing() {
+    replicas(50);
+}
+
+pub(super) fn broker_restarted(events: usize, restarts: usize) -> Tally {
+    let kafka = Kafka::mock();
+    let (project, mut tally) = busy(&kafka, events / (restarts + 1));
+    kafka.produce("in.abc", mixed(0..events));
+    let gateway = project.start();
+    for round in 1..=restarts {
+        tally.reach(events * round / (restarts + 3));
+        kafka.faults().broker_down(1).unwrap();
+        wait_until("the gateway to miss its broker", || {
+            gateway.logged("source is down").len() >= round
+        });
+        assert!(
+            tally.count() < events,
+            "restart {round} came too late to prove anything"
+        );
+        kafka.faults().broker_up(1).unwrap();
+        wait_until("the gateway to find its broker", || {
+            gateway.logged("source is back").len() >= round
+        });
+    }
+    settle(&kafka, &mut tally, events);
+    assert_eq!(tally.overtaken, 0);
+    tally
+}
+
+#[test]
+fn a_restarted_broker_loses_nothing() {
+    broker_restarted(1500, 1);
+}
+
+/// The sink `name` goes down under load, for more than twice `max.poll.interval.ms`.
+pub(super) fn sink_down(name: &str, events: usize) {
+    let kafka = Kafka::mock();
+    let failing = Kafka::mock().beside(&kafka);
+    let (out, dead) = if name == "out" {
+        (&failing, &kafka)
+    } else {
+        (&kafka, &failing)
+    };
+    kafka.add_topics(&["in.abc"], PARTITIONS);
+    out.add_topics(&["out"], PARTITIONS);
+    dead.add_topics(&["dead"], PARTITIONS);
+    let mut shop = Shop::on(&kafka);
+    shop.sources = source(&kafka, "in_flight: { events: 64 }");
+    shop.sinks = format!("out: {}, dead: {}", sink(out, ""), sink(dead, ""));
+    let (project, mut tally) = (shop.project(), Tally::new(out, dead));
+    let gateway = project.start();
+    kafka.produce("in.abc", mixed(0..100));
+    tally.reach(100);
+
+    failing.faults().broker_down(1).unwrap();
+    let since = Instant::now();
+    kafka.produce("in.abc", mixed(100..events));
+    wait_until("the backlog to show as lag", || {
+        gateway.metrics().sum("source_lag", &[]) > 0.0
+    });
+    wait_until("the outage to show", || {
+        gateway.get("/readyz").text.contains(&failing.brokers)
+    });
+    wait_until("the outage to outlast the poll interval", || {
+        since.elapsed().as_millis() > 2 * u128::from(kafka.session)
+    });
+    assert!(kafka.committed("group", "in.abc", PARTITIONS) < events as i64);
+
+    failing.faults().broker_up(1).unwrap();
+    settle(&kafka, &mut tally, events);
+    assert_eq!((tally.duplicates, tally.overtaken), (0, 0));
+    assert_eq!(
+        gateway.logged("partitions revoked").len(),
+        0,
+        "{}",
+        gateway.log()
+    );
+    assert_eq!(gateway.logged("sink is down").len(), 1, "{}", gateway.log());
+}
+
+#[test]
+fn a_long_outage_of_the_sink_keeps_the_member_in_its_group() {
+    sink_down("out", 2000);
+}
+
+#[test]
+fn an_outage_of_the_dead_letter_sink_loses_nothing() {
+    sink_down("dead", 2000);
+}
+
+/// The gateway starts before its sink's broker, with a backlog. Gives its peak memory in MiB.
+pub(super) fn backlog(events: usize) -> Option<f64> {
+    let (kafka, port) = (patient(), free_port());
+    kafka
+        .add_topics(&["in.abc", "dead"], PARTITIONS)
+        .produce("in.abc", mixed(0..events));
+    let mut shop = Shop::on(&kafka);
+    shop.sinks = format!(
+        "out: {{ type: kafka, brokers: '127.0.0.1:{port}' }}, dead: {}",
+        sink(&kafka, "")
+    );
+    let project = shop.project();
+    let gateway = project.start();
+    // The default `in_flight.events` is 4096, and as many again may wait their turn.
+    wait_until("the backlog to show as lag", || {
+        gateway.metrics().sum("source_lag", &[]) >= (events - 10_000) as f64
+    });
+
+    let late = Kafka::tansu(port, port).beside(&kafka);
+    let mut tally = Tally::new(&late, &kafka);
+    settle(&kafka, &mut tally, events);
+    assert_eq!((tally.duplicates, tally.overtaken), (0, 0));
+    wait_until("the lag to be gone", || {
+        gateway.metrics().sum("source_lag", &[]) == 0.0
+    });
+    let peak = gateway.peak_memory();
+    assert!(peak.is_none_or(|peak| peak < 128.0), "{peak:?} MiB");
+    peak
+}
+
+#[test]
+fn a_backlog_stays_with_the_broker_while_the_sink_is_down() {
+    backlog(15_000);
+}
+
+#[test]
+fn a_key_keeps_its_order_across_retries() {
+    use RDKafkaRespErr::*;
+    for ordering in ["pipelined", "strict"] {
+        let kafka = Kafka::mock();
+        let events = if ordering == "strict" { 300 } else { 2000 };
+        kafka
+            .add_topics(&["in.abc", "out", "dead"], PARTITIONS)
+            .produce("in.abc", mixed(0..events));
+        let mut shop = Shop::on(&kafka);
+        shop.sources = source(&kafka, &format!("ordering: {ordering}"));
+        // The mock does not check sequence numbers, by which a broker refuses a batch that
+        // overtakes a failed one. So only one is under way at a time.
+        shop.sinks = format!(
+            "out: {0}, dead: {0}",
+            sink(
+                &kafka,
+                "options: { batch.num.messages: 20, max.in.flight: 1, retry.backoff.max.ms: 100 }"
+            )
+        );
+        let errors = [
+            RD_KAFKA_RESP_ERR_NOT_ENOUGH_REPLICAS,
+            RD_KAFKA_RESP_ERR_NO_ERROR,
+            RD_KAFKA_RESP_ERR_NOT_LEADER_FOR_PARTITION,
+        ];
+        let errors: Vec<_> = errors
+            .into_iter()
+            .chain([RD_KAFKA_RESP_ERR_REQUEST_TIMED_OUT])
+            .cycle()
+            .take(12)
+            .collect();
+        kafka
+            .faults()
+            .request_errors(RDKafkaApiKey::Produce, &errors);
+
+        let (project, mut tally) = (shop.project(), Tally::new(&kafka, &kafka));
+        let _gateway = project.start();
+        settle(&kafka, &mut tally, events);
+        assert_eq!((tally.duplicates, tally.overtaken), (0, 0), "{ordering}");
+    }
+}
+
+#[test]
+fn a_refusal_is_told_from_an_outage() {
+    use RDKafkaRespErr::*;
+    let kafka = Kafka::mock();
+    kafka.add_topics(&["out", "dead"], 1);
+    kafka
+        .faults()
+        .topic_error(&kafka.name("gone"), RD_KAFKA_RESP_ERR_UNKNOWN_TOPIC_OR_PART)
+        .unwrap();
+    let mut shop = Shop::on(&kafka);
+    shop.sources = Shop::on_files().sources;
+    let options = "options: { message.max.bytes: 2000, topic.metadata.propagation.max.ms: 0 }";
+    shop.sinks = format!("out: {}, dead: {}", sink(&kafka, options), sink(&kafka, ""));
+    shop.routes = "{ name: all, match: 'gts.*', sink: out, topic: '@{@to}' }".to_owned();
+    let project = shop.project();
+    let gateway = project.start();
+
+    let long = "x".repeat(3000);
+    let cases: [(&str, &str, &[RDKafkaRespErr], u16, &str); 7] = [
+        ("gone", "", &[], 502, "no topic"),
+        ("a:b", "", &[], 502, "cannot be part"),
+        ("out", &long, &[], 502, "too large"),
+        (
+            "out",
+            "",
+            &[RD_KAFKA_RESP_ERR_INVALID_RECORD; 2],
+            502,
+            "refuses the record",
+        ),
+        // What a batch is refused for need not be this record's fault.
+        (
+            "out",
+            "",
+            &[RD_KAFKA_RESP_ERR_MSG_SIZE_TOO_LARGE],
+            202,
+            "routed",
+        ),
+        (
+            "out",
+            "",
+            &[RD_KAFKA_RESP_ERR_NOT_ENOUGH_REPLICAS; 2],
+            202,
+            "routed",
+        ),
+        (
+            "out",
+            "",
+            &[RD_KAFKA_RESP_ERR_TOPIC_AUTHORIZATION_FAILED],
+            502,
+            "refuses the record",
+        ),
+    ];
+    for (to, padding, errors, status, says) in cases {
+        kafka
+            .faults()
+            .request_errors(RDKafkaApiKey::Produce, errors);
+        let reply = gateway.post(
+            "web",
+            &[],
+            format!(r#"{{"type":"{ORDER}","to":"{to}","padding":"{padding}"}}"#),
+        );
+        assert!(
+            reply.status == status && reply.text.contains(says),
+            "{to}, {errors:?}: {} {}",
+            reply.status,
+            reply.text
+        );
+    }
+    assert_eq!(kafka.records("out", 2).len(), 2);
+}
+
+#[test]
+fn a_producer_that_fails_for_good_is_replaced() {
+    let kafka = Kafka::mock();
+    kafka
+        .add_topics(&["in.abc", "out", "dead"], PARTITIONS)
+        .produce("in.abc", mixed(0..200));
+    let mut shop = Shop::on(&kafka);
+    // With this, librdkafka gives up the whole producer over any batch that fails.
+    shop.sinks = format!(
+        "out: {0}, dead: {0}",
+        sink(&kafka, "options: { enable.gapless.guarantee: true }")
+    );
+    kafka.faults().request_errors(
+        RDKafkaApiKey::Produce,
+        &[RDKafkaRespErr::RD_KAFKA_RESP_ERR_UNKNOWN],
+    );
+    let (project, mut tally) = (shop.project(), Tally::new(&kafka, &kafka));
+    let gateway = project.start();
+    settle(&kafka, &mut tally, 200);
+    assert!(gateway.log().contains("gap-less"), "{}", gateway.log());
+}
+
+#[test]
+fn an_outage_past_max_wait_makes_dead_letters() {
+    let kafka = Kafka::start();
+    kafka
+        .add_topics(&["in.abc", "dead"], 1)
+        .produce("in.abc", [Record::new(event(ORDER, 0))]);
+    let mut shop = Shop::on(&kafka);
+    shop.sinks = format!(
+        "out: {{ type: kafka, brokers: '127.0.0.1:{}', max_wait: 1s }}, dead: {}",
+        free_port(),
+        sink(&kafka, "")
+    );
+    let project = shop.project();
+    let _gateway = project.start();
+    assert_eq!(
+        kafka.records("dead", 1)[0].header("gts-reason"),
+        Some("sink_unavailable")
+    );
+}
+
+#[test]
+fn a_waiting_partition_holds_up_no_other() {
+    let kafka = patient();
+    kafka.add_topics(&["in.abc", "in.xyz", "out", "dead"], 1);
+    kafka.produce("in.abc", (0..10_000).map(|n| Record::new(event(ORDER, n))));
+    let mut shop = Shop::on(&kafka);
+    shop.sinks += &format!(
+        ", gone: {{ type: kafka, brokers: '127.0.0.1:{}' }}",
+        free_port()
+    );
+    shop.routes = "{ name: abc, match: 'gts.abc.*', sink: gone, topic: a }, { name: xyz, match: 'gts.xyz.*', sink: out, topic: '@out' }".to_owned();
+    let project = shop.project();
+    let gateway = project.start();
+    wait_until("abc's events to back up", || {
+        gateway.metrics().sum("source_lag", &[]) > 0.0
+    });
+    kafka.produce(
+        "in.xyz",
+        (0..3000).map(|n| Record::new(event(super::shop::REFUND, n))),
+    );
+    assert_eq!(kafka.records("out", 3000).len(), 3000);
+    assert_eq!(kafka.committed("group", "in.abc", 1), 0);
+}

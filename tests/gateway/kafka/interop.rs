@@ -1,0 +1,81 @@
+//! Kafka to NATS and back, with `confluent-kafka` at both ends.
+
+use serde_json::{Value, json};
+
+use super::broker::Kafka;
+use super::shop::{ORDER, Shop, event, sink};
+use crate::harness::{Nats, Output, pypi, repository};
+
+fn client(kafka: &Kafka, action: &str, topic: &str, input: &Value) -> Output {
+    let mut python = pypi(&["confluent-kafka==2.16.2"]).python();
+    python
+        .arg(repository("tests/gateway/kafka/client.py"))
+        .args([action, &kafka.brokers, &kafka.name(topic)]);
+    Output::of(&mut python, input.to_string()).expect_code(0)
+}
+
+#[test]
+fn keys_survive_the_way_to_nats_and_back() {
+    let (kafka, nats) = (Kafka::start(), Nats::start());
+    kafka.add_topics(&["in.abc", "out", "dead"], 1);
+    nats.add_stream("MIDDLE", &["middle.>"]);
+
+    // The client reads each character as one byte, so that any bytes can be written here.
+    let attributes = json!([
+        ["ce_specversion", "1.0"],
+        ["ce_id", "1"],
+        ["ce_source", "/shop"],
+        ["ce_subject", "a b%"],
+        ["ce_type", ORDER]
+    ]);
+    let good = json!([
+        { "key": "order-1", "body": event(ORDER, 1), "headers": [["hop", "a"], ["hop", "b"]] },
+        { "key": "\u{0}\u{ff} %41\r\n", "body": event(ORDER, 2), "headers": [] },
+        { "key": "", "body": event(ORDER, 3), "headers": [] },
+        { "key": null, "body": r#"{"n":4}"#, "headers": attributes },
+    ]);
+    client(&kafka, "produce", "in.abc", &good);
+
+    let mut there = Shop::on(&kafka);
+    there.sinks = format!(
+        "out: {{ type: nats, url: '{}' }}, dead: {}",
+        nats.url(),
+        sink(&kafka, "")
+    );
+    there.routes = there.routes.replace("@out", "middle.{principal}");
+    let mut back = Shop::on(&kafka);
+    back.sources = format!(
+        "bus: {{ type: nats, url: '{}', stream: MIDDLE, subjects: ['middle.{{principal}}'] }}",
+        nats.url()
+    );
+    let projects = [there.project(), back.project()];
+    let _gateways = projects.each_ref().map(|project| project.start());
+
+    let middle = nats.messages("MIDDLE", 4);
+    let keys: Vec<_> = middle
+        .iter()
+        .map(|message| message.header("gts-key"))
+        .collect();
+    assert_eq!(
+        keys,
+        [
+            Some("order-1"),
+            Some("%00%FF%20%2541%0D%0A"),
+            Some(""),
+            None
+        ]
+    );
+    assert_eq!(
+        ["ce-type", "ce-subject"].map(|name| middle[3].header(name)),
+        [Some(ORDER), Some("a%20b%25")]
+    );
+
+    let mut arrived = client(&kafka, "consume", "out", &json!(4)).json();
+    for record in arrived.as_array_mut().unwrap() {
+        record["headers"]
+            .as_array_mut()
+            .unwrap()
+            .retain(|header| !header[0].as_str().unwrap().starts_with("gts-"));
+    }
+    assert_eq!(arrived, good);
+}
