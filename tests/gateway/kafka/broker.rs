@@ -190,12 +190,10 @@ impl Kafka {
             .set("reconnect.backoff.max.ms", "200");
         let consumer: BaseConsumer = config.create().unwrap();
         let topic = self.name(topic);
-        let partitions = consumer
-            .fetch_metadata(Some(&topic), PATIENCE)
-            .unwrap()
-            .topics()[0]
-            .partitions()
-            .len();
+        let partitions = eventually(&format!("the topic {topic}"), || {
+            let metadata = consumer.fetch_metadata(Some(&topic), PATIENCE).unwrap();
+            Some(metadata.topics()[0].partitions().len()).filter(|count| *count > 0)
+        });
         let mut assignment = TopicPartitionList::new();
         for partition in 0..partitions {
             assignment

@@ -228,9 +228,9 @@ pub(super) fn backlog(events: usize) -> Option<f64> {
     );
     let project = shop.project();
     let gateway = project.start();
-    // The default `in_flight.events` is 4096, and as many again may wait their turn.
+    // The default `in_flight.events` is 4096, and those count as lag too.
     wait_until("the backlog to show as lag", || {
-        gateway.metrics().sum("source_lag", &[]) >= (events - 10_000) as f64
+        gateway.metrics().sum("source_lag", &[]) >= (events - 4096) as f64
     });
 
     let late = Kafka::tansu(port, port).beside(&kafka);
@@ -247,7 +247,7 @@ pub(super) fn backlog(events: usize) -> Option<f64> {
 
 #[test]
 fn a_backlog_stays_with_the_broker_while_the_sink_is_down() {
-    backlog(15_000);
+    backlog(8000);
 }
 
 #[test]
