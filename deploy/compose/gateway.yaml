@@ -19,7 +19,9 @@ sinks:
   out:
     type: nats
     url: "${NATS_URL:-nats://nats:4222}"
-    provision: { stream: EGRESS, subjects: ["billing.>", dead] }
+    provision: true
+    stream: EGRESS
+    subjects: ["billing.>", dead]
   lake: { type: kafka, brokers: "${KAFKA_BROKERS:-kafka:19092}" }
 
 routes:

@@ -9,12 +9,15 @@ sources:
     stream: ORDERS
     consumer: billing
     subjects: ["orders.{principal}.>"]
+    provision: true
 sinks:
   application: { type: http, url: "${WEBHOOK_URL:-http://127.0.0.1:3000/events}" }
   dead:
     type: nats
     url: "${NATS_URL:-nats://nats:4222}"
-    provision: { stream: BILLING_DEAD, subjects: [dead.billing] }
+    provision: true
+    stream: BILLING_DEAD
+    subjects: [dead.billing]
 routes:
   - name: orders
     match: "gts.shop.sales.orders.placed.v1~"

@@ -9,7 +9,9 @@ sinks:
   bus:
     type: nats
     url: "${NATS_URL:-nats://nats:4222}"
-    provision: { stream: ORDERS, subjects: ["orders.>"] }
+    provision: true
+    stream: ORDERS
+    subjects: ["orders.*.>"]
 routes:
   - name: publish
     match: "gts.shop.sales.orders.*"

@@ -1,1 +1,13 @@
-//! Tests.
+//! Running the gateway in production: probes, metrics, traces, the tap, the console and `deploy/`.
+
+mod console;
+mod demo;
+mod deploy;
+mod logs;
+mod metrics;
+mod monitoring;
+mod platform;
+mod probes;
+mod programs;
+mod tap;
+mod traces;

@@ -28,11 +28,17 @@
 
 const TOKEN = "gts-gateway-token";
 
-/** The gateway does not know who is calling. */
-export class Unauthenticated extends Error {}
-
-/** The caller may not see this. */
-export class Forbidden extends Error {}
+/** The gateway does not know who is calling, or the caller may not see this. */
+export class Refused extends Error {
+  /**
+   * @param {string} message
+   * @param {number} status
+   */
+  constructor(message, status) {
+    super(message);
+    this.status = status;
+  }
+}
 
 export function hasToken() {
   return sessionStorage.getItem(TOKEN) !== null;
@@ -61,8 +67,7 @@ async function call(path, body) {
   if (response.ok) return response.json();
   const problem = await response.json().catch(() => ({}));
   const message = problem.detail ?? `The gateway answered ${response.status} ${response.statusText}.`;
-  if (response.status === 401) throw new Unauthenticated(message);
-  throw response.status === 403 ? new Forbidden(message) : new Error(message);
+  throw [401, 403].includes(response.status) ? new Refused(message, response.status) : new Error(message);
 }
 
 /** @type {() => Promise<Overview>} */

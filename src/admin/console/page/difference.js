@@ -9,7 +9,7 @@ const MAX_LINES = 5000;
  * @param {string} json
  * @returns {string[]} A member or an item a line.
  */
-function layOut(json) {
+export function layOut(json) {
   const lines = [];
   let line = "";
   let depth = 0;

@@ -20,6 +20,7 @@ const token = byId("token", HTMLInputElement);
 const account = byId("account", HTMLButtonElement);
 const trouble = byId("trouble", HTMLElement);
 const health = byId("health", HTMLElement);
+let isRefused = false;
 
 /** @param {string} chosen A view's name, or `sign-in`. */
 function reveal(chosen) {
@@ -40,9 +41,11 @@ function askForToken(why) {
 
 /** @param {unknown} error */
 function report(error) {
-  if (error instanceof api.Unauthenticated || error instanceof api.Forbidden) {
+  if (error instanceof api.Refused) {
+    isRefused = true;
+    account.hidden = true;
     showHealth("", "plain");
-    askForToken(api.hasToken() || error instanceof api.Forbidden ? error.message : "");
+    askForToken(api.hasToken() || error.status === 403 ? error.message : "");
   } else {
     trouble.textContent = api.messageOf(error);
     trouble.hidden = false;
@@ -60,6 +63,7 @@ function showHealth(text, tone) {
 }
 
 function navigate() {
+  if (isRefused) return;
   const [asked = "", query] = location.hash.slice(1).split("?");
   const name = VIEWS.has(asked) ? asked : "overview";
   trouble.hidden = true;
@@ -67,20 +71,25 @@ function navigate() {
   VIEWS.get(name)?.(new URLSearchParams(query)).catch(report);
 }
 
+async function refresh() {
+  const overview = await api.overview();
+  if (health.textContent === "Unreachable") trouble.hidden = true;
+  showHealth(overview.health.ready ? "Ready" : "Not ready", overview.health.ready ? "good" : "bad");
+  byId("caller", HTMLElement).textContent = overview.caller;
+  account.hidden = false;
+  showOverview(overview);
+}
+
 async function poll() {
   try {
-    if (document.hidden) return;
-    const overview = await api.overview();
-    if (health.textContent === "Unreachable") trouble.hidden = true;
-    showHealth(overview.health.ready ? "Ready" : "Not ready", overview.health.ready ? "good" : "bad");
-    byId("caller", HTMLElement).textContent = overview.caller;
-    showOverview(overview);
+    if (!document.hidden) await refresh();
   } catch (error) {
     report(error);
-    if (!trouble.hidden) showHealth("Unreachable", "bad");
-  } finally {
-    setTimeout(poll, POLL_MS);
+    // Asking again would only fill the audit log. Signing in starts the page afresh.
+    if (error instanceof api.Refused) return;
+    showHealth("Unreachable", "bad");
   }
+  setTimeout(poll, POLL_MS);
 }
 
 /**

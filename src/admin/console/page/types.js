@@ -1,6 +1,7 @@
 // The types: an inheritance tree, and for the chosen type what changed between its minors.
 
 import * as api from "./api.js";
+import { layOut } from "./difference.js";
 import { byId, el, fill, identifier, lastSegment, number, pill, version } from "./dom.js";
 import { tryEvent } from "./playground.js";
 
@@ -103,6 +104,7 @@ function showFamily({ id }, newestFirst) {
 
 /** @param {Minor} minor */
 function minorSection({ id, events, schema, example, previous, comparison }) {
+  const text = /^\s*\{/.test(schema) ? layOut(schema).join("\n") : schema;
   const attempt = el("button", { type: "button" }, "Try in the playground");
   attempt.addEventListener("click", () => tryEvent(id, example ?? ""));
   return el(
@@ -116,7 +118,7 @@ function minorSection({ id, events, schema, example, previous, comparison }) {
       example && attempt,
     ),
     previous && comparison && changes(previous, comparison),
-    el("details", comparison ? {} : { open: "" }, el("summary", {}, "Schema"), el("pre", { tabindex: 0 }, schema)),
+    el("details", comparison ? {} : { open: "" }, el("summary", {}, "Schema"), el("pre", { tabindex: 0 }, text)),
   );
 }
 
