@@ -1,6 +1,7 @@
 //! Validating one XML event, as a stream and within limits: [`validate`].
 
 use std::borrow::Cow;
+use std::cell::RefCell;
 
 use encoding_rs::{Encoding, UTF_8};
 use xsd_schema::SchemaSet;
@@ -16,6 +17,8 @@ use crate::schema::foreign::MAX_DEPTH;
 use crate::schema::{BodyError, Violation};
 
 const MAX_VIOLATIONS: usize = 10;
+/// The validator reads a number in time quadratic in its length.
+const MAX_DIGITS: usize = 32_768;
 const MAX_MESSAGE_CHARS: usize = 300;
 
 pub(super) fn validate(
@@ -25,8 +28,8 @@ pub(super) fn validate(
     body: &[u8],
 ) -> Result<(), BodyError> {
     let text = decode(body)?;
-    let mut violations = Vec::new();
-    let mut run = validator.start_run(Sink(&mut violations));
+    let violations = RefCell::new(Vec::new());
+    let mut run = validator.start_run(Sink(&violations));
     let mut limits = ParseLimits::none()
         .with_max_depth(MAX_DEPTH)
         .with_max_name_bytes(1024);
@@ -42,7 +45,9 @@ pub(super) fn validate(
         survey,
         steps: (2 << 20) + 32 * body.len(),
         text: String::new(),
+        digits: 0,
         has_root: false,
+        violations: &violations,
     };
     let outcome =
         drive_quick_xml_with(text.as_bytes(), &mut run, set, &mut guard).map_err(|error| {
@@ -52,7 +57,7 @@ pub(super) fn validate(
             }
         })?;
     let ended = run.end_validation();
-    drop(run);
+    let mut violations = violations.take();
     violations.extend(ended.err().as_ref().map(violation));
     match outcome.root_validity {
         _ if !violations.is_empty() => Err(BodyError::Violations(violations)),
@@ -120,12 +125,24 @@ fn refusal(message: &str) -> BodyError {
     }])
 }
 
-struct Sink<'a>(&'a mut Vec<Violation>);
+/// How many digits `text` ends in, when it follows `before` of them.
+fn count_digits(before: usize, text: &str) -> Result<usize, BodyError> {
+    text.bytes().try_fold(before, |run, byte| match byte {
+        b'0'..=b'9' if run == MAX_DIGITS => Err(refusal(&format!(
+            "a value has over {MAX_DIGITS} digits in a row"
+        ))),
+        b'0'..=b'9' => Ok(run + 1),
+        _ => Ok(0),
+    })
+}
+
+struct Sink<'a>(&'a RefCell<Vec<Violation>>);
 
 impl ValidationSink for Sink<'_> {
     fn on_error(&mut self, error: ValidationError) {
-        if self.0.len() < MAX_VIOLATIONS {
-            self.0.push(violation(&error));
+        let mut violations = self.0.borrow_mut();
+        if violations.len() < MAX_VIOLATIONS {
+            violations.push(violation(&error));
         }
     }
 
@@ -139,10 +156,18 @@ struct Guard<'a> {
     steps: usize,
     /// The character data since the last tag.
     text: String,
+    /// How many digits that data ends in.
+    digits: usize,
     has_root: bool,
+    violations: &'a RefCell<Vec<Violation>>,
 }
 
 impl Guard<'_> {
+    fn start_value(&mut self) {
+        self.text.clear();
+        self.digits = 0;
+    }
+
     /// Which pattern will apply, and after which whitespace rule, only the validator knows. So
     /// each is tried on each form of the value.
     fn check_patterns(&mut self, value: &str) -> Result<(), BodyError> {
@@ -180,7 +205,10 @@ impl ValidationEventHandler for Guard<'_> {
     }
 
     fn before_element(&mut self, element: ElementStartView<'_>) -> Result<(), BodyError> {
-        self.text.clear();
+        self.start_value();
+        if self.violations.borrow().len() >= MAX_VIOLATIONS {
+            return Err(BodyError::Violations(self.violations.take()));
+        }
         if std::mem::replace(&mut self.has_root, true) {
             return Ok(());
         }
@@ -200,10 +228,12 @@ impl ValidationEventHandler for Guard<'_> {
     }
 
     fn before_attribute(&mut self, attribute: AttributeView<'_>) -> Result<(), BodyError> {
+        count_digits(0, attribute.value)?;
         self.check_patterns(attribute.value)
     }
 
     fn on_text(&mut self, _: TextKind, piece: &str) -> Result<(), BodyError> {
+        self.digits = count_digits(self.digits, piece)?;
         if self.survey.patterns.is_empty() {
             return Ok(());
         }
@@ -216,7 +246,7 @@ impl ValidationEventHandler for Guard<'_> {
     }
 
     fn after_end_element(&mut self, _: &EndElementInfo, _: usize) -> Result<(), BodyError> {
-        self.text.clear();
+        self.start_value();
         Ok(())
     }
 }

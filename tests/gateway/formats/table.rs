@@ -241,6 +241,21 @@ mod xsd {
     }
 
     #[test]
+    fn an_endless_number_is_refused_unread() {
+        let digits = format!("{}<!---->", "7".repeat(1000)).repeat(900);
+        let body = format!("<order><region/><amount>{digits}</amount></order>");
+        let verdict = judge(
+            &shop(ALLOW_ALL, ROUTE_ALL),
+            &order("xml", 0),
+            body.as_bytes(),
+        );
+        assert_eq!(
+            verdict["errors"][0]["message"],
+            "a value has over 32768 digits in a row"
+        );
+    }
+
+    #[test]
     fn compatibility_and_casts_are_errors_at_load() {
         for (compatibility, routes, code, said) in [
             (
