@@ -31,6 +31,7 @@ struct Counts {
     in_part: usize,
     rejected: usize,
     skipped: usize,
+    unsent: usize,
     earlier: usize,
 }
 
@@ -63,7 +64,10 @@ impl Report {
             }
             Fate::Rejected(_) => self.counts.rejected += 1,
             Fate::Unauthenticated => self.counts.skipped += 1,
-            Fate::Unsent(cause) => self.outage = Some(cause.clone()),
+            Fate::Unsent(cause) => {
+                self.counts.unsent += 1;
+                self.outage = Some(cause.clone());
+            }
         }
         if self.is_json {
             self.progress.suspend(|| print_json(&as_json(found, fate)));
@@ -77,7 +81,7 @@ impl Report {
         if self.progress.is_hidden() && self.told_at.elapsed() >= PROGRESS_EVERY {
             self.told_at = Instant::now();
             complain(format_args!(
-                "{} of {} dead letters done",
+                "{} of {} dead letters tried",
                 self.progress.position(),
                 self.progress.length().unwrap_or(0)
             ));
@@ -97,6 +101,7 @@ impl Report {
             in_part,
             rejected,
             skipped,
+            unsent,
             earlier,
         } = self.counts;
         let mut sum = format!(
@@ -111,6 +116,7 @@ impl Report {
             (in_part, "of them not to every route"),
             (rejected, "rejected again"),
             (skipped, "skipped"),
+            (unsent, "unsent"),
             (earlier, "redriven earlier"),
         ];
         sum.extend(
