@@ -85,7 +85,7 @@ try {
   await settle("types");
   await tabTo("#tree a[aria-current]");
   await page.keyboard.press("Home");
-  await see("#type .id", /^gts\.x\.core\.events\.type\.v1$/);
+  await see("#type .id", /^gts\.x\.core\.events\.type\.v1~$/);
   await page.keyboard.press("ArrowDown");
   await see("#type", "Changes from v1.0");
   await press("#type button");

@@ -76,6 +76,14 @@ export const overview = () => call("overview");
 /** @type {() => Promise<Family[]>} */
 export const families = () => call("types");
 
+/**
+ * The type to start from: one with several minors has changes and casts to show.
+ * @param {Family[]} all
+ */
+export function showpiece(all) {
+  return all.find(({ minors }) => minors.length > 1) ?? all.at(-1);
+}
+
 /** @type {(id: string) => Promise<Minor[]>} */
 export const minors = (id) => call(`minors?${new URLSearchParams({ id })}`);
 

@@ -80,6 +80,15 @@ export function identifier(id) {
   return el("code", { class: "id" }, ...segments.map((base) => el("span", { class: "muted" }, base)), el("span", {}, last));
 }
 
+/**
+ * A message of the gateway, with what it quotes in backticks set as code.
+ * @param {string} text
+ */
+export function prose(text) {
+  const parts = text.split(/`([^`]+)`/).map((part, index) => (index % 2 ? el("code", { class: "quoted" }, part) : part));
+  return el("span", {}, ...parts);
+}
+
 /** @param {string} id */
 export function lastSegment(id) {
   return id.replace(/~$/, "").split("~").pop()?.replace(/^gts\./, "") ?? id;
@@ -96,7 +105,7 @@ export function version(id) {
 /** @param {import("./api.js").Violation[] | undefined} errors */
 export function violations(errors) {
   if (!errors?.length) return null;
-  const items = errors.map(({ path, message }) => el("li", {}, el("code", {}, path || "/"), " ", message));
+  const items = errors.map(({ path, message }) => el("li", {}, el("code", {}, path || "/"), " ", prose(message)));
   return el("ul", { class: "violations" }, ...items);
 }
 

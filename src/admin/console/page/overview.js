@@ -1,7 +1,7 @@
 // The overview: live rates, the state of sources and sinks, and recent rejections.
 
 import { drawChart, WINDOW_SECONDS } from "./chart.js";
-import { byId, el, facts, fill, identifier, lastSegment, number, pill, violations } from "./dom.js";
+import { byId, el, facts, fill, identifier, lastSegment, number, pill, prose, violations } from "./dom.js";
 
 /** @import { Overview, Rejection, Totals, Transport } from "./api.js" */
 /** @typedef {{time: number, routed: number, rejected: number, casts: number}} Sample */
@@ -27,11 +27,11 @@ export function showOverview({ uptime, totals, health, rejections: recent }) {
   const sample = { time: uptime, routed: totals.routed, rejected, casts: totals.casts };
   // A restart sets the clock and the counters back.
   if (uptime <= (samples.at(-1)?.time ?? 0)) samples = [];
-  samples = [...samples.filter(({ time }) => time >= uptime - WINDOW_SECONDS), sample];
+  samples = [...samples.filter(({ time }) => time >= uptime - WINDOW_SECONDS - SMOOTHING_SAMPLES), sample];
   const rates = samples.slice(1).map((now, index) => rateBetween(samples[Math.max(0, index + 1 - SMOOTHING_SAMPLES)] ?? now, now));
 
   showFigures(sample, rates.at(-1), totals);
-  drawChart(byId("chart", HTMLElement), rates);
+  drawChart(byId("chart", HTMLElement), rates.filter(({ time }) => time >= uptime - WINDOW_SECONDS));
   showReasons(totals.rejected);
   fill(byId("transports", HTMLElement), ...transports("source", health.sources), ...transports("sink", health.sinks));
   // Rows hold still while someone reads one.
@@ -122,10 +122,10 @@ function row({ time, source, reason, detail, principal, type, rule, errors, trac
       el("span", {}, pill(reason, "bad")),
       el("span", {}, principal ?? "–"),
       el("code", {}, type ? lastSegment(type) : "–"),
-      el("span", {}, detail),
+      prose(reason === "denied" && rule ? `${detail}: \`${rule}\`` : detail),
     ),
     facts([
-      ["Cause", detail],
+      ["Cause", prose(detail)],
       ["Errors", violations(errors)],
       ["Type", type && identifier(type)],
       ["Rule", rule],

@@ -2,7 +2,7 @@
 
 import * as api from "./api.js";
 import { difference } from "./difference.js";
-import { byId, el, fill, identifier, pill, version, violations } from "./dom.js";
+import { byId, el, fill, identifier, pill, prose, version, violations } from "./dom.js";
 
 /** @import { Delivery, Explanation, Rule, Stage, Trial } from "./api.js" */
 /** @import { Child } from "./dom.js" */
@@ -21,6 +21,17 @@ export async function openPlayground() {
   const before = principal.value;
   fill(principal, ...names.map((name) => el("option", { value: name }, name)));
   if (names.includes(before)) principal.value = before;
+  if (event.value) return;
+  const family = api.showpiece(await api.families());
+  const [newest] = family ? await api.minors(family.id) : [];
+  if (newest?.example && !event.value) paste(newest.id, newest.example);
+}
+
+/** @type {(type: string, text: string) => void} */
+function paste(type, text) {
+  event.value = text;
+  headers.value = text.includes(type) ? "" : `gts-type: ${type}`;
+  fill(result, el("p", { class: "empty" }, "This event fits its type. Change it or paste another, pick a principal and decide."));
 }
 
 /**
@@ -28,9 +39,7 @@ export async function openPlayground() {
  * @type {(type: string, text: string) => void}
  */
 export function tryEvent(type, text) {
-  event.value = text;
-  headers.value = text.includes(type) ? "" : `gts-type: ${type}`;
-  fill(result, el("p", { class: "empty" }, "This event fits the type. Change it as you like, pick a principal and decide."));
+  paste(type, text);
   location.hash = "playground";
 }
 
@@ -49,7 +58,7 @@ async function decide() {
     const trial = await api.decide(principal.value, sent, readHeaders());
     if (mine === latest) fill(result, banner(trial), el("ol", { class: "stages" }, ...trial.stages.map((each) => stage(each, trial, sent))));
   } catch (error) {
-    if (mine === latest) fill(result, el("p", { class: "notice" }, api.messageOf(error)));
+    if (mine === latest) fill(result, el("p", { class: "notice" }, prose(api.messageOf(error))));
   }
 }
 
@@ -73,9 +82,9 @@ function stage({ name, status }, trial, sent) {
     el(
       "div",
       {},
-      troubled && el("p", {}, trial.detail ?? `Enforcement would say ${trial.reason}.`),
+      troubled && !trial.errors.length && el("p", {}, prose(trial.detail ?? `Enforcement would say ${trial.reason}.`)),
       troubled && violations(trial.errors),
-      ...(status === "skipped" ? [el("p", { class: "muted" }, "Not reached.")] : findings(name, troubled, trial, sent)),
+      ...(status === "skipped" ? [el("p", { class: "muted" }, trial.outcome === "routed" ? "Left out in shadow mode." : "Not reached.")] : findings(name, troubled, trial, sent)),
     ),
   );
 }
@@ -85,7 +94,7 @@ function findings(stage, troubled, trial, sent) {
   const missed = (/** @type {boolean} */ byCast) =>
     trial.undelivered
       .filter(({ reason }) => (reason === "no_route") !== byCast)
-      .map(({ route, reason, detail }) => el("p", { class: "line" }, el("strong", {}, route), pill(reason, "bad"), detail));
+      .map(({ route, reason, detail }) => el("p", { class: "line" }, el("strong", {}, route), pill(reason, "bad"), prose(detail)));
   switch (stage) {
     case "identify":
       return [trial.type && el("p", {}, identifier(trial.type))];
@@ -116,8 +125,9 @@ function account({ id, effect, match, predicates, file, line, why }) {
   return el(
     "div",
     { class: "rule" },
-    el("p", { class: "line" }, pill(effect, effect === "allow" ? "good" : "bad"), el("strong", {}, id), why, place),
-    el("code", { class: "muted" }, [match, ...predicates].join("\n")),
+    el("p", { class: "line" }, pill(effect, effect === "allow" ? "good" : "bad"), el("strong", {}, id), place),
+    el("code", { class: "muted" }, [match, ...predicates].join("\nwhere ")),
+    el("p", {}, prose(why)),
   );
 }
 

@@ -2,7 +2,7 @@
 
 import * as api from "./api.js";
 import { layOut } from "./difference.js";
-import { byId, el, fill, identifier, lastSegment, number, pill, version } from "./dom.js";
+import { byId, el, fill, identifier, lastSegment, number, pill, prose, version } from "./dom.js";
 import { tryEvent } from "./playground.js";
 
 /** @import { Comparison, Family, Minor } from "./api.js" */
@@ -24,15 +24,14 @@ export async function openTypes(parameters) {
     families = new Map((await api.families()).map((family) => [family.id, family]));
     drawTree();
   }
-  const all = [...families.values()];
-  const family = families.get(parameters.get("id") ?? "") ?? all.find(({ minors }) => minors.length > 1) ?? all[0];
+  const family = families.get(parameters.get("id") ?? "") ?? api.showpiece([...families.values()]);
   if (!family) {
     fill(panel, el("p", { class: "empty" }, "No type that you may read is registered."));
     return;
   }
   chosen = family.id;
   markChosen();
-  const minors = await api.minors(family.minors[0] ?? family.id);
+  const minors = await api.minors(family.id);
   if (chosen === family.id) showFamily(family, minors);
 }
 
@@ -130,7 +129,7 @@ function changes(from, comparison) {
   const verdict = (holds, direction) => pill(`${holds ? "" : "not "}${direction} compatible`, holds ? "good" : "warn");
   const rows = changes.map((change) => {
     const breaks = [!change.backward && "backward", !change.forward && "forward"].filter(Boolean).join(", ");
-    const what = el("td", {}, change.message, change.warning && el("p", { class: "muted" }, change.warning));
+    const what = el("td", {}, prose(change.message), change.warning && el("p", { class: "muted" }, change.warning));
     return el("tr", {}, el("td", {}, el("code", {}, change.path || "/")), what, el("td", {}, breaks || "nothing"));
   });
   const head = el("tr", {}, ...["Where", "Change", "Breaks"].map((name) => el("th", {}, name)));
