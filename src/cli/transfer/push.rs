@@ -105,8 +105,8 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
         );
         print(
             warnings
+                .chain(Some(summary).filter(|_| outcome.ok || outcome.versions > 0))
                 .chain(refusal)
-                .chain([summary])
                 .collect::<Vec<_>>()
                 .join("\n"),
         );

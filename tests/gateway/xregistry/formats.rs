@@ -75,9 +75,12 @@ fn validation_refuses_what_its_format_does() {
         ),
     ];
     if cfg!(feature = "xsd") {
-        cases.extend(
-            ["XMLSchema/1.1", "xsd/1.0"].map(|format| (format, xsd("xs:int"), xsd("xs:nothing"))),
+        let asserting = json!(
+            r#"<xs:schema xmlns:xs="http://www.w3.org/2001/XMLSchema"><xs:element name="n">
+            <xs:complexType><xs:assert test="true()"/></xs:complexType></xs:element></xs:schema>"#
         );
+        cases.push(("XMLSchema/1.1", asserting.clone(), xsd("xs:nothing")));
+        cases.push(("xsd/1.0", xsd("xs:int"), asserting));
     }
     for (index, (format, valid, invalid)) in cases.iter().enumerate() {
         println!("{format}");

@@ -26,7 +26,8 @@ impl Registry {
 fn identifiers_are_validated_parsed_matched_and_mapped() {
     let registry = Registry::start();
     let instance = "gts.x.a.b.c.v1~abc.d.e.f.v2.3";
-    let cases: &[(&str, &[(&str, &str)], &str, Value)] = &[
+    type Query<'a> = &'a [(&'a str, &'a str)];
+    let cases: &[(&str, Query, &str, Value)] = &[
         (
             "validate-id",
             &[("gts_id", instance)],

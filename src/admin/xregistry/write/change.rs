@@ -71,12 +71,7 @@ impl Change {
                 ));
             }
             let version = VersionChange::from_document(headers::read(&request.headers)?, body)?;
-            return Ok(Self::of_version(
-                Merge::Patch,
-                &request.target,
-                version,
-                is_post,
-            )?);
+            return Self::of_version(Merge::Patch, &request.target, version, is_post);
         }
         headers::refuse(&request.headers)?;
         let merge = if request.method == Method::PATCH {
