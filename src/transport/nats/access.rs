@@ -1,12 +1,12 @@
 //! What it takes to be let in to a NATS cluster. The main type is [`Access`].
 
 use std::path::Path;
+use std::sync::Arc;
 
 use async_nats::{Auth, AuthError, Client, ConnectOptions};
 use nkeys::KeyPair;
 use percent_encoding::percent_decode_str;
-use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::sign::SingleCertAndKey;
 use rustls::{ClientConfig, RootCertStore};
 
 use crate::config::nats::{NatsAuth, NatsTls, NatsUrl};
@@ -115,11 +115,14 @@ impl Access {
     }
 
     pub(super) fn tls_config(&self) -> Result<ClientConfig, String> {
-        let mut roots = RootCertStore::empty();
-        roots.add_parsable_certificates(match &self.tls.ca {
-            Some(path) => read_certificates(path)?,
-            None => rustls_native_certs::load_native_certs().certs,
-        });
+        let roots = match &self.tls.ca {
+            Some(path) => pem::roots(path).map_err(|fault| fault.to_string())?,
+            None => {
+                let mut roots = RootCertStore::empty();
+                roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+                roots
+            }
+        };
         let builder = ClientConfig::builder_with_provider(pem::provider())
             .with_safe_default_protocol_versions()
             .map_err(|error| error.to_string())?
@@ -127,20 +130,9 @@ impl Access {
         let (Some(cert), Some(key)) = (&self.tls.cert, &self.tls.key) else {
             return Ok(builder.with_no_client_auth());
         };
-        let secret = PrivateKeyDer::from_pem_file(&**key)
-            .map_err(|_| format!("{} holds no PEM key", key.display()))?;
-        let config = builder.with_client_auth_cert(read_certificates(cert)?, secret);
-        config.map_err(|error| format!("cannot use {}: {error}", cert.display()))
+        let key = pem::certified_key(cert, key).map_err(|fault| fault.to_string())?;
+        Ok(builder.with_client_cert_resolver(Arc::new(SingleCertAndKey::from(key))))
     }
-}
-
-fn read_certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
-    let found =
-        CertificateDer::pem_file_iter(path).and_then(Iterator::collect::<Result<Vec<_>, _>>);
-    found
-        .ok()
-        .filter(|found| !found.is_empty())
-        .ok_or_else(|| format!("{} holds no PEM certificate", path.display()))
 }
 
 /// The JWT and the key of a `.creds` file, each the line after a `BEGIN` line.

@@ -312,7 +312,10 @@ impl Shared {
             Some(subject)
                 if subject.starts_with("$JS.ACK.")
                     || subject.contains("$JS.API.CONSUMER.MSG.NEXT.") => {}
-            Some(subject) => return Ok(self.outbox.lock().forbid(subject.as_bytes())),
+            Some(subject) => {
+                self.outbox.lock().forbid(subject.as_bytes());
+                return Ok(());
+            }
             None if quoted.is_some() => return Ok(()),
             None => {}
         }

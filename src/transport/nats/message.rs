@@ -55,7 +55,9 @@ impl Received {
             timestamp: None,
             defect: None,
         };
-        read_head(&self.head, &mut event);
+        if !self.head.is_empty() {
+            read_head(&self.head, &mut event);
+        }
         Incoming {
             event,
             lane: self.subject,
