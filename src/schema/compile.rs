@@ -130,6 +130,11 @@ fn bases<'a>(
     faults: &mut Vec<Fault>,
 ) -> (Vec<&'a Arc<Prepared>>, bool) {
     let definition = &own.definition;
+    let has_id = definition
+        .json
+        .as_ref()
+        .is_some_and(|json| json.get("$id").is_some());
+    let place = if has_id { "/$id" } else { "" };
     let (mut bases, mut are_sound) = (Vec::new(), true);
     for id in definition
         .id
@@ -160,7 +165,7 @@ fn bases<'a>(
         };
         if let Some(obstacle) = obstacle {
             are_sound = false;
-            faults.push(definition.fault("/$id", format!("its base {id} {obstacle}")));
+            faults.push(definition.fault(place, format!("its base {id} {obstacle}")));
         }
     }
     (bases, are_sound)

@@ -18,7 +18,7 @@ mod violation;
 #[cfg(feature = "xsd")]
 mod xsd;
 
-pub(crate) use cast::{Cast, CastError, CastPlan};
+pub(crate) use cast::{Cast, CastPlan};
 pub(crate) use catalog::{Catalog, Formats};
 pub(crate) use compat::{Change, Mode, Report, Rules, compare};
 pub(crate) use definition::Definition;

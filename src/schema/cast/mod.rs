@@ -41,8 +41,6 @@ pub(crate) struct Cast {
 #[derive(Debug)]
 pub(crate) struct CastError {
     pub(crate) detail: String,
-    /// Where the result breaks the target's schema.
-    pub(crate) violations: Vec<Violation>,
 }
 
 impl CastPlan {
@@ -106,7 +104,7 @@ impl CastPlan {
         let scanned = scan(&cast.body).map_err(|error| self.failure(&error.to_string()))?;
         self.to
             .validate(scanned.root())
-            .map_err(|violations| self.misfit(violations))?;
+            .map_err(|violations| self.misfit(&violations))?;
         drop(scanned);
         Ok(cast)
     }
@@ -120,7 +118,7 @@ impl CastPlan {
         match self.to.decode(&body) {
             Ok(_) => Ok(Cast { body, filled }),
             Err(BodyError::Malformed(cause)) => Err(self.failure(&cause)),
-            Err(BodyError::Violations(violations)) => Err(self.misfit(violations)),
+            Err(BodyError::Violations(violations)) => Err(self.misfit(&violations)),
         }
     }
 
@@ -138,19 +136,15 @@ impl CastPlan {
     fn failure(&self, cause: &str) -> CastError {
         CastError {
             detail: format!("it cannot be cast to {}: {cause}", self.to.id()),
-            violations: Vec::new(),
         }
     }
 
-    fn misfit(&self, violations: Vec<Violation>) -> CastError {
+    fn misfit(&self, violations: &[Violation]) -> CastError {
         let cause = violations
             .first()
             .map(Violation::to_string)
             .unwrap_or_default();
-        CastError {
-            violations,
-            ..self.failure(&cause)
-        }
+        self.failure(&cause)
     }
 }
 

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde_json::Value;
 
 use crate::id::IdBuf;
-use crate::schema::json::{Choice, Ix, Kinds, Pattern, Validator, View, budget};
+use crate::schema::json::{Choice, Ix, Keyword, Kinds, Pattern, Validator, View, budget};
 
 /// What planning one step costs.
 const STEP_COST: usize = 200;
@@ -149,17 +149,14 @@ impl<'g> Planner<'g> {
     }
 
     fn holds_own_id(&self, view: &View<'_>) -> bool {
-        let is_own = |value: &&Value| {
-            value
-                .as_str()
-                .is_some_and(|text| text.starts_with(self.target.as_str().trim_end_matches('~')))
-        };
-        view.references()
-            .iter()
-            .any(|reference| reference.is_own() || reference.is_within(self.target))
-            || view
-                .values()
-                .is_some_and(|values| values.iter().any(is_own))
+        let stem = self.target.as_str().trim_end_matches('~');
+        let is_own = |value: &Value| value.as_str().is_some_and(|text| text.starts_with(stem));
+        view.keywords().any(|keyword| match keyword {
+            Keyword::Reference(reference) => reference.is_own() || reference.is_within(self.target),
+            Keyword::Const(value) => is_own(value),
+            Keyword::Enum(values) => values.iter().any(is_own),
+            _ => false,
+        })
     }
 
     fn step(&mut self, from: &View<'g>, to: &View<'g>) -> Result<Step, String> {
@@ -225,7 +222,7 @@ impl<'g> Planner<'g> {
         by_pattern.extend(withdrawn.map(|pattern| (Arc::clone(pattern), Action::Drop)));
         let length = from.prefix_length().max(to.prefix_length());
         Rewrite {
-            retags: self.holds_own_id(&target) || self.holds_own_id(to),
+            retags: self.holds_own_id(&target),
             named,
             patterns: by_pattern,
             other,

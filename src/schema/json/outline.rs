@@ -234,6 +234,20 @@ impl Outline {
             .filter(|(keyword, _)| keyword.starts_with("x-gts-"))
         {
             let at = child_pointer(pointer, keyword);
+            let is_in_all_of = || {
+                pointer
+                    .split('/')
+                    .skip(1)
+                    .step_by(2)
+                    .all(|step| step == "allOf")
+            };
+            if keyword.starts_with("x-gts-traits")
+                && !is_in_all_of()
+                && self.faults.len() < MAX_FAULTS
+            {
+                let message = "traits count only at the top level, or in an `allOf` there";
+                self.faults.push(self.definition.warning(&at, message));
+            }
             let cause = match keyword.as_str() {
                 "x-gts-final" | "x-gts-abstract" if !value.is_boolean() => {
                     Some(format!("`{keyword}` must be true or false"))

@@ -113,6 +113,12 @@ fn a_restated_property_is_compared_with_the_bases_as_written() {
             json!({"type": "array"}),
             "warning",
         ),
+        (
+            json!({"type": "number", "const": 42}),
+            json!({"type": "number"}),
+            "warning",
+        ),
+        (json!({"enum": ["x"]}), json!({"type": "integer"}), "error"),
         (json!({"type": "string"}), json!(false), "ok"),
     ];
     for (base, own, expected) in cases {

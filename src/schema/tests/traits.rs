@@ -44,6 +44,11 @@ fn traits_must_fit_their_schema_and_stay_as_set() {
         |schema: Value| json!({"x-gts-traits": {"topicRef": TOPIC}, "x-gts-traits-schema": schema});
     let cases = [
         (
+            json!({"items": {"x-gts-traits": {"topicRef": TOPIC}}}),
+            "warning",
+            "only at the top level",
+        ),
+        (
             json!({}),
             "warning",
             "leaves the trait `topicRef` unresolved",

@@ -62,9 +62,15 @@ impl Check<'_> {
         }
         let mut left_out = Vec::new();
         let kinds = base.kinds() & own.kinds();
+        // Listed values narrow the kinds too, but leaving them out is no error.
+        let allowed = if base.values().is_some() {
+            base.stated_kinds()
+        } else {
+            base.kinds()
+        };
         if own.kinds() == Kinds::ALL {
             left_out.extend((base.kinds() != Kinds::ALL).then(|| "`type`".to_owned()));
-        } else if !base.kinds().contains(own.kinds()) {
+        } else if kinds == Kinds::NONE || !allowed.contains(own.kinds()) {
             return self.refuse(
                 own,
                 &format!(
