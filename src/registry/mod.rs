@@ -20,7 +20,6 @@ use std::sync::Arc;
 use arc_swap::ArcSwap;
 use parking_lot::{Mutex, RwLock};
 
-pub(crate) use crate::telemetry::Lookup;
 pub(crate) use address::{Address, locate};
 pub(crate) use error::WriteError;
 pub(crate) use folder::read_file;
