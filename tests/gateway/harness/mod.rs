@@ -24,7 +24,7 @@ pub(crate) use metrics::Metrics;
 pub(crate) use nats::{Nats, Stored, block_on};
 pub(crate) use process::{Output, Process, free_port};
 pub(crate) use project::Project;
-pub(crate) use tools::{Tools, pypi};
+pub(crate) use tools::pypi;
 pub(crate) use wait::{eventually, wait_until};
 
 /// A path in this repository.
