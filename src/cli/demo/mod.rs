@@ -73,13 +73,7 @@ pub(crate) fn run(args: Args, _: &Global) -> Result<Answer, Failure> {
 async fn start(folder: &Path) -> Result<Gateway, Failure> {
     let start_on = async |[web, admin]: [u16; 2]| -> Result<Gateway, Failure> {
         example::write_with_ports(folder, web, admin)?;
-        // The audit log would otherwise go to the terminal, among the verdicts.
-        let config = folder.join("config/gateway.yaml");
-        std::fs::write(
-            &config,
-            std::fs::read_to_string(&config)? + "\naudit: { path: /dev/null }\n",
-        )?;
-        Ok(Gateway::start(&config).await?)
+        Ok(Gateway::start(&folder.join("config/gateway.yaml")).await?)
     };
     let if_free = |port| TcpListener::bind((Ipv4Addr::LOCALHOST, port)).map_or(0, |_| port);
     match start_on([USUAL_WEB_PORT, USUAL_ADMIN_PORT].map(if_free)).await {

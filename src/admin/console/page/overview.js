@@ -71,7 +71,7 @@ function showFigures(total, rate, { shadowed, in_flight }) {
     byId("figures", HTMLElement),
     figure("Routed", perSecond("routed"), " /s", `${number(total.routed)} in all${byShadow}`),
     figure("Rejected", perSecond("rejected"), " /s", `${number(total.rejected)} in all, ${share}% of events`),
-    figure("Cast", perSecond("casts"), " /s", `${number(total.casts)} deliveries in all`),
+    figure("Cast", perSecond("casts"), " /s", `${number(total.casts)} in all`),
     figure("In flight", number(in_flight), "", "waiting for a sink, a rate or a schema"),
   );
 }
