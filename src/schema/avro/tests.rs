@@ -82,7 +82,7 @@ fn values_become_attributes() {
 #[test]
 fn a_bad_body_is_refused_with_its_cause() {
     let list = holding(json!(["null", "R"]));
-    let nulls_again_and_again = [long(60_000).repeat(1000), vec![0]].concat();
+    let nulls_again_and_again = [long(10_000).repeat(1000), vec![0]].concat();
     let cases: [(Value, &[u8], &str); 19] = [
         (
             holding(json!("string")),
