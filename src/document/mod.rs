@@ -23,7 +23,6 @@ pub(crate) use text::{decode, read_text};
 pub(crate) use walk::{files, tidy};
 
 use crate::fault::Fault;
-pub(crate) use crate::fault::nearest;
 
 /// How deep lists and mappings may nest.
 const MAX_DEPTH: usize = 128;

@@ -18,11 +18,10 @@ pub use error::IdError;
 pub(crate) use error::excerpt;
 pub use identifier::{Id, IdBuf, Scope};
 pub(crate) use index::PrefixIndex;
-pub(crate) use path::{AttrPath, PathStep, Selector};
+pub(crate) use path::{AttrPath, Selector};
 pub use pattern::Pattern;
 pub(crate) use query::{Bracket, Query, supplied_name};
 pub use segment::Segment;
-pub(crate) use segment::is_name;
 
 /// What every identifier starts with.
 pub(crate) const PREFIX: &str = "gts.";

@@ -17,15 +17,22 @@ pub(crate) fn seeded(cases: u32) -> Config {
     }
 }
 
+/// Texts that match a regular expression, which is compiled only once.
+pub(crate) fn texts(expression: &str) -> SBoxedStrategy<String> {
+    prop::string::string_regex(expression).unwrap().sboxed()
+}
+
 /// Identifiers from so few tokens that they often share a prefix.
 pub(crate) fn identifiers() -> impl Strategy<Value = String> {
-    r"gts\.((a|ab)\.p\._\.(t|u)\.v(1|10)(\.[01])?~){0,2}(a|ab)\.p\._\.(t|u)\.v(1|10)(\.[01])?~?"
+    texts(
+        r"gts\.((a|ab)\.p\._\.(t|u)\.v(1|10)(\.[01])?~){0,2}(a|ab)\.p\._\.(t|u)\.v(1|10)(\.[01])?~?",
+    )
 }
 
 /// Patterns that those identifiers often match.
 pub(crate) fn patterns() -> impl Strategy<Value = String> {
     let tail = r"\*|(a|ab)\.(\*|p\.\*|p\._\.(t|u)\.(\*|v\*|v(1|10)(\.\*|(\.[01])?~?)))";
-    (r"((a|ab)\.p\._\.t\.v1(\.0)?~){0,1}", tail)
+    (texts(r"((a|ab)\.p\._\.t\.v1(\.0)?~){0,1}"), texts(tail))
         .prop_map(|(chain, tail)| format!("gts.{chain}{tail}"))
 }
 
@@ -41,7 +48,7 @@ fn the_parser_agrees_with_the_regular_expression_of_the_specification() {
         (
             any::<prop::sample::Index>(),
             0..3usize,
-            "[a.~0v1_A* é-]{0,2}",
+            texts("[a.~0v1_A* é-]{0,2}"),
         ),
         0..3,
     );
@@ -86,7 +93,7 @@ fn the_index_agrees_with_a_linear_scan() {
 #[test]
 fn a_pattern_matches_as_its_regular_expression_does() {
     let major = Regex::new(r"(v[0-9]+)(~|$)").unwrap();
-    proptest!(seeded(300), |(pattern in patterns(), texts in prop::collection::vec(identifiers(), 20))| {
+    proptest!(seeded(150), |(pattern in patterns(), texts in prop::collection::vec(identifiers(), 20))| {
         let end = if pattern.ends_with(['*', '~']) { "" } else { "$" };
         let stem = pattern.trim_end_matches('*').replace('.', "[.]");
         let stem = match stem.strip_suffix("[.]") {

@@ -10,6 +10,10 @@ use super::{Answer, Failure, Global};
 
 /// Looks at rejected events, or sends them through again
 #[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  gts-gateway dead-letters list --reason schema_violation
+  gts-gateway dead-letters redrive --principal abc-app --dry-run")]
 pub(crate) struct Args {
     #[command(subcommand)]
     command: Command,

@@ -11,5 +11,5 @@ mod text;
 pub(crate) use error::ScanError;
 pub(crate) use node::{Items, Kind, Members, Node};
 pub(crate) use scanned::Scanned;
-pub(crate) use scanner::{MAX_DEPTH, Scan, scan};
+pub(crate) use scanner::{MAX_DEPTH, scan};
 pub(crate) use text::{Splitter, compact, split};

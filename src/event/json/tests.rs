@@ -3,21 +3,21 @@ use proptest::prelude::*;
 use serde_json::Value;
 
 use super::*;
-use crate::id::tests::seeded;
+use crate::id::tests::{seeded, texts};
 
 fn documents() -> impl Strategy<Value = Value> {
-    let text = "[a-c\"\\\\\n é😀/]{0,20}";
+    let text = texts("[a-c\"\\\\\n é😀/]{0,20}");
     let leaf = prop_oneof![
         Just(Value::Null),
         any::<bool>().prop_map(Value::from),
         any::<i64>().prop_map(Value::from),
         (-1e9..1e9f64).prop_map(Value::from),
-        text.prop_map(Value::from)
+        text.clone().prop_map(Value::from)
     ];
     leaf.prop_recursive(4, 40, 6, move |inner| {
         prop_oneof![
             prop::collection::vec(inner.clone(), 0..6).prop_map(Value::from),
-            prop::collection::vec((text, inner), 0..6).prop_map(Value::from_iter)
+            prop::collection::vec((text.clone(), inner), 0..6).prop_map(Value::from_iter)
         ]
     })
 }
