@@ -71,6 +71,10 @@ impl Xsd {
         let parsed = parse(text, version)?;
         let survey = Survey::of(text)?;
         build(parsed)?;
+        if matches!(version, XsdVersion::V1_0) {
+            // As 1.0, a reference to a missing type would fail only when an event reached it.
+            build(parse(text, XsdVersion::V1_1)?)?;
+        }
         Ok(Self(Arc::new(Checked {
             text: text.to_owned(),
             version,

@@ -248,3 +248,20 @@ fn nested_counts_are_refused_only_where_they_multiply() {
         );
     }
 }
+
+#[test]
+fn a_missing_type_is_refused_in_1_0_too() {
+    let declaring = |of: &str| schema(&format!("<xs:element name='a' type='{of}'/>"));
+    for (of, compiles) in [("xs:int", true), ("xs:nothing", false), ("Missing", false)] {
+        let text = declaring(of);
+        let source = Source {
+            name: Some("XSD/1.0"),
+            ..source(Format::Xsd, &text)
+        };
+        assert_eq!(
+            Foreign::compile(source, &mut Vec::new()).is_some(),
+            compiles,
+            "{of}"
+        );
+    }
+}
