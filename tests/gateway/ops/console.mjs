@@ -50,6 +50,8 @@ async function signIn(token) {
 
 async function decide(event, outcome) {
   await typeInto("#event", event);
+  // The last verdict may hold the awaited text too.
+  await page.locator("#result").evaluate((result) => result.replaceChildren());
   await page.keyboard.press("Control+Enter");
   await see("#result", outcome);
   return page.locator(".stages > li").evaluateAll((stages) => stages.map((stage) => stage.className).join(" "));
