@@ -11,6 +11,7 @@ mod embedded;
 mod engine;
 mod event;
 mod fault;
+mod gateway;
 mod id;
 mod identity;
 #[cfg(feature = "internals")]

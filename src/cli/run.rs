@@ -5,7 +5,7 @@ use std::{io, time::Duration};
 use tokio::signal::unix::{SignalKind, signal};
 
 use super::{Answer, Failure, Global};
-use crate::runtime::Gateway;
+use crate::gateway::Gateway;
 
 /// Serves until SIGTERM, then drains
 ///

@@ -9,7 +9,6 @@ pub(crate) mod http;
 pub(crate) mod identity;
 pub(crate) mod kafka;
 pub(crate) mod nats;
-mod policies;
 pub(crate) mod registry;
 mod sink;
 mod source;
@@ -23,7 +22,6 @@ use std::{
 
 pub(crate) use admin::{AdminConfig, AuditConfig};
 pub(crate) use dead_letter::DeadLetterTarget;
-pub(crate) use policies::{policy_documents, read_policies};
 use schemars::JsonSchema;
 use serde::Deserialize;
 pub(crate) use sink::{Sink, SinkKind};

@@ -115,7 +115,7 @@ impl Live {
     }
 
     /// Opens the registry and the audit log. Warnings, those in `faults` too, go to the log.
-    pub(super) async fn open(
+    pub(crate) async fn open(
         config: &Config,
         rulebook: Rulebook,
         mut faults: Faults,

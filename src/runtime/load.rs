@@ -2,9 +2,9 @@
 
 use std::{path::Path, sync::Arc};
 
-use super::ingress::EndpointConfig;
+use super::{ingress::EndpointConfig, read_policies};
 use crate::{
-    config::{Config, SourceKind, read_policies},
+    config::{Config, SourceKind},
     engine::{self, Snapshot},
     fault::Faults,
     policy::Policies,
@@ -14,14 +14,14 @@ use crate::{
 };
 
 /// The parts of a snapshot that the registry has no hand in.
-pub(super) struct Rulebook {
+pub(crate) struct Rulebook {
     policies: Policies,
     routes: Routes,
 }
 
 impl Rulebook {
     /// Routes are held to the sinks and sources that are `running`.
-    pub(super) fn read(config: &Config, running: &Config, faults: &mut Faults) -> Self {
+    pub(crate) fn read(config: &Config, running: &Config, faults: &mut Faults) -> Self {
         let mut own = Faults::default();
         let policies = read_policies(&config.policies, config.combine, &mut own);
         if !own.has_errors() {
@@ -77,7 +77,7 @@ pub(crate) fn check(path: &Path, faults: &mut Faults) -> Option<(Config, Snapsho
     Some((config, snapshot))
 }
 
-pub(super) fn admin_endpoint(config: &Config) -> EndpointConfig<'_> {
+pub(crate) fn admin_endpoint(config: &Config) -> EndpointConfig<'_> {
     EndpointConfig::new(
         &config.admin.listen,
         config.admin.tls.as_ref(),

@@ -1,5 +1,4 @@
-//! Moves events from sources through the engine to sinks. [`Gateway`] starts and stops it all;
-//! [`Live`] holds the snapshot that is in force.
+//! Moves events from sources through the engine to sinks. [`Live`] holds the snapshot that is in force.
 
 mod fingerprint;
 pub(crate) mod health;
@@ -8,11 +7,12 @@ mod judge;
 mod live;
 mod load;
 pub(crate) mod pipeline;
+mod policies;
 pub(crate) mod redrive;
 mod reload;
-mod serve;
 
 pub(crate) use judge::{Attempt, Judge, Sender};
 pub(crate) use live::Live;
-pub(crate) use load::{check, load_offline};
-pub(crate) use serve::Gateway;
+pub(crate) use load::{Rulebook, admin_endpoint, check, load_offline};
+pub(crate) use policies::{policy_documents, read_policies};
+pub(crate) use reload::{Files, Reloader};

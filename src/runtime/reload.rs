@@ -20,14 +20,14 @@ const SETTLE: Duration = Duration::from_millis(100);
 
 /// The state of the files that a reload reads.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) struct Files {
+pub(crate) struct Files {
     /// The configuration and the policies.
     rules: Fingerprint,
     schemas: Fingerprint,
 }
 
 impl Files {
-    pub(super) fn of(config: &Config) -> Self {
+    pub(crate) fn of(config: &Config) -> Self {
         let rules: Vec<&Path> = config
             .policies
             .iter()
@@ -49,7 +49,7 @@ impl Files {
     }
 }
 
-pub(super) struct Reloader {
+pub(crate) struct Reloader {
     live: Arc<Live>,
     listeners: Vec<Serving>,
     /// The configuration that the process started with, whose sources and sinks are running.
@@ -64,7 +64,7 @@ pub(super) struct Reloader {
 
 impl Reloader {
     /// `files` is their state before `config` was put into force.
-    pub(super) fn new(
+    pub(crate) fn new(
         live: Arc<Live>,
         listeners: Vec<Serving>,
         config: Config,
@@ -89,7 +89,7 @@ impl Reloader {
     }
 
     /// Reloads on each request and on each change, until `requests` is closed.
-    pub(super) fn run(mut self, requests: &mpsc::Receiver<()>) {
+    pub(crate) fn run(mut self, requests: &mpsc::Receiver<()>) {
         let mut pause = SHORTEST_PAUSE;
         loop {
             match requests.recv_timeout(pause) {

@@ -14,7 +14,7 @@ use self::producers::{Producers, Sample};
 use super::tap::{Feed, Line};
 use super::transfer::Target;
 use super::{Answer, Failure, Global, block_on, example, print, print_json, termination};
-use crate::runtime::Gateway;
+use crate::gateway::Gateway;
 
 const USUAL_WEB_PORT: u16 = 8080;
 const USUAL_ADMIN_PORT: u16 = 9464;

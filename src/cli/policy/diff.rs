@@ -9,14 +9,14 @@ use serde::Serialize;
 
 use crate::{
     cli::{Answer, Failure, Global, input, output::counted, print, print_json},
-    config::{Config, read_policies},
+    config::Config,
     document,
     engine::{Context, Snapshot, Verdict, decide},
     event::{Event, json::scan},
     fault::Faults,
     policy::{Change, Policies, Reach, RuleChange},
     registry::Registry,
-    route::Routes,
+    runtime::read_policies,
     transport::file::read_line,
 };
 
@@ -70,7 +70,13 @@ pub(super) fn run(args: &Args, as_json: bool, global: &Global) -> Result<Answer,
         config.compile_routes(&config.routes, &mut faults),
     );
     faults.into_result()?;
-    let old = snapshot(policies(&args.old, &config)?, routes, catalog, &config);
+    let old = Snapshot::new(
+        policies(&args.old, &config)?,
+        routes,
+        catalog,
+        config.events.clone(),
+        false,
+    );
     let new = old.with_policies(policies(&args.new, &config)?);
     let catalog = old.catalog();
     let ids: Vec<_> = catalog
@@ -91,15 +97,6 @@ pub(super) fn run(args: &Args, as_json: bool, global: &Global) -> Result<Answer,
         show(&report, args.events.is_some())
     }
     Ok((report.changes.is_empty() && report.rules.is_empty() && report.events.is_empty()).into())
-}
-
-fn snapshot(
-    policies: Policies,
-    routes: Routes,
-    catalog: crate::schema::Catalog,
-    config: &Config,
-) -> Snapshot {
-    Snapshot::new(policies, routes, catalog, config.events.clone(), false)
 }
 
 fn is_configuration(path: &Path) -> bool {

@@ -6,13 +6,12 @@ use serde::Serialize;
 
 use crate::{
     cli::{Answer, Failure, Global, id::identifier, output::counted, print, print_json},
-    config::policy_documents,
     document::{Located, deserialize},
     engine::{Snapshot, Subject, explain},
     event::Event,
     fault::{Fault, Faults, Span},
     policy::{Action, Expectation, Explanation, PolicyFile},
-    runtime::Live,
+    runtime::{Live, policy_documents},
 };
 
 /// Runs the expected decisions under `tests`, and shows which rules none of them reaches

@@ -11,18 +11,16 @@ use std::{
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio_util::sync::CancellationToken;
 
-use super::{
-    Live,
-    ingress::{self, Endpoint, Serving},
-    load::{Rulebook, admin_endpoint},
-    pipeline::Pipeline,
-    reload::{Files, Reloader},
-};
 use crate::{
     admin::{Admin, Gate},
     config::{Config, SourceKind},
     fault::{Fault, Faults},
     registry::Registry,
+    runtime::{
+        Files, Live, Reloader, Rulebook, admin_endpoint,
+        ingress::{self, Endpoint, Serving},
+        pipeline::Pipeline,
+    },
 };
 
 /// A drain ends by then, inside the 30 seconds that Kubernetes grants by default.
