@@ -205,9 +205,7 @@ fn cast(catalog: &Catalog, from: &Arc<Type>, to: CastTo) -> Result<Option<Cast>,
         CastTo::AsSent => from,
         CastTo::Latest => catalog
             .minors(id)
-            .into_iter()
-            .filter(|minor| !minor.is_faulty())
-            .last()
+            .rfind(|minor| !minor.is_faulty())
             .unwrap_or(from),
         CastTo::Minor { major, minor } if major != id.last().major => {
             return Err(format!(

@@ -44,7 +44,7 @@ impl Bracket {
         if let Some(pattern) = &self.pattern {
             return Id::parse(text).map_or(Some(false), |id| pattern.matches_for(id, supply));
         }
-        let value = supplied_name(value).map_or(Some(value), |name| supply(name))?;
+        let value = supplied_name(value).map_or(Some(value), supply)?;
         Some(match attribute {
             Attribute::Number(_) => {
                 Decimal::parse(value).is_some_and(|value| Decimal::parse(text) == Some(value))

@@ -109,7 +109,7 @@ impl Policies {
     }
 
     /// The principal whose [`Principal::claims`] are `json`. Claims that cannot be read give nothing.
-    pub(crate) fn from_claims(&self, name: &str, json: &str) -> Principal {
+    pub(crate) fn with_claims(&self, name: &str, json: &str) -> Principal {
         let Claims { roles, attributes } = serde_json::from_str(json).unwrap_or_default();
         self.claimed(name, roles, attributes)
     }

@@ -1,7 +1,7 @@
 //! [`Reloader`]: puts changed policies, routes, schemas and certificates into force, whole or not at all.
 
 use std::{
-    path::{Path, PathBuf},
+    path::Path,
     sync::{
         Arc,
         mpsc::{self, RecvTimeoutError},
@@ -58,8 +58,8 @@ pub(crate) struct Reloader {
     latest: Config,
     /// The files as the last attempt found them.
     tried: (Files, Fingerprint),
-    /// The schema folders as they are in force.
-    schemas: Fingerprint,
+    /// The schema folders as they are in force, unless the last attempt failed.
+    schemas: Option<Fingerprint>,
 }
 
 impl Reloader {
@@ -77,7 +77,7 @@ impl Reloader {
             started: config.clone(),
             latest: config,
             tried,
-            schemas: files.schemas,
+            schemas: Some(files.schemas),
         }
     }
 
@@ -147,7 +147,7 @@ impl Reloader {
         let registry = self.live.registry();
         let rulebook = Rulebook::read(&config, &self.started, faults);
         let schemas_changed = is_requested
-            || files.schemas != self.schemas
+            || Some(files.schemas) != self.schemas
             || config.registry != self.latest.registry;
         let staged = schemas_changed
             .then(|| registry.reload(&config.registry))
@@ -170,14 +170,14 @@ impl Reloader {
         }
         if faults.has_errors() {
             // Whatever the next attempt is about, it reads the schemas again.
-            self.schemas = Fingerprint::of(&[PathBuf::new(); 0], |_| false);
+            self.schemas = None;
         } else {
             self.live.replace(snapshot, &config, || {
                 staged
                     .into_iter()
                     .for_each(|staged| drop(registry.commit(staged)))
             });
-            self.schemas = files.schemas;
+            self.schemas = Some(files.schemas);
         }
         self.report_restart(&config);
         (self.latest, self.tried.0) = (config, files);

@@ -76,7 +76,8 @@ mod tests {
 
     #[test]
     fn any_header_survives_as_a_portable_one() {
-        let cases: [(&[u8], Option<&[u8]>, bool); 9] = [
+        type Case = (&'static [u8], Option<&'static [u8]>, bool);
+        let cases: [Case; 9] = [
             (b"trace", Some("café, 100%".as_bytes()), true),
             (b"empty", Some(b""), true),
             (b"null", None, false),

@@ -159,7 +159,7 @@ fn replay(
             let [before, after] = snapshots.map(|snapshot| {
                 let principal = snapshot
                     .policies()
-                    .from_claims(name, text("gts-claims").unwrap_or_default());
+                    .with_claims(name, text("gts-claims").unwrap_or_default());
                 outcome(&decide(snapshot, &principal, &event, &context))
             });
             if before != after {

@@ -185,7 +185,7 @@ impl Redrive {
             .filter(|_| letter.reason != Reason::Unauthenticated.as_str())?;
         let snapshot = self.live.snapshot();
         Some(match &letter.claims {
-            Some(claims) => snapshot.policies().from_claims(name, claims),
+            Some(claims) => snapshot.policies().with_claims(name, claims),
             None => snapshot.policies().principal(name),
         })
     }

@@ -292,7 +292,7 @@ fn a_deep_link_gives_a_schema_that_a_gts_type_can_be_made_of() {
         ];
         registry
             .gateway
-            .post("web", &headers, event.to_vec())
+            .post("web", &headers, event)
             .expect_status(202);
         assert_ne!(
             registry.gateway.post("web", &headers, vec![0xff]).status,
