@@ -44,7 +44,10 @@ impl Bracket {
         if let Some(pattern) = &self.pattern {
             return Id::parse(text).map_or(Some(false), |id| pattern.matches_for(id, supply));
         }
-        let value = supplied_name(value).map_or(Some(value), supply)?;
+        let value = match supplied_name(value) {
+            Some(name) => supply(name)?,
+            None => value,
+        };
         Some(match attribute {
             Attribute::Number(_) => {
                 Decimal::parse(value).is_some_and(|value| Decimal::parse(text) == Some(value))
