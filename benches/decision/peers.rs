@@ -143,6 +143,18 @@ pub(crate) fn authorization(orders: &Orders) {
     }
 }
 
+/// The crate follows a later draft, which has renamed some `x-gts-*` keywords.
+fn without_extensions(schema: Value) -> Value {
+    match schema {
+        Value::Object(members) => (members.into_iter())
+            .filter(|(name, _)| !name.starts_with("x-gts-"))
+            .map(|(name, value)| (name, without_extensions(value)))
+            .collect(),
+        Value::Array(items) => items.into_iter().map(without_extensions).collect(),
+        other => other,
+    }
+}
+
 pub(crate) fn cast(orders: &Orders) {
     let (gateway, event) = (
         orders.gateway(1000, &json!({}), "v1.1"),
@@ -164,7 +176,8 @@ pub(crate) fn cast(orders: &Orders) {
         if let Some(reference) = schema.pointer_mut("/allOf/0/$ref") {
             *reference = format!("gts://{}", orders.base()).into();
         }
-        assert!(store.add_entity(&schema, false).ok);
+        let added = store.add_entity(&without_extensions(schema), false);
+        assert!(added.ok, "{}", added.error);
     }
     let instance = store
         .add_entity(&serde_json::from_str(&orders.event).unwrap(), false)

@@ -58,7 +58,11 @@ impl<'a> Claims<'a> {
     #[inline]
     pub(crate) fn add_fields(&mut self, root: Node<'a>, id_fields: &'a [String]) {
         for (key, value) in root.members() {
-            if let Some(text) = value.as_str().filter(|text| is_meant(text))
+            // One byte rules out most values: an identifier starts with `g`, an escape or whitespace.
+            if matches!(
+                value.raw().as_bytes(),
+                [b'"', b'g' | b'\\' | b' ' | 0x80.., ..]
+            ) && let Some(text) = value.as_str().filter(|text| is_meant(text))
                 && let Some(place) = id_fields.iter().find(|field| key.is_str(field))
             {
                 self.0.push(Claim { text, place });

@@ -132,7 +132,7 @@ impl<'a> Scanner<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn number(&mut self, start: usize) -> Next {
         let mut at = start + usize::from(self.byte(start) == b'-');
         at = if self.byte(at) == b'0' {
@@ -279,29 +279,29 @@ impl<'a> Scanner<'a> {
             return Ok(self.close(index, start, at + 1, 0));
         }
         let mut count = 0;
-        // One bit for each key's length and ends: keys with different bits cannot be the same.
-        let mut seen = 0u128;
-        let mut needs_set = false;
+        // A mark for each key's length and ends: keys with different marks cannot be the same.
+        let mut seen = [false; 256];
+        let mut has_escapes = false;
         loop {
             if byte != b'"' {
                 return Err(self.expected(at, "a key in double quotes"));
             }
-            let key = self.tokens.len();
-            let end = self.string(at)?;
-            needs_set |= count >= FEW_KEYS
-                || self
-                    .tokens
-                    .last()
-                    .is_some_and(|key| key.form == Form::Escaped);
-            let bit = 1u128
-                << (((end - at) * 29
-                    + usize::from(self.byte(at + 1)) * 5
-                    + usize::from(self.byte(end - 2)))
-                    % 128);
-            if seen & bit != 0 && !needs_set {
-                self.refuse_repeat_of(index, key)?;
-            }
-            seen |= bit;
+            let stop = self.special(at + 1);
+            let end = if self.byte(stop) == b'"' {
+                let end = self.push(at, stop + 1, Form::Plain);
+                let (first, last) = (self.byte(at + 1), self.byte(stop - 1));
+                let mark = (stop - at) * 29 + usize::from(first) * 5 + usize::from(last);
+                let is_taken = seen
+                    .get_mut(mark % 256)
+                    .is_some_and(|seen| std::mem::replace(seen, true));
+                if is_taken && count < FEW_KEYS && !has_escapes {
+                    self.refuse_repeat_of(index, self.tokens.len() - 1)?;
+                }
+                end
+            } else {
+                has_escapes = true;
+                self.escaped(at, stop)?
+            };
             count += 1;
             at = match self.peek(end) {
                 (colon, b':') => self.value(colon + 1, depth + 1)?,
@@ -311,7 +311,7 @@ impl<'a> Scanner<'a> {
                 (comma, b',') => (at, byte) = self.peek(comma + 1),
                 (end, b'}') => {
                     let end = self.close(index, start, end + 1, count);
-                    return if needs_set {
+                    return if has_escapes || count > FEW_KEYS {
                         self.refuse_repeats(index).map(|()| end)
                     } else {
                         Ok(end)

@@ -104,6 +104,11 @@ fn an_event_has_the_last_type_of_its_identifier() {
         (vec![], event(ORDER, ""), ORDER_1),
         (
             vec![],
+            event(&PARCEL.replacen('g', r"\u0067", 1), ""),
+            PARCEL,
+        ),
+        (
+            vec![],
             format!(r#"{{"type":"order","id":"{ORDER_0}{uuid}"}}"#),
             ORDER_0,
         ),
