@@ -119,6 +119,9 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
                 progress.set_message(format!("{routed} routed, {rejected} rejected"));
             }
         }
+        if routed + rejected == 0 {
+            tracing::warn!("the input holds no events");
+        }
         match output.flush() {
             Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(error.into()),
             _ => Ok(Answer::from(rejected == 0)),

@@ -213,6 +213,8 @@ fn process_answers_every_line_and_exits_with_1_if_any_is_rejected() {
         ["malformed", "all>all", "malformed", "all>all"]
     );
     assert!(!project.path("data").exists());
+    let empty = project.run_with_input(&["process", "--as", "abc"], "\n");
+    assert!(empty.expect_code(0).stderr.contains("no events"));
     assert_eq!(
         project
             .run_with_input(&["process", "--as", "nobody"], good)

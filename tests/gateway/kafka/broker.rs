@@ -187,6 +187,7 @@ impl Kafka {
         config
             .set("enable.partition.eof", "true")
             .set("fetch.wait.max.ms", "100")
+            .set("socket.timeout.ms", "10000")
             .set("reconnect.backoff.max.ms", "200");
         let consumer: BaseConsumer = config.create().unwrap();
         let topic = self.name(topic);

@@ -134,14 +134,18 @@ pub(super) fn broker_restarted(events: usize, restarts: usize) -> Tally {
     let (project, mut tally) = busy(&kafka, events / (restarts + 1));
     kafka.produce("in.abc", mixed(0..events));
     let gateway = project.start();
+    // The tally's reader suffers each outage too, and can fall far behind the gateway.
+    let finished = || gateway.metrics().sum("events_total", &[]) as usize;
     for round in 1..=restarts {
-        tally.reach(events * round / (restarts + 3));
+        wait_until("events to flow", || {
+            finished() >= events * round / (restarts + 3)
+        });
         kafka.faults().broker_down(1).unwrap();
         wait_until("the gateway to miss its broker", || {
             gateway.logged("source is down").len() >= round
         });
         assert!(
-            tally.count() < events,
+            finished() < events,
             "restart {round} came too late to prove anything"
         );
         kafka.faults().broker_up(1).unwrap();
