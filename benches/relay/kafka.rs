@@ -3,8 +3,10 @@
 //! The broker is librdkafka's mock cluster, in this process. It only copies batches, but it shares
 //! the machine, so the processor time for each event is the figure to trust.
 
+use std::net::TcpStream;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, Ordering};
+use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use rdkafka::consumer::{BaseConsumer, Consumer};
@@ -52,9 +54,11 @@ fn topics(prefix: &str) -> Vec<String> {
 fn saturated(contender: Contender) -> [f64; 2] {
     let cluster = MockCluster::new(1).unwrap();
     let brokers = cluster.bootstrap_servers();
-    for topic in [topics("in"), topics("out")].concat() {
-        cluster.create_topic(&topic, 1, 1).unwrap();
-    }
+    awake(&brokers, || {
+        for topic in [topics("in"), topics("out")].concat() {
+            cluster.create_topic(&topic, 1, 1).unwrap();
+        }
+    });
     fill(&brokers);
     let running = match contender {
         Contender::Bare => Running::bare(&["bare-kafka", &brokers]),
@@ -93,6 +97,20 @@ fn saturated(contender: Contender) -> [f64; 2] {
     reach(BACKLOG);
     assert_eq!(relayed(), BACKLOG);
     last.since(&first)
+}
+
+/// The mock cluster sleeps up to a second before it sees a command, unless a connection wakes it.
+fn awake(broker: &str, commands: impl FnOnce()) {
+    let (done, waiting) = mpsc::channel::<()>();
+    std::thread::scope(|scope| {
+        scope.spawn(move || {
+            while waiting.recv_timeout(Duration::from_millis(2)) == Err(RecvTimeoutError::Timeout) {
+                drop(TcpStream::connect(broker));
+            }
+        });
+        commands();
+        drop(done);
+    });
 }
 
 fn fill(brokers: &str) {
