@@ -249,7 +249,9 @@ fn a_flood_of_invented_ids_is_answered_from_a_few_requests() {
             &[("content-type", "application/x-ndjson")],
             events.join("\n"),
         );
-        let allowed = 40 + 10 * started.elapsed().as_secs() as usize;
+        // The budget is 20 lookups and then 5 a second, of two requests each on `/gts`. Listings and
+        // the two real types take the rest.
+        let allowed = 75 + 15 * started.elapsed().as_secs() as usize;
 
         let verdicts = reply.expect_status(422).json();
         let (flood, real) = verdicts.as_array().unwrap().split_at(900);
