@@ -14,6 +14,10 @@ mod workload;
 
 use orders::Orders;
 
+/// The gateway's allocator, so that the peers have it too.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 type Comparison = fn(&Orders);
 
 const COMPARISONS: [(&str, Comparison); 7] = [

@@ -23,6 +23,10 @@ mod memory;
 mod report;
 mod workload;
 
+/// The gateway's allocator, so that the peers have it too.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 const COMPARISONS: [(&str, fn()); 4] = [
     ("jetstream", jetstream::compare),
     ("kafka", kafka::compare),

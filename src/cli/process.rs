@@ -9,8 +9,7 @@ use super::{Answer, Failure, Global, block_on, input};
 use crate::{
     engine::Verdict,
     event::{Event, Header},
-    registry::Fetched,
-    runtime::{Attempt, Judge, Live, Sender},
+    runtime::{Attempt, Live, Sender},
     transport::header::{KEY, decode_key},
 };
 
@@ -88,17 +87,16 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
     let is_watched = !args.file.is_file() || io::stdout().is_terminal();
     let mut output =
         BufWriter::with_capacity(if is_watched { 0 } else { 1 << 16 }, io::stdout().lock());
-    let judge = live.source("process");
+    let (judge, sender) = (live.source("process"), Sender::Named(&args.principal));
+    let attempt = Attempt {
+        rehearsal: true,
+        ..Attempt::default()
+    };
     block_on(async {
         let (mut routed, mut rejected) = (0u64, 0u64);
         for event in events {
-            let verdict = settle(
-                &live,
-                &judge,
-                &args.principal,
-                &args.headers.onto(event.map_err(unreadable)?),
-            )
-            .await?;
+            let event = args.headers.onto(event.map_err(unreadable)?);
+            let verdict = judge.settle(&sender, &event, attempt).await?;
             *(if matches!(verdict, Verdict::Routed(_)) {
                 &mut routed
             } else {
@@ -127,36 +125,4 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
             _ => Ok(Answer::from(rejected == 0)),
         }
     })
-}
-
-/// The final verdict, after any fetch from a remote registry.
-async fn settle(
-    live: &Live,
-    judge: &Judge,
-    principal: &str,
-    event: &Event,
-) -> Result<Verdict, Failure> {
-    let mut absent = Vec::new();
-    loop {
-        let attempt = Attempt {
-            absent: &absent,
-            rehearsal: true,
-            ..Attempt::default()
-        };
-        match judge.judge(&Sender::Named(principal), event, &attempt) {
-            Verdict::Pending(id) => {
-                let fetched = live
-                    .registry()
-                    .fetch(&id)
-                    .await
-                    .map_err(|outage| format!("cannot fetch `{id}`: {outage}"))?;
-                if matches!(fetched, Fetched::Absent)
-                    || live.snapshot().catalog().resolve(id.as_id()).is_none()
-                {
-                    absent.push(id);
-                }
-            }
-            verdict => return Ok(verdict),
-        }
-    }
 }

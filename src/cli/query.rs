@@ -1,12 +1,12 @@
 //! `query` and `attr`, on the registry or on a file of events.
 
-use std::{ops::ControlFlow, path::PathBuf};
+use std::path::PathBuf;
 
 use super::{Answer, Failure, Global, id::pointed, input, output::complain, print, print_json};
 use crate::{
     engine::EventLimits,
     event::json::{Kind, Node, compact, scan},
-    id::{Id, Query, Selector},
+    id::{Id, Pattern, Query, Selector},
 };
 
 /// Lists the registered types and instances, or the events of a file, that a query matches
@@ -52,11 +52,11 @@ struct Within {
 }
 
 impl Within {
-    /// Shows `visit` each document with its identifiers, until it breaks.
+    /// Shows `visit` each document with its identifiers.
     fn each(
         &self,
         global: &Global,
-        mut visit: impl FnMut(&[Id<'_>], Node<'_>) -> ControlFlow<()>,
+        mut visit: impl FnMut(&[Id<'_>], Node<'_>),
     ) -> Result<(), Failure> {
         let Some(path) = &self.events else {
             let snapshot = global.snapshot()?;
@@ -70,10 +70,8 @@ impl Within {
                     || serde_json::json!(&*definition.text).to_string(),
                     |json| json.to_string(),
                 );
-                if scan(text.as_bytes())
-                    .is_ok_and(|scan| visit(&[definition.id.as_id()], scan.root()).is_break())
-                {
-                    break;
+                if let Ok(scan) = scan(text.as_bytes()) {
+                    visit(&[definition.id.as_id()], scan.root());
                 }
             }
             return Ok(());
@@ -106,9 +104,7 @@ impl Within {
                         .iter()
                         .filter_map(|text| Id::parse(text).ok())
                         .collect();
-                    if visit(&ids, scan.root()).is_break() {
-                        break;
-                    }
+                    visit(&ids, scan.root());
                 }
             }
         }
@@ -138,7 +134,6 @@ pub(super) fn run_query(args: QueryArgs, global: &Global) -> Result<Answer, Fail
                 (None, false) => print(id),
             }
         }
-        ControlFlow::Continue(())
     })?;
     Ok(found.into())
 }
@@ -146,27 +141,8 @@ pub(super) fn run_query(args: QueryArgs, global: &Global) -> Result<Answer, Fail
 pub(super) fn run_attr(args: AttrArgs, global: &Global) -> Result<Answer, Failure> {
     let Selector { id, path } = Selector::parse(&args.selector)
         .map_err(|error| pointed("selector", &args.selector, &error))?;
-    let wanted = match &args.within.events {
-        Some(_) => id.to_buf(),
-        None if id.is_type() => {
-            return Err(format!("`{id}` is a type, and a selector reads an instance").into());
-        }
-        None => global
-            .snapshot()?
-            .catalog()
-            .instance(id)
-            .map_or_else(|| id.to_buf(), |instance| instance.id().clone()),
-    };
-    let family = crate::id::Pattern::parse(id.as_str())
-        .ok()
-        .filter(|_| args.within.events.is_some());
     let (mut is_known, mut found) = (false, false);
-    args.within.each(global, |ids, root| {
-        if !ids.iter().any(|id| {
-            *id == wanted.as_id() || family.as_ref().is_some_and(|family| family.matches(*id))
-        }) {
-            return ControlFlow::Continue(());
-        }
+    let mut show = |root: Node<'_>| {
         is_known = true;
         if let Some(value) = root.at(&path) {
             found = true;
@@ -175,12 +151,23 @@ pub(super) fn run_attr(args: AttrArgs, global: &Global) -> Result<Answer, Failur
                 _ => print(compact(value.raw())),
             }
         }
-        if args.within.events.is_some() {
-            ControlFlow::Continue(())
-        } else {
-            ControlFlow::Break(())
-        }
-    })?;
+    };
+    if args.within.events.is_some() {
+        let family = Pattern::parse(id.as_str()).ok();
+        let is_wanted =
+            |own: &Id<'_>| *own == id || family.as_ref().is_some_and(|it| it.matches(*own));
+        args.within.each(global, |ids, root| {
+            if ids.iter().any(is_wanted) {
+                show(root);
+            }
+        })?;
+    } else if id.is_type() {
+        return Err(format!("`{id}` is a type, and a selector reads an instance").into());
+    } else if let Some(instance) = global.snapshot()?.catalog().instance(id)
+        && let Ok(scan) = scan(instance.value().to_string().as_bytes())
+    {
+        show(scan.root());
+    }
     match (is_known, found) {
         (false, _) => complain(format_args!("`{id}` was not found")),
         (true, false) => complain(format_args!("`{id}` has no attribute `{path}`")),

@@ -10,6 +10,7 @@ use serde::Deserialize;
 use url::{Host, Url};
 
 use crate::config::identity::{JwtIssuer, ServerTls};
+use crate::config::web_url::{check_url, is_loopback};
 use crate::document::{FilePath, Interval, Located, Secret};
 use crate::fault::{Fault, Faults, Span};
 
@@ -185,26 +186,6 @@ pub(crate) fn check_listener(
         tls.check(faults);
     }
     JwtIssuer::check_all(jwt, faults);
-}
-
-/// Parses an `http` or `https` URL. A fault never quotes it, as it may hold a password.
-pub(super) fn check_url(text: &str, span: &Span, faults: &mut Faults) -> Option<Url> {
-    let problem = match Url::parse(text) {
-        Ok(url) if matches!(url.scheme(), "http" | "https") => return Some(url),
-        Ok(_) => "it must start with http:// or https://".to_owned(),
-        Err(error) => error.to_string(),
-    };
-    faults.push(Fault::error(format!("`url` is not valid: {problem}")).at(span));
-    None
-}
-
-pub(super) fn is_loopback(url: &Url) -> bool {
-    match url.host() {
-        Some(Host::Domain(name)) => name == "localhost",
-        Some(Host::Ipv4(address)) => address.is_loopback() || address.is_unspecified(),
-        Some(Host::Ipv6(address)) => address.is_loopback() || address.is_unspecified(),
-        None => false,
-    }
 }
 
 fn split(listen: &str) -> Option<(&str, u16)> {

@@ -7,7 +7,7 @@ use std::time::Duration;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::config::http::{check_url, is_loopback};
+use crate::config::web_url::{check_url, is_loopback};
 use crate::document::{FilePath, Interval, Located};
 use crate::fault::{Fault, Faults, Span};
 

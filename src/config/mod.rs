@@ -14,6 +14,7 @@ mod sink;
 mod source;
 pub(crate) mod telemetry;
 mod topology;
+mod web_url;
 
 use std::{
     collections::BTreeMap,

@@ -2,11 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{
-    Reason, Rejection,
-    decision::{Case, Stop},
-    reading::Data,
-};
+use super::{Reason, Rejection, body::Data, case::Case, stop::Stop};
 use crate::{
     event::Attributes,
     id::AttrPath,

@@ -8,10 +8,11 @@ use smallvec::SmallVec;
 use super::{
     Delivery, Reason, Routed, Undelivered,
     authorization::Ruling,
-    decision::{Case, Stop},
-    leg::{Cast, Leg, check_topic},
-    plan::{Casts, LegGrants, Plan},
-    reading::Data,
+    body::Data,
+    case::Case,
+    leg::{Cast, Casts, Leg, check_topic},
+    plan::{LegGrants, Plan},
+    stop::Stop,
     validation::Cleared,
 };
 use crate::{
@@ -22,8 +23,8 @@ use crate::{
 
 /// Why a matching route delivers nothing.
 enum Setback {
-    Undelivered(Reason, String),
-    Denied(String, Option<Arc<Rule>>),
+    /// With the deny behind it, if there is one.
+    Undelivered(Reason, String, Option<Arc<Rule>>),
     /// The subscriber may not see what the cast made of the event.
     Hidden,
     /// A denial that shadow mode lets through, for which all routes start again, uncast.
@@ -40,25 +41,15 @@ impl Case<'_> {
                 .ok()
         });
         let (mut deliveries, mut undelivered) = (Vec::with_capacity(1), Vec::new());
-        let mut deny = None;
         for (leg, grants) in self.matching(uncast.as_deref().unwrap_or(self.plan)) {
             match self.deliver(leg, grants, cleared.shadow) {
                 Ok(delivery) => deliveries.push(delivery),
-                Err(Setback::Undelivered(reason, detail)) => {
-                    undelivered.push(Undelivered {
-                        route: leg.route.name.clone(),
-                        reason,
-                        detail,
-                    });
-                }
-                Err(Setback::Denied(detail, rule)) => {
-                    undelivered.push(Undelivered {
-                        route: leg.route.name.clone(),
-                        reason: Reason::Denied,
-                        detail,
-                    });
-                    deny = deny.or(rule);
-                }
+                Err(Setback::Undelivered(reason, detail, rule)) => undelivered.push(Undelivered {
+                    route: leg.route.name.clone(),
+                    reason,
+                    detail,
+                    rule,
+                }),
                 Err(Setback::Hidden) => {}
                 Err(Setback::Shadowed(rule)) => {
                     return self.dispatch(Cleared {
@@ -72,11 +63,12 @@ impl Case<'_> {
         if deliveries.is_empty() {
             let rejection = match undelivered
                 .into_iter()
-                .min_by_key(|undelivered| undelivered.reason)
+                .min_by_key(|undelivered| (undelivered.reason, undelivered.rule.is_none()))
             {
                 Some(Undelivered {
                     reason: Reason::Denied,
                     detail,
+                    rule: deny,
                     ..
                 }) => self.rejection(Reason::Denied, detail, deny.as_ref()),
                 Some(Undelivered { reason, detail, .. }) => {
@@ -145,13 +137,14 @@ impl Case<'_> {
         match &leg.cast {
             Ok(None) => self.address(leg, self.body_as_sent(), self.attributes, shadow),
             Ok(Some(cast)) => self.deliver_cast(leg, cast, grants),
-            Err(why) => Err(Setback::Undelivered(Reason::CastFailed, why.clone())),
+            Err(why) => Err(Setback::Undelivered(Reason::CastFailed, why.clone(), None)),
         }
     }
 
     fn heed(&self, ruling: Ruling, shadow: Option<Reason>, what: &str) -> Result<(), Setback> {
         match ruling {
-            Ruling::Denied { deny, .. } => Err(Setback::Denied(
+            Ruling::Denied { deny, .. } => Err(Setback::Undelivered(
+                Reason::Denied,
                 format!("`{}` {what}", self.principal.name()),
                 deny,
             )),
@@ -179,7 +172,7 @@ impl Case<'_> {
         Cast { target, plan }: &Cast,
         grants: &LegGrants,
     ) -> Result<Delivery, Setback> {
-        let failed = |detail: String| Setback::Undelivered(Reason::CastFailed, detail);
+        let failed = |detail: String| Setback::Undelivered(Reason::CastFailed, detail, None);
         let schema::Cast { body, filled } = match self.body.data {
             Data::Tombstone => return self.address(leg, None, self.attributes, None),
             Data::Json(root) => plan.apply_json(root, &self.snapshot.events().id_fields),
@@ -231,7 +224,7 @@ impl Case<'_> {
         attributes: Attributes<'_>,
         shadow: Option<Reason>,
     ) -> Result<Delivery, Setback> {
-        let no_route = |detail: String| Setback::Undelivered(Reason::NoRoute, detail);
+        let no_route = |detail: String| Setback::Undelivered(Reason::NoRoute, detail, None);
         let template = leg.topic.as_ref().map_err(|why| no_route(why.clone()))?;
         let topic = if leg.stamp.topic.is_some() {
             None

@@ -1,13 +1,11 @@
-//! Questions about a snapshot that deliver nothing: why a decision falls, and what will go wrong later.
+//! Questions about a snapshot that deliver nothing: why a decision falls, and what a route carries.
 
-use super::{Context, Rejection, Snapshot, Verdict, plan::Casts, reading};
+use super::{Context, Rejection, Snapshot, Verdict, leg::Casts, reading};
 use crate::{
     event::{Attributes, Event, json::scan},
-    fault::Fault,
-    id::{Id, Pattern},
+    id::Id,
     policy::{Action, Explanation, Principal},
-    route::{CastTo, Route},
-    schema::Format,
+    route::Route,
 };
 
 /// What a decision is about.
@@ -129,85 +127,4 @@ impl Snapshot {
             .iter()
             .any(|leg| leg.route.name == route.name && leg.may_be_visible())
     }
-}
-
-/// Warns of each route whose cast can fail for a registered type.
-pub(crate) fn cast_warnings(snapshot: &Snapshot) -> Vec<Fault> {
-    let mut warnings = Vec::new();
-    for route in snapshot
-        .routes()
-        .iter()
-        .filter(|route| route.cast != CastTo::AsSent)
-    {
-        for id in snapshot.types_on(route) {
-            let course = snapshot.course(id, Casts::On);
-            let Some(leg) = course
-                .legs
-                .iter()
-                .find(|leg| leg.route.name == route.name && leg.may_be_visible())
-            else {
-                continue;
-            };
-            let name = &route.name;
-            warnings.extend(match &leg.cast {
-                Err(why)
-                    if course
-                        .schema
-                        .as_ref()
-                        .is_some_and(|schema| schema.format() == Format::Xsd) =>
-                {
-                    Some(
-                        Fault::error(format!("the route `{name}` cannot cast `{id}`: {why}"))
-                            .at(&route.span),
-                    )
-                }
-                Err(why) => Some(
-                    Fault::warning(format!("the route `{name}` cannot cast `{id}`: {why}"))
-                        .at(&route.span),
-                ),
-                Ok(None) => None,
-                Ok(Some(cast)) => Some(cast.plan.risks())
-                    .filter(|risks| !risks.is_empty())
-                    .map(|risks| {
-                        let target = cast.target.id().as_id().last();
-                        let version = format!("v{}.{}", target.major, target.minor.unwrap_or(0));
-                        Fault::warning(format!(
-                            "on the route `{name}`, the cast of `{id}` to {version} can fail: {}",
-                            risks.join("; ")
-                        ))
-                        .at(&route.span)
-                    }),
-            });
-        }
-    }
-    warnings
-}
-
-/// Warns of patterns that lack their `~`.
-pub(crate) fn warnings(snapshot: &Snapshot) -> Vec<Fault> {
-    let is_a_type = |pattern: &Pattern| {
-        let with_tilde = format!("{pattern}~");
-        pattern.ends_in_instance()
-            && Id::parse(&with_tilde).is_ok_and(|id| snapshot.catalog().resolve(id).is_some())
-    };
-    let of_rules = snapshot
-        .policies()
-        .rules()
-        .map(|rule| (&rule.pattern, &rule.span));
-    let of_routes = snapshot
-        .routes()
-        .iter()
-        .map(|route| (&route.query.pattern, &route.span));
-    let forgetful = of_rules
-        .chain(of_routes)
-        .filter(|(pattern, _)| is_a_type(pattern));
-    forgetful
-        .map(|(pattern, span)| {
-            Fault::warning(format!(
-                "`{pattern}` matches only an instance, though a type of that name is registered"
-            ))
-            .at(span)
-            .help("end the pattern with `~` to match the type")
-        })
-        .collect()
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Snapshot, delivery::Stamp, plan::Casts};
+use super::{Snapshot, delivery::Stamp};
 use crate::{
     event::Attributes,
     id::{AttrPath, Id, IdBuf, excerpt},
@@ -10,6 +10,13 @@ use crate::{
     route::{Bound, CastTo, Route, Template},
     schema::{CastPlan, Catalog, Type},
 };
+
+/// Whether routes cast. In shadow mode they do not.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Casts {
+    On,
+    Off,
+}
 
 pub(super) struct Leg {
     pub(super) route: Arc<Route>,

@@ -8,7 +8,10 @@ use quick_cache::{
     sync::{Cache, DefaultLifecycle},
 };
 
-use super::{Snapshot, leg::Leg};
+use super::{
+    Snapshot,
+    leg::{Casts, Leg},
+};
 use crate::{
     id::{Id, IdBuf, IdError},
     policy::{Action, Grants, Principal, Rule},
@@ -40,13 +43,6 @@ pub(super) struct LegGrants {
     pub(super) topic: Option<Grants>,
     /// The rules to try again if a cast fills in a default.
     pub(super) after_cast: Option<Grants>,
-}
-
-/// Whether routes cast. In shadow mode they do not.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) enum Casts {
-    On,
-    Off,
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]

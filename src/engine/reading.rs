@@ -3,62 +3,24 @@
 use std::borrow::Cow;
 
 use super::{
-    Context, Reason, Snapshot,
-    decision::{Case, Stop, refuse},
-    delivery::MAX_HOPS,
-    plan::Casts,
+    Reason, Snapshot,
+    body::{Body, Data},
+    case::{Case, Context},
+    leg::Casts,
+    preamble::{check_size, hops, read_headers},
+    stop::{Stop, malformed, refuse},
 };
 use crate::{
     event::{
         Attributes, Claims, Defect, Event, Named,
-        cloudevent::{self, Envelope},
+        cloudevent::Envelope,
         json::{Node, ScanError, scan},
         without_bom,
     },
     id::IdBuf,
     policy::Principal,
-    schema::{BodyError, Type, Violation},
+    schema::{BodyError, Type},
 };
-
-/// What the schema applies to.
-pub(super) enum Data<'a> {
-    Tombstone,
-    Json(Node<'a>),
-    /// Bytes of another format, and how they do not fit their type.
-    Bytes(&'a [u8], Vec<Violation>),
-    /// Bytes that are not JSON, of a type that is not registered.
-    Unknown(&'a [u8], &'a ScanError),
-}
-
-/// An event's body, read.
-pub(super) struct Body<'a> {
-    pub(super) data: Data<'a>,
-    /// The CloudEvent around the data.
-    pub(super) envelope: Option<Envelope<'a>>,
-    /// How many gateways it has passed.
-    pub(super) hops: u8,
-}
-
-impl Body<'_> {
-    /// With no schema to say what format it has, a body that starts as JSON must be JSON.
-    pub(super) fn refuse_broken_json(&self) -> Result<(), Stop> {
-        match self.data {
-            Data::Unknown(bytes, error)
-                if matches!(
-                    without_bom(bytes).trim_ascii_start(),
-                    [] | [b'{' | b'[' | b'"', ..]
-                ) =>
-            {
-                Err(malformed(error))
-            }
-            _ => Ok(()),
-        }
-    }
-}
-
-fn malformed(detail: impl ToString) -> Stop {
-    refuse(Reason::Malformed, detail.to_string())
-}
 
 /// The data before its type is known: as JSON, if it is that, and as bytes, if it has any.
 struct Raw<'a> {
@@ -249,61 +211,4 @@ fn missing(snapshot: &Snapshot, raw: &Raw<'_>) -> String {
             snapshot.events().id_fields.join("`, `")
         ),
     }
-}
-
-#[inline]
-fn check_size(event: &Event, most: usize) -> Result<(), Stop> {
-    let size = match (&event.defect, &event.body) {
-        (Some(Defect::TooLarge(size)), _) => format!("{size} or more"),
-        (_, Some(body)) if body.len() > most => body.len().to_string(),
-        _ => return Ok(()),
-    };
-    Err(refuse(
-        Reason::TooLarge,
-        format!("the body has {size} bytes, and the limit is {most}"),
-    ))
-}
-
-#[inline]
-fn hops(event: &Event) -> Result<u8, Stop> {
-    let mut most = 0;
-    for header in event.headers.iter().filter(|header| header.is("gts-hops")) {
-        let digits = (header.text().map(str::trim))
-            .filter(|text| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit()))
-            .ok_or_else(|| malformed("the header `gts-hops` is not a whole number"))?;
-        most = most.max(digits.parse().unwrap_or(u8::MAX));
-    }
-    if usize::from(most) >= MAX_HOPS {
-        return Err(refuse(
-            Reason::Loop,
-            format!("`gts-hops` has reached {MAX_HOPS}: the event is going round in a circle"),
-        ));
-    }
-    Ok(most)
-}
-
-/// Adds the headers' claims. Says whether the content type, if there is one, is a structured CloudEvent's.
-#[inline]
-fn read_headers<'a>(event: &'a Event, claims: &mut Claims<'a>) -> Result<Option<bool>, Stop> {
-    let (mut is_structured, mut has_attributes) = (None, false);
-    for header in &event.headers {
-        has_attributes |= header.starts_with("ce");
-        if header.is("gts-type") {
-            claims.add_header(header);
-        } else if header.is("content-type") {
-            let marks = header.marks_structured_cloudevent();
-            if is_structured
-                .replace(marks)
-                .is_some_and(|before| before != marks)
-            {
-                return Err(malformed(
-                    "one `content-type` says that the body is a CloudEvent, and another that it is not",
-                ));
-            }
-        }
-    }
-    if has_attributes {
-        cloudevent::read_headers(event, claims).map_err(malformed)?;
-    }
-    Ok(is_structured)
 }

@@ -2,12 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{
-    Reason, Rejection,
-    authorization::Permit,
-    decision::{Case, Stop},
-    reading::Data,
-};
+use super::{Reason, Rejection, authorization::Permit, body::Data, case::Case, stop::Stop};
 use crate::{
     policy::{Mode, Rule},
     schema::Violation,

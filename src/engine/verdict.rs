@@ -81,6 +81,9 @@ pub struct Undelivered {
     pub reason: Reason,
     /// The obstacle in words.
     pub detail: String,
+    /// The deny behind it, for the audit log.
+    #[serde(skip)]
+    pub(crate) rule: Option<Arc<Rule>>,
 }
 
 /// An event that is refused, with all that was established about it.

@@ -4,7 +4,7 @@ use foldhash::HashMap;
 
 use super::{
     Id, Pattern,
-    pattern::{Step, Token, tokens},
+    token::{Step, Token, tokens},
 };
 
 /// Values filed under patterns, in a tree of their tokens.

@@ -11,6 +11,7 @@ mod query;
 mod segment;
 #[cfg(test)]
 pub(crate) mod tests;
+mod token;
 
 pub(crate) use attribute::Attribute;
 pub(crate) use decimal::Decimal;

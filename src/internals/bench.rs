@@ -46,7 +46,7 @@ impl Metered {
 
     /// Forgets every plan, so that each type is seen for the first time.
     pub fn forget(&self) {
-        self.live.refresh();
+        self.live.forget();
     }
 
     /// Lends `run` the authorization alone: may a principal emit a type with `body`, which is scanned once?

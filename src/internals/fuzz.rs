@@ -141,7 +141,7 @@ fn json(input: &[u8]) {
     }
 }
 
-/// Two minors and an event: what a cast gives is well-formed and fits its target.
+/// Two minors and an event: both validators agree, and what a cast gives is well-formed and fits its target.
 fn cast_between(format: Format, input: &[u8]) {
     let [old, new, event] = lines(input);
     let ids = MINORS.map(|id| IdBuf::parse(id).unwrap());
@@ -156,6 +156,9 @@ fn cast_between(format: Format, input: &[u8]) {
     let Ok(scanned) = scan(event.as_bytes()) else {
         return;
     };
+    if let Some([quick, full]) = old.both_verdicts(scanned.root()) {
+        assert_eq!(quick, full);
+    }
     let (Ok(()), Some(new)) = (old.validate(scanned.root()), new) else {
         return;
     };

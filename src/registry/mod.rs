@@ -29,12 +29,14 @@ pub(crate) use view::{Entity, Place, View};
 
 use crate::config::registry::{RegistryConfig, StoreConfig};
 use crate::fault::{Fault, Faults};
+use crate::id::Id;
 use crate::schema::Catalog;
 use remote::Remote;
 use store::{Batch, Contents, Database, Store};
 
-/// Finds the warnings that the rest of the gateway has about a catalog.
-type Review = Arc<dyn Fn(&Catalog) -> Vec<Fault> + Send + Sync>;
+/// Finds the warnings that the rest of the gateway has about the chosen types of a catalog.
+type Review = Arc<dyn Fn(&Catalog, &Chosen<'_>) -> Vec<Fault> + Send + Sync>;
+type Chosen<'a> = dyn Fn(Id<'_>) -> bool + 'a;
 type Listener = Box<dyn Fn(Catalog) + Send + Sync>;
 
 /// The types and instances that a gateway knows.
@@ -147,7 +149,7 @@ impl Registry {
     /// Has `review` look at the catalog before and after a new minor; the writer gets its new warnings.
     pub(crate) fn on_admission(
         &self,
-        review: impl Fn(&Catalog) -> Vec<Fault> + Send + Sync + 'static,
+        review: impl Fn(&Catalog, &Chosen<'_>) -> Vec<Fault> + Send + Sync + 'static,
     ) {
         *self.review.write() = Some(Arc::new(review));
     }

@@ -261,8 +261,10 @@ impl Transaction {
         else {
             return Vec::new();
         };
-        let before: HashSet<Fault> = review(self.view.catalog()).into_iter().collect();
-        let after = review(next.catalog())
+        let changed = next.catalog().families_changed_since(self.view.catalog());
+        let chosen = |id: Id<'_>| changed.contains(&id.family());
+        let before: HashSet<Fault> = review(self.view.catalog(), &chosen).into_iter().collect();
+        let after = review(next.catalog(), &chosen)
             .into_iter()
             .filter(|warning| !before.contains(warning));
         after

@@ -14,8 +14,12 @@ use crate::{
     id::IdBuf,
     identity::{SIGNATURE, verify_signature},
     policy::{Policies, Principal},
+    registry::Fetched,
     telemetry::SourceMetrics,
 };
+
+/// How many types one event can need from a remote registry.
+const MAX_FETCHES: usize = 32;
 
 /// Who the transport says sent an event.
 #[derive(Debug, Clone, Copy)]
@@ -93,6 +97,43 @@ impl Judge {
             self.live.registry().used(type_id);
         }
         verdict
+    }
+
+    /// The final verdict, after any fetch from the remote registry, or why that gave no answer.
+    pub(crate) async fn settle(
+        &self,
+        sender: &Sender<'_>,
+        event: &Event,
+        attempt: Attempt<'_>,
+    ) -> Result<Verdict, String> {
+        let mut absent = Vec::new();
+        for _ in 0..MAX_FETCHES {
+            match self.judge(
+                sender,
+                event,
+                &Attempt {
+                    absent: &absent,
+                    ..attempt
+                },
+            ) {
+                // Boxed, so that the rare path does not make every event's future large.
+                Verdict::Pending(id) => Box::pin(self.fetch(&id, &mut absent)).await?,
+                verdict => return Ok(verdict),
+            }
+        }
+        Err(format!(
+            "the event's type is still not at hand after {MAX_FETCHES} fetches"
+        ))
+    }
+
+    /// Asks the remote registry for a type, and adds it to `absent` if there is none.
+    pub(crate) async fn fetch(&self, id: &IdBuf, absent: &mut Vec<IdBuf>) -> Result<(), String> {
+        match self.live.registry().fetch(id).await {
+            Ok(Fetched::Found) => {}
+            Ok(Fetched::Absent) => absent.push(id.clone()),
+            Err(outage) => return Err(format!("cannot fetch `{id}`: {outage}")),
+        }
+        Ok(())
     }
 }
 

@@ -85,9 +85,7 @@ impl Live {
         audit: Audit,
     ) -> Result<Arc<Self>, Faults> {
         let telemetry = Arc::new(Telemetry::new(&config.telemetry)?);
-        let in_force = InForce::new(snapshot, config, None);
-        telemetry.serving(&in_force.snapshot);
-        let in_force = ArcSwap::from_pointee(in_force);
+        let in_force = ArcSwap::from_pointee(InForce::new(snapshot, config, None));
         let live = Arc::new(Self {
             in_force,
             swapping: Mutex::default(),
@@ -127,7 +125,6 @@ impl Live {
             registry.has_remote(),
             &mut faults,
         );
-        faults.extend(engine::cast_warnings(&snapshot));
         faults.into_result()?.log();
         Self::new(
             config,
@@ -142,14 +139,11 @@ impl Live {
         let reviewer = weak.clone();
         let lookups = self.telemetry.schema_cache();
         self.registry.on_cache(move |lookup| lookups.count(lookup));
-        self.registry.on_admission(move |catalog| {
-            let snapshot = reviewer
-                .upgrade()
-                .map(|live| live.snapshot().with_catalog(catalog.clone()));
-            snapshot
-                .as_ref()
-                .map(engine::cast_warnings)
-                .unwrap_or_default()
+        self.registry.on_admission(move |catalog, chosen| {
+            let review = |live: Arc<Self>| {
+                engine::cast_faults(&live.snapshot().with_catalog(catalog.clone()), chosen)
+            };
+            reviewer.upgrade().map(review).unwrap_or_default()
         });
         self.registry
             .on_change(move |_| weak.upgrade().iter().for_each(|live| live.refresh()));
@@ -157,18 +151,28 @@ impl Live {
     }
 
     /// Puts the registry's newest schemas into force.
-    pub(crate) fn refresh(&self) {
+    fn refresh(&self) {
         self.swap(Clone::clone);
+    }
+
+    /// Forgets every plan, as a change of schemas does.
+    #[cfg(feature = "internals")]
+    pub(crate) fn forget(&self) {
+        self.swap(|before| InForce {
+            snapshot: before.snapshot.with_catalog(self.registry.catalog()).into(),
+            ..before.clone()
+        });
     }
 
     /// Puts what `next` makes into force, over the registry's newest schemas.
     fn swap(&self, next: impl FnOnce(&InForce) -> InForce) {
         let _swapping = self.swapping.lock();
         let mut in_force = next(&self.in_force.load());
-        in_force.snapshot = in_force
-            .snapshot
-            .with_catalog(self.registry.catalog())
-            .into();
+        let catalog = self.registry.catalog();
+        // Over the same schemas a snapshot keeps the plans that it has made.
+        if !catalog.is(in_force.snapshot.catalog()) {
+            in_force.snapshot = in_force.snapshot.with_catalog(catalog).into();
+        }
         self.telemetry.serving(&in_force.snapshot);
         self.in_force.store(in_force.into());
     }

@@ -48,7 +48,7 @@ impl Rulebook {
             config.events.clone(),
             has_remote,
         );
-        faults.extend(engine::warnings(&snapshot));
+        faults.extend(engine::review(&snapshot));
         snapshot
     }
 }
@@ -67,7 +67,6 @@ pub(crate) fn load_offline(config: &Config, faults: &mut Faults) -> (Snapshot, A
 pub(crate) fn check(path: &Path, faults: &mut Faults) -> Option<(Config, Snapshot)> {
     let config = Config::load(path, faults)?;
     let (snapshot, _) = load_offline(&config, faults);
-    faults.extend(engine::cast_warnings(&snapshot));
     admin_endpoint(&config).check_files(faults);
     for source in config.sources.values() {
         if let SourceKind::Http(http) = &source.kind {

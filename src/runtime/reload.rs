@@ -10,7 +10,7 @@ use std::{
 };
 
 use super::{Live, fingerprint::Fingerprint, ingress::Serving, load::Rulebook};
-use crate::{config::Config, document::Syntax, engine, fault::Faults, schema::Format};
+use crate::{config::Config, document::Syntax, fault::Faults, schema::Format};
 
 /// Files are looked at this often, or less often where that would take much of a core.
 const SHORTEST_PAUSE: Duration = Duration::from_millis(200);
@@ -164,7 +164,6 @@ impl Reloader {
             .as_ref()
             .map_or_else(|| registry.catalog(), |staged| staged.catalog());
         let snapshot = rulebook.bind(&config, catalog, registry.has_remote(), faults);
-        faults.extend(engine::cast_warnings(&snapshot));
         if Files::of(&self.latest) != before || Files::of(&config) != files {
             return false;
         }

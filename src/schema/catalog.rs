@@ -86,6 +86,19 @@ impl Catalog {
         next
     }
 
+    /// Whether one is a copy of the other. Two that were compiled apart are not, whatever they hold.
+    pub(crate) fn is(&self, other: &Self) -> bool {
+        self.types.ptr_eq(&other.types) && self.instances.ptr_eq(&other.instances)
+    }
+
+    /// The families with a type that `earlier` lacks, or that was compiled again since.
+    pub(crate) fn families_changed_since(&self, earlier: &Self) -> BTreeSet<String> {
+        let is_kept =
+            |id: &IdBuf, now| earlier.types.get(id).is_some_and(|it| Arc::ptr_eq(it, now));
+        let changed = self.types.iter().filter(|(id, now)| !is_kept(id, now));
+        changed.map(|(id, _)| id.as_id().family()).collect()
+    }
+
     /// This catalog with the type `id` made faulty, for a cause that lies outside its own chain.
     pub(crate) fn refuse(&self, id: &IdBuf, fault: Fault) -> Self {
         let mut next = self.clone();

@@ -89,6 +89,12 @@ impl Type {
         self.check_chain(event)
     }
 
+    /// What the quick validator of its chain, if it has one, and `jsonschema` say of an event.
+    #[cfg(any(test, feature = "internals"))]
+    pub(crate) fn both_verdicts(&self, event: Node<'_>) -> Option<[bool; 2]> {
+        self.validator.as_ref()?.both_verdicts(event)
+    }
+
     /// The same as [`Self::validate`], for a document that is not an event's text.
     pub(crate) fn validate_value(&self, value: &Value) -> Result<(), Vec<Violation>> {
         let text = value.to_string();

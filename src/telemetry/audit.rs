@@ -177,7 +177,7 @@ impl Audit {
                         id,
                         reason,
                         route,
-                        ..emit(Effect::Deny, None)
+                        ..emit(Effect::Deny, denied.rule.as_deref())
                     });
                 }
             }

@@ -137,9 +137,8 @@ impl Sighting {
             message: cut(&error.message),
         };
         let missed = |missed: &Undelivered| Undelivered {
-            route: missed.route.clone(),
-            reason: missed.reason,
             detail: cut(&missed.detail),
+            ..missed.clone()
         };
         let destination = |delivery: &Delivery| Destination {
             route: delivery.route().clone(),

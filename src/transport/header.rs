@@ -70,6 +70,17 @@ pub(crate) fn decode_key(text: &[u8]) -> Bytes {
     percent_decode(text).collect()
 }
 
+/// The text between the quotes of an HTTP quoted string, less its backslashes.
+pub(crate) fn unescape(quoted: &str) -> String {
+    let mut chars = quoted.chars();
+    let next = || {
+        chars
+            .next()
+            .and_then(|c| if c == '\\' { chars.next() } else { Some(c) })
+    };
+    std::iter::from_fn(next).collect()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -5,6 +5,7 @@ use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_enco
 use serde_json::{Map, Value};
 
 use super::problem::Problem;
+use crate::transport::header::unescape;
 
 const PREFIX: &str = "xregistry-";
 const ESCAPED: &AsciiSet = &CONTROLS.add(b' ').add(b'"').add(b'%');
@@ -85,21 +86,10 @@ pub(super) fn refuse(headers: &HeaderMap) -> Result<(), Problem> {
 
 fn decode(value: &HeaderValue) -> Option<String> {
     let text = std::str::from_utf8(value.as_bytes()).ok()?;
-    let unquoted = match text
+    let quoted = text
         .strip_prefix('"')
-        .and_then(|rest| rest.strip_suffix('"'))
-    {
-        Some(quoted) => {
-            let mut chars = quoted.chars();
-            std::iter::from_fn(|| {
-                chars
-                    .next()
-                    .and_then(|c| if c == '\\' { chars.next() } else { Some(c) })
-            })
-            .collect()
-        }
-        None => text.to_owned(),
-    };
+        .and_then(|rest| rest.strip_suffix('"'));
+    let unquoted = quoted.map_or_else(|| text.to_owned(), unescape);
     Some(
         percent_decode_str(&unquoted)
             .decode_utf8()

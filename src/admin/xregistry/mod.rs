@@ -18,6 +18,7 @@ mod record;
 mod request;
 mod sight;
 mod terms;
+mod timestamp;
 mod tree;
 mod write;
 

@@ -2,12 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
-use time::format_description::well_known::Rfc3339;
-use time::{OffsetDateTime, UtcOffset};
 
 use super::model::Kind;
 use super::path::SchemaPath;
 use super::problem::Problem;
+use super::timestamp;
 
 /// An entity's attributes go out with every list that holds it.
 const MAX_ATTRIBUTE_BYTES: usize = 256 * 1024;
@@ -100,7 +99,7 @@ impl Record {
     /// Counts `changes` that were not written to it, the last of them at `time`.
     pub(super) fn imply(&mut self, changes: usize, time: &str) {
         self.implied = changes as u64;
-        if changes > 0 && parse_time(time) > parse_time(&self.modifiedat) {
+        if changes > 0 && timestamp::parse(time) > timestamp::parse(&self.modifiedat) {
             self.modifiedat = time.to_owned();
         }
     }
@@ -175,26 +174,4 @@ impl Record {
         }
         Ok(())
     }
-}
-
-pub(super) fn parse_time(text: &str) -> Option<OffsetDateTime> {
-    OffsetDateTime::parse(text, &Rfc3339).ok()
-}
-
-pub(super) fn format_time(time: OffsetDateTime) -> Option<String> {
-    time.checked_to_offset(UtcOffset::UTC)?
-        .format(&Rfc3339)
-        .ok()
-}
-
-/// The timestamp of a moment in milliseconds since 1970.
-pub(super) fn time_at(millis: i64) -> String {
-    let time = OffsetDateTime::from_unix_timestamp_nanos(i128::from(millis) * 1_000_000);
-    time.ok()
-        .and_then(format_time)
-        .unwrap_or_else(|| "1970-01-01T00:00:00Z".to_owned())
-}
-
-pub(super) fn now() -> String {
-    format_time(OffsetDateTime::now_utc()).unwrap_or_else(|| time_at(0))
 }

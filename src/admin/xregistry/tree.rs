@@ -10,7 +10,8 @@ use std::sync::LazyLock;
 use super::document::{Document, INSTANCE_FORMAT};
 use super::model::REGISTRY_ID;
 use super::path::SchemaPath;
-use super::record::{self, Record, key};
+use super::record::{Record, key};
+use super::timestamp;
 use crate::admin::gts;
 use crate::id::{Id, IdBuf};
 use crate::registry::{Entity, View, locate};
@@ -167,7 +168,7 @@ impl<'a> Tree<'a> {
             // What is left of a type that went from its folder is no schema.
             records.retain(|record| !record.attributes.contains_key("gtsid"));
             records.sort_by_cached_key(|record| {
-                (record::parse_time(&record.createdat), padded(&record.id))
+                (timestamp::parse(&record.createdat), padded(&record.id))
             });
             let versions: Vec<_> = records
                 .into_iter()
@@ -206,7 +207,7 @@ impl<'a> Tree<'a> {
         let definition = &entity.definition;
         let id = locate(definition.id.as_id()).version;
         let mut record = self.record(&key::version(at, &id), &id).unwrap_or_else(|| {
-            let mut record = Record::new(&id, &record::time_at(entity.created));
+            let mut record = Record::new(&id, &timestamp::at(entity.created));
             record.count_creation();
             record
         });
@@ -250,9 +251,9 @@ fn first<'a>(entities: impl Iterator<Item = &'a Entity>) -> Option<i64> {
 /// The record of an entity to whose collection GTS members came at these times.
 fn owner(stored: Option<Record>, id: &str, arrivals: Vec<i64>) -> Record {
     // An empty registry has no time of its own, so it takes that of the first look at it.
-    static FIRST_SEEN: LazyLock<String> = LazyLock::new(record::now);
+    static FIRST_SEEN: LazyLock<String> = LazyLock::new(timestamp::now);
     let at =
-        |time: Option<&i64>| time.map_or_else(|| FIRST_SEEN.clone(), |time| record::time_at(*time));
+        |time: Option<&i64>| time.map_or_else(|| FIRST_SEEN.clone(), |time| timestamp::at(*time));
     let mut record = stored.unwrap_or_else(|| Record::new(id, &at(arrivals.iter().min())));
     record.imply(arrivals.len(), &at(arrivals.iter().max()));
     record

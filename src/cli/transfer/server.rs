@@ -102,13 +102,7 @@ fn unquote(value: &str) -> String {
         .split_once('"')
         .and_then(|(_, rest)| rest.strip_suffix('"'))
         .unwrap_or(value);
-    let mut chars = quoted.chars();
-    std::iter::from_fn(|| {
-        chars
-            .next()
-            .and_then(|c| if c == '\\' { chars.next() } else { Some(c) })
-    })
-    .collect()
+    crate::transport::header::unescape(quoted)
 }
 
 fn reason(status: StatusCode, body: &[u8]) -> String {

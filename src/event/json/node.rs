@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use serde_json::{Number, Value};
 
-use crate::id::{AttrPath, Attribute, Bracket};
+use crate::id::{AttrPath, Attribute, Bracket, Decimal};
 
 /// How a value is written.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -105,6 +105,22 @@ impl<'a> Node<'a> {
     #[inline]
     pub(crate) fn as_bool(self) -> Option<bool> {
         (self.kind() == Kind::Bool).then_some(self.token.form == Form::True)
+    }
+
+    /// Whether it is a number without a fraction, however it is written.
+    #[inline]
+    pub(crate) fn is_integer(self) -> bool {
+        self.token.form == Form::Integer
+            || Decimal::parse(self.raw()).is_some_and(Decimal::is_integer)
+    }
+
+    /// A string's characters as UTF-8, which is quicker to take than [`Self::as_str`].
+    #[inline(always)]
+    pub(crate) fn as_bytes(self) -> Option<Cow<'a, [u8]>> {
+        match (self.token.form, self.raw().as_bytes()) {
+            (Form::Plain, [_, text @ .., _]) => Some(Cow::Borrowed(text)),
+            _ => Some(Cow::Owned(self.as_str()?.into_owned().into())),
+        }
     }
 
     /// A string's characters.

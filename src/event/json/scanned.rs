@@ -13,7 +13,6 @@ use super::{
     Items, Kind, Members, Node,
     node::{Form, Token},
 };
-use crate::id::Decimal;
 
 /// The representation whose values are [`Node`]s.
 #[derive(Debug, Clone, Copy)]
@@ -230,7 +229,6 @@ impl JsonNumber for Numeral<'_> {
 
     #[inline]
     fn is_integer(&self) -> bool {
-        self.0.token.form == Form::Integer
-            || Decimal::parse(self.0.raw()).is_some_and(Decimal::is_integer)
+        self.0.is_integer()
     }
 }

@@ -8,11 +8,12 @@ mod document;
 mod gts;
 mod http;
 mod needs;
+mod refresh;
 mod server;
 
 use std::collections::{HashMap, HashSet};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::sync::{Arc, OnceLock, Weak};
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use moka::notification::RemovalCause;
@@ -25,6 +26,7 @@ use crate::id::{Id, IdBuf};
 use crate::schema::{Catalog, Definition};
 use crate::telemetry::Lookup;
 use budget::Budget;
+pub(super) use refresh::keep_fresh;
 use server::Server;
 
 const MAX_ABSENT_IDS: u64 = 10_000;
@@ -32,8 +34,6 @@ const MAX_ABSENT_IDS: u64 = 10_000;
 const MAX_FOLLOWED: usize = 256;
 /// How long a lookup waits for the budget, where no listing can answer it.
 const PATIENCE: Duration = Duration::from_secs(2);
-/// How soon a refresh that failed is tried again.
-const RETRY: Duration = Duration::from_secs(5);
 /// Evicting compiles the rest again, so it waits until this part of the cache is due.
 const EVICTION_BATCH: u32 = 8;
 
@@ -285,24 +285,6 @@ impl Remote {
         self.held.insert(family, Arc::new(held));
         self.held.run_pending_tasks();
     }
-
-    /// Fetches every cached family again; false if any could not be.
-    async fn refresh(&self, registry: &Arc<Registry>) -> bool {
-        let families: Vec<IdBuf> = self
-            .held
-            .iter()
-            .map(|(_, held)| held.asked.clone())
-            .collect();
-        let (registered_here, mut read) = (registry.view().catalog, Read::new());
-        let mut is_complete = true;
-        for asked in &families {
-            is_complete &= self
-                .hold(registry, asked, &registered_here, &mut read)
-                .await
-                .is_ok();
-        }
-        is_complete
-    }
 }
 
 /// Takes what has left the cache out of the catalog.
@@ -329,27 +311,4 @@ fn definition<'a>(catalog: &'a Catalog, id: Id<'_>) -> Option<&'a Arc<Definition
 
 fn has(catalog: &Catalog, id: Id<'_>) -> bool {
     definition(catalog, id).is_some()
-}
-
-/// Refreshes the cache once each `ttl`, for as long as the registry lives.
-pub(super) async fn keep_fresh(registry: Weak<Registry>) {
-    let Some(ttl) = registry
-        .upgrade()
-        .and_then(|registry| Some(registry.remote.as_ref()?.ttl))
-    else {
-        return;
-    };
-    let mut pause = ttl;
-    loop {
-        tokio::time::sleep(pause).await;
-        let Some(registry) = registry.upgrade() else {
-            return;
-        };
-        let Some(remote) = &registry.remote else {
-            return;
-        };
-        let is_fresh = remote.refresh(&registry).await;
-        remote.is_stale.store(!is_fresh, Ordering::Relaxed);
-        pause = if is_fresh { ttl } else { ttl.min(RETRY) };
-    }
 }

@@ -214,6 +214,7 @@ impl<'a> Flight<'a> {
                     route: Arc::clone(delivery.route()),
                     reason,
                     detail,
+                    rule: None,
                 }),
             }
         }
@@ -237,6 +238,7 @@ impl<'a> Flight<'a> {
                              route,
                              reason,
                              detail,
+                             ..
                          }| DeadLetter {
                             route: Some(route.to_string()),
                             ..self.letter(

@@ -21,8 +21,6 @@ use crate::transport::MessageId;
 const PATIENCE: Duration = Duration::from_secs(10);
 /// The same for a sink that takes one event at a time, which has a timeout of its own.
 const PATIENCE_WITH_A_WEBHOOK: Duration = Duration::from_secs(120);
-/// How many types one event can need from a remote registry.
-const MAX_FETCHES: usize = 32;
 
 /// Judges and delivers events as those of one source. It tries once: the sender still has the
 /// event, so it is told of a rejection or an outage, and nothing is retried for it.
@@ -233,39 +231,24 @@ impl Inlet {
             Origin::Redrive { route, .. } => route,
             Origin::Request { .. } => None,
         };
-        let mut absent = Vec::new();
-        for _ in 0..MAX_FETCHES {
-            match self.stage.judge.judge(
-                sender,
-                &event,
-                &Attempt {
-                    only_route,
-                    absent: &absent,
-                    redrive: matches!(origin, Origin::Redrive { .. }),
-                    ..Attempt::default()
-                },
-            ) {
-                Verdict::Pending(id) => {
-                    if !Box::pin(self.stage.fetch(&id, &mut absent)).await {
-                        break;
-                    }
-                }
-                verdict => {
-                    let position = match &verdict {
-                        Verdict::Routed(routed) => origin.position(routed.principal.name(), index),
-                        _ => None,
-                    };
-                    return Ok(Flight::new(
-                        &self.stage,
-                        event,
-                        position,
-                        verdict,
-                        Rejections::AreAnswered,
-                    ));
-                }
-            }
-        }
-        Err(Outage::new("the schema registry is unavailable", None))
+        let attempt = Attempt {
+            only_route,
+            redrive: matches!(origin, Origin::Redrive { .. }),
+            ..Attempt::default()
+        };
+        let verdict = (self.stage.judge.settle(sender, &event, attempt).await)
+            .map_err(|_| Outage::new("the schema registry is unavailable", None))?;
+        let position = match &verdict {
+            Verdict::Routed(routed) => origin.position(routed.principal.name(), index),
+            _ => None,
+        };
+        Ok(Flight::new(
+            &self.stage,
+            event,
+            position,
+            verdict,
+            Rejections::AreAnswered,
+        ))
     }
 }
 

@@ -1,7 +1,6 @@
 //! The one task of a broker source. The main function is [`run`].
 
 use std::pin::pin;
-use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::StreamExt;
@@ -9,10 +8,10 @@ use futures_util::stream::FuturesUnordered;
 use tokio::time::{MissedTickBehavior, interval, timeout};
 use tokio_util::sync::CancellationToken;
 
+use super::floor::Terms;
 use super::job::{Done, Job};
 use super::lanes::Lanes;
 use super::stage::Stage;
-use crate::config::flow::{InFlight, Ordering};
 use crate::transport::Source;
 
 const TICK: Duration = Duration::from_millis(250);
@@ -21,14 +20,6 @@ const BURST: usize = 64;
 /// How long a drain waits for sinks, and then for the source's broker.
 const FINISH_FLIGHTS: Duration = Duration::from_secs(13);
 const CLOSE_SOURCE: Duration = Duration::from_secs(5);
-
-/// What a source's configuration says about its flow.
-pub(super) struct Terms {
-    /// The principal of events whose subject or topic names none.
-    pub(super) principal: Option<Arc<str>>,
-    pub(super) ordering: Ordering,
-    pub(super) limit: InFlight,
-}
 
 /// Moves the events of `source` until `draining`, then drains it.
 pub(super) async fn run(

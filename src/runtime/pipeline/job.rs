@@ -130,7 +130,8 @@ impl<A> Candidate<A> {
             Obstacle::Rate(retry_after) => sleep(retry_after.max(pause)).await,
             Obstacle::Schema(id) => {
                 sleep(pause).await;
-                stage.fetch(&id, &mut self.absent).await;
+                // After an outage the event is pending again, and waits longer.
+                stage.judge.fetch(&id, &mut self.absent).await.ok();
             }
         }
     }

@@ -3,63 +3,15 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
-use super::intake::Terms;
+use super::floor::Floor;
 use super::job::{Candidate, Done, Job, Passage};
 use super::outlet::Setback;
-use super::share::{Load, Shares};
-use super::stage::Stage;
+use super::share::Load;
 use crate::config::flow::Ordering;
 use crate::transport::{Ack, Incoming, Lane, Source};
 
 /// A lane is slow once its first queued event has waited for this many ticks.
 const SLOW_AFTER: u64 = 2;
-
-/// What the lanes of one source share.
-pub(super) struct Floor<'a, S: Source> {
-    pub(super) source: &'a mut S,
-    stage: &'a Stage,
-    terms: Terms,
-    pub(super) shares: Shares,
-    /// What all queues hold. A quarter of the source's limit fills them.
-    queued: Load,
-    pub(super) slow_lanes: usize,
-    pub(super) flights: usize,
-    pub(super) jobs: Vec<Job<'a, S::Ack>>,
-    pub(super) ticks: u64,
-    pub(super) stopped: bool,
-}
-
-impl<'a, S: Source> Floor<'a, S> {
-    pub(super) fn new(source: &'a mut S, stage: &'a Stage, terms: Terms) -> Self {
-        let (shares, queued) = (Shares::new(terms.limit.into()), Load::default());
-        Self {
-            source,
-            stage,
-            terms,
-            shares,
-            queued,
-            slow_lanes: 0,
-            flights: 0,
-            jobs: Vec::new(),
-            ticks: 0,
-            stopped: false,
-        }
-    }
-
-    pub(super) fn has_room(&self) -> bool {
-        !self.stopped && !self.queued.is_over(Load::from(self.terms.limit) / 4)
-    }
-
-    pub(super) fn show_lag(&self) {
-        let held = (self.queued + self.shares.total()).events;
-        self.stage.metrics.lag(self.source.lag() + held as u64);
-    }
-
-    /// What one slow lane may keep. Together they get half of the queues.
-    fn allowance(&self) -> Load {
-        Load::from(self.terms.limit) / (8 * self.slow_lanes.max(1))
-    }
-}
 
 /// Events start in the order they came, and several may be in flight. Once one fails, none starts:
 /// the oldest failure is tried alone until it passes, then the others in order, then the queue.

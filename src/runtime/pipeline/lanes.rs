@@ -9,9 +9,9 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::intake::Terms;
+use super::floor::{Floor, Terms};
 use super::job::{Done, Job};
-use super::lane::{Floor, LaneState};
+use super::lane::LaneState;
 use super::share::Load;
 use super::stage::Stage;
 use crate::transport::{Incoming, Lane, Source};

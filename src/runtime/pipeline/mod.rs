@@ -5,6 +5,7 @@
 //! Either way a decided event becomes a [`flight::Flight`], which ends in a receipt.
 
 mod flight;
+mod floor;
 mod inlet;
 mod intake;
 mod job;
@@ -25,7 +26,7 @@ use tokio_util::task::TaskTracker;
 
 pub(crate) use inlet::{Inlet, Origin, Outage, Submission};
 
-use self::intake::Terms;
+use self::floor::Terms;
 use self::outlet::Outlets;
 use self::stage::Stage;
 use super::Live;

@@ -14,16 +14,12 @@ use crate::config::Config;
 use crate::engine::{Reason, Rejection, Routed, Verdict};
 use crate::fault::{Fault, Faults};
 use crate::policy::Principal;
-use crate::registry::Fetched;
 use crate::runtime::pipeline::{Inlet, Origin, Pipeline};
 use crate::runtime::{Attempt, Live, Sender};
 use crate::transport::dead_letter::DeadLetter;
 
 /// The longest pause for a rate, so that an interrupt is soon seen.
 const PAUSE: Duration = Duration::from_millis(250);
-
-/// How many types one event can need from a remote registry.
-const MOST_FETCHES: usize = 32;
 
 /// What became of a letter, or in a rehearsal what would.
 pub(crate) enum Fate {
@@ -191,24 +187,14 @@ impl Redrive {
     }
 
     async fn rehearse(&self, sender: &Sender<'_>, letter: &DeadLetter) -> Result<Verdict, String> {
-        let (judge, mut absent) = (self.live.source(&letter.source), Vec::new());
-        for _ in 0..MOST_FETCHES {
-            let attempt = Attempt {
-                only_route: letter.route.as_deref(),
-                absent: &absent,
-                redrive: true,
-                rehearsal: true,
-            };
-            match judge.judge(sender, &letter.event, &attempt) {
-                Verdict::Pending(id) => match self.live.registry().fetch(&id).await {
-                    Ok(Fetched::Absent) => absent.push(id),
-                    Ok(_) => {}
-                    Err(_) => break,
-                },
-                verdict => return Ok(verdict),
-            }
-        }
-        Err("the schema registry is unavailable".to_owned())
+        let attempt = Attempt {
+            only_route: letter.route.as_deref(),
+            redrive: true,
+            rehearsal: true,
+            ..Attempt::default()
+        };
+        let judge = self.live.source(&letter.source);
+        judge.settle(sender, &letter.event, attempt).await
     }
 
     async fn note(&mut self, finished: &[(Found, Fate)]) -> Result<(), String> {

@@ -82,7 +82,7 @@ impl Values {
 
 impl Check {
     #[inline]
-    fn passes(&self, node: Node<'_>) -> bool {
+    pub(super) fn passes(&self, node: Node<'_>) -> bool {
         match self {
             Self::Limit(limit) => number(node).is_none_or(|number| limit.admits(number)),
             Self::MultipleOf(divisor) => number(node).is_none_or(|number| divisor.divides(number)),

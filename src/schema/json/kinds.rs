@@ -6,6 +6,7 @@ use std::ops::{BitAnd, BitOr};
 use serde_json::Value;
 
 use super::Number;
+use crate::event::json::{Kind, Node};
 
 /// A set of JSON types.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -49,6 +50,20 @@ impl Kinds {
             Value::Array(_) => Self::ARRAY,
             Value::Object(_) => Self::OBJECT,
         }
+    }
+
+    /// Whether the value is of one of these types.
+    #[inline(always)]
+    pub(super) fn admits(self, node: Node<'_>) -> bool {
+        let kind = match node.kind() {
+            Kind::Null => Self::NULL,
+            Kind::Bool => Self::BOOLEAN,
+            Kind::Number => Self::NUMBER,
+            Kind::String => Self::STRING,
+            Kind::Array => Self::ARRAY,
+            Kind::Object => Self::OBJECT,
+        };
+        self.contains(kind) || (self.overlaps(kind) && node.is_integer())
     }
 
     pub(crate) fn contains(self, other: Self) -> bool {

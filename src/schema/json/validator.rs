@@ -1,15 +1,17 @@
-//! Validates scanned JSON with `jsonschema`, within a budget. The main type is [`Validator`].
+//! Validates scanned JSON within a budget. The main type is [`Validator`].
 
 use std::fmt;
+use std::sync::{Arc, OnceLock};
 
-use jsonschema::{Draft, PatternOptions, ValidationError};
 use serde_json::Value;
 
-use super::emit::{CHECK_KEYWORD, Emitted, emit};
-use super::pattern::{BACKTRACK_LIMITS, MAX_COMPILED_BYTES};
+use super::checks::Check;
+use super::emit::{Emitted, emit};
+use super::full::{self, Full};
+use super::shape::Shape;
 use super::view::View;
 use super::{budget, explain};
-use crate::event::json::{Node, Scanned, scan};
+use crate::event::json::{Node, scan};
 use crate::schema::Violation;
 
 /// `jsonschema` finds either the first error or all of them. All are asked for only where the size
@@ -18,12 +20,26 @@ const ALL_ERRORS_BOUND: usize = 128 << 10;
 const ALL_ERRORS_STEPS: usize = 50_000;
 /// What compiling even the smallest schema costs.
 const COMPILE_STEPS: usize = 1000;
+/// A longer schema is compiled in full at once, so that no event waits for that.
+const MAX_DEFERRED_BYTES: usize = 64 << 10;
 
 /// A compiled schema.
 pub(crate) struct Validator {
-    compiled: jsonschema::Validator<Scanned>,
+    compiled: Compiled,
     /// The largest event for which every error is looked for.
     all_errors_bytes: usize,
+}
+
+enum Compiled {
+    Plain(Shape, Box<Deferred>),
+    Full(Box<Full>),
+}
+
+/// An emitted schema, which is compiled in full for the first value that it has to explain.
+struct Deferred {
+    text: Box<str>,
+    checks: Arc<[Check]>,
+    full: OnceLock<Option<Full>>,
 }
 
 impl Validator {
@@ -43,28 +59,15 @@ impl Validator {
         } = emitted
             .flatten()
             .ok_or("its references blow up: merged, they come to too many subschemas")?;
-        let [.., backtrack_limit] = BACKTRACK_LIMITS;
-        let compiled = jsonschema::options_for::<Scanned>()
-            .offline()
-            .with_draft(Draft::Draft202012)
-            .should_validate_formats(true)
-            .with_pattern_options(
-                PatternOptions::fancy_regex()
-                    .backtrack_limit(backtrack_limit)
-                    .size_limit(4 * MAX_COMPILED_BYTES),
-            )
-            .with_keyword(CHECK_KEYWORD, move |_, operand, _| {
-                let check = operand
-                    .as_u64()
-                    .and_then(|index| checks.get(usize::try_from(index).ok()?));
-                Ok(Box::new(
-                    check
-                        .cloned()
-                        .ok_or_else(|| ValidationError::schema("no such check"))?,
-                ))
-            })
-            .build(&schema)
-            .map_err(|error| format!("it cannot be compiled: {}", error.masked()))?;
+        let (text, checks) = (schema.to_string().into_boxed_str(), Arc::from(checks));
+        let shape = (text.len() <= MAX_DEFERRED_BYTES).then(|| Shape::of(&schema, &checks));
+        let compiled = match shape.flatten() {
+            Some(shape) => {
+                let full = OnceLock::new();
+                Compiled::Plain(shape, Deferred { text, checks, full }.into())
+            }
+            None => Compiled::Full(full::compile(&schema, checks)?.into()),
+        };
         Ok(Self {
             compiled,
             all_errors_bytes: ALL_ERRORS_BOUND / most_errors.max(32),
@@ -99,28 +102,55 @@ impl Validator {
 
     #[inline]
     fn verdict(&self, node: Node<'_>) -> Option<bool> {
-        budget::for_event(node.raw().len(), || self.compiled.is_valid(node))
+        budget::for_event(node.raw().len(), || match &self.compiled {
+            Compiled::Plain(shape, _) => shape.accepts(node),
+            Compiled::Full(full) => full.is_valid(node),
+        })
+    }
+
+    /// The verdicts of the shape, if there is one, and of `jsonschema`.
+    #[cfg(any(test, feature = "internals"))]
+    pub(crate) fn both_verdicts(&self, node: Node<'_>) -> Option<[bool; 2]> {
+        let Compiled::Plain(..) = self.compiled else {
+            return None;
+        };
+        let full = budget::for_event(node.raw().len(), || {
+            self.full().is_some_and(|full| full.is_valid(node))
+        });
+        Some([self.verdict(node)?, full?])
+    }
+
+    fn full(&self) -> Option<&Full> {
+        match &self.compiled {
+            Compiled::Full(full) => Some(full),
+            Compiled::Plain(_, deferred) => (deferred.full)
+                .get_or_init(|| {
+                    let schema = serde_json::from_str(&deferred.text).ok()?;
+                    full::compile(&schema, Arc::clone(&deferred.checks)).ok()
+                })
+                .as_ref(),
+        }
     }
 
     #[cold]
     fn violations(&self, node: Node<'_>) -> Vec<Violation> {
+        let unexplained = || vec![Violation::whole("it does not fit its schema")];
+        let Some(full) = self.full() else {
+            return unexplained();
+        };
         let bytes = node.raw().len();
         let all = || {
             budget::apart(ALL_ERRORS_STEPS, || {
-                explain::violations(self.compiled.iter_errors(node))
+                explain::violations(full.iter_errors(node))
             })
         };
-        let first = || {
-            budget::for_event(bytes, || {
-                explain::violations(self.compiled.validate(node).err())
-            })
-        };
+        let first = || budget::for_event(bytes, || explain::violations(full.validate(node).err()));
         (bytes <= self.all_errors_bytes)
             .then(all)
             .flatten()
             .or_else(first)
             .filter(|violations| !violations.is_empty())
-            .unwrap_or_else(|| vec![Violation::whole("it does not fit its schema")])
+            .unwrap_or_else(unexplained)
     }
 }
 

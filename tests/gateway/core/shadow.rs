@@ -160,6 +160,27 @@ fn the_audit_log_has_every_denial_and_write_with_its_rule_and_no_body() {
 }
 
 #[test]
+fn a_denial_on_one_route_is_audited_with_its_rule() {
+    let rules = format!("{EMIT_ALL}, {{id: no-web, deny: [emit], match: 'gts.*[channel=web]'}}");
+    let project = platform(&rules, "");
+    let routes = format!("{ROUTE_ALL},{LATEST}");
+    project.write(
+        "gateway.yaml",
+        config(&routes, "audit: {path: audit.jsonl}"),
+    );
+    let gateway = project.start();
+    gateway
+        .post("web", &[], event(ORDER_0, ""))
+        .expect_status(202);
+    let records = project.json_lines("audit.jsonl");
+    let told = |it: &Value| json!([it["decision"], it["route"], it["rule"]["id"]]);
+    assert_eq!(
+        records.iter().map(told).collect::<Vec<_>>(),
+        [json!(["deny", "new", "no-web"])]
+    );
+}
+
+#[test]
 fn allows_are_audited_by_their_sample() {
     let project = platform(EMIT_ALL, "");
     project.write(

@@ -288,6 +288,8 @@ mod xsd {
             );
             let report = check(&project, code);
             assert!(report.contains(said), "{report}");
+            let processed = project.run_with_input(&["process", "--as", "shop"], "");
+            assert_eq!(processed.code, code * 2, "{}", processed.stderr);
         }
     }
 

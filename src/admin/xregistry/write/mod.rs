@@ -22,8 +22,9 @@ use self::change::{Attributes, Change, GroupChange};
 use self::plan::Plan;
 use super::model::{self, Kind, REGISTRY_ID};
 use super::problem::Problem;
-use super::record::{self, Merge, Record, key};
+use super::record::{Merge, Record, key};
 use super::request::Request;
+use super::timestamp;
 use super::tree::Tree;
 use super::{capabilities, headers, path};
 use crate::admin::{Admin, Caller, gts};
@@ -90,7 +91,7 @@ impl<'a> Writer<'a> {
             request,
             change,
             before,
-            now: record::now(),
+            now: timestamp::now(),
         }
     }
 

@@ -5,135 +5,34 @@
 
 pub(super) mod attributes;
 pub(super) mod cursor;
+mod difference;
+mod flaw;
 mod format;
+mod source;
 #[cfg(test)]
 pub(super) mod trial;
 
-use std::borrow::Cow;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::path::Path;
 use std::sync::Arc;
 
 use serde_json::Value;
 
+pub(super) use self::difference::{Difference, child_path};
+pub(crate) use self::flaw::{Flaw, Place};
 pub(crate) use self::format::Format;
+pub(crate) use self::source::Source;
 use super::avro::{self, Avro};
 use super::protobuf::{self, Protobuf};
 use super::structure::{self, Structure};
 #[cfg(feature = "xsd")]
 use super::xsd::{self, Xsd};
 use super::{BodyError, Violation};
-use crate::document::{self, Syntax};
 pub(super) use crate::event::json::MAX_DEPTH;
 use crate::event::json::Node;
 
 const MAX_SCHEMA_BYTES: usize = 4 << 20;
 #[cfg(not(feature = "xsd"))]
 const WITHOUT_XSD: &str = "this build has no XSD support: build it with the feature `xsd`";
-
-/// A schema as it was given.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Source<'a> {
-    pub(crate) format: Format,
-    pub(crate) text: &'a str,
-    /// The parsed text, if the caller has it.
-    pub(crate) json: Option<&'a Value>,
-    /// The declared xRegistry format. `XSD/1.0` or `Protobuf/2` holds the text to that version.
-    pub(crate) name: Option<&'a str>,
-}
-
-impl<'a> Source<'a> {
-    fn version(&self) -> Option<&'a str> {
-        Some(self.name?.split_once('/')?.1.trim())
-    }
-
-    fn document(&self) -> Result<Cow<'a, Value>, Flaw> {
-        if let Some(json) = self.json {
-            return Ok(Cow::Borrowed(json));
-        }
-        self.parse().map(|node| Cow::Owned(node.to_json()))
-    }
-
-    fn parse(&self) -> Result<document::Node, Flaw> {
-        let nodes = document::parse(self.text, Syntax::Json, Path::new("")).map_err(|fault| {
-            let place = fault
-                .span
-                .map_or(Place::Whole, |at| Place::Line(at.line, at.column));
-            Flaw::error(
-                place,
-                format!("the {} schema is not JSON: {}", self.format, fault.message),
-            )
-        })?;
-        let several = |_| {
-            Flaw::error(
-                Place::Whole,
-                format!("the {} schema must be one JSON value", self.format),
-            )
-        };
-        <[_; 1]>::try_from(nodes)
-            .map(|[node]| node)
-            .map_err(several)
-    }
-
-    /// A caller that has not parsed the text cannot find a pointer in it.
-    fn locate(&self, flaw: Flaw) -> Flaw {
-        let (Place::Pointer(pointer), None) = (&flaw.place, self.json) else {
-            return flaw;
-        };
-        let Ok(node) = self.parse() else { return flaw };
-        let at = node.span_at(pointer);
-        Flaw {
-            place: Place::Line(at.line, at.column),
-            ..flaw
-        }
-    }
-}
-
-/// Something wrong with a schema, or worth a warning.
-#[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Flaw {
-    pub(crate) message: String,
-    pub(crate) place: Place,
-    pub(crate) is_error: bool,
-}
-
-impl Flaw {
-    pub(super) fn error(place: Place, message: impl Into<String>) -> Self {
-        Self {
-            message: message.into(),
-            place,
-            is_error: true,
-        }
-    }
-}
-
-/// Where in a schema a [`Flaw`] is.
-#[derive(Debug, Clone, PartialEq)]
-pub(crate) enum Place {
-    /// A JSON Pointer into the document.
-    Pointer(String),
-    /// A line and a column, counted from 1.
-    Line(u32, u32),
-    Whole,
-}
-
-impl Place {
-    pub(super) fn line(line: usize, column: usize) -> Self {
-        let narrow = |count: usize| u32::try_from(count.max(1)).unwrap_or(u32::MAX);
-        Self::Line(narrow(line), narrow(column))
-    }
-}
-
-/// One change between two versions, and the directions that stay compatible despite it.
-#[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Difference {
-    pub(crate) path: String,
-    pub(crate) message: String,
-    /// The new version still reads what the old one wrote.
-    pub(crate) backward: bool,
-    /// The old version still reads what the new one writes.
-    pub(crate) forward: bool,
-}
 
 /// A compiled schema. Cheap to clone.
 #[derive(Debug, Clone)]
@@ -344,13 +243,4 @@ pub(crate) fn excerpt(source: Source<'_>, part: &str) -> Result<String, String> 
 fn first_error(flaws: &[Flaw]) -> String {
     let error = flaws.iter().find(|flaw| flaw.is_error);
     error.map(|flaw| flaw.message.clone()).unwrap_or_default()
-}
-
-/// The path of `step` under `parent`, cut short where a chain of named types makes it endless.
-pub(super) fn child_path(parent: &str, step: &str) -> String {
-    match parent.len() {
-        0..256 => format!("{parent}/{step}"),
-        _ if parent.ends_with('…') => parent.to_owned(),
-        _ => format!("{parent}/…"),
-    }
 }
