@@ -66,7 +66,7 @@ impl Gateway {
         );
         let endpoint = Endpoint::open("admin", admin_endpoint(&config)).await?;
         let (gate, authenticator) = (Gate::default(), endpoint.authenticator());
-        let admin = endpoint.serve(gate.router(), stop_admin.clone());
+        let admin = endpoint.serve(gate.clone(), stop_admin.clone());
 
         let live = Live::open(&config, rulebook, faults).await?;
 

@@ -1,8 +1,9 @@
 //! The gateway beside bare relays, on real brokers. Each figure is a ratio taken in one run.
 //!
 //! `cargo bench --bench relay` runs every comparison; `cargo bench --bench relay -- http memory`
-//! runs those named. `GTS_TEST_BINARY` names another gateway to measure, and `GTS_BENCH_SECONDS`
-//! sets how long the memory run lasts. It needs Linux, and an otherwise idle machine.
+//! runs those named. `GTS_TEST_BINARY` names another gateway to measure, `GTS_BENCH_ROUNDS` sets how
+//! often each side runs, and `GTS_BENCH_SECONDS` how long the memory run lasts. It needs Linux, and
+//! an otherwise idle machine.
 
 #![allow(
     clippy::unwrap_used,

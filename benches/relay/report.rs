@@ -4,7 +4,9 @@ use std::time::{Duration, Instant};
 
 use crate::contender::{Contender, Running};
 
-const ROUNDS: usize = 5;
+fn rounds() -> usize {
+    std::env::var("GTS_BENCH_ROUNDS").map_or(5, |rounds| rounds.parse().unwrap())
+}
 
 /// The `N` figures of each round, for each contender.
 pub(crate) struct Rounds<const N: usize> {
@@ -15,7 +17,7 @@ pub(crate) struct Rounds<const N: usize> {
 impl<const N: usize> Rounds<N> {
     /// Measures the two in turns, so that a change in the machine's speed hits both.
     pub(crate) fn of(mut measure: impl FnMut(Contender) -> [f64; N]) -> Self {
-        let (bare, gateway) = (0..ROUNDS)
+        let (bare, gateway) = (0..rounds())
             .map(|_| (measure(Contender::Bare), measure(Contender::Gateway)))
             .unzip();
         Self { bare, gateway }
@@ -28,7 +30,10 @@ impl<const N: usize> Rounds<N> {
 
     /// Prints each figure's medians, their ranges and their ratio.
     pub(crate) fn print(&self, title: &str, figures: [&str; N]) {
-        println!("\n{title}: median (least to most) of {ROUNDS} rounds");
+        println!(
+            "\n{title}: median (least to most) of {} rounds",
+            self.bare.len()
+        );
         for (figure, name) in figures.into_iter().enumerate() {
             let (bare, gateway) = (spread(&self.bare, figure), spread(&self.gateway, figure));
             let show =

@@ -4,30 +4,27 @@ use std::sync::{Arc, OnceLock};
 
 use axum::{
     Json, Router,
-    extract::Request,
-    http::{StatusCode, header::RETRY_AFTER},
+    http::{Request, StatusCode, header::RETRY_AFTER},
     response::{IntoResponse, Response},
 };
+use futures_util::future::BoxFuture;
+use hyper::body::Incoming;
 use serde_json::json;
 use tower_service::Service;
 
 use super::Admin;
+use crate::transport::http::Handler;
 
 /// Says "alive, not ready" until it is opened, and from then on passes every request through.
 #[derive(Clone, Default)]
 pub(crate) struct Gate(Arc<OnceLock<Router>>);
 
 impl Gate {
-    pub(crate) fn router(&self) -> Router {
-        let gate = self.clone();
-        Router::new().fallback(move |request: Request| gate.clone().answer(request))
-    }
-
     pub(crate) fn open(&self, admin: Admin) {
         self.0.get_or_init(|| admin.router());
     }
 
-    async fn answer(self, request: Request) -> Response {
+    async fn answer(&self, request: Request<Incoming>) -> Response {
         match self.0.get().cloned() {
             Some(mut router) => router.call(request).await.into_response(),
             None if request.uri().path() == "/livez" => "ok\n".into_response(),
@@ -41,5 +38,11 @@ impl Gate {
                     .into_response()
             }
         }
+    }
+}
+
+impl Handler for Gate {
+    fn handle(&self, request: Request<Incoming>) -> BoxFuture<'_, Response> {
+        Box::pin(self.answer(request))
     }
 }

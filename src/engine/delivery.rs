@@ -6,6 +6,7 @@ use base64::{Engine, engine::general_purpose::STANDARD};
 use bytes::Bytes;
 use serde::{Serialize, Serializer, ser::SerializeMap};
 use serde_json::{Map, Value, value::RawValue};
+use smallvec::{SmallVec, smallvec};
 
 use super::Reason;
 use crate::{
@@ -33,7 +34,7 @@ pub(super) struct Stamp {
     is_json: bool,
     /// The topic, where neither the principal nor the event has a part in it.
     pub(super) topic: Option<String>,
-    headers: Vec<Header>,
+    headers: SmallVec<[Header; 2]>,
 }
 
 impl Stamp {
@@ -44,11 +45,14 @@ impl Stamp {
         cast_from: Option<&IdBuf>,
         is_json: bool,
     ) -> Self {
-        let mut headers = vec![
-            Header::new("gts-type", type_id.to_string()),
-            Header::new("gts-route", route.to_string()),
+        let header = |name, text: &Arc<str>| {
+            Header::new(name, Bytes::from_owner(Arc::<[u8]>::from(text.clone())))
+        };
+        let mut headers: SmallVec<_> = smallvec![
+            header("gts-type", type_id.shared()),
+            header("gts-route", route)
         ];
-        headers.extend(cast_from.map(|from| Header::new("gts-cast-from", from.to_string())));
+        headers.extend(cast_from.map(|from| header("gts-cast-from", from.shared())));
         let (route, sink, type_id, cast_from) = (
             route.clone(),
             sink.clone(),

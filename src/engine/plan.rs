@@ -7,6 +7,7 @@ use quick_cache::{
     Equivalent, UnitWeighter,
     sync::{Cache, DefaultLifecycle},
 };
+use smallvec::SmallVec;
 
 use super::{
     Snapshot,
@@ -26,7 +27,7 @@ pub(super) struct Course {
     /// The resolved type, or the claimed one if none is registered.
     pub(super) type_id: IdBuf,
     pub(super) schema: Option<Arc<Type>>,
-    pub(super) legs: Vec<Leg>,
+    pub(super) legs: SmallVec<[Leg; 1]>,
 }
 
 /// A course, and the rules of one kind of principal along it.
@@ -34,7 +35,7 @@ pub(super) struct Plan {
     pub(super) course: Arc<Course>,
     pub(super) emit: Grants,
     /// One for each leg of the course.
-    pub(super) legs: Vec<LegGrants>,
+    pub(super) legs: SmallVec<[LegGrants; 1]>,
 }
 
 /// The producer's rules that bear on one leg.
@@ -46,7 +47,19 @@ pub(super) struct LegGrants {
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
-struct Key(u128, Casts, Box<str>);
+struct Key(u128, Casts, IdBuf);
+
+impl Key {
+    /// It shares the type's own text where it can, which the event's later stages read too.
+    fn new(profile: u128, casts: Casts, claimed: Id<'_>, course: &Course) -> Self {
+        let resolved = Some(&course.type_id).filter(|id| id.as_id() == claimed);
+        Self(
+            profile,
+            casts,
+            resolved.map_or_else(|| claimed.to_buf(), IdBuf::clone),
+        )
+    }
+}
 
 #[derive(Hash)]
 struct Lookup<'a>(u128, Casts, &'a str);
@@ -54,7 +67,7 @@ struct Lookup<'a>(u128, Casts, &'a str);
 impl Equivalent<Key> for Lookup<'_> {
     #[inline]
     fn equivalent(&self, key: &Key) -> bool {
-        (self.0, self.1, self.2) == (key.0, key.1, &*key.2)
+        (self.0, self.1, self.2) == (key.0, key.1, key.2.as_str())
     }
 }
 
@@ -129,7 +142,7 @@ impl Snapshot {
         });
         if plan.course.schema.is_some() {
             self.plans.plans.insert(
-                Key(principal.profile(), casts, claimed.as_str().into()),
+                Key::new(principal.profile(), casts, claimed, &plan.course),
                 plan.clone(),
             );
         }
@@ -162,7 +175,7 @@ impl Snapshot {
         if course.schema.is_some() {
             self.plans
                 .courses
-                .insert(Key(0, casts, claimed.as_str().into()), course.clone());
+                .insert(Key::new(0, casts, claimed, &course), course.clone());
         }
         course
     }

@@ -201,6 +201,10 @@ impl IdBuf {
     pub fn as_str(&self) -> &str {
         &self.0
     }
+
+    pub(crate) fn shared(&self) -> &Arc<str> {
+        &self.0
+    }
 }
 
 impl From<Id<'_>> for IdBuf {

@@ -1,6 +1,6 @@
 //! Topic and key templates. A [`Template`] is bound to a type once, and the [`Bound`] rendered for each event.
 
-use std::borrow::Cow;
+use std::{borrow::Cow, sync::Arc};
 
 use crate::{
     event::Attributes,
@@ -45,11 +45,11 @@ enum Part {
 
 /// Text with `{placeholders}`.
 #[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Template(Vec<Part>);
+pub(crate) struct Template(Arc<[Part]>);
 
 /// A template in which only the principal and the event's attributes are still open.
 #[derive(Debug, Clone)]
-pub(crate) struct Bound(Vec<Part>);
+pub(crate) struct Bound(Arc<[Part]>);
 
 impl Template {
     pub(crate) fn parse(text: &str) -> Result<Self, String> {
@@ -68,7 +68,7 @@ impl Template {
             parts.push(placeholder(name)?);
             rest = after;
         }
-        Ok(Self(parts))
+        Ok(Self(parts.into()))
     }
 
     /// Reads a route's `key`: an attribute's path, unless it has placeholders.
@@ -76,12 +76,12 @@ impl Template {
         if text.contains('{') {
             Self::parse(text)
         } else {
-            Ok(Self(vec![attribute(text.trim_start_matches('@'))?]))
+            Ok(Self([attribute(text.trim_start_matches('@'))?].into()))
         }
     }
 
     pub(crate) fn plain(text: &str) -> Self {
-        Self(vec![Part::Text(text.into())])
+        Self([Part::Text(text.into())].into())
     }
 
     pub(crate) fn uses_topic(&self) -> bool {
@@ -106,7 +106,7 @@ impl Template {
     pub(crate) fn bind(&self, type_id: Id<'_>, topic: &str) -> Bound {
         let last = type_id.last();
         let mut parts: Vec<Part> = Vec::new();
-        for part in &self.0 {
+        for part in &*self.0 {
             let text: Cow<'_, str> = match part {
                 Part::Text(text) => text.into(),
                 Part::Field(Field::Vendor) => last.vendor.into(),
@@ -127,7 +127,12 @@ impl Template {
                 _ => parts.push(Part::Text(text.into_owned())),
             }
         }
-        Bound(parts)
+        // A template that the type has no part in is one for all types, and so stays in the cache.
+        Bound(if *parts == *self.0 {
+            self.0.clone()
+        } else {
+            parts.into()
+        })
     }
 
     /// Whether a topic instance's name may stand in a topic: dots are fine, wildcards and separators are not.
@@ -178,12 +183,12 @@ fn value<'a>(path: &AttrPath, attributes: Attributes<'a>) -> Option<Cow<'a, str>
 
 impl Bound {
     pub(crate) fn attribute(path: AttrPath) -> Self {
-        Self(vec![Part::Attribute(path)])
+        Self([Part::Attribute(path)].into())
     }
 
     /// The whole text, if nothing is open.
     pub(crate) fn fixed(&self) -> Option<&str> {
-        if let [Part::Text(text)] = self.0.as_slice() {
+        if let [Part::Text(text)] = &*self.0 {
             Some(text)
         } else {
             None
@@ -199,7 +204,7 @@ impl Bound {
         const RULE: &str =
             "1 to 200 bytes without `.`, `*`, `>`, `/`, `\\`, whitespace or a leading `$`";
         let mut topic = String::with_capacity(64);
-        for part in &self.0 {
+        for part in &*self.0 {
             match part {
                 Part::Text(text) => topic.push_str(text),
                 Part::Field(_) if is_token(principal) => topic.push_str(principal),
@@ -235,7 +240,7 @@ impl Bound {
             Part::Field(_) => Some(principal.into()),
             Part::Attribute(path) => value(path, attributes),
         };
-        match self.0.as_slice() {
+        match &*self.0 {
             [only] => text(only),
             parts => parts
                 .iter()

@@ -89,6 +89,7 @@ pub(super) fn compile_type(
     };
     let mut compiled = Type {
         definition: Arc::clone(&own.definition),
+        format: own.definition.format,
         faults: own.faults.clone(),
         is_faulty: true,
         is_malformed: own

@@ -15,6 +15,8 @@ use crate::id::IdBuf;
 #[derive(Debug)]
 pub(crate) struct Type {
     pub(super) definition: Arc<Definition>,
+    /// The definition's, here so that an event need not look there.
+    pub(super) format: Format,
     pub(super) faults: Vec<Fault>,
     pub(super) is_faulty: bool,
     pub(super) is_malformed: bool,
@@ -36,7 +38,7 @@ impl Type {
     }
 
     pub(crate) fn format(&self) -> Format {
-        self.definition.format
+        self.format
     }
 
     pub(crate) fn definition(&self) -> &Arc<Definition> {

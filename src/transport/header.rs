@@ -20,22 +20,23 @@ const RESERVED: &AsciiSet = &NON_ALPHANUMERIC
 
 /// Whether `name` may stand before the colon of a header line.
 pub(crate) fn is_name(name: &[u8]) -> bool {
-    !name.is_empty()
-        && name
-            .iter()
-            .all(|byte| byte.is_ascii_graphic() && *byte != b':')
+    !name.is_empty() && is_all(name, |byte| byte.is_ascii_graphic() & (byte != b':'))
 }
 
 /// Whether `header` reads back unchanged from a line of text.
 pub(crate) fn is_portable(header: &Header) -> bool {
     let is_text = |value: &Bytes| {
-        // Without an early exit the compiler checks many bytes at a time.
-        let control = value.iter().fold(false, |found, byte| {
-            found | (byte.is_ascii_control() & (*byte != b'\t'))
-        });
-        !control && std::str::from_utf8(value).is_ok_and(|text| text.trim().len() == text.len())
+        is_all(value, |byte| byte.is_ascii_graphic())
+            || (is_all(value, |byte| !byte.is_ascii_control() | (byte == b'\t'))
+                && std::str::from_utf8(value).is_ok_and(|text| text.trim().len() == text.len()))
     };
     is_name(&header.name) && header.value.as_ref().is_some_and(is_text)
+}
+
+/// Without an early exit the compiler checks many bytes at a time.
+#[inline]
+fn is_all(bytes: &[u8], test: impl Fn(u8) -> bool) -> bool {
+    bytes.iter().fold(true, |all, byte| all & test(*byte))
 }
 
 /// Any header as a portable one: `gts-encoded-header: NAME=VALUE`, both percent-encoded. A null

@@ -10,9 +10,10 @@ use crate::engine::Delivery;
 use crate::event::{Event, Header};
 
 /// A delivery that the engine made, or a dead letter. Nothing else can reach a sink.
+/// Cheap to clone.
 #[derive(Clone)]
 pub(crate) struct Outgoing {
-    content: Content,
+    content: Arc<Content>,
     id: Option<MessageId>,
 }
 
@@ -23,24 +24,24 @@ enum Content {
 }
 
 impl Outgoing {
-    /// `id` is absent where nothing would send the delivery a second time.
+    /// `id` is absent where nothing would send the delivery a second time, or its sink has no use for one.
     pub(crate) fn of(delivery: Delivery, id: Option<MessageId>) -> Self {
         Self {
-            content: Content::Delivery(delivery),
+            content: Content::Delivery(delivery).into(),
             id,
         }
     }
 
     pub(super) fn of_dead_letter(topic: Arc<str>, part: Event, id: MessageId) -> Self {
         Self {
-            content: Content::DeadLetter { topic, part },
+            content: Content::DeadLetter { topic, part }.into(),
             id: Some(id),
         }
     }
 
     /// The delivery, unless this is a dead letter.
     pub(crate) fn delivery(&self) -> Option<&Delivery> {
-        match &self.content {
+        match &*self.content {
             Content::Delivery(delivery) => Some(delivery),
             Content::DeadLetter { .. } => None,
         }
@@ -48,7 +49,7 @@ impl Outgoing {
 
     /// The delivery again, once its sink has answered.
     pub(crate) fn into_delivery(self) -> Option<Delivery> {
-        match self.content {
+        match Arc::unwrap_or_clone(self.content) {
             Content::Delivery(delivery) => Some(delivery),
             Content::DeadLetter { .. } => None,
         }
@@ -60,14 +61,14 @@ impl Outgoing {
     }
 
     pub(crate) fn topic(&self) -> &str {
-        match &self.content {
+        match &*self.content {
             Content::Delivery(delivery) => delivery.topic(),
             Content::DeadLetter { topic, .. } => topic,
         }
     }
 
     pub(crate) fn key(&self) -> Option<&Bytes> {
-        match &self.content {
+        match &*self.content {
             Content::Delivery(delivery) => delivery.key(),
             Content::DeadLetter { part, .. } => part.key.as_ref(),
         }
@@ -75,7 +76,7 @@ impl Outgoing {
 
     /// Absent for a tombstone.
     pub(crate) fn body(&self) -> Option<&Bytes> {
-        match &self.content {
+        match &*self.content {
             Content::Delivery(delivery) => delivery.body(),
             Content::DeadLetter { part, .. } => part.body.as_ref(),
         }
@@ -87,7 +88,7 @@ impl Outgoing {
     }
 
     pub(crate) fn headers(&self) -> impl Iterator<Item = &Header> {
-        let (delivered, own) = match &self.content {
+        let (delivered, own) = match &*self.content {
             Content::Delivery(delivery) => (Some(delivery.headers()), &[][..]),
             Content::DeadLetter { part, .. } => (None, part.headers.as_slice()),
         };

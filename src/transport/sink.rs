@@ -20,6 +20,11 @@ pub(crate) trait Sink: Send + Sync + 'static {
         true
     }
 
+    /// Whether the other side can tell by [`Outgoing::id`] that it has had a message before.
+    fn uses_ids(&self) -> bool {
+        true
+    }
+
     /// Finishes what was started. It is called once, at the end of a drain, under a deadline.
     fn close(&self) -> BoxFuture<'_, ()> {
         Box::pin(async {})

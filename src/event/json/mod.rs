@@ -1,6 +1,7 @@
 //! One pass over JSON text. The [`Scan`] that it makes serves the validator, predicates and casts alike.
 
 mod error;
+mod marks;
 mod node;
 mod scanned;
 mod scanner;

@@ -119,8 +119,13 @@ impl<'a> Node<'a> {
     pub(crate) fn as_bytes(self) -> Option<Cow<'a, [u8]>> {
         match (self.token.form, self.raw().as_bytes()) {
             (Form::Plain, [_, text @ .., _]) => Some(Cow::Borrowed(text)),
-            _ => Some(Cow::Owned(self.as_str()?.into_owned().into())),
+            _ => self.decoded().map(Cow::Owned),
         }
+    }
+
+    #[cold]
+    fn decoded(self) -> Option<Vec<u8>> {
+        Some(self.as_str()?.into_owned().into())
     }
 
     /// A string's characters.

@@ -4,6 +4,7 @@ use foldhash::{HashSet, HashSetExt};
 
 use super::{
     Node, ScanError,
+    marks::Marks,
     node::{Form, Token},
 };
 use crate::id::excerpt;
@@ -35,7 +36,11 @@ pub(crate) fn scan(bytes: &[u8]) -> Result<Scan<'_>, ScanError> {
         return Err(ScanError::new(bytes, 0, "the text is longer than 4 GiB"));
     }
     let tokens = Vec::with_capacity((bytes.len() / 10 + 8).min(1 << 14));
-    let mut scanner = Scanner { text, tokens };
+    let mut scanner = Scanner {
+        text,
+        marks: Marks::of(bytes),
+        tokens,
+    };
     let end = scanner.value(0, 0).map_err(|error| *error)?;
     match scanner.peek(end) {
         (end, _) if end == bytes.len() => Ok(Scan {
@@ -54,6 +59,7 @@ type Next = Result<usize, Box<ScanError>>;
 
 struct Scanner<'a> {
     text: &'a str,
+    marks: Marks,
     tokens: Vec<Token<'a>>,
 }
 
@@ -158,35 +164,9 @@ impl<'a> Scanner<'a> {
         ))
     }
 
-    /// The offset of the next quote, backslash or control character, sought eight bytes at a time.
-    #[inline(always)]
-    fn special(&self, mut at: usize) -> usize {
-        const ONES: u64 = u64::MAX / 255;
-        while let Some(chunk) = self
-            .text
-            .as_bytes()
-            .get(at..)
-            .and_then(<[u8]>::first_chunk::<8>)
-        {
-            let word = u64::from_le_bytes(*chunk);
-            // Flipping one bit puts the quote just above the control characters, so one test finds both.
-            let low = (word ^ (ONES * 0x02)).wrapping_sub(ONES * 0x21);
-            let backslash = (word ^ (ONES * u64::from(b'\\'))).wrapping_sub(ONES);
-            let found = (low | backslash) & !word & (ONES * 0x80);
-            if found != 0 {
-                return at + (found.trailing_zeros() / 8) as usize;
-            }
-            at += 8;
-        }
-        while !matches!(self.byte(at), b'"' | b'\\' | 0..0x20) {
-            at += 1;
-        }
-        at
-    }
-
     #[inline(always)]
     fn string(&mut self, start: usize) -> Next {
-        let at = self.special(start + 1);
+        let at = self.marks.next(start + 1);
         if self.byte(at) == b'"' {
             Ok(self.push(start, at + 1, Form::Plain))
         } else {
@@ -214,7 +194,7 @@ impl<'a> Scanner<'a> {
                 }
                 _ => return Err(self.error(at, "a control character in a string must be escaped")),
             };
-            at = self.special(after);
+            at = self.marks.next(after);
         }
     }
 
@@ -286,7 +266,7 @@ impl<'a> Scanner<'a> {
             if byte != b'"' {
                 return Err(self.expected(at, "a key in double quotes"));
             }
-            let stop = self.special(at + 1);
+            let stop = self.marks.next(at + 1);
             let end = if self.byte(stop) == b'"' {
                 let end = self.push(at, stop + 1, Form::Plain);
                 let (first, last) = (self.byte(at + 1), self.byte(stop - 1));

@@ -5,7 +5,7 @@ use std::time::Duration;
 use axum::body::Body;
 use axum::response::Response;
 use bytes::Bytes;
-use http::header::{CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
+use http::header::{ALLOW, CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
 use http::{HeaderValue, StatusCode};
 use serde::Serialize;
 use serde_json::json;
@@ -15,6 +15,7 @@ use crate::engine::Verdict;
 
 const JSON: &str = "application/json";
 const PROBLEM: &str = "application/problem+json";
+const ELSEWHERE: &str = "events go to POST /events";
 /// What the list may spend on each event. Past it, rejections lose `detail` and `errors`, or tiny
 /// bad events could ask for an answer a thousand times their size.
 const BYTES_PER_EVENT: usize = 256;
@@ -57,6 +58,18 @@ pub(super) fn problem(status: StatusCode, detail: &str) -> Response {
         json!({"detail": detail}).to_string().into(),
         None,
     )
+}
+
+pub(super) fn wrong_path() -> Response {
+    problem(StatusCode::NOT_FOUND, ELSEWHERE)
+}
+
+pub(super) fn wrong_method() -> Response {
+    let mut response = problem(StatusCode::METHOD_NOT_ALLOWED, ELSEWHERE);
+    response
+        .headers_mut()
+        .insert(ALLOW, HeaderValue::from_static("POST"));
+    response
 }
 
 /// The verdicts of a batch, written out as they come.

@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use axum::body::{Body, HttpBody};
 use bytes::Bytes;
 use http_body_util::BodyExt;
+use hyper::body::{Body, Incoming};
 use tokio::time::{Instant, timeout_at};
 
 use super::budget::{Budget, Lease};
@@ -54,7 +54,7 @@ impl BodyReader {
     /// with that length, or the bytes that have come.
     pub(super) async fn read(
         &self,
-        mut body: Body,
+        mut body: Incoming,
         framing: Framing,
         limits: SizeLimits,
         principal: &str,

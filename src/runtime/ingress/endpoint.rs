@@ -5,7 +5,6 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use axum::Router;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
@@ -14,7 +13,7 @@ use crate::config::identity::{JwtIssuer, ServerTls};
 use crate::document::Located;
 use crate::fault::{Fault, Faults};
 use crate::identity::Authenticator;
-use crate::transport::http::{Acceptor, ConnectionLimits, Listener};
+use crate::transport::http::{Acceptor, ConnectionLimits, Handler, Listener};
 
 /// The keys of a listener, wherever in the configuration they stand.
 pub(crate) struct EndpointConfig<'a> {
@@ -120,11 +119,11 @@ impl Endpoint {
         Arc::clone(&self.trust.authenticator)
     }
 
-    pub(crate) fn serve(self, router: Router, stop: CancellationToken) -> Serving {
+    pub(crate) fn serve(self, handler: impl Handler, stop: CancellationToken) -> Serving {
         let address = self.listener.address();
         tracing::info!(name = self.name, %address, tls = self.trust.acceptor.is_some(), "listening");
         let task = TaskTracker::new();
-        task.spawn(self.listener.serve(router, stop));
+        task.spawn(self.listener.serve(Arc::new(handler), stop));
         task.close();
         Serving {
             address,

@@ -3,12 +3,12 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::body::Body;
 use axum::response::Response;
 use bytes::Bytes;
 use http::header::CONTENT_ENCODING;
 use http::request::Parts;
 use http::{HeaderMap, StatusCode};
+use hyper::body::Incoming;
 
 use super::answer::{self, Tally};
 use super::body::{BodyReader, SizeLimits, Unread};
@@ -70,7 +70,7 @@ impl Intake {
         }
     }
 
-    pub(super) async fn receive(&self, head: &Parts, body: Body) -> Response {
+    pub(super) async fn receive(&self, head: &Parts, body: Incoming) -> Response {
         let call = match self.identify(head).await {
             Ok(call) => call,
             Err(Unproven::Invalid(why)) => return Box::pin(self.turn_away(&why)).await,

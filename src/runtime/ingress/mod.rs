@@ -9,11 +9,10 @@ mod intake;
 
 use std::sync::Arc;
 
-use axum::Router;
-use axum::extract::{Request, State};
 use axum::response::Response;
-use axum::routing::post;
-use http::StatusCode;
+use futures_util::future::BoxFuture;
+use http::{Method, Request};
+use hyper::body::Incoming;
 use tokio_util::sync::CancellationToken;
 
 pub(crate) use endpoint::{Endpoint, EndpointConfig, Serving};
@@ -23,6 +22,7 @@ use super::pipeline::Pipeline;
 use crate::config::Source;
 use crate::config::http::HttpSource;
 use crate::fault::Faults;
+use crate::transport::http::Handler;
 use intake::Intake;
 
 /// Binds the source's listener, which serves until `stop`.
@@ -42,19 +42,18 @@ pub(crate) async fn start(
         live,
         pipeline.inlet(name),
     );
-    let elsewhere =
-        |status| move || async move { answer::problem(status, "events go to POST /events") };
-    let router = Router::new()
-        .route(
-            "/events",
-            post(receive).fallback(elsewhere(StatusCode::METHOD_NOT_ALLOWED)),
-        )
-        .fallback(elsewhere(StatusCode::NOT_FOUND))
-        .with_state(Arc::new(intake));
-    Ok(endpoint.serve(router, stop))
+    Ok(endpoint.serve(intake, stop))
 }
 
-async fn receive(State(intake): State<Arc<Intake>>, request: Request) -> Response {
-    let (head, body) = request.into_parts();
-    intake.receive(&head, body).await
+impl Handler for Intake {
+    fn handle(&self, request: Request<Incoming>) -> BoxFuture<'_, Response> {
+        let (head, body) = request.into_parts();
+        Box::pin(async move {
+            match (head.uri.path(), &head.method) {
+                ("/events", &Method::POST) => self.receive(&head, body).await,
+                ("/events", _) => answer::wrong_method(),
+                _ => answer::wrong_path(),
+            }
+        })
+    }
 }

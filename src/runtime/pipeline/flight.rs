@@ -65,11 +65,13 @@ impl<'a> Flight<'a> {
             let facts = |position| {
                 ["delivery", &stage.source, position, delivery.route()].map(str::as_bytes)
             };
+            let outlet = stage.outlets.get(delivery.sink());
             let id = position
                 .as_deref()
+                .filter(|_| outlet.is_some_and(Outlet::uses_ids))
                 .map(|position| MessageId::of(&facts(position)));
             Parcel {
-                outlet: stage.outlets.get(delivery.sink()),
+                outlet,
                 message: Outgoing::of(delivery, id),
                 sending: None,
             }

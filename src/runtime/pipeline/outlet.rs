@@ -160,6 +160,10 @@ impl Outlet {
         self.sink.keeps_order()
     }
 
+    pub(super) fn uses_ids(&self) -> bool {
+        self.sink.uses_ids()
+    }
+
     pub(super) fn send(&self, message: &Outgoing) -> Sending {
         self.sink.send(message)
     }

@@ -124,6 +124,11 @@ impl Reference {
                 || !self.is_own_only && self.pattern.matches(id))
     }
 
+    /// The string that most values are, if it is accepted.
+    pub(super) fn usual(&self) -> Option<&str> {
+        self.accepts_operand.then_some(&self.operand)
+    }
+
     /// Whether it stands for the type that is being validated.
     pub(crate) fn is_own(&self) -> bool {
         self.own.is_some()

@@ -1,4 +1,4 @@
-//! Serves a router over HTTP/1.1, with or without TLS: [`Listener`]. A connection carries one
+//! Serves a [`Handler`] over HTTP/1.1, with or without TLS: [`Listener`]. A connection carries one
 //! request at a time in a small buffer, so the limit on connections also bounds memory.
 
 use std::convert::Infallible;
@@ -9,7 +9,6 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use axum::Router;
 use http::Request;
 use http_body_util::BodyExt;
 use hyper::body::Incoming;
@@ -18,12 +17,12 @@ use hyper::service::service_fn;
 use hyper_util::rt::TokioIo;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
+use tokio::task::JoinSet;
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
-use tokio_util::task::TaskTracker;
-use tower_service::Service;
 
 use super::connections::{Activity, Connections, Seat};
+use super::handler::Handler;
 use super::tls::{Acceptor, PeerChain};
 
 /// Bounds a request's head, and how much of its body is read ahead.
@@ -57,7 +56,7 @@ pub(crate) struct Listener {
 
 /// All that one connection needs.
 struct Connection {
-    router: Router,
+    handler: Arc<dyn Handler>,
     tls: Option<Arc<Acceptor>>,
     stop: CancellationToken,
     limits: ConnectionLimits,
@@ -95,11 +94,9 @@ impl Listener {
     }
 
     /// Serves until `stop`, then refuses new connections and finishes the requests under way.
-    pub(crate) async fn serve(self, router: Router, stop: CancellationToken) {
+    pub(crate) async fn serve(self, handler: Arc<dyn Handler>, stop: CancellationToken) {
         let connections = Connections::new(affordable(self.limits.max_connections));
-        let (tasks, abort) = (TaskTracker::new(), CancellationToken::new());
-        // Turns every handler into a route once, instead of for each request.
-        let router = router.with_state(());
+        let mut tasks = JoinSet::new();
         while let Some(accepted) = stop.run_until_cancelled(self.socket.accept()).await {
             let stream = match accepted {
                 Ok((stream, _)) => stream,
@@ -115,26 +112,25 @@ impl Listener {
             let Some(seat) = connections.admit(Instant::now()) else {
                 continue;
             };
-            // Child tokens, because each poll of a token takes its lock.
+            // A child token, because each poll of a token takes its lock.
             let connection = Connection {
-                router: router.clone(),
+                handler: Arc::clone(&handler),
                 tls: self.tls.clone(),
                 stop: stop.child_token(),
                 limits: self.limits,
                 activity: Arc::clone(&seat.activity),
             };
-            let guarded = connection.guard(stream, seat);
-            tasks.spawn(abort.child_token().run_until_cancelled_owned(guarded));
+            while tasks.try_join_next().is_some() {}
+            tasks.spawn(connection.guard(stream, seat));
         }
         drop(self.socket);
-        tasks.close();
-        if timeout(DRAIN, tasks.wait()).await.is_err() {
+        let finished = async { while tasks.join_next().await.is_some() {} };
+        if timeout(DRAIN, finished).await.is_err() {
             tracing::warn!(
                 connections = tasks.len(),
                 "closing connections that did not finish"
             );
-            abort.cancel();
-            tasks.wait().await;
+            tasks.shutdown().await;
         }
     }
 }
@@ -192,9 +188,9 @@ impl Connection {
             if let Some(chain) = &chain {
                 request.extensions_mut().insert(chain.clone());
             }
-            let (response, refused) = (self.router.clone().call(request), &refused);
+            let (response, refused) = (self.handler.handle(request), &refused);
             async move {
-                let Ok(response) = response.await;
+                let response = response.await;
                 refused.store(!response.status().is_success(), Relaxed);
                 // The body owns the mark, so a response that streams does not count as idle.
                 Ok::<_, Infallible>(response.map(|body| {
@@ -209,6 +205,8 @@ impl Connection {
             http1::Builder::new()
                 .header_read_timeout(None)
                 .half_close(self.limits.half_close)
+                // Copying a short answer costs less than a vectored write.
+                .writev(false)
                 .max_buf_size(BUFFER_BYTES)
                 .serve_connection(TokioIo::new(io), service)
         );

@@ -4,6 +4,7 @@
 pub(crate) mod client;
 mod connections;
 mod framing;
+mod handler;
 mod headers;
 mod listener;
 pub(crate) mod pem;
@@ -11,6 +12,7 @@ mod tls;
 mod webhook;
 
 pub(crate) use framing::Framing;
+pub(crate) use handler::Handler;
 pub(crate) use headers::{IDEMPOTENCY_KEY, envelope};
 pub(crate) use listener::{ConnectionLimits, Listener};
 pub(crate) use tls::{Acceptor, PeerChain};

@@ -72,6 +72,10 @@ impl Sink for Producers {
         })
     }
 
+    fn uses_ids(&self) -> bool {
+        false
+    }
+
     fn close(&self) -> BoxFuture<'_, ()> {
         Box::pin(async {
             while !self.batched.is_idle() && self.link.outage().is_none() {

@@ -16,7 +16,7 @@ use tokio_util::task::AbortOnDropHandle;
 use super::access::Access;
 use super::dial::{Connection, Dialer, Greeting};
 use super::frame::{self, Frame, Message};
-use super::outbox::{Answer, Failure, Outbox};
+use super::outbox::{Answer, Body, Failure, Outbox};
 use crate::transport::Status;
 
 /// The subscription that answers come to. A listener's subscriptions are numbered from 1.
@@ -236,6 +236,8 @@ impl Shared {
             batch.clear();
             batch.shrink_to(KEPT_WRITE_BUFFER);
             self.has_unwritten.notified().await;
+            // Every task that is ready adds its messages first, and one write carries them all.
+            tokio::task::yield_now().await;
         }
     }
 
@@ -297,7 +299,7 @@ impl Shared {
                 .send(if unheard {
                     Err(Failure::NoResponders)
                 } else {
-                    Ok(message.body.to_vec())
+                    Ok(Body::from_slice(message.body))
                 })
                 .ok();
         }

@@ -125,19 +125,20 @@ pub(super) fn write_head(message: &Outgoing, with_id: bool) -> Vec<u8> {
     let mut head = Vec::with_capacity(512);
     head.extend_from_slice(VERSION_LINE);
     let mut line = |name: &[u8], value: &[u8]| {
-        for piece in [b"\r\n", name, b": ", value] {
-            head.extend_from_slice(piece);
-        }
+        head.extend_from_slice(b"\r\n");
+        head.extend_from_slice(name);
+        head.extend_from_slice(b": ");
+        head.extend_from_slice(value);
     };
     // First, because the server takes the first mention of this name for the id.
     if let Some(id) = message.id().filter(|_| with_id) {
         line(b"Nats-Msg-Id", &id.hex());
     }
-    for entry in message.headers() {
+    message.headers().for_each(|entry| {
         let encoded = (!header::is_portable(entry)).then(|| header::encode(entry));
         let entry = encoded.as_ref().unwrap_or(entry);
         line(&entry.name, entry.value.as_deref().unwrap_or_default());
-    }
+    });
     if let Some(key) = message.key() {
         line(header::KEY.as_bytes(), header::encode_key(key).as_bytes());
     }
@@ -160,8 +161,9 @@ pub(super) fn subject_flaw(topic: &str) -> Option<&'static str> {
     {
         Some("it holds whitespace")
     } else if topic
-        .split('.')
-        .any(|token| matches!(token, "" | "*" | ">"))
+        .as_bytes()
+        .split(|byte| *byte == b'.')
+        .any(|token| matches!(token, b"" | b"*" | b">"))
     {
         Some("a token is empty or a wildcard")
     } else {

@@ -5,6 +5,7 @@ use std::hash::BuildHasher;
 use std::time::{Duration, Instant};
 
 use foldhash::fast::FixedState;
+use smallvec::SmallVec;
 use tokio::sync::oneshot;
 
 use super::frame::{self, Message};
@@ -29,8 +30,9 @@ pub(super) enum Failure {
     TooLarge { size: usize, limit: usize },
 }
 
-/// The body of an answer.
-pub(super) type Answer = Result<Vec<u8>, Failure>;
+/// The body of an answer. A stream's confirmation fits without an allocation.
+pub(super) type Body = SmallVec<[u8; 48]>;
+pub(super) type Answer = Result<Body, Failure>;
 
 struct Awaited {
     /// The server names a forbidden message by its subject alone.
@@ -93,7 +95,7 @@ impl Outbox {
 
     pub(super) fn pong(&mut self) {
         if let Some(ping) = self.pings.pop_front().flatten() {
-            ping.answer.send(Ok(Vec::new())).ok();
+            ping.answer.send(Ok(Body::new())).ok();
         }
     }
 

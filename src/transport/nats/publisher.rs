@@ -93,13 +93,15 @@ impl Sink for Publisher {
         } else {
             link.publish(topic, &head, body)
         };
-        let (shared, topic) = (Arc::clone(&self.shared), topic.to_owned());
+        let (shared, outgoing) = (Arc::clone(&self.shared), outgoing.clone());
         Box::pin(async move {
             match reply.await {
                 Ok(answer) if jetstream => confirmation(&answer),
                 Ok(_) => Ok(Receipt::confirmed()),
                 // Boxed, so that the rare path does not make every message's future large.
-                Err(failure) => Err(Box::pin(shared.explain(failure, topic, jetstream)).await),
+                Err(failure) => {
+                    Err(Box::pin(shared.explain(failure, outgoing.topic(), jetstream)).await)
+                }
             }
         })
     }
@@ -146,12 +148,12 @@ impl Shared {
 
     /// Silence means either that no stream keeps the subject, or that its stream has no leader just
     /// now. Only JetStream's word that there is none makes it a refusal.
-    async fn explain(&self, failure: Failure, subject: String, jetstream: bool) -> SendError {
+    async fn explain(&self, failure: Failure, subject: &str, jetstream: bool) -> SendError {
         match failure {
             Failure::TooLarge { .. } => SendError::TooLarge(failure.to_string()),
             Failure::Forbidden => SendError::Refused(format!("{subject}: {failure}")),
             Failure::NoResponders | Failure::TimedOut
-                if jetstream && self.is_homeless(&subject).await =>
+                if jetstream && self.is_homeless(subject).await =>
             {
                 SendError::Refused(format!("no stream keeps the subject {subject}"))
             }

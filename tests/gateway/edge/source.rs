@@ -242,6 +242,8 @@ fn what_is_no_event_gets_a_problem_too() {
             Some("application/problem+json")
         );
     }
+    let refused = send(client().get(gateway.url("web", "/events")));
+    assert_eq!(refused.header("allow"), Some("POST"));
 }
 
 #[test]

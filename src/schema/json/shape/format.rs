@@ -104,7 +104,8 @@ fn is_uuid(text: &[u8]) -> bool {
 /// A date and a time without its offset. Leap days and leap seconds are left to the validator.
 #[inline(never)]
 fn is_time(text: &[u8]) -> bool {
-    let Some((start, [b':', b'0'..=b'5', b'0'..=b'9', fraction @ ..])) = text.split_first_chunk::<16>()
+    let Some((start, [b':', b'0'..=b'5', b'0'..=b'9', fraction @ ..])) =
+        text.split_first_chunk::<16>()
     else {
         return false;
     };

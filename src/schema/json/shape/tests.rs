@@ -9,7 +9,7 @@ use crate::schema::json::full;
 
 /// How many of `events` pass `schema`, which both must agree on.
 fn agreed(schema: &Value, events: impl IntoIterator<Item = String>) -> usize {
-    let shape = Shape::of(schema, &[]).unwrap();
+    let shape = Shape::of(schema, &[].into()).unwrap();
     let validator = full::compile(schema, [].into()).unwrap();
     let passes = |event: &String| {
         let scanned = scan(event.as_bytes()).unwrap();
@@ -110,8 +110,8 @@ fn a_keyword_that_it_does_not_know_leaves_the_whole_schema_to_jsonschema() {
         json!({"allOf": [{"patternProperties": {"a": true}, "additionalProperties": false}]}),
         json!({"format": "int64"}),
         json!({"const": 1}),
-        json!({"minLength": 1_u64 << 32}),
+        json!({"minLength": 1 << 16}),
     ] {
-        assert!(Shape::of(&schema, &[]).is_none(), "{schema}");
+        assert!(Shape::of(&schema, &[].into()).is_none(), "{schema}");
     }
 }
