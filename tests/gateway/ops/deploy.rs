@@ -5,6 +5,7 @@ use std::process::Command;
 
 use serde_json::{Value, json};
 
+use super::programs::program;
 use crate::harness::{
     Gateway, Nats, Output, Process, Project, eventually, pypi, repository, wait_until,
 };
@@ -13,7 +14,7 @@ const CHART: &str = "deploy/helm/gts-gateway";
 
 /// Renders and validates the manifests of `folder`, with what they mount laid out in `project`.
 fn render(project: &Project, folder: &str, values: &str) -> Output {
-    let mut python = pypi(&["helm-python-sdk==0.2.2", "kubernetes-validate==1.37.0"]).python();
+    let mut python = pypi(&["kubernetes-validate==1.37.0"]).python();
     python
         .arg(repository("tests/gateway/ops/manifests.py"))
         .arg(repository(folder))
@@ -55,6 +56,7 @@ fn object<'a>(rendered: &'a Value, kind: &str, suffix: &str) -> &'a Value {
 
 #[test]
 fn the_manifests_are_valid_and_their_configurations_pass_check() {
+    let Some(_) = program("helm") else { return };
     let always = "ConfigMap Deployment PodDisruptionBudget Service ServiceAccount";
     let all = format!(
         "{always} HorizontalPodAutoscaler NetworkPolicy PrometheusRule Secret ServiceMonitor"
@@ -88,6 +90,7 @@ fn the_manifests_are_valid_and_their_configurations_pass_check() {
 
 #[test]
 fn the_chart_refuses_values_that_cannot_work() {
+    let Some(_) = program("helm") else { return };
     let cases = [
         ("replicas: 3", "replicas"),
         (
@@ -115,6 +118,7 @@ fn the_chart_refuses_values_that_cannot_work() {
 
 #[test]
 fn only_a_change_that_cannot_be_reloaded_rolls_the_pods() {
+    let Some(_) = program("helm") else { return };
     let pod = |values: &str| {
         let rendered = render(&Project::new(), CHART, values).expect_code(0).json();
         object(&rendered, "Deployment", "")["spec"]["template"].clone()
@@ -126,6 +130,7 @@ fn only_a_change_that_cannot_be_reloaded_rolls_the_pods() {
 
 #[test]
 fn the_monitoring_objects_find_the_admin_service_and_carry_the_shipped_files() {
+    let Some(_) = program("helm") else { return };
     let rendered = render(&Project::new(), CHART, &full_values())
         .expect_code(0)
         .json();

@@ -6,12 +6,12 @@ values come from standard input. Prints the objects, and each gateway's file and
 
 import base64
 import json
+import subprocess
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import helm_python as helm
 import kubernetes_validate
 import yaml
 
@@ -21,14 +21,25 @@ Object = dict[str, Any]
 VERSIONS = ["1.30", "1.37"]
 
 
-def render_chart(folder: Path, values: Object) -> list[Object]:
-    report = helm.lint(folder, values, strict=True, kube_version=f"v{VERSIONS[0]}.0")
-    if report.get("errors"):
-        sys.exit("\n".join(report["errors"]))
-    with helm.Chart.load(folder) as chart:
-        files = chart.render(values, name="events", namespace="platform")
-    texts = (text for name, text in files.items() if name.endswith(".yaml"))
-    return [item for text in texts for item in yaml.safe_load_all(text) if item]
+def helm(command: list[str], values: str) -> str:
+    """What a command of Helm's that needs no cluster prints."""
+    options = ["--namespace=platform", f"--kube-version={VERSIONS[0]}.0", "--values=-"]
+    ran = subprocess.run(
+        ["helm", *command, *options],
+        input=values,
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    if ran.returncode:
+        sys.exit(ran.stdout + ran.stderr)
+    return ran.stdout
+
+
+def render_chart(folder: Path, values: str) -> list[Object]:
+    helm(["lint", "--strict", str(folder)], values)
+    text = helm(["template", "events", str(folder)], values)
+    return [item for item in yaml.safe_load_all(text) if item]
 
 
 def read_kustomization(folder: Path) -> list[Object]:
@@ -90,7 +101,7 @@ def gateways(objects: list[Object], out: Path) -> Iterator[Object]:
 def main() -> None:
     folder, out = map(Path, sys.argv[1:])
     if (folder / "Chart.yaml").exists():
-        objects = render_chart(folder, yaml.safe_load(sys.stdin) or {})
+        objects = render_chart(folder, sys.stdin.read())
     else:
         objects = read_kustomization(folder)
     for item in objects:
