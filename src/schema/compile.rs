@@ -5,8 +5,9 @@ use std::sync::Arc;
 
 use serde_json::{Map, Value};
 
-use super::foreign::{Foreign, Place, Source};
+use super::foreign::{Foreign, Source};
 use super::json::{self, Outline, SCHEMA_ONLY_KEYWORDS, Validator, View, budget};
+use super::language::Place;
 use super::{Catalog, Definition, Format, Instance, Type};
 use crate::fault::Fault;
 use crate::id::IdBuf;

@@ -10,7 +10,9 @@ mod definition;
 mod entity;
 pub(crate) mod foreign;
 mod json;
+mod language;
 mod protobuf;
+mod retag;
 mod structure;
 #[cfg(test)]
 mod tests;

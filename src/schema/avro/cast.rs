@@ -6,8 +6,8 @@ use super::resolve::{Resolution, Roots};
 use super::steps::{Effect, Note, Origin, Step, StepId, Use};
 use super::wire::{Reader, put_bytes, put_long};
 use super::{Avro, decode};
-use crate::schema::foreign::attributes::{Attributes, growth_limit};
-use crate::schema::foreign::cursor::Refusal;
+use crate::schema::language::attributes::{Attributes, growth_limit};
+use crate::schema::language::cursor::Refusal;
 
 /// A planned cast from a writer's schema to a reader's.
 #[derive(Debug)]

@@ -4,8 +4,8 @@ use std::collections::HashSet;
 
 use super::model::{Logical, Shape, Type, TypeId, Types};
 use super::wire::Reader;
-use crate::schema::foreign::attributes::Attributes;
-use crate::schema::foreign::cursor::Refusal;
+use crate::schema::language::attributes::Attributes;
+use crate::schema::language::cursor::Refusal;
 
 /// The digits that an `i128` always holds.
 const MAX_DECIMAL_DIGITS: u32 = 38;

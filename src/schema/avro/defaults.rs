@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use super::model::{Shape, TypeId, Types};
 use super::wire::{put_bytes, put_long};
-use crate::schema::foreign::MAX_DEPTH;
+use crate::schema::language::MAX_DEPTH;
 
 /// A record's default takes its fields' defaults, so a short schema can stand for an endless value.
 const MAX_WORK: usize = 1 << 20;

@@ -2,8 +2,8 @@
 
 use serde_json::Value;
 
-use crate::schema::foreign::cursor::{Cursor, Refusal};
-use crate::schema::foreign::{Flaw, Place};
+use crate::schema::language::cursor::{Cursor, Refusal};
+use crate::schema::language::{Flaw, Place};
 
 const SINGLE_OBJECT: [u8; 2] = [0xc3, 0x01];
 const CONFLUENT: [u8; 1] = [0];

@@ -26,9 +26,9 @@ use self::model::{Detail, TypeId, Types, unqualified};
 use self::resolve::{Resolution, Roots};
 use self::steps::{Effect, Note};
 use self::wire::Reader;
-use super::foreign::attributes::Attributes;
-use super::foreign::cursor::{Cursor, Refusal};
-use super::foreign::{Difference, Flaw, MAX_DEPTH, Place};
+use super::language::attributes::Attributes;
+use super::language::cursor::{Cursor, Refusal};
+use super::language::{Difference, Flaw, MAX_DEPTH, Place};
 
 /// A compiled Avro schema.
 #[derive(Debug)]

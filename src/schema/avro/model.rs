@@ -142,7 +142,7 @@ struct Writer<'a> {
 
 impl<'a> Writer<'a> {
     fn schema(&mut self, id: TypeId, mut namespace: &'a str, depth: usize) -> Option<Value> {
-        if depth > crate::schema::foreign::MAX_DEPTH {
+        if depth > crate::schema::language::MAX_DEPTH {
             return None;
         }
         let ty = self.types.get(id);

@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use super::defaults::Encoder;
 use super::model::{Field, Logical, Name, Shape, Type, TypeId, Types};
-use crate::schema::foreign::{Flaw, MAX_DEPTH, Place};
+use crate::schema::language::{Flaw, MAX_DEPTH, Place};
 
 /// The most types, symbols and aliases in one schema.
 const MAX_PARTS: usize = 20_000;

@@ -8,7 +8,7 @@ use super::defaults::Encoder;
 use super::fit::fit;
 use super::model::{Field, Shape, TypeId};
 use super::steps::{Effect, Note, Origin, Step, StepId, Use};
-use crate::schema::foreign::child_path;
+use crate::schema::language::child_path;
 
 /// Two schemas can pair every type of one with every type of the other.
 const MAX_WORK: usize = 400_000;

@@ -5,7 +5,8 @@ use serde_json::{Value, json};
 
 use super::wire::put_long;
 use crate::schema::foreign::trial::{self, assert_has, directions, refusal, source, verdict};
-use crate::schema::foreign::{Foreign, Format, Place, excerpt};
+use crate::schema::foreign::{Foreign, Format, excerpt};
+use crate::schema::language::Place;
 
 fn compile(schema: &Value) -> Foreign {
     trial::compile(Format::Avro, &schema.to_string())

@@ -1,7 +1,7 @@
 //! Avro's binary encoding, read under a budget: [`Reader`].
 
-use crate::schema::foreign::MAX_DEPTH;
-use crate::schema::foreign::cursor::{Cursor, Refusal, unzigzag};
+use crate::schema::language::MAX_DEPTH;
+use crate::schema::language::cursor::{Cursor, Refusal, unzigzag};
 
 const MAX_EMPTY_ITEMS: u64 = 65_536;
 

@@ -1,16 +1,15 @@
 //! Casts events between the minors of one major. The main type is [`CastPlan`].
 
 mod plan;
-mod retag;
 mod splice;
 
 use std::fmt;
 use std::sync::Arc;
 
 use self::plan::Steps;
-pub(super) use self::retag::Retag;
 use super::foreign::BinaryCast;
 use super::json::budget;
+use super::retag::Retag;
 use super::{BodyError, Type, Violation, compat};
 use crate::event::json::{Node, scan};
 use crate::id::Segment;

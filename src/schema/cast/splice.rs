@@ -2,10 +2,11 @@
 
 use smallvec::{SmallVec, smallvec};
 
+use super::Cast;
 use super::plan::{Action, Rewrite, Step, Steps};
-use super::{Cast, Retag};
 use crate::event::json::{Kind, Node};
 use crate::schema::json::budget;
+use crate::schema::retag::Retag;
 
 /// Defaults repeat in every item of an array, so without a bound a small event could become huge.
 const MAX_FILLED_BYTES: usize = 16 << 20;

@@ -9,8 +9,8 @@ use super::position::{Position, Side, Step};
 use super::report::Version;
 use crate::event::json::scan;
 use crate::schema::Type;
-use crate::schema::cast::Retag;
 use crate::schema::json::{Validator, budget};
+use crate::schema::retag::Retag;
 
 /// How many changes get an event in each direction.
 const MAX_EVENTS: usize = 4;

@@ -11,8 +11,8 @@ use super::position::{Key, Position, Step};
 use crate::event::json::MAX_DEPTH;
 use crate::id::IdBuf;
 use crate::schema::Type;
-use crate::schema::cast::Retag;
 use crate::schema::json::{Graph, Ix, Kinds, View, budget};
+use crate::schema::retag::Retag;
 
 /// What comparing one position costs.
 const POSITION_STEPS: usize = 100;

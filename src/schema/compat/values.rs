@@ -7,8 +7,8 @@ use serde_json::Value;
 
 use super::diff::{Diff, Lens, Verdict};
 use super::position::{Position, Side};
-use crate::schema::cast::Retag;
 use crate::schema::json::{Inclusion, Kinds, Measure, Reference, Validator};
+use crate::schema::retag::Retag;
 use crate::schema::violation::clip;
 
 const REMOVED_VALUE: &str = "the specification calls this backward compatible, yet the new version rejects old events that use the value";

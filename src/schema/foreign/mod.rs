@@ -3,10 +3,6 @@
 //! JSON Structure describes JSON, so it validates a scanned event and leaves compatibility and
 //! casts to the JSON Schema code, through its projection. Avro, Protobuf and XSD take bytes.
 
-pub(super) mod attributes;
-pub(super) mod cursor;
-mod difference;
-mod flaw;
 mod format;
 mod source;
 #[cfg(test)]
@@ -17,17 +13,15 @@ use std::sync::Arc;
 
 use serde_json::Value;
 
-pub(super) use self::difference::{Difference, child_path};
-pub(crate) use self::flaw::{Flaw, Place};
 pub(crate) use self::format::Format;
 pub(crate) use self::source::Source;
 use super::avro::{self, Avro};
+use super::language::{Difference, Flaw, Place};
 use super::protobuf::{self, Protobuf};
 use super::structure::{self, Structure};
 #[cfg(feature = "xsd")]
 use super::xsd::{self, Xsd};
 use super::{BodyError, Violation};
-pub(super) use crate::event::json::MAX_DEPTH;
 use crate::event::json::Node;
 
 const MAX_SCHEMA_BYTES: usize = 4 << 20;

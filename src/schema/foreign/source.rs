@@ -5,9 +5,9 @@ use std::path::Path;
 
 use serde_json::Value;
 
-use super::flaw::{Flaw, Place};
 use super::format::Format;
 use crate::document::{self, Syntax};
+use crate::schema::language::{Flaw, Place};
 
 /// A schema as it was given.
 #[derive(Debug, Clone, Copy)]

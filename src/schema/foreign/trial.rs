@@ -1,6 +1,7 @@
 //! What the tests of every format do: compile a text, and put a verdict into words.
 
-use super::{Flaw, Foreign, Format, Source};
+use super::{Foreign, Format, Source};
+use crate::schema::language::Flaw;
 use crate::schema::{BodyError, Violation};
 
 pub(in crate::schema) fn source(format: Format, text: &str) -> Source<'_> {

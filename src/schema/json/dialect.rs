@@ -7,6 +7,7 @@ use crate::schema::violation::child_pointer;
 
 /// Longer pointers are refused, as each subschema keeps its own.
 pub(super) const MAX_POINTER_BYTES: usize = 4096;
+pub(super) const MAX_SUBSCHEMAS: usize = 100_000;
 
 const HOLD_SCHEMAS: [&str; 17] = [
     "additionalItems",

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use jsonschema::error::ValidationErrorKind;
 use serde_json::{Map, Value};
 
-use super::dialect::{Dialect, MAX_POINTER_BYTES, subschemas};
+use super::dialect::{Dialect, MAX_POINTER_BYTES, MAX_SUBSCHEMAS, subschemas};
 use super::reference::Reference;
 use super::uri::{absolute_uri, gts_uri};
 use crate::fault::Fault;
@@ -16,7 +16,6 @@ use crate::schema::violation::{child_pointer, clip};
 
 const MAX_FAULTS: usize = 64;
 const MAX_DEPTH: usize = 128;
-pub(super) const MAX_SUBSCHEMAS: usize = 100_000;
 
 /// A document with its resources and anchors.
 #[derive(Debug)]
@@ -271,7 +270,7 @@ impl Outline {
                     self.check_against_draft(value, &at, dialect);
                     None
                 }
-                _ => Reference::read(keyword, value, self, &self.definition.id, false).err(),
+                _ => Reference::read(keyword, value, &self.json, &self.definition.id, None).err(),
             };
             if let Some(cause) = cause {
                 self.is_malformed = true;

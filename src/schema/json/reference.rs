@@ -5,7 +5,6 @@ use std::fmt;
 
 use serde_json::Value;
 
-use super::outline::Outline;
 use crate::id::{Id, IdBuf, Pattern};
 use crate::schema::definition::gts_spelling;
 use crate::schema::violation::clip;
@@ -46,13 +45,13 @@ enum Kind {
 
 impl Reference {
     /// Reads `keyword` of `document`; `None` if it is not one of these keywords. `/$id` stands for
-    /// the type `own` and, if `document` describes an entity nested in the event, for its type too.
+    /// the type `own` and for `nested`, the type of an entity within the event that `document` describes.
     pub(super) fn read(
         keyword: &str,
         operand: &Value,
-        document: &Outline,
+        document: &Value,
         own: &IdBuf,
-        is_nested: bool,
+        nested: Option<&IdBuf>,
     ) -> Result<Option<Self>, String> {
         let kind = match keyword {
             "x-gts-ref" => Kind::Any,
@@ -62,15 +61,8 @@ impl Reference {
             _ => return Ok(None),
         };
         let fail = |cause: String| format!("{keyword} validation failed: {cause}");
-        let literal = follow(kind, operand, &document.json).map_err(fail)?;
-        let operand = literal.unwrap_or(
-            if is_nested {
-                &document.definition.id
-            } else {
-                own
-            }
-            .as_str(),
-        );
+        let literal = follow(kind, operand, document).map_err(fail)?;
+        let operand = literal.unwrap_or(nested.unwrap_or(own).as_str());
         let pattern = Pattern::parse(operand).map_err(|error| {
             fail(format!(
                 "Invalid GTS identifier: {}: {error}",
@@ -90,7 +82,7 @@ impl Reference {
             kind,
             operand: operand.into(),
             pattern,
-            is_own_only: own.is_some() && !is_nested,
+            is_own_only: own.is_some() && nested.is_none(),
             own,
             accepts_operand: false,
         };

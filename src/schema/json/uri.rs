@@ -2,8 +2,7 @@
 
 use serde_json::Value;
 
-use super::dialect::{MAX_POINTER_BYTES, subschemas};
-use super::outline::MAX_SUBSCHEMAS;
+use super::dialect::{MAX_POINTER_BYTES, MAX_SUBSCHEMAS, subschemas};
 use crate::id::IdBuf;
 use crate::schema::definition::gts_spelling;
 use crate::schema::violation::{child_pointer, clip};

@@ -8,8 +8,8 @@ use prost_reflect::{FieldDescriptor, Kind, MessageDescriptor};
 use super::compare::Comparison;
 use super::wire::{Record, deeper, integer, range, reads_same_bits, type_name};
 use super::{Protobuf, decode};
-use crate::schema::foreign::attributes::Attributes;
-use crate::schema::foreign::cursor::{Cursor, Refusal};
+use crate::schema::language::attributes::Attributes;
+use crate::schema::language::cursor::{Cursor, Refusal};
 
 /// Keeps the fields that both versions declare, at any depth, and drops the rest. A field that only
 /// the target declares is dropped too: no policy has seen it.

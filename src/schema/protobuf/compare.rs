@@ -7,7 +7,7 @@ use prost_reflect::{EnumDescriptor, FieldDescriptor, Kind, MessageDescriptor};
 use super::Protobuf;
 use super::decode::is_closed;
 use super::wire::{range, reads_same_bits, type_name};
-use crate::schema::foreign::{Difference, child_path};
+use crate::schema::language::{Difference, child_path};
 
 /// Two schemas can pair every message of one with every message of the other.
 const MAX_WORK: usize = 200_000;

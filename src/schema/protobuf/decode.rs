@@ -7,8 +7,8 @@ use prost_reflect::{EnumDescriptor, FieldDescriptor, Kind, MessageDescriptor, Sy
 
 use super::Protobuf;
 use super::wire::{Record, deeper, integer};
-use crate::schema::foreign::attributes::Attributes;
-use crate::schema::foreign::cursor::{Cursor, Refusal};
+use crate::schema::language::attributes::Attributes;
+use crate::schema::language::cursor::{Cursor, Refusal};
 
 pub(super) fn body(schema: &Protobuf, body: &[u8], out: &mut Attributes) -> Result<(), Refusal> {
     let body = Cursor::new(body);

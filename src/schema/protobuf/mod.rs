@@ -16,9 +16,9 @@ use protox::file::{File, FileResolver, GoogleFileResolver};
 
 pub(super) use self::cast::Cast;
 use self::source::{DIRECTIVE, Outline};
-use super::foreign::attributes::Attributes;
-use super::foreign::cursor::Refusal;
-use super::foreign::{Difference, Flaw, Place};
+use super::language::attributes::Attributes;
+use super::language::cursor::Refusal;
+use super::language::{Difference, Flaw, Place};
 
 const FILE_NAME: &str = "gts-schema.proto";
 

@@ -1,7 +1,7 @@
 //! A first pass over a `.proto` text, [`Outline`]: its comments' directives, its syntax, and the
 //! bounds that keep the compiler's stack and memory small.
 
-use crate::schema::foreign::{Flaw, Place};
+use crate::schema::language::{Flaw, Place};
 
 /// A comment that starts with this names the message that events hold.
 pub(super) const DIRECTIVE: &str = "gts-message:";

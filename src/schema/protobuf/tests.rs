@@ -1,7 +1,8 @@
 use prost::encoding::encode_varint;
 
 use crate::schema::foreign::trial::{self, assert_has, directions, refusal, source, verdict};
-use crate::schema::foreign::{Foreign, Format, Place, Source, excerpt};
+use crate::schema::foreign::{Foreign, Format, Source, excerpt};
+use crate::schema::language::Place;
 
 /// A message `M` with these fields.
 fn message(syntax: u8, fields: &str) -> Foreign {

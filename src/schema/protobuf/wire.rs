@@ -3,7 +3,7 @@
 use prost::encoding::WireType;
 use prost_reflect::{FieldDescriptor, Kind};
 
-use crate::schema::foreign::cursor::{Cursor, Refusal, unzigzag};
+use crate::schema::language::cursor::{Cursor, Refusal, unzigzag};
 
 /// The recursion limit of Google's parsers: what nests deeper, consumers cannot read.
 const MAX_DEPTH: usize = 100;

@@ -17,7 +17,7 @@ use serde_json::Value;
 
 use self::model::Model;
 use super::Violation;
-use super::foreign::{Flaw, Place};
+use super::language::{Flaw, Place};
 use crate::event::json::Node;
 
 /// A compiled JSON Structure document.

@@ -13,7 +13,7 @@ use xsd_schema::validation::{
 use xsd_schema::xml::ParseLimits;
 
 use super::survey::Survey;
-use crate::schema::foreign::MAX_DEPTH;
+use crate::schema::language::MAX_DEPTH;
 use crate::schema::{BodyError, Violation};
 
 const MAX_VIOLATIONS: usize = 10;

@@ -4,8 +4,8 @@ use std::collections::HashMap;
 
 use roxmltree::Node;
 
-use super::survey::flaw;
-use crate::schema::foreign::{Flaw, MAX_DEPTH};
+use super::flaw;
+use crate::schema::language::{Flaw, MAX_DEPTH};
 
 /// The most declarations in a schema, with each reference to a group or a base written out.
 /// A large content model counts for more.

@@ -20,7 +20,7 @@ use xsd_schema::{
 
 use self::survey::{DIRECTIVE, Survey};
 use super::BodyError;
-use super::foreign::{Flaw, Place};
+use super::language::{Flaw, Place};
 
 /// How many compiled schemas a thread keeps.
 const MAX_KEPT: usize = 64;
@@ -129,13 +129,13 @@ fn parse(text: &str, version: XsdVersion) -> Result<SchemaSetBuilder, Flaw> {
     let builder = SchemaSetBuilder::with_resolver(resolver, version);
     builder
         .add_source(text, "gts://schema/schema.xsd")
-        .map_err(|error| flaw(&error))
+        .map_err(|error| compiler_flaw(&error))
 }
 
 fn build(parsed: SchemaSetBuilder) -> Result<Compiled, Flaw> {
     let set = parsed
         .compile()
-        .map_err(|error| flaw(&error))?
+        .map_err(|error| compiler_flaw(&error))?
         .into_schema_set();
     let flags = ValidationFlags::PROCESS_ASSERTIONS;
     let compiled = Compiled::new(set, |set| SchemaValidator::new(set, flags));
@@ -154,7 +154,7 @@ fn build(parsed: SchemaSetBuilder) -> Result<Compiled, Flaw> {
     }
 }
 
-fn flaw(error: &SchemaError) -> Flaw {
+fn compiler_flaw(error: &SchemaError) -> Flaw {
     let place = error
         .location()
         .map_or(Place::Whole, |at| Place::line(at.line, at.column));
@@ -179,4 +179,9 @@ pub(super) fn excerpt(text: &str, part: &str) -> Result<String, String> {
         "{}\n<!-- {DIRECTIVE} {name} -->\n",
         text.trim_end()
     ))
+}
+
+fn flaw(node: roxmltree::Node<'_, '_>, message: String) -> Flaw {
+    let at = node.document().text_pos_at(node.range().start);
+    Flaw::error(Place::Line(at.row, at.col), message)
 }

@@ -7,8 +7,9 @@ use roxmltree::{Document, Node};
 
 use super::assertions::check_xpath;
 use super::expansion::Expansion;
+use super::flaw;
 use super::patterns::Pattern;
-use crate::schema::foreign::{Flaw, Place};
+use crate::schema::language::{Flaw, Place};
 
 const XS: &str = "http://www.w3.org/2001/XMLSchema";
 /// A comment that starts with this names the one element that events have as their root.
@@ -69,11 +70,6 @@ impl Survey {
         Expansion::check(document.root_element())?;
         Ok(survey)
     }
-}
-
-pub(super) fn flaw(node: Node<'_, '_>, message: String) -> Flaw {
-    let at = node.document().text_pos_at(node.range().start);
-    Flaw::error(Place::Line(at.row, at.col), message)
 }
 
 /// The global elements, or the one in the last directive: a deep link appends its own.

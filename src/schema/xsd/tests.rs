@@ -1,6 +1,7 @@
 use super::KEPT;
 use crate::schema::foreign::trial::{self, assert_has, refusal, source, verdict};
-use crate::schema::foreign::{Foreign, Format, Place, Source, excerpt};
+use crate::schema::foreign::{Foreign, Format, Source, excerpt};
+use crate::schema::language::Place;
 
 fn schema(content: &str) -> String {
     format!("<xs:schema xmlns:xs='http://www.w3.org/2001/XMLSchema'>\n{content}</xs:schema>")

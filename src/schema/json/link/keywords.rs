@@ -132,9 +132,9 @@ impl<'a> Reader<'a, '_, '_> {
             match Reference::read(
                 keyword,
                 operand,
-                outline,
+                &outline.json,
                 self.linker.own,
-                self.place.is_nested,
+                self.place.is_nested.then_some(&outline.definition.id),
             ) {
                 Ok(reference) => self
                     .keywords

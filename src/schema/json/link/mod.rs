@@ -8,9 +8,9 @@ use std::collections::{BTreeMap, HashMap, HashSet, VecDeque};
 use std::rc::Rc;
 use std::sync::Arc;
 
-use super::dialect::{is_top_level, subschemas};
+use super::dialect::{MAX_SUBSCHEMAS, is_top_level, subschemas};
 use super::graph::{Graph, Ix, Subschema};
-use super::outline::{MAX_SUBSCHEMAS, Outline};
+use super::outline::Outline;
 use super::{Pattern, expansion};
 use crate::fault::Fault;
 use crate::id::IdBuf;

@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use super::{Compiler, child};
 use crate::id::Id;
-use crate::schema::foreign::MAX_DEPTH;
+use crate::schema::language::MAX_DEPTH;
 use crate::schema::structure::lexical::is_absolute_uri;
 
 impl<'a> Compiler<'a> {

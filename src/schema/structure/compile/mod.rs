@@ -14,7 +14,7 @@ use std::collections::HashMap;
 use serde_json::Value;
 
 use super::model::{Model, Shape, ShapeId};
-use crate::schema::foreign::{Flaw, Place};
+use crate::schema::language::{Flaw, Place};
 
 const MAX_FLAWS: usize = 100;
 

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde_json::Value;
 
 use super::{Compiler, child};
-use crate::schema::foreign::MAX_DEPTH;
+use crate::schema::language::MAX_DEPTH;
 use crate::schema::structure::lexical::{ENCODINGS, is_media_type};
 use crate::schema::structure::model::{Shape, ShapeId};
 use crate::schema::structure::primitive::{Allowed, Base, Primitive};

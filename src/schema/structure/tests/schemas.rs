@@ -2,7 +2,8 @@ use serde_json::{Value, json};
 
 use super::{defining, document, object, reference, structure, verdict};
 use crate::schema::foreign::trial::{self, assert_has, refusal, source};
-use crate::schema::foreign::{Foreign, Format, Place, excerpt};
+use crate::schema::foreign::{Foreign, Format, excerpt};
+use crate::schema::language::Place;
 
 fn assert_refused(cases: impl IntoIterator<Item = (&'static str, Value, &'static str)>) {
     for (section, members, cause) in cases {
