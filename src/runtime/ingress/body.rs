@@ -64,7 +64,7 @@ impl BodyReader {
             .exact()
             .map(|length| usize::try_from(length).unwrap_or(usize::MAX));
         let fits = |start: &[u8]| limits.allow(framing, start, declared.unwrap_or(start.len()));
-        fits(&[])?;
+        let mut limit = fits(&[])?;
         let mut deadline = Instant::now() + self.timeout;
         let (mut buffer, mut lease) = (Vec::new(), None);
         while let Some(frame) = timeout_at(deadline, body.frame())
@@ -81,21 +81,23 @@ impl BodyReader {
                     lease,
                 });
             }
+            if buffer.len() + chunk.len() > limit {
+                return Err(Unread::TooLarge);
+            }
             buffer.extend_from_slice(&chunk);
-            let limit = fits(&buffer)?;
+            limit = fits(&buffer)?;
             if lease.is_none() && buffer.len() > FREE_BYTES {
                 // All at once: requests that each held a part could wait for each other for ever.
-                let asked = Instant::now();
-                let leased = self
-                    .budget
-                    .lease(principal, declared.unwrap_or(limit))
-                    .await;
+                let (asked, room) = (Instant::now(), declared.unwrap_or(limit));
+                let leased = self.budget.lease(principal, room).await;
                 lease = Some(leased.ok_or(Unread::NoRoom)?);
                 deadline += asked.elapsed();
-                buffer.reserve_exact(declared.unwrap_or_default().saturating_sub(buffer.len()));
+                // A buffer that doubled would take, with its earlier copies, far more than the lease.
+                buffer.reserve_exact(room.saturating_sub(buffer.len()));
             }
         }
         if let Some(lease) = &mut lease {
+            buffer.shrink_to_fit();
             lease.shrink_to(buffer.len());
         }
         Ok(Received {
