@@ -8,7 +8,7 @@ use parking_lot::RwLock;
 use rdkafka::config::RDKafkaLogLevel;
 use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
 use rdkafka::producer::{BaseProducer, BaseRecord, DeliveryResult, Producer as _, ProducerContext};
-use rdkafka::{ClientConfig, ClientContext};
+use rdkafka::{ClientConfig, ClientContext, Message, Offset};
 use tokio::sync::oneshot;
 
 use super::link::Link;
@@ -156,7 +156,15 @@ impl ProducerContext for Reports {
     type DeliveryOpaque = Box<oneshot::Sender<Result<(), Code>>>;
 
     fn delivery(&self, result: &DeliveryResult<'_>, reply: Self::DeliveryOpaque) {
-        let result = result.as_ref().map(drop).map_err(|(error, _)| code(error));
+        let result = match result {
+            // librdkafka takes a failed batch for stored once a later one is, and gives it no offset.
+            // That holds only on a broker that checks sequence numbers, so it is sent again.
+            Ok(record) if Offset::from_raw(record.offset()) == Offset::Invalid => {
+                Err(Code::OutOfOrderSequenceNumber)
+            }
+            Ok(_) => Ok(()),
+            Err((error, _)) => Err(code(error)),
+        };
         if matches!(
             result,
             Err(Code::UnknownTopic

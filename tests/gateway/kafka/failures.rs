@@ -296,6 +296,33 @@ fn a_key_keeps_its_order_across_retries() {
     }
 }
 
+/// The mock takes a batch that overtakes a failed one, and librdkafka then counts both as stored.
+#[test]
+fn a_broker_that_checks_no_sequence_numbers_loses_nothing() {
+    use RDKafkaRespErr::*;
+    let (kafka, events) = (Kafka::mock(), 200);
+    kafka
+        .add_topics(&["in.abc"], PARTITIONS)
+        .add_topics(&["out", "dead"], 1)
+        .produce("in.abc", mixed(0..events));
+    let mut shop = Shop::on(&kafka);
+    // librdkafka has several batches of a partition under way only if they are very small.
+    let options = "options: { batch.num.messages: 1, retry.backoff.max.ms: 100 }";
+    shop.sinks = format!("out: {0}, dead: {0}", sink(&kafka, options));
+    let errors = [
+        RD_KAFKA_RESP_ERR_NO_ERROR,
+        RD_KAFKA_RESP_ERR_NOT_ENOUGH_REPLICAS,
+        RD_KAFKA_RESP_ERR_NO_ERROR,
+    ];
+    kafka
+        .faults()
+        .request_errors(RDKafkaApiKey::Produce, &errors.repeat(8));
+
+    let (project, mut tally) = (shop.project(), Tally::new(&kafka, &kafka));
+    let _gateway = project.start();
+    settle(&kafka, &mut tally, events);
+}
+
 #[test]
 fn a_refusal_is_told_from_an_outage() {
     use RDKafkaRespErr::*;
