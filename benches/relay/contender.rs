@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use crate::harness::{Gateway, Nats, Process, Project};
+use crate::harness::{Gateway, Nats, Process};
 use crate::workload::Workload;
 
 /// Who does the relaying.
@@ -18,7 +18,7 @@ pub(crate) enum Contender {
 /// A contender's process, which ends when this is dropped.
 pub(crate) enum Running {
     Bare(Process),
-    Gateway { gateway: Gateway, _project: Project },
+    Gateway(Gateway),
 }
 
 /// A server with the streams `IN` and `OUT`, both on disk.
@@ -46,16 +46,13 @@ impl Running {
     /// The gateway, from `source` to `nats`.
     pub(crate) fn gateway(workload: Workload, source: Value, nats: &Nats) -> Self {
         let project = workload.project(source, json!({ "type": "nats", "url": nats.url() }));
-        Self::Gateway {
-            gateway: project.start(),
-            _project: project,
-        }
+        Self::Gateway(project.start())
     }
 
     pub(crate) fn process(&self) -> &Process {
         match self {
             Self::Bare(process) => process,
-            Self::Gateway { gateway, .. } => gateway,
+            Self::Gateway(gateway) => gateway,
         }
     }
 

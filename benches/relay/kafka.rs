@@ -66,10 +66,7 @@ fn saturated(contender: Contender) -> [f64; 2] {
             let source =
                 json!({ "type": "kafka", "brokers": brokers, "topics": ["in.{principal}"] });
             let project = WORKLOAD.project(source, json!({ "type": "kafka", "brokers": brokers }));
-            Running::Gateway {
-                gateway: project.start(),
-                _project: project,
-            }
+            Running::Gateway(project.start())
         }
     };
 

@@ -104,7 +104,7 @@ impl Platform {
     /// Starts a gateway that is not expected to become ready.
     #[track_caller]
     pub(super) fn spawn(&self) -> Gateway {
-        Gateway::spawn(&mut self.written().command(&["run"]))
+        self.written().spawn()
     }
 }
 

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use super::mock::{Answer, Mock};
 use super::platform::*;
-use crate::harness::{Gateway, Nats, Project, eventually, free_port, wait_until};
+use crate::harness::{Nats, Project, eventually, free_port, wait_until};
 
 fn over_http(url: &str, keys: &str) -> Project {
     project_with_sink("", &format!("{{ type: http, url: '{url}', {keys} }}"))
@@ -208,7 +208,7 @@ fn a_webhook_that_does_not_answer_in_time_is_asked_again() {
     let project = over_nats(&nats, &webhook.url("/"), "timeout: 500ms");
     webhook.hold(true);
     nats.publish("in.abc-app", &[], event("abc", 1));
-    let gateway = Gateway::spawn(&mut project.command(&["run"]));
+    let gateway = project.spawn();
     webhook.seen(2);
     assert_eq!(gateway.metrics().sum("events_total", &[]), 0.0);
     webhook.hold(false);

@@ -6,13 +6,14 @@ use std::process::Command;
 
 use serde_json::Value;
 
-use super::{Metrics, Process, Reply, client, eventually, send, wait_until};
+use super::{Metrics, Process, Project, Reply, client, eventually, send, wait_until};
 
 /// A running `gts-gateway run`, and the [`Process`] that it is.
 ///
 /// Its configuration needs `admin: { listen: "127.0.0.1:0" }`. Ports are learnt from its log.
 pub(crate) struct Gateway {
     process: Process,
+    project: Option<Project>,
 }
 
 impl Gateway {
@@ -21,6 +22,7 @@ impl Gateway {
     pub(crate) fn spawn(command: &mut Command) -> Self {
         let mut gateway = Self {
             process: Process::spawn(command.env("GTS_LOG_FORMAT", "json")),
+            project: None,
         };
         eventually("the admin listener", || {
             assert_eq!(
@@ -32,6 +34,11 @@ impl Gateway {
             gateway.logged_address("admin")
         });
         gateway
+    }
+
+    pub(super) fn keeping(mut self, project: Project) -> Self {
+        self.project = Some(project);
+        self
     }
 
     /// Returns once `/readyz` succeeds.

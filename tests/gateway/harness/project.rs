@@ -2,15 +2,17 @@
 
 use std::path::PathBuf;
 use std::process::Command;
+use std::sync::Arc;
 
 use serde_json::Value;
 use tempfile::TempDir;
 
 use super::{Gateway, Output};
 
-/// An empty folder for one test's configuration and data.
+/// An empty folder for one test's configuration and data. It lasts as long as its last clone.
+#[derive(Clone)]
 pub(crate) struct Project {
-    folder: TempDir,
+    folder: Arc<TempDir>,
 }
 
 impl Project {
@@ -20,7 +22,8 @@ impl Project {
             folder: tempfile::Builder::new()
                 .prefix("gts-test-")
                 .tempdir()
-                .unwrap(),
+                .unwrap()
+                .into(),
         }
     }
 
@@ -62,7 +65,7 @@ impl Project {
         let mut command = Command::new(binary.unwrap_or(env!("CARGO_BIN_EXE_gts-gateway").into()));
         command
             .args(args)
-            .current_dir(&self.folder)
+            .current_dir(self.folder.path())
             .env("NO_COLOR", "1")
             .env_remove("GTS_LOG");
         command
@@ -80,10 +83,16 @@ impl Project {
         Output::of(&mut self.command(args), input)
     }
 
+    /// Starts `run`, and waits for its admin listener only. The folder lasts as long as the gateway.
+    #[track_caller]
+    pub(crate) fn spawn(&self) -> Gateway {
+        Gateway::spawn(&mut self.command(&["run"])).keeping(self.clone())
+    }
+
     /// Starts `run`, and waits until the gateway is ready.
     #[track_caller]
     pub(crate) fn start(&self) -> Gateway {
-        let gateway = Gateway::spawn(&mut self.command(&["run"]));
+        let gateway = self.spawn();
         gateway.wait_until_ready();
         gateway
     }

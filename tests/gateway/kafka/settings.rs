@@ -3,7 +3,7 @@
 use super::broker::Kafka;
 use super::door::{Door, PASSWORD, USER};
 use super::shop::{ORDER, Shop, event};
-use crate::harness::{Gateway, free_port, wait_until};
+use crate::harness::{free_port, wait_until};
 
 #[test]
 fn check_names_each_fault_with_its_line_and_no_secret() {
@@ -162,7 +162,7 @@ fn tls_and_each_sasl_mechanism_let_in_only_who_should() {
     let reader = shop.project();
     reader.write("password", format!("{PASSWORD}\n"));
     let _door = Door::open(&reader, port, inner);
-    let gateway = Gateway::spawn(&mut reader.command(&["run"]));
+    let gateway = reader.spawn();
 
     let mut shop = Shop::on_files();
     shop.sinks = format!(

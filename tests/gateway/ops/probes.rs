@@ -1,7 +1,7 @@
 //! `/livez` and `/readyz`.
 
 use super::platform::{FILES, platform};
-use crate::harness::{Gateway, Nats, wait_until};
+use crate::harness::{Nats, wait_until};
 
 #[test]
 fn readiness_follows_the_broker_and_liveness_does_not() {
@@ -17,7 +17,7 @@ fn readiness_follows_the_broker_and_liveness_does_not() {
     );
     nats.add_stream("OUT", &["out"]);
     nats.stop();
-    let gateway = Gateway::spawn(&mut project.command(&["run"]));
+    let gateway = project.spawn();
     let gauges = || {
         let metrics = gateway.metrics();
         [
