@@ -3,6 +3,7 @@
 //! `cargo bench -p gts-gateway-bench` runs every comparison; names after `--` choose among them.
 
 mod harness;
+mod mix;
 mod orders;
 mod peers;
 mod plot;
@@ -20,14 +21,15 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 type Comparison = fn(&Orders);
 
-const COMPARISONS: [(&str, Comparison); 7] = [
+const COMPARISONS: [(&str, Comparison); 8] = [
     ("decision", peers::decision),
     ("authorization", peers::authorization),
     ("cast", peers::cast),
     ("rules", scaling::rules),
     ("sizes", scaling::sizes),
     ("rejections", scaling::rejections),
-    ("mix", scaling::mix),
+    ("mix", mix::one_thread),
+    ("threads", mix::two_threads),
 ];
 
 fn main() {

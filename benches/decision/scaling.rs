@@ -1,4 +1,4 @@
-//! How the decision grows: with rules, with size, with faults, with many types, and with cores.
+//! How the decision grows: with rules, with size and with faults.
 
 use std::time::Instant;
 
@@ -7,67 +7,13 @@ use serde_json::{Map, Value, json};
 
 use crate::{
     harness::Project,
+    mix::{MIX, mixed_events, mixed_project, route_all},
     orders::{Orders, PRINCIPAL, route},
     peers::{parse_and_validate, scan, validator},
     plot,
     race::{Goal, median, race, report},
-    workload::{PRINCIPALS, Workload, principal},
+    workload::{PRINCIPALS, principal},
 };
-
-const MIX: Workload = Workload { types: 1000 };
-
-/// One event of each type, with its principal and its text.
-fn mixed_events() -> Vec<(String, Event, String)> {
-    (0..MIX.types)
-        .map(|n| (principal(n), Event::new(MIX.event(n)), MIX.event(n)))
-        .collect()
-}
-
-fn mixed_project() -> Project {
-    MIX.project(
-        json!({ "type": "http", "listen": "127.0.0.1:0" }),
-        json!({ "type": "stdout" }),
-    )
-}
-
-pub(crate) fn mix(_: &Orders) {
-    let (gateway, events) = (mixed_project().load(), mixed_events());
-    let route_all = || {
-        events
-            .iter()
-            .for_each(|(principal, event, _)| route(&gateway, principal, event))
-    };
-    // Long enough that starting a thread counts for nothing.
-    let many = || (0..20).for_each(|_| route_all());
-    let [ours, scanned, alone, together] = race([
-        &mut || route_all(),
-        &mut || events.iter().for_each(|(.., text)| scan(text)),
-        &mut || many(),
-        &mut || {
-            std::thread::scope(|scope| {
-                [(); 2]
-                    .map(|()| scope.spawn(many))
-                    .into_iter()
-                    .for_each(drop)
-            });
-        },
-    ])
-    .map(|time| time / events.len() as f64);
-    report(
-        "the decision, 1,000 types from 100 principals",
-        ours,
-        "`serde_json` only scanning",
-        scanned,
-        Goal::AtMost(3.0),
-    );
-    report(
-        "the same on two threads, for each event",
-        together / 40.0,
-        "one thread",
-        alone / 20.0,
-        Goal::Faster(1.7),
-    );
-}
 
 /// Every principal holds every rule. Most name types that never come, beside those that do.
 fn with_rules(project: &Project, count: usize) -> Metered {
@@ -111,9 +57,7 @@ pub(crate) fn rules(_: &Orders) {
             gateway.forget();
             for sight in samples {
                 let start = Instant::now();
-                events
-                    .iter()
-                    .for_each(|(principal, event, _)| route(gateway, principal, event));
+                route_all(gateway, &events);
                 sight.push(start.elapsed().as_nanos() as f64 / events.len() as f64);
             }
         }

@@ -27,11 +27,20 @@ impl Metered {
                 .filter(|_| !faults.has_errors())
                 .ok_or(faults)?,
         )?;
-        Ok(Self {
-            judge: live.source("bench"),
-            metrics: live.telemetry().source("bench"),
+        Ok(Self::of(live, "bench"))
+    }
+
+    /// Another source of the same gateway.
+    pub fn source(&self, name: &str) -> Self {
+        Self::of(self.live.clone(), name)
+    }
+
+    fn of(live: Arc<Live>, source: &str) -> Self {
+        Self {
+            judge: live.source(source),
+            metrics: live.telemetry().source(source),
             live,
-        })
+        }
     }
 
     /// Decides an event, times the decision and counts its outcome.

@@ -3,12 +3,14 @@
 //! Types, principals and routes are shared allocations of a snapshot, so the address of a name
 //! stands for the name for as long as its owner is kept alive.
 
+use std::cell::RefCell;
 use std::collections::HashMap;
 use std::hash::Hash;
 
-use parking_lot::RwLock;
+use crossbeam_utils::CachePadded;
+use thread_local::ThreadLocal;
 
-/// Each reload brings new addresses. At this many, all are forgotten and found again.
+/// Each reload brings new addresses. At this many, a thread forgets all and finds them again.
 const MAX_ADDRESSES: usize = 32_768;
 
 /// The address of a name's text.
@@ -16,31 +18,35 @@ pub(super) fn address(name: &str) -> usize {
     name.as_ptr().addr()
 }
 
-/// Handles of type `H` by the addresses `A` of names, which the owners `O` keep from being reused.
-pub(super) struct Handles<A, O, H>(RwLock<HashMap<A, (O, H), foldhash::fast::RandomState>>);
+type Known<A, E> = RefCell<HashMap<A, E, foldhash::fast::RandomState>>;
 
-impl<A, O, H> Default for Handles<A, O, H> {
+/// Handles of type `H` by the addresses `A` of names, which the owners `O` keep from being reused.
+/// Each thread has its own table, because even a read lock is a write that all cores contend for.
+pub(super) struct Handles<A: Send, O: Send, H: Send>(ThreadLocal<CachePadded<Known<A, (O, H)>>>);
+
+impl<A: Send, O: Send, H: Send> Default for Handles<A, O, H> {
     fn default() -> Self {
-        Self(RwLock::default())
+        Self(ThreadLocal::new())
     }
 }
 
-impl<A: Hash + Eq, O, H> Handles<A, O, H> {
-    /// Gives `count` the handle at `address`, which `resolve` makes the first time. Returns false if
-    /// there is none, and then remembers nothing.
+impl<A: Send + Hash + Eq, O: Send, H: Send> Handles<A, O, H> {
+    /// Gives `count` the handle at `address`, which `resolve` makes the first time on each thread.
+    /// Returns false if there is none, and then remembers nothing.
     pub(super) fn with(
         &self,
         address: A,
         resolve: impl FnOnce() -> Option<(O, H)>,
         count: impl FnOnce(&H),
     ) -> bool {
-        if let Some((_, handle)) = self.0.read().get(&address) {
+        let known = self.0.get_or_default();
+        if let Some((_, handle)) = known.borrow().get(&address) {
             count(handle);
             return true;
         }
         let Some(entry) = resolve() else { return false };
         count(&entry.1);
-        let mut handles = self.0.write();
+        let mut handles = known.borrow_mut();
         if handles.len() >= MAX_ADDRESSES {
             handles.clear();
         }
@@ -73,6 +79,6 @@ mod tests {
             }
             assert_eq!(resolved, 1);
         }
-        assert_eq!(handles.0.read().len(), 10);
+        assert_eq!(handles.0.get().unwrap().borrow().len(), 10);
     }
 }
