@@ -1,15 +1,15 @@
 //! [`Engine`]: the gateway's decision as a library call.
 
-use std::{fmt, path::Path};
+use std::fmt;
+use std::path::Path;
 
-use crate::{
-    config::Config,
-    engine::{Context, Snapshot, Verdict, decide},
-    event::Event,
-    fault::Faults,
-    policy::Mode,
-    runtime::load_offline,
-};
+use gts_gateway_document::Faults;
+use gts_gateway_engine::{Context, Snapshot, Verdict, decide};
+use gts_gateway_event::Event;
+use gts_gateway_policy::Mode;
+
+use crate::config::Config;
+use crate::runtime::load_offline;
 
 /// The policies, schemas and routes of one configuration, ready to decide events on any thread.
 ///

@@ -1,36 +1,32 @@
 //! [`Gateway`]: starts every listener, source and sink in order, and drains them.
 
-use std::{
-    collections::BTreeMap,
-    net::SocketAddr,
-    path::Path,
-    sync::{Arc, mpsc},
-    time::Duration,
-};
+use std::collections::BTreeMap;
+use std::net::SocketAddr;
+use std::path::Path;
+use std::sync::{Arc, mpsc};
+use std::time::Duration;
 
+use gts_gateway_document::{Fault, Faults};
+use gts_gateway_listener::{Endpoint, Serving};
+use gts_gateway_registry::Registry;
+use gts_gateway_registry_api::Api;
+use gts_gateway_relay::{Pipeline, supervise};
+use gts_gateway_state::GatewayState;
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio_util::sync::CancellationToken;
 
-use crate::{
-    admin::{Admin, Gate},
-    config::{Config, SourceKind},
-    fault::{Fault, Faults},
-    registry::Registry,
-    runtime::{
-        Files, Live, Reloader, Rulebook, admin_endpoint,
-        ingress::{self, Endpoint, Serving},
-        pipeline::Pipeline,
-    },
-};
+use crate::admin::{Admin, Gate};
+use crate::config::{Config, SourceKind};
+use crate::runtime::{Files, Reloader, Rules, admin_endpoint, open_state, start_pipeline};
 
 /// A drain ends by then, inside the 30 seconds that Kubernetes grants by default.
 const DRAIN: Duration = Duration::from_secs(22);
 /// What is left for spans to be exported and the admin listener to close.
-const FAREWELL: Duration = Duration::from_secs(2);
+const SHUTDOWN: Duration = Duration::from_secs(2);
 
 /// A running gateway.
 pub(crate) struct Gateway {
-    live: Arc<Live>,
+    state: Arc<GatewayState>,
     pipeline: Arc<Pipeline>,
     admin: Serving,
     sources: BTreeMap<String, Serving>,
@@ -51,7 +47,7 @@ impl Gateway {
             return Err(faults);
         };
         let files = Files::of(&config);
-        let rulebook = Rulebook::read(&config, &config, &mut faults);
+        let rules = Rules::read(&config, &config, &mut faults);
         if faults.has_errors() {
             Registry::load(&config.registry, &mut faults);
             faults.sort();
@@ -68,32 +64,45 @@ impl Gateway {
         let (gate, authenticator) = (Gate::default(), endpoint.authenticator());
         let admin = endpoint.serve(gate.clone(), stop_admin.clone());
 
-        let live = Live::open(&config, rulebook, faults).await?;
+        let (state, registry) = open_state(&config, rules, faults).await?;
 
-        let pipeline = Pipeline::start(&config, live.clone()).await?;
+        let pipeline = Arc::new(start_pipeline(&config, state.clone()).await?);
         let mut sources = BTreeMap::new();
         for (name, source) in &config.sources {
             if let SourceKind::Http(http) = &source.kind {
-                let serving = ingress::start(
+                let principal = source.principal.as_ref().map(ToString::to_string);
+                let serving = gts_gateway_http::source::start(
                     name,
-                    source,
+                    principal,
                     http,
-                    live.clone(),
-                    pipeline.clone(),
+                    state.clone(),
+                    &pipeline,
                     stop_sources.clone(),
                 );
                 sources.insert(name.clone(), serving.await?);
             }
         }
-        gate.open(Admin::new(
-            &config.admin,
-            live.clone(),
-            pipeline.clone(),
+        let api = Api {
+            state: state.clone(),
+            registry: registry.clone(),
             authenticator,
-        ));
+            anonymous: config
+                .admin
+                .principal
+                .as_ref()
+                .map(|name| name.as_str().into()),
+            is_tls: config.admin.tls.is_some(),
+        };
+        gate.open(
+            Admin {
+                api,
+                pipeline: pipeline.clone(),
+            }
+            .router(crate::console::router()),
+        );
 
         let listeners = sources.values().chain([&admin]).cloned().collect();
-        let reloader = Reloader::new(live.clone(), listeners, config, files);
+        let reloader = Reloader::new(state.clone(), registry, listeners, config, files);
         let (reloads, requests) = mpsc::sync_channel(1);
         let thread = std::thread::Builder::new().name("reload".into());
         thread
@@ -102,11 +111,11 @@ impl Gateway {
         let (stop_admin, stop_sources) = (stop_on_failure.0.disarm(), stop_on_failure.1.disarm());
         tracing::info!(
             version = env!("CARGO_PKG_VERSION"),
-            policy_hash = live.snapshot().policies().hash(),
+            policy_hash = state.snapshot().policies().hash(),
             "started"
         );
         Ok(Self {
-            live,
+            state,
             pipeline,
             admin,
             sources,
@@ -126,15 +135,21 @@ impl Gateway {
     }
 
     /// Serves until `stop` resolves, and then drains.
-    pub(crate) async fn serve_until(mut self, stop: impl Future<Output = ()>) {
+    ///
+    /// A panic in a source or sink also ends it, with an error. A restart brings that part back.
+    pub(crate) async fn serve_until(
+        mut self,
+        stop: impl Future<Output = ()>,
+    ) -> Result<(), Faults> {
         let mut stop = std::pin::pin!(stop);
-        loop {
+        let result = loop {
             tokio::select! {
-                () = &mut stop => break,
+                () = &mut stop => break Ok(()),
+                () = supervise::panicked() => break Err(Fault::error("an internal error stopped a source or a sink").into()),
                 // A full channel already holds a request, which will see these files too.
                 _ = self.hangups.recv() => drop(self.reloads.try_send(())),
             }
-        }
+        };
         tracing::info!("draining");
         self.pipeline.begin_drain();
         self.stop_sources.cancel();
@@ -150,12 +165,13 @@ impl Gateway {
                 "the drain ran out of time; what was not confirmed stays with its source"
             );
         }
-        let farewell = async {
-            self.live.telemetry().shutdown().await;
+        let shutdown = async {
+            self.state.telemetry().shutdown().await;
             self.stop_admin.cancel();
             self.admin.stopped().await;
         };
-        tokio::time::timeout(FAREWELL, farewell).await.ok();
+        tokio::time::timeout(SHUTDOWN, shutdown).await.ok();
         tracing::info!("stopped");
+        result
     }
 }

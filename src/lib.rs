@@ -2,33 +2,26 @@
 //!
 //! [`Engine`] loads a configuration and gives a [`Verdict`] on each [`Event`], as the gateway does.
 //! [`Id`] and [`Pattern`] work on identifiers alone.
+//!
+//! Every release keeps the items documented here. The `gts-gateway-*` crates behind them are
+//! internal, and may change.
 
 mod admin;
 mod cli;
 mod config;
-mod document;
+mod console;
 mod embedded;
-mod engine;
-mod event;
-mod fault;
 mod gateway;
-mod id;
-mod identity;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals;
-mod policy;
-mod registry;
-mod route;
+mod redrive;
 mod runtime;
-mod schema;
-mod telemetry;
-mod transport;
 
 #[doc(hidden)]
 pub use cli::main;
 pub use embedded::Engine;
-pub use engine::{Delivery, Reason, Rejection, Routed, Undelivered, Verdict};
-pub use event::{Event, Header};
-pub use fault::Faults;
-pub use id::{Id, IdBuf, IdError, Pattern, Scope, Segment};
+pub use gts_gateway_document::Faults;
+pub use gts_gateway_engine::{Delivery, Reason, Rejection, Routed, Undelivered, Verdict};
+pub use gts_gateway_event::{Event, Header};
+pub use gts_gateway_id::{Id, IdBuf, IdError, Pattern, Scope, Segment};

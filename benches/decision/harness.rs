@@ -2,7 +2,7 @@
 
 use std::{fs, path::PathBuf};
 
-use gts_gateway::internals::Metered;
+use crate::metered::Metered;
 use tempfile::TempDir;
 
 pub(crate) struct Project(TempDir);

@@ -3,6 +3,7 @@
 //! `cargo bench -p gts-gateway-bench` runs every comparison; names after `--` choose among them.
 
 mod harness;
+mod metered;
 mod mix;
 mod orders;
 mod peers;

@@ -2,26 +2,23 @@
 
 use std::sync::{Arc, OnceLock};
 
-use axum::{
-    Json, Router,
-    http::{Request, StatusCode, header::RETRY_AFTER},
-    response::{IntoResponse, Response},
-};
+use axum::http::header::RETRY_AFTER;
+use axum::http::{Request, StatusCode};
+use axum::response::{IntoResponse, Response};
+use axum::{Json, Router};
 use futures_util::future::BoxFuture;
+use gts_gateway_listener::Handler;
 use hyper::body::Incoming;
 use serde_json::json;
 use tower_service::Service;
-
-use super::Admin;
-use crate::transport::http::Handler;
 
 /// Says "alive, not ready" until it is opened, and from then on passes every request through.
 #[derive(Clone, Default)]
 pub(crate) struct Gate(Arc<OnceLock<Router>>);
 
 impl Gate {
-    pub(crate) fn open(&self, admin: Admin) {
-        self.0.get_or_init(|| admin.router());
+    pub(crate) fn open(&self, router: Router) {
+        self.0.get_or_init(|| router);
     }
 
     async fn answer(&self, request: Request<Incoming>) -> Response {

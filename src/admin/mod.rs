@@ -1,64 +1,36 @@
-//! The admin listener: probes, metrics, the registry's APIs, the tap and the console. Its state is [`Admin`].
+//! The admin listener: probes, metrics and the tap, beside the registry's APIs and the console.
+//! Its state is [`Admin`].
 
-mod caller;
-pub(crate) mod console;
 mod gate;
-pub(crate) mod gts;
-pub(crate) mod probes;
+mod probes;
 pub(crate) mod tap;
-pub(crate) mod xregistry;
 
 use std::sync::Arc;
 
 use axum::Router;
-pub(crate) use caller::Caller;
-pub(crate) use gate::Gate;
+use gts_gateway_registry_api::Api;
+use gts_gateway_relay::Pipeline;
 
-use crate::{
-    config::AdminConfig,
-    identity::Authenticator,
-    runtime::{Live, pipeline::Pipeline},
-};
+pub(crate) use self::gate::Gate;
 
 /// What the admin listener's handlers work on.
 #[derive(Clone)]
 pub(crate) struct Admin {
-    pub(crate) live: Arc<Live>,
+    pub(crate) api: Api,
     pub(crate) pipeline: Arc<Pipeline>,
-    pub(crate) is_tls: bool,
-    authenticator: Arc<Authenticator>,
-    /// Who a caller without credentials is.
-    anonymous: Option<Arc<str>>,
+}
+
+impl AsRef<Api> for Admin {
+    fn as_ref(&self) -> &Api {
+        &self.api
+    }
 }
 
 impl Admin {
-    pub(crate) fn new(
-        config: &AdminConfig,
-        live: Arc<Live>,
-        pipeline: Arc<Pipeline>,
-        authenticator: Arc<Authenticator>,
-    ) -> Self {
-        let anonymous = config.principal.as_ref().map(|name| name.as_str().into());
-        Self {
-            live,
-            pipeline,
-            is_tls: config.tls.is_some(),
-            authenticator,
-            anonymous,
-        }
-    }
-
-    fn router(self) -> Router {
-        let parts = [
-            probes::router(),
-            gts::router(),
-            xregistry::router(),
-            tap::router(),
-            console::router(),
-        ];
-        parts
-            .into_iter()
-            .fold(Router::new(), Router::merge)
-            .with_state(self)
+    /// The probes and the tap, merged with `console` and the registry's APIs.
+    pub(crate) fn router(self, console: Router<Self>) -> Router {
+        let apis = self.api.clone().router();
+        let own = probes::router().merge(tap::router()).merge(console);
+        own.with_state(self).merge(apis)
     }
 }

@@ -38,7 +38,8 @@ async fn metrics(State(admin): State<Admin>) -> Response {
         .iter()
         .map(|sink| ("sink", sink.name.as_str(), sink.up));
     match admin
-        .live
+        .api
+        .state
         .telemetry()
         .scrape(health.is_ready(), sources.chain(sinks))
     {

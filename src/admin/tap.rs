@@ -11,15 +11,15 @@ use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE};
 use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
+use gts_gateway_engine::Reason;
+use gts_gateway_id::Pattern;
+use gts_gateway_telemetry::{Outcome, Tap, VerdictRef};
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::json;
 use tokio::time::{Interval, MissedTickBehavior};
 
 use super::Admin;
-use super::console::{Reader, Refusal};
-use crate::engine::Reason;
-use crate::id::Pattern;
-use crate::telemetry::{Fate, Subject, Tap};
+use crate::console::{Reader, Refusal};
 
 /// How often the caller's credentials are checked again. A blank line goes out each time, which
 /// keeps proxies from closing a quiet tap.
@@ -40,12 +40,12 @@ pub(crate) struct Filter {
     reason: Option<Reason>,
     /// Only events with this outcome
     #[arg(long)]
-    outcome: Option<Outcome>,
+    outcome: Option<WantedOutcome>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
-enum Outcome {
+enum WantedOutcome {
     Routed,
     Rejected,
 }
@@ -58,18 +58,18 @@ fn reason<'de, D: Deserializer<'de>>(name: D) -> Result<Option<Reason>, D::Error
 }
 
 impl Filter {
-    fn accepts(&self, subject: &Subject<'_>) -> bool {
-        let is_rejected = matches!(subject.fate, Fate::Rejected(_));
-        let mut ids = subject.type_id.into_iter().chain(subject.instance);
+    fn accepts(&self, verdict: &VerdictRef<'_>) -> bool {
+        let is_rejected = matches!(verdict.outcome, Outcome::Rejected(_));
+        let mut ids = verdict.type_id.into_iter().chain(verdict.instance);
         self.outcome
-            .is_none_or(|outcome| (outcome == Outcome::Rejected) == is_rejected)
+            .is_none_or(|outcome| (outcome == WantedOutcome::Rejected) == is_rejected)
             && self
                 .reason
-                .is_none_or(|reason| subject.fate.reason() == Some(reason))
+                .is_none_or(|reason| verdict.outcome.reason() == Some(reason))
             && self
                 .principal
                 .as_ref()
-                .is_none_or(|name| subject.principal.is_some_and(|it| it.name() == name))
+                .is_none_or(|name| verdict.principal.is_some_and(|it| it.name() == name))
             && self
                 .pattern
                 .as_ref()
@@ -90,8 +90,8 @@ async fn open(
     let Query(filter) = filter?;
     let owner = reader.0.principal.shared_name().clone();
     let wanted =
-        move |subject: &Subject<'_>| filter.accepts(subject) && reader.sees(subject.type_id);
-    let tap = admin.live.telemetry().tap(owner, wanted);
+        move |verdict: &VerdictRef<'_>| filter.accepts(verdict) && reader.sees(verdict.type_id);
+    let tap = admin.api.state.telemetry().tap(owner, wanted);
     let tap = tap.ok_or_else(|| {
         Refusal(
             StatusCode::TOO_MANY_REQUESTS,
@@ -135,10 +135,10 @@ impl Watch {
                 }
                 lines.push(b'\n');
             }
-            sightings = self.tap.next() => {
-                let Some(sightings) = sightings else { return Ok(None) };
-                for sighting in sightings {
-                    serde_json::to_writer(&mut lines, &sighting)?;
+            records = self.tap.next() => {
+                let Some(records) = records else { return Ok(None) };
+                for record in records {
+                    serde_json::to_writer(&mut lines, &record)?;
                     lines.push(b'\n');
                 }
             }

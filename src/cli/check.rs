@@ -1,9 +1,11 @@
 //! `check`.
 
+use gts_gateway_document::Faults;
 use serde_json::json;
 
-use super::{Answer, Failure, Global, output::counted, print, print_json};
-use crate::{fault::Faults, runtime};
+use super::output::counted;
+use super::{Answer, Failure, Global, print, print_json};
+use crate::runtime;
 
 /// Loads everything, connects to no broker, and reports every fault with its file and line
 #[derive(Debug, clap::Args)]

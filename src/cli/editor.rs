@@ -1,9 +1,10 @@
 //! `completions` and `editor-schema`: help for shells and editors, made from the types.
 
+use gts_gateway_policy::PolicyFile;
 use schemars::generate::SchemaSettings;
 
 use super::{Answer, print};
-use crate::{config::Config, policy::PolicyFile};
+use crate::config::Config;
 
 /// Prints a shell's completion script
 #[derive(Debug, clap::Args)]

@@ -1,6 +1,7 @@
 //! The example platform of `config/` and `policies/`, built into the binary for `init` and `demo`.
 
-use std::{fs, io, path::Path};
+use std::path::Path;
+use std::{fs, io};
 
 macro_rules! files {
     ($($path:literal),* $(,)?) => {

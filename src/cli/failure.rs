@@ -2,7 +2,7 @@
 
 use std::{fmt, io};
 
-use crate::fault::{Fault, Faults};
+use gts_gateway_document::{Fault, Faults};
 
 /// The command did its work. `No` is exit status 1: rejected, denied, incompatible, faults found.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

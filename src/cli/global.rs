@@ -1,17 +1,15 @@
 //! [`Global`]: the option that every command takes, and the configuration that it names.
 
-use std::{
-    path::{Path, PathBuf},
-    sync::Arc,
-};
+use crate::runtime::offline_state;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use gts_gateway_document::{Fault, Faults};
+use gts_gateway_engine::Snapshot;
 
 use super::Failure;
-use crate::{
-    config::Config,
-    engine::Snapshot,
-    fault::{Fault, Faults},
-    runtime::{Live, load_offline},
-};
+use crate::config::Config;
+use crate::runtime::load_offline;
 
 const USUAL_PLACES: [&str; 2] = ["gateway.yaml", "config/gateway.yaml"];
 
@@ -62,6 +60,6 @@ impl Global {
 
     /// Policies, routes and schemas, loaded without a network.
     pub(crate) fn snapshot(&self) -> Result<Arc<Snapshot>, Failure> {
-        Ok(Live::offline(&self.config()?)?.snapshot())
+        Ok(offline_state(&self.config()?)?.snapshot())
     }
 }

@@ -1,9 +1,10 @@
 //! `id parse`, `id match` and `id uuid`.
 
+use gts_gateway_id::{Id, IdError, Pattern, Scope, Segment};
 use serde_json::{Value, json};
 
-use super::{Answer, Failure, output::complain, print, print_json};
-use crate::id::{Id, IdError, Pattern, Scope, Segment};
+use super::output::complain;
+use super::{Answer, Failure, print, print_json};
 
 /// Takes identifiers apart, matches them and maps them to UUIDs
 #[derive(Debug, clap::Args)]
@@ -127,6 +128,7 @@ fn parts(id: Id<'_>) -> Value {
                        major,
                        minor,
                        is_type,
+                       ..
                    }| {
         json!({ "vendor": vendor, "package": package, "namespace": namespace, "type": name,
                 "major": major, "minor": minor, "is_type": is_type })

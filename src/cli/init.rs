@@ -2,8 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
+use gts_gateway_document::Fault;
+use gts_gateway_files::tidy;
+
 use super::{Answer, Failure, example, print, print_json};
-use crate::{document::tidy, fault::Fault};
 
 /// Writes a working configuration, policies, schemas and sample events
 ///

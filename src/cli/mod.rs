@@ -23,6 +23,7 @@ mod transfer;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
+
 pub(crate) use failure::{Answer, Failure};
 pub(crate) use global::Global;
 pub(crate) use output::{print, print_json};
@@ -69,13 +70,13 @@ enum Command {
 /// Runs the command that the process was called with.
 pub fn main() -> ExitCode {
     let Cli { global, command } = Cli::parse();
-    crate::telemetry::init_logs(if matches!(command, Command::Run(_)) {
+    gts_gateway_telemetry::init_logs(if matches!(command, Command::Run(_)) {
         "info"
     } else {
         "warn"
     });
     // This fails only where a provider is installed already.
-    (*crate::transport::http::pem::provider())
+    (*gts_gateway_net::pem::provider())
         .clone()
         .install_default()
         .ok();

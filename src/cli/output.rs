@@ -1,9 +1,7 @@
 //! Results go to standard output, complaints to standard error.
 
-use std::{
-    fmt::Display,
-    io::{self, ErrorKind, Write},
-};
+use std::fmt::Display;
+use std::io::{self, ErrorKind, Write};
 
 use serde::Serialize;
 

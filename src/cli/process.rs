@@ -1,17 +1,15 @@
 //! `process`.
 
-use std::{
-    io::{self, BufWriter, ErrorKind, IsTerminal, Write},
-    path::PathBuf,
-};
+use crate::runtime::offline_state;
+use std::io::{self, BufWriter, ErrorKind, IsTerminal, Write};
+use std::path::PathBuf;
+
+use gts_gateway_engine::Verdict;
+use gts_gateway_event::{Event, Header};
+use gts_gateway_relay::header::{KEY, decode_key};
+use gts_gateway_state::{DecideOptions, Sender};
 
 use super::{Answer, Failure, Global, block_on, input};
-use crate::{
-    engine::Verdict,
-    event::{Event, Header},
-    runtime::{Attempt, Live, Sender},
-    transport::header::{KEY, decode_key},
-};
 
 /// Prints the verdict on each event of a file, one a line, and publishes nothing
 ///
@@ -75,8 +73,8 @@ impl Headers {
 
 pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
     let config = global.config()?;
-    let live = Live::offline(&config)?;
-    if !live.snapshot().policies().is_configured(&args.principal) {
+    let state = offline_state(&config)?;
+    if !state.snapshot().policies().is_configured(&args.principal) {
         tracing::warn!("no policy file has the principal `{}`", args.principal);
     }
     let unreadable = |error| input::unreadable(&args.file, &error);
@@ -87,16 +85,16 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
     let is_watched = !args.file.is_file() || io::stdout().is_terminal();
     let mut output =
         BufWriter::with_capacity(if is_watched { 0 } else { 1 << 16 }, io::stdout().lock());
-    let (judge, sender) = (live.source("process"), Sender::Named(&args.principal));
-    let attempt = Attempt {
-        rehearsal: true,
-        ..Attempt::default()
+    let (decider, sender) = (state.decider("process"), Sender::Named(&args.principal));
+    let options = DecideOptions {
+        dry_run: true,
+        ..DecideOptions::default()
     };
     block_on(async {
         let (mut routed, mut rejected) = (0u64, 0u64);
         for event in events {
             let event = args.headers.onto(event.map_err(unreadable)?);
-            let verdict = judge.settle(&sender, &event, attempt).await?;
+            let verdict = decider.decide_fetching(&sender, &event, options).await?;
             *(if matches!(verdict, Verdict::Routed(_)) {
                 &mut routed
             } else {

@@ -2,12 +2,13 @@
 
 use std::path::PathBuf;
 
-use super::{Answer, Failure, Global, id::pointed, input, output::complain, print, print_json};
-use crate::{
-    engine::EventLimits,
-    event::json::{Kind, Node, compact, scan},
-    id::{Id, Pattern, Query, Selector},
-};
+use gts_gateway_engine::EventLimits;
+use gts_gateway_event::json::{Kind, Node, compact, scan};
+use gts_gateway_id::{Id, Pattern, Query, Selector};
+
+use super::id::pointed;
+use super::output::complain;
+use super::{Answer, Failure, Global, input, print, print_json};
 
 /// Lists the registered types and instances, or the events of a file, that a query matches
 #[derive(Debug, clap::Args)]
@@ -88,7 +89,7 @@ impl Within {
         {
             let event = event.map_err(unreadable)?;
             match scan(event.body.as_deref().unwrap_or_default()) {
-                _ if event.defect.is_some() => complain(format_args!(
+                _ if event.transport_error.is_some() => complain(format_args!(
                     "warning: event {number} is too large or cut short"
                 )),
                 Err(error) => complain(format_args!(

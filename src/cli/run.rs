@@ -1,6 +1,7 @@
 //! `run`, and the runtime that commands share.
 
-use std::{io, time::Duration};
+use std::io;
+use std::time::Duration;
 
 use tokio::signal::unix::{SignalKind, signal};
 
@@ -23,7 +24,7 @@ pub(super) fn run(Args {}: Args, global: &Global) -> Result<Answer, Failure> {
         let mut stop = std::pin::pin!(termination()?);
         tokio::select! {
             () = &mut stop => {}
-            gateway = Gateway::start(&path) => gateway?.serve_until(stop).await,
+            gateway = Gateway::start(&path) => gateway?.serve_until(stop).await?,
         }
         Ok(Answer::Yes)
     })

@@ -4,14 +4,15 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
+use gts_gateway_document::Fault;
+use gts_gateway_event::Event;
+use gts_gateway_files as files;
+use gts_gateway_identity as identity;
+use gts_gateway_identity::{PrivateKey, SIGNATURE};
 use serde_json::json;
 
 use super::process::Headers;
 use super::{Answer, Failure, Global};
-use crate::document;
-use crate::event::Event;
-use crate::fault::Fault;
-use crate::identity::{self, PrivateKey, SIGNATURE};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -50,7 +51,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args, _global: &Global) -> Result<Answer, Failure> {
-    let key = PrivateKey::from_pem(&document::read_text(&args.private_key)?)
+    let key = PrivateKey::from_pem(&files::read_text(&args.private_key)?)
         .map_err(|cause| Fault::error(cause).in_file(&args.private_key))?;
     let event = args.headers.onto(Event::new(read_body(&args.file)?));
 

@@ -1,10 +1,9 @@
-//! The keys `admin` and `audit`.
+//! The key `admin`.
 
+use gts_gateway_document::Located;
+use gts_gateway_identity::settings::{JwtIssuer, ServerTls};
 use schemars::JsonSchema;
 use serde::Deserialize;
-
-use super::identity::{JwtIssuer, ServerTls};
-use crate::document::{FilePath, Located};
 
 /// The admin listener.
 #[derive(Debug, Clone, PartialEq, Deserialize, JsonSchema)]
@@ -29,14 +28,4 @@ impl Default for AdminConfig {
             jwt: Vec::new(),
         }
     }
-}
-
-/// The audit log, in JSON Lines.
-#[derive(Debug, Clone, Default, PartialEq, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields, default)]
-pub(crate) struct AuditConfig {
-    /// The file to append to; standard error by default.
-    pub(crate) path: Option<FilePath>,
-    /// The share of allows to record, from 0 to 1. Denials and registry writes always are.
-    pub(crate) sample: f64,
 }

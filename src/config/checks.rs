@@ -1,11 +1,10 @@
 //! The checks that look at more than one key of a configuration.
 
-use super::{Config, DeadLetterTarget, SourceKind, http::check_listener};
-use crate::{
-    document::Located,
-    fault::{Fault, Faults},
-    policy::Policies,
-};
+use gts_gateway_document::{Fault, Faults, Located};
+use gts_gateway_listener::check_listener;
+use gts_gateway_policy::Policies;
+
+use super::{Config, DeadLetterTarget, SourceKind};
 
 /// The most that `events.max_bytes` and `events.max_batch_bytes` can be.
 const LARGEST_BODY: usize = 1 << 30;

@@ -3,39 +3,28 @@
 mod admin;
 mod checks;
 mod dead_letter;
-pub(crate) mod file;
-pub(crate) mod flow;
-pub(crate) mod http;
-pub(crate) mod identity;
-pub(crate) mod kafka;
-pub(crate) mod nats;
-pub(crate) mod registry;
 mod sink;
 mod source;
-pub(crate) mod telemetry;
 mod topology;
-mod web_url;
 
-use std::{
-    collections::BTreeMap,
-    path::{Path, PathBuf},
-};
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
 
-pub(crate) use admin::{AdminConfig, AuditConfig};
-pub(crate) use dead_letter::DeadLetterTarget;
+use gts_gateway_document as document;
+use gts_gateway_document::{Fault, Faults, FilePath, Located, Node, Span};
+use gts_gateway_engine::EventLimits;
+use gts_gateway_engine::route::RouteEntry;
+use gts_gateway_files as files;
+use gts_gateway_policy::{Combine, Mode};
+use gts_gateway_registry::settings::RegistryConfig;
+use gts_gateway_telemetry::settings::{AuditConfig, TelemetryConfig};
 use schemars::JsonSchema;
 use serde::Deserialize;
-pub(crate) use sink::{Sink, SinkKind};
-pub(crate) use source::{Signature, Source, SourceKind};
 
-use self::{registry::RegistryConfig, telemetry::TelemetryConfig};
-use crate::{
-    document::{self, FilePath, Located, Node},
-    engine::EventLimits,
-    fault::{Fault, Faults, Span},
-    policy::{Combine, Mode},
-    route::RouteEntry,
-};
+pub(crate) use admin::AdminConfig;
+pub(crate) use dead_letter::DeadLetterTarget;
+pub(crate) use sink::{Sink, SinkKind};
+pub(crate) use source::{Source, SourceKind};
 
 /// The configuration of a gts-gateway. Paths are relative to its file.
 #[derive(Debug, Clone, Default, Deserialize, JsonSchema)]
@@ -75,7 +64,7 @@ pub(crate) struct Config {
 impl Config {
     /// Reads and checks a file, reaching no network. If `faults` gains an error, parts may be missing.
     pub(crate) fn load(path: &Path, faults: &mut Faults) -> Option<Self> {
-        let mut documents = faults.take(document::read(path))?.into_iter();
+        let mut documents = faults.take(files::read_documents(path))?.into_iter();
         let empty = || {
             Fault::error("the file is empty")
                 .in_file(path)
@@ -89,7 +78,7 @@ impl Config {
             );
         }
         document::expand_environment(&mut document, &|name| std::env::var(name).ok(), faults);
-        let config: Self = document::deserialize(&document, faults)?;
+        let config: Self = document::deserialize(&document, &files::Disk, faults)?;
         let mut config = Self {
             path: path.to_owned(),
             document: Some(document),

@@ -2,14 +2,13 @@
 
 use std::borrow::Cow;
 
+use gts_gateway_document::{Faults, Interval, Merged, Span, kinds_schema};
+use gts_gateway_http::settings::HttpSink;
+use gts_gateway_kafka::settings::KafkaSink;
+use gts_gateway_nats::settings::NatsSink;
+use gts_gateway_relay::file::FileSink;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::Deserialize;
-
-use super::{file::FileSink, http::HttpSink, kafka::KafkaSink, nats::NatsSink};
-use crate::{
-    document::{Interval, Merged, kinds_schema},
-    fault::{Faults, Span},
-};
 
 /// Where events go.
 #[derive(Debug, Clone, PartialEq, Deserialize)]

@@ -2,16 +2,15 @@
 
 use std::borrow::Cow;
 
+use gts_gateway_document::{Fault, Faults, Located, Merged, Span, kinds_schema};
+use gts_gateway_http::settings::HttpSource;
+use gts_gateway_id::IdBuf;
+use gts_gateway_kafka::settings::KafkaSource;
+use gts_gateway_nats::settings::NatsSource;
+use gts_gateway_policy::Mode;
+use gts_gateway_state::Signature;
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::Deserialize;
-
-use super::{http::HttpSource, kafka::KafkaSource, nats::NatsSource};
-use crate::{
-    document::{Located, Merged, kinds_schema},
-    fault::{Fault, Faults, Span},
-    id::IdBuf,
-    policy::Mode,
-};
 
 /// Where events come from.
 #[derive(Debug, Clone, PartialEq, Deserialize)]
@@ -30,15 +29,6 @@ pub(crate) enum SourceKind {
     Http(Box<HttpSource>),
     Nats(Box<NatsSource>),
     Kafka(Box<KafkaSource>),
-}
-
-/// Whether events must carry `gts-signature`. One that is there is always checked.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize, JsonSchema)]
-#[serde(rename_all = "lowercase")]
-pub(crate) enum Signature {
-    #[default]
-    Optional,
-    Required,
 }
 
 #[derive(Default, Deserialize, JsonSchema)]

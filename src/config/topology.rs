@@ -1,14 +1,15 @@
 //! How sinks lead back to sources, and the routes that are compiled against that.
 
-use std::{collections::BTreeMap, mem::discriminant, sync::Arc};
+use std::collections::BTreeMap;
+use std::mem::discriminant;
+use std::sync::Arc;
 
+use gts_gateway_document::Faults;
+use gts_gateway_engine::route::{Destination, Reserved, RouteEntry, Routes};
+use gts_gateway_kafka::settings::check_topic_name;
 use regex::Regex;
 
-use super::{Config, DeadLetterTarget, Sink, SinkKind, SourceKind, kafka::check_topic_name};
-use crate::{
-    fault::Faults,
-    route::{Destination, Reserved, RouteEntry, Routes},
-};
+use super::{Config, DeadLetterTarget, Sink, SinkKind, SourceKind};
 
 impl Config {
     /// Compiles `entries`, which may come from a newer file, against the sinks of this one.

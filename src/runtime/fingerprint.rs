@@ -3,13 +3,12 @@
 //! Links are followed, so a Kubernetes `..data` swap shows as a change of every file, though no
 //! watched file is written. It also works on file systems that send no notifications.
 
-use std::{
-    hash::{DefaultHasher, Hash, Hasher},
-    os::unix::fs::MetadataExt,
-    path::Path,
-};
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
 
-use crate::{document, fault::Faults};
+use gts_gateway_document::Faults;
+use gts_gateway_files as files;
 
 /// The names, sizes, times and inodes of some files.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -20,7 +19,7 @@ impl Fingerprint {
     pub(super) fn of(paths: &[impl AsRef<Path>], counts: impl Fn(&Path) -> bool) -> Self {
         let mut hasher = DefaultHasher::new();
         for root in paths.iter().map(AsRef::as_ref) {
-            for file in document::files(root, &mut Faults::default())
+            for file in files::list(root, &mut Faults::default())
                 .iter()
                 .filter(|file| *file == root || counts(file))
             {

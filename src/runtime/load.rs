@@ -1,25 +1,27 @@
 //! From a configuration to a snapshot, with every fault on the way.
 
-use std::{path::Path, sync::Arc};
+use std::path::Path;
+use std::sync::Arc;
 
-use super::{ingress::EndpointConfig, read_policies};
-use crate::{
-    config::{Config, SourceKind},
-    engine::{self, Snapshot},
-    fault::Faults,
-    policy::Policies,
-    registry::Registry,
-    route::Routes,
-    schema::Catalog,
-};
+use gts_gateway_document::Faults;
+use gts_gateway_engine as engine;
+use gts_gateway_engine::Snapshot;
+use gts_gateway_engine::route::Routes;
+use gts_gateway_listener::EndpointConfig;
+use gts_gateway_policy::Policies;
+use gts_gateway_registry::Registry;
+use gts_gateway_schema::Catalog;
+
+use super::read_policies;
+use crate::config::{Config, SourceKind};
 
 /// The parts of a snapshot that the registry has no hand in.
-pub(crate) struct Rulebook {
+pub(crate) struct Rules {
     policies: Policies,
     routes: Routes,
 }
 
-impl Rulebook {
+impl Rules {
     /// Routes are held to the sinks and sources that are `running`.
     pub(crate) fn read(config: &Config, running: &Config, faults: &mut Faults) -> Self {
         let mut own = Faults::default();
@@ -55,10 +57,10 @@ impl Rulebook {
 
 /// Loads policies, routes and schemas, and reaches no network.
 pub(crate) fn load_offline(config: &Config, faults: &mut Faults) -> (Snapshot, Arc<Registry>) {
-    let rulebook = Rulebook::read(config, config, faults);
+    let rules = Rules::read(config, config, faults);
     let registry = Registry::load(&config.registry, faults);
     (
-        rulebook.bind(config, registry.catalog(), registry.has_remote(), faults),
+        rules.bind(config, registry.catalog(), registry.has_remote(), faults),
         registry,
     )
 }
@@ -70,7 +72,7 @@ pub(crate) fn check(path: &Path, faults: &mut Faults) -> Option<(Config, Snapsho
     admin_endpoint(&config).check_files(faults);
     for source in config.sources.values() {
         if let SourceKind::Http(http) = &source.kind {
-            EndpointConfig::of_source(http).check_files(faults);
+            http.endpoint().check_files(faults);
         }
     }
     Some((config, snapshot))

@@ -1,18 +1,14 @@
-//! Moves events from sources through the engine to sinks. [`Live`] holds the snapshot that is in force.
+//! Turns a configuration into running parts: the state, the sinks and sources, and reloads.
 
 mod fingerprint;
-pub(crate) mod health;
-pub(crate) mod ingress;
-mod judge;
-mod live;
 mod load;
-pub(crate) mod pipeline;
 mod policies;
-pub(crate) mod redrive;
 mod reload;
+mod state;
+mod transports;
 
-pub(crate) use judge::{Attempt, Judge, Sender};
-pub(crate) use live::Live;
-pub(crate) use load::{Rulebook, admin_endpoint, check, load_offline};
+pub(crate) use load::{Rules, admin_endpoint, check, load_offline};
 pub(crate) use policies::{policy_documents, read_policies};
 pub(crate) use reload::{Files, Reloader};
+pub(crate) use state::{offline_state, online_state, open_state};
+pub(crate) use transports::{open_sinks, start_pipeline};

@@ -1,23 +1,28 @@
 //! Finds and reads the files that `policies` names.
 
-use std::{collections::HashSet, path::Path};
+use std::collections::HashSet;
+use std::path::Path;
 
-use crate::{
-    document::{self, Node, Syntax},
-    fault::Faults,
-    policy::{Combine, Policies},
-};
+use gts_gateway_document as document;
+use gts_gateway_document::{Faults, Node, Syntax};
+use gts_gateway_files as files;
+use gts_gateway_policy::{Combine, Policies};
 
 /// The documents of these files, and of the YAML and JSON files in these folders, each file once.
 pub(crate) fn policy_documents(paths: &[impl AsRef<Path>], faults: &mut Faults) -> Vec<Node> {
     let mut seen = HashSet::new();
     let mut documents = Vec::new();
     for root in paths.iter().map(AsRef::as_ref) {
-        for file in document::files(root, faults) {
+        for file in files::list(root, faults) {
             if (file == root || Syntax::of(&file).is_some())
                 && seen.insert(file.canonicalize().unwrap_or(file.clone()))
             {
-                documents.extend(faults.take(document::read(&file)).into_iter().flatten());
+                documents.extend(
+                    faults
+                        .take(files::read_documents(&file))
+                        .into_iter()
+                        .flatten(),
+                );
             }
         }
     }
@@ -33,10 +38,11 @@ pub(crate) fn read_policies(
     combine: Combine,
     faults: &mut Faults,
 ) -> Policies {
-    let check_key = |pem: &str| crate::identity::PublicKey::from_pem(pem).map(drop);
+    let check_key = |pem: &str| gts_gateway_identity::PublicKey::from_pem(pem).map(drop);
     Policies::compile(
         &policy_documents(paths, faults),
         combine,
+        &files::Disk,
         &check_key,
         faults,
     )

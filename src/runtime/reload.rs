@@ -1,16 +1,21 @@
 //! [`Reloader`]: puts changed policies, routes, schemas and certificates into force, whole or not at all.
 
-use std::{
-    path::Path,
-    sync::{
-        Arc,
-        mpsc::{self, RecvTimeoutError},
-    },
-    time::{Duration, Instant},
-};
+use super::state::source_settings;
+use gts_gateway_registry::Registry;
+use gts_gateway_telemetry::log_faults;
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::{Duration, Instant};
 
-use super::{Live, fingerprint::Fingerprint, ingress::Serving, load::Rulebook};
-use crate::{config::Config, document::Syntax, fault::Faults, schema::Format};
+use gts_gateway_document::{Faults, Syntax};
+use gts_gateway_listener::Serving;
+use gts_gateway_schema::Format;
+use gts_gateway_state::GatewayState;
+
+use super::fingerprint::Fingerprint;
+use super::load::Rules;
+use crate::config::Config;
 
 /// Files are looked at this often, or less often where that would take much of a core.
 const SHORTEST_PAUSE: Duration = Duration::from_millis(200);
@@ -50,7 +55,8 @@ impl Files {
 }
 
 pub(crate) struct Reloader {
-    live: Arc<Live>,
+    state: Arc<GatewayState>,
+    registry: Arc<Registry>,
     listeners: Vec<Serving>,
     /// The configuration that the process started with, whose sources and sinks are running.
     started: Config,
@@ -65,14 +71,16 @@ pub(crate) struct Reloader {
 impl Reloader {
     /// `files` is their state before `config` was put into force.
     pub(crate) fn new(
-        live: Arc<Live>,
+        state: Arc<GatewayState>,
+        registry: Arc<Registry>,
         listeners: Vec<Serving>,
         config: Config,
         files: Files,
     ) -> Self {
-        let tried = (files, secrets(&live, &listeners));
+        let tried = (files, secrets(&state, &listeners));
         Self {
-            live,
+            state,
+            registry,
             listeners,
             started: config.clone(),
             latest: config,
@@ -84,7 +92,7 @@ impl Reloader {
     fn look(&self) -> (Files, Fingerprint) {
         (
             Files::of(&self.latest),
-            secrets(&self.live, &self.listeners),
+            secrets(&self.state, &self.listeners),
         )
     }
 
@@ -95,7 +103,7 @@ impl Reloader {
             match requests.recv_timeout(pause) {
                 Err(RecvTimeoutError::Disconnected) => return,
                 Ok(()) => {
-                    self.live.audit().reopen();
+                    self.state.audit().reopen();
                     self.reload(true);
                 }
                 Err(RecvTimeoutError::Timeout) => {
@@ -125,13 +133,13 @@ impl Reloader {
             .for_each(|listener| listener.reload(&mut faults));
         self.tried.1 = before.1;
         faults.sort();
-        faults.log();
-        self.live.telemetry().reloaded(!faults.has_errors());
+        log_faults(&faults);
+        self.state.telemetry().reloaded(!faults.has_errors());
         if faults.has_errors() {
             tracing::error!("the reload failed; the last good configuration keeps serving");
         } else {
             tracing::info!(
-                policy_hash = self.live.snapshot().policies().hash(),
+                policy_hash = self.state.snapshot().policies().hash(),
                 "reloaded"
             );
         }
@@ -144,8 +152,8 @@ impl Reloader {
             return true;
         };
         let files = Files::of(&config);
-        let registry = self.live.registry();
-        let rulebook = Rulebook::read(&config, &self.started, faults);
+        let registry = &self.registry;
+        let rules = Rules::read(&config, &self.started, faults);
         let schemas_changed = is_requested
             || Some(files.schemas) != self.schemas
             || config.registry != self.latest.registry;
@@ -163,7 +171,7 @@ impl Reloader {
         let catalog = staged
             .as_ref()
             .map_or_else(|| registry.catalog(), |staged| staged.catalog());
-        let snapshot = rulebook.bind(&config, catalog, registry.has_remote(), faults);
+        let snapshot = rules.bind(&config, catalog, registry.has_remote(), faults);
         if Files::of(&self.latest) != before || Files::of(&config) != files {
             return false;
         }
@@ -171,7 +179,7 @@ impl Reloader {
             // Whatever the next attempt is about, it reads the schemas again.
             self.schemas = None;
         } else {
-            self.live.replace(snapshot, &config, || {
+            self.state.replace(snapshot, source_settings(&config), || {
                 staged
                     .into_iter()
                     .for_each(|staged| drop(registry.commit(staged)))
@@ -209,7 +217,7 @@ impl Reloader {
             .into_iter()
             .filter_map(|(key, changed)| changed.then_some(key))
             .collect();
-        self.live.telemetry().restart_required(!keys.is_empty());
+        self.state.telemetry().restart_required(!keys.is_empty());
         if !keys.is_empty() {
             tracing::warn!(
                 keys = keys.join(", "),
@@ -220,8 +228,8 @@ impl Reloader {
 }
 
 /// Certificates, key sets, and the files that policies read tokens and keys from.
-fn secrets(live: &Live, listeners: &[Serving]) -> Fingerprint {
-    let mut files = live.snapshot().policies().secret_files.clone();
+fn secrets(state: &GatewayState, listeners: &[Serving]) -> Fingerprint {
+    let mut files = state.snapshot().policies().secret_files.clone();
     files.extend(listeners.iter().flat_map(Serving::files));
     Fingerprint::of(&files, |_| true)
 }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use gts_gateway_relay::file::Line;
 use serde::Serialize;
 
 use super::selection::Selection;
@@ -9,8 +10,7 @@ use super::{plain, short, warn};
 use crate::cli::output::counted;
 use crate::cli::{Answer, Failure, print, print_json};
 use crate::config::Config;
-use crate::runtime::redrive::{DeadLetters, Found};
-use crate::transport::file::Line;
+use crate::redrive::{DeadLetters, Found};
 
 /// Lists the dead letters that were not redriven
 ///

@@ -1,5 +1,6 @@
 //! `dead-letters redrive`. The main type is [`Args`].
 
+use crate::runtime::online_state;
 use std::collections::{HashSet, VecDeque};
 use std::pin::pin;
 
@@ -11,8 +12,7 @@ use super::selection::Selection;
 use super::warn;
 use crate::cli::{Answer, Failure, termination};
 use crate::config::{Config, SinkKind};
-use crate::runtime::Live;
-use crate::runtime::redrive::{DeadLetters, Filter, Found, Redrive, Scan};
+use crate::redrive::{DeadLetters, Filter, Found, Redrive, Scan};
 
 /// The most that is under way at once, and so the most that a crash can have sent twice.
 const BATCH_LETTERS: usize = 256;
@@ -50,7 +50,7 @@ pub(super) async fn run(
 ) -> Result<Answer, Failure> {
     let (limit, filter) = (selection.limit, selection.into());
     let letters = DeadLetters::open(config).await?;
-    let live = Live::online(config).await?;
+    let state = online_state(config).await?;
     let (chosen, earlier) = choose(&letters, &filter, limit).await?;
 
     let progress = bar(
@@ -62,9 +62,9 @@ pub(super) async fn run(
         return report.close();
     }
     let mut redrive = if dry_run {
-        Redrive::rehearsal(live)
+        Redrive::dry_run(state)
     } else {
-        Redrive::start(config, live, &letters).await?
+        Redrive::start(config, state, &letters).await?
     };
     // A webhook keeps an order only if it is given one event at a time.
     let has_webhook = config
@@ -119,8 +119,8 @@ async fn send(
         if interrupt.as_mut().now_or_never().is_some() {
             return Err("interrupted; the same command goes on from here".into());
         }
-        for (found, fate) in redrive.advance(&mut backlog.queue).await? {
-            report.add(&found, &fate);
+        for (found, outcome) in redrive.advance(&mut backlog.queue).await? {
+            report.add(&found, &outcome);
         }
     }
     Ok(())

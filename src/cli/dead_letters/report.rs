@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::{plain, short};
 use crate::cli::output::complain;
 use crate::cli::{Answer, Failure, print, print_json};
-use crate::runtime::redrive::{Fate, Found};
+use crate::redrive::{Found, RedriveOutcome};
 
 /// How often progress is written where no bar can be drawn, as in a job's log.
 const PROGRESS_EVERY: Duration = Duration::from_secs(5);
@@ -56,23 +56,24 @@ impl Report {
         }
     }
 
-    pub(super) fn add(&mut self, found: &Found, fate: &Fate) {
-        match fate {
-            Fate::Redriven(routed) => {
+    pub(super) fn add(&mut self, found: &Found, outcome: &RedriveOutcome) {
+        match outcome {
+            RedriveOutcome::Redriven(routed) => {
                 self.counts.redriven += 1;
                 self.counts.in_part += usize::from(!routed.undelivered.is_empty());
             }
-            Fate::Rejected(_) => self.counts.rejected += 1,
-            Fate::Unauthenticated => self.counts.skipped += 1,
-            Fate::Unsent(cause) => {
+            RedriveOutcome::Rejected(_) => self.counts.rejected += 1,
+            RedriveOutcome::Unauthenticated => self.counts.skipped += 1,
+            RedriveOutcome::Unsent(cause) => {
                 self.counts.unsent += 1;
                 self.outage = Some(cause.clone());
             }
         }
         if self.is_json {
-            self.progress.suspend(|| print_json(&as_json(found, fate)));
+            self.progress
+                .suspend(|| print_json(&as_json(found, outcome)));
         } else {
-            for remark in remarks(fate) {
+            for remark in remarks(outcome) {
                 self.progress
                     .suspend(|| print(format_args!("{}  {}", short(&found.id), plain(&remark))));
             }
@@ -140,9 +141,9 @@ impl Report {
 }
 
 /// What a person must know of one letter: nothing, if all went well.
-fn remarks(fate: &Fate) -> Vec<String> {
-    match fate {
-        Fate::Redriven(routed) => {
+fn remarks(outcome: &RedriveOutcome) -> Vec<String> {
+    match outcome {
+        RedriveOutcome::Redriven(routed) => {
             let missed = routed.undelivered.iter();
             missed
                 .map(|missed| {
@@ -155,19 +156,19 @@ fn remarks(fate: &Fate) -> Vec<String> {
                 })
                 .collect()
         }
-        Fate::Rejected(rejection) => vec![format!(
+        RedriveOutcome::Rejected(rejection) => vec![format!(
             "{}: {}",
             rejection.reason.as_str(),
             rejection.detail
         )],
-        Fate::Unauthenticated => vec![format!("skipped: {NEVER}")],
-        Fate::Unsent(_) => Vec::new(),
+        RedriveOutcome::Unauthenticated => vec![format!("skipped: {NEVER}")],
+        RedriveOutcome::Unsent(_) => Vec::new(),
     }
 }
 
-fn as_json(Found { id, .. }: &Found, fate: &Fate) -> Value {
-    match fate {
-        Fate::Redriven(routed) => {
+fn as_json(Found { id, .. }: &Found, outcome: &RedriveOutcome) -> Value {
+    match outcome {
+        RedriveOutcome::Redriven(routed) => {
             let routes: Vec<_> = routed
                 .deliveries
                 .iter()
@@ -175,10 +176,12 @@ fn as_json(Found { id, .. }: &Found, fate: &Fate) -> Value {
                 .collect();
             json!({ "id": id, "outcome": "routed", "routes": routes, "undelivered": routed.undelivered })
         }
-        Fate::Rejected(rejection) => {
+        RedriveOutcome::Rejected(rejection) => {
             json!({ "id": id, "outcome": "rejected", "reason": rejection.reason, "detail": rejection.detail, "errors": rejection.errors })
         }
-        Fate::Unauthenticated => json!({ "id": id, "outcome": "skipped", "detail": NEVER }),
-        Fate::Unsent(cause) => json!({ "id": id, "outcome": "unsent", "detail": cause }),
+        RedriveOutcome::Unauthenticated => {
+            json!({ "id": id, "outcome": "skipped", "detail": NEVER })
+        }
+        RedriveOutcome::Unsent(cause) => json!({ "id": id, "outcome": "unsent", "detail": cause }),
     }
 }

@@ -2,13 +2,13 @@
 
 use std::time::SystemTime;
 
+use gts_gateway_engine::Reason;
+use gts_gateway_id::Pattern;
 use time::format_description::well_known::Rfc3339;
 use time::macros::format_description;
 use time::{Date, OffsetDateTime};
 
-use crate::engine::Reason;
-use crate::id::Pattern;
-use crate::runtime::redrive::Filter;
+use crate::redrive::Filter;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Filters (a letter must pass each; repeat one for alternatives)")]

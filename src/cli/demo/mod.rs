@@ -2,6 +2,7 @@
 
 mod producers;
 
+use futures_util::FutureExt;
 use std::net::{Ipv4Addr, SocketAddr, TcpListener};
 use std::path::Path;
 
@@ -61,10 +62,8 @@ pub(crate) fn run(args: Args, _: &Global) -> Result<Answer, Failure> {
                 ended = perform(&args, web, admin, &data) => ended,
             }
         };
-        let (ended, ()) = tokio::join!(
-            show,
-            gateway.serve_until(async { stopped.await.unwrap_or_default() })
-        );
+        let serve = gateway.serve_until(async { stopped.await.unwrap_or_default() });
+        let (ended, ()) = tokio::try_join!(show.map(Ok), serve)?;
         ended.map(|()| Answer::Yes)
     })
 }

@@ -4,13 +4,13 @@ use std::f64::consts::TAU;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
+use gts_gateway_net::ClientTls;
+use gts_gateway_net::client::{Client, describe};
 use http::Method;
 use http::header::CONTENT_TYPE;
 use url::Url;
 
 use crate::cli::{Failure, example};
-use crate::config::http::ClientTls;
-use crate::transport::http::client::{Client, describe};
 
 const TIMEOUT: Duration = Duration::from_secs(60);
 /// The traffic swells and ebbs around this many events a second, once in each period.

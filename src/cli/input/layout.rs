@@ -2,7 +2,7 @@
 
 use std::io::{self, BufRead, Read};
 
-use crate::event::json::{MAX_DEPTH, Splitter};
+use gts_gateway_event::json::{MAX_DEPTH, Splitter};
 
 /// How much of one line is looked at.
 const WINDOW: u64 = 4 << 20;

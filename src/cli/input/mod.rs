@@ -3,19 +3,16 @@
 mod layout;
 mod utf16;
 
-use std::{
-    fs::File,
-    io::{self, BufRead, BufReader, Cursor, IsTerminal, Read},
-    path::Path,
-};
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Cursor, IsTerminal, Read};
+use std::path::Path;
 
+use gts_gateway_document::Fault;
+use gts_gateway_event::json::Splitter;
+use gts_gateway_event::{Event, TransportError};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use self::layout::Layout;
-use crate::{
-    event::{Defect, Event, json::Splitter},
-    fault::Fault,
-};
 
 /// The events of a file, each as it was written, and none held beyond a limit.
 pub(crate) struct Events {
@@ -48,9 +45,9 @@ pub(crate) fn events(
     }
     let mut body = Vec::new();
     input.take(most as u64 + 1).read_to_end(&mut body)?;
-    let defect = (body.len() > most).then_some(Defect::TooLarge(body.len()));
+    let transport_error = (body.len() > most).then_some(TransportError::TooLarge(body.len()));
     Ok(Box::new(std::iter::once(Ok(Event {
-        defect,
+        transport_error,
         ..Event::new(body)
     }))))
 }
@@ -105,7 +102,7 @@ impl Piece {
     fn finish(mut self, most: usize) -> Option<Event> {
         if self.length > most {
             return Some(Event {
-                defect: Some(Defect::TooLarge(self.length)),
+                transport_error: Some(TransportError::TooLarge(self.length)),
                 ..Event::new("")
             });
         }
@@ -115,7 +112,7 @@ impl Piece {
 }
 
 impl Events {
-    /// An event of more than `most` bytes comes with a defect in place of its body.
+    /// An event of more than `most` bytes comes with a transport_error in place of its body.
     pub(crate) fn new(input: impl Read + 'static, most: usize) -> io::Result<Self> {
         let mut reader = BufReader::with_capacity(1 << 16, utf16::as_utf8(input)?);
         let (layout, seen) = layout::detect(&mut reader)?;
@@ -134,10 +131,11 @@ impl Events {
         loop {
             let buffer = self.reader.fill_buf()?;
             if buffer.is_empty() {
-                let cut_short =
-                    Defect::Malformed("the file ends before the `]` that closes its array".into());
+                let cut_short = TransportError::Malformed(
+                    "the file ends before the `]` that closes its array".into(),
+                );
                 let unclosed = std::mem::take(&mut self.in_array).then(|| Event {
-                    defect: Some(cut_short),
+                    transport_error: Some(cut_short),
                     ..Event::new("")
                 });
                 return Ok(piece
@@ -194,9 +192,9 @@ mod tests {
     use super::*;
 
     fn pieces(bytes: impl Into<Vec<u8>>) -> Vec<String> {
-        let shown = |event: Event| match event.defect {
-            Some(Defect::TooLarge(_)) => "too large".to_owned(),
-            Some(Defect::Malformed(_)) => "cut short".to_owned(),
+        let shown = |event: Event| match event.transport_error {
+            Some(TransportError::TooLarge(_)) => "too large".to_owned(),
+            Some(TransportError::Malformed(_)) => "cut short".to_owned(),
             None => String::from_utf8_lossy(&event.body.unwrap()).into_owned(),
         };
         Events::new(Cursor::new(bytes.into()), 24)

@@ -1,24 +1,22 @@
 //! `policy diff`.
 
-use std::{
-    collections::BTreeSet,
-    path::{Path, PathBuf},
-};
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
 
+use gts_gateway_document::Faults;
+use gts_gateway_engine::{Context, Snapshot, Verdict, decide};
+use gts_gateway_event::Event;
+use gts_gateway_event::json::scan;
+use gts_gateway_files as files;
+use gts_gateway_policy::{Change, Policies, Reach, RuleChange};
+use gts_gateway_registry::Registry;
+use gts_gateway_relay::file::read_line;
 use serde::Serialize;
 
-use crate::{
-    cli::{Answer, Failure, Global, input, output::counted, print, print_json},
-    config::Config,
-    document,
-    engine::{Context, Snapshot, Verdict, decide},
-    event::{Event, json::scan},
-    fault::Faults,
-    policy::{Change, Policies, Reach, RuleChange},
-    registry::Registry,
-    runtime::read_policies,
-    transport::file::read_line,
-};
+use crate::cli::output::counted;
+use crate::cli::{Answer, Failure, Global, input, print, print_json};
+use crate::config::Config;
+use crate::runtime::read_policies;
 
 /// Shows which principal gains or loses which types, and which recorded events change their verdict
 ///
@@ -100,7 +98,7 @@ pub(super) fn run(args: &Args, as_json: bool, global: &Global) -> Result<Answer,
 }
 
 fn is_configuration(path: &Path) -> bool {
-    document::read(path).is_ok_and(|documents| {
+    files::read_documents(path).is_ok_and(|documents| {
         documents
             .iter()
             .any(|document| document.get("policies").is_some())
@@ -201,7 +199,7 @@ fn outcome(verdict: &Verdict) -> String {
             format!("routed to {}{shadow}", routes.join(", "))
         }
         Verdict::Rejected(rejection) => rejection.reason.to_string(),
-        Verdict::Pending(_) => "pending".to_owned(),
+        _ => "pending".to_owned(),
     }
 }
 

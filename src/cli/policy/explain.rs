@@ -3,13 +3,13 @@
 use std::path::PathBuf;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use gts_gateway_engine::{Question, Rejection, explain};
+use gts_gateway_event::Event;
+use gts_gateway_policy::{Account, Action, Effect, Explanation};
 
-use crate::{
-    cli::{Answer, Failure, Global, id::identifier, input, print, print_json, process::Headers},
-    engine::{Rejection, Subject, explain},
-    event::Event,
-    policy::{Account, Action, Effect, Explanation},
-};
+use crate::cli::id::identifier;
+use crate::cli::process::Headers;
+use crate::cli::{Answer, Failure, Global, input, print, print_json};
 
 /// Shows a decision, the rule behind it, and why each other rule lost or did not match
 #[derive(Debug, clap::Args)]
@@ -51,7 +51,7 @@ pub(super) fn run(args: &Args, as_json: bool, global: &Global) -> Result<Answer,
     let principal = snapshot.policies().principal(&args.principal);
     let id = args.id.as_deref().map(identifier).transpose()?;
     let mut all_allowed = true;
-    let mut show = |subject: Subject<'_>| {
+    let mut show = |subject: Question<'_>| {
         let explained = explain(&snapshot, &principal, args.action, subject);
         all_allowed &= explained
             .as_ref()
@@ -76,13 +76,13 @@ pub(super) fn run(args: &Args, as_json: bool, global: &Global) -> Result<Answer,
                 .map_err(unreadable)?
             {
                 let event: Event = args.headers.onto(event.map_err(unreadable)?);
-                show(Subject::Event(&match id {
+                show(Question::Event(&match id {
                     Some(id) => event.naming(id.as_str()),
                     None => event,
                 }));
             }
         }
-        (None, id) => id.into_iter().for_each(|id| show(Subject::Id(id))),
+        (None, id) => id.into_iter().for_each(|id| show(Question::Id(id))),
     }
     Ok(all_allowed.into())
 }

@@ -1,18 +1,20 @@
 //! `policy test`.
 
-use std::{collections::BTreeSet, path::PathBuf, sync::Arc};
+use crate::runtime::offline_state;
+use std::collections::BTreeSet;
+use std::path::PathBuf;
+use std::sync::Arc;
 
+use gts_gateway_document::{Fault, Faults, Located, Span, deserialize};
+use gts_gateway_engine::{Question, Snapshot, explain};
+use gts_gateway_event::Event;
+use gts_gateway_policy::{Action, Expectation, Explanation, PolicyFile};
 use serde::Serialize;
 
-use crate::{
-    cli::{Answer, Failure, Global, id::identifier, output::counted, print, print_json},
-    document::{Located, deserialize},
-    engine::{Snapshot, Subject, explain},
-    event::Event,
-    fault::{Fault, Faults, Span},
-    policy::{Action, Expectation, Explanation, PolicyFile},
-    runtime::{Live, policy_documents},
-};
+use crate::cli::id::identifier;
+use crate::cli::output::counted;
+use crate::cli::{Answer, Failure, Global, print, print_json};
+use crate::runtime::policy_documents;
 
 /// Runs the expected decisions under `tests`, and shows which rules none of them reaches
 #[derive(Debug, clap::Args)]
@@ -56,7 +58,7 @@ struct Uncovered<'a> {
 
 pub(super) fn run(args: &Args, as_json: bool, global: &Global) -> Result<Answer, Failure> {
     let config = global.config()?;
-    let snapshot = Live::offline(&config)?.snapshot();
+    let snapshot = offline_state(&config)?.snapshot();
     let usual: Vec<PathBuf> = config
         .policies
         .iter()
@@ -104,9 +106,9 @@ pub(super) fn run(args: &Args, as_json: bool, global: &Global) -> Result<Answer,
 fn cases(paths: &[PathBuf]) -> Result<Vec<Located<Expectation>>, Failure> {
     let mut faults = Faults::default();
     let documents = policy_documents(paths, &mut faults);
-    let files = documents
-        .iter()
-        .filter_map(|document| deserialize::<PolicyFile>(document, &mut faults));
+    let files = documents.iter().filter_map(|document| {
+        deserialize::<PolicyFile>(document, &gts_gateway_files::Disk, &mut faults)
+    });
     let cases: Vec<_> = files.flat_map(|file| file.tests).collect();
     faults.into_result()?;
     if cases.is_empty() {
@@ -127,9 +129,9 @@ fn decision(snapshot: &Snapshot, case: &Expectation) -> Result<Explanation, Stri
         .as_ref()
         .map(|event| Event::new(event.to_string()));
     let subject = match (&event, id) {
-        (Some(event), None) => Subject::Event(event),
-        (Some(event), Some(id)) => Subject::Values(id, event),
-        (None, Some(id)) => Subject::Id(id),
+        (Some(event), None) => Question::Event(event),
+        (Some(event), Some(id)) => Question::Values(id, event),
+        (None, Some(id)) => Question::Id(id),
         (None, None) => return Err("a test needs an `id`, an `event` or both".to_owned()),
     };
     explain(

@@ -7,16 +7,17 @@ use std::path::PathBuf;
 use std::str::FromStr;
 use std::sync::Arc;
 
+use gts_gateway_engine::EventLimits;
+use gts_gateway_event::json::{compact, scan};
+use gts_gateway_event::{Claims, Event, TransportError};
+use gts_gateway_id::IdBuf;
+use gts_gateway_registry::Registry;
+use gts_gateway_schema::{BodyError, CastPlan, Type, Violation};
+
 use super::lookup::{Folders, fetch, open};
 use crate::cli::input::{self, Events};
 use crate::cli::output::complain;
 use crate::cli::{Answer, Failure, Global, block_on};
-use crate::engine::EventLimits;
-use crate::event::json::{compact, scan};
-use crate::event::{Claims, Defect, Event};
-use crate::id::IdBuf;
-use crate::registry::Registry;
-use crate::schema::{BodyError, CastPlan, Type, Violation};
 
 /// Cast events to another minor of their type
 #[derive(clap::Args)]
@@ -139,9 +140,9 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
 
 impl Caster {
     fn identify(&self, event: &Event, given: Option<&IdBuf>) -> Result<IdBuf, String> {
-        match (&event.defect, given) {
-            (Some(Defect::Malformed(cause)), _) => return Err(cause.clone()),
-            (Some(Defect::TooLarge(_)), _) => {
+        match (&event.transport_error, given) {
+            (Some(TransportError::Malformed(cause)), _) => return Err(cause.clone()),
+            (Some(TransportError::TooLarge(_)), _) => {
                 return Err("it is larger than `events.max_bytes`".to_owned());
             }
             (None, Some(id)) => return Ok(id.clone()),

@@ -4,14 +4,16 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use gts_gateway_document as document;
+use gts_gateway_document::{Fault, Faults};
+use gts_gateway_files as files;
+use gts_gateway_id::IdBuf;
+use gts_gateway_registry::settings::RegistryConfig;
+use gts_gateway_registry::{Registry, limits, read_file};
+use gts_gateway_schema::{Catalog, Definition, Format, Mode, Report, Rules, Type, compare};
+
 use super::lookup::{Folders, keeping_faults, not_registered, open};
 use crate::cli::{Answer, Failure, Global, print, print_json};
-use crate::config::registry::RegistryConfig;
-use crate::document;
-use crate::fault::{Fault, Faults};
-use crate::id::IdBuf;
-use crate::registry::{Registry, limits, read_file};
-use crate::schema::{Catalog, Definition, Format, Mode, Report, Rules, Type, compare};
 
 /// What a file without a GTS identifier is compiled as.
 const NAMELESS: &str = "gts.local.file._.schema.v1~";
@@ -179,7 +181,7 @@ impl Operand {
         let Self::File(path, _) = self else {
             return Vec::new();
         };
-        let entries = std::fs::read_dir(document::tidy(path.parent().unwrap_or(path)))
+        let entries = std::fs::read_dir(files::tidy(path.parent().unwrap_or(path)))
             .into_iter()
             .flatten()
             .flatten();
@@ -197,7 +199,7 @@ impl Operand {
 
 /// The one schema in a file, which need not have a GTS identifier.
 fn read_schema(path: &Path) -> Result<Definition, Faults> {
-    let text = document::read_text(path)?;
+    let text = files::read_text(path)?;
     if text.len() > limits::MAX_DOCUMENT_BYTES {
         return Err(Fault::error("the file is larger than 4 MiB")
             .in_file(path)

@@ -2,12 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use gts_gateway_id::{Id, IdBuf, Pattern};
+use gts_gateway_registry::View;
 use serde::Serialize;
 
 use super::lookup::{Folders, keeping_faults, open};
 use crate::cli::{Answer, Failure, Global, print, print_json};
-use crate::id::{Id, IdBuf, Pattern};
-use crate::registry::View;
 
 /// Show inheritance, references and broken references
 #[derive(clap::Args)]

@@ -1,11 +1,11 @@
 //! `schema list`: the registered types and instances, an [`Item`] each.
 
+use gts_gateway_id::{IdBuf, Pattern};
+use gts_gateway_registry::Place;
 use serde::Serialize;
 
 use super::lookup::{Folders, open};
 use crate::cli::{Answer, Failure, Global, print, print_json};
-use crate::id::{IdBuf, Pattern};
-use crate::registry::Place;
 
 /// List the registered types and instances
 #[derive(clap::Args)]

@@ -3,12 +3,13 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use gts_gateway_document::Faults;
+use gts_gateway_id::IdBuf;
+use gts_gateway_registry::Registry;
+use gts_gateway_registry::settings::{Admission, RegistryConfig, StoreConfig};
+use gts_gateway_schema::Mode;
+
 use crate::cli::{Failure, Global, block_on};
-use crate::config::registry::{Admission, RegistryConfig, StoreConfig};
-use crate::fault::Faults;
-use crate::id::IdBuf;
-use crate::registry::Registry;
-use crate::schema::Mode;
 
 #[derive(clap::Args)]
 pub(super) struct Folders {
@@ -84,7 +85,7 @@ pub(super) async fn fetch(registry: &Arc<Registry>, ids: &[IdBuf]) -> Result<(),
 pub(super) fn not_registered(registry: &Registry, id: &IdBuf) -> String {
     let view = registry.view();
     let known = view.entities().map(|entity| entity.definition.id.as_str());
-    match crate::fault::nearest(id.as_str(), known) {
+    match gts_gateway_document::nearest(id.as_str(), known) {
         Some(near) => format!("`{id}` is not registered; did you mean `{near}`?"),
         None => format!("`{id}` is not registered"),
     }

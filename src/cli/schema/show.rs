@@ -1,11 +1,11 @@
 //! `schema show`: one registered document.
 
+use gts_gateway_id::IdBuf;
 use serde_json::{Value, json};
 
 use super::lookup::{Folders, not_registered, open};
 use crate::cli::output::complain;
 use crate::cli::{Answer, Failure, Global, print, print_json};
-use crate::id::IdBuf;
 
 /// Print a registered schema or instance
 #[derive(clap::Args)]

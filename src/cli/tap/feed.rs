@@ -3,15 +3,15 @@
 use std::time::Duration;
 
 use bytes::BytesMut;
+use gts_gateway_document::Fault;
+use gts_gateway_id::excerpt;
+use gts_gateway_net::client::{Client, describe};
 use http::{Method, StatusCode};
 use serde_json::Value;
 
 use super::Line;
 use crate::cli::Failure;
 use crate::cli::transfer::Target;
-use crate::fault::Fault;
-use crate::id::excerpt;
-use crate::transport::http::client::{Client, describe};
 
 /// A tap is one request, which lasts until it is interrupted.
 const FOR_EVER: Duration = Duration::from_secs(365 * 24 * 3600);

@@ -3,9 +3,8 @@
 use std::fmt;
 
 use console::style;
+use gts_gateway_id::{IdBuf, excerpt};
 use serde::Deserialize;
-
-use crate::id::{IdBuf, excerpt};
 
 #[derive(Debug, Deserialize)]
 #[serde(untagged)]

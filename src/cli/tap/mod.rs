@@ -6,12 +6,13 @@ mod line;
 use std::io::{self, ErrorKind, Write};
 use std::num::NonZeroU64;
 
-pub(super) use self::feed::Feed;
-pub(super) use self::line::Line;
 use super::output::complain;
 use super::transfer::Connection;
 use super::{Answer, Failure, Global, block_on, termination};
 use crate::admin::tap::Filter;
+
+pub(super) use self::feed::Feed;
+pub(super) use self::line::Line;
 
 /// Shows the live verdicts of a running gateway
 ///

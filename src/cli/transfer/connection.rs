@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
+use gts_gateway_net::ClientTls;
 use url::Url;
 
 use crate::cli::{Failure, Global};
-use crate::config::http::ClientTls;
 
 pub(super) const TOKEN_VARIABLE: &str = "GTS_TOKEN";
 

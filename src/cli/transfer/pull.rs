@@ -4,6 +4,8 @@ use std::path::{Path, PathBuf};
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
+use gts_gateway_id::{Id, Pattern, Scope};
+use gts_gateway_schema::Format;
 use http::Method;
 use serde_json::{Value, json};
 
@@ -11,8 +13,6 @@ use super::Connection;
 use super::server::Server;
 use crate::cli::output::{complain, counted};
 use crate::cli::{Answer, Failure, Global, print, print_json};
-use crate::id::{Id, Pattern, Scope};
-use crate::schema::Format;
 
 /// Holds the schemas without a GTS id, which `registry.dirs` has no file names for.
 const OTHERS_FILE: &str = "others.xreg.json";

@@ -5,6 +5,12 @@ use std::path::{Path, PathBuf};
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
+use gts_gateway_document as document;
+use gts_gateway_document::{Fault, Faults, Syntax};
+use gts_gateway_files as files;
+use gts_gateway_id::IdBuf;
+use gts_gateway_registry::{locate, read_file};
+use gts_gateway_schema::Definition;
 use http::Method;
 use serde::{Deserialize, Serialize};
 use serde_json::value::{RawValue, to_raw_value};
@@ -14,11 +20,6 @@ use super::Connection;
 use super::server::Server;
 use crate::cli::output::counted;
 use crate::cli::{Answer, Failure, Global, print, print_json};
-use crate::document::{self, Syntax};
-use crate::fault::{Fault, Faults};
-use crate::id::IdBuf;
-use crate::registry::{locate, read_file};
-use crate::schema::Definition;
 
 /// Register schemas with a running gateway
 ///
@@ -151,7 +152,7 @@ fn gather(paths: &[PathBuf], faults: &mut Faults) -> Vec<Batch> {
     let mut batches = Vec::new();
     let files: Vec<PathBuf> = paths
         .iter()
-        .flat_map(|path| document::files(path, faults))
+        .flat_map(|path| files::list(path, faults))
         .collect();
     for file in files {
         if let Some(groups) = registry_document(&file) {
@@ -190,7 +191,7 @@ fn registry_document(file: &Path) -> Option<Box<RawValue>> {
         schemagroups: Box<RawValue>,
     }
     let syntax = Syntax::of(file)?;
-    let text = document::read_text(file)
+    let text = files::read_text(file)
         .ok()
         .filter(|text| text.contains("schemagroups"))?;
     if let Ok(Registry { schemagroups }) = serde_json::from_str(&text) {

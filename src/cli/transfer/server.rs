@@ -3,13 +3,13 @@
 use std::time::Duration;
 
 use bytes::Bytes;
+use gts_gateway_net::client::{Client, describe};
 use http::{Method, StatusCode, header};
 use serde_json::Value;
 
 use super::connection::TOKEN_VARIABLE;
 use super::{Connection, Target};
 use crate::cli::{Failure, Global, block_on};
-use crate::transport::http::client::{Client, describe};
 
 const TIMEOUT: Duration = Duration::from_secs(300);
 
@@ -102,7 +102,7 @@ fn unquote(value: &str) -> String {
         .split_once('"')
         .and_then(|(_, rest)| rest.strip_suffix('"'))
         .unwrap_or(value);
-    crate::transport::header::unescape(quoted)
+    gts_gateway_net::unescape(quoted)
 }
 
 fn reason(status: StatusCode, body: &[u8]) -> String {
@@ -114,6 +114,6 @@ fn reason(status: StatusCode, body: &[u8]) -> String {
     if parts.is_empty() {
         status.to_string()
     } else {
-        crate::id::excerpt(&parts.join(": "), 20_000)
+        gts_gateway_id::excerpt(&parts.join(": "), 20_000)
     }
 }

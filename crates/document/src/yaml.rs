@@ -1,0 +1,183 @@
+//! Reads YAML 1.2, with anchors and `<<` merges.
+
+use std::collections::HashMap;
+use std::path::Path;
+use std::sync::Arc;
+
+use saphyr_parser::{Event, Marker, Parser, ScalarStyle, StrInput};
+use serde_json::Number;
+
+use crate::node::{Content, Node, Scalar};
+use crate::{Fault, MAX_DEPTH, Span};
+
+/// How many bytes of values the anchors and aliases of one file may copy.
+const COPY_BUDGET: usize = 64 << 20;
+
+pub(super) fn parse(text: &str, file: Arc<Path>) -> Result<Vec<Node>, Fault> {
+    let mut reader = Reader {
+        parser: Parser::new_from_str(text),
+        file,
+        anchors: HashMap::new(),
+        copied: 0,
+    };
+    let mut documents = Vec::new();
+    loop {
+        match reader.next()? {
+            (Event::StreamEnd, _) => return Ok(documents),
+            (
+                Event::StreamStart | Event::DocumentStart(_) | Event::DocumentEnd | Event::Nothing,
+                _,
+            ) => {}
+            (event, span) => {
+                documents.extend(Some(reader.node(event, span, 0)?).filter(|node| !node.is_null()))
+            }
+        }
+    }
+}
+
+struct Reader<'a> {
+    parser: Parser<'a, StrInput<'a>>,
+    file: Arc<Path>,
+    anchors: HashMap<usize, Node>,
+    copied: usize,
+}
+
+impl<'a> Reader<'a> {
+    fn span(&self, marker: &Marker) -> Span {
+        Span {
+            file: self.file.clone(),
+            line: marker.line() as u32,
+            column: marker.col() as u32 + 1,
+        }
+    }
+
+    fn next(&mut self) -> Result<(Event<'a>, Span), Fault> {
+        match self.parser.next_event() {
+            Some(Ok((event, span))) => Ok((event, self.span(&span.start))),
+            Some(Err(error)) => Err(Fault::error(format!("not valid YAML: {}", error.info()))
+                .at(&self.span(error.marker()))),
+            None => Err(Fault::error("not valid YAML: the text ends early").in_file(&self.file)),
+        }
+    }
+
+    fn node(&mut self, event: Event<'a>, span: Span, depth: usize) -> Result<Node, Fault> {
+        let (anchor, node) = match event {
+            Event::SequenceStart(..) | Event::MappingStart(..) if depth == MAX_DEPTH => {
+                return Err(too_deep(&span));
+            }
+            Event::Alias(anchor) => {
+                let node = self
+                    .anchors
+                    .get(&anchor)
+                    .ok_or_else(|| Fault::error("an alias refers to itself").at(&span))?;
+                charge(node, depth, &mut self.copied).map_err(|fault| fault.at(&span))?;
+                return Ok(node.clone());
+            }
+            Event::Scalar(text, style, anchor, tag) => {
+                let is_text =
+                    style != ScalarStyle::Plain || tag.is_some_and(|tag| tag.suffix == "str");
+                let scalar = if is_text {
+                    Scalar::Text
+                } else {
+                    resolve(&text)
+                };
+                (
+                    anchor,
+                    Node {
+                        span,
+                        content: Content::Scalar(text.into_owned(), scalar),
+                    },
+                )
+            }
+            Event::SequenceStart(anchor, _) => (
+                anchor,
+                Node {
+                    span,
+                    content: Content::List(self.children(depth)?),
+                },
+            ),
+            Event::MappingStart(anchor, _) => (anchor, mapping(span, self.children(depth)?)?),
+            _ => return Err(Fault::error("not valid YAML: expected a value").at(&span)),
+        };
+        if anchor != 0 {
+            charge(&node, depth, &mut self.copied)?;
+            self.anchors.insert(anchor, node.clone());
+        }
+        Ok(node)
+    }
+
+    fn children(&mut self, depth: usize) -> Result<Vec<Node>, Fault> {
+        let mut children = Vec::new();
+        loop {
+            match self.next()? {
+                (Event::SequenceEnd | Event::MappingEnd, _) => return Ok(children),
+                (event, span) => children.push(self.node(event, span, depth + 1)?),
+            }
+        }
+    }
+}
+
+fn too_deep(span: &Span) -> Fault {
+    Fault::error(format!("nested more than {MAX_DEPTH} deep")).at(span)
+}
+
+/// Counts a copy of `node`, placed at `depth`, against the limits.
+fn charge(node: &Node, depth: usize, copied: &mut usize) -> Result<(), Fault> {
+    *copied += size_of::<Node>() + node.text().map_or(0, str::len);
+    if *copied > COPY_BUDGET {
+        return Err(Fault::error("aliases expand to more than 64 MiB").at(&node.span));
+    }
+    if depth > MAX_DEPTH {
+        return Err(too_deep(&node.span));
+    }
+    let entries = node.entries().iter().flat_map(|(key, value)| [key, value]);
+    node.items()
+        .unwrap_or_default()
+        .iter()
+        .chain(entries)
+        .try_for_each(|child| charge(child, depth + 1, copied))
+}
+
+/// Pairs keys with values. What `<<` brings in yields to the mapping's own keys.
+fn mapping(span: Span, children: Vec<Node>) -> Result<Node, Fault> {
+    let mut children = children.into_iter();
+    let pairs = std::iter::from_fn(|| Some((children.next()?, children.next()?)));
+    let (merges, mut entries): (Vec<_>, Vec<_>) =
+        pairs.partition(|(key, _)| key.text() == Some("<<"));
+    for source in merges
+        .iter()
+        .flat_map(|(_, value)| value.items().unwrap_or(std::slice::from_ref(value)))
+    {
+        if !matches!(source.content, Content::Mapping(_)) {
+            return Err(Fault::error("`<<` merges a mapping, or a list of them").at(&source.span));
+        }
+        for entry in source.entries() {
+            if !entries.iter().any(|(key, _)| key.text() == entry.0.text()) {
+                entries.push(entry.clone());
+            }
+        }
+    }
+    Node::mapping(span, entries)
+}
+
+/// What an unquoted scalar is, by YAML's core schema.
+pub(super) fn resolve(text: &str) -> Scalar {
+    match text {
+        "" | "~" | "null" | "Null" | "NULL" => Scalar::Null,
+        "true" | "True" | "TRUE" => Scalar::Bool(true),
+        "false" | "False" | "FALSE" => Scalar::Bool(false),
+        _ => number(text).map_or(Scalar::Text, Scalar::Number),
+    }
+}
+
+fn number(text: &str) -> Option<Number> {
+    if let Some(digits) = text.strip_prefix("0x") {
+        return u64::from_str_radix(digits, 16).ok().map(Number::from);
+    }
+    if let Some(digits) = text.strip_prefix("0o") {
+        return u64::from_str_radix(digits, 8).ok().map(Number::from);
+    }
+    (text.parse::<u64>().map(Number::from).ok())
+        .or_else(|| text.parse::<i64>().map(Number::from).ok())
+        .or_else(|| Number::from_f64(text.parse().ok()?))
+}

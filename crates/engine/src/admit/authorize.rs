@@ -1,0 +1,169 @@
+//! Checks the producer's rules and rate. A yes is a [`Permit`].
+
+use std::sync::Arc;
+
+use gts_gateway_event::Attributes;
+use gts_gateway_id::AttrPath;
+use gts_gateway_policy::{Action, Grants, Mode, Principal, Rule};
+
+use crate::identify::Identified;
+use crate::plan::ProducerPlan;
+use crate::{Context, Reason, Rejection, Snapshot};
+
+/// A principal of `snapshot` who sends an event.
+#[derive(Clone, Copy)]
+pub(crate) struct Producer<'a> {
+    pub snapshot: &'a Snapshot,
+    pub principal: &'a Principal,
+    pub context: &'a Context<'a>,
+}
+
+/// Proof that the policies let an event through.
+pub(super) struct Permit {
+    /// The deciding rule.
+    pub(super) rule: Option<Arc<Rule>>,
+    /// Set if only shadow mode lets it through.
+    pub(super) shadow: Option<Reason>,
+    /// The mode in which it is validated.
+    pub(super) mode: Mode,
+}
+
+/// What a set of grants says, with shadow mode applied.
+pub(crate) enum Authorization {
+    Allowed(Arc<Rule>),
+    /// Denied by `deny` or by default, and let through by shadow mode.
+    Shadowed {
+        deny: Option<Arc<Rule>>,
+        allow: Option<Arc<Rule>>,
+    },
+    /// `attribute` is the path at which an allow failed to match.
+    Denied {
+        deny: Option<Arc<Rule>>,
+        attribute: Option<AttrPath>,
+    },
+}
+
+impl Authorization {
+    fn severity(&self) -> u8 {
+        match self {
+            Self::Allowed(_) => 0,
+            Self::Shadowed { .. } => 1,
+            Self::Denied { .. } => 2,
+        }
+    }
+}
+
+impl Producer<'_> {
+    #[inline]
+    pub(crate) fn authorize_by(
+        &self,
+        grants: &Grants,
+        attributes: Attributes<'_>,
+    ) -> Authorization {
+        let decision = grants.decide_in(self.context.mode, self.principal, attributes);
+        match (decision.rule.cloned(), decision.shadowed.cloned()) {
+            (Some(deny), _) if deny.is_deny() => Authorization::Denied {
+                deny: Some(deny),
+                attribute: None,
+            },
+            (Some(allow), None) => Authorization::Allowed(allow),
+            (None, _) if self.context.mode == Mode::Enforce => Authorization::Denied {
+                deny: None,
+                attribute: decision.obstacle.cloned(),
+            },
+            (allow, deny) => Authorization::Shadowed { deny, allow },
+        }
+    }
+
+    /// Applies the grants on the event's type. If it has identifiers of its own, each must pass.
+    #[inline]
+    pub(crate) fn authorize_event(
+        &self,
+        of_type: &Grants,
+        event: &Identified<'_>,
+        attributes: Attributes<'_>,
+    ) -> Authorization {
+        let policies = self.snapshot.policies();
+        let instances = if policies.has_instance_rules() {
+            &event.instances[..]
+        } else {
+            &[]
+        };
+        let each = instances.iter().map(|id| {
+            let grants = policies.with_instance(of_type, self.principal, Action::Emit, id.as_id());
+            self.authorize_by(&grants, attributes)
+        });
+        each.max_by_key(Authorization::severity)
+            .unwrap_or_else(|| self.authorize_by(of_type, attributes))
+    }
+
+    #[inline]
+    pub(super) fn authorize(
+        &self,
+        event: &Identified<'_>,
+        plan: &ProducerPlan,
+    ) -> Result<Permit, Box<Rejection>> {
+        let (attributes, name) = (event.body.attributes(), self.principal.name());
+        let reject = |reason, detail: String, rule: Option<&Arc<Rule>>| {
+            event.rejection(&plan.of_type, reason, detail, rule)
+        };
+        let (rule, allow, mut shadow) = match self.authorize_event(&plan.emit, event, attributes) {
+            Authorization::Allowed(allow) => (None, Some(allow), None),
+            Authorization::Shadowed { deny, allow } => (Some(deny), allow, Some(Reason::Denied)),
+            Authorization::Denied { deny, attribute } => {
+                let detail = self.denial(deny.is_some(), attribute, attributes);
+                return Err(reject(Reason::Denied, detail, deny.as_ref()));
+            }
+        };
+        let mode = allow
+            .as_ref()
+            .and_then(|allow| allow.mode)
+            .unwrap_or(self.context.mode);
+        if let Some(allow) = &allow {
+            if event.body.is_tombstone() && !allow.tombstones {
+                if mode == Mode::Enforce {
+                    let detail = format!("`{name}` may not emit tombstones of this type");
+                    return Err(reject(Reason::Denied, detail, Some(allow)));
+                }
+                shadow = Some(Reason::Denied);
+            }
+            if let Some((rates, now)) = self.context.rates
+                && let Err(too_soon) = rates.charge(allow, self.principal, now)
+            {
+                let detail = format!("`{name}` is over its rate of {}", too_soon.rate);
+                let mut rejection = reject(Reason::RateLimited, detail, Some(allow));
+                rejection.retry_after = Some(too_soon.wait);
+                return Err(rejection);
+            }
+        }
+        Ok(Permit {
+            rule: rule.unwrap_or(allow),
+            shadow,
+            mode,
+        })
+    }
+
+    /// The producer reads this, so it names no rule and no value of one.
+    #[cold]
+    fn denial(
+        &self,
+        by_rule: bool,
+        attribute: Option<AttrPath>,
+        attributes: Attributes<'_>,
+    ) -> String {
+        let name = self.principal.name();
+        match attribute {
+            _ if by_rule => format!("a rule forbids `{name}` to emit this event"),
+            _ if self.principal.roles().is_empty() => {
+                format!("`{name}` has no role, so it may emit nothing")
+            }
+            Some(path) if attributes.are_known() => {
+                format!("no rule allows `{name}` to emit this type with this `{path}`")
+            }
+            Some(path) => format!(
+                "`{name}` may emit this type only by its `{path}`, which cannot be read from this event"
+            ),
+            None => format!("no rule allows `{name}` to emit this type"),
+        }
+    }
+}

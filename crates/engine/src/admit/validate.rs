@@ -1,0 +1,66 @@
+//! Checks the body against the schema of its type.
+
+use std::sync::Arc;
+
+use gts_gateway_event::Violation;
+use gts_gateway_policy::Mode;
+use gts_gateway_schema::Type;
+
+use super::Admitted;
+use super::authorize::Permit;
+use crate::identify::{Data, Identified};
+use crate::plan::ProducerPlan;
+use crate::{Reason, Rejection};
+
+#[inline]
+pub(super) fn validate(
+    event: Identified<'_>,
+    plan: Arc<ProducerPlan>,
+    Permit {
+        rule,
+        mut shadow,
+        mode,
+    }: Permit,
+) -> Result<Admitted<'_>, Box<Rejection>> {
+    let failure = match &plan.of_type.schema {
+        None => Some((Reason::UnknownType, Vec::new())),
+        Some(schema) => {
+            violations(schema, event.body.data()).map(|errors| (Reason::SchemaViolation, errors))
+        }
+    };
+    match failure {
+        None => {}
+        Some((reason, _)) if mode == Mode::Shadow => shadow = shadow.or(Some(reason)),
+        Some((reason, errors)) => {
+            let detail = match errors.as_slice() {
+                [] => format!("the type `{}` is not registered", plan.of_type.type_id),
+                [only] => only.to_string(),
+                [first, rest @ ..] => format!("{first} (and {} more)", rest.len()),
+            };
+            let mut rejection = event.rejection(&plan.of_type, reason, detail, rule.as_ref());
+            rejection.errors = errors;
+            return Err(rejection);
+        }
+    }
+    Ok(Admitted {
+        event,
+        plan,
+        rule,
+        shadow,
+    })
+}
+
+/// How `data` breaks `schema`, if it does.
+#[inline]
+pub(crate) fn violations(schema: &Type, data: Data<'_>) -> Option<Vec<Violation>> {
+    match data {
+        Data::Json(root) => schema.validate(root).err(),
+        Data::Bytes(_, errors) => (!errors.is_empty()).then(|| errors.to_vec()),
+        Data::Unknown(_, error) => Some(vec![Violation::whole(error.to_string())]),
+        Data::Tombstone => (schema.is_abstract() || schema.is_faulty()).then(|| {
+            vec![Violation::whole(
+                "the type is abstract or faulty, so it has no events",
+            )]
+        }),
+    }
+}

@@ -1,0 +1,299 @@
+//! [`decide`]: the relay's decision. It admits an event, then presents it on each matching route.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use gts_gateway_event::{Attributes, Event, Header, STRUCTURED, cloudevent, without_bom};
+use gts_gateway_policy::{Principal, Rule};
+use smallvec::SmallVec;
+
+use crate::admit::{Authorization, Producer};
+use crate::plan::{Casts, RouteGrants, RoutePlan, check_topic};
+use crate::present::Visible;
+use crate::{
+    Admitted, Context, Delivery, Reason, Rejection, Routed, Snapshot, Undelivered, Verdict, View,
+    Withheld,
+};
+
+/// Admits one event, and makes a [`Delivery`] for each matching route.
+///
+/// The producer's denies also apply to the defaults that a route's cast fills in. That check is
+/// made here and in neither half, as only a relay knows both the producer and the reader.
+pub fn decide(
+    snapshot: &Snapshot,
+    principal: &Principal,
+    event: &Event,
+    context: &Context<'_>,
+) -> Verdict {
+    let renewed = snapshot.policies().renewed(principal);
+    let principal = renewed.as_ref().unwrap_or(principal);
+    let producer = Producer {
+        snapshot,
+        principal,
+        context,
+    };
+    match producer.admit(event.borrowed()) {
+        Ok(ref mut admitted) => {
+            let (rule, shadow) = (admitted.rule.take(), admitted.shadow);
+            Router {
+                producer,
+                admitted,
+                event,
+            }
+            .route(rule, shadow)
+        }
+        Err(refused) => refused.into(),
+    }
+}
+
+/// Routes one admitted event.
+struct Router<'a> {
+    producer: Producer<'a>,
+    admitted: &'a Admitted<'a>,
+    event: &'a Event,
+}
+
+/// A route that takes the event, and whose subscriber may see it.
+type Match<'a> = (&'a RoutePlan, &'a RouteGrants, Visible<'a>);
+
+/// Why a matching route delivers nothing.
+enum RouteFailure {
+    /// With the deny behind it, if there is one.
+    Undelivered(Reason, String, Option<Arc<Rule>>),
+    /// The subscriber may not see what the cast made of the event.
+    Hidden,
+    /// A denial that shadow mode lets through. All routes start again, without casts.
+    Shadowed(Option<Arc<Rule>>),
+}
+
+impl<'a> Router<'a> {
+    #[inline]
+    fn route(&self, rule: Option<Arc<Rule>>, shadow: Option<Reason>) -> Verdict {
+        let casts = if shadow.is_some() {
+            Casts::Off
+        } else {
+            Casts::On
+        };
+        let (mut deliveries, mut undelivered) = (Vec::with_capacity(1), Vec::new());
+        for &(plan, grants, visible) in &self.matching(casts) {
+            match self.deliver((plan, grants, visible), shadow) {
+                Ok(delivery) => deliveries.push(delivery),
+                Err(RouteFailure::Undelivered(reason, detail, rule)) => {
+                    undelivered.push(Undelivered {
+                        route: plan.route.name.clone(),
+                        reason,
+                        detail,
+                        rule,
+                    })
+                }
+                Err(RouteFailure::Hidden) => {}
+                Err(RouteFailure::Shadowed(deny)) => return self.route(deny, Some(Reason::Denied)),
+            }
+        }
+        if deliveries.is_empty() {
+            return Verdict::Rejected(self.rejection(undelivered, rule));
+        }
+        Verdict::Routed(Routed {
+            principal: self.producer.principal.clone(),
+            type_id: self.admitted.type_id().clone(),
+            instance: self.admitted.event.instances.first().cloned(),
+            rule,
+            shadow,
+            deliveries,
+            undelivered,
+        })
+    }
+
+    /// The rejection of an event that no route delivered.
+    #[cold]
+    fn rejection(&self, undelivered: Vec<Undelivered>, rule: Option<Arc<Rule>>) -> Rejection {
+        let first = undelivered
+            .into_iter()
+            .min_by_key(|it| (it.reason, it.rule.is_none()));
+        let (reason, detail, rule) = match first {
+            Some(it) if it.reason == Reason::Denied => (it.reason, it.detail, it.rule),
+            Some(it) => (it.reason, it.detail, rule),
+            None => (
+                Reason::NoRoute,
+                "no route matches this event".to_owned(),
+                rule,
+            ),
+        };
+        let Admitted { event, plan, .. } = self.admitted;
+        Rejection {
+            principal: Some(self.producer.principal.clone()),
+            ..*event.rejection(&plan.of_type, reason, detail, rule.as_ref())
+        }
+    }
+
+    /// The matching routes, less those that a more specific one of their group displaces.
+    #[inline]
+    fn matching(&self, casts: Casts) -> SmallVec<[Match<'a>; 2]> {
+        let Producer {
+            snapshot,
+            principal,
+            context,
+        } = self.producer;
+        let event = &self.admitted.event;
+        let attributes = event.body.attributes();
+        let mut matching = SmallVec::<[Match<'a>; 2]>::new();
+        for (plan, grants) in self.admitted.plan.routes(snapshot, principal, casts) {
+            let route = &plan.route;
+            if context.only_route.is_none_or(|only| *only == *route.name)
+                && route.takes(&event.instances, attributes)
+                && let Some(visible) =
+                    plan.reader
+                        .authorize(snapshot, plan.subscriber.as_ref(), event)
+                && !matching
+                    .iter()
+                    .any(|(earlier, ..)| earlier.route.displaces(route))
+            {
+                matching.retain(|(earlier, ..)| !route.displaces(&earlier.route));
+                matching.push((plan, grants, visible));
+            }
+        }
+        matching
+    }
+
+    #[inline]
+    fn deliver(
+        &self,
+        (plan, grants, visible): Match<'_>,
+        shadow: Option<Reason>,
+    ) -> Result<Delivery, RouteFailure> {
+        let event = &self.admitted.event;
+        let sent = event.body.attributes();
+        if let Some(on_topic) = &grants.topic {
+            let authorization = self.producer.authorize_by(on_topic, sent);
+            self.enforce(
+                authorization,
+                shadow,
+                "may not emit to the topic of this type",
+            )?;
+        }
+        let view = match visible.cast(grants.after_cast.is_some() || plan.reads_attributes()) {
+            Ok(view) => view,
+            Err(Withheld::CastFailed(cause)) => {
+                return Err(RouteFailure::Undelivered(Reason::CastFailed, cause, None));
+            }
+            Err(_) => return Err(RouteFailure::Hidden),
+        };
+        let attributes = view.attributes(sent);
+        if let (Some(after_cast), Attributes::Filled { .. }) = (&grants.after_cast, attributes) {
+            let authorization = self.producer.authorize_event(after_cast, event, attributes);
+            self.enforce(
+                authorization,
+                shadow,
+                "may not emit a default that the cast fills in",
+            )?;
+        }
+        self.address(plan, &view, attributes, shadow)
+    }
+
+    fn enforce(
+        &self,
+        authorization: Authorization,
+        shadow: Option<Reason>,
+        what: &str,
+    ) -> Result<(), RouteFailure> {
+        match authorization {
+            Authorization::Denied { deny, .. } => {
+                let detail = format!("`{}` {what}", self.producer.principal.name());
+                Err(RouteFailure::Undelivered(Reason::Denied, detail, deny))
+            }
+            Authorization::Shadowed { deny, .. } if shadow.is_none() => {
+                Err(RouteFailure::Shadowed(deny))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Gives a view its topic, key and headers.
+    #[inline]
+    fn address(
+        &self,
+        plan: &RoutePlan,
+        view: &View,
+        attributes: Attributes<'_>,
+        shadow: Option<Reason>,
+    ) -> Result<Delivery, RouteFailure> {
+        let no_route = |detail: String| RouteFailure::Undelivered(Reason::NoRoute, detail, None);
+        let principal = self.producer.principal;
+        let template = plan
+            .topic
+            .as_ref()
+            .map_err(|cause| no_route(cause.clone()))?;
+        let topic = if plan.shared.topic.is_some() {
+            None
+        } else {
+            let topic = template
+                .topic(principal.name(), attributes)
+                .map_err(no_route)?;
+            check_topic(&plan.route, &topic).map_err(no_route)?;
+            Some(topic)
+        };
+        let key = plan
+            .key
+            .as_ref()
+            .and_then(|key| key.key(principal.name(), attributes));
+        Ok(Delivery {
+            shared: plan.shared.clone(),
+            principal: principal.clone(),
+            topic,
+            key: key
+                .map(|key| self.to_bytes(key))
+                .or_else(|| self.event.key.clone()),
+            body: match view.rewritten() {
+                Some(rewritten) => rewritten.body().cloned(),
+                None => self.body_as_sent(),
+            },
+            timestamp: self.event.timestamp,
+            passed: self.passed_headers(view),
+            hops: self.admitted.event.hops + 1,
+            shadow,
+        })
+    }
+
+    /// The bytes that came in, less a byte-order mark before JSON.
+    #[inline]
+    fn body_as_sent(&self) -> Option<Bytes> {
+        let body = self.event.body.as_ref()?;
+        Some(if self.admitted.event.body.is_json() {
+            body.slice(body.len() - without_bom(body).len()..)
+        } else {
+            body.clone()
+        })
+    }
+
+    /// Text as bytes, without a copy if it lies in the body.
+    #[inline]
+    fn to_bytes(&self, text: Cow<'_, str>) -> Bytes {
+        match &self.event.body {
+            Some(body) if body.as_ptr_range().contains(&text.as_ptr()) => {
+                body.slice_ref(text.as_bytes())
+            }
+            _ => text.into_owned().into(),
+        }
+    }
+
+    #[inline]
+    fn passed_headers(&self, view: &View) -> Vec<Header> {
+        let headers = self.event.headers.iter();
+        let mut passed: Vec<Header> = headers
+            .filter(|header| header.passes_through())
+            .cloned()
+            .collect();
+        if let Some(rewritten) = view.rewritten() {
+            for header in &mut passed {
+                cloudevent::retype_header(header, rewritten.type_id().as_id());
+            }
+        }
+        if self.admitted.event.body.envelope().is_some()
+            && self.event.header("content-type").is_none()
+        {
+            passed.push(Header::new("content-type", STRUCTURED));
+        }
+        passed
+    }
+}

@@ -1,0 +1,162 @@
+//! [`Body`]: an event's body, scanned once and decoded in the format of its type.
+
+use std::borrow::Cow;
+
+use gts_gateway_event::cloudevent::Envelope;
+use gts_gateway_event::json::{Node, OwnedScan, Scan, ScanError, scan};
+use gts_gateway_event::{Attributes, BodyError, Violation, without_bom};
+use gts_gateway_schema::Type;
+
+use crate::Rejection;
+
+/// What the schema applies to.
+#[derive(Clone, Copy)]
+pub(crate) enum Data<'a> {
+    Tombstone,
+    Json(Node<'a>),
+    /// Bytes of another format, and how they break their schema.
+    Bytes(&'a [u8], &'a [Violation]),
+    /// Bytes that are not JSON, of a type that is not registered.
+    Unknown(&'a [u8], &'a ScanError),
+}
+
+/// The body as it came, with all that was parsed from it.
+pub(crate) struct Body<'a> {
+    /// The bytes and their scan. A tombstone has none.
+    whole: Option<(&'a [u8], Result<Scan<'a>, ScanError>)>,
+    is_envelope: bool,
+    /// A CloudEvent's data, if it had to be decoded from base64 or from a JSON string.
+    unwrapped: Option<OwnedScan>,
+    /// Set if the type's format is not JSON.
+    decoded: Option<Box<Decoded>>,
+}
+
+struct Decoded {
+    attributes: Option<OwnedScan>,
+    violations: Vec<Violation>,
+}
+
+impl<'a> Body<'a> {
+    #[inline]
+    pub(super) fn scan(bytes: Option<&'a [u8]>) -> Self {
+        Self {
+            whole: bytes.map(|bytes| (bytes, scan(without_bom(bytes)))),
+            is_envelope: false,
+            unwrapped: None,
+            decoded: None,
+        }
+    }
+
+    /// The whole body as JSON, or why it is not JSON.
+    #[inline]
+    pub(super) fn root(&self) -> Option<Result<Node<'_>, &ScanError>> {
+        let (_, scanned) = self.whole.as_ref()?;
+        Some(scanned.as_ref().map(Scan::root))
+    }
+
+    /// Takes the body as a structured CloudEvent. `unwrapped` is its data, if that was base64.
+    pub(super) fn set_envelope(&mut self, unwrapped: Option<OwnedScan>) {
+        (self.is_envelope, self.unwrapped) = (true, unwrapped);
+    }
+
+    /// The CloudEvent around the data.
+    #[inline]
+    pub(crate) fn envelope(&self) -> Option<Envelope<'_>> {
+        let root = self.is_envelope.then(|| self.root())??;
+        root.ok().map(Envelope::reopen)
+    }
+
+    /// The data as JSON, or why it is not JSON.
+    #[inline]
+    pub(super) fn json(&self) -> Option<Result<Node<'_>, &ScanError>> {
+        match (&self.unwrapped, self.envelope()) {
+            (Some(unwrapped), _) => Some(unwrapped.root()),
+            (None, Some(envelope)) => envelope.data().map(Ok),
+            (None, None) => self.root(),
+        }
+    }
+
+    fn bytes(&self) -> &[u8] {
+        match (&self.unwrapped, &self.whole) {
+            (Some(unwrapped), _) => unwrapped.bytes(),
+            (None, Some((bytes, _))) => bytes,
+            (None, None) => &[],
+        }
+    }
+
+    /// Decodes the data in the format of `schema`, or says why that is impossible.
+    #[inline]
+    pub(super) fn decode(&mut self, schema: Option<&Type>) -> Result<(), Cow<'static, str>> {
+        match (schema, self.json()) {
+            (Some(schema), Some(_)) if !schema.is_json() => self.decode_bytes(schema),
+            (Some(_), Some(Err(error))) => Err(error.to_string().into()),
+            _ => Ok(()),
+        }
+    }
+
+    #[inline(never)]
+    fn decode_bytes(&mut self, schema: &Type) -> Result<(), Cow<'static, str>> {
+        if let Some(data) = self.envelope().and_then(Envelope::data) {
+            let text = data.as_str().ok_or(
+                "the type's format is not JSON, so a CloudEvent carries it in `data_base64`",
+            )?;
+            self.unwrapped = Some(OwnedScan::new(text.into_owned().into()));
+        }
+        let (attributes, violations) = match schema.decode(self.bytes()) {
+            Ok(text) => (text.map(|text| OwnedScan::new(text.into())), Vec::new()),
+            Err(BodyError::Violations(violations)) => (None, violations),
+            Err(BodyError::Malformed(detail)) => return Err(detail.into()),
+        };
+        if let Some(Err(error)) = attributes.as_ref().map(OwnedScan::root) {
+            return Err(error.to_string().into());
+        }
+        self.decoded = Some(Box::new(Decoded {
+            attributes,
+            violations,
+        }));
+        Ok(())
+    }
+
+    #[inline]
+    pub(crate) fn data(&self) -> Data<'_> {
+        match (&self.decoded, self.json()) {
+            (_, None) => Data::Tombstone,
+            (Some(decoded), _) => Data::Bytes(self.bytes(), &decoded.violations),
+            (None, Some(Ok(root))) => Data::Json(root),
+            (None, Some(Err(error))) => Data::Unknown(self.bytes(), error),
+        }
+    }
+
+    /// The values that predicates and templates read.
+    #[inline]
+    pub(crate) fn attributes(&self) -> Attributes<'_> {
+        let root = match &self.decoded {
+            Some(decoded) => decoded.attributes.as_ref().map(OwnedScan::root),
+            None => self.json(),
+        };
+        root.and_then(Result::ok)
+            .map_or(Attributes::Unknown, Attributes::Of)
+    }
+
+    #[inline]
+    pub(crate) fn is_tombstone(&self) -> bool {
+        self.whole.is_none()
+    }
+
+    /// Whether the whole body is JSON text.
+    #[inline]
+    pub(crate) fn is_json(&self) -> bool {
+        self.is_envelope || (self.decoded.is_none() && matches!(self.whole, Some((_, Ok(_)))))
+    }
+
+    /// Without a schema to name its format, a body that starts as JSON must be JSON.
+    pub(crate) fn reject_broken_json(&self) -> Result<(), Box<Rejection>> {
+        let Data::Unknown(bytes, error) = self.data() else {
+            return Ok(());
+        };
+        match without_bom(bytes).trim_ascii_start() {
+            [] | [b'{' | b'[' | b'"', ..] => Err(Rejection::malformed(error)),
+            _ => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,66 @@
+//! Reads an event's size and headers, before its body.
+
+use gts_gateway_event::{Claims, EventRef, TransportError, cloudevent};
+
+use crate::delivery::MAX_HOPS;
+use crate::{Reason, Rejection};
+
+#[inline]
+pub(super) fn check_size(event: EventRef<'_>, most: usize) -> Result<(), Box<Rejection>> {
+    let size = match (event.transport_error, event.body) {
+        (Some(TransportError::TooLarge(size)), _) => format!("{size} or more"),
+        (_, Some(body)) if body.len() > most => body.len().to_string(),
+        _ => return Ok(()),
+    };
+    Err(Rejection::boxed(
+        Reason::TooLarge,
+        format!("the body has {size} bytes, and the limit is {most}"),
+    ))
+}
+
+#[inline]
+pub(super) fn hops(event: EventRef<'_>) -> Result<u8, Box<Rejection>> {
+    let mut most = 0;
+    for header in event.headers.iter().filter(|header| header.is("gts-hops")) {
+        let digits = (header.text().map(str::trim))
+            .filter(|text| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit()))
+            .ok_or_else(|| Rejection::malformed("the header `gts-hops` is not a whole number"))?;
+        most = most.max(digits.parse().unwrap_or(u8::MAX));
+    }
+    if usize::from(most) >= MAX_HOPS {
+        return Err(Rejection::boxed(
+            Reason::Loop,
+            format!("`gts-hops` has reached {MAX_HOPS}: the event is going round in a circle"),
+        ));
+    }
+    Ok(most)
+}
+
+/// Adds the headers' claims. Says whether the content type, if there is one, is a structured CloudEvent's.
+#[inline]
+pub(super) fn read_headers<'a>(
+    event: EventRef<'a>,
+    claims: &mut Claims<'a>,
+) -> Result<Option<bool>, Box<Rejection>> {
+    let (mut is_structured, mut has_attributes) = (None, false);
+    for header in event.headers {
+        has_attributes |= header.starts_with("ce");
+        if header.is("gts-type") {
+            claims.add_header(header);
+        } else if header.is("content-type") {
+            let marks = header.marks_structured_cloudevent();
+            if is_structured
+                .replace(marks)
+                .is_some_and(|before| before != marks)
+            {
+                return Err(Rejection::malformed(
+                    "one `content-type` says that the body is a CloudEvent, and another that it is not",
+                ));
+            }
+        }
+    }
+    if has_attributes {
+        cloudevent::read_headers(event.headers, claims).map_err(Rejection::malformed)?;
+    }
+    Ok(is_structured)
+}

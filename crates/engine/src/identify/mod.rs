@@ -1,0 +1,164 @@
+//! The first step of both halves: reads an event once and finds its type. It gives an [`Identified`].
+
+mod body;
+mod headers;
+
+use std::sync::Arc;
+
+use gts_gateway_event::cloudevent::Envelope;
+use gts_gateway_event::json::OwnedScan;
+use gts_gateway_event::{Claims, EventRef, Named, TransportError};
+use gts_gateway_id::{IdBuf, IdError};
+use gts_gateway_policy::{Action, Principal, Rule};
+
+pub(crate) use self::body::{Body, Data};
+use self::headers::{check_size, hops, read_headers};
+use crate::plan::TypePlan;
+use crate::{Context, Reason, Rejection, Snapshot};
+
+/// An event whose type is known. It borrows the event's bytes and owns what was parsed from them.
+pub(crate) struct Identified<'a> {
+    pub body: Body<'a>,
+    /// The event's own identifiers, under its resolved type.
+    pub instances: Vec<IdBuf>,
+    /// How many gateways it has passed.
+    pub(crate) hops: u8,
+}
+
+/// Reads `event`. `find_plan` looks up the claimed type, so one cache lookup serves the whole half.
+#[inline]
+pub(crate) fn identify<'a, P: AsRef<TypePlan>>(
+    snapshot: &Snapshot,
+    event: EventRef<'a>,
+    context: &Context<'_>,
+    find_plan: impl FnOnce(&str) -> Result<Arc<P>, IdError>,
+) -> Result<(Identified<'a>, Arc<P>), Box<Rejection>> {
+    check_size(event, snapshot.events().max_bytes)?;
+    let hops = hops(event)?;
+    if let Some(TransportError::Malformed(detail)) = event.transport_error {
+        return Err(Rejection::malformed(detail));
+    }
+    let mut body = Body::scan(event.body);
+    let mut unwrapped = None;
+    let mut claims = Claims::default();
+    let is_structured = read_headers(event, &mut claims)?;
+    let (mut json, mut is_envelope) = (body.root(), false);
+    match (json, is_structured) {
+        (Some(Err(error)), Some(true)) => return Err(Rejection::malformed(error)),
+        (Some(Ok(root)), _) if is_structured.unwrap_or_else(|| Envelope::is_recognized(root)) => {
+            let envelope = Envelope::open(root, &mut claims).map_err(Rejection::malformed)?;
+            is_envelope = true;
+            json = Some(match envelope.data() {
+                Some(data) => Ok(data),
+                None => {
+                    let bytes = envelope.decoded().map_err(Rejection::malformed)?;
+                    unwrapped.insert(OwnedScan::new(bytes)).root()
+                }
+            });
+        }
+        _ => {}
+    }
+    if let Some(Ok(root)) = json {
+        claims.add_fields(root, &snapshot.events().id_fields);
+    }
+
+    // A body that is not JSON, and has no type to name another format, is malformed first.
+    let untyped = |reason, detail: String| match json {
+        Some(Err(error)) => Rejection::malformed(error),
+        _ => Rejection::boxed(reason, detail),
+    };
+    let by_default = || {
+        context.default_type.map(|id| Named {
+            type_text: id.as_str().into(),
+            instances: Vec::new(),
+        })
+    };
+    let Named {
+        type_text,
+        mut instances,
+    } = (claims.agree(|id| snapshot.catalog().get(id).is_some()))
+        .map_err(|detail| untyped(Reason::InvalidId, detail))?
+        .or_else(by_default)
+        .ok_or_else(|| untyped(Reason::MissingId, missing_id(snapshot, event, is_envelope)))?;
+    let plan = find_plan(&type_text).map_err(|_| untyped(Reason::InvalidId, claims.fault()))?;
+    drop(type_text);
+    drop(claims);
+
+    let TypePlan {
+        type_id, schema, ..
+    } = (*plan).as_ref();
+    for id in instances
+        .iter_mut()
+        .filter(|id| id.as_id().parent().is_some())
+    {
+        *id = id.as_id().retyped(type_id.as_id());
+    }
+    if is_envelope {
+        body.set_envelope(unwrapped);
+    }
+    body.decode(schema.as_deref()).map_err(|detail| Rejection {
+        type_id: Some(type_id.clone()),
+        ..Rejection::new(Reason::Malformed, detail)
+    })?;
+    Ok((
+        Identified {
+            body,
+            instances,
+            hops,
+        },
+        plan,
+    ))
+}
+
+impl Identified<'_> {
+    /// A rejection with all that is known of the event.
+    #[cold]
+    pub(crate) fn rejection(
+        &self,
+        plan: &TypePlan,
+        reason: Reason,
+        detail: impl Into<String>,
+        rule: Option<&Arc<Rule>>,
+    ) -> Box<Rejection> {
+        Box::new(Rejection {
+            type_id: Some(plan.type_id.clone()),
+            instance: self.instances.first().cloned(),
+            rule: rule.cloned(),
+            ..Rejection::new(reason, detail)
+        })
+    }
+
+    /// Whether to ask the remote registry for a type that is not at hand. Nothing is fetched for a
+    /// principal whom no allow could match.
+    pub(crate) fn may_fetch(
+        &self,
+        snapshot: &Snapshot,
+        type_id: &IdBuf,
+        context: &Context<'_>,
+        principal: &Principal,
+        action: Action,
+    ) -> bool {
+        let could_allow = |id: &IdBuf| {
+            snapshot
+                .policies()
+                .could_allow(principal, action, id.as_id())
+        };
+        snapshot.has_remote
+            && !context.absent.contains(type_id)
+            && (could_allow(type_id) || self.instances.iter().any(could_allow))
+    }
+}
+
+#[cold]
+fn missing_id(snapshot: &Snapshot, event: EventRef<'_>, is_envelope: bool) -> String {
+    match event.body {
+        _ if is_envelope => {
+            "neither `type` nor `dataschema` of the CloudEvent holds a GTS identifier".to_owned()
+        }
+        None => "a tombstone names its type in the `gts-type` header".to_owned(),
+        Some(_) => format!(
+            "the event names no type: put a GTS identifier in the `gts-type` header, or in one of the fields `{}`",
+            snapshot.events().id_fields.join("`, `")
+        ),
+    }
+}

@@ -1,0 +1,118 @@
+//! Questions about a snapshot that deliver nothing: why a decision was made, and what a route carries.
+
+use crate::identify::identify;
+use crate::plan::Casts;
+use gts_gateway_event::json::scan;
+use gts_gateway_event::{Attributes, Event};
+use gts_gateway_id::Id;
+use gts_gateway_policy::{Action, Explanation, Principal};
+
+use crate::route::Route;
+use crate::{Context, Rejection, Snapshot};
+
+/// What [`explain`] is asked about.
+#[derive(Debug, Clone, Copy)]
+pub enum Question<'a> {
+    /// An identifier alone, on which no predicate can be evaluated.
+    Id(Id<'a>),
+    /// An identifier, and a JSON body for predicates to read, whatever the type's format.
+    Values(Id<'a>, &'a Event),
+    Event(&'a Event),
+}
+
+/// Explains a decision, reading an event and resolving its type as `decide` does.
+pub fn explain(
+    snapshot: &Snapshot,
+    principal: &Principal,
+    action: Action,
+    question: Question<'_>,
+) -> Result<Explanation, Box<Rejection>> {
+    let policies = snapshot.policies();
+    match question {
+        Question::Id(id) => Ok(explain_id(
+            snapshot,
+            principal,
+            action,
+            id,
+            Attributes::Unknown,
+        )),
+        Question::Values(id, event) => scan(event.body.as_deref().unwrap_or_default())
+            .map(|values| {
+                explain_id(
+                    snapshot,
+                    principal,
+                    action,
+                    id,
+                    Attributes::Of(values.root()),
+                )
+            })
+            .map_err(Rejection::malformed),
+        Question::Event(event) => {
+            let find_plan = |claimed: &str| snapshot.producer_plan(principal, claimed);
+            let (event, plan) =
+                identify(snapshot, event.borrowed(), &Context::default(), find_plan)?;
+            event.body.reject_broken_json()?;
+            let (type_id, attributes) = (plan.of_type.type_id.as_id(), event.body.attributes());
+            let about =
+                |instance| policies.explain(principal, action, type_id, instance, attributes);
+            let each = event.instances.iter().map(|id| about(Some(id.as_id())));
+            Ok(each
+                .min_by_key(|explanation| explanation.decision)
+                .unwrap_or_else(|| about(None)))
+        }
+    }
+}
+
+fn explain_id(
+    snapshot: &Snapshot,
+    principal: &Principal,
+    action: Action,
+    id: Id<'_>,
+    attributes: Attributes<'_>,
+) -> Explanation {
+    let policies = snapshot.policies();
+    // A registered instance, such as a topic, is asked about as itself and not as an event of its type.
+    if !matches!(action, Action::Emit | Action::Subscribe)
+        || (!id.is_type() && snapshot.catalog().instance(id).is_some())
+    {
+        return policies.explain(principal, action, id, None, attributes);
+    }
+    let type_id = snapshot.type_plan(id.type_id().as_id()).type_id.clone();
+    let instance = (!id.is_type()).then(|| {
+        if id.parent().is_some() {
+            id.retyped(type_id.as_id())
+        } else {
+            id.to_buf()
+        }
+    });
+    policies.explain(
+        principal,
+        action,
+        type_id.as_id(),
+        instance.as_ref().map(|id| id.as_id()),
+        attributes,
+    )
+}
+
+impl Snapshot {
+    /// The registered types that can have events.
+    pub(crate) fn event_types(&self) -> impl Iterator<Item = Id<'_>> {
+        let types = self.catalog().types();
+        let types = types.filter(|schema| !schema.is_abstract() && !schema.is_faulty());
+        types.map(|schema| schema.id().as_id())
+    }
+
+    /// The registered types with events that a route matches.
+    pub fn types_on<'a>(&'a self, route: &'a Route) -> impl Iterator<Item = Id<'a>> {
+        self.event_types()
+            .filter(|id| route.query.pattern.matches(*id))
+    }
+
+    /// Whether the route's subscriber may see any event of the type.
+    pub fn shows(&self, route: &Route, type_id: Id<'_>) -> bool {
+        let of_type = self.type_plan(type_id);
+        let mut routes = of_type.routes(self, Casts::On).iter();
+        of_type.schema.is_some()
+            && routes.any(|plan| plan.route.name == route.name && plan.reader.may_allow())
+    }
+}

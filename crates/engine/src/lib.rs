@@ -1,0 +1,36 @@
+//! Decides what happens to one event. It is synchronous and does no I/O.
+//!
+//! | function | steps | gives |
+//! |---|---|---|
+//! | [`admit`] | identify, authorize, validate | [`Admitted`], which routing requires |
+//! | [`present`] | identify, authorize, cast | [`View`], which a [`Delivery`] requires |
+//! | [`decide`] | `admit`, then `present` for each matching route | [`Verdict`] |
+//!
+//! Each takes a [`Snapshot`] of the policies, routes and schemas.
+
+mod admit;
+mod context;
+mod decide;
+mod delivery;
+mod identify;
+mod inspection;
+mod plan;
+mod present;
+mod reason;
+mod review;
+pub mod route;
+mod snapshot;
+#[cfg(test)]
+mod tests;
+mod verdict;
+
+pub use admit::{Admitted, admit};
+pub use context::Context;
+pub use decide::decide;
+pub use delivery::Delivery;
+pub use inspection::{Question, explain};
+pub use present::{Reader, Rewritten, View, Withheld, present};
+pub use reason::Reason;
+pub use review::{cast_faults, review};
+pub use snapshot::{EventLimits, Snapshot};
+pub use verdict::{NotAdmitted, ProducerAnswer, Rejection, Routed, Undelivered, Verdict};

@@ -1,0 +1,68 @@
+//! [`Plans`]: the bounded caches of one snapshot.
+
+use std::hash::Hash;
+use std::sync::Arc;
+
+use foldhash::fast::RandomState;
+use gts_gateway_id::{Id, IdBuf};
+use quick_cache::sync::{Cache, DefaultLifecycle};
+use quick_cache::{Equivalent, UnitWeighter};
+
+use super::reader::ReaderEntry;
+use super::{Cast, ProducerPlan, TypePlan};
+use crate::route::CastTo;
+
+/// How many plans of each kind a snapshot keeps.
+const CAPACITY: u64 = 32_768;
+
+/// A principal's profile stands for its roles and the attributes that they use.
+#[derive(Default)]
+pub(crate) struct Plans {
+    pub(super) types: PlanCache<(), Arc<TypePlan>>,
+    pub(super) producers: PlanCache<u128, Arc<ProducerPlan>>,
+    pub(super) readers: PlanCache<(u128, CastTo), Arc<ReaderEntry>>,
+    /// By target type. A cast that cannot be planned is kept as its cause.
+    pub(super) casts: PlanCache<IdBuf, Result<Arc<Cast>, String>>,
+}
+
+/// Plans by a key and a type. Only registered types enter, so a producer cannot flood it.
+pub(super) struct PlanCache<K, V>(Cache<(K, IdBuf), V, UnitWeighter, RandomState>);
+
+#[derive(Hash)]
+struct Lookup<'a, K>(K, &'a str);
+
+impl<K: Eq> Equivalent<(K, IdBuf)> for Lookup<'_, K> {
+    #[inline]
+    fn equivalent(&self, (key, type_id): &(K, IdBuf)) -> bool {
+        self.0 == *key && self.1 == type_id.as_str()
+    }
+}
+
+impl<K: Eq + Hash, V: Clone> Default for PlanCache<K, V> {
+    fn default() -> Self {
+        let (hasher, lifecycle) = (RandomState::default(), DefaultLifecycle::default());
+        Self(Cache::with(
+            CAPACITY as usize,
+            CAPACITY,
+            UnitWeighter,
+            hasher,
+            lifecycle,
+        ))
+    }
+}
+
+impl<K: Eq + Hash, V: Clone> PlanCache<K, V> {
+    #[inline]
+    pub(super) fn get(&self, key: K, claimed: &str) -> Option<V> {
+        self.0.get(&Lookup(key, claimed))
+    }
+
+    pub(super) fn insert(&self, key: K, claimed: Id<'_>, of_type: &TypePlan, plan: V) {
+        if of_type.schema.is_some() {
+            // The key shares the type's text where it can, as later steps read that text too.
+            let resolved = Some(&of_type.type_id).filter(|id| id.as_id() == claimed);
+            let type_id = resolved.map_or_else(|| claimed.to_buf(), IdBuf::clone);
+            self.0.insert((key, type_id), plan);
+        }
+    }
+}

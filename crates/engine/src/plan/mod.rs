@@ -1,0 +1,94 @@
+//! What depends only on a type and a principal's roles is worked out once, and cached as a plan.
+//!
+//! | plan | key | used by |
+//! |---|---|---|
+//! | [`TypePlan`] | type | both halves |
+//! | [`ProducerPlan`] | roles and type | `admit` |
+//! | [`ReaderPlan`] | roles, version and type | `present` |
+//! | [`Cast`] | two types | `present` |
+//!
+//! Routes are planned when the first event of a type is routed.
+
+mod cache;
+mod producer;
+mod reader;
+mod route;
+
+use std::sync::{Arc, OnceLock};
+
+use gts_gateway_id::{Id, IdBuf};
+use gts_gateway_schema::Type;
+use smallvec::SmallVec;
+
+pub(crate) use self::cache::Plans;
+pub(crate) use self::producer::{ProducerPlan, RouteGrants};
+pub(crate) use self::reader::{Cast, ReaderPlan};
+pub(crate) use self::route::{RoutePlan, check_topic};
+use crate::Snapshot;
+
+/// Whether routes cast. An event that only shadow mode lets through is not cast.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Casts {
+    On,
+    Off,
+}
+
+/// One value for each matching route, made at first use.
+struct PerRoute<T> {
+    cast: OnceLock<SmallVec<[T; 1]>>,
+    uncast: OnceLock<Vec<T>>,
+}
+
+impl<T> PerRoute<T> {
+    fn new() -> Self {
+        Self {
+            cast: OnceLock::new(),
+            uncast: OnceLock::new(),
+        }
+    }
+
+    #[inline]
+    fn get<I: Iterator<Item = T>>(&self, casts: Casts, make: impl FnOnce() -> I) -> &[T] {
+        match casts {
+            Casts::On => self.cast.get_or_init(|| make().collect()),
+            Casts::Off => self.uncast.get_or_init(|| make().collect()),
+        }
+    }
+}
+
+/// A type, its schema and its routes.
+pub(crate) struct TypePlan {
+    /// The resolved type, or the claimed one if none is registered.
+    pub type_id: IdBuf,
+    pub schema: Option<Arc<Type>>,
+    routes: PerRoute<RoutePlan>,
+}
+
+impl TypePlan {
+    #[inline]
+    pub(crate) fn routes(&self, snapshot: &Snapshot, casts: Casts) -> &[RoutePlan] {
+        self.routes.get(casts, || {
+            let routes = snapshot.routes().for_type(self.type_id.as_id()).into_iter();
+            routes.map(|route| RoutePlan::new(snapshot, route, self, casts))
+        })
+    }
+}
+
+impl Snapshot {
+    pub(crate) fn type_plan(&self, claimed: Id<'_>) -> Arc<TypePlan> {
+        if let Some(plan) = self.plans.types.get((), claimed.as_str()) {
+            return plan;
+        }
+        let schema = self.catalog().resolve(claimed).cloned();
+        let type_id = schema
+            .as_ref()
+            .map_or_else(|| claimed.to_buf(), |schema| schema.id().clone());
+        let plan = Arc::new(TypePlan {
+            type_id,
+            schema,
+            routes: PerRoute::new(),
+        });
+        self.plans.types.insert((), claimed, &plan, plan.clone());
+        plan
+    }
+}

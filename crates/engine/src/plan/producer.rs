@@ -1,0 +1,114 @@
+//! [`ProducerPlan`]: a producer's rules for one type.
+
+use std::sync::Arc;
+
+use gts_gateway_event::Attributes;
+use gts_gateway_id::{Id, IdBuf, IdError};
+use gts_gateway_policy::{Action, Grants, Principal, Rule};
+
+use super::{Casts, PerRoute, RoutePlan, TypePlan};
+use crate::Snapshot;
+
+/// Shared by all principals with the same profile.
+pub(crate) struct ProducerPlan {
+    pub(crate) of_type: Arc<TypePlan>,
+    pub emit: Grants,
+    routes: PerRoute<RouteGrants>,
+}
+
+/// The producer's rules that apply to one route.
+pub(crate) struct RouteGrants {
+    /// `emit` on the topic instance.
+    pub topic: Option<Grants>,
+    /// The rules to check again if the route's cast fills in a default.
+    pub(crate) after_cast: Option<Grants>,
+}
+
+impl AsRef<TypePlan> for ProducerPlan {
+    #[inline]
+    fn as_ref(&self) -> &TypePlan {
+        &self.of_type
+    }
+}
+
+impl ProducerPlan {
+    /// Each route of the type, with the rules of `principal` for it.
+    #[inline]
+    pub(crate) fn routes(
+        &self,
+        snapshot: &Snapshot,
+        principal: &Principal,
+        casts: Casts,
+    ) -> impl Iterator<Item = (&RoutePlan, &RouteGrants)> {
+        let routes = self.of_type.routes(snapshot, casts);
+        let grants = self.routes.get(casts, || {
+            routes
+                .iter()
+                .map(|route| self.route_grants(snapshot, principal, route))
+        });
+        routes.iter().zip(grants)
+    }
+
+    fn route_grants(
+        &self,
+        snapshot: &Snapshot,
+        principal: &Principal,
+        route: &RoutePlan,
+    ) -> RouteGrants {
+        let policies = snapshot.policies();
+        let grants = |id: &IdBuf| policies.grants(principal, Action::Emit, id.as_id());
+        let reads_defaults = |rule: &Rule| rule.is_deny() && rule.has_predicates();
+        RouteGrants {
+            topic: route.topic_instance.as_ref().map(grants),
+            after_cast: (route.reader.target())
+                .map(|target| {
+                    self.emit
+                        .joined(&grants(target.id()), policies.combine(), reads_defaults)
+                })
+                .filter(|joined| joined.rules().any(|rule| reads_defaults(rule))),
+        }
+    }
+}
+
+impl Snapshot {
+    /// The plan for a claimed type. The identifier is parsed only if it is not cached.
+    #[inline]
+    pub(crate) fn producer_plan(
+        &self,
+        principal: &Principal,
+        claimed: &str,
+    ) -> Result<Arc<ProducerPlan>, IdError> {
+        match self.plans.producers.get(principal.profile(), claimed) {
+            Some(plan) => Ok(plan),
+            None => Ok(self.new_producer_plan(principal, Id::parse(claimed)?)),
+        }
+    }
+
+    #[inline(never)]
+    fn new_producer_plan(&self, principal: &Principal, claimed: Id<'_>) -> Arc<ProducerPlan> {
+        let of_type = self.type_plan(claimed);
+        let emit = self
+            .policies()
+            .grants(principal, Action::Emit, of_type.type_id.as_id());
+        let plan = Arc::new(ProducerPlan {
+            of_type,
+            emit,
+            routes: PerRoute::new(),
+        });
+        self.plans
+            .producers
+            .insert(principal.profile(), claimed, &plan.of_type, plan.clone());
+        plan
+    }
+
+    /// The authorization step of `admit` alone: may `principal` emit a type with these values?
+    pub fn may_emit(
+        &self,
+        principal: &Principal,
+        type_id: &str,
+        attributes: Attributes<'_>,
+    ) -> bool {
+        let plan = self.producer_plan(principal, type_id);
+        plan.is_ok_and(|plan| plan.emit.decide(principal, attributes).allows())
+    }
+}

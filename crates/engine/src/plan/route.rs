@@ -1,0 +1,145 @@
+//! [`RoutePlan`]: one route as it applies to one type.
+
+use std::sync::Arc;
+
+use gts_gateway_id::{AttrPath, Id, IdBuf, excerpt};
+use gts_gateway_policy::Principal;
+use gts_gateway_schema::{Catalog, Type};
+
+use super::{Casts, ReaderPlan, TypePlan};
+use crate::Snapshot;
+use crate::delivery::RouteHeaders;
+use crate::route::{Bound, CastTo, Route, Template};
+
+/// A route's reader, topic and key for one type.
+pub(crate) struct RoutePlan {
+    pub route: Arc<Route>,
+    pub subscriber: Option<Principal>,
+    pub reader: ReaderPlan,
+    pub shared: Arc<RouteHeaders>,
+    /// The topic, or why the type has none.
+    pub topic: Result<Bound, String>,
+    /// The instance that `{topic}` is read from.
+    pub(crate) topic_instance: Option<IdBuf>,
+    pub key: Option<Bound>,
+}
+
+/// What a topic instance says.
+struct Topic<'a> {
+    id: &'a IdBuf,
+    name: &'a str,
+    key: Option<AttrPath>,
+}
+
+impl RoutePlan {
+    pub(super) fn new(
+        snapshot: &Snapshot,
+        route: &Arc<Route>,
+        of_type: &TypePlan,
+        casts: Casts,
+    ) -> Self {
+        let (sent, schema) = (&of_type.type_id, of_type.schema.as_ref());
+        let subscriber = route
+            .subscriber
+            .as_ref()
+            .map(|name| snapshot.policies().principal(name));
+        let version = match casts {
+            Casts::On => route.cast,
+            Casts::Off => CastTo::AsSent,
+        };
+        let reader = ReaderPlan::new(snapshot, of_type, subscriber.as_ref(), version);
+        let (target, delivered) = (reader.target(), &reader.delivered);
+
+        let uses_topic =
+            route.topic.uses_topic() || route.key.as_ref().is_some_and(Template::uses_topic);
+        let instance = uses_topic
+            .then(|| topic_of(snapshot.catalog(), target.or(schema)))
+            .transpose();
+        let found = instance.as_ref().ok().and_then(Option::as_ref);
+        let bind = |template: &Template| {
+            template.bind(delivered.as_id(), found.map_or("", |topic| topic.name))
+        };
+        let topic = instance.as_ref().map_err(String::clone).and_then(|_| {
+            let topic = bind(&route.topic);
+            topic
+                .fixed()
+                .map_or(Ok(()), |fixed| check_topic(route, fixed))?;
+            Ok(topic)
+        });
+        let key = route
+            .key
+            .as_ref()
+            .map(bind)
+            .or_else(|| found?.key.clone().map(Bound::attribute));
+
+        let is_json = schema.is_none_or(|schema| schema.is_json());
+        let mut shared = RouteHeaders::new(
+            &route.name,
+            &route.sink,
+            delivered,
+            target.map(|_| sent),
+            is_json,
+        );
+        shared.topic = topic
+            .as_ref()
+            .ok()
+            .and_then(Bound::fixed)
+            .map(str::to_owned);
+        Self {
+            route: route.clone(),
+            subscriber,
+            shared: shared.into(),
+            topic,
+            topic_instance: found.map(|topic| topic.id.clone()),
+            key,
+            reader,
+        }
+    }
+
+    /// Whether the topic or the key can depend on the event's values.
+    #[inline]
+    pub(crate) fn reads_attributes(&self) -> bool {
+        self.shared.topic.is_none() || self.key.is_some()
+    }
+}
+
+pub(crate) fn check_topic(route: &Route, topic: &str) -> Result<(), String> {
+    route.reserved.objection(topic).map_or(Ok(()), |objection| {
+        Err(format!("the event's topic {objection}"))
+    })
+}
+
+fn topic_of<'a>(catalog: &'a Catalog, schema: Option<&Arc<Type>>) -> Result<Topic<'a>, String> {
+    let reference = (schema.and_then(|schema| schema.traits().get("topicRef")?.as_str()))
+        .ok_or("the route needs `{topic}`, but the type has no `topicRef` trait")?;
+    let instance = (Id::parse(reference.trim_start_matches("gts://")).ok())
+        .and_then(|id| catalog.instance(id))
+        .filter(|instance| !instance.is_faulty())
+        .ok_or_else(|| {
+            format!(
+                "the type's `topicRef`, `{}`, is no registered instance",
+                excerpt(reference, 200)
+            )
+        })?;
+    let text = |name: &str| {
+        instance
+            .value()
+            .get(name)
+            .and_then(serde_json::Value::as_str)
+    };
+    let name = text("name")
+        .filter(|name| Template::is_topic_name(name))
+        .ok_or_else(|| {
+            format!(
+                "the topic `{}` needs a `name` without wildcards, whitespace or path separators",
+                instance.id()
+            )
+        })?;
+    let key = text("partitionKeyPath")
+        .and_then(|path| AttrPath::parse_pointer_or_dotted(path.trim_start_matches("$.")).ok());
+    Ok(Topic {
+        id: instance.id(),
+        name,
+        key,
+    })
+}

@@ -1,0 +1,64 @@
+//! What a reader gets of an event: a [`View`], or nothing for a reason that [`Withheld`] gives.
+
+use bytes::Bytes;
+use gts_gateway_event::Attributes;
+use gts_gateway_event::json::OwnedScan;
+use gts_gateway_id::IdBuf;
+
+use crate::Rejection;
+
+/// Proof that a reader may see an event, with the form in which it gets it.
+pub struct View(pub(super) Option<Box<Rewritten>>);
+
+/// An event after a cast.
+pub struct Rewritten {
+    pub(super) type_id: IdBuf,
+    pub(super) body: Option<Bytes>,
+    /// The values after the cast, if it filled in a default and something reads them.
+    pub(super) filled: Option<OwnedScan>,
+}
+
+/// Why a reader gets nothing of an event.
+#[derive(Debug, Clone)]
+pub enum Withheld {
+    /// The reader's rules do not allow it.
+    Denied,
+    /// It cannot be cast to the reader's version, for this cause.
+    CastFailed(String),
+    /// It cannot be parsed, or names no type.
+    Unreadable(Box<Rejection>),
+    /// The schema of this type must first be fetched from the remote registry.
+    Pending(IdBuf),
+}
+
+impl View {
+    /// The changed event, or `None` if the reader gets the bytes that came in.
+    #[inline]
+    pub fn rewritten(&self) -> Option<&Rewritten> {
+        self.0.as_deref()
+    }
+
+    /// The values as sent, with any defaults that the cast filled in.
+    #[inline]
+    pub fn attributes<'a>(&'a self, sent: Attributes<'a>) -> Attributes<'a> {
+        let filled = self
+            .rewritten()
+            .and_then(|it| it.filled.as_ref()?.root().ok());
+        match (sent, filled) {
+            (Attributes::Of(sent), Some(cast)) => Attributes::Filled { sent, cast },
+            _ => sent,
+        }
+    }
+}
+
+impl Rewritten {
+    /// The type that it was cast to.
+    pub fn type_id(&self) -> &IdBuf {
+        &self.type_id
+    }
+
+    /// The new body, or `None` for a tombstone.
+    pub fn body(&self) -> Option<&Bytes> {
+        self.body.as_ref()
+    }
+}

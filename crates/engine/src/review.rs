@@ -1,0 +1,90 @@
+//! [`review`] finds the faults of a snapshot whose parts are each valid.
+
+use gts_gateway_document::Fault;
+use gts_gateway_id::{Id, Pattern};
+use gts_gateway_schema::Format;
+
+use crate::Snapshot;
+use crate::plan::{Casts, RoutePlan, TypePlan};
+use crate::route::{CastTo, Route};
+
+/// The faults that show only where policies, routes and schemas meet.
+pub fn review(snapshot: &Snapshot) -> Vec<Fault> {
+    [missing_tildes(snapshot), cast_faults(snapshot, &|_| true)].concat()
+}
+
+/// Names each route whose cast can fail for a registered type that is `chosen`.
+pub fn cast_faults(snapshot: &Snapshot, chosen: &dyn Fn(Id<'_>) -> bool) -> Vec<Fault> {
+    let is_cast =
+        |route: &Route, id| route.cast != CastTo::AsSent && route.query.pattern.matches(id);
+    let mut faults = Vec::new();
+    for id in snapshot.event_types().filter(|id| chosen(*id)) {
+        if snapshot
+            .routes()
+            .for_type(id)
+            .iter()
+            .any(|route| is_cast(route, id))
+        {
+            let of_type = snapshot.type_plan(id);
+            let plans = of_type.routes(snapshot, Casts::On).iter();
+            let plans = plans.filter(|plan| is_cast(&plan.route, id) && plan.reader.may_allow());
+            faults.extend(
+                plans.filter_map(|plan| Some(cast_fault(&of_type, plan)?.at(&plan.route.span))),
+            );
+        }
+    }
+    faults
+}
+
+fn cast_fault(of_type: &TypePlan, plan: &RoutePlan) -> Option<Fault> {
+    let (id, name) = (&of_type.type_id, &plan.route.name);
+    match &plan.reader.cast {
+        Err(why) => {
+            let message = format!("the route `{name}` cannot cast `{id}`: {why}");
+            // No later registration gives XSD a cast.
+            Some(match of_type.schema.as_ref()?.format() {
+                Format::Xsd => Fault::error(message),
+                _ => Fault::warning(message),
+            })
+        }
+        Ok(Some(cast)) if !cast.risks().is_empty() => {
+            let target = cast.target.id().as_id().last();
+            Some(Fault::warning(format!(
+                "on the route `{name}`, the cast of `{id}` to v{}.{} can fail: {}",
+                target.major,
+                target.minor.unwrap_or(0),
+                cast.risks().join("; ")
+            )))
+        }
+        Ok(_) => None,
+    }
+}
+
+/// Warns of patterns that lack their `~`.
+fn missing_tildes(snapshot: &Snapshot) -> Vec<Fault> {
+    let is_a_type = |pattern: &Pattern| {
+        let with_tilde = format!("{pattern}~");
+        pattern.ends_in_instance()
+            && Id::parse(&with_tilde).is_ok_and(|id| snapshot.catalog().resolve(id).is_some())
+    };
+    let of_rules = snapshot
+        .policies()
+        .rules()
+        .map(|rule| (&rule.pattern, &rule.span));
+    let of_routes = snapshot
+        .routes()
+        .iter()
+        .map(|route| (&route.query.pattern, &route.span));
+    let suspects = of_rules
+        .chain(of_routes)
+        .filter(|(pattern, _)| is_a_type(pattern));
+    suspects
+        .map(|(pattern, span)| {
+            Fault::warning(format!(
+                "`{pattern}` matches only an instance, though a type of that name is registered"
+            ))
+            .at(span)
+            .help("end the pattern with `~` to match the type")
+        })
+        .collect()
+}

@@ -1,0 +1,59 @@
+//! A route as the configuration writes it: [`RouteEntry`].
+
+use std::str::FromStr;
+
+use gts_gateway_document::Located;
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+/// Sends the events that match to a sink.
+#[derive(Debug, Clone, PartialEq, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct RouteEntry {
+    /// Names the route in `gts-route`, metrics and dead letters.
+    pub name: Located<String>,
+    /// A pattern, with optional predicates in brackets.
+    #[serde(rename = "match")]
+    pub pattern: Located<String>,
+    /// The name of a sink.
+    pub sink: Located<String>,
+    /// A template for the subject, topic or file. A broker needs one; otherwise it is the route's name.
+    pub topic: Option<Located<String>>,
+    /// An attribute's path, or a template. Without a value, the incoming key is kept.
+    pub key: Option<Located<String>>,
+    /// `latest`, a minor such as `v1.0`, or `none`.
+    pub cast: Option<Located<String>>,
+    /// The route matches only what this principal may subscribe to.
+    pub subscriber: Option<Located<String>>,
+    /// Of the matching routes in one group, only the most specific delivers.
+    pub group: Option<String>,
+}
+
+/// The minor that a route delivers.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum CastTo {
+    AsSent,
+    Latest,
+    Minor { major: u64, minor: u64 },
+}
+
+impl FromStr for CastTo {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let minor = || {
+            let (major, minor) = text.strip_prefix('v')?.split_once('.')?;
+            Some(Self::Minor {
+                major: major.parse().ok()?,
+                minor: minor.parse().ok()?,
+            })
+        };
+        match text {
+            "none" => Ok(Self::AsSent),
+            "latest" => Ok(Self::Latest),
+            _ => minor().ok_or_else(|| {
+                format!("`{text}` is no cast; write `latest`, a minor such as `v1.0`, or `none`")
+            }),
+        }
+    }
+}

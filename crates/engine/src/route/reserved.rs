@@ -1,0 +1,30 @@
+//! [`Reserved`]: the topics of a sink that no route may write to.
+
+use regex::Regex;
+
+/// The topics that come back into a source, and the dead-letter topic.
+#[derive(Debug, Clone, Default)]
+pub struct Reserved {
+    /// A source's name, and topics that feed it.
+    pub feeding: Vec<(String, Regex)>,
+    pub dead_letter: Option<String>,
+}
+
+impl Reserved {
+    /// The source that `topic` feeds.
+    pub fn source_fed_by(&self, topic: &str) -> Option<&str> {
+        self.feeding
+            .iter()
+            .find(|(_, topics)| topics.is_match(topic))
+            .map(|(source, _)| source.as_str())
+    }
+
+    /// Why a route may not write to `topic`.
+    pub(crate) fn objection(&self, topic: &str) -> Option<&'static str> {
+        if self.dead_letter.as_deref() == Some(topic) {
+            return Some("is the dead-letter topic");
+        }
+        self.source_fed_by(topic)
+            .map(|_| "feeds one of the gateway's own sources")
+    }
+}

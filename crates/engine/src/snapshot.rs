@@ -1,0 +1,107 @@
+//! [`Snapshot`]: policies, routes and schemas as one immutable whole.
+
+use std::sync::Arc;
+
+use gts_gateway_policy::Policies;
+use gts_gateway_schema::Catalog;
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use crate::plan::Plans;
+use crate::route::Routes;
+
+/// How events name their type, and how large they may be.
+#[derive(Debug, Clone, PartialEq, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, default)]
+pub struct EventLimits {
+    /// The fields at the root of an event that may hold its identifier.
+    pub id_fields: Vec<String>,
+    /// The largest body, in bytes.
+    pub max_bytes: usize,
+    /// The largest HTTP batch, in bytes.
+    pub max_batch_bytes: usize,
+}
+
+impl Default for EventLimits {
+    fn default() -> Self {
+        let id_fields = ["gtsId", "gtsType", "typeId", "type", "id"]
+            .map(str::to_owned)
+            .into();
+        Self {
+            id_fields,
+            max_bytes: 1 << 20,
+            max_batch_bytes: 16 << 20,
+        }
+    }
+}
+
+/// All that a decision depends on. One event sees one snapshot.
+pub struct Snapshot {
+    policies: Arc<Policies>,
+    routes: Arc<Routes>,
+    catalog: Catalog,
+    events: EventLimits,
+    /// A type that is not in the catalog may yet be fetched.
+    pub(crate) has_remote: bool,
+    pub(crate) plans: Plans,
+}
+
+impl Snapshot {
+    pub fn new(
+        policies: Policies,
+        routes: Routes,
+        catalog: Catalog,
+        events: EventLimits,
+        has_remote: bool,
+    ) -> Self {
+        Self {
+            policies: policies.into(),
+            routes: routes.into(),
+            catalog,
+            events,
+            has_remote,
+            plans: Plans::default(),
+        }
+    }
+
+    /// The same policies and routes over other schemas.
+    pub fn with_catalog(&self, catalog: Catalog) -> Self {
+        let (policies, routes, events) = (
+            self.policies.clone(),
+            self.routes.clone(),
+            self.events.clone(),
+        );
+        Self {
+            policies,
+            routes,
+            catalog,
+            events,
+            has_remote: self.has_remote,
+            plans: Plans::default(),
+        }
+    }
+
+    /// The same routes and schemas under other policies.
+    pub fn with_policies(&self, policies: Policies) -> Self {
+        Self {
+            policies: policies.into(),
+            ..self.with_catalog(self.catalog.clone())
+        }
+    }
+
+    pub fn policies(&self) -> &Policies {
+        &self.policies
+    }
+
+    pub fn routes(&self) -> &Routes {
+        &self.routes
+    }
+
+    pub fn catalog(&self) -> &Catalog {
+        &self.catalog
+    }
+
+    pub fn events(&self) -> &EventLimits {
+        &self.events
+    }
+}

@@ -1,0 +1,41 @@
+//! [`Attributes`]: what predicates and templates may read of an event.
+
+use gts_gateway_id::AttrPath;
+
+use crate::json::Node;
+
+/// An event's values, if its format offers any.
+#[derive(Debug, Clone, Copy)]
+pub enum Attributes<'a> {
+    /// A tombstone, a format without attributes, or no event at all.
+    Unknown,
+    Of(Node<'a>),
+    /// The event as sent, and where it has no value, the defaults that a cast filled in.
+    Filled {
+        sent: Node<'a>,
+        cast: Node<'a>,
+    },
+}
+
+impl<'a> Attributes<'a> {
+    pub fn are_known(self) -> bool {
+        !matches!(self, Self::Unknown)
+    }
+
+    #[inline]
+    pub fn at(self, path: &AttrPath) -> Option<Node<'a>> {
+        match self {
+            Self::Unknown => None,
+            Self::Of(root) => root.at(path),
+            Self::Filled { sent, cast } => sent.at(path).or_else(|| cast.at(path)),
+        }
+    }
+
+    /// Only what the producer sent.
+    pub fn as_sent(self) -> Self {
+        match self {
+            Self::Filled { sent, .. } => Self::Of(sent),
+            other => other,
+        }
+    }
+}

@@ -1,0 +1,55 @@
+//! [`ScanError`]: why and where a text is not JSON.
+
+use std::fmt;
+
+/// The first fault in a JSON text.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct ScanError {
+    problem: String,
+    offset: usize,
+    line: usize,
+    column: usize,
+}
+
+impl ScanError {
+    #[cold]
+    pub(super) fn new(bytes: &[u8], offset: usize, problem: impl Into<String>) -> Self {
+        let before = bytes.get(..offset).unwrap_or(bytes);
+        let line_start = memchr::memrchr(b'\n', before).map_or(0, |at| at + 1);
+        let line = memchr::memchr_iter(b'\n', before).count() + 1;
+        Self {
+            problem: problem.into(),
+            offset,
+            line,
+            column: before.len() - line_start + 1,
+        }
+    }
+
+    /// Names what should have stood at `offset`, and what does.
+    #[cold]
+    pub(super) fn expected(bytes: &[u8], offset: usize, wanted: &str) -> Self {
+        let problem = match bytes.get(offset) {
+            None if bytes.trim_ascii().is_empty() => {
+                "the body is empty; expected a JSON value".to_owned()
+            }
+            None => format!("the text ends early; expected {wanted}"),
+            Some(byte) if byte.is_ascii_graphic() => {
+                format!("expected {wanted}, found `{}`", char::from(*byte))
+            }
+            Some(byte) => format!("expected {wanted}, found the byte 0x{byte:02X}"),
+        };
+        Self::new(bytes, offset, problem)
+    }
+}
+
+impl fmt::Display for ScanError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(
+            f,
+            "{} at line {}, column {} (byte {})",
+            self.problem, self.line, self.column, self.offset
+        )
+    }
+}
+
+impl std::error::Error for ScanError {}

@@ -1,0 +1,18 @@
+//! One pass over JSON text. The [`Scan`] that it makes serves the validator, predicates and casts alike.
+
+mod error;
+mod marks;
+mod node;
+mod owned;
+mod scanned;
+mod scanner;
+#[cfg(test)]
+mod tests;
+mod text;
+
+pub use error::ScanError;
+pub use node::{Items, Kind, Members, Node};
+pub use owned::OwnedScan;
+pub use scanned::Scanned;
+pub use scanner::{MAX_DEPTH, Scan, scan};
+pub use text::{Splitter, compact, split};

@@ -1,0 +1,140 @@
+//! Carries headers between HTTP and events: [`envelope`] inwards, [`outgoing`] outwards. Headers
+//! about one connection or one request's framing stay behind in both directions.
+
+use bytes::{Bytes, BytesMut};
+use gts_gateway_event::{Event, Header};
+use gts_gateway_relay::{Outgoing, header};
+use http::header::{CONNECTION, CONTENT_TYPE};
+use http::{HeaderMap, HeaderName, HeaderValue};
+
+use crate::framing::{self, JSON};
+
+/// Says which requests are the same one, sent again.
+pub(crate) const IDEMPOTENCY_KEY: HeaderName = HeaderName::from_static("idempotency-key");
+const TOPIC: HeaderName = HeaderName::from_static("gts-topic");
+
+/// An event with a request's key and headers, and no body yet. `content_type` replaces the
+/// request's own, which for a batch does not describe its items.
+pub fn envelope(request: &HeaderMap, content_type: Option<&'static str>) -> Event {
+    let mut event = Event {
+        headers: Vec::with_capacity(request.len()),
+        ..Event::default()
+    };
+    let size = request
+        .iter()
+        .map(|(name, value)| name.as_str().len() + value.len())
+        .sum();
+    let mut text = BytesMut::with_capacity(size);
+    let mut copy = |bytes: &[u8]| {
+        text.extend_from_slice(bytes);
+        text.split().freeze()
+    };
+    let connection = request.get_all(CONNECTION);
+    let is_nominated = |name: &str| {
+        let mut options = connection
+            .iter()
+            .flat_map(|value| value.as_bytes().split(|byte| *byte == b','));
+        options.any(|option| option.trim_ascii().eq_ignore_ascii_case(name.as_bytes()))
+    };
+    for (name, value) in request {
+        let (name, value) = (name.as_str(), value.as_bytes());
+        let is_replaced = name == CONTENT_TYPE && (content_type.is_some() || misleads(value));
+        if is_replaced || stays_behind(name) || is_nominated(name) {
+            continue;
+        }
+        if name == header::KEY {
+            event.key.get_or_insert_with(|| header::decode_key(value));
+        } else {
+            event
+                .headers
+                .push(Header::new(copy(name.as_bytes()), copy(value)));
+        }
+    }
+    let content_type = content_type.map(|it| Header::new("content-type", it));
+    event.headers.extend(content_type);
+    event
+}
+
+/// The headers of a webhook request. `fixed` are the sink's own, which no event can add to.
+pub(super) fn outgoing(message: &Outgoing, fixed: &HeaderMap) -> Result<HeaderMap, http::Error> {
+    let mut headers = HeaderMap::new();
+    for carried in message.headers() {
+        let (name, value) = match parse(carried).ok().filter(|_| header::is_portable(carried)) {
+            Some(converted) => converted,
+            None => parse(&header::encode(carried))?,
+        };
+        // A producer's own key is not passed on: the items of a batch share it, and one producer
+        // could silence another with it.
+        let is_ours = name == IDEMPOTENCY_KEY || fixed.contains_key(&name);
+        let misleads = name == CONTENT_TYPE && misleads(value.as_bytes());
+        if !(is_ours || misleads || stays_behind(name.as_str())) {
+            headers.try_append(name, value)?;
+        }
+    }
+    if let Some(id) = message.id() {
+        headers.try_insert(IDEMPOTENCY_KEY, id.to_string().try_into()?)?;
+    }
+    if let Some(key) = message.key() {
+        headers.try_insert(header::KEY, header::encode_key(key).try_into()?)?;
+    }
+    if !message.topic().is_empty() {
+        headers.try_insert(TOPIC, message.topic().try_into()?)?;
+    }
+    match message.body() {
+        None => drop(headers.try_insert(header::TOMBSTONE, HeaderValue::from_static("true"))?),
+        Some(body) if !headers.contains_key(CONTENT_TYPE) => {
+            headers.try_insert(CONTENT_TYPE, HeaderValue::from_static(guess_type(body)))?;
+        }
+        Some(_) => {}
+    }
+    for (name, value) in fixed {
+        headers.try_insert(name, value.clone())?;
+    }
+    Ok(headers)
+}
+
+fn parse(header: &Header) -> Result<(HeaderName, HeaderValue), http::Error> {
+    let value = HeaderValue::from_maybe_shared(header.value.clone().unwrap_or_default())?;
+    Ok((HeaderName::from_bytes(&header.name)?, value))
+}
+
+/// Hop-by-hop headers, those that frame one request, and credentials.
+fn stays_behind(name: &str) -> bool {
+    name.starts_with("proxy-")
+        || matches!(
+            name,
+            "connection"
+                | "keep-alive"
+                | "te"
+                | "trailer"
+                | "transfer-encoding"
+                | "upgrade"
+                | "http2-settings"
+                | "host"
+                | "content-length"
+                | "content-encoding"
+                | "expect"
+                | "authorization"
+                | "cookie"
+        )
+}
+
+/// Whether a receiver would take the body apart in another way than the gateway did, and so see
+/// values that were never validated. `curl -d` calls any body a form.
+fn misleads(content_type: &[u8]) -> bool {
+    let essence = framing::essence(content_type);
+    framing::is_batch_type(essence)
+        || essence.eq_ignore_ascii_case(framing::FORM.as_bytes())
+        || essence
+            .get(..10)
+            .is_some_and(|start| start.eq_ignore_ascii_case(b"multipart/"))
+}
+
+fn guess_type(body: &Bytes) -> &'static str {
+    let is_json = serde_json::from_slice::<serde::de::IgnoredAny>(body).is_ok();
+    if is_json {
+        JSON
+    } else {
+        "application/octet-stream"
+    }
+}

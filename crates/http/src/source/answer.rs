@@ -1,0 +1,155 @@
+//! What a producer is told: a verdict, a problem, or the list for a batch ([`BatchAnswer`]).
+
+use std::time::Duration;
+
+use axum::body::Body;
+use axum::response::Response;
+use bytes::Bytes;
+use gts_gateway_engine::Verdict;
+use http::header::{ALLOW, CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
+use http::{HeaderValue, StatusCode};
+use serde::Serialize;
+use serde_json::json;
+
+use gts_gateway_relay::window::Permit;
+
+const JSON: &str = "application/json";
+const PROBLEM: &str = "application/problem+json";
+const ELSEWHERE: &str = "events go to POST /events";
+/// What the list may spend on each event. Past it, rejections lose `detail` and `errors`, or tiny
+/// bad events could ask for an answer a thousand times their size.
+const BYTES_PER_EVENT: usize = 256;
+const SPARE_BYTES: usize = 256 << 10;
+
+/// The answer to a request with one event.
+pub(super) fn verdict(verdict: &Verdict) -> Response {
+    let mut body = Vec::with_capacity(BYTES_PER_EVENT);
+    write(&mut body, &verdict.producer_answer());
+    let Verdict::Rejected(rejection) = verdict else {
+        return respond(StatusCode::ACCEPTED, JSON, body.into(), None);
+    };
+    let status =
+        StatusCode::from_u16(rejection.reason.http_status()).unwrap_or(StatusCode::BAD_REQUEST);
+    let mut response = respond(status, PROBLEM, body.into(), rejection.retry_after);
+    if status == StatusCode::UNAUTHORIZED {
+        response
+            .headers_mut()
+            .insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
+    }
+    response
+}
+
+/// Nothing is wrong with the request, and it should be sent again.
+pub(super) fn unavailable(detail: &str, retry_after: Duration) -> Response {
+    let body = json!({"outcome": "unavailable", "detail": detail}).to_string();
+    respond(
+        StatusCode::SERVICE_UNAVAILABLE,
+        PROBLEM,
+        body.into(),
+        Some(retry_after),
+    )
+}
+
+/// A request that never became an event.
+pub(super) fn problem(status: StatusCode, detail: &str) -> Response {
+    respond(
+        status,
+        PROBLEM,
+        json!({"detail": detail}).to_string().into(),
+        None,
+    )
+}
+
+pub(super) fn wrong_path() -> Response {
+    problem(StatusCode::NOT_FOUND, ELSEWHERE)
+}
+
+pub(super) fn wrong_method() -> Response {
+    let mut response = problem(StatusCode::METHOD_NOT_ALLOWED, ELSEWHERE);
+    response
+        .headers_mut()
+        .insert(ALLOW, HeaderValue::from_static("POST"));
+    response
+}
+
+/// The verdicts of a batch, written out as they come.
+pub(super) struct BatchAnswer {
+    list: Vec<u8>,
+    allowance: usize,
+    any_rejected: bool,
+    retry_after: Option<Duration>,
+    _room: Option<Permit>,
+}
+
+impl BatchAnswer {
+    /// `room` is held until the answer has been written to the client.
+    pub(super) fn new(events: usize, room: Option<Permit>) -> Self {
+        let allowance = SPARE_BYTES + events * BYTES_PER_EVENT;
+        Self {
+            list: vec![b'['],
+            allowance,
+            any_rejected: false,
+            retry_after: None,
+            _room: room,
+        }
+    }
+
+    pub(super) fn push(&mut self, verdict: &Verdict) {
+        if self.list.len() > 1 {
+            self.list.push(b',');
+        }
+        if let Verdict::Rejected(rejection) = verdict {
+            self.any_rejected = true;
+            self.retry_after = self.retry_after.max(rejection.retry_after);
+            if self.list.len() > self.allowance {
+                let brief = json!({"outcome": "rejected", "reason": rejection.reason.as_str()});
+                return write(&mut self.list, &brief);
+            }
+        }
+        write(&mut self.list, &verdict.producer_answer());
+    }
+
+    pub(super) fn finish(mut self) -> Response {
+        self.list.push(b']');
+        let status = if self.any_rejected {
+            StatusCode::UNPROCESSABLE_ENTITY
+        } else {
+            StatusCode::ACCEPTED
+        };
+        let retry_after = self.retry_after;
+        respond(status, JSON, Bytes::from_owner(self), retry_after)
+    }
+}
+
+impl AsRef<[u8]> for BatchAnswer {
+    fn as_ref(&self) -> &[u8] {
+        &self.list
+    }
+}
+
+fn write(out: &mut Vec<u8>, value: &impl Serialize) {
+    // Strings and lists into memory: this cannot fail.
+    let _ = serde_json::to_writer(out, value);
+}
+
+fn respond(
+    status: StatusCode,
+    content_type: &'static str,
+    body: Bytes,
+    retry_after: Option<Duration>,
+) -> Response {
+    let mut response = Response::new(Body::from(body));
+    *response.status_mut() = status;
+    response
+        .headers_mut()
+        .insert(CONTENT_TYPE, HeaderValue::from_static(content_type));
+    if let Some(delay) = retry_after {
+        let seconds = delay
+            .as_secs()
+            .saturating_add(u64::from(delay.subsec_nanos() > 0));
+        response
+            .headers_mut()
+            .insert(RETRY_AFTER, seconds.max(1).into());
+    }
+    response
+}

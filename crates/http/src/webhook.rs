@@ -1,0 +1,206 @@
+//! The HTTP sink, [`Webhook`]: one `POST` for each message, and what its answer means.
+
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use bytes::Bytes;
+use gts_gateway_document::Fault;
+use gts_gateway_net::client::{self, Client};
+use gts_gateway_relay::{Message, Messages, SendError, Sink};
+use http::header::{AUTHORIZATION, RETRY_AFTER};
+use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode};
+use tokio::sync::Semaphore;
+use url::Url;
+
+use crate::headers;
+use crate::settings::HttpSink;
+
+/// A webhook cannot stop its sink for longer than this with one answer.
+const MAX_RETRY_AFTER: Duration = Duration::from_secs(300);
+const DISCARD_BYTES: usize = 64 << 10;
+const DISCARD_TIME: Duration = Duration::from_millis(500);
+
+struct Webhook(Arc<Target>);
+
+struct Target {
+    client: Client,
+    headers: HeaderMap,
+    open_requests: Semaphore,
+}
+
+/// A sink that posts to a webhook. Nothing is sent before the first message.
+pub fn sink(config: &HttpSink) -> Result<impl Sink + use<>, Fault> {
+    let span = &config.url.span;
+    let url = Url::parse(config.url.expose())
+        .map_err(|error| Fault::error(format!("`url` is not valid: {error}")).at(span))?;
+    let headers = fixed_headers(config)
+        .map_err(|error| Fault::error(format!("a header is not valid: {error}")).at(span))?;
+    Ok(Webhook(Arc::new(Target {
+        client: Client::new(url, config.tls.clone(), config.timeout.0)?,
+        headers,
+        open_requests: Semaphore::new(config.concurrency.into()),
+    })))
+}
+
+fn fixed_headers(config: &HttpSink) -> Result<HeaderMap, http::Error> {
+    let mut headers = HeaderMap::new();
+    for (name, value) in &config.headers {
+        headers.try_insert(HeaderName::try_from(name)?, value.expose().try_into()?)?;
+    }
+    if let Some(token) = &config.token {
+        headers.try_insert(
+            AUTHORIZATION,
+            format!("Bearer {}", token.expose()).try_into()?,
+        )?;
+    }
+    headers
+        .values_mut()
+        .for_each(|value| value.set_sensitive(true));
+    Ok(headers)
+}
+
+impl Sink for Webhook {
+    fn send(&self, messages: Messages) {
+        for message in messages {
+            tokio::spawn(Arc::clone(&self.0).deliver(message));
+        }
+    }
+
+    fn keeps_order(&self) -> bool {
+        false
+    }
+}
+
+impl Target {
+    async fn deliver(self: Arc<Self>, message: Message) {
+        let headers = match headers::outgoing(&message, &self.headers) {
+            Ok(headers) => headers,
+            Err(error) => {
+                return message.fail(SendError::Refused(format!(
+                    "HTTP cannot carry the headers: {error}"
+                )));
+            }
+        };
+        let result = tokio::select! {
+            result = self.post(headers, message.body().cloned().unwrap_or_default()) => result,
+            () = message.abandoned() => return,
+        };
+        message.answer(result);
+    }
+
+    async fn post(&self, headers: HeaderMap, body: Bytes) -> Result<(), SendError> {
+        let _turn = self.open_requests.acquire().await;
+        let sent = self
+            .client
+            .request(Method::POST)
+            .headers(headers)
+            .body(body)
+            .send()
+            .await;
+        let mut response = sent.map_err(|error| {
+            SendError::unavailable(format!(
+                "{}: {}",
+                self.client.origin(),
+                client::describe(error)
+            ))
+        })?;
+        let outcome = read_answer(
+            response.status(),
+            response.headers().get(RETRY_AFTER),
+            SystemTime::now(),
+        );
+        // The body is read only to keep the connection. It is never quoted: producers see refusals.
+        let discard = async {
+            let mut seen = 0;
+            while seen < DISCARD_BYTES
+                && let Ok(Some(chunk)) = response.chunk().await
+            {
+                seen += chunk.len();
+            }
+        };
+        let _ = tokio::time::timeout(DISCARD_TIME, discard).await;
+        outcome
+    }
+}
+
+fn read_answer(
+    status: StatusCode,
+    retry_after: Option<&HeaderValue>,
+    now: SystemTime,
+) -> Result<(), SendError> {
+    let detail = || format!("the webhook answered {status}");
+    match status.as_u16() {
+        200..=299 => Ok(()),
+        408 | 429 | 500..=599 => Err(SendError::Busy {
+            detail: detail(),
+            retry_after: retry_after.and_then(|value| delay(value.to_str().ok()?, now)),
+        }),
+        413 => Err(SendError::TooLarge(detail())),
+        300..=399 => Err(SendError::Refused(format!(
+            "{}; redirects are not followed",
+            detail()
+        ))),
+        _ => Err(SendError::Refused(detail())),
+    }
+}
+
+/// `Retry-After` is a number of seconds, or a date.
+fn delay(retry_after: &str, now: SystemTime) -> Option<Duration> {
+    let delay = match retry_after.parse() {
+        Ok(seconds) => Duration::from_secs(seconds),
+        Err(_) => httpdate::parse_http_date(retry_after)
+            .ok()?
+            .duration_since(now)
+            .ok()?,
+    };
+    Some(delay.min(MAX_RETRY_AFTER))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_timeouts_throttling_and_server_errors_are_retried() {
+        let outcome = |code| match read_answer(
+            StatusCode::from_u16(code).unwrap(),
+            None,
+            SystemTime::UNIX_EPOCH,
+        ) {
+            Ok(()) => "confirmed",
+            Err(SendError::Busy { .. }) => "retried",
+            Err(SendError::Unavailable(_)) => "down",
+            Err(SendError::TooLarge(_)) => "too large",
+            Err(SendError::Refused(_)) => "refused",
+        };
+        for (codes, expected) in [
+            (&[200, 202, 204][..], "confirmed"),
+            (&[408, 429, 500, 501, 503], "retried"),
+            (&[413], "too large"),
+            (&[101, 301, 307, 400, 401, 404, 409, 422], "refused"),
+        ] {
+            for code in codes {
+                assert_eq!(outcome(*code), expected, "{code}");
+            }
+        }
+    }
+
+    #[test]
+    fn retry_after_is_seconds_or_a_date_and_is_capped() {
+        let now = SystemTime::UNIX_EPOCH + Duration::from_secs(60);
+        for (value, seconds) in [
+            ("7", Some(7)),
+            ("Thu, 01 Jan 1970 00:01:30 GMT", Some(30)),
+            ("Thu, 01 Jan 1970 00:00:30 GMT", None),
+            ("18446744073709551615", Some(300)),
+            ("-1", None),
+            ("soon", None),
+        ] {
+            assert_eq!(
+                delay(value, now),
+                seconds.map(Duration::from_secs),
+                "{value}"
+            );
+        }
+    }
+}

@@ -1,0 +1,263 @@
+//! Verifies JSON Web Tokens and maps their claims: [`Issuers`]. A token is verified once; until it
+//! expires or its issuer's keys change, seeing it again costs a hash and a lookup.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use gts_gateway_document::Faults;
+use gts_gateway_policy::{Policies, Principal};
+use jsonwebtoken::Algorithm;
+use quick_cache::sync::Cache;
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+use serde_json::Value;
+use sha2::{Digest, Sha256};
+
+use crate::compact::{self, Compact};
+use crate::jwks::{KeySet, KeySource};
+use crate::names::NameMap;
+use crate::settings::{ISSUER_SEPARATOR, JwtAlgorithm, JwtIssuer};
+use crate::{Unproven, seconds};
+
+const CACHED_TOKENS: usize = 4096;
+const MAX_NAME_BYTES: usize = 512;
+/// Seconds by which `nbf` may always lie ahead.
+const EARLY: f64 = 5.0;
+const UNKNOWN_TOKEN: &str = "the bearer token is not known";
+
+/// The issuers that one listener believes.
+pub(super) struct Issuers {
+    issuers: Vec<Arc<Issuer>>,
+    verified: Cache<[u8; 32], Arc<Verified>>,
+}
+
+struct Issuer {
+    config: JwtIssuer,
+    keys: KeySource,
+    names: NameMap,
+}
+
+/// A valid token, and all that its validity rests on.
+struct Verified {
+    principal: Principal,
+    expires: f64,
+    issuer: Arc<Issuer>,
+    keys: Arc<KeySet>,
+    policies: u64,
+}
+
+#[derive(Deserialize)]
+struct TokenHeader {
+    alg: String,
+    kid: Option<String>,
+    crit: Option<IgnoredAny>,
+}
+
+impl Issuers {
+    pub(super) fn load(configs: &[JwtIssuer], faults: &mut Faults) -> Self {
+        let load = |config: &JwtIssuer| {
+            let keys = faults.take(KeySource::load(&config.jwks))?;
+            let names = NameMap::new(&config.principals);
+            Some(Arc::new(Issuer {
+                config: config.clone(),
+                keys,
+                names,
+            }))
+        };
+        Self {
+            issuers: configs.iter().filter_map(load).collect(),
+            verified: Cache::new(CACHED_TOKENS),
+        }
+    }
+
+    pub(super) fn key_sources(&self) -> impl Iterator<Item = &KeySource> {
+        self.issuers.iter().map(|issuer| &issuer.keys)
+    }
+
+    /// The principal of a token that was verified before, if nothing has changed since.
+    pub(super) async fn recall(&self, token: &str, policies: &Policies) -> Option<Principal> {
+        if self.issuers.is_empty() {
+            return None;
+        }
+        let known = self.verified.get(&fingerprint(token))?;
+        let holds = known.policies == policies.generation()
+            && known.issuer.keys.still_has(&known.keys).await
+            && seconds(SystemTime::now()) < known.expires;
+        holds.then(|| known.principal.clone())
+    }
+
+    pub(super) async fn verify(
+        &self,
+        token: &str,
+        policies: &Policies,
+    ) -> Result<Principal, Unproven> {
+        let parts = Compact::split(token)
+            .filter(|_| !self.issuers.is_empty())
+            .ok_or(UNKNOWN_TOKEN)?;
+        let header: TokenHeader = compact::decode(parts.header).ok_or(UNKNOWN_TOKEN)?;
+        let claims: Value =
+            compact::decode(parts.payload).ok_or("the token's claims are not JSON")?;
+        let named = claims.get("iss").and_then(Value::as_str);
+        let issuer = self
+            .issuers
+            .iter()
+            .find(|issuer| named == Some(issuer.config.issuer.as_str()));
+        let issuer = issuer.ok_or("the token's issuer is not trusted")?;
+
+        let keys = issuer.check_signature(&header, &parts).await?;
+        let expires = issuer.check_claims(&claims, seconds(SystemTime::now()))?;
+        let principal = issuer.principal(&claims, policies)?;
+        let verified = Verified {
+            principal: principal.clone(),
+            expires,
+            issuer: Arc::clone(issuer),
+            keys,
+            policies: policies.generation(),
+        };
+        self.verified.insert(fingerprint(token), Arc::new(verified));
+        Ok(principal)
+    }
+}
+
+impl Issuer {
+    async fn check_signature(
+        &self,
+        header: &TokenHeader,
+        parts: &Compact<'_>,
+    ) -> Result<Arc<KeySet>, Unproven> {
+        if header.alg.eq_ignore_ascii_case("none") || parts.signature.is_empty() {
+            return Err("the token is not signed".into());
+        }
+        if header.crit.is_some() {
+            return Err("the token has critical extensions, which are not supported".into());
+        }
+        let allowed = |used: &Algorithm| {
+            self.config
+                .algorithms
+                .iter()
+                .any(|it| algorithm(*it) == *used)
+        };
+        let used = header.alg.parse().ok().filter(allowed);
+        let used = used.ok_or("the token's algorithm is not allowed for its issuer")?;
+        let id = header.kid.as_deref();
+        let set = self
+            .keys
+            .for_token(id)
+            .await
+            .ok_or(Unproven::KeysUnavailable)?;
+        let mut candidates = set.keys.iter().filter(|key| key.answers_to(id));
+        if !candidates.any(|key| key.verifies(used, parts.message.as_bytes(), parts.signature)) {
+            return Err("the token's signature fits no key of its issuer".into());
+        }
+        Ok(set)
+    }
+
+    /// Checks the audience and the times, and returns when the token stops being valid.
+    fn check_claims(&self, claims: &Value, now: f64) -> Result<f64, Unproven> {
+        let audience = self.config.audience.as_str();
+        let is_ours = match claims.get("aud") {
+            Some(Value::Array(audiences)) => audiences.iter().any(|it| it == audience),
+            other => other.is_some_and(|it| it == audience),
+        };
+        if !is_ours {
+            return Err(format!("the token's audience is not `{audience}`").into());
+        }
+        let leeway = self.config.leeway.0.as_secs_f64();
+        let expires = claims
+            .get("exp")
+            .and_then(Value::as_f64)
+            .ok_or("the token has no expiry")?;
+        if now >= expires + leeway {
+            return Err("the token has expired".into());
+        }
+        // An issuer whose clock is a little ahead hands out tokens that start in our future.
+        let has_begun = |start: &Value| {
+            start
+                .as_f64()
+                .is_some_and(|start| start <= now + leeway.max(EARLY))
+        };
+        if !claims.get("nbf").is_none_or(has_begun) {
+            return Err("the token is not valid yet".into());
+        }
+        Ok(expires + leeway)
+    }
+
+    fn principal(&self, claims: &Value, policies: &Policies) -> Result<Principal, Unproven> {
+        let config = &self.config;
+        let subject = claim(claims, &config.claims.principal)
+            .and_then(Value::as_str)
+            .filter(|name| {
+                (1..=MAX_NAME_BYTES).contains(&name.len()) && !name.contains(char::is_control)
+            })
+            .ok_or_else(|| {
+                format!(
+                    "the token's claim `{}` holds no name",
+                    config.claims.principal
+                )
+            })?;
+        let unmapped = || format!("{}{ISSUER_SEPARATOR}{subject}", *config.issuer);
+        let name = self.names.principal(subject).unwrap_or_else(unmapped);
+
+        let groups = match config
+            .claims
+            .roles
+            .as_ref()
+            .and_then(|name| claim(claims, name))
+        {
+            Some(Value::Array(groups)) => groups.iter().filter_map(Value::as_str).collect(),
+            Some(Value::String(groups)) => groups.split(' ').collect(),
+            _ => Vec::new(),
+        };
+        let granted = groups
+            .into_iter()
+            .filter_map(|group| config.roles.get(group))
+            .flatten();
+        let roles: Vec<String> = granted
+            .chain(&config.default_roles)
+            .map(|role| role.to_string())
+            .collect();
+
+        let attribute = |(attribute, name): (&String, &String)| {
+            Some((
+                attribute.clone(),
+                claim(claims, name)
+                    .filter(|value| !value.is_null())?
+                    .clone(),
+            ))
+        };
+        let attributes: BTreeMap<String, Value> = config
+            .claims
+            .attributes
+            .iter()
+            .filter_map(attribute)
+            .collect();
+        Ok(policies.claimed(&name, roles, attributes))
+    }
+}
+
+fn claim<'a>(claims: &'a Value, name: &str) -> Option<&'a Value> {
+    if name.starts_with('/') {
+        claims.pointer(name)
+    } else {
+        claims.get(name)
+    }
+}
+
+fn fingerprint(token: &str) -> [u8; 32] {
+    Sha256::digest(token).into()
+}
+
+fn algorithm(configured: JwtAlgorithm) -> Algorithm {
+    match configured {
+        JwtAlgorithm::Rs256 => Algorithm::RS256,
+        JwtAlgorithm::Rs384 => Algorithm::RS384,
+        JwtAlgorithm::Rs512 => Algorithm::RS512,
+        JwtAlgorithm::Ps256 => Algorithm::PS256,
+        JwtAlgorithm::Ps384 => Algorithm::PS384,
+        JwtAlgorithm::Ps512 => Algorithm::PS512,
+        JwtAlgorithm::Es256 => Algorithm::ES256,
+        JwtAlgorithm::Es384 => Algorithm::ES384,
+        JwtAlgorithm::EdDsa => Algorithm::EdDSA,
+    }
+}

@@ -1,0 +1,240 @@
+//! The keys that say how a listener proves itself and whom it believes: [`ServerTls`] and
+//! [`JwtIssuer`]. HTTP sources and the admin listener share them.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use gts_gateway_document::{Fault, Faults, FilePath, Interval, Located, Span};
+use gts_gateway_net::web_url::{check_url, is_loopback};
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+/// In a `principals` mapping, the part of a name that is carried over to the principal.
+pub(crate) const NAME_PLACEHOLDER: &str = "{name}";
+
+/// Stands between the issuer and the subject in the name of a principal that is not mapped.
+pub(crate) const ISSUER_SEPARATOR: char = '#';
+
+/// TLS on a listener.
+#[derive(Debug, Clone, PartialEq, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct ServerTls {
+    /// A PEM file with the listener's certificate, followed by any intermediates.
+    pub cert: FilePath,
+    /// A PEM file with the certificate's private key.
+    pub key: FilePath,
+    /// The authorities whose client certificates name a principal.
+    #[serde(default)]
+    pub clients: Vec<ClientAuthority>,
+}
+
+/// An issuer of client certificates.
+#[derive(Debug, Clone, PartialEq, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct ClientAuthority {
+    /// A PEM file with the authority's root certificates.
+    pub ca: FilePath,
+    /// From a certificate's URI or DNS name to a principal. `{name}` carries a part over.
+    pub principals: Located<BTreeMap<String, String>>,
+}
+
+/// An issuer of JSON Web Tokens.
+#[derive(Debug, Clone, PartialEq, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct JwtIssuer {
+    /// The exact value of `iss`.
+    pub(crate) issuer: Located<String>,
+    /// A value that `aud` must hold.
+    pub(crate) audience: Located<String>,
+    /// Where the issuer's public keys are.
+    pub(crate) jwks: Located<Jwks>,
+    /// The algorithms that a token may use.
+    #[serde(default = "default_algorithms")]
+    pub(crate) algorithms: Vec<JwtAlgorithm>,
+    /// How far the issuer's clock may be off, for `exp` and `nbf`.
+    #[serde(default = "default_leeway")]
+    pub(crate) leeway: Interval,
+    /// Which claims hold the name, the groups and the attributes.
+    #[serde(default)]
+    pub claims: Claims,
+    /// From the name in a token to a principal. `{name}` carries a part over. A name that is not
+    /// mapped becomes the principal `ISSUER#NAME`.
+    #[serde(default)]
+    pub principals: BTreeMap<String, String>,
+    /// From a value of the `claims.roles` claim to the roles that it grants.
+    #[serde(default)]
+    pub roles: BTreeMap<String, Vec<Located<String>>>,
+    /// The roles of every valid token of this issuer.
+    #[serde(default)]
+    pub default_roles: Vec<Located<String>>,
+}
+
+/// A JSON Web Key Set, in a file or at a URL.
+#[derive(Debug, Clone, PartialEq, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Jwks {
+    /// A file, read again when it changes.
+    pub file: Option<FilePath>,
+    /// A URL, fetched again after `refresh` and when a token names an unknown key.
+    pub url: Option<String>,
+    /// A PEM file with the roots to trust for `url`, instead of the system's.
+    pub ca: Option<FilePath>,
+    /// A file with a bearer token for `url`, read for each fetch.
+    pub(crate) token_file: Option<FilePath>,
+    /// How long keys from `url` are used before they are fetched again.
+    #[serde(default = "default_refresh")]
+    pub refresh: Interval,
+}
+
+/// Each value is the name of a claim or, if it starts with `/`, a JSON Pointer to a nested one.
+#[derive(Debug, Clone, PartialEq, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, default)]
+pub struct Claims {
+    /// The claim that names the caller.
+    pub principal: String,
+    /// The claim whose values `roles` maps: an array, or words separated by spaces.
+    pub roles: Option<String>,
+    /// From an attribute of the principal to the claim that holds it.
+    pub attributes: BTreeMap<String, String>,
+}
+
+/// A public-key algorithm of JWS. Shared secrets and `none` are never accepted.
+#[derive(Debug, Clone, Copy, PartialEq, Deserialize, JsonSchema)]
+#[serde(rename_all = "UPPERCASE")]
+pub enum JwtAlgorithm {
+    Rs256,
+    Rs384,
+    Rs512,
+    Ps256,
+    Ps384,
+    Ps512,
+    Es256,
+    Es384,
+    #[serde(rename = "EdDSA")]
+    EdDsa,
+}
+
+fn default_algorithms() -> Vec<JwtAlgorithm> {
+    vec![
+        JwtAlgorithm::Rs256,
+        JwtAlgorithm::Es256,
+        JwtAlgorithm::EdDsa,
+    ]
+}
+
+fn default_leeway() -> Interval {
+    Interval(Duration::ZERO)
+}
+
+fn default_refresh() -> Interval {
+    Interval(Duration::from_secs(300))
+}
+
+impl Default for Claims {
+    fn default() -> Self {
+        Self {
+            principal: "sub".to_owned(),
+            roles: None,
+            attributes: BTreeMap::new(),
+        }
+    }
+}
+
+impl ServerTls {
+    /// Reports what is wrong with the keys themselves; the files are read later.
+    pub fn check(&self, faults: &mut Faults) {
+        for client in &self.clients {
+            let span = &client.principals.span;
+            if client.principals.is_empty() {
+                faults.push(
+                    Fault::error("`principals` is empty, so no certificate names a principal")
+                        .at(span)
+                        .help("map a name, as in `\"spiffe://example.org/abc\": abc-app`"),
+                );
+            }
+            check_mapping(&client.principals, span, faults);
+        }
+    }
+}
+
+impl JwtIssuer {
+    /// Reports what is wrong with the issuers of one listener.
+    pub fn check_all(issuers: &[Self], faults: &mut Faults) {
+        for (index, entry) in issuers.iter().enumerate() {
+            if issuers
+                .iter()
+                .take(index)
+                .any(|other| *other.issuer == *entry.issuer)
+            {
+                let message = format!("the issuer `{}` is listed twice", *entry.issuer);
+                faults.push(Fault::error(message).at(&entry.issuer.span));
+            }
+            entry.check(faults);
+            entry.jwks.check(&entry.jwks.span, faults);
+        }
+    }
+
+    fn check(&self, faults: &mut Faults) {
+        let span = &self.issuer.span;
+        if self.issuer.is_empty() || self.issuer.contains(ISSUER_SEPARATOR) {
+            let message = format!("`issuer` must not be empty or hold `{ISSUER_SEPARATOR}`");
+            faults.push(Fault::error(message).at(span));
+        }
+        if self.audience.is_empty() {
+            faults.push(Fault::error("`audience` must not be empty").at(&self.audience.span));
+        }
+        if self.algorithms.is_empty() {
+            faults.push(Fault::error("`algorithms` is empty, so no token is valid").at(span));
+        }
+        if self.roles.is_empty() != self.claims.roles.is_none() {
+            faults.push(
+                Fault::error("`claims.roles` and `roles` work only together")
+                    .at(span)
+                    .help("`claims.roles` names the claim; `roles` maps its values to roles"),
+            );
+        }
+        check_mapping(&self.principals, span, faults);
+    }
+}
+
+impl Jwks {
+    fn check(&self, span: &Span, faults: &mut Faults) {
+        match (&self.file, &self.url) {
+            (Some(_), None) if self.ca.is_some() || self.token_file.is_some() => {
+                faults.push(Fault::error("`ca` and `token_file` go with `url` only").at(span));
+            }
+            (Some(_), None) => {}
+            (None, Some(url)) => {
+                let url = check_url(url, span, faults);
+                if url.is_some_and(|url| url.scheme() == "http" && !is_loopback(&url)) {
+                    faults.push(
+                        Fault::warning("the keys are fetched without TLS")
+                            .at(span)
+                            .help("whoever can change them on the way can forge tokens"),
+                    );
+                }
+            }
+            _ => faults.push(Fault::error("`jwks` needs either `file` or `url`").at(span)),
+        }
+    }
+}
+
+fn check_mapping(mapping: &BTreeMap<String, String>, span: &Span, faults: &mut Faults) {
+    for (name, principal) in mapping {
+        let placeholders = name.matches(NAME_PLACEHOLDER).count();
+        let problem = if name.is_empty() || principal.is_empty() {
+            "neither side may be empty"
+        } else if placeholders > 1 {
+            "`{name}` may appear once on the left"
+        } else if placeholders == 0 && principal.contains(NAME_PLACEHOLDER) {
+            "`{name}` on the right needs one on the left"
+        } else if name.contains('*') {
+            "`*` is no wildcard here; write `{name}`"
+        } else {
+            continue;
+        };
+        faults.push(
+            Fault::error(format!("cannot map `{name}` to `{principal}`: {problem}")).at(span),
+        );
+    }
+}

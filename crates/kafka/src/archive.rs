@@ -1,0 +1,206 @@
+//! A sink's topics as a command sees them, outside any group: [`Archive`].
+
+use std::collections::HashSet;
+use std::time::{Duration, Instant};
+
+use futures_util::future::try_join_all;
+use gts_gateway_event::{Event, Header};
+use parking_lot::Mutex;
+use rdkafka::admin::{AdminClient, AdminOptions, NewTopic, TopicReplication};
+use rdkafka::config::RDKafkaLogLevel;
+use rdkafka::consumer::{BaseConsumer, Consumer, ConsumerContext};
+use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
+use rdkafka::producer::{FutureProducer, FutureRecord};
+use rdkafka::{ClientConfig, ClientContext, Message, Offset, TopicPartitionList};
+use tokio::sync::mpsc;
+
+use crate::settings::KafkaSink;
+use crate::{cause, record};
+
+/// How long a command waits for the cluster to answer at all.
+const CONNECT: Duration = Duration::from_secs(10);
+
+/// How long it waits for the next record, or for a write to be confirmed.
+const PATIENCE: Duration = Duration::from_secs(30);
+
+/// A record and its place, or why no more can be read.
+type Read = Result<(String, Event), String>;
+
+/// Reads a topic from its start, and writes keys to a compacted one.
+pub struct Archive {
+    config: KafkaSink,
+}
+
+impl Archive {
+    pub fn new(config: &KafkaSink) -> Self {
+        Self {
+            config: config.clone(),
+        }
+    }
+
+    /// Every record of `topic`, in order within each partition. A missing topic has none.
+    pub fn read(&self, topic: &str) -> mpsc::Receiver<Read> {
+        let (records, receiver) = mpsc::channel(16);
+        let (settings, topic) = (self.config.reader(), topic.to_owned());
+        tokio::task::spawn_blocking(move || {
+            if let Err(cause) = read_to_end(&settings, &topic, &records) {
+                let _ = records.blocking_send(Err(format!(
+                    "cannot read the Kafka topic `{topic}`: {cause}"
+                )));
+            }
+        });
+        receiver
+    }
+
+    /// Makes `topic` a compacted topic of one partition, unless it exists.
+    pub async fn create_compacted(&self, topic: &str) -> Result<(), String> {
+        let admin: AdminClient<Quiet> = self
+            .config
+            .producer(None)
+            .create_with_context(Quiet::default())
+            .map_err(|error| cause(&error))?;
+        let topic =
+            NewTopic::new(topic, 1, TopicReplication::Fixed(-1)).set("cleanup.policy", "compact");
+        let options = AdminOptions::new().request_timeout(Some(CONNECT));
+        match admin
+            .create_topics([&topic], &options)
+            .await
+            .map_err(|error| cause(&error))?
+            .pop()
+        {
+            Some(Err((_, code))) if code != Code::TopicAlreadyExists => Err(code.to_string()),
+            _ => Ok(()),
+        }
+    }
+
+    /// A writer to `topic`.
+    pub fn keys(&self, topic: &str) -> Result<Keys, String> {
+        let producer = self
+            .config
+            .producer(Some(PATIENCE))
+            .create_with_context(Quiet::default());
+        Ok(Keys {
+            producer: producer.map_err(|error| cause(&error))?,
+            topic: topic.to_owned(),
+        })
+    }
+}
+
+/// Writes to one compacted topic.
+pub struct Keys {
+    producer: FutureProducer<Quiet>,
+    topic: String,
+}
+
+impl Keys {
+    /// Sets each of `keys` to `value`, with `header`, and waits for the broker to confirm.
+    pub async fn set(&self, keys: &[String], value: &str, header: &Header) -> Result<(), String> {
+        let sent = keys.iter().map(|key| {
+            let record = FutureRecord::to(&self.topic).key(key).payload(value);
+            self.producer
+                .send(record.headers(record::write_headers([header])), PATIENCE)
+        });
+        let confirmed = try_join_all(sent).await;
+        confirmed.map(drop).map_err(|(error, _)| {
+            format!(
+                "cannot write to the Kafka topic `{}`: {}",
+                self.topic,
+                cause(&error)
+            )
+        })
+    }
+}
+
+fn read_to_end(
+    settings: &ClientConfig,
+    topic: &str,
+    records: &mpsc::Sender<Read>,
+) -> Result<(), String> {
+    let consumer: BaseConsumer<Quiet> = settings
+        .create_with_context(Quiet::default())
+        .map_err(|error| cause(&error))?;
+    let mut unread = partitions(&consumer, topic)?;
+    let mut assignment = TopicPartitionList::new();
+    for &partition in &unread {
+        assignment
+            .add_partition_offset(topic, partition, Offset::Beginning)
+            .map_err(|error| cause(&error))?;
+    }
+    consumer
+        .assign(&assignment)
+        .map_err(|error| cause(&error))?;
+
+    let mut deadline = Instant::now() + PATIENCE;
+    while !unread.is_empty() && !records.is_closed() {
+        match consumer.poll(Duration::from_millis(200)) {
+            Some(Ok(message)) if unread.contains(&message.partition()) => {
+                let mut place = String::new();
+                record::position(&message)
+                    .write(&record::lane(topic, message.partition()), &mut place);
+                let _ = records.blocking_send(Ok((place, record::read(&message))));
+                deadline = Instant::now() + PATIENCE;
+            }
+            Some(Err(KafkaError::PartitionEOF(partition))) => {
+                unread.remove(&partition);
+            }
+            _ if Instant::now() > deadline => {
+                return Err(consumer
+                    .context()
+                    .last_error("the brokers do not answer".to_owned()));
+            }
+            _ => {}
+        }
+    }
+    Ok(())
+}
+
+fn partitions(consumer: &BaseConsumer<Quiet>, topic: &str) -> Result<HashSet<i32>, String> {
+    let metadata = consumer
+        .fetch_metadata(Some(topic), CONNECT)
+        .map_err(|error| {
+            // Only a poll brings the errors that say why.
+            let _ = consumer.poll(Duration::from_millis(100));
+            consumer.context().last_error(cause(&error))
+        })?;
+    let Some(found) = metadata.topics().first() else {
+        return Ok(HashSet::new());
+    };
+    match found.error().map(Code::from) {
+        None => Ok(found
+            .partitions()
+            .iter()
+            .map(|partition| partition.id())
+            .collect()),
+        Some(Code::UnknownTopicOrPartition | Code::UnknownTopic) => Ok(HashSet::new()),
+        Some(code) => Err(code.to_string()),
+    }
+}
+
+/// A context that logs nothing, and keeps the last error for the command to report.
+#[derive(Default)]
+struct Quiet(Mutex<Option<String>>);
+
+impl Quiet {
+    fn last_error(&self, otherwise: String) -> String {
+        self.0.lock().take().unwrap_or(otherwise)
+    }
+}
+
+impl ClientContext for Quiet {
+    fn log(&self, _: RDKafkaLogLevel, facility: &str, message: &str) {
+        tracing::debug!(facility, "{message}");
+    }
+
+    fn stats_raw(&self, _: &[u8]) {}
+
+    fn error(&self, error: KafkaError, reason: &str) {
+        if !matches!(
+            error.rdkafka_error_code(),
+            Some(Code::AllBrokersDown | Code::PartitionEOF)
+        ) {
+            *self.0.lock() = Some(reason.to_owned());
+        }
+    }
+}
+
+impl ConsumerContext for Quiet {}

@@ -1,0 +1,157 @@
+//! Between Kafka's records and events: [`read`] inwards, [`write_headers`] outwards.
+
+use std::borrow::Cow;
+use std::ffi::CStr;
+
+use bytes::{Bytes, BytesMut};
+use gts_gateway_event::{Event, Header, TransportError};
+use gts_gateway_relay::{Position, header};
+use percent_encoding::{AsciiSet, CONTROLS, percent_decode, percent_encode};
+use rdkafka::Message;
+use rdkafka::bindings::{rd_kafka_header_get_all, rd_kafka_message_headers};
+use rdkafka::message::{self, BorrowedMessage, OwnedHeaders};
+use rdkafka::types::RDKafkaRespErr::{RD_KAFKA_RESP_ERR__NOENT, RD_KAFKA_RESP_ERR_NO_ERROR};
+use smallvec::SmallVec;
+
+/// A CloudEvents attribute is plain text on Kafka. Inside the gateway it is as on HTTP and NATS,
+/// where these bytes, and all that are not ASCII, are percent-encoded.
+const ESCAPED: &AsciiSet = &CONTROLS.add(b' ').add(b'"').add(b'%');
+
+type RawHeaders<'a> = SmallVec<[(&'a [u8], Option<&'a [u8]>); 16]>;
+
+/// The name of a partition's lane.
+pub(super) fn lane(topic: &str, partition: i32) -> String {
+    format!("{topic}/{partition}")
+}
+
+/// Where a record is in its partition.
+pub(super) fn position(message: &BorrowedMessage<'_>) -> Position {
+    Position {
+        offset: message.offset().cast_unsigned(),
+        time: message.timestamp().to_millis(),
+    }
+}
+
+/// The event in a record, copied so that it does not keep a whole fetch in memory.
+pub(super) fn read(message: &BorrowedMessage<'_>) -> Event {
+    let mut event = Event {
+        timestamp: message.timestamp().to_millis(),
+        ..Event::default()
+    };
+    let headers = raw_headers(message).unwrap_or_else(|| {
+        event.transport_error = Some(TransportError::Malformed(
+            "the record's headers cannot be parsed".to_owned(),
+        ));
+        RawHeaders::new()
+    });
+    let header_size: usize = headers
+        .iter()
+        .map(|(name, value)| name.len() + value.map_or(0, <[u8]>::len))
+        .sum();
+    let mut buffer =
+        BytesMut::with_capacity(message.payload_len() + message.key_len() + header_size);
+    let mut copy = |bytes: &[u8]| {
+        buffer.extend_from_slice(bytes);
+        buffer.split().freeze()
+    };
+    event.body = message.payload().map(&mut copy);
+    event.key = message.key().map(&mut copy);
+    event.headers.reserve_exact(headers.len());
+    for &(name, value) in &headers {
+        if std::str::from_utf8(name).is_err() {
+            let shown = name.get(..64).unwrap_or(name).escape_ascii();
+            event.transport_error = Some(TransportError::Malformed(format!(
+                "the header name `{shown}` is not UTF-8"
+            )));
+        }
+        let found = Header::nullable(copy(name), value.map(&mut copy));
+        if found.is(header::KEY) {
+            event.key = event
+                .key
+                .or_else(|| found.value.as_deref().map(header::decode_key));
+        } else if found.starts_with("ce_") || found.starts_with("ce-") {
+            event.headers.push(attribute_inwards(&found));
+        } else {
+            event.headers.push(found);
+        }
+    }
+    event
+}
+
+fn attribute_inwards(found: &Header) -> Header {
+    let mut name = found.name.to_vec();
+    if let Some(separator) = name.get_mut(2) {
+        *separator = b'-';
+    }
+    let value = found
+        .value
+        .as_ref()
+        .map(|value| match percent_encode(value, ESCAPED).into() {
+            Cow::Borrowed(same) if same.len() == value.len() => value.clone(),
+            encoded => Bytes::from(Cow::<str>::into_owned(encoded)),
+        });
+    Header::nullable(name.into(), value)
+}
+
+/// Each header's name and value, or None if the record's headers are corrupt.
+///
+/// `rdkafka`'s own accessors panic on a name that is not UTF-8, and take corrupt headers for none.
+#[expect(unsafe_code)]
+fn raw_headers<'m>(message: &'m BorrowedMessage<'_>) -> Option<RawHeaders<'m>> {
+    let mut found = RawHeaders::new();
+    let mut headers = std::ptr::null_mut();
+    let (mut name, mut value, mut size) = (std::ptr::null(), std::ptr::null(), 0);
+    // SAFETY: `message` is a live librdkafka message. It owns its headers, and nothing here changes
+    // or frees them, so they last for 'm. A call that succeeds gives a name that ends in a zero
+    // byte, and a value that is null or `size` bytes long.
+    unsafe {
+        match rd_kafka_message_headers(message.ptr(), &mut headers) {
+            RD_KAFKA_RESP_ERR_NO_ERROR => {}
+            RD_KAFKA_RESP_ERR__NOENT => return Some(found),
+            _ => return None,
+        }
+        while rd_kafka_header_get_all(headers, found.len(), &mut name, &mut value, &mut size)
+            == RD_KAFKA_RESP_ERR_NO_ERROR
+        {
+            let value =
+                (!value.is_null()).then(|| std::slice::from_raw_parts(value.cast::<u8>(), size));
+            found.push((CStr::from_ptr(name).to_bytes(), value));
+        }
+    }
+    Some(found)
+}
+
+/// A record's headers. Any value can be carried, and any name that is text.
+pub(super) fn write_headers<'a>(headers: impl IntoIterator<Item = &'a Header>) -> OwnedHeaders {
+    headers
+        .into_iter()
+        .fold(
+            OwnedHeaders::new_with_capacity(8),
+            |written, carried| match std::str::from_utf8(&carried.name)
+                .ok()
+                .filter(|name| !name.contains('\0'))
+            {
+                Some(name) if carried.starts_with("ce-") => {
+                    let value = carried
+                        .value
+                        .as_deref()
+                        .map(|value| Cow::from(percent_decode(value)));
+                    written.insert(message::Header {
+                        key: &name.replacen('-', "_", 1),
+                        value: value.as_deref(),
+                    })
+                }
+                Some(key) => written.insert(message::Header {
+                    key,
+                    value: carried.value.as_deref(),
+                }),
+                None => {
+                    let Header { name, value, .. } = header::encode(carried);
+                    written.insert(message::Header {
+                        key: &String::from_utf8_lossy(&name),
+                        value: value.as_deref(),
+                    })
+                }
+            },
+        )
+}

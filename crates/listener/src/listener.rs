@@ -1,0 +1,243 @@
+//! Serves a [`Handler`] over HTTP/1.1, with or without TLS: [`Listener`]. A connection carries one
+//! request at a time in a small buffer, so the limit on connections also bounds memory.
+
+use std::convert::Infallible;
+use std::io;
+use std::net::SocketAddr;
+use std::pin::pin;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use gts_gateway_identity::PeerChain;
+use http::Request;
+use http_body_util::BodyExt;
+use hyper::body::Incoming;
+use hyper::server::conn::http1;
+use hyper::service::service_fn;
+use hyper_util::rt::TokioIo;
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
+use tokio::net::{TcpListener, TcpSocket, TcpStream};
+use tokio::task::JoinSet;
+use tokio::time::timeout;
+use tokio_util::sync::CancellationToken;
+
+use crate::connections::{Activity, Connections, Seat};
+use crate::handler::Handler;
+use crate::tls::Acceptor;
+
+/// Bounds a request's head, and how much of its body is read ahead.
+const BUFFER_BYTES: usize = 32 << 10;
+const BACKLOG: u32 = 4096;
+/// How long requests under way may take after a listener was told to stop.
+const DRAIN: Duration = Duration::from_secs(15);
+/// What is left then of the idle timeout, for a client that is halfway through a request's head.
+const DRAIN_IDLE: Duration = Duration::from_secs(1);
+const LINGER: Duration = Duration::from_secs(10);
+const LINGER_QUIET: Duration = Duration::from_secs(1);
+const ACCEPT_PAUSE: Duration = Duration::from_millis(20);
+
+/// The guards on a listener's connections.
+#[derive(Clone, Copy)]
+pub(crate) struct ConnectionLimits {
+    pub max_connections: usize,
+    pub idle_timeout: Duration,
+    /// Finishes a request whose client has closed its sending side. Not for answers that stream,
+    /// since a client that has left then shows only at the next write.
+    pub(crate) half_close: bool,
+}
+
+/// A bound socket that does not serve yet.
+pub(crate) struct Listener {
+    socket: TcpListener,
+    address: SocketAddr,
+    tls: Option<Arc<Acceptor>>,
+    limits: ConnectionLimits,
+}
+
+/// All that one connection needs.
+struct Connection {
+    handler: Arc<dyn Handler>,
+    tls: Option<Arc<Acceptor>>,
+    stop: CancellationToken,
+    limits: ConnectionLimits,
+    activity: Arc<Activity>,
+}
+
+impl Listener {
+    pub(crate) async fn bind(
+        listen: &str,
+        tls: Option<Arc<Acceptor>>,
+        limits: ConnectionLimits,
+    ) -> io::Result<Self> {
+        let wanted = tokio::net::lookup_host(listen)
+            .await?
+            .min_by_key(SocketAddr::is_ipv6);
+        let wanted = wanted.ok_or(io::ErrorKind::AddrNotAvailable)?;
+        let socket = if wanted.is_ipv4() {
+            TcpSocket::new_v4()
+        } else {
+            TcpSocket::new_v6()
+        }?;
+        socket.set_reuseaddr(true)?;
+        socket.bind(wanted)?;
+        let socket = socket.listen(BACKLOG)?;
+        Ok(Self {
+            address: socket.local_addr()?,
+            socket,
+            tls,
+            limits,
+        })
+    }
+
+    pub(crate) fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    /// Serves until `stop`, then refuses new connections and finishes the requests under way.
+    pub(crate) async fn serve(self, handler: Arc<dyn Handler>, stop: CancellationToken) {
+        let connections = Connections::new(affordable(self.limits.max_connections));
+        let mut tasks = JoinSet::new();
+        while let Some(accepted) = stop.run_until_cancelled(self.socket.accept()).await {
+            let stream = match accepted {
+                Ok((stream, _)) => stream,
+                Err(error) => {
+                    tracing::debug!(%error, "cannot accept a connection");
+                    if matches!(error.raw_os_error(), Some(libc::EMFILE | libc::ENFILE)) {
+                        connections.evict(Instant::now());
+                    }
+                    tokio::time::sleep(ACCEPT_PAUSE).await;
+                    continue;
+                }
+            };
+            let Some(seat) = connections.admit(Instant::now()) else {
+                continue;
+            };
+            // A child token, because each poll of a token takes its lock.
+            let connection = Connection {
+                handler: Arc::clone(&handler),
+                tls: self.tls.clone(),
+                stop: stop.child_token(),
+                limits: self.limits,
+                activity: Arc::clone(&seat.activity),
+            };
+            while tasks.try_join_next().is_some() {}
+            tasks.spawn(connection.guard(stream, seat));
+        }
+        drop(self.socket);
+        let finished = async { while tasks.join_next().await.is_some() {} };
+        if timeout(DRAIN, finished).await.is_err() {
+            tracing::warn!(
+                connections = tasks.len(),
+                "closing connections that did not finish"
+            );
+            tasks.shutdown().await;
+        }
+    }
+}
+
+impl Connection {
+    async fn guard(self, stream: TcpStream, seat: Seat) {
+        let serve = async {
+            // A connection that never speaks gets no buffers.
+            if let Some(Ok(())) = self.stop.run_until_cancelled(stream.readable()).await {
+                Box::pin(self.serve(stream)).await;
+            }
+        };
+        tokio::select! {
+            biased;
+            () = serve => {}
+            () = seat.activity.expired(self.limits.idle_timeout) => {}
+        }
+    }
+
+    async fn serve(&self, mut stream: TcpStream) {
+        // Without it answers are only later.
+        let _ = stream.set_nodelay(true);
+        let refused = match &self.tls {
+            None => self.speak(&mut stream, None).await,
+            Some(tls) => {
+                let handshake = tls.current().accept(&mut stream);
+                match self.stop.run_until_cancelled(handshake).await {
+                    Some(Ok(secured)) => {
+                        let chain = secured.get_ref().1.peer_certificates();
+                        let chain = chain.map(|chain| PeerChain(chain.into()));
+                        self.speak(secured, chain).await
+                    }
+                    Some(Err(error)) => {
+                        tracing::debug!(%error, "a TLS handshake failed");
+                        false
+                    }
+                    None => false,
+                }
+            }
+        };
+        if refused {
+            let _ = timeout(LINGER, linger(&mut stream)).await;
+        }
+    }
+
+    /// Answers requests until the connection ends. Returns whether the last one was refused.
+    async fn speak(
+        &self,
+        io: impl AsyncRead + AsyncWrite + Unpin,
+        chain: Option<PeerChain>,
+    ) -> bool {
+        let refused = AtomicBool::new(false);
+        let service = service_fn(|mut request: Request<Incoming>| {
+            let busy = self.activity.begin();
+            if let Some(chain) = &chain {
+                request.extensions_mut().insert(chain.clone());
+            }
+            let (response, refused) = (self.handler.handle(request), &refused);
+            async move {
+                let response = response.await;
+                refused.store(!response.status().is_success(), Relaxed);
+                // The body owns the mark, so a response that streams does not count as idle.
+                Ok::<_, Infallible>(response.map(|body| {
+                    body.map_err(move |error| {
+                        let _held = &busy;
+                        error
+                    })
+                }))
+            }
+        });
+        let mut served = pin!(
+            http1::Builder::new()
+                .header_read_timeout(None)
+                .half_close(self.limits.half_close)
+                // Copying a short answer costs less than a vectored write.
+                .writev(false)
+                .max_buf_size(BUFFER_BYTES)
+                .serve_connection(TokioIo::new(io), service)
+        );
+        let result = match self.stop.run_until_cancelled(served.as_mut()).await {
+            Some(result) => result,
+            None => {
+                served.as_mut().graceful_shutdown();
+                tokio::select! {
+                    biased;
+                    result = served => result,
+                    () = self.activity.expired(DRAIN_IDLE) => return false,
+                }
+            }
+        };
+        result.is_err_and(|error| error.is_parse()) || refused.load(Relaxed)
+    }
+}
+
+/// Discards what a refused client is still sending. Closing on unread bytes resets the connection,
+/// and a client that writes all before it reads would never see its answer.
+async fn linger(stream: &mut TcpStream) {
+    let _ = stream.shutdown().await;
+    let mut discarded = vec![0; BUFFER_BYTES];
+    while let Ok(Ok(1..)) = timeout(LINGER_QUIET, stream.read(&mut discarded)).await {}
+}
+
+/// Raises the limit on open files as far as allowed, and leaves half of it to brokers and sinks.
+fn affordable(connections: usize) -> usize {
+    let files = rlimit::increase_nofile_limit(u64::MAX).ok();
+    let half = files.and_then(|files| usize::try_from(files / 2).ok());
+    half.map_or(connections, |half| connections.min(half))
+}

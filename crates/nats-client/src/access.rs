@@ -1,0 +1,151 @@
+//! What it takes to be let in to a NATS cluster. The main type is [`Access`].
+
+use std::path::Path;
+use std::sync::Arc;
+
+use async_nats::{Auth, AuthError, Client, ConnectOptions};
+use gts_gateway_files as files;
+use gts_gateway_net::pem;
+use nkeys::KeyPair;
+use percent_encoding::percent_decode_str;
+use rustls::sign::SingleCertAndKey;
+use rustls::{ClientConfig, RootCertStore};
+
+use crate::{NatsAuth, NatsTls, NatsUrl};
+
+/// The name under which the server lists our connections.
+pub const CLIENT_NAME: &str = "gts-gateway";
+
+/// The servers, credentials and certificates of one source, sink or store. Files are read at each
+/// connection, so that they can be rotated.
+#[derive(Clone)]
+pub struct Access {
+    pub url: NatsUrl,
+    auth: NatsAuth,
+    pub tls: NatsTls,
+}
+
+/// Connects a general client, for work other than moving producers' events. It tries each server
+/// once. Once connected, it reconnects for ever.
+pub async fn connect(url: &NatsUrl, auth: &NatsAuth, tls: &NatsTls) -> Result<Client, String> {
+    let access = Access::new(url, auth, tls);
+    let signer = access.clone();
+    let mut options = ConnectOptions::with_auth_callback(move |nonce| {
+        std::future::ready(signer.sign_in(&nonce).map_err(AuthError::new))
+    });
+    if access.requires_tls() {
+        options = options
+            .require_tls(true)
+            .tls_client_config(access.tls_config()?);
+    }
+    if tls.handshake_first {
+        options = options.tls_first();
+    }
+    let servers = url.to_string();
+    let connected = options
+        .name(CLIENT_NAME)
+        .connect(servers.split(',').collect::<Vec<_>>())
+        .await;
+    connected.map_err(|error| format!("cannot connect to NATS at {url}: {error}"))
+}
+
+impl Access {
+    pub fn new(url: &NatsUrl, auth: &NatsAuth, tls: &NatsTls) -> Self {
+        Self {
+            url: url.clone(),
+            auth: auth.clone(),
+            tls: tls.clone(),
+        }
+    }
+
+    /// Whether a server that offers no TLS must be refused.
+    pub fn requires_tls(&self) -> bool {
+        self.tls != NatsTls::default() || self.url.servers().iter().any(|url| url.scheme() == "tls")
+    }
+
+    /// Our answer to a server that sent `nonce`.
+    pub fn sign_in(&self, nonce: &[u8]) -> Result<Auth, String> {
+        let NatsAuth {
+            credentials,
+            nkey,
+            token,
+            user,
+            password,
+        } = &self.auth;
+        let mut auth = Auth::new();
+        auth.token = token.as_ref().map(|token| token.expose().to_owned());
+        auth.username = user.clone();
+        auth.password = password
+            .as_ref()
+            .map(|password| password.expose().to_owned());
+        if let Some(url) = self
+            .url
+            .servers()
+            .iter()
+            .find(|url| !url.username().is_empty())
+        {
+            let decode = |text| percent_decode_str(text).decode_utf8_lossy().into_owned();
+            match url.password() {
+                Some(password) => {
+                    (auth.username, auth.password) =
+                        (Some(decode(url.username())), Some(decode(password)))
+                }
+                None => auth.token = Some(decode(url.username())),
+            }
+        }
+        let key = if let Some(path) = credentials {
+            let (jwt, key) = read_credentials(path)?;
+            auth.jwt = Some(jwt);
+            key
+        } else if let Some(seed) = nkey {
+            let key = KeyPair::from_seed(seed.expose()).map_err(|_| "`auth.nkey` is not a seed")?;
+            auth.nkey = Some(key.public_key());
+            key
+        } else {
+            return Ok(auth);
+        };
+        auth.signature = Some(
+            key.sign(nonce)
+                .map_err(|error| format!("cannot sign in: {error}"))?,
+        );
+        Ok(auth)
+    }
+
+    pub fn tls_config(&self) -> Result<ClientConfig, String> {
+        let roots = match &self.tls.ca {
+            Some(path) => pem::roots(path).map_err(|fault| fault.to_string())?,
+            None => {
+                let mut roots = RootCertStore::empty();
+                roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+                roots
+            }
+        };
+        let builder = ClientConfig::builder_with_provider(pem::provider())
+            .with_safe_default_protocol_versions()
+            .map_err(|error| error.to_string())?
+            .with_root_certificates(roots);
+        let (Some(cert), Some(key)) = (&self.tls.cert, &self.tls.key) else {
+            return Ok(builder.with_no_client_auth());
+        };
+        let key = pem::certified_key(cert, key).map_err(|fault| fault.to_string())?;
+        Ok(builder.with_client_cert_resolver(Arc::new(SingleCertAndKey::from(key))))
+    }
+}
+
+/// The JWT and the key of a `.creds` file, each the line after a `BEGIN` line.
+fn read_credentials(path: &Path) -> Result<(String, KeyPair), String> {
+    let text = files::read_text(path).map_err(|_| format!("cannot read {}", path.display()))?;
+    let lines = || text.lines().map(str::trim).filter(|line| !line.is_empty());
+    let opens = |line: &str| line.starts_with("---") && line.contains("BEGIN");
+    let mut values = lines()
+        .zip(lines().skip(1))
+        .filter(|(line, _)| opens(line))
+        .map(|(_, value)| value);
+    let (jwt, key) = (
+        values.next(),
+        values.next().and_then(|seed| KeyPair::from_seed(seed).ok()),
+    );
+    jwt.map(str::to_owned)
+        .zip(key)
+        .ok_or_else(|| format!("{} holds no user JWT and seed", path.display()))
+}

@@ -1,0 +1,7 @@
+//! How to reach and log in to NATS, for the NATS source and sink and for the registry's store.
+
+mod access;
+mod settings;
+
+pub use access::{Access, CLIENT_NAME, connect};
+pub use settings::{NatsAuth, NatsTls, NatsUrl, check_server};

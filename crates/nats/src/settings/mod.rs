@@ -1,0 +1,227 @@
+//! The keys of `nats` sources and sinks. The main types are [`NatsSource`] and [`NatsSink`].
+
+mod subject;
+
+use std::time::Duration;
+
+use gts_gateway_document::{Fault, Faults, Interval, Span};
+use gts_gateway_relay::flow::{InFlight, Ordering};
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use gts_gateway_nats_client::{NatsAuth, NatsTls, NatsUrl, check_server};
+pub use subject::SubjectPattern;
+
+/// Reads a JetStream stream through a durable pull consumer, or subscribes to core NATS.
+#[derive(Debug, Clone, PartialEq, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct NatsSource {
+    /// A server's URL, or several of one cluster.
+    pub url: NatsUrl,
+    /// How to sign in.
+    #[serde(default)]
+    pub auth: NatsAuth,
+    /// Certificates for TLS.
+    #[serde(default)]
+    pub tls: NatsTls,
+    /// `false` subscribes to core NATS, which delivers at most once.
+    #[serde(default = "yes")]
+    pub jetstream: bool,
+    /// The stream to read.
+    pub stream: Option<String>,
+    /// The durable consumer that replicas share; on core NATS, their queue group.
+    #[serde(default = "default_consumer")]
+    pub consumer: String,
+    /// The subjects to read, with `{principal}` for the token that names the producer. Without
+    /// any, the whole stream is read.
+    #[serde(default)]
+    pub(crate) subjects: Vec<SubjectPattern>,
+    /// How long after a crash the server delivers unacknowledged events again. The default is 30s.
+    ack_wait: Option<Interval>,
+    /// How many events all replicas together may hold. Other subjects pass a waiting one until it
+    /// has this many.
+    #[serde(default = "default_max_ack_pending")]
+    pub(crate) max_ack_pending: u32,
+    /// Makes the stream, over `subjects`, if it is missing.
+    #[serde(default)]
+    pub(crate) provision: bool,
+    /// How many servers keep a stream that `provision` makes.
+    #[serde(default = "one")]
+    pub(crate) replicas: u8,
+    /// What is promised about the order within a subject.
+    #[serde(default)]
+    pub ordering: Ordering,
+    /// The most that is under way to sinks at once.
+    #[serde(default)]
+    pub in_flight: InFlight,
+}
+
+/// Publishes to JetStream and waits for the stream's confirmation, or publishes to core NATS.
+#[derive(Debug, Clone, PartialEq, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct NatsSink {
+    /// A server's URL, or several of one cluster.
+    pub url: NatsUrl,
+    /// How to sign in.
+    #[serde(default)]
+    pub auth: NatsAuth,
+    /// Certificates for TLS.
+    #[serde(default)]
+    pub tls: NatsTls,
+    /// `false` publishes to core NATS, which delivers at most once.
+    #[serde(default = "yes")]
+    pub jetstream: bool,
+    /// A stream that must exist. While it is missing, events wait and are not refused.
+    pub stream: Option<String>,
+    /// The subjects of a stream that `provision` makes.
+    #[serde(default)]
+    pub(crate) subjects: Vec<SubjectPattern>,
+    /// Makes `stream`, over `subjects`, if it is missing.
+    #[serde(default)]
+    pub(crate) provision: bool,
+    /// How many servers keep a stream that `provision` makes.
+    #[serde(default = "one")]
+    pub(crate) replicas: u8,
+}
+
+fn yes() -> bool {
+    true
+}
+
+fn one() -> u8 {
+    1
+}
+
+fn default_consumer() -> String {
+    "gts-gateway".to_owned()
+}
+
+fn default_max_ack_pending() -> u32 {
+    32_768
+}
+
+impl NatsSource {
+    /// How long the server waits for an acknowledgement.
+    pub(crate) fn ack_wait(&self) -> Duration {
+        self.ack_wait
+            .as_ref()
+            .map_or(Duration::from_secs(30), |wait| wait.0)
+    }
+
+    /// Whether each subject has a `{principal}` token.
+    pub fn names_principal(&self) -> bool {
+        !self.subjects.is_empty() && self.subjects.iter().all(SubjectPattern::names_principal)
+    }
+
+    /// Regular expressions for the topics of `sink` that come back into this source.
+    pub fn feeds_from(&self, sink: &NatsSink) -> Vec<String> {
+        if !self.url.overlaps(&sink.url) {
+            return Vec::new();
+        }
+        let reads_its_stream = self.subjects.is_empty() && self.stream == sink.stream;
+        let subjects = if reads_its_stream {
+            &sink.subjects
+        } else {
+            &self.subjects
+        };
+        subjects.iter().map(SubjectPattern::regex).collect()
+    }
+
+    /// Reports what is wrong with the keys, without asking the server.
+    pub fn check(&self, span: &Span, faults: &mut Faults) {
+        check_server(&self.url, &self.auth, &self.tls, span, faults);
+        self.in_flight.check(span, faults);
+        let needs_jetstream = self.stream.is_some() || self.provision || self.ack_wait.is_some();
+        let problems = [
+            (
+                self.jetstream && self.stream.is_none(),
+                "a JetStream source needs `stream`",
+            ),
+            (
+                !self.jetstream && self.subjects.is_empty(),
+                "a core NATS source needs `subjects`",
+            ),
+            (
+                !self.jetstream && needs_jetstream,
+                "`stream`, `provision` and `ack_wait` need JetStream",
+            ),
+            (
+                self.provision && self.subjects.is_empty(),
+                "`provision` needs `subjects`",
+            ),
+            (!self.stream.as_deref().is_none_or(is_name), BAD_STREAM),
+            (
+                !is_name(&self.consumer),
+                "`consumer` must be a name without spaces, `.`, `*`, `>` or slashes",
+            ),
+            (
+                self.ack_wait() < Duration::from_millis(100),
+                "`ack_wait` must be at least 100ms",
+            ),
+            (
+                self.max_ack_pending == 0,
+                "`max_ack_pending` must be at least 1",
+            ),
+            (!(1..=5).contains(&self.replicas), BAD_REPLICAS),
+        ];
+        report(&problems, &self.subjects, span, faults);
+    }
+}
+
+impl NatsSink {
+    /// Reports what is wrong with the keys, without asking the server.
+    pub fn check(&self, span: &Span, faults: &mut Faults) {
+        check_server(&self.url, &self.auth, &self.tls, span, faults);
+        let describes_stream = self.stream.is_some() && !self.subjects.is_empty();
+        let problems = [
+            (
+                !self.jetstream && (self.stream.is_some() || self.provision),
+                "`stream` and `provision` need JetStream",
+            ),
+            (
+                self.provision && !describes_stream,
+                "`provision` needs `stream` and `subjects`",
+            ),
+            (!self.stream.as_deref().is_none_or(is_name), BAD_STREAM),
+            (!(1..=5).contains(&self.replicas), BAD_REPLICAS),
+        ];
+        report(&problems, &self.subjects, span, faults);
+    }
+}
+
+const BAD_STREAM: &str = "`stream` must be a name without spaces, `.`, `*`, `>` or slashes";
+const BAD_REPLICAS: &str = "`replicas` must be from 1 to 5";
+
+fn is_name(name: &str) -> bool {
+    let forbidden = |c: char| c.is_whitespace() || c.is_control() || ".*>/\\".contains(c);
+    (1..=255).contains(&name.len()) && !name.contains(forbidden)
+}
+
+fn report(
+    problems: &[(bool, &str)],
+    subjects: &[SubjectPattern],
+    span: &Span,
+    faults: &mut Faults,
+) {
+    for (_, message) in problems.iter().filter(|(found, _)| *found) {
+        faults.push(Fault::error(*message).at(span));
+    }
+    for (index, ours) in subjects.iter().enumerate() {
+        for theirs in subjects
+            .iter()
+            .take(index)
+            .filter(|theirs| ours.overlaps(theirs))
+        {
+            let message = format!(
+                "the subjects `{}` and `{}` overlap",
+                theirs.filter(),
+                ours.filter()
+            );
+            faults.push(
+                Fault::error(message)
+                    .at(span)
+                    .help("each subject must match one pattern only"),
+            );
+        }
+    }
+}

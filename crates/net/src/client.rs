@@ -1,0 +1,128 @@
+//! How the gateway calls out over HTTP: [`Client`].
+
+use std::error::Error;
+use std::sync::Arc;
+use std::time::{Duration, Instant, SystemTime};
+
+use gts_gateway_document::Fault;
+use http::Method;
+use parking_lot::Mutex;
+use reqwest::RequestBuilder;
+use reqwest::redirect::Policy;
+use rustls::sign::SingleCertAndKey;
+use rustls::{ClientConfig, RootCertStore};
+use url::Url;
+
+use crate::{ClientTls, pem};
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+/// Under the 5 s after which common servers close a connection, so that no request races that.
+const POOL_IDLE: Duration = Duration::from_secs(4);
+/// How often the certificate files are looked at, at most.
+const RECHECK: Duration = Duration::from_secs(1);
+
+/// A client for one URL. It follows no redirect and uses no proxy, so that an event or a credential
+/// goes only where the configuration says. It picks up renewed certificate files by itself.
+pub struct Client {
+    url: Url,
+    tls: ClientTls,
+    timeout: Duration,
+    current: Mutex<Built>,
+}
+
+struct Built {
+    client: reqwest::Client,
+    modified: [Option<SystemTime>; 3],
+    checked: Instant,
+}
+
+impl Client {
+    pub fn new(url: Url, tls: ClientTls, timeout: Duration) -> Result<Self, Fault> {
+        let modified = modified(&tls);
+        let built = Built {
+            client: build(&url, &tls, timeout)?,
+            modified,
+            checked: Instant::now(),
+        };
+        Ok(Self {
+            url,
+            tls,
+            timeout,
+            current: Mutex::new(built),
+        })
+    }
+
+    pub fn request(&self, method: Method) -> RequestBuilder {
+        let mut current = self.current.lock();
+        if current.checked.elapsed() >= RECHECK {
+            current.checked = Instant::now();
+            let modified = modified(&self.tls);
+            if std::mem::replace(&mut current.modified, modified) != modified {
+                match build(&self.url, &self.tls, self.timeout) {
+                    Ok(client) => current.client = client,
+                    Err(fault) => tracing::warn!(%fault, "keeping the last good certificates"),
+                }
+            }
+        }
+        current.client.request(method, self.url.clone())
+    }
+
+    /// The scheme, host and port: the part of the URL that is fit for a log.
+    pub fn origin(&self) -> String {
+        self.url.origin().ascii_serialization()
+    }
+}
+
+fn modified(tls: &ClientTls) -> [Option<SystemTime>; 3] {
+    [&tls.ca, &tls.cert, &tls.key].map(|file| file.as_ref()?.metadata().ok()?.modified().ok())
+}
+
+fn build(url: &Url, tls: &ClientTls, timeout: Duration) -> Result<reqwest::Client, Fault> {
+    let unusable =
+        |error: &dyn Error| Fault::error(format!("cannot set up an HTTP client: {error}"));
+    let roots = match &tls.ca {
+        Some(ca) => pem::roots(ca)?,
+        None if url.scheme() == "https" => system_roots(),
+        None => RootCertStore::empty(),
+    };
+    let builder = ClientConfig::builder_with_provider(pem::provider())
+        .with_safe_default_protocol_versions()
+        .map_err(|error| unusable(&error))?
+        .with_root_certificates(roots);
+    let config = match (&tls.cert, &tls.key) {
+        (Some(cert), Some(key)) => {
+            let key = SingleCertAndKey::from(pem::certified_key(cert, key)?);
+            builder.with_client_cert_resolver(Arc::new(key))
+        }
+        _ => builder.with_no_client_auth(),
+    };
+    reqwest::Client::builder()
+        .tls_backend_preconfigured(config)
+        .redirect(Policy::none())
+        .no_proxy()
+        .user_agent(concat!("gts-gateway/", env!("CARGO_PKG_VERSION")))
+        .connect_timeout(CONNECT_TIMEOUT)
+        .pool_idle_timeout(POOL_IDLE)
+        .timeout(timeout)
+        .build()
+        .map_err(|error| unusable(&error))
+}
+
+/// Why a request failed, without its URL, which may hold a secret.
+pub fn describe(error: reqwest::Error) -> String {
+    if error.is_timeout() {
+        return "no answer in time".to_owned();
+    }
+    let error = error.without_url();
+    let mut cause: &dyn Error = &error;
+    while let Some(deeper) = cause.source() {
+        cause = deeper;
+    }
+    cause.to_string()
+}
+
+fn system_roots() -> RootCertStore {
+    let mut roots = RootCertStore::empty();
+    roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+    roots
+}

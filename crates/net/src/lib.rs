@@ -1,0 +1,10 @@
+//! What every outgoing connection shares: TLS files, the HTTP client and URL checks.
+
+pub mod client;
+pub mod pem;
+mod quoted;
+mod settings;
+pub mod web_url;
+
+pub use quoted::unescape;
+pub use settings::ClientTls;

@@ -1,0 +1,1 @@
+//! Links OpenSSL for librdkafka. The build script does all the work.

@@ -1,0 +1,26 @@
+//! Who may do what. [`Policies`] is a compiled set of principals and rules; a [`Decision`] knows its rule.
+
+mod condition;
+mod diff;
+mod explain;
+mod file;
+mod grants;
+mod lint;
+mod load;
+mod predicate;
+mod principal;
+mod rate;
+mod rule;
+mod set;
+#[cfg(test)]
+mod tests;
+
+pub use diff::{Change, Reach, RuleChange};
+pub use explain::{Account, Explanation};
+pub use file::{Expectation, PolicyFile};
+pub use grants::{Decision, Grants};
+pub use lint::{Finding, Registered};
+pub use principal::Principal;
+pub use rate::Rates;
+pub use rule::{Action, Combine, Effect, Mode, Rule};
+pub use set::Policies;

@@ -1,0 +1,109 @@
+//! [`Caller`]: who calls the admin listener, and what the policies let them do.
+
+use std::sync::Arc;
+
+use axum::extract::FromRequestParts;
+use axum::http::StatusCode;
+use axum::http::header::{CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
+use axum::http::request::Parts;
+use axum::response::{IntoResponse, Response};
+use gts_gateway_id::Id;
+use gts_gateway_identity::{Unproven, refuse_other_sites};
+use gts_gateway_policy::{Action, Principal};
+use gts_gateway_state::GatewayState;
+use serde_json::json;
+
+use crate::Api;
+
+/// An established principal. A handler that takes one answers 401 to everybody else.
+///
+/// Each question goes to the policies then in force, so a revoked grant also ends a long call.
+#[derive(Clone)]
+pub struct Caller {
+    pub principal: Principal,
+    state: Arc<GatewayState>,
+}
+
+impl Caller {
+    /// For filtering what is shown; it leaves no record.
+    pub fn may(&self, action: Action, id: Id<'_>) -> bool {
+        self.state
+            .snapshot()
+            .policies()
+            .permits(&self.principal, action, id)
+    }
+
+    /// Whether a rule on `gts.*` gives the action.
+    pub fn may_all(&self, action: Action) -> bool {
+        self.state
+            .snapshot()
+            .policies()
+            .permits_all(&self.principal, action)
+    }
+
+    /// Decides a call, on the record. `None` stands for an entity without a GTS id.
+    pub fn authorize(&self, action: Action, id: Option<Id<'_>>) -> bool {
+        self.state.audit().access(
+            self.state.snapshot().policies(),
+            &self.principal,
+            action,
+            id,
+        )
+    }
+}
+
+impl<S: AsRef<Api> + Sync> FromRequestParts<S> for Caller {
+    type Rejection = Response;
+
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self, Response> {
+        let api = state.as_ref();
+        let snapshot = api.state.snapshot();
+        let policies = snapshot.policies();
+        let anonymous = || match api.anonymous.as_deref() {
+            Some(name) => refuse_other_sites(&parts.headers).map(|()| policies.principal(name)),
+            None => Err("this call needs a bearer token or a client certificate".into()),
+        };
+        match api
+            .authenticator
+            .authenticate(parts, policies)
+            .await
+            .and_then(|found| found.map_or_else(anonymous, Ok))
+        {
+            Ok(principal) => Ok(Self {
+                principal,
+                state: api.state.clone(),
+            }),
+            Err(why) => {
+                api.state.audit().stranger(
+                    policies,
+                    if parts.method.is_safe() {
+                        Action::Read
+                    } else {
+                        Action::Write
+                    },
+                );
+                Err(refusal(&why))
+            }
+        }
+    }
+}
+
+fn refusal(why: &Unproven) -> Response {
+    let (status, hint) = match why {
+        Unproven::Invalid(_) => (StatusCode::UNAUTHORIZED, (WWW_AUTHENTICATE, "Bearer")),
+        Unproven::KeysUnavailable => (StatusCode::SERVICE_UNAVAILABLE, (RETRY_AFTER, "1")),
+    };
+    let problem = json!({
+        "type": "about:blank",
+        "title": status.canonical_reason(),
+        "status": status.as_u16(),
+        "reason": "unauthenticated",
+        "detail": why.to_string(),
+    });
+    (
+        status,
+        [hint, (CONTENT_TYPE, "application/problem+json")],
+        problem.to_string(),
+    )
+        .into_response()
+}

@@ -1,0 +1,282 @@
+//! Reading what is registered: `/entities`, `/query` and `/attr`. The main type is [`Stored`].
+
+use std::sync::Arc;
+
+use axum::Json;
+use axum::extract::{Path, State};
+use axum::response::{IntoResponse, Response};
+use gts_gateway_event::json::scan;
+use gts_gateway_id::{AttrPath, Id, IdBuf, PREFIX, Query, excerpt};
+use gts_gateway_policy::Action;
+use gts_gateway_registry::View;
+use gts_gateway_schema::Definition;
+use http::StatusCode;
+use serde::Serialize;
+use serde_json::value::{RawValue, to_raw_value};
+use serde_json::{Value, json};
+
+use super::anonymous::Anonymous;
+use super::input::Parameters;
+use super::{Refusal, authorize, off_thread};
+use crate::{Api, Caller};
+
+/// A registered entity that the caller may read.
+pub(super) enum Stored {
+    Named(Arc<Definition>),
+    Anonymous(Anonymous),
+}
+
+impl Stored {
+    /// Looks up an id as events do: one without a minor is the newest, unless it is registered.
+    /// The inner error says that there is none.
+    pub(super) fn find(
+        caller: &Caller,
+        view: &View,
+        text: &str,
+    ) -> Result<Result<Self, String>, Refusal> {
+        let text = text.strip_prefix("gts://").unwrap_or(text);
+        let absent = || format!("`{}` is not registered", excerpt(text, 1024));
+        let id = match Id::parse(text) {
+            Ok(id) => id,
+            Err(error) if text.starts_with(PREFIX) => {
+                return Ok(Err(super::identifiers::invalid_id(text, &error)));
+            }
+            Err(_) => {
+                require_read(caller, None)?;
+                return Ok(Anonymous::find(view, text)
+                    .map(Self::Anonymous)
+                    .ok_or_else(absent));
+            }
+        };
+        let found = view
+            .entity(text)
+            .or_else(|| view.family(text).next_back())
+            .map(|entity| &entity.definition);
+        match found.filter(|definition| caller.may(Action::Read, definition.id.as_id())) {
+            Some(definition) => Ok(Ok(Self::Named(definition.clone()))),
+            None => require_read(caller, Some(id)).map(|()| Err(absent())),
+        }
+    }
+
+    pub(super) fn id(&self) -> &str {
+        match self {
+            Self::Named(definition) => definition.id.as_str(),
+            Self::Anonymous(instance) => &instance.id,
+        }
+    }
+
+    pub(super) fn is_type(&self) -> bool {
+        matches!(self, Self::Named(definition) if definition.id.as_id().is_type())
+    }
+
+    /// An instance's type, or a type's base.
+    pub(super) fn type_id(&self) -> Option<IdBuf> {
+        match self {
+            Self::Named(definition) => type_of(definition.id.as_id()),
+            Self::Anonymous(instance) => instance.type_id.clone(),
+        }
+    }
+
+    pub(super) fn content(&self) -> Box<RawValue> {
+        match self {
+            Self::Named(definition) => content(definition),
+            Self::Anonymous(instance) => {
+                RawValue::from_string(instance.text.clone()).unwrap_or_default()
+            }
+        }
+    }
+}
+
+/// Only a refused read is audited: sidecars read all day.
+pub(crate) fn require_read(caller: &Caller, id: Option<Id>) -> Result<(), Refusal> {
+    let may = id.map_or_else(
+        || caller.may_all(Action::Read),
+        |id| caller.may(Action::Read, id),
+    );
+    if may {
+        Ok(())
+    } else {
+        authorize(caller, Action::Read, id)
+    }
+}
+
+fn type_of(id: Id) -> Option<IdBuf> {
+    if id.is_type() {
+        id.parent().map(Id::to_buf)
+    } else {
+        Some(id.type_id())
+    }
+}
+
+/// A definition as JSON, if it is JSON; as it was written, unless that was YAML or had comments.
+pub(crate) fn json_content(definition: &Definition) -> Option<Box<RawValue>> {
+    let written = RawValue::from_string(definition.text.to_string()).ok();
+    written.or_else(|| to_raw_value(definition.json.as_deref()?).ok())
+}
+
+fn content(definition: &Definition) -> Box<RawValue> {
+    json_content(definition)
+        .or_else(|| to_raw_value(&*definition.text).ok())
+        .unwrap_or_default()
+}
+
+fn readable<'a>(caller: &'a Caller, view: &'a View) -> impl Iterator<Item = &'a Definition> {
+    let definitions = view.entities().map(|entity| &*entity.definition);
+    definitions.filter(|definition| caller.may(Action::Read, definition.id.as_id()))
+}
+
+pub(super) async fn list(
+    State(api): State<Api>,
+    caller: Caller,
+    parameters: Parameters,
+) -> Result<Json<Value>, Refusal> {
+    let (offset, limit) = parameters.page()?;
+    off_thread(move || {
+        let view = api.registry.view();
+        let named: Vec<Id> = readable(&caller, &view).map(|definition| definition.id.as_id()).collect();
+        let sees_anonymous = caller.may_all(Action::Read);
+        let anonymous: Vec<_> = Anonymous::all(&view).take_while(|_| sees_anonymous).collect();
+        let rows = named.iter().map(|id| json!({"id": id, "type_id": type_of(*id), "is_type": id.is_type()}));
+        let rows = rows.chain(anonymous.iter().map(|(id, type_id)| json!({"id": id, "type_id": type_id, "is_type": false})));
+        let entities: Vec<Value> = rows.skip(offset).take(limit).collect();
+        Json(json!({"count": entities.len(), "total": named.len() + anonymous.len(), "entities": entities}))
+    })
+    .await
+}
+
+#[derive(Serialize)]
+struct Shown<'a> {
+    ok: bool,
+    id: &'a str,
+    type_id: Option<IdBuf>,
+    is_type: bool,
+    /// The xRegistry name of a type's format.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    format: Option<String>,
+    content: Box<RawValue>,
+}
+
+pub(super) async fn show(
+    State(api): State<Api>,
+    caller: Caller,
+    Path(id): Path<String>,
+) -> Result<Response, Refusal> {
+    let found = Stored::find(&caller, &api.registry.view(), &id)?;
+    let stored = found.map_err(|why| Refusal::new(StatusCode::NOT_FOUND, why))?;
+    let format = match &stored {
+        Stored::Named(definition) if stored.is_type() => Some(format_name(definition)),
+        _ => None,
+    };
+    let (id, type_id, is_type) = (stored.id(), stored.type_id(), stored.is_type());
+    Ok(Json(Shown {
+        ok: true,
+        id,
+        type_id,
+        is_type,
+        format,
+        content: stored.content(),
+    })
+    .into_response())
+}
+
+pub(crate) fn format_name(definition: &Definition) -> String {
+    definition
+        .format_name
+        .clone()
+        .unwrap_or_else(|| definition.format.name(&definition.text))
+}
+
+#[derive(Default, Serialize)]
+pub(super) struct Results {
+    error: String,
+    count: usize,
+    limit: usize,
+    /// The id of each result, which its content need not hold.
+    ids: Vec<IdBuf>,
+    results: Vec<Box<RawValue>>,
+}
+
+pub(super) async fn query(
+    State(api): State<Api>,
+    caller: Caller,
+    parameters: Parameters,
+) -> Result<Json<Results>, Refusal> {
+    let (expression, (offset, limit)) = (parameters.require(&["expr"])?, parameters.page()?);
+    let query = match Query::parse(&expression) {
+        Ok(query) => query,
+        Err(error) => {
+            return Ok(Json(Results {
+                error: format!("Invalid query: {error}"),
+                limit,
+                ..Results::default()
+            }));
+        }
+    };
+    off_thread(move || {
+        let view = api.registry.view();
+        let matching = readable(&caller, &view).filter(|definition| {
+            query.matches(
+                definition.id.as_id(),
+                definition.json.as_deref().unwrap_or(&Value::Null),
+            )
+        });
+        let (ids, results): (Vec<_>, Vec<_>) = matching
+            .skip(offset)
+            .take(limit)
+            .map(|definition| (definition.id.clone(), content(definition)))
+            .unzip();
+        Json(Results {
+            error: String::new(),
+            count: ids.len(),
+            limit,
+            ids,
+            results,
+        })
+    })
+    .await
+}
+
+#[derive(Serialize)]
+pub(super) struct Selected {
+    gts_id: String,
+    path: String,
+    resolved: bool,
+    value: Option<Box<RawValue>>,
+    error: Option<String>,
+}
+
+pub(super) async fn attribute(
+    State(api): State<Api>,
+    caller: Caller,
+    parameters: Parameters,
+) -> Result<Json<Selected>, Refusal> {
+    let selector = parameters.require(&["gts_with_path"])?;
+    off_thread(move || {
+        let (id, path) = selector.split_once('@').unwrap_or((&selector, ""));
+        let outcome = match path {
+            "" => Err("a selector is an id, `@` and the path of an attribute".to_owned()),
+            _ => Stored::find(&caller, &api.registry.view(), id)?
+                .and_then(|stored| select(&stored, path)),
+        };
+        let (resolved, error) = (outcome.is_ok(), outcome.as_ref().err().cloned());
+        Ok(Json(Selected {
+            gts_id: id.to_owned(),
+            path: path.to_owned(),
+            resolved,
+            value: outcome.ok(),
+            error,
+        }))
+    })
+    .await?
+}
+
+fn select(stored: &Stored, text: &str) -> Result<Box<RawValue>, String> {
+    let path = AttrPath::parse(text).map_err(|error| format!("Invalid path: {error}"))?;
+    let content = stored.content();
+    let scan = scan(content.get().as_bytes()).map_err(|error| error.to_string())?;
+    let node = scan
+        .root()
+        .at(&path)
+        .ok_or_else(|| format!("`{}` has no attribute `{text}`", stored.id()))?;
+    RawValue::from_string(node.raw().to_owned()).map_err(|error| error.to_string())
+}

@@ -1,0 +1,42 @@
+//! The registry's HTTP APIs, a folder each. Their state is [`Api`].
+
+mod caller;
+mod gts;
+mod xregistry;
+
+use std::sync::Arc;
+
+use axum::Router;
+use gts_gateway_identity::Authenticator;
+use gts_gateway_registry::Registry;
+use gts_gateway_state::GatewayState;
+
+pub use self::caller::Caller;
+
+/// What the handlers work on.
+#[derive(Clone)]
+pub struct Api {
+    /// The policies in force, and the audit log.
+    pub state: Arc<GatewayState>,
+    /// What the APIs read and write.
+    pub registry: Arc<Registry>,
+    /// Turns a request's credentials into a principal.
+    pub authenticator: Arc<Authenticator>,
+    /// The principal of a caller without credentials.
+    pub anonymous: Option<Arc<str>>,
+    /// Whether links in answers use `https`.
+    pub is_tls: bool,
+}
+
+impl Api {
+    /// Serves `/gts` and `/xregistry`.
+    pub fn router(self) -> Router {
+        gts::router().merge(xregistry::router()).with_state(self)
+    }
+}
+
+impl AsRef<Self> for Api {
+    fn as_ref(&self) -> &Self {
+        self
+    }
+}

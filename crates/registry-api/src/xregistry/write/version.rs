@@ -1,0 +1,173 @@
+//! Writes the versions of a schema.
+
+use std::collections::{HashMap, HashSet};
+
+use gts_gateway_registry::Transaction;
+use gts_gateway_schema::Format;
+use http::StatusCode;
+use serde_json::Value;
+
+use super::super::document::INSTANCE_FORMAT;
+use super::super::model::Kind;
+use super::super::problem::Problem;
+use super::super::record::{Merge, Record, key};
+use super::super::tree::{Schema, Version};
+use super::change::Content;
+use super::plan::{Plan, Step};
+use super::{Writer, store};
+
+impl Writer<'_> {
+    pub(super) fn write_versions(&self, tx: &mut Transaction, plan: &Plan) -> Result<(), Problem> {
+        let mut newest = plan
+            .before
+            .as_ref()
+            .and_then(Schema::newest)
+            .map(|version| version.record.id.clone());
+        for step in &plan.versions {
+            let before = plan
+                .before
+                .as_ref()
+                .and_then(|schema| schema.version(&step.id));
+            let mut record = self.updated(step, before)?;
+            match &step.gts_id {
+                Some(id) => {
+                    record.attributes.shift_remove("ancestor");
+                    record
+                        .attributes
+                        .insert("gtsid".to_owned(), id.as_str().into());
+                    check_format(
+                        &record,
+                        tx.view()
+                            .entity(id.as_str())
+                            .map(|entity| entity.definition.format),
+                        id.as_id().is_type(),
+                    )?;
+                }
+                None => {
+                    let kept = before.and_then(|version| version.record.text("ancestor"));
+                    let ancestor = match record.text("ancestor").or(kept).or(newest.as_deref()) {
+                        None | Some("request") => step.id.clone(),
+                        Some(ancestor) => ancestor.to_owned(),
+                    };
+                    record
+                        .attributes
+                        .insert("ancestor".to_owned(), ancestor.into());
+                    if before.is_none() {
+                        newest = Some(step.id.clone());
+                    }
+                }
+            }
+            self.write_document(tx, plan, step, before)?;
+            store(tx, key::version(&plan.at, &step.id), &record, "versionid")?;
+        }
+        Ok(())
+    }
+
+    fn updated(&self, step: &Step, before: Option<&Version>) -> Result<Record, Problem> {
+        let given = &step.change.attributes;
+        let mut record = self.update(
+            before.map(|version| &version.record),
+            &step.id,
+            Kind::Version,
+            given,
+        )?;
+        let previous = before.and_then(|version| version.record.text("contenttype"));
+        let implied = match step.change.content {
+            Content::Given(_, implied) => implied,
+            // Replacing the attributes alone must not make the document unreadable.
+            Content::Unchanged
+                if self.change.merge == Merge::Replace && !given.contains_key("contenttype") =>
+            {
+                previous
+            }
+            _ => None,
+        };
+        if let Some(media_type) = implied {
+            record
+                .attributes
+                .entry("contenttype")
+                .or_insert_with(|| Value::from(media_type));
+        }
+        Ok(record)
+    }
+
+    /// A version may get its document late, but never another one.
+    fn write_document(
+        &self,
+        tx: &mut Transaction,
+        plan: &Plan,
+        step: &Step,
+        before: Option<&Version>,
+    ) -> Result<(), Problem> {
+        let published = before.and_then(|version| self.before.document(&plan.at, version));
+        match (&step.change.content, published) {
+            (Content::Unchanged, _) | (Content::Absent, None) => Ok(()),
+            // The registry holds this document, and has compared it.
+            (Content::Given(..), _) if plan.family.is_some() => Ok(()),
+            (Content::Given(document, _), None) => {
+                tx.put(key::document(&plan.at, &step.id), document.to_value());
+                Ok(())
+            }
+            (Content::Given(document, _), Some(published)) if document.is_same(&published) => {
+                Ok(())
+            }
+            (_, Some(_)) => Err(Problem::plain(
+                StatusCode::CONFLICT,
+                format!(
+                    "{} is published with another document, and cannot change; add a version",
+                    plan.at.version_xid(&step.id)
+                ),
+            )),
+        }
+    }
+}
+
+/// `format` may be spelled anew, but must stay that of the registered document.
+fn check_format(record: &Record, registered: Option<Format>, is_type: bool) -> Result<(), Problem> {
+    match record.text("format") {
+        Some(name) if is_type && Format::from_name(name) == registered => Ok(()),
+        Some(name) if !is_type && name.eq_ignore_ascii_case(INSTANCE_FORMAT) => Ok(()),
+        Some(name) => Err(Problem::invalid(
+            "format",
+            format!("the document of version `{}` is not in {name}", record.id),
+        )),
+        None => Ok(()),
+    }
+}
+
+/// Every version must lead to a root by ancestors that exist.
+pub(super) fn check_ancestry(schema: &Schema) -> Result<(), Problem> {
+    let records = schema.versions.iter().map(|version| &version.record);
+    let ancestors: HashMap<&str, &str> = records
+        .map(|record| {
+            (
+                record.id.as_str(),
+                record.text("ancestor").unwrap_or(&record.id),
+            )
+        })
+        .collect();
+    let mut rooted = HashSet::new();
+    for start in ancestors.keys() {
+        let mut walked = HashSet::new();
+        let mut at = *start;
+        while !rooted.contains(at) {
+            let Some(&ancestor) = ancestors.get(at) else {
+                return Err(Problem::invalid(
+                    "ancestor",
+                    format!("there is no version `{at}`"),
+                ));
+            };
+            if !walked.insert(at) {
+                let title =
+                    format!("The assigned \"ancestor\" value ({at}) creates a circular reference");
+                return Err(Problem::named("ancestor_circular_reference", title));
+            }
+            if ancestor == at {
+                break;
+            }
+            at = ancestor;
+        }
+        rooted.extend(walked);
+    }
+    Ok(())
+}

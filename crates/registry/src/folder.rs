@@ -1,0 +1,173 @@
+//! Reads folders of schemas and instances into one [`Entity`] for each identifier.
+
+use std::collections::btree_map::{BTreeMap, Entry};
+use std::path::Path;
+use std::sync::Arc;
+
+use gts_gateway_document::{Fault, Faults, FilePath, Node, Syntax};
+use gts_gateway_files as files;
+use gts_gateway_id::IdBuf;
+use gts_gateway_schema::{Definition, Format};
+
+use crate::limits;
+use crate::view::{Entity, Place, unix_millis};
+
+/// A file may list many documents, each within the limit for one.
+const MAX_FILE_BYTES: u64 = 64 << 20;
+/// What may stand between the identifier and the extension in a file's name.
+const NAME_SUFFIXES: [&str; 2] = [".schema", ".struct"];
+
+/// The entities under `dirs`, by identifier.
+pub(super) fn read(dirs: &[FilePath], faults: &mut Faults) -> Vec<Entity> {
+    let mut entities = BTreeMap::new();
+    for dir in dirs {
+        if let Err(error) = dir.metadata() {
+            faults.push(
+                Fault::error(format!(
+                    "cannot open the schema folder {}: {error}",
+                    dir.display()
+                ))
+                .at(dir.span()),
+            );
+            continue;
+        }
+        for path in files::list(dir, faults) {
+            let created = path
+                .metadata()
+                .and_then(|file| file.modified())
+                .map_or(0, unix_millis);
+            for definition in read_file(&path, faults) {
+                let entity = Entity {
+                    definition: Arc::new(definition),
+                    created,
+                    place: Place::Folder,
+                };
+                faults.take(keep_once(&mut entities, entity));
+            }
+        }
+    }
+    entities.into_values().collect()
+}
+
+fn keep_once(entities: &mut BTreeMap<IdBuf, Entity>, entity: Entity) -> Result<(), Fault> {
+    let definition = Arc::clone(&entity.definition);
+    match entities.entry(definition.id.clone()) {
+        Entry::Vacant(slot) => {
+            slot.insert(entity);
+        }
+        Entry::Occupied(first) if first.get().definition.same_content(&definition) => {}
+        Entry::Occupied(first) => {
+            let place = first
+                .get()
+                .definition
+                .fault("", "")
+                .span
+                .unwrap_or_default();
+            let message = format!(
+                "`{}` is also defined in {place}, with different content",
+                definition.id
+            );
+            return Err(fault_at(&definition, message)
+                .help("remove one of the two, or make one a new minor"));
+        }
+    }
+    Ok(())
+}
+
+/// An error at the start of a definition, in words that already name it.
+pub(super) fn fault_at(definition: &Definition, message: String) -> Fault {
+    Fault {
+        message,
+        ..definition.fault("", "")
+    }
+}
+
+/// The definitions in one file; none if it is of a kind that holds no schemas.
+pub fn read_file(path: &Path, faults: &mut Faults) -> Vec<Definition> {
+    let format = path
+        .extension()
+        .and_then(|extension| Format::from_extension(extension.to_str()?));
+    let results = match (Syntax::of(path), format) {
+        (None, None) => return Vec::new(),
+        _ if path
+            .metadata()
+            .is_ok_and(|file| file.len() > MAX_FILE_BYTES) =>
+        {
+            vec![Err(Fault::error(
+                "the file is larger than 64 MiB; the limit for one document is 4 MiB",
+            )
+            .in_file(path))]
+        }
+        (None, Some(format)) => vec![named_by_file(path, format)],
+        (Some(_), _) => match files::read_documents(path) {
+            Ok(documents) => documents
+                .iter()
+                .flat_map(|document| document.items().unwrap_or(std::slice::from_ref(document)))
+                .filter_map(|node| from_node(node, path).transpose())
+                .collect(),
+            Err(fault) => vec![Err(fault)],
+        },
+    };
+    let within_limits = |definition: Definition| match limits::check(&definition) {
+        Ok(()) => Ok(definition),
+        Err(message) => Err(fault_at(&definition, message)),
+    };
+    results
+        .into_iter()
+        .filter_map(|result| faults.take(result.and_then(within_limits)))
+        .collect()
+}
+
+fn from_node(node: &Node, path: &Path) -> Result<Option<Definition>, Fault> {
+    if let Some(definition) = Definition::from_document(node)? {
+        return Ok(Some(definition));
+    }
+    let Some(id) = id_in_name(path)
+        .and_then(Result::ok)
+        .filter(|id| id.as_id().is_type())
+    else {
+        return Ok(None);
+    };
+    if Format::of_document(&node.to_json()) == Format::JsonStructure {
+        return Ok(Some(Definition::with_id(id, node)));
+    }
+    let dialect = node.get("$schema").and_then(Node::text);
+    if dialect.is_some_and(|dialect| dialect.contains("json-schema.org")) {
+        let fault =
+            Fault::warning("this schema is passed over, as it has no GTS identifier in `$id`");
+        return Err(fault
+            .at(&node.span)
+            .help(format!("add `\"$id\": \"gts://{id}\"`")));
+    }
+    Ok(None)
+}
+
+fn named_by_file(path: &Path, format: Format) -> Result<Definition, Fault> {
+    let help = "name the file for its type, as `gts.vendor.package.namespace.type.v1.0~` and the extension";
+    let fault = match id_in_name(path) {
+        Some(Ok(id)) if id.as_id().is_type() => {
+            let definition = Definition::from_text(id, format, &files::read_text(path)?);
+            return Ok(definition
+                .map_err(|fault| fault.in_file(path))?
+                .in_file(path));
+        }
+        Some(Ok(id)) => Fault::error(format!(
+            "the file's name, `{id}`, is no type: it does not end in `~`"
+        )),
+        Some(Err(error)) => Fault::error(format!("the file's name is no GTS identifier: {error}")),
+        None => {
+            Fault::warning("this schema is passed over, as the file's name is no GTS identifier")
+        }
+    };
+    Err(fault.in_file(path).help(help))
+}
+
+/// The identifier that a file is named for, if its name starts as one.
+fn id_in_name(path: &Path) -> Option<Result<IdBuf, gts_gateway_id::IdError>> {
+    let stem = path.file_stem()?.to_str()?;
+    let name = NAME_SUFFIXES
+        .iter()
+        .find_map(|suffix| stem.strip_suffix(suffix))
+        .unwrap_or(stem);
+    name.starts_with("gts.").then(|| IdBuf::parse(name))
+}

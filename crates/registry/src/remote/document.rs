@@ -1,0 +1,57 @@
+//! A schema or an instance as a remote registry sends it: a [`Document`].
+
+use base64::Engine;
+use gts_gateway_id::IdBuf;
+use gts_gateway_schema::{Definition, Format};
+use serde::Deserialize;
+use serde_json::value::RawValue;
+
+use crate::limits;
+
+/// A version of an xRegistry, or an entity of a GTS server.
+#[derive(Default, Deserialize)]
+pub(super) struct Document {
+    pub(super) gtsid: Option<String>,
+    pub(super) format: Option<String>,
+    pub(super) schema: Option<Box<RawValue>>,
+    pub(super) schemabase64: Option<String>,
+}
+
+impl Document {
+    /// It is known by its `gtsid`, else by the identifier in it, else by where it was found.
+    pub(super) fn into_definition(
+        self,
+        place: Option<IdBuf>,
+    ) -> Result<Option<Definition>, Box<dyn std::error::Error>> {
+        let text = match (&self.schema, &self.schemabase64) {
+            (Some(raw), _) => {
+                serde_json::from_str(raw.get()).unwrap_or_else(|_| raw.get().to_owned())
+            }
+            (None, Some(encoded)) => gts_gateway_document::decode(
+                &base64::engine::general_purpose::STANDARD.decode(encoded)?,
+            )?,
+            (None, None) => return Ok(None),
+        };
+        let declared = self.format.as_deref().and_then(Format::from_name);
+        let mut id = self.gtsid.as_deref().map(IdBuf::parse).transpose()?;
+        let format = match declared.filter(|format| !format.is_json()) {
+            Some(format) => format,
+
+            None => {
+                let json = limits::parse(text.as_bytes())?;
+                let format = declared.unwrap_or_else(|| Format::of_document(&json));
+                id = id.or(Definition::from_json(json).ok().flatten().map(|own| own.id));
+                format
+            }
+        };
+        let Some(id) = id.or(place) else {
+            return Ok(None);
+        };
+        let definition = Definition::from_text(id, format, &text)?;
+        limits::check(&definition)?;
+        Ok(Some(match self.format.filter(|_| declared.is_some()) {
+            Some(name) => definition.named(&name),
+            None => definition,
+        }))
+    }
+}

@@ -1,0 +1,254 @@
+//! The `registry` section: [`RegistryConfig`].
+
+use std::path::Path;
+use std::time::Duration;
+
+use gts_gateway_document::{Fault, Faults, FilePath, Interval, Located, Secret, Span};
+use gts_gateway_files as files;
+use gts_gateway_id::Pattern;
+use gts_gateway_nats_client::{NatsAuth, NatsTls, NatsUrl, check_server};
+use gts_gateway_net::ClientTls;
+use gts_gateway_schema::{Formats, Mode, Rules};
+use schemars::JsonSchema;
+use serde::Deserialize;
+use url::Url;
+
+/// Where types and instances come from, and what they must meet to be admitted.
+#[derive(Debug, Clone, PartialEq, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, default)]
+pub struct RegistryConfig {
+    /// Folders of schemas and instances, read recursively and never written.
+    pub dirs: Vec<FilePath>,
+    /// Where API writes are kept. By default, `registry.db` beside this file, made at the first write.
+    pub store: Option<StoreConfig>,
+    /// A registry to ask for the types that this one does not have.
+    pub remote: Option<RemoteConfig>,
+    /// How a minor must relate to the other minors of its major. By default, `backward`.
+    pub compatibility: Mode,
+    /// How compatibility is decided. By default, `spec`.
+    pub rules: Rules,
+    /// Another compatibility mode for some types. The most specific pattern wins.
+    pub overrides: Vec<Override>,
+    /// What becomes of a faulty type or instance. By default, `immediate`.
+    pub admission: Admission,
+    /// Whether the `format` keyword is checked. By default, `assert`.
+    pub formats: Formats,
+}
+
+impl Default for RegistryConfig {
+    fn default() -> Self {
+        Self {
+            dirs: Vec::new(),
+            store: None,
+            remote: None,
+            compatibility: Mode::Backward,
+            rules: Rules::Spec,
+            overrides: Vec::new(),
+            admission: Admission::Immediate,
+            formats: Formats::Assert,
+        }
+    }
+}
+
+/// What becomes of a faulty type or instance.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Admission {
+    /// It is refused.
+    Immediate,
+    /// It is kept, and passes no event while it is faulty.
+    Deferred,
+}
+
+/// A compatibility mode for the types that a pattern matches.
+#[derive(Debug, Clone, PartialEq, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Override {
+    /// The types concerned.
+    #[serde(rename = "match")]
+    pub pattern: Located<Pattern>,
+    /// Their mode.
+    pub compatibility: Mode,
+}
+
+/// Where API writes are kept.
+#[derive(Debug, Clone, PartialEq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+#[schemars(tag = "type")]
+pub enum StoreConfig {
+    /// A file, for one machine.
+    Sqlite(SqliteStore),
+    /// A JetStream key-value bucket, for replicas.
+    Nats(Box<NatsStore>),
+}
+
+/// A SQLite store.
+#[derive(Debug, Clone, PartialEq, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct SqliteStore {
+    /// The database file, made at the first write.
+    pub path: FilePath,
+}
+
+/// A JetStream key-value store.
+#[derive(Debug, Clone, PartialEq, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct NatsStore {
+    /// The NATS server.
+    pub url: NatsUrl,
+    /// The bucket, made if it is missing.
+    #[serde(default = "default_bucket")]
+    pub bucket: String,
+    /// How many servers hold a bucket that the gateway makes.
+    #[serde(default = "default_replicas")]
+    pub(crate) replicas: usize,
+    /// Credentials for the server.
+    #[serde(default)]
+    pub auth: NatsAuth,
+    /// TLS towards the server.
+    #[serde(default)]
+    pub tls: NatsTls,
+}
+
+/// A registry to ask for the types that this one does not have.
+#[derive(Debug, Clone, PartialEq, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct RemoteConfig {
+    /// The root of an xRegistry or of a GTS operations API.
+    pub url: Located<String>,
+    /// Which of the two it is. By default, it is asked.
+    pub api: Option<RemoteApi>,
+    /// A bearer token to send.
+    pub token: Option<Secret>,
+    /// TLS towards the registry.
+    #[serde(default)]
+    pub tls: ClientTls,
+    /// How often cached types are fetched again, to learn of new minors. By default, `5m`.
+    #[serde(default = "seconds::<300>")]
+    pub(crate) ttl: Interval,
+    /// How long "no such type" is remembered, at most `ttl`. By default, `2s`.
+    #[serde(default = "seconds::<2>")]
+    pub(crate) negative_ttl: Interval,
+    /// How long one request may take. By default, `5s`.
+    #[serde(default = "seconds::<5>")]
+    pub timeout: Interval,
+    /// How much schema text is cached, counting each type with all that it needs.
+    #[serde(default = "default_cache_bytes")]
+    pub(crate) cache_bytes: u32,
+}
+
+/// The API that a remote registry speaks.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum RemoteApi {
+    /// The xRegistry Schema Registry API.
+    Xregistry,
+    /// The GTS operations API.
+    Gts,
+}
+
+fn default_bucket() -> String {
+    "gts-registry".to_owned()
+}
+
+fn default_replicas() -> usize {
+    1
+}
+
+fn default_cache_bytes() -> u32 {
+    64 << 20
+}
+
+fn seconds<const N: u64>() -> Interval {
+    Interval(Duration::from_secs(N))
+}
+
+impl RegistryConfig {
+    /// Gives a registry without a `store` the default one, in the configuration's `folder`.
+    pub fn anchor(&mut self, folder: &Path) {
+        let path = files::tidy(&folder.join("registry.db")).into();
+        self.store
+            .get_or_insert(StoreConfig::Sqlite(SqliteStore { path }));
+    }
+
+    pub fn check(&self, span: &Span, faults: &mut Faults) {
+        for (index, later) in self.overrides.iter().enumerate() {
+            let mut earlier = self.overrides.iter().take(index);
+            if earlier.any(|other| {
+                other.pattern == later.pattern && other.compatibility != later.compatibility
+            }) {
+                let message = format!(
+                    "`{}` already has an override with another mode",
+                    later.pattern
+                );
+                faults.push(Fault::error(message).at(&later.pattern.span));
+            }
+        }
+        if let Some(StoreConfig::Nats(store)) = &self.store {
+            store.check(span, faults);
+        }
+        if let Some(remote) = &self.remote {
+            remote.check(faults);
+        }
+    }
+}
+
+impl NatsStore {
+    fn check(&self, span: &Span, faults: &mut Faults) {
+        check_server(&self.url, &self.auth, &self.tls, span, faults);
+        let allowed = |c: char| c.is_ascii_alphanumeric() || matches!(c, '-' | '_');
+        if self.bucket.is_empty() || !self.bucket.chars().all(allowed) {
+            let fault = Fault::error(format!("`{}` is no name for a bucket", self.bucket));
+            faults.push(fault.at(span).help("use letters, digits, `-` and `_`"));
+        }
+        if !(1..=5).contains(&self.replicas) {
+            faults.push(Fault::error("the store's `replicas` must be from 1 to 5").at(span));
+        }
+    }
+}
+
+impl RemoteConfig {
+    /// The parsed `url`. A fault never quotes it, as it may hold a password.
+    pub fn root(&self) -> Result<Url, Fault> {
+        let fault = |problem: &str| {
+            Fault::error(format!("the remote registry's `url` {problem}")).at(&self.url.span)
+        };
+        let example = "write it as `http://registry:9464/xregistry`";
+        let url = Url::parse(&self.url)
+            .map_err(|error| fault(&format!("is not valid: {error}")).help(example))?;
+        if !matches!(url.scheme(), "http" | "https") {
+            return Err(fault("must start with `http://` or `https://`").help(example));
+        }
+        if !url.username().is_empty() || url.password().is_some() || url.query().is_some() {
+            return Err(fault("may hold neither credentials nor a query")
+                .help("give credentials as `token`"));
+        }
+        Ok(url)
+    }
+
+    fn check(&self, faults: &mut Faults) {
+        let url = faults.take(self.root());
+        if url.is_some_and(|url| url.scheme() == "http") && self.tls != ClientTls::default() {
+            faults.push(Fault::error("`tls` needs an `https` URL").at(&self.url.span));
+        }
+        if self.tls.cert.is_some() != self.tls.key.is_some() {
+            faults.push(
+                Fault::error("`tls` needs both `cert` and `key`, or neither").at(&self.url.span),
+            );
+        }
+        let zeros = [
+            ("ttl", self.ttl.0.is_zero()),
+            ("negative_ttl", self.negative_ttl.0.is_zero()),
+            ("timeout", self.timeout.0.is_zero()),
+            ("cache_bytes", self.cache_bytes == 0),
+        ];
+        for (key, _) in zeros.into_iter().filter(|(_, is_zero)| *is_zero) {
+            faults.push(
+                Fault::error(format!(
+                    "the remote registry's `{key}` must be more than zero"
+                ))
+                .at(&self.url.span),
+            );
+        }
+    }
+}

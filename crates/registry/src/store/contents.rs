@@ -1,0 +1,123 @@
+//! What a store holds, decoded: [`Contents`], and the rows that stand for each part of it.
+
+use std::sync::Arc;
+
+use gts_gateway_event::json::scan;
+use gts_gateway_id::IdBuf;
+use gts_gateway_schema::{Definition, Format, Mode};
+use imbl::{HashMap, OrdMap, Vector};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::{Batch, Kind, Row};
+
+/// A type or instance that an API wrote.
+#[derive(Clone)]
+pub(crate) struct Published {
+    pub definition: Arc<Definition>,
+    pub created: i64,
+    /// It passed admission when it was written, so a later change of mode does not unseat it.
+    pub(crate) admitted: bool,
+}
+
+/// The value of an entity's row.
+#[derive(Serialize, Deserialize)]
+struct EntityValue {
+    /// The format's xRegistry name.
+    format: String,
+    text: Arc<str>,
+    created: i64,
+    admitted: bool,
+}
+
+/// A store's contents at one revision. Cheap to clone.
+#[derive(Clone, Default)]
+pub(crate) struct Contents {
+    pub(crate) revision: u64,
+    /// In the order written. None is ever changed or removed.
+    pub(crate) published: Vector<Published>,
+    pub records: OrdMap<String, Arc<Value>>,
+    /// By family.
+    pub(crate) modes: HashMap<String, Mode>,
+}
+
+impl Contents {
+    pub(crate) fn with(&self, batch: Batch) -> Result<Self, String> {
+        let mut next = Self {
+            revision: batch.revision,
+            ..self.clone()
+        };
+        for row in batch.rows {
+            next.apply(&row)
+                .map_err(|error| format!("its entry `{}` cannot be read: {error}", row.key))?;
+        }
+        Ok(next)
+    }
+
+    pub(crate) fn apply(&mut self, row: &Row) -> Result<(), Box<dyn std::error::Error>> {
+        let key = row.key.clone();
+        match (row.kind, &row.value) {
+            (Kind::Entity, Some(value)) => {
+                self.published.push_back(Published::decode(&key, value)?)
+            }
+            (Kind::Entity, None) => return Err("a published version was removed".into()),
+            (Kind::Record, Some(value)) => {
+                self.records
+                    .insert(key, Arc::new(scan(value.as_bytes())?.root().to_value()));
+            }
+            (Kind::Record, None) => {
+                self.records.remove(&key);
+            }
+            (Kind::Mode, Some(value)) => {
+                self.modes.insert(key, serde_json::from_str(value)?);
+            }
+            (Kind::Mode, None) => {
+                self.modes.remove(&key);
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Published {
+    fn decode(id: &str, value: &str) -> Result<Self, Box<dyn std::error::Error>> {
+        let EntityValue {
+            format: name,
+            text,
+            created,
+            admitted,
+        } = serde_json::from_str(value)?;
+        let format =
+            Format::from_name(&name).ok_or_else(|| format!("the format `{name}` is unknown"))?;
+        let definition = Definition::from_text(IdBuf::parse(id)?, format, &text)?.named(&name);
+        Ok(Self {
+            definition: Arc::new(definition),
+            created,
+            admitted,
+        })
+    }
+
+    pub(crate) fn row(&self) -> Row {
+        let Definition {
+            id,
+            format,
+            format_name,
+            text,
+            ..
+        } = &*self.definition;
+        let declared = format_name
+            .clone()
+            .filter(|name| Format::from_name(name) == Some(*format));
+        let value = EntityValue {
+            format: declared.unwrap_or_else(|| format.name(text)),
+            text: Arc::clone(text),
+            created: self.created,
+            admitted: self.admitted,
+        };
+        Row {
+            kind: Kind::Entity,
+            key: id.to_string(),
+            value: Some(serde_json::json!(value).to_string()),
+        }
+    }
+}

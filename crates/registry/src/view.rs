@@ -1,0 +1,165 @@
+//! The registry at one moment: a [`View`] of its folders and its store.
+
+use std::ops::Bound;
+use std::sync::Arc;
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use gts_gateway_id::{Id, IdBuf};
+use gts_gateway_schema::{Catalog, Definition, Mode, Rules};
+use imbl::{HashMap, OrdMap};
+use serde::Serialize;
+use serde_json::Value;
+
+use crate::settings::{Admission, RegistryConfig};
+use crate::store::Contents;
+
+/// Where an entity is kept.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Place {
+    Folder,
+    Store,
+}
+
+/// A registered type or instance.
+#[derive(Clone)]
+pub struct Entity {
+    pub definition: Arc<Definition>,
+    /// When it was written, or its file last changed, in milliseconds since 1970.
+    pub created: i64,
+    pub place: Place,
+}
+
+/// Everything registered here, without what was fetched from a remote registry. Cheap to clone.
+#[derive(Clone)]
+pub struct View {
+    pub(super) config: Arc<RegistryConfig>,
+    pub(super) catalog: Catalog,
+    pub(super) stored: Contents,
+    /// Types not yet held against their other minors, as they were faulty, in the order they came.
+    pub(super) unjudged: imbl::Vector<IdBuf>,
+    /// Rises with every view that is published.
+    pub(super) revision: u64,
+    entities: OrdMap<IdBuf, Entity>,
+    /// The members of each family, oldest minor first.
+    families: HashMap<String, Vec<IdBuf>>,
+}
+
+impl View {
+    pub(super) fn empty(config: &RegistryConfig) -> Self {
+        Self {
+            config: Arc::new(config.clone()),
+            catalog: Catalog::new(config.formats),
+            stored: Contents::default(),
+            unjudged: imbl::Vector::new(),
+            revision: 0,
+            entities: OrdMap::new(),
+            families: HashMap::new(),
+        }
+    }
+
+    /// Lists an entity that is new to the view; the caller compiles it.
+    pub(super) fn list(&mut self, entity: Entity) {
+        let id = entity.definition.id.clone();
+        let family = self.families.entry(id.as_id().family()).or_default();
+        let minor = id.as_id().last().minor;
+        family.insert(
+            family.partition_point(|member| member.as_id().last().minor < minor),
+            id.clone(),
+        );
+        self.entities.insert(id, entity);
+    }
+
+    pub fn catalog(&self) -> &Catalog {
+        &self.catalog
+    }
+
+    pub fn entity(&self, id: &str) -> Option<&Entity> {
+        self.entities.get(id)
+    }
+
+    /// The entity `id` if it is registered; else, if it has no minor, its newest minor.
+    pub fn resolve(&self, id: Id<'_>) -> Option<&Entity> {
+        self.entity(id.as_str())
+            .or_else(|| self.family(id.as_str()).next_back())
+    }
+
+    /// Every type and instance, by identifier.
+    pub fn entities(&self) -> impl Iterator<Item = &Entity> {
+        self.entities.values()
+    }
+
+    /// The minors of an identifier less its minor, oldest first.
+    pub fn family(&self, family: &str) -> impl DoubleEndedIterator<Item = &Entity> + use<'_> {
+        self.families
+            .get(family)
+            .into_iter()
+            .flatten()
+            .filter_map(|id| self.entities.get(id))
+    }
+
+    /// A value that an API keeps for itself.
+    pub fn record(&self, key: &str) -> Option<&Arc<Value>> {
+        self.stored.records.get(key)
+    }
+
+    /// The records whose keys start with `prefix`, by key.
+    pub fn records(&self, prefix: &str) -> impl Iterator<Item = (&str, &Arc<Value>)> + use<'_> {
+        let prefix = prefix.to_owned();
+        self.stored
+            .records
+            .range::<_, String>((Bound::Included(prefix.clone()), Bound::Unbounded))
+            .take_while(move |(key, _)| key.starts_with(&prefix))
+            .map(|(key, value)| (key.as_str(), value))
+    }
+
+    /// The mode that the configuration sets for a type.
+    pub fn configured(&self, id: Id<'_>) -> Mode {
+        let matching = || {
+            self.config
+                .overrides
+                .iter()
+                .filter(move |entry| entry.pattern.matches(id))
+        };
+        let closest = matching().map(|entry| entry.pattern.specificity()).max();
+        matching()
+            .filter(|entry| Some(entry.pattern.specificity()) == closest)
+            .map(|entry| entry.compatibility)
+            .reduce(both)
+            .unwrap_or(self.config.compatibility)
+    }
+
+    /// The configured mode, together with what the type's family was tightened to.
+    pub fn compatibility(&self, id: Id<'_>) -> Mode {
+        both(
+            self.configured(id),
+            self.stored
+                .modes
+                .get(&id.family())
+                .copied()
+                .unwrap_or(Mode::None),
+        )
+    }
+
+    pub fn rules(&self) -> Rules {
+        self.config.rules
+    }
+
+    pub fn is_deferred(&self) -> bool {
+        self.config.admission == Admission::Deferred
+    }
+}
+
+/// The mode that asks for all that two modes do.
+pub(super) fn both(a: Mode, b: Mode) -> Mode {
+    match (a, b) {
+        (Mode::None, other) | (other, Mode::None) => other,
+        _ if a == b => a,
+        _ => Mode::Full,
+    }
+}
+
+pub(super) fn unix_millis(time: SystemTime) -> i64 {
+    let elapsed = time.duration_since(UNIX_EPOCH).unwrap_or_default();
+    i64::try_from(elapsed.as_millis()).unwrap_or(i64::MAX)
+}

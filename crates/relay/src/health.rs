@@ -1,0 +1,49 @@
+//! What `/readyz` says. The main type is [`Health`].
+
+use serde::Serialize;
+
+/// The state of each source and sink at one moment.
+#[derive(Debug, Clone, Serialize)]
+pub struct Health {
+    ready: bool,
+    draining: bool,
+    pub sources: Vec<Part>,
+    pub sinks: Vec<Part>,
+}
+
+/// One source or sink.
+#[derive(Debug, Clone, Serialize)]
+pub struct Part {
+    pub name: String,
+    pub up: bool,
+    /// Why it is not up.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub detail: Option<String>,
+}
+
+impl Part {
+    pub(super) fn new(name: &str, trouble: Option<String>) -> Self {
+        Self {
+            name: name.to_owned(),
+            up: trouble.is_none(),
+            detail: trouble,
+        }
+    }
+}
+
+impl Health {
+    pub(super) fn new(draining: bool, sources: Vec<Part>, sinks: Vec<Part>) -> Self {
+        let ready = !draining && (sinks.is_empty() || sinks.iter().any(|sink| sink.up));
+        Self {
+            ready,
+            draining,
+            sources,
+            sinks,
+        }
+    }
+
+    /// False while draining, and while there are sinks and none is usable.
+    pub fn is_ready(&self) -> bool {
+        self.ready
+    }
+}

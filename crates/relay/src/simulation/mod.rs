@@ -1,0 +1,1 @@
+//! Runs the pipeline on a paused clock, with fake sources and sinks.

@@ -1,0 +1,161 @@
+//! Apache Avro: [`Avro`] validates and decodes bodies; [`compare`] and [`Cast`] follow the
+//! specification's schema resolution.
+//!
+//! `apache-avro` checks a schema's names and unions and computes its fingerprint. Bodies are walked
+//! here, where nothing is allocated on a producer's word.
+
+mod cast;
+mod decode;
+mod defaults;
+mod fit;
+mod framing;
+mod model;
+mod parse;
+mod resolve;
+mod steps;
+#[cfg(test)]
+mod tests;
+mod wire;
+
+use apache_avro::rabin::Rabin;
+use serde_json::Value;
+
+use self::framing::{Frames, Framing};
+use self::model::{Detail, TypeId, Types, unqualified};
+use self::resolve::{Resolution, Roots};
+use self::steps::{Effect, Note};
+use self::wire::Reader;
+use crate::language::attributes::Attributes;
+use crate::language::cursor::{Cursor, Refusal};
+use crate::language::{Difference, Flaw, MAX_DEPTH, Place};
+
+pub(super) use self::cast::Cast;
+
+/// A compiled Avro schema.
+#[derive(Debug)]
+pub struct Avro {
+    types: Types,
+    root: TypeId,
+    frames: Frames,
+}
+
+/// A valid body: its framing, its datum and the datum's attributes.
+type Reading<'a> = (Framing, Cursor<'a>, Attributes);
+
+impl Avro {
+    pub(super) fn compile(document: &Value) -> Result<Self, Flaw> {
+        let (types, root) = parse::parse(document)?;
+        let whole = |message: String| Flaw::error(Place::Whole, message);
+        // The crate copies a type for each alias and expands defaults without a bound, so it is
+        // shown neither.
+        let encoding = types
+            .to_json(root, Detail::Encoding)
+            .ok_or_else(|| whole(too_deep()))?;
+        let checked =
+            apache_avro::Schema::parse(encoding).map_err(|error| whole(error.to_string()))?;
+        let frames = Frames::new(document, checked.fingerprint::<Rabin>().bytes)?;
+        Ok(Self {
+            types,
+            root,
+            frames,
+        })
+    }
+
+    pub(super) fn decode(&self, body: &[u8]) -> Result<Option<String>, Refusal> {
+        self.read(body, || Attributes::of(body))
+            .map(|(_, _, attributes)| attributes.finish())
+    }
+
+    /// Finds the framing under which `body` is valid.
+    fn read<'a>(
+        &self,
+        body: &'a [u8],
+        attributes: impl Fn() -> Attributes,
+    ) -> Result<Reading<'a>, Refusal> {
+        let read_as = |framing| {
+            let datum = self.frames.datum(framing, body)?;
+            let (mut reader, mut out) = (Reader::new(datum), attributes());
+            decode::value(&self.types, self.root, &mut reader, &mut out)?;
+            reader.finish().map(|()| (framing, datum, out))
+        };
+        let (None, Some(marked)) = (self.frames.only, Frames::marked(body)) else {
+            return read_as(self.frames.only.unwrap_or(Framing::Binary));
+        };
+        // Registries count their schemas up from 1 or 100,000, so a real id starts with a zero byte.
+        let framed = read_as(marked);
+        let is_likely = marked == Framing::SingleObject
+            || body.starts_with(&[0, 0])
+            || (framed.is_ok() && self.frames.knows_confluent_id());
+        match (framed, read_as(Framing::Binary)) {
+            (Ok(framed), Ok(_)) if marked == Framing::SingleObject => Ok(framed),
+            // A policy must not judge one reading while a consumer takes the other.
+            (Ok(_), Ok(_)) if is_likely => Err(Refusal::malformed(
+                "the body is valid both as a bare datum and as a Confluent frame: set `gts-framing` in the schema",
+            )),
+            (_, Ok(reading)) => Ok(reading),
+            (framed, _) if is_likely => framed,
+            (_, Err(refusal)) => Err(refusal),
+        }
+    }
+
+    /// The named type `part`, by its full name or else its short one, as a schema of its own.
+    pub(super) fn excerpt(&self, part: &str) -> Result<String, String> {
+        let names = || {
+            self.types
+                .0
+                .iter()
+                .enumerate()
+                .filter_map(|(id, ty)| Some((id, &ty.name.as_ref()?.full)))
+        };
+        let mut short = names().filter(|(_, name)| unqualified(name) == part);
+        let id = match (
+            names().find(|(_, name)| *name == part),
+            short.next(),
+            short.next(),
+        ) {
+            (Some((id, _)), ..) | (None, Some((id, _)), None) => id,
+            (None, Some((_, one)), Some((_, other))) => {
+                return Err(format!("`{part}` may be {one} or {other}"));
+            }
+            (None, None, _) => return Err(format!("the schema defines no record `{part}`")),
+        };
+        self.types
+            .to_json(id, Detail::Meaning)
+            .map(|json| format!("{json:#}"))
+            .ok_or_else(too_deep)
+    }
+}
+
+fn too_deep() -> String {
+    format!("the schema is nested over {MAX_DEPTH} deep")
+}
+
+/// Resolves each version against the other.
+pub(super) fn compare(old: &Avro, new: &Avro) -> Result<Vec<Difference>, String> {
+    let mut differences = Vec::new();
+    for (writer, reader, is_backward) in [(old, new, true), (new, old, false)] {
+        for note in Resolution::new(writer, reader, Roots::SameName)?.notes {
+            let message = match (note.effect, is_backward) {
+                (Effect::Defaulted, true) => "a field with a default was added".to_owned(),
+                (Effect::Defaulted, false) => "a field with a default was removed".to_owned(),
+                (_, true) => format!("when the new version reads the old, {}", note.message),
+                (_, false) => format!("when the old version reads the new, {}", note.message),
+            };
+            let (backward, forward) =
+                (!(note.fails() && is_backward), !note.fails() || is_backward);
+            differences.push(Difference {
+                path: note.path,
+                message,
+                backward,
+                forward,
+            });
+        }
+    }
+    Ok(differences)
+}
+
+/// The first thing that `derived` can write and `base` cannot read.
+pub(super) fn obstacle_to_base(derived: &Avro, base: &Avro) -> Result<Option<String>, String> {
+    let notes = Resolution::new(derived, base, Roots::AnyName)?.notes;
+    Ok(notes.iter().find(|note| note.fails()).map(Note::describe))
+}

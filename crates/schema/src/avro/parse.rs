@@ -1,0 +1,271 @@
+//! From a schema document to [`Types`], within fixed bounds and with the place of each fault.
+
+use std::collections::{HashMap, HashSet};
+
+use serde_json::Value;
+
+use super::defaults::Encoder;
+use super::model::{Field, Logical, Name, Shape, Type, TypeId, Types};
+use crate::language::{Flaw, MAX_DEPTH, Place};
+
+/// The most types, symbols and aliases in one schema.
+const MAX_PARTS: usize = 20_000;
+const MAX_NAME_BYTES: usize = 512;
+
+/// The types of `document`, and which of them is its root.
+pub(super) fn parse(document: &Value) -> Result<(Types, TypeId), Flaw> {
+    let mut parser = Parser::default();
+    let root = parser.schema(document, "", "")?;
+    let mut encoder = Encoder::new(&parser.types);
+    for (of, default, at) in &parser.defaults {
+        encoder.encode(*of, default).map_err(|why| flaw(at, why))?;
+    }
+    Ok((parser.types, root))
+}
+
+fn flaw(at: &str, message: impl Into<String>) -> Flaw {
+    Flaw::error(Place::Pointer(at.to_owned()), message)
+}
+
+#[derive(Default)]
+struct Parser<'a> {
+    types: Types,
+    names: HashMap<String, TypeId>,
+    /// Checked last, when every record that they can mention is complete.
+    defaults: Vec<(TypeId, &'a Value, String)>,
+    parts: usize,
+}
+
+impl<'a> Parser<'a> {
+    fn count(&mut self, parts: usize, at: &str) -> Result<(), Flaw> {
+        self.parts += parts;
+        if self.parts > MAX_PARTS {
+            return Err(flaw(
+                at,
+                format!("the schema has more than {MAX_PARTS} types, symbols and aliases"),
+            ));
+        }
+        Ok(())
+    }
+
+    fn add(&mut self, shape: Shape, name: Option<Name>, json: &Value) -> TypeId {
+        let logical = logical(&shape, json);
+        self.types.0.push(Type {
+            shape,
+            name,
+            logical,
+        });
+        self.types.0.len() - 1
+    }
+
+    fn schema(&mut self, json: &'a Value, namespace: &str, at: &str) -> Result<TypeId, Flaw> {
+        self.count(1, at)?;
+        if at.matches('/').count() > MAX_DEPTH {
+            return Err(flaw(
+                at,
+                format!("the schema is nested over {MAX_DEPTH} deep"),
+            ));
+        }
+        let keyword = match (json, json.get("type")) {
+            (Value::String(keyword), _) | (_, Some(Value::String(keyword))) => keyword.as_str(),
+            (Value::Array(branches), _) => return self.union(branches, namespace, at),
+            (_, Some(inner)) => return self.schema(inner, namespace, &format!("{at}/type")),
+            _ => {
+                return Err(flaw(
+                    at,
+                    "an Avro schema is a type's name, a union, or an object with a `type`",
+                ));
+            }
+        };
+        let mut inner =
+            |key: &str| self.schema(member(json, key, at)?, namespace, &format!("{at}/{key}"));
+        let shape = match keyword {
+            "null" => Shape::Null,
+            "boolean" => Shape::Boolean,
+            "int" => Shape::Int,
+            "long" => Shape::Long,
+            "float" => Shape::Float,
+            "double" => Shape::Double,
+            "bytes" => Shape::Bytes,
+            "string" => Shape::String,
+            "array" => Shape::Array(inner("items")?),
+            "map" => Shape::Map(inner("values")?),
+            "record" | "error" | "enum" | "fixed" => {
+                return self.named(keyword, json, namespace, at);
+            }
+            name => {
+                let found = self
+                    .names
+                    .get(&qualify(name, namespace))
+                    .or_else(|| self.names.get(name));
+                let unknown = || {
+                    flaw(
+                        at,
+                        format!("unknown type `{name}`: a name must be defined before its use"),
+                    )
+                };
+                return found.copied().ok_or_else(unknown);
+            }
+        };
+        Ok(self.add(shape, None, json))
+    }
+
+    fn union(&mut self, branches: &'a [Value], namespace: &str, at: &str) -> Result<TypeId, Flaw> {
+        let mut ids = Vec::new();
+        for (index, branch) in branches.iter().enumerate() {
+            ids.push(self.schema(branch, namespace, &format!("{at}/{index}"))?);
+        }
+        Ok(self.add(Shape::Union(ids), None, &Value::Null))
+    }
+
+    fn named(
+        &mut self,
+        keyword: &str,
+        json: &'a Value,
+        namespace: &str,
+        at: &str,
+    ) -> Result<TypeId, Flaw> {
+        let namespace = json
+            .get("namespace")
+            .and_then(Value::as_str)
+            .unwrap_or(namespace);
+        let full = qualify(name(json, at)?, namespace);
+        if full.len() > MAX_NAME_BYTES {
+            return Err(flaw(
+                at,
+                format!("a full name is longer than {MAX_NAME_BYTES} bytes"),
+            ));
+        }
+        if self
+            .names
+            .insert(full.clone(), self.types.0.len())
+            .is_some()
+        {
+            return Err(flaw(at, format!("`{full}` is defined twice")));
+        }
+        let name = Some(Name {
+            full: full.clone(),
+            aliases: self.strings(json, "aliases", at)?,
+        });
+        let shape = match keyword {
+            "enum" => self.symbols(json, at)?,
+            "fixed" => {
+                let size = member(json, "size", at)?.as_u64();
+                Shape::Fixed(size.ok_or_else(|| flaw(at, "`size` must be a number of bytes"))?)
+            }
+            _ => {
+                // Added before its fields, which may refer to it.
+                let id = self.add(Shape::Record(Vec::new()), name, json);
+                let namespace = full.rsplit_once('.').map_or("", |(namespace, _)| namespace);
+                let fields = self.fields(json, namespace, at)?;
+                if let Some(record) = self.types.0.get_mut(id) {
+                    record.shape = Shape::Record(fields);
+                }
+                return Ok(id);
+            }
+        };
+        Ok(self.add(shape, name, json))
+    }
+
+    fn symbols(&mut self, json: &Value, at: &str) -> Result<Shape, Flaw> {
+        member(json, "symbols", at)?;
+        let symbols = self.strings(json, "symbols", at)?;
+        let position = |default: &Value| {
+            let found = symbols.iter().position(|symbol| default == symbol);
+            found.ok_or_else(|| {
+                flaw(
+                    &format!("{at}/default"),
+                    "the default is not one of the symbols",
+                )
+            })
+        };
+        let default = json.get("default").map(position).transpose()?;
+        Ok(Shape::Enum { symbols, default })
+    }
+
+    fn fields(&mut self, record: &'a Value, namespace: &str, at: &str) -> Result<Vec<Field>, Flaw> {
+        let list = member(record, "fields", at)?.as_array();
+        let mut fields = Vec::new();
+        let mut seen = HashSet::new();
+        for (index, json) in list
+            .ok_or_else(|| flaw(at, "`fields` must be an array"))?
+            .iter()
+            .enumerate()
+        {
+            let at = format!("{at}/fields/{index}");
+            let name = name(json, &at)?;
+            if !seen.insert(name) {
+                return Err(flaw(&at, format!("the field `{name}` is defined twice")));
+            }
+            let of = self.schema(member(json, "type", &at)?, namespace, &format!("{at}/type"))?;
+            let default = json.get("default");
+            self.defaults
+                .extend(default.map(|default| (of, default, format!("{at}/default"))));
+            let aliases = self.strings(json, "aliases", &at)?;
+            fields.push(Field {
+                name: name.to_owned(),
+                aliases,
+                of,
+                default: default.cloned(),
+            });
+        }
+        Ok(fields)
+    }
+
+    fn strings(&mut self, json: &Value, key: &str, at: &str) -> Result<Vec<String>, Flaw> {
+        let Some(list) = json.get(key) else {
+            return Ok(Vec::new());
+        };
+        let name = |item: &Value| {
+            item.as_str()
+                .filter(|name| name.len() <= MAX_NAME_BYTES)
+                .map(str::to_owned)
+        };
+        let names: Option<Vec<_>> = list
+            .as_array()
+            .and_then(|list| list.iter().map(name).collect());
+        let names = names.ok_or_else(|| flaw(at, format!("`{key}` must be an array of names")))?;
+        self.count(names.len(), at)?;
+        Ok(names)
+    }
+}
+
+fn member<'a>(json: &'a Value, key: &str, at: &str) -> Result<&'a Value, Flaw> {
+    json.get(key)
+        .ok_or_else(|| flaw(at, format!("`{key}` is missing")))
+}
+
+fn name<'a>(json: &'a Value, at: &str) -> Result<&'a str, Flaw> {
+    let name = member(json, "name", at)?
+        .as_str()
+        .filter(|name| name.len() <= MAX_NAME_BYTES);
+    name.ok_or_else(|| {
+        flaw(
+            at,
+            format!("`name` must be a string of at most {MAX_NAME_BYTES} bytes"),
+        )
+    })
+}
+
+fn qualify(name: &str, namespace: &str) -> String {
+    if name.contains('.') || namespace.is_empty() {
+        name.trim_start_matches('.').to_owned()
+    } else {
+        format!("{namespace}.{name}")
+    }
+}
+
+/// As the specification asks, a logical type that is not valid is passed over.
+fn logical(shape: &Shape, json: &Value) -> Option<Logical> {
+    let digits = |value: &Value| u32::try_from(value.as_u64()?).ok();
+    match (json.get("logicalType")?.as_str()?, shape) {
+        ("decimal", Shape::Bytes | Shape::Fixed(_)) => {
+            let precision = digits(json.get("precision")?)?;
+            let scale = json.get("scale").map_or(Some(0), digits)?;
+            (precision > 0 && scale <= precision).then_some(Logical::Decimal { precision, scale })
+        }
+        ("uuid", Shape::String | Shape::Fixed(16)) => Some(Logical::Uuid),
+        ("decimal" | "uuid", _) => None,
+        (other, _) => (other.len() <= MAX_NAME_BYTES).then(|| Logical::Other(other.to_owned())),
+    }
+}

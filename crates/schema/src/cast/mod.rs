@@ -1,0 +1,151 @@
+//! Casts events between the minors of one major. The main type is [`CastPlan`].
+
+mod plan;
+mod splice;
+
+use std::fmt;
+use std::sync::Arc;
+
+use gts_gateway_event::json::{Node, scan};
+use gts_gateway_id::Segment;
+
+use self::plan::Steps;
+use crate::foreign::BinaryCast;
+use crate::json::budget;
+use crate::retag::Retag;
+use crate::{BodyError, Type, Violation, compat};
+
+/// How to cast the events of one type to another, worked out once.
+#[derive(Debug)]
+pub struct CastPlan {
+    from: Arc<Type>,
+    to: Arc<Type>,
+    method: Method,
+}
+
+#[derive(Debug)]
+enum Method {
+    Splice { steps: Steps, retag: Retag },
+    Binary(BinaryCast),
+}
+
+/// An event in the target's version, valid for the target.
+#[derive(Debug)]
+pub struct Cast {
+    pub body: Vec<u8>,
+    /// Whether it gained a default.
+    pub filled: bool,
+}
+
+/// Why one event could not be cast.
+#[derive(Debug)]
+pub struct CastError {
+    pub detail: String,
+}
+
+impl CastPlan {
+    pub(super) fn new(from: &Arc<Type>, to: &Arc<Type>) -> Result<Self, String> {
+        let (source, target) = (from.id(), to.id());
+        fn major(mut segment: Segment<'_>) -> Segment<'_> {
+            segment.minor = None;
+            segment
+        }
+        if !source
+            .as_id()
+            .segments()
+            .map(major)
+            .eq(target.as_id().segments().map(major))
+        {
+            return Err(format!(
+                "{source} cannot be cast to {target}: a cast stays within one major of one type"
+            ));
+        }
+        let method = match (from.is_json(), to.is_json()) {
+            (true, true) => {
+                let planned = budget::for_schemas(|| Steps::plan(from.view()?, to.view()?, target));
+                let steps = planned.ok_or_else(|| {
+                    format!("the schemas are too large to plan a cast to {target}")
+                })??;
+                Method::Splice {
+                    steps,
+                    retag: Retag::between(from, to),
+                }
+            }
+            (false, false) => Method::Binary(from.own_foreign()?.cast_plan(to.own_foreign()?)?),
+            _ => {
+                return Err(format!(
+                    "a cast is not decided between {} and {}",
+                    from.format(),
+                    to.format()
+                ));
+            }
+        };
+        Ok(Self {
+            from: Arc::clone(from),
+            to: Arc::clone(to),
+            method,
+        })
+    }
+
+    /// Casts a JSON event that is valid for the source. Its identifier is in `id_fields`.
+    pub fn apply_json(&self, event: Node<'_>, id_fields: &[String]) -> Result<Cast, CastError> {
+        let Method::Splice { steps, retag } = &self.method else {
+            return Err(self.failure("the event is JSON, and its type is not"));
+        };
+        let cast = budget::for_event(event.raw().len(), || {
+            splice::splice(steps, retag, event, id_fields)
+        })
+        .unwrap_or(Err("that takes more work than one event is allowed"))
+        .map_err(|cause| self.failure(cause))?;
+        let scanned = scan(&cast.body).map_err(|error| self.failure(&error.to_string()))?;
+        self.to
+            .validate(scanned.root())
+            .map_err(|violations| self.misfit(&violations))?;
+        drop(scanned);
+        Ok(cast)
+    }
+
+    /// Casts a body that is not JSON and is valid for the source.
+    pub fn apply_bytes(&self, body: &[u8]) -> Result<Cast, CastError> {
+        let Method::Binary(cast) = &self.method else {
+            return Err(self.failure("its type is JSON, and the event is not"));
+        };
+        let (body, filled) = cast.apply(body).map_err(|cause| self.failure(&cause))?;
+        match self.to.decode(&body) {
+            Ok(_) => Ok(Cast { body, filled }),
+            Err(BodyError::Malformed(cause)) => Err(self.failure(&cause)),
+            Err(BodyError::Violations(violations)) => Err(self.misfit(&violations)),
+        }
+    }
+
+    /// Why the cast can fail for an event that holds only declared properties. Empty if it cannot.
+    pub fn risks(&self) -> Vec<String> {
+        if self.to.is_faulty() || self.to.is_abstract() {
+            return vec![format!("{} passes no event", self.to.id())];
+        }
+        match &self.method {
+            Method::Splice { .. } => compat::cast_risks(&self.from, &self.to),
+            Method::Binary(cast) => cast.risks().to_vec(),
+        }
+    }
+
+    fn failure(&self, cause: &str) -> CastError {
+        CastError {
+            detail: format!("it cannot be cast to {}: {cause}", self.to.id()),
+        }
+    }
+
+    fn misfit(&self, violations: &[Violation]) -> CastError {
+        let cause = violations
+            .first()
+            .map(Violation::to_string)
+            .unwrap_or_default();
+        self.failure(&cause)
+    }
+}
+
+impl fmt::Display for CastError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.detail)
+    }
+}

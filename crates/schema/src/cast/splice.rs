@@ -1,0 +1,186 @@
+//! Carries out a cast by copying an event's text, and cutting or inserting only where a step says so.
+
+use gts_gateway_event::json::{Kind, Node};
+use smallvec::{SmallVec, smallvec};
+
+use super::Cast;
+use super::plan::{Action, Rewrite, Step, Steps};
+use crate::json::budget;
+use crate::retag::Retag;
+
+/// Defaults repeat in every item of an array, so without a bound a small event could become huge.
+const MAX_FILLED_BYTES: usize = 16 << 20;
+
+pub(super) fn splice(
+    steps: &Steps,
+    retag: &Retag,
+    event: Node<'_>,
+    id_fields: &[String],
+) -> Result<Cast, &'static str> {
+    let text = event.raw().as_bytes();
+    let mut splicer = Splicer {
+        steps,
+        retag,
+        text,
+        copied: 0,
+        body: Vec::with_capacity(text.len() + 128),
+        filled_bytes: 0,
+    };
+    splicer.apply(Action::Enter(0), event, id_fields);
+    if splicer.filled_bytes > MAX_FILLED_BYTES {
+        return Err("its defaults would add more than 16 MiB");
+    }
+    splicer.copy_to(text.len());
+    Ok(Cast {
+        body: splicer.body,
+        filled: splicer.filled_bytes > 0,
+    })
+}
+
+struct Splicer<'a> {
+    steps: &'a Steps,
+    retag: &'a Retag,
+    text: &'a [u8],
+    /// How much of `text` has been copied or cut.
+    copied: usize,
+    body: Vec<u8>,
+    filled_bytes: usize,
+}
+
+impl Splicer<'_> {
+    fn start(&self, node: Node<'_>) -> usize {
+        node.raw()
+            .as_ptr()
+            .addr()
+            .saturating_sub(self.text.as_ptr().addr())
+    }
+
+    fn end(&self, node: Node<'_>) -> usize {
+        self.start(node) + node.raw().len()
+    }
+
+    fn copy_to(&mut self, offset: usize) {
+        self.body
+            .extend_from_slice(self.text.get(self.copied..offset).unwrap_or_default());
+        self.copied = self.copied.max(offset);
+    }
+
+    fn cut(&mut self, start: usize, end: usize) {
+        self.copy_to(start);
+        self.copied = self.copied.max(end);
+    }
+
+    /// Recurses as deep as the event is nested, which its scan has bounded.
+    fn apply(&mut self, mut action: Action, node: Node<'_>, id_fields: &[String]) {
+        while let Action::Enter(index) = action {
+            match self.steps.0.get(index) {
+                Some(Step::Choose(alternatives)) => {
+                    // Each alternative may read all of the value.
+                    budget::spend(alternatives.len() * (1 + node.raw().len() / 64));
+                    action = alternatives
+                        .iter()
+                        .take_while(|_| budget::spend(0))
+                        .find(|(source, _)| source.is_valid(node))
+                        .map_or(Action::Keep, |(_, action)| *action);
+                }
+                Some(Step::Rewrite(rewrite)) => return self.rewrite(rewrite, node, id_fields),
+                None => break,
+            }
+        }
+        if !id_fields.is_empty() {
+            self.rewrite(&Rewrite::default(), node, id_fields);
+        }
+    }
+
+    fn rewrite(&mut self, rewrite: &Rewrite, node: Node<'_>, id_fields: &[String]) {
+        match node.kind() {
+            Kind::Object => self.object(rewrite, node, id_fields),
+            Kind::Array if rewrite.rest != Action::Keep || !rewrite.prefix.is_empty() => {
+                let actions = rewrite
+                    .prefix
+                    .iter()
+                    .chain(std::iter::repeat(&rewrite.rest));
+                node.items()
+                    .zip(actions)
+                    .for_each(|(item, action)| self.apply(*action, item, &[]));
+            }
+            Kind::String if rewrite.retags => self.retag(node),
+            _ => {}
+        }
+    }
+
+    fn object(&mut self, rewrite: &Rewrite, object: Node<'_>, id_fields: &[String]) {
+        let mut is_absent: SmallVec<[bool; 32]> = smallvec![true; rewrite.defaults.len()];
+        let mut has_members = false;
+        let mut previous_end = self.start(object) + 1;
+        let mut is_first = true;
+        for (key, value) in object.members() {
+            let name = key.as_str().unwrap_or_default();
+            let member = rewrite.named.get(&*name);
+            if let Some(is_absent) = member.and_then(|member| is_absent.get_mut(member.default?)) {
+                *is_absent = false;
+            }
+            let by_pattern = || {
+                rewrite
+                    .patterns
+                    .iter()
+                    .find(|(pattern, _)| pattern.is_match(&name))
+                    .map_or(rewrite.other, |(_, action)| *action)
+            };
+            let action = member.map_or_else(by_pattern, |member| member.action);
+            if action == Action::Drop {
+                // A member goes with the comma before it. The first has none, so the next one kept loses its own.
+                self.cut(
+                    if is_first {
+                        self.start(key)
+                    } else {
+                        previous_end
+                    },
+                    self.end(value),
+                );
+            } else {
+                if !has_members && !is_first {
+                    self.cut(previous_end, self.start(key));
+                }
+                has_members = true;
+                if value.kind() == Kind::String && id_fields.iter().any(|field| *field == name) {
+                    self.retag(value);
+                } else if let Some(uri) = (name == "$schema" && self.start(object) == 0)
+                    .then(|| self.retag.schema_uri(value))
+                    .flatten()
+                {
+                    self.cut(self.start(value), self.end(value));
+                    self.body.extend_from_slice(uri.as_bytes());
+                } else if action != Action::Keep {
+                    self.apply(action, value, &[]);
+                }
+            }
+            (previous_end, is_first) = (self.end(value), false);
+        }
+        for (default, _) in rewrite
+            .defaults
+            .iter()
+            .zip(is_absent)
+            .filter(|(_, is_absent)| *is_absent)
+        {
+            self.filled_bytes += default.len() + 1;
+            if self.filled_bytes > MAX_FILLED_BYTES {
+                return;
+            }
+            self.copy_to(previous_end);
+            self.body.extend(has_members.then_some(b','));
+            self.body.extend_from_slice(default.as_bytes());
+            has_members = true;
+        }
+    }
+
+    fn retag(&mut self, string: Node<'_>) {
+        let text = string.as_str().unwrap_or_default();
+        if let Some((head, tail)) = self.retag.split(&text) {
+            self.cut(self.start(string), self.end(string));
+            for part in ["\"", head, tail, "\""] {
+                self.body.extend_from_slice(part.as_bytes());
+            }
+        }
+    }
+}

@@ -1,0 +1,226 @@
+//! All registered types and instances at one moment. The main type is [`Catalog`].
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use gts_gateway_document::{Fault, Faults};
+use gts_gateway_id::{Id, IdBuf};
+use imbl::{OrdMap, OrdSet};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::compile::{Prepared, compile_instance, compile_type};
+use crate::{CastPlan, Definition, Instance, Type};
+
+/// What the `format` keyword of JSON Schema does.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Formats {
+    /// A string that does not have its format is a violation.
+    #[default]
+    Assert,
+    /// `format` is not checked.
+    Annotate,
+}
+
+/// Compiled types and instances. It never changes: [`Catalog::extend`] gives another, which shares
+/// all that the new definitions do not touch. Faulty entities stay in it, and pass no event.
+#[derive(Debug, Clone, Default)]
+pub struct Catalog {
+    pub(super) formats: Formats,
+    /// The document of each type, checked on its own.
+    prepared: OrdMap<IdBuf, Arc<Prepared>>,
+    types: OrdMap<IdBuf, Arc<Type>>,
+    instances: OrdMap<IdBuf, Arc<Instance>>,
+    /// The versions under each identifier that lacks its last minor.
+    families: OrdMap<String, OrdMap<Option<u64>, IdBuf>>,
+    /// Who asked for each identifier, as spelled, whether or not it was there.
+    dependents: OrdMap<IdBuf, OrdSet<IdBuf>>,
+    refusals: OrdMap<IdBuf, Fault>,
+}
+
+impl Catalog {
+    pub fn new(formats: Formats) -> Self {
+        Self {
+            formats,
+            ..Self::default()
+        }
+    }
+
+    /// This catalog with `definitions`, in any order. One whose identifier is taken replaces the
+    /// holder. Reports their faults, and the errors that they cause in what depends on them.
+    pub fn extend(
+        &self,
+        definitions: impl IntoIterator<Item: Into<Arc<Definition>>>,
+        faults: &mut Faults,
+    ) -> Self {
+        let mut next = self.clone();
+        let mut added = BTreeSet::new();
+        for definition in definitions {
+            let definition: Arc<Definition> = definition.into();
+            let id = definition.id.clone();
+            if id.as_id().is_type() {
+                next.prepared
+                    .insert(id.clone(), Arc::new(Prepared::new(definition)));
+            } else {
+                next.instances.insert(
+                    id.clone(),
+                    Arc::new(Instance {
+                        definition,
+                        faults: Vec::new(),
+                    }),
+                );
+            }
+            next.refusals.remove(&id);
+            next.families
+                .entry(id.as_id().family())
+                .or_default()
+                .insert(id.as_id().last().minor, id.clone());
+            added.insert(id);
+        }
+        for id in next.recompile(&added) {
+            let was_sound = !self.faults_of(&id).iter().any(Fault::is_error);
+            let is_news = |fault: &&Fault| added.contains(&id) || was_sound && fault.is_error();
+            faults.extend(next.faults_of(&id).iter().filter(is_news).cloned());
+        }
+        next
+    }
+
+    /// Whether one is a copy of the other. Two that were compiled apart are not, whatever they hold.
+    pub fn is(&self, other: &Self) -> bool {
+        self.types.ptr_eq(&other.types) && self.instances.ptr_eq(&other.instances)
+    }
+
+    /// The families with a type that `earlier` lacks, or that was compiled again since.
+    pub fn families_changed_since(&self, earlier: &Self) -> BTreeSet<String> {
+        let is_kept =
+            |id: &IdBuf, now| earlier.types.get(id).is_some_and(|it| Arc::ptr_eq(it, now));
+        let changed = self.types.iter().filter(|(id, now)| !is_kept(id, now));
+        changed.map(|(id, _)| id.as_id().family()).collect()
+    }
+
+    /// This catalog with the type `id` made faulty, for a cause that lies outside its own chain.
+    pub fn refuse(&self, id: &IdBuf, fault: Fault) -> Self {
+        let mut next = self.clone();
+        next.refusals.insert(id.clone(), fault);
+        next.recompile(&BTreeSet::from([id.clone()]));
+        next
+    }
+
+    /// Compiles `changed` and all that depends on it, bases first, and lists them.
+    fn recompile(&mut self, changed: &BTreeSet<IdBuf>) -> Vec<IdBuf> {
+        let mut stale = BTreeSet::new();
+        let mut pending: Vec<IdBuf> = changed.iter().cloned().collect();
+        while let Some(id) = pending.pop() {
+            if stale.insert(id.clone()) {
+                let family = id.as_id().with_minor(None);
+                let spellings = [
+                    Some(&id),
+                    Some(&family).filter(|_| self.registered_as(family.as_id()) == Some(&id)),
+                ];
+                pending.extend(
+                    spellings
+                        .into_iter()
+                        .flatten()
+                        .filter_map(|name| self.dependents.get(name))
+                        .flatten()
+                        .cloned(),
+                );
+            }
+        }
+        let mut stale: Vec<IdBuf> = stale.into_iter().collect();
+        stale.sort_by_cached_key(|id| (!id.as_id().is_type(), id.as_id().chain().count()));
+        for id in &stale {
+            let mut asked = BTreeSet::new();
+            if let Some(prepared) = self.prepared.get(id) {
+                let compiled = compile_type(self, prepared, self.refusals.get(id), &mut asked);
+                self.types.insert(id.clone(), Arc::new(compiled));
+            } else if let Some(instance) = self.instances.get(id) {
+                let compiled = compile_instance(self, &instance.definition, &mut asked);
+                self.instances.insert(id.clone(), Arc::new(compiled));
+            }
+            for name in asked {
+                self.dependents.entry(name).or_default().insert(id.clone());
+            }
+        }
+        stale
+    }
+
+    fn faults_of(&self, id: &IdBuf) -> &[Fault] {
+        let of_type = self.types.get(id).map(|found| found.faults());
+        of_type
+            .or_else(|| self.instances.get(id).map(|found| found.faults()))
+            .unwrap_or_default()
+    }
+
+    /// `id` if it is registered; else, if it has no minor, the newest registered minor.
+    fn registered_as(&self, id: Id<'_>) -> Option<&IdBuf> {
+        match self.families.get(id.as_str()) {
+            Some(minors) => minors
+                .get(&None)
+                .or_else(|| minors.get_max().map(|(_, newest)| newest)),
+            None => self.families.get(&id.family())?.get(&id.last().minor),
+        }
+    }
+
+    /// The document that `id` resolves to, which may not be compiled yet.
+    pub(super) fn prepared(&self, id: Id<'_>) -> Option<&Arc<Prepared>> {
+        self.prepared.get(self.registered_as(id)?)
+    }
+
+    /// The type that is registered under exactly `id`.
+    pub fn get(&self, id: Id<'_>) -> Option<&Arc<Type>> {
+        self.types.get(id.as_str())
+    }
+
+    /// The type `id` if it is registered; else, if it has no minor, its newest minor.
+    pub fn resolve(&self, id: Id<'_>) -> Option<&Arc<Type>> {
+        self.get(id)
+            .or_else(|| self.types.get(self.registered_as(id)?))
+    }
+
+    /// The instance `id` if it is registered; else, if it has no minor, its newest minor.
+    pub fn instance(&self, id: Id<'_>) -> Option<&Arc<Instance>> {
+        self.instances
+            .get(id.as_str())
+            .or_else(|| self.instances.get(self.registered_as(id)?))
+    }
+
+    /// The type or instance that is registered under exactly `id`, as it was given.
+    pub fn definition(&self, id: Id<'_>) -> Option<&Arc<Definition>> {
+        let of_type = self.get(id).map(|found| found.definition());
+        of_type.or_else(|| {
+            self.instances
+                .get(id.as_str())
+                .map(|found| found.definition())
+        })
+    }
+
+    /// All types, sorted by identifier.
+    pub fn types(&self) -> impl Iterator<Item = &Arc<Type>> {
+        self.types.values()
+    }
+
+    /// All instances, sorted by identifier.
+    pub fn instances(&self) -> impl Iterator<Item = &Arc<Instance>> {
+        self.instances.values()
+    }
+
+    /// The registered versions of the major that `id` belongs to, oldest first.
+    pub fn minors<'a>(
+        &'a self,
+        id: Id<'_>,
+    ) -> impl DoubleEndedIterator<Item = &'a Arc<Type>> + use<'a> {
+        let minors = self
+            .families
+            .get(&id.family())
+            .into_iter()
+            .flat_map(OrdMap::values);
+        minors.filter_map(|id| self.types.get(id))
+    }
+
+    /// Plans the cast of the events of `from` to `to`, another minor of the same major.
+    pub fn cast_plan(&self, from: &Arc<Type>, to: &Arc<Type>) -> Result<CastPlan, String> {
+        CastPlan::new(from, to)
+    }
+}

@@ -1,0 +1,254 @@
+//! Walks two versions of a JSON schema side by side and notes each change. The main type is [`Diff`].
+//!
+//! Each kind of constraint is compared on its own, and a direction holds only if it holds for all of
+//! them. That can refuse a rewrite that means the same, but it cannot pass one that does not.
+
+use std::collections::{HashSet, VecDeque};
+use std::rc::Rc;
+
+use gts_gateway_event::json::MAX_DEPTH;
+use gts_gateway_id::IdBuf;
+
+use super::Change;
+use super::position::{Key, Position, Step};
+use crate::Type;
+use crate::json::{Graph, Ix, Kinds, View, budget};
+use crate::retag::Retag;
+
+/// What comparing one position costs.
+const POSITION_STEPS: usize = 100;
+/// Past this many, a change is listed only if it alters the verdict.
+const MAX_CHANGES: usize = 200;
+
+/// What changes are judged for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Lens {
+    Spec,
+    Strict,
+    /// As `Strict`, for old events that have been cast to the new version.
+    Cast,
+}
+
+/// The directions that survive a change.
+#[derive(Clone, Copy)]
+pub(super) struct Verdict {
+    pub(super) backward: bool,
+    pub(super) forward: bool,
+}
+
+impl Verdict {
+    pub(super) const HARMLESS: Self = Self {
+        backward: true,
+        forward: true,
+    };
+    pub(super) const RELAXES: Self = Self {
+        backward: true,
+        forward: false,
+    };
+    pub(super) const TIGHTENS: Self = Self {
+        backward: false,
+        forward: true,
+    };
+    pub(super) const BREAKS: Self = Self {
+        backward: false,
+        forward: false,
+    };
+}
+
+/// A change, and where to look for an event that shows it.
+pub(super) struct Finding<'g> {
+    pub(super) change: Change,
+    pub(super) position: Position<'g>,
+}
+
+pub(super) struct Diff<'g> {
+    pub(super) lens: Lens,
+    pub(super) old_graph: &'g Graph,
+    pub(super) new_graph: &'g Graph,
+    pub(super) ids: [&'g IdBuf; 2],
+    pub(super) upward: Retag,
+    pub(super) downward: Retag,
+    pub(super) known_same: HashSet<(Ix, Ix)>,
+    seen: HashSet<Key>,
+    pending: VecDeque<Position<'g>>,
+    findings: Vec<Finding<'g>>,
+}
+
+impl<'g> Diff<'g> {
+    pub(super) fn run(
+        old: &'g Type,
+        new: &'g Type,
+        lens: Lens,
+    ) -> Result<Vec<Finding<'g>>, String> {
+        let root = Position::root(old.view()?, new.view()?);
+        let mut diff = Self {
+            lens,
+            old_graph: root.old.view.graph,
+            new_graph: root.new.view.graph,
+            ids: [old.id(), new.id()],
+            upward: Retag::new(old.id(), new.id()),
+            downward: Retag::new(new.id(), old.id()),
+            known_same: HashSet::new(),
+            seen: HashSet::new(),
+            pending: VecDeque::from([root.clone()]),
+            findings: Vec::new(),
+        };
+        let finished = budget::for_schemas(|| {
+            while let Some(position) = diff.pending.pop_front().filter(|_| budget::spend(0)) {
+                diff.visit(position);
+            }
+        });
+        if finished.is_none() {
+            diff.note(
+                &root,
+                "the schemas are too large to be compared",
+                Verdict::BREAKS,
+            );
+        }
+        Ok(diff.findings)
+    }
+
+    pub(super) fn queue(&mut self, position: Position<'g>) {
+        let is_open = position.old.view.is_trivial() && position.new.view.is_trivial();
+        if !is_open && budget::spend(POSITION_STEPS) && self.seen.insert(position.key()) {
+            self.pending.push_back(position);
+        }
+    }
+
+    pub(super) fn note(
+        &mut self,
+        position: &Position<'g>,
+        message: impl Into<String>,
+        verdict: Verdict,
+    ) {
+        self.note_with_warning(position, message.into(), verdict, None);
+    }
+
+    pub(super) fn note_with_warning(
+        &mut self,
+        position: &Position<'g>,
+        message: String,
+        verdict: Verdict,
+        warning: Option<&str>,
+    ) {
+        // What was found once the budget had run out means nothing.
+        if !budget::spend(self.findings.len() / 8) {
+            return;
+        }
+        // What a version's producers never send cannot be refused.
+        let (backward, forward) = (
+            verdict.backward || !position.old.is_sent,
+            verdict.forward || !position.new.is_sent,
+        );
+        let changes = || self.findings.iter().map(|finding| &finding.change);
+        let alters_verdict = !backward && changes().all(|change| change.backward)
+            || !forward && changes().all(|change| change.forward);
+        if !alters_verdict && self.findings.len() >= MAX_CHANGES {
+            return;
+        }
+        let change = Change {
+            warning: warning.map(str::to_owned),
+            ..Change::new(position.path(), message, backward, forward)
+        };
+        if alters_verdict
+            || !changes().any(|known| known.path == change.path && known.message == change.message)
+        {
+            self.findings.push(Finding {
+                change,
+                position: position.clone(),
+            });
+        }
+    }
+
+    fn visit(&mut self, mut position: Position<'g>) {
+        if position.depth > MAX_DEPTH {
+            if !self.same_views(&position.old.view, &position.new.view) {
+                self.note(
+                    &position,
+                    format!("it changes below a depth of {MAX_DEPTH}, where it cannot be compared"),
+                    Verdict::BREAKS,
+                );
+            }
+            return;
+        }
+        if self.lens == Lens::Spec {
+            self.trust_referenced_minors(&mut position);
+        }
+        if self.split(&position) || self.enumerations(&position) {
+            return;
+        }
+        let position = Rc::new(position);
+        let (old, new) = (position.old.kinds(), position.new.kinds());
+        if old != new {
+            let verdict = Verdict {
+                backward: new.contains(old),
+                forward: old.contains(new),
+            };
+            self.note(
+                &position,
+                format!("the type changes from {old} to {new}"),
+                verdict,
+            );
+        }
+        let common = old & new;
+        self.scalars(&position, common);
+        if common.contains(Kinds::OBJECT) {
+            self.objects(&position);
+        }
+        if common.contains(Kinds::ARRAY) {
+            let length = position
+                .old
+                .view
+                .prefix_length()
+                .max(position.new.view.prefix_length());
+            (0..=length).for_each(|index| {
+                self.queue(position.child(Step::Item {
+                    index,
+                    is_rest: index == length,
+                }))
+            });
+        }
+        if common != Kinds::NONE {
+            self.opaque_keywords(&position);
+        }
+    }
+
+    /// The specification lets a reference move to another minor, which answers for its own changes.
+    fn trust_referenced_minors(&mut self, position: &mut Position<'g>) {
+        let referenced = |view: &View<'g>, own: &IdBuf| -> Vec<(Ix, &'g IdBuf)> {
+            let roots = view
+                .members
+                .iter()
+                .filter_map(|ix| Some((*ix, &view.graph.root_of(*ix)?.id)));
+            roots.filter(|(_, id)| *id != own).collect()
+        };
+        let [old_id, new_id] = self.ids;
+        let (old, new) = (
+            referenced(&position.old.view, old_id),
+            referenced(&position.new.view, new_id),
+        );
+        let is_gone =
+            |id: &IdBuf, from: &[(Ix, &IdBuf)]| from.iter().all(|(_, other)| *other != id);
+        for (before, was) in old.iter().filter(|(_, id)| is_gone(id, &new)) {
+            let family = was.as_id().family();
+            if let Some((after, is)) = new
+                .iter()
+                .find(|(_, id)| is_gone(id, &old) && id.as_id().family() == family)
+            {
+                self.note(
+                    position,
+                    format!("the reference to {was} moves to {is}"),
+                    Verdict::HARMLESS,
+                );
+                position.old.view = position
+                    .old
+                    .view
+                    .without(&View::of(self.old_graph, [*before]));
+                position.new.view = position
+                    .new
+                    .view
+                    .without(&View::of(self.new_graph, [*after]));
+            }
+        }
+    }
+}

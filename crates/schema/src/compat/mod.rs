@@ -1,0 +1,74 @@
+//! Whether two versions of a type can read each other's events. [`compare`] gives a [`Report`].
+
+mod alternatives;
+mod counterexample;
+mod diff;
+mod examples;
+mod objects;
+mod opaque;
+mod position;
+mod report;
+mod same;
+mod values;
+
+pub(super) use self::counterexample::example;
+use self::diff::{Diff, Lens};
+pub use self::report::{Change, Mode, Report, Rules};
+use crate::Type;
+
+/// Compares `old` with `new`. An error says why that cannot be decided.
+pub fn compare(old: &Type, new: &Type, rules: Rules) -> Result<Report, String> {
+    let mut changes = match (old.is_json(), new.is_json()) {
+        (true, true) => {
+            let lens = if rules == Rules::Spec {
+                Lens::Spec
+            } else {
+                Lens::Strict
+            };
+            counterexample::illustrate(old, new, Diff::run(old, new, lens)?)
+        }
+        (false, false) => {
+            let differences = old.own_foreign()?.compare(new.own_foreign()?)?.into_iter();
+            differences
+                .map(|found| Change::new(found.path, found.message, found.backward, found.forward))
+                .collect()
+        }
+        _ => {
+            return Err(format!(
+                "compatibility is not decided between {} and {}",
+                old.format(),
+                new.format()
+            ));
+        }
+    };
+    if old.is_abstract() != new.is_abstract() {
+        let message = if new.is_abstract() {
+            "the type becomes abstract"
+        } else {
+            "the type is no longer abstract"
+        };
+        changes.push(Change::new(
+            "/".to_owned(),
+            message.to_owned(),
+            old.is_abstract(),
+            new.is_abstract(),
+        ));
+    }
+    Ok(Report::new(changes))
+}
+
+/// What `to` refuses in the events of `from` even after they are cast.
+pub(super) fn cast_risks(from: &Type, to: &Type) -> Vec<String> {
+    match Diff::run(from, to, Lens::Cast) {
+        Ok(findings) => {
+            let risks = findings
+                .into_iter()
+                .map(|finding| finding.change)
+                .filter(|change| !change.backward);
+            risks
+                .map(|change| format!("{}: {}", change.path, change.message))
+                .collect()
+        }
+        Err(cause) => vec![cause],
+    }
+}

@@ -1,0 +1,284 @@
+//! Turns a definition into a [`Type`] or an [`Instance`], with every fault that it has in its catalog.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use gts_gateway_document::Fault;
+use gts_gateway_id::IdBuf;
+use serde_json::{Map, Value};
+
+use crate::foreign::{Foreign, Source};
+use crate::json::{self, Outline, SCHEMA_ONLY_KEYWORDS, Validator, View, budget};
+use crate::language::Place;
+use crate::{Catalog, Definition, Format, Instance, Type};
+
+/// The document of a type, checked on its own. Each type that uses it shares it.
+#[derive(Debug)]
+pub(super) struct Prepared {
+    definition: Arc<Definition>,
+    /// A JSON Schema, or the projection of a JSON Structure.
+    outline: Option<Arc<Outline>>,
+    foreign: Option<Foreign>,
+    faults: Vec<Fault>,
+}
+
+impl Prepared {
+    pub(super) fn new(definition: Arc<Definition>) -> Self {
+        let mut faults = Vec::new();
+        let (foreign, json) = if definition.format == Format::JsonSchema {
+            (None, definition.json.clone())
+        } else {
+            let foreign = compile_foreign(&definition, &mut faults);
+            let projection = foreign.as_ref().and_then(Foreign::projection).cloned();
+            (foreign, projection)
+        };
+        let outline = json.map(|json| Arc::new(Outline::new(Arc::clone(&definition), json)));
+        faults.extend(outline.iter().flat_map(|outline| &outline.faults).cloned());
+        Self {
+            definition,
+            outline,
+            foreign,
+            faults,
+        }
+    }
+
+    fn is_sound(&self) -> bool {
+        (self.outline.is_some() || self.foreign.is_some())
+            && !self.faults.iter().any(Fault::is_error)
+    }
+}
+
+fn compile_foreign(definition: &Definition, faults: &mut Vec<Fault>) -> Option<Foreign> {
+    let mut flaws = Vec::new();
+    let source = Source {
+        format: definition.format,
+        text: &definition.text,
+        json: definition.json.as_deref(),
+        name: definition.format_name.as_deref(),
+    };
+    let foreign = Foreign::compile(source, &mut flaws);
+    faults.extend(flaws.into_iter().map(|flaw| {
+        let pointer = match &flaw.place {
+            Place::Line(line, column) => {
+                return definition.fault_at_line(*line, *column, &flaw.message, flaw.is_error);
+            }
+            Place::Pointer(pointer) => pointer,
+            Place::Whole => "",
+        };
+        if flaw.is_error {
+            definition.fault(pointer, &flaw.message)
+        } else {
+            definition.warning(pointer, &flaw.message)
+        }
+    }));
+    foreign
+}
+
+/// Compiles `own`, whose bases are compiled already. Adds each identifier that it looks up to `asked`.
+pub(super) fn compile_type(
+    catalog: &Catalog,
+    own: &Arc<Prepared>,
+    refusal: Option<&Fault>,
+    asked: &mut BTreeSet<IdBuf>,
+) -> Type {
+    let has_modifier = |keyword| {
+        own.definition
+            .json
+            .as_ref()
+            .and_then(|json| json.get(keyword))
+            == Some(&Value::Bool(true))
+    };
+    let mut compiled = Type {
+        definition: Arc::clone(&own.definition),
+        format: own.definition.format,
+        faults: own.faults.clone(),
+        is_faulty: true,
+        is_malformed: own
+            .outline
+            .as_ref()
+            .is_some_and(|outline| outline.is_malformed),
+        is_abstract: has_modifier("x-gts-abstract"),
+        is_final: has_modifier("x-gts-final"),
+        missing: Vec::new(),
+        traits: Value::Object(Map::new()),
+        linked: None,
+        validator: None,
+        foreign: Vec::new(),
+    };
+    let (mut chain, has_sound_bases) = bases(catalog, own, asked, &mut compiled.faults);
+    chain.push(own);
+    compiled.foreign = chain
+        .iter()
+        .filter_map(|level| level.foreign.clone())
+        .collect();
+    if chain.iter().all(|level| level.is_sound()) {
+        compile_json(catalog, &chain, has_sound_bases, asked, &mut compiled);
+    }
+    compiled.missing = asked
+        .iter()
+        .filter(|id| catalog.prepared(id.as_id()).is_none())
+        .cloned()
+        .collect();
+    compiled.faults.extend(refusal.cloned());
+    compiled.is_faulty = !own.is_sound() || compiled.faults.iter().any(Fault::is_error);
+    compiled
+}
+
+/// The registered bases of `own`, and whether all are there and sound.
+fn bases<'a>(
+    catalog: &'a Catalog,
+    own: &Prepared,
+    asked: &mut BTreeSet<IdBuf>,
+    faults: &mut Vec<Fault>,
+) -> (Vec<&'a Arc<Prepared>>, bool) {
+    let definition = &own.definition;
+    let has_id = definition
+        .json
+        .as_ref()
+        .is_some_and(|json| json.get("$id").is_some());
+    let place = if has_id { "/$id" } else { "" };
+    let (mut bases, mut are_sound) = (Vec::new(), true);
+    for id in definition
+        .id
+        .as_id()
+        .chain()
+        .filter(|id| *id != definition.id.as_id())
+    {
+        asked.insert(id.to_buf());
+        let found = catalog.prepared(id).zip(catalog.resolve(id));
+        bases.extend(found.map(|(prepared, _)| prepared));
+        let obstacle = match found {
+            None => Some("is not registered".to_owned()),
+            Some((_, base)) if base.is_final => {
+                Some("is final (`x-gts-final`), so no type may derive from it".to_owned())
+            }
+            Some((_, base)) if base.is_faulty => are_sound.then(|| "has faults".to_owned()),
+            Some((_, base)) if !base.is_json() && definition.format.is_json() => Some(format!(
+                "is in {}, so its events are not JSON",
+                base.format()
+            )),
+            Some((base, _)) => match (&own.foreign, &base.foreign) {
+                (Some(own), Some(base)) if !base.format().is_json() => own
+                    .check_base(base)
+                    .err()
+                    .map(|cause| format!("does not fit it: {cause}")),
+                _ => None,
+            },
+        };
+        if let Some(obstacle) = obstacle {
+            are_sound = false;
+            faults.push(definition.fault(place, format!("its base {id} {obstacle}")));
+        }
+    }
+    (bases, are_sound)
+}
+
+/// Links the JSON documents of `chain`, checks the last against the rest, and builds the validator.
+fn compile_json(
+    catalog: &Catalog,
+    chain: &[&Arc<Prepared>],
+    has_sound_bases: bool,
+    asked: &mut BTreeSet<IdBuf>,
+    compiled: &mut Type,
+) {
+    let outlines: Vec<Arc<Outline>> = chain
+        .iter()
+        .filter_map(|level| level.outline.clone())
+        .collect();
+    if outlines.is_empty() {
+        return;
+    }
+    let mut lookup = |id: &IdBuf| {
+        asked.insert(id.clone());
+        let target = catalog
+            .prepared(id.as_id())
+            .ok_or("no such type is registered")?;
+        match &target.outline {
+            _ if target.definition.format != Format::JsonSchema => {
+                Err(format!("it is in {}", target.definition.format))
+            }
+            Some(outline) if target.is_sound() => Ok(Arc::clone(outline)),
+            _ => Err("that schema has faults".to_owned()),
+        }
+    };
+    let definition = Arc::clone(&compiled.definition);
+    let linked = match json::link(&definition.id, &outlines, catalog.formats, &mut lookup) {
+        Ok(linked) => linked,
+        Err(faults) => return compiled.faults.extend(faults),
+    };
+    if has_sound_bases {
+        let checked = budget::for_schemas(|| {
+            let mut faults = Vec::new();
+            let traits = json::resolve_traits(&outlines, &linked, &mut faults);
+            if let Some(parent) = definition
+                .id
+                .as_id()
+                .parent()
+                .filter(|_| compiled.is_json())
+            {
+                json::check_narrowing(&linked, &parent.to_buf(), &mut faults);
+            }
+            (traits, faults)
+        });
+        match checked {
+            Some((traits, faults)) => {
+                compiled.traits = Value::Object(traits);
+                // A binary schema can set no trait, and its bases answer for their own.
+                compiled
+                    .faults
+                    .extend(faults.into_iter().filter(|_| definition.format.is_json()));
+            }
+            None => compiled.faults.push(definition.fault(
+                "",
+                "it is too deep or too large to be compared with its bases",
+            )),
+        }
+    }
+    // A projection only describes its JSON Structure, which validates for itself.
+    let levels = chain
+        .iter()
+        .filter(|level| level.outline.is_some())
+        .zip(&linked.roots);
+    let schemas = View::of(
+        &linked.graph,
+        levels
+            .filter(|(level, _)| level.foreign.is_none())
+            .map(|(_, root)| *root),
+    );
+    if !schemas.members.is_empty() {
+        match Validator::forbidding(&schemas, &SCHEMA_ONLY_KEYWORDS) {
+            Ok(validator) => compiled.validator = Some(validator),
+            Err(cause) => return compiled.faults.push(definition.fault("", cause)),
+        }
+    }
+    compiled.linked = Some(linked);
+}
+
+/// Holds an instance against its type, which is compiled already.
+pub(super) fn compile_instance(
+    catalog: &Catalog,
+    definition: &Arc<Definition>,
+    asked: &mut BTreeSet<IdBuf>,
+) -> Instance {
+    let type_id = definition.id.as_id().type_id();
+    let mut instance = Instance {
+        definition: Arc::clone(definition),
+        faults: Vec::new(),
+    };
+    instance.faults = match catalog.resolve(type_id.as_id()) {
+        None => vec![definition.fault("", format!("its type {type_id} is not registered"))],
+        Some(found) => {
+            let violations = found
+                .validate_value(instance.value())
+                .err()
+                .unwrap_or_default();
+            let describe = |message| format!("it does not fit its type {}: {message}", found.id());
+            violations
+                .into_iter()
+                .map(|violation| definition.fault(&violation.path, describe(violation.message)))
+                .collect()
+        }
+    };
+    asked.insert(type_id);
+    instance
+}

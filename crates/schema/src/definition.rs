@@ -1,0 +1,245 @@
+//! A schema or an instance as it was given, before it is compiled. The main type is [`Definition`].
+
+use std::path::Path;
+use std::sync::Arc;
+
+use gts_gateway_document as document;
+use gts_gateway_document::{Fault, Span};
+use gts_gateway_event::json::scan;
+use gts_gateway_id::IdBuf;
+use serde_json::Value;
+
+use crate::foreign::Format;
+use crate::json;
+use crate::violation::clip;
+
+/// Where an instance document keeps its own identifier, in order of priority.
+const INSTANCE_ID_FIELDS: [&str; 7] = [
+    "$id",
+    "gtsId",
+    "gtsIid",
+    "gts_id",
+    "gts_iid",
+    "instanceId",
+    "id",
+];
+
+/// A schema or an instance with its identifier.
+#[derive(Debug, Clone)]
+pub struct Definition {
+    pub id: IdBuf,
+    pub format: Format,
+    pub text: Arc<str>,
+    /// The parsed text of a JSON Schema, a JSON Structure or an instance.
+    pub json: Option<Arc<Value>>,
+    /// The xRegistry name of the format, where one was declared: it may fix the version.
+    pub format_name: Option<String>,
+    origin: Origin,
+}
+
+/// What a fault can point at.
+#[derive(Debug, Clone)]
+enum Origin {
+    Unknown,
+    File(Arc<Path>),
+    Document(Arc<document::Node>),
+}
+
+impl Definition {
+    /// Reads one entity of a file. `None` if it has no identifier of its own.
+    pub fn from_document(node: &document::Node) -> Result<Option<Self>, Fault> {
+        let json = node.to_json();
+        let id = own_id(&json)
+            .map_err(|(field, cause)| Fault::error(cause).at(node.span_at(&format!("/{field}"))))?;
+        Ok(id.map(|id| Self::of_value(id, json, Origin::Document(Arc::new(node.clone())))))
+    }
+
+    /// Reads one entity that came from no file. `None` if it has no identifier of its own.
+    pub fn from_json(json: Value) -> Result<Option<Self>, Fault> {
+        let id = own_id(&json).map_err(|(_, cause)| Fault::error(cause))?;
+        Ok(id.map(|id| Self::of_value(id, json, Origin::Unknown)))
+    }
+
+    /// Reads one entity of a file under `id`, whatever it calls itself.
+    pub fn with_id(id: IdBuf, node: &document::Node) -> Self {
+        Self::of_value(id, node.to_json(), Origin::Document(Arc::new(node.clone())))
+    }
+
+    /// Takes `text` under `id`, whatever it calls itself.
+    pub fn from_text(id: IdBuf, format: Format, text: &str) -> Result<Self, Fault> {
+        let json = format
+            .is_json()
+            .then(|| scan(text.as_bytes()).map(|scanned| Arc::new(scanned.root().to_value())))
+            .transpose()
+            .map_err(|error| Fault::error(format!("{} is not JSON: {error}", id.as_str())))?;
+        Ok(Self {
+            id,
+            format,
+            text: text.into(),
+            json,
+            format_name: None,
+            origin: Origin::Unknown,
+        })
+    }
+
+    fn of_value(id: IdBuf, json: Value, origin: Origin) -> Self {
+        let format = if id.as_id().is_type() {
+            Format::of_document(&json)
+        } else {
+            Format::JsonSchema
+        };
+        Self {
+            id,
+            format,
+            text: json.to_string().into(),
+            json: Some(Arc::new(json)),
+            format_name: None,
+            origin,
+        }
+    }
+
+    /// Names the file that the text came from.
+    pub fn in_file(mut self, path: &Path) -> Self {
+        self.origin = Origin::File(path.into());
+        self
+    }
+
+    /// Records the xRegistry name of the format, such as `XSD/1.0`.
+    pub fn named(mut self, format_name: impl Into<String>) -> Self {
+        self.format_name = Some(format_name.into());
+        self
+    }
+
+    /// Whether both say the same, whatever their line ends and the layout and key order of their JSON.
+    pub fn same_content(&self, other: &Self) -> bool {
+        let json = |definition: &Self| match definition.format {
+            Format::Avro => serde_json::from_str(&definition.text).ok().map(Arc::new),
+            _ => definition.json.clone(),
+        };
+        self.format == other.format
+            && match (json(self), json(other)) {
+                (Some(one), Some(another)) => jsonschema::json::cmp::equal(&one, &another),
+                _ => self.text.lines().eq(other.text.lines()),
+            }
+    }
+
+    /// The types that its `$ref`s name, each with the JSON Pointer of the `$ref`.
+    pub fn references(&self) -> Vec<(String, IdBuf)> {
+        match &self.json {
+            Some(json) if self.format == Format::JsonSchema && self.id.as_id().is_type() => {
+                json::references(json)
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    /// An error about the value at a JSON Pointer, with its file and line where they are known.
+    pub fn fault(&self, pointer: &str, message: impl AsRef<str>) -> Fault {
+        self.locate(
+            Fault::error(self.describe(pointer, message.as_ref())),
+            pointer,
+        )
+    }
+
+    /// The same as [`Self::fault`], as a warning.
+    pub fn warning(&self, pointer: &str, message: impl AsRef<str>) -> Fault {
+        self.locate(
+            Fault::warning(self.describe(pointer, message.as_ref())),
+            pointer,
+        )
+    }
+
+    /// A fault at a line and column of the text.
+    pub(super) fn fault_at_line(
+        &self,
+        line: u32,
+        column: u32,
+        message: &str,
+        is_error: bool,
+    ) -> Fault {
+        let new = |message: String| {
+            if is_error {
+                Fault::error(message)
+            } else {
+                Fault::warning(message)
+            }
+        };
+        match &self.origin {
+            Origin::File(file) => new(self.describe("", message)).at(&Span {
+                file: Arc::clone(file),
+                line,
+                column,
+            }),
+            _ => new(format!("{}, line {line}: {message}", self.id.as_str())),
+        }
+    }
+
+    fn describe(&self, pointer: &str, message: &str) -> String {
+        if pointer.is_empty() {
+            format!("{}: {message}", self.id.as_str())
+        } else {
+            format!("{} at {}: {message}", self.id.as_str(), clip(pointer, 256))
+        }
+    }
+
+    fn locate(&self, fault: Fault, pointer: &str) -> Fault {
+        match &self.origin {
+            Origin::Unknown => fault,
+            Origin::File(file) => fault.in_file(file),
+            Origin::Document(node) => fault.at(node.span_at(pointer)),
+        }
+    }
+}
+
+/// The GTS identifier in `text`, with or without `gts://`. `None` if it does not claim to be one.
+pub(super) fn gts_spelling(text: &str) -> Option<&str> {
+    text.strip_prefix("gts://")
+        .or_else(|| text.trim_start().starts_with("gts.").then_some(text))
+}
+
+/// The identifier that a document gives itself, or the field that holds a bad one and why.
+fn own_id(json: &Value) -> Result<Option<IdBuf>, (&'static str, String)> {
+    for field in INSTANCE_ID_FIELDS {
+        let Some(text) = json
+            .get(field)
+            .and_then(Value::as_str)
+            .and_then(gts_spelling)
+        else {
+            continue;
+        };
+        let text = if field == "$id" {
+            text.trim_end_matches('#')
+        } else {
+            text
+        };
+        let id = IdBuf::parse(text).map_err(|error| {
+            (
+                field,
+                format!(
+                    "`{field}` is not a valid GTS identifier: {}: {error}",
+                    clip(text, 256)
+                ),
+            )
+        })?;
+        match (field, id.as_id().is_type()) {
+            ("$id", false) if is_schema(json) => {
+                return Err((
+                    field,
+                    format!("the `$id` of a schema ends with `~`: write {text}~"),
+                ));
+            }
+            ("$id", true) | (_, false) => return Ok(Some(id)),
+            // A type in any other field says what the document is, not which one.
+            _ => {}
+        }
+    }
+    Ok(None)
+}
+
+fn is_schema(json: &Value) -> bool {
+    let dialect = json
+        .get("$schema")
+        .and_then(Value::as_str)
+        .unwrap_or_default();
+    dialect.contains("json-schema.org") || Format::of_document(json) != Format::JsonSchema
+}

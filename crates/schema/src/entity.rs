@@ -1,0 +1,216 @@
+//! What a catalog holds: a compiled [`Type`], or an [`Instance`] that has been held against its type.
+
+use std::sync::Arc;
+
+use gts_gateway_document::Fault;
+use gts_gateway_event::json::{Node, scan};
+use gts_gateway_id::IdBuf;
+use serde_json::Value;
+
+use crate::foreign::Foreign;
+use crate::json::{Linked, Validator, View};
+use crate::{BodyError, Definition, Format, Violation};
+
+/// A schema, compiled together with the rest of its chain.
+#[derive(Debug)]
+pub struct Type {
+    pub(super) definition: Arc<Definition>,
+    /// The definition's, here so that an event need not look there.
+    pub(super) format: Format,
+    pub(super) faults: Vec<Fault>,
+    pub(super) is_faulty: bool,
+    pub(super) is_malformed: bool,
+    pub(super) is_abstract: bool,
+    pub(super) is_final: bool,
+    pub(super) missing: Vec<IdBuf>,
+    pub(super) traits: Value,
+    /// The JSON documents of the chain, if they could be linked.
+    pub(super) linked: Option<Linked>,
+    /// Checks all JSON Schemas of the chain at once.
+    pub(super) validator: Option<Validator>,
+    /// The schemas of the chain that are in other languages, base first.
+    pub(super) foreign: Vec<Foreign>,
+}
+
+impl Type {
+    pub fn id(&self) -> &IdBuf {
+        &self.definition.id
+    }
+
+    pub fn format(&self) -> Format {
+        self.format
+    }
+
+    pub fn definition(&self) -> &Arc<Definition> {
+        &self.definition
+    }
+
+    /// An object: the traits that its chain sets, and the defaults of the rest.
+    pub fn traits(&self) -> &Value {
+        &self.traits
+    }
+
+    /// Whether its events are JSON, for [`Self::validate`], and not bytes, for [`Self::decode`].
+    pub fn is_json(&self) -> bool {
+        self.format().is_json()
+    }
+
+    pub fn is_abstract(&self) -> bool {
+        self.is_abstract
+    }
+
+    /// Its errors and warnings.
+    pub fn faults(&self) -> &[Fault] {
+        &self.faults
+    }
+
+    /// Whether it has an error, and so passes no event.
+    pub fn is_faulty(&self) -> bool {
+        self.is_faulty
+    }
+
+    /// Whether an `x-gts-*` keyword is malformed, which no later registration can put right.
+    pub fn is_malformed(&self) -> bool {
+        self.is_malformed
+    }
+
+    /// The bases and referenced types that it needs and that are not registered.
+    pub fn missing(&self) -> &[IdBuf] {
+        &self.missing
+    }
+
+    /// A small JSON event that fits its whole chain, if one can be found.
+    pub fn example(&self) -> Option<Value> {
+        super::compat::example(self)
+    }
+
+    /// Holds a JSON event against every type of the chain.
+    #[inline]
+    pub fn validate(&self, event: Node<'_>) -> Result<(), Vec<Violation>> {
+        self.check_usable()?;
+        self.check_chain(event)
+    }
+
+    /// What the quick validator of its chain, if it has one, and `jsonschema` say of an event.
+    pub fn both_verdicts(&self, event: Node<'_>) -> Option<[bool; 2]> {
+        self.validator.as_ref()?.both_verdicts(event)
+    }
+
+    /// The same as [`Self::validate`], for a document that is not an event's text.
+    pub fn validate_value(&self, value: &Value) -> Result<(), Vec<Violation>> {
+        let text = value.to_string();
+        let scanned =
+            scan(text.as_bytes()).map_err(|error| vec![Violation::whole(error.to_string())])?;
+        self.validate(scanned.root())
+    }
+
+    /// Holds a body that is not JSON against every type of the chain. Gives its attributes as JSON
+    /// text, if its format has any.
+    pub fn decode(&self, body: &[u8]) -> Result<Option<String>, BodyError> {
+        self.check_usable().map_err(BodyError::Violations)?;
+        let Some((own, bases)) = self.foreign.split_last().filter(|_| !self.is_json()) else {
+            return Err(BodyError::Malformed("the body must be JSON".to_owned()));
+        };
+        let attributes = own.decode(body)?;
+        let (json_bases, binary_bases): (Vec<_>, Vec<_>) =
+            bases.iter().partition(|base| base.format().is_json());
+        for base in binary_bases {
+            own.fits_base(base, body)?;
+        }
+        if self.validator.is_some() || !json_bases.is_empty() {
+            let refuse = |cause: String| BodyError::Violations(vec![Violation::whole(cause)]);
+            let text = attributes.as_deref().ok_or_else(|| {
+                refuse("it has no attributes to hold against its JSON base".to_owned())
+            })?;
+            let scanned = scan(text.as_bytes()).map_err(|error| refuse(error.to_string()))?;
+            self.check_json(scanned.root(), json_bases)
+                .map_err(BodyError::Violations)?;
+        }
+        Ok(attributes)
+    }
+
+    #[inline]
+    fn check_usable(&self) -> Result<(), Vec<Violation>> {
+        let cause = match (self.is_faulty, self.is_abstract) {
+            (false, false) => return Ok(()),
+            (true, _) => "has faults in its schema, so no event fits it",
+            (false, true) => "is abstract: use a type that derives from it",
+        };
+        Err(vec![Violation::whole(format!(
+            "the type {} {cause}",
+            self.id()
+        ))])
+    }
+
+    /// Validation alone, even if the type is abstract.
+    #[inline]
+    pub(super) fn check_chain(&self, event: Node<'_>) -> Result<(), Vec<Violation>> {
+        self.check_json(event, &self.foreign)
+    }
+
+    #[inline]
+    fn check_json<'a>(
+        &self,
+        event: Node<'_>,
+        foreign: impl IntoIterator<Item = &'a Foreign>,
+    ) -> Result<(), Vec<Violation>> {
+        self.validator
+            .as_ref()
+            .map_or(Ok(()), |validator| validator.validate(event))?;
+        foreign
+            .into_iter()
+            .try_for_each(|schema| schema.validate(event))
+    }
+
+    /// What the chain says of a JSON event as a whole.
+    pub(super) fn view(&self) -> Result<View<'_>, String> {
+        let linked = self.linked.as_ref().ok_or_else(|| self.unusable())?;
+        Ok(View::of(&linked.graph, linked.roots.iter().copied()))
+    }
+
+    /// Its own schema, if that is in another language than JSON Schema.
+    pub(super) fn own_foreign(&self) -> Result<&Foreign, String> {
+        self.foreign
+            .last()
+            .filter(|schema| schema.format() == self.format())
+            .ok_or_else(|| self.unusable())
+    }
+
+    fn unusable(&self) -> String {
+        let error = self.faults.iter().find(|fault| fault.is_error());
+        error.map_or_else(
+            || format!("{} does not compile", self.id()),
+            |fault| fault.message.clone(),
+        )
+    }
+}
+
+/// A registered document that is not a schema, such as a topic.
+#[derive(Debug)]
+pub struct Instance {
+    pub(super) definition: Arc<Definition>,
+    pub(super) faults: Vec<Fault>,
+}
+
+impl Instance {
+    pub fn id(&self) -> &IdBuf {
+        &self.definition.id
+    }
+
+    pub fn value(&self) -> &Value {
+        self.definition.json.as_deref().unwrap_or(&Value::Null)
+    }
+
+    pub fn definition(&self) -> &Arc<Definition> {
+        &self.definition
+    }
+
+    pub fn faults(&self) -> &[Fault] {
+        &self.faults
+    }
+
+    /// Whether its type is missing, or does not accept it.
+    pub fn is_faulty(&self) -> bool {
+        self.faults.iter().any(Fault::is_error)
+    }
+}

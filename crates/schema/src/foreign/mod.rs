@@ -1,0 +1,241 @@
+//! Schemas in a language other than JSON Schema, behind one interface: [`Foreign`].
+//!
+//! JSON Structure describes JSON, so it validates a scanned event and leaves compatibility and
+//! casts to the JSON Schema code, through its projection. Avro, Protobuf and XSD take bytes.
+
+mod format;
+mod source;
+#[cfg(test)]
+pub(super) mod trial;
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+
+use gts_gateway_event::json::Node;
+use serde_json::Value;
+
+use crate::avro::{self, Avro};
+use crate::language::{Difference, Flaw, Place};
+use crate::protobuf::{self, Protobuf};
+use crate::structure::{self, Structure};
+use crate::{BodyError, Violation};
+
+pub use self::format::Format;
+pub use self::source::Source;
+#[cfg(feature = "xsd")]
+use gts_gateway_xsd::{self as xsd, Xsd};
+
+const MAX_SCHEMA_BYTES: usize = 4 << 20;
+#[cfg(not(feature = "xsd"))]
+const WITHOUT_XSD: &str = "this build has no XSD support: build it with the feature `xsd`";
+
+/// A compiled schema. Cheap to clone.
+#[derive(Debug, Clone)]
+pub enum Foreign {
+    Structure(Arc<Structure>),
+    Avro(Arc<Avro>),
+    Protobuf(Protobuf),
+    #[cfg(feature = "xsd")]
+    Xsd(Xsd),
+}
+
+impl Foreign {
+    /// Compiles a schema, or gives `None` and at least one error in `flaws`. Reads no file and
+    /// opens no connection, whatever the schema imports.
+    pub fn compile(source: Source<'_>, flaws: &mut Vec<Flaw>) -> Option<Self> {
+        // A parser of another crate that panics on a vendor's schema has refused it.
+        let compiled = catch_unwind(AssertUnwindSafe(|| Self::dispatch(source, flaws)));
+        let failed = || {
+            Flaw::error(
+                Place::Whole,
+                format!("the {} compiler failed on this schema", source.format),
+            )
+        };
+        compiled
+            .unwrap_or_else(|_| Err(failed()))
+            .unwrap_or_else(|flaw| {
+                flaws.push(source.locate(flaw));
+                None
+            })
+    }
+
+    fn dispatch(source: Source<'_>, flaws: &mut Vec<Flaw>) -> Result<Option<Self>, Flaw> {
+        if source.text.len() > MAX_SCHEMA_BYTES {
+            return Err(Flaw::error(Place::Whole, "the schema is larger than 4 MiB"));
+        }
+        Ok(match source.format {
+            Format::JsonStructure => Structure::compile(&*source.document()?, flaws)
+                .map(Arc::new)
+                .map(Self::Structure),
+            Format::Avro => Some(Self::Avro(Arc::new(Avro::compile(&*source.document()?)?))),
+            Format::Protobuf => Some(Self::Protobuf(Protobuf::compile(
+                source.text,
+                source.version(),
+            )?)),
+            #[cfg(feature = "xsd")]
+            Format::Xsd => Some(Self::Xsd(Xsd::compile(source.text, source.version())?)),
+            #[cfg(not(feature = "xsd"))]
+            Format::Xsd => return Err(Flaw::error(Place::Whole, WITHOUT_XSD)),
+            Format::JsonSchema => {
+                return Err(Flaw::error(
+                    Place::Whole,
+                    "JSON Schema is compiled by the catalog",
+                ));
+            }
+        })
+    }
+
+    pub fn format(&self) -> Format {
+        match self {
+            Self::Structure(_) => Format::JsonStructure,
+            Self::Avro(_) => Format::Avro,
+            Self::Protobuf(_) => Format::Protobuf,
+            #[cfg(feature = "xsd")]
+            Self::Xsd(_) => Format::Xsd,
+        }
+    }
+
+    /// For JSON Structure: a self-contained JSON Schema of the same shape, to compare versions and
+    /// plan casts on. It accepts more than [`Self::validate`] does.
+    pub(crate) fn projection(&self) -> Option<&Arc<Value>> {
+        match self {
+            Self::Structure(structure) => Some(structure.projection()),
+            _ => None,
+        }
+    }
+
+    /// Validates a JSON event.
+    pub fn validate(&self, event: Node<'_>) -> Result<(), Vec<Violation>> {
+        match self {
+            Self::Structure(structure) => structure.validate(event),
+            _ => Err(vec![Violation {
+                path: String::new(),
+                message: format!("the body must be {}, not JSON", self.format()),
+            }]),
+        }
+    }
+
+    /// Validates a body that is not JSON, and gives its fields as JSON text where it has any.
+    pub fn decode(&self, body: &[u8]) -> Result<Option<String>, BodyError> {
+        match self {
+            Self::Structure(_) => Err(BodyError::Malformed("the body must be JSON".to_owned())),
+            Self::Avro(avro) => Ok(avro.decode(body)?),
+            Self::Protobuf(protobuf) => Ok(protobuf.decode(body)?),
+            #[cfg(feature = "xsd")]
+            Self::Xsd(xsd) => xsd.validate(body).map(|()| None),
+        }
+    }
+
+    /// Whether this type may derive from `base`: its consumers must be able to read our events.
+    pub(crate) fn check_base(&self, base: &Self) -> Result<(), String> {
+        if self.format() != base.format() {
+            return Err(format!(
+                "a type in {} cannot derive from one in {}",
+                self.format(),
+                base.format()
+            ));
+        }
+        let obstacle = match (self, base) {
+            (Self::Avro(derived), Self::Avro(base)) => avro::obstacle_to_base(derived, base)?,
+            (Self::Protobuf(derived), Self::Protobuf(base)) => protobuf::compare(base, derived)?
+                .into_iter()
+                .find(|difference| !difference.forward)
+                .map(|difference| format!("{}: {}", difference.path, difference.message)),
+            _ => None,
+        };
+        obstacle.map_or(Ok(()), |why| Err(format!("its base cannot read it: {why}")))
+    }
+
+    /// Holds a body that is valid for this type against `base`, an earlier type of its chain.
+    pub(crate) fn fits_base(&self, base: &Self, body: &[u8]) -> Result<(), BodyError> {
+        match (self, base) {
+            // Avro bytes mean something only under the writer's schema, and `check_base` has
+            // shown that the base resolves all that this one can write.
+            (Self::Avro(_), Self::Avro(_)) => Ok(()),
+            _ => base.decode(body).map(drop),
+        }
+    }
+
+    /// What changed from this version to `new`, or why that cannot be decided.
+    pub fn compare(&self, new: &Self) -> Result<Vec<Difference>, String> {
+        match (self, new) {
+            (Self::Avro(old), Self::Avro(new)) => avro::compare(old, new),
+            (Self::Protobuf(old), Self::Protobuf(new)) => protobuf::compare(old, new),
+            _ => Err(self.undecided("compatibility", new)),
+        }
+    }
+
+    /// Plans the cast of this version's bodies to `target`.
+    pub fn cast_plan(&self, target: &Self) -> Result<BinaryCast, String> {
+        match (self, target) {
+            (Self::Avro(from), Self::Avro(to)) => avro::Cast::plan(from, to).map(BinaryCast::Avro),
+            (Self::Protobuf(from), Self::Protobuf(to)) => {
+                protobuf::Cast::plan(from, to).map(BinaryCast::Protobuf)
+            }
+            _ => Err(self.undecided("a cast", target)),
+        }
+    }
+
+    fn undecided(&self, what: &str, other: &Self) -> String {
+        match (self.format(), other.format()) {
+            (ours, theirs) if ours == theirs => format!("{what} is not decided for {ours} schemas"),
+            (ours, theirs) => format!("{what} is not decided between {ours} and {theirs}"),
+        }
+    }
+}
+
+/// A planned cast between two versions of a binary format.
+#[derive(Debug)]
+pub enum BinaryCast {
+    Avro(avro::Cast),
+    Protobuf(protobuf::Cast),
+}
+
+impl BinaryCast {
+    /// The body in the target's version, validated, and whether it gained a default.
+    pub fn apply(&self, body: &[u8]) -> Result<(Vec<u8>, bool), String> {
+        match self {
+            Self::Avro(cast) => cast.apply(body),
+            Self::Protobuf(cast) => cast.apply(body),
+        }
+        .map_err(|refusal| refusal.describe())
+    }
+
+    /// Why the cast can fail for some events.
+    pub fn risks(&self) -> &[String] {
+        match self {
+            Self::Avro(cast) => cast.risks(),
+            Self::Protobuf(cast) => cast.risks(),
+        }
+    }
+}
+
+/// Follows a deep link: a schema that stands alone and whose root is `part`, a record, message,
+/// element or definition of `source`.
+pub fn excerpt(source: Source<'_>, part: &str) -> Result<String, String> {
+    let mut flaws = Vec::new();
+    let text = match Foreign::compile(source, &mut flaws) {
+        Some(Foreign::Structure(_)) => {
+            structure::excerpt(&*source.document().map_err(|flaw| flaw.message)?, part)
+        }
+        Some(Foreign::Avro(avro)) => avro.excerpt(part),
+        Some(Foreign::Protobuf(protobuf)) => protobuf.excerpt(source.text, part),
+        #[cfg(feature = "xsd")]
+        Some(Foreign::Xsd(_)) => xsd::excerpt(source.text, part),
+        None => Err(first_error(&flaws)),
+    }?;
+    let excerpt = Source {
+        text: &text,
+        json: None,
+        ..source
+    };
+    match Foreign::compile(excerpt, &mut flaws) {
+        Some(_) => Ok(text),
+        None => Err(first_error(&flaws)),
+    }
+}
+
+fn first_error(flaws: &[Flaw]) -> String {
+    let error = flaws.iter().find(|flaw| flaw.is_error);
+    error.map(|flaw| flaw.message.clone()).unwrap_or_default()
+}

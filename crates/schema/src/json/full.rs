@@ -1,0 +1,39 @@
+//! Compiles an emitted schema with `jsonschema`, which knows every keyword and words every error.
+
+use std::sync::Arc;
+
+use gts_gateway_event::json::Scanned;
+use jsonschema::{Draft, PatternOptions, ValidationError};
+use serde_json::Value;
+
+use super::checks::Check;
+use super::emit::CHECK_KEYWORD;
+use super::pattern::{BACKTRACK_LIMITS, MAX_COMPILED_BYTES};
+
+pub(super) type Full = jsonschema::Validator<Scanned>;
+
+/// `checks` are what the operands of [`CHECK_KEYWORD`] stand for.
+pub(super) fn compile(schema: &Value, checks: Arc<[Check]>) -> Result<Full, String> {
+    let [.., backtrack_limit] = BACKTRACK_LIMITS;
+    jsonschema::options_for::<Scanned>()
+        .offline()
+        .with_draft(Draft::Draft202012)
+        .should_validate_formats(true)
+        .with_pattern_options(
+            PatternOptions::fancy_regex()
+                .backtrack_limit(backtrack_limit)
+                .size_limit(4 * MAX_COMPILED_BYTES),
+        )
+        .with_keyword(CHECK_KEYWORD, move |_, operand, _| {
+            let check = operand
+                .as_u64()
+                .and_then(|index| checks.get(usize::try_from(index).ok()?));
+            Ok(Box::new(
+                check
+                    .cloned()
+                    .ok_or_else(|| ValidationError::schema("no such check"))?,
+            ))
+        })
+        .build(schema)
+        .map_err(|error| format!("it cannot be compiled: {}", error.masked()))
+}

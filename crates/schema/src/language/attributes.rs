@@ -1,0 +1,110 @@
+//! The decoded fields of a binary body, written as the JSON text that predicates and `{@path}`
+//! read. [`Attributes`] is bounded: names and defaults come from the schema, so a small body can
+//! stand for a vast text.
+
+use std::fmt::Display;
+use std::io::Write;
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+
+use super::MAX_DEPTH;
+
+/// The most bytes that a body of `length` bytes may turn into, as attributes or by a cast.
+pub(crate) fn growth_limit(length: usize) -> usize {
+    length.saturating_mul(8).saturating_add(4 << 20)
+}
+
+/// A JSON writer that gives up, for good, once the text is too long or too deep.
+pub(crate) struct Attributes {
+    text: Option<Vec<u8>>,
+    limit: usize,
+    depth: usize,
+}
+
+impl Attributes {
+    pub(crate) fn of(body: &[u8]) -> Self {
+        let text = Vec::with_capacity(body.len().min(4096) * 3);
+        Self {
+            text: Some(text),
+            limit: growth_limit(body.len()),
+            depth: 0,
+        }
+    }
+
+    /// Writes nothing, for a walk that only validates.
+    pub(crate) fn unwanted() -> Self {
+        Self {
+            text: None,
+            limit: 0,
+            depth: 0,
+        }
+    }
+
+    pub(crate) fn is_wanted(&self) -> bool {
+        self.text.is_some()
+    }
+
+    /// Counts work that wrote nothing against the same limit.
+    pub(crate) fn spend(&mut self, work: usize) {
+        self.limit = self.limit.saturating_sub(work);
+    }
+
+    /// The text, unless it outgrew its bounds.
+    pub(crate) fn finish(self) -> Option<String> {
+        String::from_utf8(self.text?).ok()
+    }
+
+    /// Starts a member or value, after a comma if one is due.
+    fn item(&mut self, write: impl FnOnce(&mut Vec<u8>) -> std::io::Result<()>) {
+        let Some(text) = &mut self.text else { return };
+        if !matches!(text.last(), None | Some(b'{' | b'[' | b':')) {
+            text.push(b',');
+        }
+        if write(text).is_err() || text.len() > self.limit || self.depth > MAX_DEPTH {
+            self.text = None;
+        }
+    }
+
+    pub(crate) fn open(&mut self, bracket: u8) {
+        self.depth += 1;
+        self.item(|text| text.write_all(&[bracket]));
+    }
+
+    pub(crate) fn close(&mut self, bracket: u8) {
+        self.depth = self.depth.saturating_sub(1);
+        if let Some(text) = &mut self.text {
+            text.push(bracket);
+        }
+    }
+
+    pub(crate) fn key(&mut self, name: &str) {
+        self.item(|text| {
+            serde_json::to_writer(&mut *text, name)?;
+            text.write_all(b":")
+        });
+    }
+
+    pub(crate) fn string(&mut self, value: &str) {
+        self.item(|text| Ok(serde_json::to_writer(text, value)?));
+    }
+
+    pub(crate) fn bytes(&mut self, value: &[u8]) {
+        self.item(|text| write!(text, "\"{}\"", STANDARD.encode(value)));
+    }
+
+    /// A value that displays as JSON: an integer, a boolean or `null`.
+    pub(crate) fn literal(&mut self, value: impl Display) {
+        self.item(|text| write!(text, "{value}"));
+    }
+
+    /// JSON has no NaN or infinity. As strings they cannot be ordered, so they slip past no limit.
+    pub(crate) fn float<F: Into<f64> + serde::Serialize + Copy>(&mut self, value: F) {
+        match value.into() {
+            wide if wide.is_finite() => self.item(|text| Ok(serde_json::to_writer(text, &value)?)),
+            wide if wide.is_nan() => self.string("NaN"),
+            wide if wide > 0.0 => self.string("Infinity"),
+            _ => self.string("-Infinity"),
+        }
+    }
+}

@@ -1,0 +1,177 @@
+//! Reading a binary body without trusting it. A [`Cursor`] only ever borrows from the body, so a
+//! length prefix cannot make it allocate, and a [`Refusal`] says what is wrong and where.
+
+use std::fmt::Display;
+
+use crate::{BodyError, Violation};
+
+/// Why a binary body is not accepted.
+#[derive(Debug)]
+pub struct Refusal {
+    is_malformed: bool,
+    message: String,
+    /// Innermost step first: the path is collected while the walk unwinds.
+    steps: Vec<String>,
+}
+
+impl Refusal {
+    /// The bytes are no encoding of any value.
+    pub fn malformed(message: impl Into<String>) -> Self {
+        Self {
+            is_malformed: true,
+            message: message.into(),
+            steps: Vec::new(),
+        }
+    }
+
+    /// The bytes hold a value that the schema does not allow.
+    pub fn violation(message: impl Into<String>) -> Self {
+        Self {
+            is_malformed: false,
+            message: message.into(),
+            steps: Vec::new(),
+        }
+    }
+
+    /// Records that this happened inside the field, key or item `step`.
+    pub fn within(mut self, step: impl Display) -> Self {
+        let step: String = step.to_string().chars().take(64).collect();
+        self.steps.push(step.replace('~', "~0").replace('/', "~1"));
+        self
+    }
+
+    fn path(&self, most: usize) -> String {
+        let mut path = String::new();
+        for step in self.steps.iter().rev().take(most) {
+            path.push('/');
+            path.push_str(step);
+        }
+        if self.steps.len() > most {
+            path.push_str("/…");
+        }
+        path
+    }
+
+    /// The cause and its place, in one sentence.
+    pub fn describe(&self) -> String {
+        match self.path(8).as_str() {
+            "" => self.message.clone(),
+            path => format!("{}, in {path}", self.message),
+        }
+    }
+}
+
+impl From<Refusal> for BodyError {
+    fn from(refusal: Refusal) -> Self {
+        if refusal.is_malformed {
+            return Self::Malformed(refusal.describe());
+        }
+        let path = refusal.path(usize::MAX);
+        Self::Violations(vec![Violation {
+            path,
+            message: refusal.message,
+        }])
+    }
+}
+
+/// The unread part of a body, and where in the body it starts.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Cursor<'a> {
+    rest: &'a [u8],
+    offset: usize,
+}
+
+impl<'a> Cursor<'a> {
+    pub(crate) fn new(body: &'a [u8]) -> Self {
+        Self {
+            rest: body,
+            offset: 0,
+        }
+    }
+
+    pub(crate) fn rest(&self) -> &'a [u8] {
+        self.rest
+    }
+
+    pub(crate) fn offset(&self) -> usize {
+        self.offset
+    }
+
+    /// What was read between `self` and `later`, a copy of it that has moved on.
+    pub(crate) fn until(&self, later: &Self) -> Self {
+        let read = self.rest.get(..later.offset.saturating_sub(self.offset));
+        Self {
+            rest: read.unwrap_or_default(),
+            offset: self.offset,
+        }
+    }
+
+    /// Splits off the next `length` bytes.
+    pub(crate) fn take(&mut self, length: u64) -> Result<Self, Refusal> {
+        let split = usize::try_from(length)
+            .ok()
+            .and_then(|at| self.rest.split_at_checked(at));
+        let Some((taken, rest)) = split else {
+            return Err(Refusal::malformed(format!(
+                "truncated: a length of {length} bytes is claimed at byte {}, but {} remain",
+                self.offset,
+                self.rest.len()
+            )));
+        };
+        let taken = Self {
+            rest: taken,
+            offset: self.offset,
+        };
+        *self = Self {
+            rest,
+            offset: self.offset + taken.rest.len(),
+        };
+        Ok(taken)
+    }
+
+    pub(crate) fn array<const N: usize>(&mut self) -> Result<[u8; N], Refusal> {
+        let Some((bytes, rest)) = self.rest.split_first_chunk() else {
+            let end = self.offset + self.rest.len();
+            return Err(Refusal::malformed(format!(
+                "truncated: a value is cut off at byte {end}"
+            )));
+        };
+        *self = Self {
+            rest,
+            offset: self.offset + N,
+        };
+        Ok(*bytes)
+    }
+
+    /// Reads a base-128 integer of at most 64 bits.
+    pub(crate) fn varint(&mut self) -> Result<u64, Refusal> {
+        let start = self.offset;
+        let mut value = 0;
+        for shift in (0..64).step_by(7) {
+            let [byte] = self.array()?;
+            if shift == 63 && byte > 1 {
+                break;
+            }
+            value |= u64::from(byte & 0x7f) << shift;
+            if byte < 0x80 {
+                return Ok(value);
+            }
+        }
+        Err(Refusal::malformed(format!(
+            "the integer at byte {start} is longer than 64 bits"
+        )))
+    }
+
+    /// All that is left, as text.
+    pub(crate) fn text(&self) -> Result<&'a str, Refusal> {
+        std::str::from_utf8(self.rest).map_err(|error| {
+            let at = self.offset + error.valid_up_to();
+            Refusal::malformed(format!("a string is not UTF-8 at byte {at}"))
+        })
+    }
+}
+
+/// The signed integer that a zigzag encoding stands for.
+pub(crate) fn unzigzag(value: u64) -> i64 {
+    (value >> 1).cast_signed() ^ -(value & 1).cast_signed()
+}

@@ -1,0 +1,44 @@
+//! What a compiler reports: a [`Flaw`], at a [`Place`].
+
+/// Something wrong with a schema, or worth a warning.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Flaw {
+    pub message: String,
+    pub place: Place,
+    pub is_error: bool,
+}
+
+impl Flaw {
+    pub fn error(place: Place, message: impl Into<String>) -> Self {
+        Self {
+            message: message.into(),
+            place,
+            is_error: true,
+        }
+    }
+}
+
+/// Where in a schema a [`Flaw`] is.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Place {
+    /// A JSON Pointer into the document.
+    Pointer(String),
+    /// A line and a column, counted from 1.
+    Line(u32, u32),
+    Whole,
+}
+
+impl Place {
+    pub fn line(line: usize, column: usize) -> Self {
+        let narrow = |count: usize| u32::try_from(count.max(1)).unwrap_or(u32::MAX);
+        Self::Line(narrow(line), narrow(column))
+    }
+}
+
+#[cfg(feature = "xsd")]
+impl From<gts_gateway_xsd::XsdError> for Flaw {
+    fn from(error: gts_gateway_xsd::XsdError) -> Self {
+        let line = |(line, column)| Place::Line(line, column);
+        Self::error(error.position.map_or(Place::Whole, line), error.message)
+    }
+}

@@ -1,0 +1,27 @@
+//! Schemas: a validator for each type, compatibility between minors, and casts. A [`Definition`] is
+//! a schema or an instance as given; a [`Catalog`] compiles definitions into [`Type`]s.
+
+mod avro;
+mod cast;
+mod catalog;
+mod compat;
+mod compile;
+mod definition;
+mod entity;
+pub mod foreign;
+mod json;
+mod language;
+mod protobuf;
+mod retag;
+mod structure;
+#[cfg(test)]
+mod tests;
+mod violation;
+
+pub use cast::{Cast, CastPlan};
+pub use catalog::{Catalog, Formats};
+pub use compat::{Change, Mode, Report, Rules, compare};
+pub use definition::Definition;
+pub use entity::{Instance, Type};
+pub use foreign::Format;
+pub use gts_gateway_event::{BodyError, Violation};

@@ -1,0 +1,159 @@
+//! Rewriting a body for another version of its message: [`Cast`].
+
+use std::collections::HashSet;
+
+use prost::encoding::{WireType, encode_key, encode_varint};
+use prost_reflect::{FieldDescriptor, Kind, MessageDescriptor};
+
+use super::compare::Comparison;
+use super::wire::{Record, deeper, integer, range, reads_same_bits, type_name};
+use super::{Protobuf, decode};
+use crate::language::attributes::Attributes;
+use crate::language::cursor::{Cursor, Refusal};
+
+/// Keeps the fields that both versions declare, at any depth, and drops the rest. A field that only
+/// the target declares is dropped too: no policy has seen it.
+#[derive(Debug)]
+pub struct Cast {
+    from: Protobuf,
+    to: Protobuf,
+    risks: Vec<String>,
+}
+
+impl Cast {
+    pub fn plan(from: &Protobuf, to: &Protobuf) -> Result<Self, String> {
+        let (from, to) = (from.clone(), to.clone());
+        // What the target does not declare is dropped, so its being closed is no risk.
+        let comparison = Comparison::new(
+            &from,
+            &Protobuf {
+                is_closed: false,
+                ..to.clone()
+            },
+        )?;
+        let breaking = comparison
+            .differences
+            .iter()
+            .filter(|difference| !difference.backward);
+        let mut risks: Vec<_> = breaking
+            .map(|difference| format!("{}: {}", difference.path, difference.message))
+            .collect();
+        risks.extend(comparison.narrowed);
+        Ok(Self { from, to, risks })
+    }
+
+    pub fn risks(&self) -> &[String] {
+        &self.risks
+    }
+
+    pub fn apply(&self, body: &[u8]) -> Result<(Vec<u8>, bool), Refusal> {
+        let mut out = Vec::with_capacity(body.len());
+        message(
+            &self.from.message,
+            &self.to.message,
+            Cursor::new(body),
+            0,
+            &mut out,
+        )?;
+        decode::body(&self.to, &out, &mut Attributes::unwanted())?;
+        // Defaults are not on the wire: any field that the target adds or renames has one.
+        Ok((out, true))
+    }
+}
+
+fn message(
+    from: &MessageDescriptor,
+    to: &MessageDescriptor,
+    mut cursor: Cursor<'_>,
+    depth: usize,
+    out: &mut Vec<u8>,
+) -> Result<(), Refusal> {
+    let live = decode::gather(from, &[cursor])?;
+    let mut oneofs = HashSet::new();
+    for number in live.keys() {
+        let oneof = to
+            .get_field(*number)
+            .and_then(|field| field.field_descriptor_proto().oneof_index);
+        if oneof.is_some_and(|oneof| !oneofs.insert(oneof)) {
+            return Err(Refusal::violation(format!(
+                "field {number} shares a oneof of the target with another that is set"
+            )));
+        }
+    }
+    while let Some(record) = Record::next(&mut cursor, depth)? {
+        let Some(written) = from.get_field(record.number) else {
+            continue;
+        };
+        let kept = match (
+            to.get_field(record.number),
+            to.get_field_by_name(written.name()),
+        ) {
+            (_, Some(moved)) if moved.number() != record.number => Err(Refusal::violation(
+                format!("the target has this field under number {}", moved.number()),
+            )),
+            (Some(read), _) => match live.get(&record.number) {
+                Some(records)
+                    if records
+                        .first()
+                        .is_some_and(|first| first.payload.offset() <= record.payload.offset()) =>
+                {
+                    field(&written, &read, record, records.len(), depth, out)
+                }
+                // A member of a oneof that another replaced must not come back to life.
+                _ => Ok(()),
+            },
+            (None, _) => Ok(()),
+        };
+        kept.map_err(|why| why.within(written.name()))?;
+    }
+    Ok(())
+}
+
+fn field(
+    written: &FieldDescriptor,
+    read: &FieldDescriptor,
+    record: Record<'_>,
+    occurrences: usize,
+    depth: usize,
+    out: &mut Vec<u8>,
+) -> Result<(), Refusal> {
+    let is_many = |field: &FieldDescriptor| field.is_list() || field.is_map();
+    if occurrences > 1 && is_many(written) != is_many(read) {
+        return Err(Refusal::violation(
+            "the field occurs several times, and is repeated in only one version",
+        ));
+    }
+    let (from, to) = (written.kind(), read.kind());
+    let mut inner = Vec::new();
+    let mut payload = record.payload.rest();
+    match (&from, &to) {
+        (Kind::Message(from), Kind::Message(to)) => {
+            message(from, to, record.payload, deeper(depth)?, &mut inner)?;
+            payload = &inner;
+        }
+        _ if from == to => {}
+        _ if !reads_same_bits(&to, &from) => {
+            return Err(Refusal::violation(format!(
+                "{} cannot be read as {}",
+                type_name(written),
+                type_name(read)
+            )));
+        }
+        _ if range(&from).is_some() => {
+            record.values(written, |value| match integer(&from, value)? {
+                number if integer(&to, value).is_ok_and(|same| same == number) => Ok(()),
+                number => Err(Refusal::violation(format!("{number} does not fit {to:?}"))),
+            })?
+        }
+        _ => {}
+    }
+    encode_key(record.number, record.wire, out);
+    if record.wire == WireType::LengthDelimited {
+        encode_varint(payload.len() as u64, out);
+    }
+    out.extend_from_slice(payload);
+    if record.wire == WireType::StartGroup {
+        encode_key(record.number, WireType::EndGroup, out);
+    }
+    Ok(())
+}

@@ -1,0 +1,141 @@
+//! Protobuf 2 and 3: [`Protobuf`] is one message of a `.proto` text, compiled without `protoc`.
+//!
+//! `protox` compiles the text and `prost-reflect` describes it. Bodies are walked here, without
+//! building a tree of them.
+
+mod cast;
+mod compare;
+mod decode;
+mod source;
+#[cfg(test)]
+mod tests;
+mod wire;
+
+use prost_reflect::{FileDescriptor, MessageDescriptor, Syntax};
+use protox::file::{File, FileResolver, GoogleFileResolver};
+
+use self::source::{DIRECTIVE, Outline};
+use crate::language::attributes::Attributes;
+use crate::language::cursor::Refusal;
+use crate::language::{Difference, Flaw, Place};
+
+pub(super) use self::cast::Cast;
+
+const FILE_NAME: &str = "gts-schema.proto";
+
+/// The message that events of a type hold.
+#[derive(Debug, Clone)]
+pub struct Protobuf {
+    message: MessageDescriptor,
+    /// Whether a field that the schema does not declare is a violation, at any depth.
+    is_closed: bool,
+}
+
+impl Protobuf {
+    /// `version` is the syntax that the schema was declared to have.
+    pub(super) fn compile(text: &str, version: Option<&str>) -> Result<Self, Flaw> {
+        let outline = Outline::of(text)?;
+        let mut compiler = protox::Compiler::with_file_resolver(Imports(text.to_owned()));
+        compiler
+            .open_file(FILE_NAME)
+            .map_err(|error| flaw(&error))?;
+        let whole = |message: String| Flaw::error(Place::Whole, message);
+        let no_message = || whole("the schema declares no message".to_owned());
+        let file = compiler
+            .descriptor_pool()
+            .get_file_by_name(FILE_NAME)
+            .ok_or_else(no_message)?;
+        if let (Some(declared @ "2"), Syntax::Proto3) | (Some(declared @ "3"), Syntax::Proto2) =
+            (version, file.syntax())
+        {
+            return Err(whole(format!(
+                "the format is Protobuf/{declared}, but the syntax is not proto{declared}"
+            )));
+        }
+        let message = match outline.message {
+            Some((name, line)) => {
+                find(&file, name).map_err(|why| Flaw::error(Place::line(line, 1), why))?
+            }
+            None => file.messages().next().ok_or_else(no_message)?,
+        };
+        Ok(Self {
+            message,
+            is_closed: outline.is_closed,
+        })
+    }
+
+    pub(super) fn decode(&self, body: &[u8]) -> Result<Option<String>, Refusal> {
+        let mut attributes = Attributes::of(body);
+        decode::body(self, body, &mut attributes)?;
+        Ok(attributes.finish())
+    }
+
+    /// `text`, which this was compiled from, with the message `part` named as its root.
+    pub(super) fn excerpt(&self, text: &str, part: &str) -> Result<String, String> {
+        let message = find(&self.message.parent_file(), part)?;
+        Ok(format!("// {DIRECTIVE} {}\n{text}", message.full_name()))
+    }
+}
+
+/// 2 or 3.
+pub(super) fn syntax(text: &str) -> u8 {
+    if Outline::of(text).is_ok_and(|outline| outline.is_proto3) {
+        3
+    } else {
+        2
+    }
+}
+
+pub(super) fn compare(old: &Protobuf, new: &Protobuf) -> Result<Vec<Difference>, String> {
+    Ok(compare::Comparison::new(old, new)?.differences)
+}
+
+/// A message of `file`, by its name with or without the package.
+fn find(file: &FileDescriptor, name: &str) -> Result<MessageDescriptor, String> {
+    let names = [format!("{}.{name}", file.package_name()), name.to_owned()];
+    let mut found = names
+        .iter()
+        .filter_map(|name| file.parent_pool().get_message_by_name(name));
+    found
+        .find(|message| message.parent_file() == *file)
+        .ok_or_else(|| {
+            let known: Vec<_> = file
+                .messages()
+                .take(8)
+                .map(|message| message.name().to_owned())
+                .collect();
+            format!(
+                "the schema declares no message `{name}`; it has: {}",
+                known.join(", ")
+            )
+        })
+}
+
+/// The schema itself and Google's well-known types, which are built in. Never a file.
+struct Imports(String);
+
+impl FileResolver for Imports {
+    fn open_file(&self, name: &str) -> Result<File, protox::Error> {
+        match name {
+            FILE_NAME => File::from_source(name, &self.0),
+            _ => GoogleFileResolver::new().open_file(name),
+        }
+    }
+}
+
+fn flaw(error: &protox::Error) -> Flaw {
+    // The position is public only in the debug form, `file:line:column: message`.
+    let located = format!("{error:?}");
+    let mut numbers = located.split(':').skip(1).map(|number| number.parse().ok());
+    let place = match (numbers.next().flatten(), numbers.next().flatten()) {
+        (Some(line), Some(column)) => Place::line(line, column),
+        _ => Place::Whole,
+    };
+    if error.is_file_not_found() {
+        return Flaw::error(
+            place,
+            format!("{error}: a schema can import only google/protobuf/*.proto"),
+        );
+    }
+    Flaw::error(place, error.to_string())
+}

@@ -1,0 +1,16 @@
+//! The state that all sources, APIs and commands of one gateway share.
+//!
+//! [`GatewayState`] holds the active snapshot. A [`Decider`] calls the engine on it, and adds
+//! signatures, rates, metrics and the audit log.
+
+mod decider;
+mod gateway_state;
+mod schema_source;
+mod sender;
+mod settings;
+
+pub use decider::{BatchDecider, DecideOptions, Decider};
+pub use gateway_state::GatewayState;
+pub use schema_source::{Fetch, Fetched, SchemaSource};
+pub use sender::Sender;
+pub use settings::{Signature, SourceSettings, Sources};

@@ -1,0 +1,265 @@
+//! [`Audit`]: who was allowed or denied what, by which rule of which policy set. It never holds a body.
+
+use std::fs::{File, OpenOptions};
+use std::io::{self, Write};
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+
+use gts_gateway_document::{Fault, Span};
+use gts_gateway_engine::{Reason, Verdict};
+use gts_gateway_id::{Id, IdBuf, Pattern};
+use gts_gateway_policy::{Action, Effect, Policies, Principal, Rule};
+use parking_lot::Mutex;
+use serde::Serialize;
+
+use crate::settings::AuditConfig;
+
+/// The audit log, or nothing if none is configured.
+#[derive(Default)]
+pub struct Audit(Option<Log>);
+
+struct Log {
+    path: Option<PathBuf>,
+    sample: f64,
+    output: Mutex<Output>,
+}
+
+struct Output {
+    /// `None` for standard error.
+    file: Option<File>,
+    is_failing: bool,
+}
+
+/// One line.
+#[derive(Serialize)]
+struct Record<'a> {
+    time: String,
+    principal: Option<&'a Principal>,
+    source: &'a str,
+    id: Option<Id<'a>>,
+    action: Action,
+    decision: Effect,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    reason: Option<Reason>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    shadow: Option<Reason>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    route: Option<&'a str>,
+    rule: Option<Cited<'a>>,
+    policy_hash: &'a str,
+}
+
+#[derive(Serialize)]
+struct Cited<'a> {
+    id: &'a str,
+    pattern: &'a Pattern,
+    predicates: Vec<String>,
+    #[serde(flatten)]
+    span: &'a Span,
+}
+
+impl<'a> Record<'a> {
+    fn new(
+        policies: &'a Policies,
+        source: &'a str,
+        action: Action,
+        decision: Effect,
+        rule: Option<&'a Rule>,
+    ) -> Self {
+        Self {
+            time: humantime::format_rfc3339_micros(SystemTime::now()).to_string(),
+            principal: None,
+            source,
+            id: None,
+            action,
+            decision,
+            reason: None,
+            shadow: None,
+            route: None,
+            rule: rule.map(|rule| Cited {
+                id: rule.id(),
+                pattern: &rule.pattern,
+                predicates: rule.conditions(),
+                span: &rule.span,
+            }),
+            policy_hash: policies.hash(),
+        }
+    }
+}
+
+fn append_to(path: &Path) -> io::Result<File> {
+    OpenOptions::new()
+        .append(true)
+        .create(true)
+        .mode(0o640)
+        .open(path)
+}
+
+impl Audit {
+    pub fn open(config: Option<&AuditConfig>) -> Result<Self, Fault> {
+        let Some(AuditConfig { path, sample }) = config else {
+            return Ok(Self(None));
+        };
+        let file = path.as_ref().map(|path| {
+            (path
+                .parent()
+                .map_or(Ok(()), std::fs::create_dir_all)
+                .and_then(|()| append_to(path)))
+            .map_err(|error| {
+                Fault::error(format!("cannot open {}: {error}", path.display())).at(path.span())
+            })
+        });
+        let output = Mutex::new(Output {
+            file: file.transpose()?,
+            is_failing: false,
+        });
+        Ok(Self(Some(Log {
+            path: path.as_ref().map(|path| path.to_path_buf()),
+            sample: *sample,
+            output,
+        })))
+    }
+
+    /// Opens the file anew, after it was rotated.
+    pub fn reopen(&self) {
+        if let Some(Log {
+            path: Some(path),
+            output,
+            ..
+        }) = &self.0
+        {
+            match append_to(path) {
+                Ok(file) => output.lock().file = Some(file),
+                Err(error) => {
+                    tracing::error!(%error, "cannot open the audit log anew; the old file stays in use")
+                }
+            }
+        }
+    }
+
+    /// Records a verdict that a policy or a lack of credentials made.
+    #[inline]
+    pub fn verdict(&self, policies: &Policies, source: &str, verdict: &Verdict) {
+        let Some(log) = &self.0 else { return };
+        let emit = |decision, rule| Record::new(policies, source, Action::Emit, decision, rule);
+        match verdict {
+            Verdict::Routed(routed) => {
+                let (principal, id) = (
+                    Some(&routed.principal),
+                    Some(routed.instance.as_ref().unwrap_or(&routed.type_id).as_id()),
+                );
+                if routed.shadow.is_some() || log.samples() {
+                    let decision = if routed.shadow == Some(Reason::Denied) {
+                        Effect::Deny
+                    } else {
+                        Effect::Allow
+                    };
+                    log.write(&Record {
+                        principal,
+                        id,
+                        shadow: routed.shadow,
+                        ..emit(decision, routed.rule.as_deref())
+                    });
+                }
+                for denied in routed
+                    .undelivered
+                    .iter()
+                    .filter(|undelivered| undelivered.reason == Reason::Denied)
+                {
+                    let (reason, route) = (Some(denied.reason), Some(&*denied.route));
+                    log.write(&Record {
+                        principal,
+                        id,
+                        reason,
+                        route,
+                        ..emit(Effect::Deny, denied.rule.as_deref())
+                    });
+                }
+            }
+            Verdict::Rejected(rejection) => {
+                let decision = match rejection.reason {
+                    Reason::Unauthenticated | Reason::Denied => Effect::Deny,
+                    reason if reason > Reason::RateLimited && log.samples() => Effect::Allow,
+                    _ => return,
+                };
+                log.write(&Record {
+                    principal: rejection.principal.as_ref(),
+                    id: rejection
+                        .instance
+                        .as_ref()
+                        .or(rejection.type_id.as_ref())
+                        .map(IdBuf::as_id),
+                    reason: Some(rejection.reason),
+                    ..emit(decision, rejection.rule.as_deref())
+                });
+            }
+            _ => {}
+        }
+    }
+
+    /// Decides a call on the admin listener, and records it. `None` stands for an entity without a GTS id.
+    pub fn access(
+        &self,
+        policies: &Policies,
+        principal: &Principal,
+        action: Action,
+        id: Option<Id<'_>>,
+    ) -> bool {
+        let (allowed, rule) = policies.access(principal, action, id);
+        if let Some(log) = self
+            .0
+            .as_ref()
+            .filter(|log| !allowed || action != Action::Read || log.samples())
+        {
+            let decision = if allowed { Effect::Allow } else { Effect::Deny };
+            log.write(&Record {
+                principal: Some(principal),
+                id,
+                ..Record::new(policies, "admin", action, decision, rule.as_deref())
+            });
+        }
+        allowed
+    }
+
+    /// Records a call on the admin listener whose credentials name nobody.
+    pub fn stranger(&self, policies: &Policies, action: Action) {
+        if let Some(log) = &self.0 {
+            log.write(&Record {
+                reason: Some(Reason::Unauthenticated),
+                ..Record::new(policies, "admin", action, Effect::Deny, None)
+            });
+        }
+    }
+}
+
+impl Log {
+    fn samples(&self) -> bool {
+        self.sample > 0.0 && fastrand::f64() < self.sample
+    }
+
+    /// One write a line and no buffer, so that a crash loses none.
+    fn write(&self, record: &Record<'_>) {
+        let mut line = serde_json::to_vec(record).unwrap_or_default();
+        line.push(b'\n');
+        let mut output = self.output.lock();
+        if output.is_failing {
+            // The write that failed may have left half a line.
+            line.insert(0, b'\n');
+        }
+        let written = match &mut output.file {
+            Some(file) => file.write_all(&line),
+            None => io::stderr().write_all(&line),
+        };
+        match (written, std::mem::take(&mut output.is_failing)) {
+            (Ok(()), false) => {}
+            (Ok(()), true) => tracing::info!("the audit log is written again"),
+            (Err(error), was_failing) => {
+                output.is_failing = true;
+                if !was_failing {
+                    tracing::error!(%error, "cannot write the audit log; its records are lost until it can be");
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,97 @@
+//! Counts events by type or by principal, for a capped number of names. Main type: [`CappedLabels`].
+
+use std::collections::HashMap;
+use std::sync::{Arc, OnceLock};
+
+use gts_gateway_engine::Reason;
+use parking_lot::Mutex;
+use prometheus::{IntCounter, IntCounterVec};
+
+use crate::tap_record::Outcome;
+
+/// The label of names that are not known, or are past the cap. No type can have it.
+pub(super) const OTHER: &str = "(other)";
+
+/// The series of one name. Each is made by the first event with its outcome.
+pub(super) struct Counters {
+    pub(super) name: String,
+    family: IntCounterVec,
+    routed: OnceLock<IntCounter>,
+    shadowed: [OnceLock<IntCounter>; Reason::ALL.len()],
+    rejected: [OnceLock<IntCounter>; Reason::ALL.len()],
+}
+
+impl Counters {
+    fn new(name: &str, family: &IntCounterVec) -> Arc<Self> {
+        Arc::new(Self {
+            name: name.to_owned(),
+            family: family.clone(),
+            routed: OnceLock::new(),
+            shadowed: Default::default(),
+            rejected: Default::default(),
+        })
+    }
+
+    pub(super) fn count(&self, outcome: Outcome, events: u64) {
+        if let Some(counter) = self.counter(outcome) {
+            counter.inc_by(events);
+        }
+    }
+
+    fn counter(&self, outcome: Outcome) -> Option<&IntCounter> {
+        let (cell, label) = match outcome {
+            Outcome::Routed => (&self.routed, "routed"),
+            Outcome::Shadowed(reason) => (self.shadowed.get(reason as usize)?, "shadowed"),
+            Outcome::Rejected(reason) => (self.rejected.get(reason as usize)?, "rejected"),
+        };
+        let reason = outcome.reason().map_or("", Reason::as_str);
+        Some(cell.get_or_init(|| {
+            self.family
+                .with_label_values(&[self.name.as_str(), label, reason])
+        }))
+    }
+}
+
+/// The first names to be seen, up to the cap, and [`OTHER`].
+pub(super) struct CappedLabels {
+    named: Mutex<HashMap<String, Arc<Counters>>>,
+    cap: usize,
+    pub(super) other: Arc<Counters>,
+}
+
+impl CappedLabels {
+    /// [`OTHER`] has all its series from the start, so no invented name can add one.
+    pub(super) fn new(family: &IntCounterVec, cap: usize) -> Self {
+        let other = Counters::new(OTHER, family);
+        let troubles = Outcome::SHADOWED
+            .map(Outcome::Shadowed)
+            .into_iter()
+            .chain(Reason::ALL.map(Outcome::Rejected));
+        for outcome in troubles.chain([Outcome::Routed]) {
+            other.counter(outcome);
+        }
+        Self {
+            named: Mutex::default(),
+            cap,
+            other,
+        }
+    }
+
+    /// The counters of a name that is registered or configured.
+    pub(super) fn counters_for(&self, name: &str) -> Arc<Counters> {
+        let mut named = self.named.lock();
+        if named.len() < self.cap && !named.contains_key(name) {
+            named.insert(name.to_owned(), Counters::new(name, &self.other.family));
+        }
+        named.get(name).unwrap_or(&self.other).clone()
+    }
+
+    /// `None` if the name's events count as [`OTHER`].
+    pub(super) fn routed(&self, name: &str) -> Option<u64> {
+        let named = self.named.lock();
+        match named.get(name) {
+            Some(counters) => Some(counters.routed.get().map_or(0, IntCounter::get)),
+            None => (named.len() < self.cap).then_some(0),
+        }
+    }
+}

@@ -1,0 +1,192 @@
+//! Metrics, logs, spans and live verdicts. Main type: [`Telemetry`].
+//!
+//! Sources and sinks take their handles once, so counting an event is a few atomic additions. A
+//! label's value always comes from the configuration or the registry, never from an event.
+
+mod audit;
+mod cache;
+mod families;
+mod handles;
+mod labels;
+mod logs;
+mod recent;
+pub mod settings;
+mod sink;
+mod source;
+mod spans;
+mod tap_record;
+mod taps;
+mod timings;
+mod totals;
+mod traceparent;
+mod usage;
+
+use std::sync::Arc;
+use std::time::{Duration, Instant, SystemTime};
+
+use gts_gateway_document::Fault;
+use gts_gateway_engine::Snapshot;
+use gts_gateway_id::Id;
+
+use self::families::Families;
+use self::recent::Recent;
+use self::spans::Spans;
+use self::taps::Taps;
+use self::usage::Usage;
+use crate::settings::TelemetryConfig;
+
+pub use self::audit::Audit;
+pub use cache::{CacheMetrics, Lookup};
+pub use logs::{init_logs, log_faults};
+pub use sink::{Sent, SinkCounts, SinkMetrics};
+pub use source::{Received, SourceMetrics};
+pub use tap_record::{Outcome, TapRecord, VerdictRef};
+pub use taps::Tap;
+pub use timings::Timings;
+pub use totals::Totals;
+
+/// All that one gateway tells about itself.
+pub struct Telemetry {
+    families: Arc<Families>,
+    observers: Arc<Observers>,
+    started: Instant,
+}
+
+/// What every source tells of each event, beside its own counters.
+struct Observers {
+    usage: Usage,
+    taps: Taps,
+    recent: Recent,
+    spans: Option<Spans>,
+}
+
+impl Telemetry {
+    /// Connects to nothing: spans, if configured, are exported once there are some.
+    pub fn new(config: &TelemetryConfig) -> Result<Self, Fault> {
+        let families = Families::new()
+            .map_err(|error| Fault::error(format!("cannot set up the metrics: {error}")))?;
+        let families = Arc::new(families);
+        families.last_reload_successful.set(1);
+        families.last_reload_success_time.set(unix_seconds());
+        for result in ["ok", "failed"] {
+            families.reloads.with_label_values(&[result]);
+        }
+        // Made now, so that the series exist without a remote registry too.
+        CacheMetrics::new(&families);
+        let observers = Observers {
+            usage: Usage::new(config, &families),
+            taps: Taps::default(),
+            recent: Recent::default(),
+            spans: config
+                .otlp
+                .as_ref()
+                .map(|otlp| Spans::new(otlp, &families))
+                .transpose()?,
+        };
+        Ok(Self {
+            families,
+            observers: Arc::new(observers),
+            started: Instant::now(),
+        })
+    }
+
+    /// The handles of a source. Those of one name count into the same series.
+    pub fn source(&self, name: &str) -> SourceMetrics {
+        SourceMetrics::new(name, &self.families, &self.observers)
+    }
+
+    /// The handles of a sink.
+    pub fn sink(&self, name: &str) -> SinkMetrics {
+        SinkMetrics::new(name, &self.families)
+    }
+
+    /// The handles of the remote registry's cache.
+    pub fn schema_cache(&self) -> CacheMetrics {
+        CacheMetrics::new(&self.families)
+    }
+
+    /// Notes the snapshot in force, whose types and principals may be labels.
+    pub fn serving(&self, snapshot: &Arc<Snapshot>) {
+        self.observers.usage.serving(snapshot);
+    }
+
+    /// Notes a reload of the files, and whether they were taken.
+    pub fn reloaded(&self, ok: bool) {
+        self.families
+            .reloads
+            .with_label_values(&[if ok { "ok" } else { "failed" }])
+            .inc();
+        self.families.last_reload_successful.set(ok.into());
+        if ok {
+            self.families.last_reload_success_time.set(unix_seconds());
+        }
+    }
+
+    /// Notes whether the files hold a change that only a restart applies.
+    pub fn restart_required(&self, required: bool) {
+        self.families.restart_required.set(required.into());
+    }
+
+    /// The metrics in Prometheus's text format. A transport is its kind, its name and whether it is up.
+    pub fn scrape<'a>(
+        &self,
+        ready: bool,
+        transports: impl Iterator<Item = (&'a str, &'a str, bool)>,
+    ) -> prometheus::Result<String> {
+        self.families.ready.set(ready.into());
+        for (kind, name, up) in transports {
+            self.families
+                .transport_up
+                .with_label_values(&[kind, name])
+                .set(up.into());
+        }
+        let types = self.observers.usage.registered_types();
+        self.families
+            .registered_types
+            .set(types.try_into().unwrap_or(i64::MAX));
+        prometheus::TextEncoder::new().encode_to_string(&self.families.registry.gather())
+    }
+
+    /// The counts of all sources together.
+    pub fn totals(&self) -> Totals {
+        Totals::of(&self.families)
+    }
+
+    /// How many events of a type were routed, unless it is past the cap and not counted.
+    pub fn routed(&self, type_id: Id<'_>) -> Option<u64> {
+        self.observers.usage.routed(type_id)
+    }
+
+    /// The time since the counters were zero.
+    pub fn uptime(&self) -> Duration {
+        self.started.elapsed()
+    }
+
+    /// A sample of the latest rejections, newest first, each with a number that rises with time.
+    pub fn recent_rejections(&self) -> Vec<(u64, Arc<TapRecord>)> {
+        self.observers.recent.all()
+    }
+
+    /// Starts watching the verdicts that `wanted` accepts, unless too many taps are open, or
+    /// too many of `owner`'s.
+    pub fn tap(
+        &self,
+        owner: Arc<str>,
+        wanted: impl Fn(&VerdictRef<'_>) -> bool + Send + Sync + 'static,
+    ) -> Option<Tap> {
+        self.observers.taps.open(owner, Box::new(wanted))
+    }
+
+    /// Ends the taps, and gives the last spans a moment to leave.
+    pub async fn shutdown(&self) {
+        self.observers.taps.close();
+        let observers = self.observers.clone();
+        let flush = move || observers.spans.iter().for_each(Spans::shutdown);
+        tokio::task::spawn_blocking(flush).await.ok();
+    }
+}
+
+fn unix_seconds() -> i64 {
+    let since = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+    since.as_secs().try_into().unwrap_or(i64::MAX)
+}

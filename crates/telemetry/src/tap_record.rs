@@ -1,0 +1,184 @@
+//! What may be shown of a verdict: never the event's body, key or headers. Main type: [`TapRecord`].
+
+use crate::handles::address;
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use gts_gateway_engine::{Delivery, Reason, Undelivered, Verdict};
+use gts_gateway_event::Event;
+use gts_gateway_id::{IdBuf, excerpt};
+use gts_gateway_policy::Principal;
+use gts_gateway_schema::Violation;
+use serde::Serialize;
+
+use crate::traceparent::TraceParent;
+
+/// Records are queued and kept, so what a producer has a part in is cut to these sizes.
+const MAX_CHARACTERS: usize = 400;
+const MAX_ERRORS: usize = 5;
+
+/// How an event ended.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Outcome {
+    Routed,
+    /// Routed by shadow mode, where enforcement would reject it.
+    Shadowed(Reason),
+    Rejected(Reason),
+}
+
+impl Outcome {
+    /// The reasons that shadow mode lets pass.
+    pub(super) const SHADOWED: [Reason; 3] =
+        [Reason::Denied, Reason::UnknownType, Reason::SchemaViolation];
+
+    /// The verdict's `outcome`.
+    pub fn outcome(self) -> &'static str {
+        match self {
+            Self::Routed | Self::Shadowed(_) => "routed",
+            Self::Rejected(_) => "rejected",
+        }
+    }
+
+    /// Why it was rejected, or would have been.
+    pub fn reason(self) -> Option<Reason> {
+        match self {
+            Self::Routed => None,
+            Self::Shadowed(reason) | Self::Rejected(reason) => Some(reason),
+        }
+    }
+}
+
+/// A final verdict, read alike whether it routes or rejects.
+pub struct VerdictRef<'a> {
+    pub outcome: Outcome,
+    pub principal: Option<&'a Principal>,
+    pub type_id: Option<&'a IdBuf>,
+    /// The event's own identifier, if it names an instance.
+    pub instance: Option<&'a IdBuf>,
+    pub rule: Option<&'a Arc<str>>,
+    pub detail: Option<&'a str>,
+    pub errors: &'a [Violation],
+    pub deliveries: &'a [Delivery],
+    pub undelivered: &'a [Undelivered],
+}
+
+impl<'a> VerdictRef<'a> {
+    /// Whether both have the same outcome, type and principal. It compares addresses, not text.
+    #[inline]
+    pub(crate) fn counts_like(&self, other: &Self) -> bool {
+        let key = |it: &Self| {
+            let type_id = it.type_id.map(|id| address(id.as_str()));
+            (
+                it.outcome,
+                type_id,
+                it.principal.map(|principal| address(principal.name())),
+            )
+        };
+        key(self) == key(other)
+    }
+
+    /// `None` for a verdict that waits for a schema.
+    pub fn of(verdict: &'a Verdict) -> Option<Self> {
+        match verdict {
+            Verdict::Routed(routed) => Some(Self {
+                outcome: routed.shadow.map_or(Outcome::Routed, Outcome::Shadowed),
+                principal: Some(&routed.principal),
+                type_id: Some(&routed.type_id),
+                instance: routed.instance.as_ref(),
+                rule: routed.rule.as_ref().map(|rule| &rule.id),
+                detail: None,
+                errors: &[],
+                deliveries: &routed.deliveries,
+                undelivered: &routed.undelivered,
+            }),
+            Verdict::Rejected(rejection) => Some(Self {
+                outcome: Outcome::Rejected(rejection.reason),
+                principal: rejection.principal.as_ref(),
+                type_id: rejection.type_id.as_ref(),
+                instance: rejection.instance.as_ref(),
+                rule: rejection.rule.as_ref().map(|rule| &rule.id),
+                detail: Some(&rejection.detail),
+                errors: &rejection.errors,
+                deliveries: &[],
+                undelivered: &[],
+            }),
+            _ => None,
+        }
+    }
+}
+
+/// A verdict as the tap and the console show it.
+#[derive(Debug, Serialize)]
+pub struct TapRecord {
+    time: String,
+    source: Arc<str>,
+    outcome: &'static str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    reason: Option<Reason>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    shadow: Option<Reason>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    principal: Option<String>,
+    #[serde(rename = "type", skip_serializing_if = "Option::is_none")]
+    pub type_id: Option<IdBuf>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    rule: Option<Arc<str>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    detail: Option<String>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    errors: Vec<Violation>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    deliveries: Vec<Destination>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    undelivered: Vec<Undelivered>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    trace_id: Option<String>,
+}
+
+#[derive(Debug, Serialize)]
+struct Destination {
+    route: Arc<str>,
+    sink: String,
+    topic: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    cast_to: Option<IdBuf>,
+}
+
+impl TapRecord {
+    pub(super) fn new(source: &Arc<str>, verdict: &VerdictRef<'_>, event: &Event) -> Self {
+        let cut = |text: &str| excerpt(text, MAX_CHARACTERS);
+        let error = |error: &Violation| Violation {
+            path: cut(&error.path),
+            message: cut(&error.message),
+        };
+        let missed = |missed: &Undelivered| {
+            Undelivered::new(missed.route.clone(), missed.reason, cut(&missed.detail))
+        };
+        let destination = |delivery: &Delivery| Destination {
+            route: delivery.route().clone(),
+            sink: delivery.sink().to_owned(),
+            topic: cut(delivery.topic()),
+            cast_to: delivery.cast().map(|_| delivery.type_id().clone()),
+        };
+        let (reason, shadow) = match verdict.outcome {
+            Outcome::Routed => (None, None),
+            Outcome::Shadowed(reason) => (None, Some(reason)),
+            Outcome::Rejected(reason) => (Some(reason), None),
+        };
+        Self {
+            time: humantime::format_rfc3339_millis(SystemTime::now()).to_string(),
+            source: source.clone(),
+            outcome: verdict.outcome.outcome(),
+            reason,
+            shadow,
+            principal: verdict.principal.map(|principal| cut(principal.name())),
+            type_id: verdict.type_id.cloned(),
+            rule: verdict.rule.cloned(),
+            detail: verdict.detail.map(cut),
+            errors: verdict.errors.iter().take(MAX_ERRORS).map(error).collect(),
+            deliveries: verdict.deliveries.iter().map(destination).collect(),
+            undelivered: verdict.undelivered.iter().map(missed).collect(),
+            trace_id: TraceParent::of(event).map(|parent| format!("{:032x}", parent.trace_id)),
+        }
+    }
+}

@@ -1,0 +1,111 @@
+//! What must be known about a schema before it is compiled: [`Survey`]. It finds the root element
+//! that the schema names, and refuses what would take the compiler or the validator without end.
+
+use std::collections::HashSet;
+
+use crate::XsdError;
+use roxmltree::{Document, Node};
+
+use crate::assertions::check_xpath;
+use crate::expansion::Expansion;
+use crate::flaw;
+use crate::patterns::Pattern;
+
+const XS: &str = "http://www.w3.org/2001/XMLSchema";
+/// A comment that starts with this names the one element that events have as their root.
+pub(super) const DIRECTIVE: &str = "gts-element:";
+const MAX_PATTERN_BYTES: usize = 16 << 20;
+
+#[derive(Debug)]
+pub(super) struct Survey {
+    pub(super) namespace: String,
+    /// The elements that an event may have as its root.
+    pub(super) roots: Vec<String>,
+    pub(super) patterns: Vec<Pattern>,
+}
+
+impl Survey {
+    /// `text` must be known to nest no deeper than the limit: this parser recurses.
+    pub(super) fn of(text: &str) -> Result<Self, XsdError> {
+        let document = Document::parse(text).map_err(|error| {
+            let message = match error {
+                roxmltree::Error::DtdDetected => "a schema may not have a DOCTYPE".to_owned(),
+                _ => error.to_string(),
+            };
+            XsdError::new(Some((error.pos().row, error.pos().col)), message)
+        })?;
+        let namespace = document
+            .root_element()
+            .attribute("targetNamespace")
+            .unwrap_or_default();
+        let mut survey = Self {
+            namespace: namespace.trim().to_owned(),
+            roots: roots(&document)?,
+            patterns: Vec::new(),
+        };
+        let mut seen = HashSet::new();
+        let mut bytes = 0;
+        for node in document
+            .descendants()
+            .filter(|node| node.tag_name().namespace() == Some(XS))
+        {
+            match (
+                node.tag_name().name(),
+                node.attribute("value"),
+                node.attribute("test"),
+            ) {
+                ("pattern", Some(text), _) if seen.insert(text) => {
+                    let pattern = Pattern::risky(text).map_err(|why| flaw(node, why))?;
+                    bytes += pattern.as_ref().map_or(0, Pattern::bytes);
+                    if bytes > MAX_PATTERN_BYTES {
+                        return Err(flaw(node, "the schema's patterns are too large".to_owned()));
+                    }
+                    survey.patterns.extend(pattern);
+                }
+                ("include" | "import" | "redefine" | "override", ..) => check_directive(node)?,
+                (_, _, Some(test)) => check_xpath(test).map_err(|why| flaw(node, why))?,
+                _ => {}
+            }
+        }
+        Expansion::check(document.root_element())?;
+        Ok(survey)
+    }
+}
+
+/// The global elements, or the one in the last directive: a deep link appends its own.
+fn roots(document: &Document<'_>) -> Result<Vec<String>, XsdError> {
+    let elements = document
+        .root_element()
+        .children()
+        .filter(|node| node.has_tag_name((XS, "element")));
+    let mut names = elements
+        .filter_map(|node| node.attribute("name"))
+        .map(str::trim);
+    let comments = document.descendants().filter(Node::is_comment);
+    let mut named = comments
+        .filter_map(|node| Some((node, node.text()?.trim().strip_prefix(DIRECTIVE)?.trim())));
+    match named.next_back() {
+        None => Ok(names.map(str::to_owned).collect()),
+        Some((_, name)) if names.any(|global| global == name) => Ok(vec![name.to_owned()]),
+        Some((comment, name)) => Err(flaw(
+            comment,
+            format!("the schema declares no global element `{name}`"),
+        )),
+    }
+}
+
+/// The standard lets a processor pass over a document that it does not load, which would leave
+/// its constraints unenforced in silence.
+fn check_directive(node: Node<'_, '_>) -> Result<(), XsdError> {
+    match node.attribute("schemaLocation") {
+        Some(location) if node.attribute("namespace") != Some(xsd_schema::XML_NAMESPACE) => {
+            Err(flaw(
+                node,
+                format!(
+                    "`{location}` is not loaded: a schema must stand alone, so paste in what it needs"
+                ),
+            ))
+        }
+        _ => Ok(()),
+    }
+}

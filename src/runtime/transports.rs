@@ -1,0 +1,122 @@
+//! Opens the sinks and the broker sources of a configuration, and gives them to a [`Pipeline`].
+
+use std::sync::Arc;
+
+use futures_util::future::join_all;
+use gts_gateway_document::{Fault, Faults, Located};
+use gts_gateway_relay::file::LineSink;
+use gts_gateway_relay::flow::FlowConfig;
+use gts_gateway_relay::{DeadLetterPolicy, NamedSink, Pipeline, Sink, Status};
+use gts_gateway_state::GatewayState;
+
+use crate::config::{self, Config, DeadLetterTarget, SinkKind, SourceKind};
+
+/// Opens every sink, and starts every broker source.
+///
+/// It waits for a broker that is down. A broker that answers and lacks a stream is a fault.
+pub(crate) async fn start_pipeline(
+    config: &Config,
+    state: Arc<GatewayState>,
+) -> Result<Pipeline, Faults> {
+    let mut pipeline = open_sinks(config, state).await?;
+    let mut faults = Faults::default();
+    for (name, source) in &config.sources {
+        let status = pipeline.add_status(name);
+        faults.take(start_source(&pipeline, name, source, status).await);
+    }
+    if faults.has_errors() {
+        pipeline.drain().await;
+        return Err(faults);
+    }
+    Ok(pipeline)
+}
+
+/// A pipeline with every sink and no source.
+pub(crate) async fn open_sinks(
+    config: &Config,
+    state: Arc<GatewayState>,
+) -> Result<Pipeline, Faults> {
+    let opened = join_all(
+        config
+            .sinks
+            .iter()
+            .map(|(name, sink)| open_sink(name, sink)),
+    )
+    .await;
+    let mut faults = Faults::default();
+    let sinks = opened
+        .into_iter()
+        .filter_map(|sink| faults.take(sink))
+        .collect();
+    faults.into_result()?;
+    let dead_letters = match &config.dead_letter {
+        None => DeadLetterPolicy::Unset,
+        Some(DeadLetterTarget::Discard) => DeadLetterPolicy::Discard,
+        Some(DeadLetterTarget::Topic { sink, topic }) => DeadLetterPolicy::Keep {
+            sink: sink.clone(),
+            topic: topic.as_str().into(),
+        },
+    };
+    Ok(Pipeline::new(state, sinks, dead_letters))
+}
+
+async fn open_sink(name: &str, config: &Located<config::Sink>) -> Result<NamedSink, Fault> {
+    let status = Status::new("sink", name);
+    let max_wait = config.max_wait.map(|wait| wait.0);
+    let fault = |cause: String| {
+        Fault::error(format!("the sink `{name}` cannot start: {cause}")).at(&config.span)
+    };
+    let lines = |folder| LineSink::open(name, folder).map_err(|error| fault(error.to_string()));
+    let sink: Box<dyn Sink> = match &config.kind {
+        SinkKind::Nats(nats) => Box::new(
+            gts_gateway_nats::Publisher::open(nats, status.clone())
+                .await
+                .map_err(fault)?,
+        ),
+        SinkKind::Kafka(kafka) => {
+            Box::new(gts_gateway_kafka::sink(kafka, max_wait, status.clone())?)
+        }
+        SinkKind::Http(http) => Box::new(gts_gateway_http::sink(http)?),
+        SinkKind::File(file) => Box::new(lines(Some(&file.dir))?),
+        SinkKind::Stdout => Box::new(lines(None)?),
+    };
+    Ok(NamedSink {
+        sink,
+        status,
+        max_wait,
+    })
+}
+
+async fn start_source(
+    pipeline: &Pipeline,
+    name: &str,
+    config: &Located<config::Source>,
+    status: Status,
+) -> Result<(), Fault> {
+    let fault = |cause: String| {
+        Fault::error(format!("the source `{name}` cannot start: {cause}")).at(&config.span)
+    };
+    let flow = |ordering, limit| FlowConfig {
+        principal: config.principal.as_ref().map(|name| name.as_str().into()),
+        ordering,
+        limit,
+    };
+    match &config.kind {
+        SourceKind::Http(_) => {}
+        SourceKind::Kafka(kafka) => {
+            let source = gts_gateway_kafka::source(kafka, status)?;
+            pipeline.start_source(name, source, flow(kafka.ordering, kafka.in_flight));
+        }
+        SourceKind::Nats(nats) => {
+            let flow = flow(nats.ordering, nats.in_flight);
+            if let Some(stream) = &nats.stream {
+                let source = gts_gateway_nats::Consumer::open(stream, nats, status).await;
+                pipeline.start_source(name, source.map_err(fault)?, flow);
+            } else {
+                let source = gts_gateway_nats::Subscriber::open(nats, status).await;
+                pipeline.start_source(name, source.map_err(fault)?, flow);
+            }
+        }
+    }
+    Ok(())
+}

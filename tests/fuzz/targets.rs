@@ -1,0 +1,174 @@
+//! One function for each parser of ours. Each takes any bytes, and panics if a property fails.
+
+#![allow(clippy::unwrap_used, reason = "a panic is how a finding is reported")]
+
+use gts_gateway_document::Faults;
+use gts_gateway_engine::route::Template;
+use gts_gateway_event::Attributes;
+use gts_gateway_event::json::{compact, scan, split};
+use gts_gateway_id::{Id, IdBuf, Pattern, PrefixIndex, Query, Scope, Selector};
+use gts_gateway_schema::{Catalog, Definition, Format, Formats};
+use serde_json::Value;
+
+/// Checks one input.
+pub type Target = fn(&[u8]);
+
+/// Every target, by name. Where one takes several parts, each is a line.
+pub const TARGETS: [(&str, Target); 7] = [
+    ("ids", ids),
+    ("patterns", patterns),
+    ("queries", queries),
+    ("templates", templates),
+    ("scan", json),
+    ("cast", cast),
+    ("structure", structure),
+];
+
+const MINORS: [&str; 2] = ["gts.a.b.c.d.v1.0~", "gts.a.b.c.d.v1.1~"];
+
+fn lines<const N: usize>(input: &[u8]) -> [&str; N] {
+    let mut lines = std::str::from_utf8(input)
+        .unwrap_or_default()
+        .splitn(N, '\n');
+    std::array::from_fn(|_| lines.next().unwrap_or_default())
+}
+
+fn ids(input: &[u8]) {
+    let [text] = lines(input);
+    let id = match Id::parse(text) {
+        Ok(id) => id,
+        Err(error) => return assert!(error.position() <= text.len() + 1),
+    };
+    let segments: String = id.segments().map(|segment| segment.to_string()).collect();
+    assert_eq!(
+        format!("gts.{segments}{}", id.trailing_uuid().unwrap_or_default()),
+        text
+    );
+    assert!(Pattern::parse(&id.family()).unwrap().matches(id));
+    assert_eq!(id.retyped(id.type_id().as_id()).as_id(), id);
+    assert_eq!(
+        id.with_minor(None).as_id().uuid(Scope::Major),
+        id.uuid(Scope::Major)
+    );
+}
+
+fn patterns(input: &[u8]) {
+    let [one, another, id] = lines(input);
+    let (Ok(one), Ok(another), Ok(id)) =
+        (Pattern::parse(one), Pattern::parse(another), Id::parse(id))
+    else {
+        return;
+    };
+    let (mut index, mut found) = (PrefixIndex::default(), [false; 2]);
+    index.insert(&one, 0);
+    index.insert(&another, 1);
+    index.visit(id, |at| *found.get_mut(*at).unwrap() = true);
+    assert_eq!(found, [one.matches(id), another.matches(id)]);
+    assert!(!one.covers(&another) || found != [false, true]);
+    assert!(one.meets(&another) || found != [true, true]);
+}
+
+fn queries(input: &[u8]) {
+    let [text, body] = lines(input);
+    let Ok(scanned) = scan(body.as_bytes()) else {
+        return;
+    };
+    let (root, tree) = (scanned.root(), scanned.root().to_value());
+    if let Ok(Selector { path, .. }) = Selector::parse(text) {
+        assert_eq!(
+            root.at(&path).map(|node| node.to_value()).as_ref(),
+            path.select(&tree)
+        );
+    }
+    if let Ok(query) = Query::parse_rule(text) {
+        assert!(
+            !root.fits(&query.brackets)
+                || query
+                    .brackets
+                    .iter()
+                    .all(|it| it.path.select(&tree).is_some())
+        );
+    }
+}
+
+fn templates(input: &[u8]) {
+    let [text, principal, body] = lines(input);
+    let (Ok(template), Ok(scanned)) = (Template::parse(text), scan(body.as_bytes())) else {
+        return;
+    };
+    let bound = template.bind(Id::parse(MINORS[0]).unwrap(), "topic");
+    let structure = |topic: &str| {
+        topic
+            .matches(['.', '*', '>', '/', '\\', ' ', '\n', '\0'])
+            .collect::<String>()
+    };
+    bound.key(principal, Attributes::Of(scanned.root()));
+    if let Ok(topic) = bound.topic(principal, Attributes::Of(scanned.root())) {
+        assert_eq!(structure(&topic), structure(&template.sample("x")));
+    }
+}
+
+fn json(input: &[u8]) {
+    let items = split(&input.to_vec().into(), usize::MAX);
+    match (scan(input), serde_json::from_slice::<Value>(input)) {
+        (Ok(scanned), Ok(tree)) => {
+            assert!(jsonschema::json::cmp::equal(
+                &scanned.root().to_value(),
+                &tree
+            ));
+            assert_eq!(
+                serde_json::from_str::<Value>(&compact(scanned.root().raw())).unwrap(),
+                tree
+            );
+            assert_eq!(
+                items.ok().map(|items| items.len()),
+                tree.as_array().map(Vec::len)
+            );
+        }
+        (Err(ours), Ok(_)) => assert!(ours.to_string().contains("is repeated")),
+        // We keep numbers as text, and allow one more level.
+        (Ok(_), Err(theirs)) => assert!(
+            ["out of range", "recursion limit"]
+                .iter()
+                .any(|it| theirs.to_string().contains(it))
+        ),
+        (Err(_), Err(_)) => {}
+    }
+}
+
+/// Two minors and an event: both validators agree, and what a cast gives is well-formed and fits its target.
+fn cast_between(format: Format, input: &[u8]) {
+    let [old, new, event] = lines(input);
+    let ids = MINORS.map(|id| IdBuf::parse(id).unwrap());
+    let definitions = ids
+        .iter()
+        .zip([old, new])
+        .filter_map(|(id, text)| Definition::from_text(id.clone(), format, text).ok());
+    let catalog = Catalog::new(Formats::Assert).extend(definitions, &mut Faults::default());
+    let [Some(old), new] = ids.each_ref().map(|id| catalog.get(id.as_id())) else {
+        return;
+    };
+    let Ok(scanned) = scan(event.as_bytes()) else {
+        return;
+    };
+    if let Some([quick, full]) = old.both_verdicts(scanned.root()) {
+        assert_eq!(quick, full);
+    }
+    let (Ok(()), Some(new)) = (old.validate(scanned.root()), new) else {
+        return;
+    };
+    let Ok(plan) = catalog.cast_plan(old, new) else {
+        return;
+    };
+    if let Ok(cast) = plan.apply_json(scanned.root(), &["type".to_owned()]) {
+        assert_eq!(new.validate(scan(&cast.body).unwrap().root()), Ok(()));
+    }
+}
+
+fn cast(input: &[u8]) {
+    cast_between(Format::JsonSchema, input);
+}
+
+fn structure(input: &[u8]) {
+    cast_between(Format::JsonStructure, input);
+}
