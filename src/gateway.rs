@@ -7,7 +7,7 @@ use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
 use gts_gateway_document::{Fault, Faults};
-use gts_gateway_listener::{Endpoint, Serving};
+use gts_gateway_listener::{Endpoint, RunningListener};
 use gts_gateway_registry::Registry;
 use gts_gateway_registry_api::Api;
 use gts_gateway_relay::{Pipeline, supervise};
@@ -28,8 +28,8 @@ const SHUTDOWN: Duration = Duration::from_secs(2);
 pub(crate) struct Gateway {
     state: Arc<GatewayState>,
     pipeline: Arc<Pipeline>,
-    admin: Serving,
-    sources: BTreeMap<String, Serving>,
+    admin: RunningListener,
+    sources: BTreeMap<String, RunningListener>,
     stop_sources: CancellationToken,
     stop_admin: CancellationToken,
     hangups: Signal,
@@ -131,7 +131,7 @@ impl Gateway {
         self.sources
             .get(name)
             .or((name == "admin").then_some(&self.admin))
-            .map(Serving::address)
+            .map(RunningListener::address)
     }
 
     /// Serves until `stop` resolves, and then drains.
@@ -153,7 +153,8 @@ impl Gateway {
         tracing::info!("draining");
         self.pipeline.begin_drain();
         self.stop_sources.cancel();
-        let answered = futures_util::future::join_all(self.sources.values().map(Serving::stopped));
+        let answered =
+            futures_util::future::join_all(self.sources.values().map(RunningListener::stopped));
         if tokio::time::timeout(DRAIN, async {
             answered.await;
             self.pipeline.drain().await

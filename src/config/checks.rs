@@ -1,7 +1,7 @@
 //! The checks that look at more than one key of a configuration.
 
 use gts_gateway_document::{Fault, Faults, Located};
-use gts_gateway_listener::check_listener;
+use gts_gateway_listener::verify_listener;
 use gts_gateway_policy::Policies;
 
 use super::{Config, DeadLetterTarget, SourceKind};
@@ -10,24 +10,24 @@ use super::{Config, DeadLetterTarget, SourceKind};
 const LARGEST_BODY: usize = 1 << 30;
 
 impl Config {
-    pub(super) fn check(&self, faults: &mut Faults) {
-        check_listener(
+    pub(super) fn verify(&self, faults: &mut Faults) {
+        verify_listener(
             &self.admin.listen,
             self.admin.tls.as_ref(),
             &self.admin.jwt,
             faults,
         );
-        self.registry.check(&self.span("/registry"), faults);
-        self.telemetry.check(faults);
+        self.registry.verify(&self.span("/registry"), faults);
+        self.telemetry.verify(faults);
         for (name, source) in &self.sources {
-            source.check(name, &source.span, faults);
+            source.verify(name, &source.span, faults);
         }
         for sink in self.sinks.values() {
-            sink.check(&sink.span, faults);
+            sink.verify(&sink.span, faults);
         }
-        self.check_names(faults);
-        self.check_ports(faults);
-        self.check_dead_letter(faults);
+        self.verify_names(faults);
+        self.verify_ports(faults);
+        self.verify_dead_letter(faults);
         for (key, bytes) in [
             ("max_bytes", self.events.max_bytes),
             ("max_batch_bytes", self.events.max_batch_bytes),
@@ -49,7 +49,7 @@ impl Config {
     }
 
     /// Names stand in headers and labels.
-    fn check_names(&self, faults: &mut Faults) {
+    fn verify_names(&self, faults: &mut Faults) {
         let sources = self
             .sources
             .iter()
@@ -65,7 +65,7 @@ impl Config {
         }
     }
 
-    fn check_ports(&self, faults: &mut Faults) {
+    fn verify_ports(&self, faults: &mut Faults) {
         let mut taken = vec![("admin", self.admin.listen.as_str())];
         for (name, source) in &self.sources {
             let SourceKind::Http(http) = &source.kind else {
@@ -84,7 +84,7 @@ impl Config {
         }
     }
 
-    fn check_dead_letter(&self, faults: &mut Faults) {
+    fn verify_dead_letter(&self, faults: &mut Faults) {
         match &self.dead_letter {
             Some(DeadLetterTarget::Topic { sink, .. })
                 if !self.sink_names().any(|name| name == sink) =>
@@ -105,7 +105,7 @@ impl Config {
                 let looping = destination.reserved.source_fed_by(topic);
                 let looping = looping
                     .map(|source| format!("it makes a loop, as it feeds the source `{source}`"));
-                if let Some(why) = (destination.check_topic)(topic).err().or(looping) {
+                if let Some(why) = (destination.verify_topic)(topic).err().or(looping) {
                     let fault =
                         Fault::error(format!("`{topic}` cannot be the dead-letter topic: {why}"));
                     faults.push(fault.at(&self.span("/dead_letter/topic")));
@@ -141,7 +141,7 @@ impl Config {
     }
 
     /// Warns of principals and roles that no policy file has. It is no error, so that deleting one always revokes it.
-    pub(crate) fn check_principals(&self, policies: &Policies, faults: &mut Faults) {
+    pub(crate) fn verify_principals(&self, policies: &Policies, faults: &mut Faults) {
         let fixed = self
             .sources
             .values()

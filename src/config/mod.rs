@@ -87,7 +87,7 @@ impl Config {
         config
             .registry
             .anchor(path.parent().unwrap_or(Path::new("")));
-        config.check(faults);
+        config.verify(faults);
         Some(config)
     }
 

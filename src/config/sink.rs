@@ -58,12 +58,12 @@ impl JsonSchema for Sink {
 }
 
 impl Sink {
-    pub(super) fn check(&self, span: &Span, faults: &mut Faults) {
+    pub(super) fn verify(&self, span: &Span, faults: &mut Faults) {
         match &self.kind {
-            SinkKind::Nats(nats) => nats.check(span, faults),
-            SinkKind::Kafka(kafka) => kafka.check(span, faults),
-            SinkKind::Http(http) => http.check(span, faults),
-            SinkKind::File(file) => file.check(span, faults),
+            SinkKind::Nats(nats) => nats.verify(span, faults),
+            SinkKind::Kafka(kafka) => kafka.verify(span, faults),
+            SinkKind::Http(http) => http.verify(span, faults),
+            SinkKind::File(file) => file.verify(span, faults),
             SinkKind::Stdout => {}
         }
     }

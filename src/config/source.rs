@@ -87,18 +87,18 @@ impl Source {
         !matches!(self.kind, SourceKind::Http(_))
     }
 
-    pub(super) fn check(&self, name: &str, span: &Span, faults: &mut Faults) {
+    pub(super) fn verify(&self, name: &str, span: &Span, faults: &mut Faults) {
         let names_principal = match &self.kind {
             SourceKind::Http(http) => {
-                http.check(span, faults);
+                http.verify(span, faults);
                 http.names_principal()
             }
             SourceKind::Nats(nats) => {
-                nats.check(span, faults);
+                nats.verify(span, faults);
                 nats.names_principal()
             }
             SourceKind::Kafka(kafka) => {
-                kafka.check(span, faults);
+                kafka.verify(span, faults);
                 kafka.names_principal()
             }
         };

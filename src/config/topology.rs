@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use gts_gateway_document::Faults;
 use gts_gateway_engine::route::{Destination, Reserved, RouteEntry, Routes};
-use gts_gateway_kafka::settings::check_topic_name;
+use gts_gateway_kafka::settings::verify_topic_name;
 use regex::Regex;
 
 use super::{Config, DeadLetterTarget, Sink, SinkKind, SourceKind};
@@ -54,28 +54,28 @@ impl Config {
                 dead_letter,
             }),
             needs_topic: matches!(sink.kind, SinkKind::Nats(_) | SinkKind::Kafka(_)),
-            check_topic: match sink.kind {
-                SinkKind::Nats(_) => check_subject,
-                SinkKind::Kafka(_) => check_topic_name,
-                SinkKind::Http(_) | SinkKind::File(_) | SinkKind::Stdout => check_name,
+            verify_topic: match sink.kind {
+                SinkKind::Nats(_) => verify_subject,
+                SinkKind::Kafka(_) => verify_topic_name,
+                SinkKind::Http(_) | SinkKind::File(_) | SinkKind::Stdout => verify_name,
             },
         }
     }
 }
 
-fn check_name(topic: &str) -> Result<(), String> {
+fn verify_name(topic: &str) -> Result<(), String> {
     if topic.is_empty() || topic.contains(char::is_control) {
         return Err("a topic is not empty, and has no control characters".to_owned());
     }
     Ok(())
 }
 
-fn check_subject(subject: &str) -> Result<(), String> {
+fn verify_subject(subject: &str) -> Result<(), String> {
     if subject
         .split('.')
         .any(|token| matches!(token, "" | "*" | ">") || token.contains(char::is_whitespace))
     {
         return Err("a subject has no empty token, wildcard or whitespace".to_owned());
     }
-    check_name(subject)
+    verify_name(subject)
 }

@@ -27,7 +27,7 @@ impl Rules {
         let mut own = Faults::default();
         let policies = read_policies(&config.policies, config.combine, &mut own);
         if !own.has_errors() {
-            config.check_principals(&policies, faults);
+            config.verify_principals(&policies, faults);
         }
         faults.extend(own.into_vec());
         Self {
@@ -69,10 +69,10 @@ pub(crate) fn load_offline(config: &Config, faults: &mut Faults) -> (Snapshot, A
 pub(crate) fn check(path: &Path, faults: &mut Faults) -> Option<(Config, Snapshot)> {
     let config = Config::load(path, faults)?;
     let (snapshot, _) = load_offline(&config, faults);
-    admin_endpoint(&config).check_files(faults);
+    admin_endpoint(&config).verify_files(faults);
     for source in config.sources.values() {
         if let SourceKind::Http(http) = &source.kind {
-            http.endpoint().check_files(faults);
+            http.endpoint().verify_files(faults);
         }
     }
     Some((config, snapshot))

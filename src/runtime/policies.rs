@@ -38,12 +38,12 @@ pub(crate) fn read_policies(
     combine: Combine,
     faults: &mut Faults,
 ) -> Policies {
-    let check_key = |pem: &str| gts_gateway_identity::PublicKey::from_pem(pem).map(drop);
+    let verify_key = |pem: &str| gts_gateway_identity::PublicKey::from_pem(pem).map(drop);
     Policies::compile(
         &policy_documents(paths, faults),
         combine,
         &files::Disk,
-        &check_key,
+        &verify_key,
         faults,
     )
 }

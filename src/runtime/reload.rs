@@ -9,7 +9,7 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use gts_gateway_document::{Faults, Syntax};
-use gts_gateway_listener::Serving;
+use gts_gateway_listener::RunningListener;
 use gts_gateway_schema::Format;
 use gts_gateway_state::GatewayState;
 
@@ -57,7 +57,7 @@ impl Files {
 pub(crate) struct Reloader {
     state: Arc<GatewayState>,
     registry: Arc<Registry>,
-    listeners: Vec<Serving>,
+    listeners: Vec<RunningListener>,
     /// The configuration that the process started with, whose sources and sinks are running.
     started: Config,
     /// The configuration last read, good or not, which says what to watch.
@@ -73,7 +73,7 @@ impl Reloader {
     pub(crate) fn new(
         state: Arc<GatewayState>,
         registry: Arc<Registry>,
-        listeners: Vec<Serving>,
+        listeners: Vec<RunningListener>,
         config: Config,
         files: Files,
     ) -> Self {
@@ -228,8 +228,8 @@ impl Reloader {
 }
 
 /// Certificates, key sets, and the files that policies read tokens and keys from.
-fn secrets(state: &GatewayState, listeners: &[Serving]) -> Fingerprint {
+fn secrets(state: &GatewayState, listeners: &[RunningListener]) -> Fingerprint {
     let mut files = state.snapshot().policies().secret_files.clone();
-    files.extend(listeners.iter().flat_map(Serving::files));
+    files.extend(listeners.iter().flat_map(RunningListener::files));
     Fingerprint::of(&files, |_| true)
 }

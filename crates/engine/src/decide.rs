@@ -9,7 +9,7 @@ use gts_gateway_policy::{Principal, Rule};
 use smallvec::SmallVec;
 
 use crate::admit::{Authorization, Producer};
-use crate::plan::{Casts, RouteGrants, RoutePlan, check_topic};
+use crate::plan::{Casts, RouteGrants, RoutePlan, verify_topic};
 use crate::present::Visible;
 use crate::{
     Admitted, Context, Delivery, Reason, Rejection, Routed, Snapshot, Undelivered, Verdict, View,
@@ -230,7 +230,7 @@ impl<'a> Router<'a> {
             let topic = template
                 .topic(principal.name(), attributes)
                 .map_err(no_route)?;
-            check_topic(&plan.route, &topic).map_err(no_route)?;
+            verify_topic(&plan.route, &topic).map_err(no_route)?;
             Some(topic)
         };
         let key = plan

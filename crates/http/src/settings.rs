@@ -8,10 +8,10 @@ use gts_gateway_document::{Fault, Faults, Interval, Located, Secret, Span};
 use gts_gateway_identity::settings::{JwtIssuer, ServerTls};
 use gts_gateway_listener::EndpointConfig;
 use gts_gateway_listener::{
-    check_listener, default_idle_timeout, default_max_connections, split_address,
+    default_idle_timeout, default_max_connections, split_address, verify_listener,
 };
 use gts_gateway_net::ClientTls;
-use gts_gateway_net::web_url::{check_url, is_loopback};
+use gts_gateway_net::web_url::{is_loopback, verify_url};
 use http::{HeaderName, HeaderValue};
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -91,8 +91,8 @@ impl HttpSource {
     }
 
     /// Reports what is wrong with the keys themselves; the files are read later.
-    pub fn check(&self, span: &Span, faults: &mut Faults) {
-        check_listener(&self.listen, self.tls.as_ref(), &self.jwt, faults);
+    pub fn verify(&self, span: &Span, faults: &mut Faults) {
+        verify_listener(&self.listen, self.tls.as_ref(), &self.jwt, faults);
         let zeros = [
             ("max_connections", self.max_connections == 0),
             ("max_buffered_bytes", self.max_buffered_bytes == 0),
@@ -131,8 +131,8 @@ impl HttpSource {
 
 impl HttpSink {
     /// Reports what is wrong with the keys themselves, without quoting any that may be secret.
-    pub fn check(&self, span: &Span, faults: &mut Faults) {
-        let url = check_url(self.url.expose(), &self.url.span, faults);
+    pub fn verify(&self, span: &Span, faults: &mut Faults) {
+        let url = verify_url(self.url.expose(), &self.url.span, faults);
         if url.is_some_and(|url| url.scheme() == "http") && self.tls != ClientTls::default() {
             faults.push(Fault::error("`tls` needs an `https` URL").at(&self.url.span));
         }

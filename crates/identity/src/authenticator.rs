@@ -14,7 +14,7 @@ use crate::certificate::Authorities;
 use crate::jwks::KeySource;
 use crate::jwt::Issuers;
 use crate::settings::{ClientAuthority, JwtIssuer, ServerTls};
-use crate::{PeerChain, Unproven};
+use crate::{AuthError, PeerChain};
 
 /// What one listener accepts as proof: the policies' bearer tokens, its issuers' tokens, and its
 /// authorities' certificates.
@@ -42,7 +42,7 @@ impl Authenticator {
         &self,
         request: &Parts,
         policies: &Policies,
-    ) -> Result<Option<Principal>, Unproven> {
+    ) -> Result<Option<Principal>, AuthError> {
         if let Some(token) = bearer(&request.headers)? {
             if let Some(principal) = self.issuers.recall(token, policies).await {
                 return Ok(Some(principal));
@@ -58,7 +58,7 @@ impl Authenticator {
         let Some(chain) = request.extensions.get::<PeerChain>() else {
             return Ok(None);
         };
-        refuse_other_sites(&request.headers)?;
+        reject_cross_site(&request.headers)?;
         let name = self.authorities.load().principal(chain)?;
         Ok(Some(policies.principal(&name)))
     }
@@ -91,7 +91,7 @@ impl Authenticator {
 
 /// Fails for what a browser sends on behalf of another site's page, which must not borrow an
 /// identity that needs no token: a listener's own principal, or the browser's certificate.
-pub fn refuse_other_sites(headers: &HeaderMap) -> Result<(), Unproven> {
+pub fn reject_cross_site(headers: &HeaderMap) -> Result<(), AuthError> {
     let Some(origin) = headers.get(ORIGIN) else {
         return Ok(());
     };
@@ -105,7 +105,7 @@ pub fn refuse_other_sites(headers: &HeaderMap) -> Result<(), Unproven> {
     }
 }
 
-fn bearer(headers: &HeaderMap) -> Result<Option<&str>, Unproven> {
+fn bearer(headers: &HeaderMap) -> Result<Option<&str>, AuthError> {
     let mut values = headers.get_all(AUTHORIZATION).into_iter();
     let Some(value) = values.next() else {
         return Ok(None);

@@ -15,7 +15,7 @@ use rustls::server::danger::ClientCertVerifier;
 use sha2::{Digest, Sha256};
 use x509_parser::extensions::GeneralName;
 
-use crate::Unproven;
+use crate::AuthError;
 use crate::names::NameMap;
 use crate::settings::ClientAuthority;
 
@@ -50,7 +50,7 @@ impl Authorities {
             .map(|authority| authority.file.clone())
     }
 
-    pub(super) fn principal(&self, chain: &PeerChain) -> Result<Arc<str>, Unproven> {
+    pub(super) fn principal(&self, chain: &PeerChain) -> Result<Arc<str>, AuthError> {
         let (leaf, intermediates) = chain
             .0
             .split_first()
@@ -71,7 +71,7 @@ impl Authorities {
         &self,
         leaf: &CertificateDer<'_>,
         intermediates: &[CertificateDer<'_>],
-    ) -> Result<String, Unproven> {
+    ) -> Result<String, AuthError> {
         let mut why = None;
         let mut principals = Vec::new();
         for authority in &self.authorities {

@@ -18,7 +18,7 @@ use crate::compact::{self, Compact};
 use crate::jwks::{KeySet, KeySource};
 use crate::names::NameMap;
 use crate::settings::{ISSUER_SEPARATOR, JwtAlgorithm, JwtIssuer};
-use crate::{Unproven, seconds};
+use crate::{AuthError, seconds};
 
 const CACHED_TOKENS: usize = 4096;
 const MAX_NAME_BYTES: usize = 512;
@@ -91,7 +91,7 @@ impl Issuers {
         &self,
         token: &str,
         policies: &Policies,
-    ) -> Result<Principal, Unproven> {
+    ) -> Result<Principal, AuthError> {
         let parts = Compact::split(token)
             .filter(|_| !self.issuers.is_empty())
             .ok_or(UNKNOWN_TOKEN)?;
@@ -105,8 +105,8 @@ impl Issuers {
             .find(|issuer| named == Some(issuer.config.issuer.as_str()));
         let issuer = issuer.ok_or("the token's issuer is not trusted")?;
 
-        let keys = issuer.check_signature(&header, &parts).await?;
-        let expires = issuer.check_claims(&claims, seconds(SystemTime::now()))?;
+        let keys = issuer.verify_signature(&header, &parts).await?;
+        let expires = issuer.verify_claims(&claims, seconds(SystemTime::now()))?;
         let principal = issuer.principal(&claims, policies)?;
         let verified = Verified {
             principal: principal.clone(),
@@ -121,11 +121,11 @@ impl Issuers {
 }
 
 impl Issuer {
-    async fn check_signature(
+    async fn verify_signature(
         &self,
         header: &TokenHeader,
         parts: &Compact<'_>,
-    ) -> Result<Arc<KeySet>, Unproven> {
+    ) -> Result<Arc<KeySet>, AuthError> {
         if header.alg.eq_ignore_ascii_case("none") || parts.signature.is_empty() {
             return Err("the token is not signed".into());
         }
@@ -145,7 +145,7 @@ impl Issuer {
             .keys
             .for_token(id)
             .await
-            .ok_or(Unproven::KeysUnavailable)?;
+            .ok_or(AuthError::KeysUnavailable)?;
         let mut candidates = set.keys.iter().filter(|key| key.answers_to(id));
         if !candidates.any(|key| key.verifies(used, parts.message.as_bytes(), parts.signature)) {
             return Err("the token's signature fits no key of its issuer".into());
@@ -154,7 +154,7 @@ impl Issuer {
     }
 
     /// Checks the audience and the times, and returns when the token stops being valid.
-    fn check_claims(&self, claims: &Value, now: f64) -> Result<f64, Unproven> {
+    fn verify_claims(&self, claims: &Value, now: f64) -> Result<f64, AuthError> {
         let audience = self.config.audience.as_str();
         let is_ours = match claims.get("aud") {
             Some(Value::Array(audiences)) => audiences.iter().any(|it| it == audience),
@@ -183,7 +183,7 @@ impl Issuer {
         Ok(expires + leeway)
     }
 
-    fn principal(&self, claims: &Value, policies: &Policies) -> Result<Principal, Unproven> {
+    fn principal(&self, claims: &Value, policies: &Policies) -> Result<Principal, AuthError> {
         let config = &self.config;
         let subject = claim(claims, &config.claims.principal)
             .and_then(Value::as_str)

@@ -15,14 +15,14 @@ mod signature;
 use std::borrow::Cow;
 use std::time::{SystemTime, UNIX_EPOCH};
 
-pub use authenticator::{Authenticator, refuse_other_sites};
+pub use authenticator::{Authenticator, reject_cross_site};
 pub use certificate::PeerChain;
 pub use key::{PrivateKey, PublicKey};
 pub use signature::{SIGNATURE, sign, verify_signature};
 
 /// Why credentials name no principal, in words that their sender may read.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
-pub enum Unproven {
+pub enum AuthError {
     /// They are not valid: the event is `unauthenticated`.
     #[error("{0}")]
     Invalid(Cow<'static, str>),
@@ -31,13 +31,13 @@ pub enum Unproven {
     KeysUnavailable,
 }
 
-impl From<&'static str> for Unproven {
+impl From<&'static str> for AuthError {
     fn from(why: &'static str) -> Self {
         Self::Invalid(why.into())
     }
 }
 
-impl From<String> for Unproven {
+impl From<String> for AuthError {
     fn from(why: String) -> Self {
         Self::Invalid(why.into())
     }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use gts_gateway_document::{Fault, Faults, FilePath, Interval, Located, Span};
-use gts_gateway_net::web_url::{check_url, is_loopback};
+use gts_gateway_net::web_url::{is_loopback, verify_url};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -142,7 +142,7 @@ impl Default for Claims {
 
 impl ServerTls {
     /// Reports what is wrong with the keys themselves; the files are read later.
-    pub fn check(&self, faults: &mut Faults) {
+    pub fn verify(&self, faults: &mut Faults) {
         for client in &self.clients {
             let span = &client.principals.span;
             if client.principals.is_empty() {
@@ -152,14 +152,14 @@ impl ServerTls {
                         .help("map a name, as in `\"spiffe://example.org/abc\": abc-app`"),
                 );
             }
-            check_mapping(&client.principals, span, faults);
+            verify_mapping(&client.principals, span, faults);
         }
     }
 }
 
 impl JwtIssuer {
     /// Reports what is wrong with the issuers of one listener.
-    pub fn check_all(issuers: &[Self], faults: &mut Faults) {
+    pub fn verify_all(issuers: &[Self], faults: &mut Faults) {
         for (index, entry) in issuers.iter().enumerate() {
             if issuers
                 .iter()
@@ -169,12 +169,12 @@ impl JwtIssuer {
                 let message = format!("the issuer `{}` is listed twice", *entry.issuer);
                 faults.push(Fault::error(message).at(&entry.issuer.span));
             }
-            entry.check(faults);
-            entry.jwks.check(&entry.jwks.span, faults);
+            entry.verify(faults);
+            entry.jwks.verify(&entry.jwks.span, faults);
         }
     }
 
-    fn check(&self, faults: &mut Faults) {
+    fn verify(&self, faults: &mut Faults) {
         let span = &self.issuer.span;
         if self.issuer.is_empty() || self.issuer.contains(ISSUER_SEPARATOR) {
             let message = format!("`issuer` must not be empty or hold `{ISSUER_SEPARATOR}`");
@@ -193,19 +193,19 @@ impl JwtIssuer {
                     .help("`claims.roles` names the claim; `roles` maps its values to roles"),
             );
         }
-        check_mapping(&self.principals, span, faults);
+        verify_mapping(&self.principals, span, faults);
     }
 }
 
 impl Jwks {
-    fn check(&self, span: &Span, faults: &mut Faults) {
+    fn verify(&self, span: &Span, faults: &mut Faults) {
         match (&self.file, &self.url) {
             (Some(_), None) if self.ca.is_some() || self.token_file.is_some() => {
                 faults.push(Fault::error("`ca` and `token_file` go with `url` only").at(span));
             }
             (Some(_), None) => {}
             (None, Some(url)) => {
-                let url = check_url(url, span, faults);
+                let url = verify_url(url, span, faults);
                 if url.is_some_and(|url| url.scheme() == "http" && !is_loopback(&url)) {
                     faults.push(
                         Fault::warning("the keys are fetched without TLS")
@@ -219,7 +219,7 @@ impl Jwks {
     }
 }
 
-fn check_mapping(mapping: &BTreeMap<String, String>, span: &Span, faults: &mut Faults) {
+fn verify_mapping(mapping: &BTreeMap<String, String>, span: &Span, faults: &mut Faults) {
     for (name, principal) in mapping {
         let placeholders = name.matches(NAME_PLACEHOLDER).count();
         let problem = if name.is_empty() || principal.is_empty() {

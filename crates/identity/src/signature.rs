@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::compact::{self, Compact};
 use crate::key::{PrivateKey, PublicKey};
-use crate::{Unproven, seconds};
+use crate::{AuthError, seconds};
 
 /// The header that carries an event's signature.
 pub const SIGNATURE: &str = "gts-signature";
@@ -71,7 +71,7 @@ pub fn verify_signature(
     event: &Event,
     policies: &Policies,
     now: SystemTime,
-) -> Result<Principal, Unproven> {
+) -> Result<Principal, AuthError> {
     verify(event, |name| policies.public_keys(name), now).map(|name| policies.principal(&name))
 }
 
@@ -79,7 +79,7 @@ fn verify<'a>(
     event: &Event,
     keys_of: impl Fn(&str) -> &'a [String],
     now: SystemTime,
-) -> Result<String, Unproven> {
+) -> Result<String, AuthError> {
     let mut values = event.headers.iter().filter(|it| it.is(SIGNATURE));
     let value = values
         .next()

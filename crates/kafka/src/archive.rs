@@ -1,4 +1,4 @@
-//! A sink's topics as a command sees them, outside any group: [`Archive`].
+//! A sink's topics as a command sees them, outside any group: [`TopicClient`].
 
 use std::collections::HashSet;
 use std::time::{Duration, Instant};
@@ -27,11 +27,11 @@ const PATIENCE: Duration = Duration::from_secs(30);
 type Read = Result<(String, Event), String>;
 
 /// Reads a topic from its start, and writes keys to a compacted one.
-pub struct Archive {
+pub struct TopicClient {
     config: KafkaSink,
 }
 
-impl Archive {
+impl TopicClient {
     pub fn new(config: &KafkaSink) -> Self {
         Self {
             config: config.clone(),
@@ -74,12 +74,12 @@ impl Archive {
     }
 
     /// A writer to `topic`.
-    pub fn keys(&self, topic: &str) -> Result<Keys, String> {
+    pub fn keys(&self, topic: &str) -> Result<CompactedTopic, String> {
         let producer = self
             .config
             .producer(Some(PATIENCE))
             .create_with_context(Quiet::default());
-        Ok(Keys {
+        Ok(CompactedTopic {
             producer: producer.map_err(|error| cause(&error))?,
             topic: topic.to_owned(),
         })
@@ -87,12 +87,12 @@ impl Archive {
 }
 
 /// Writes to one compacted topic.
-pub struct Keys {
+pub struct CompactedTopic {
     producer: FutureProducer<Quiet>,
     topic: String,
 }
 
-impl Keys {
+impl CompactedTopic {
     /// Sets each of `keys` to `value`, with `header`, and waits for the broker to confirm.
     pub async fn set(&self, keys: &[String], value: &str, header: &Header) -> Result<(), String> {
         let sent = keys.iter().map(|key| {

@@ -15,7 +15,7 @@ mod sink;
 mod source;
 mod statistics;
 
-pub use archive::{Archive, Keys};
+pub use archive::{CompactedTopic, TopicClient};
 pub use sink::sink;
 pub use source::source;
 

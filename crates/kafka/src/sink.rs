@@ -12,7 +12,7 @@ use rdkafka::error::RDKafkaErrorCode as Code;
 
 use crate::link::Link;
 use crate::producer::Producer;
-use crate::settings::{KafkaSink, check_topic_name};
+use crate::settings::{KafkaSink, verify_topic_name};
 
 /// Makes a Kafka sink, which connects in the background.
 ///
@@ -44,7 +44,7 @@ impl Sink for KafkaProducer {
     fn send(&self, messages: Messages) {
         let outage = self.link.outage();
         let sendable = messages.filter_map(|message| {
-            match (check_topic_name(message.topic()), &outage) {
+            match (verify_topic_name(message.topic()), &outage) {
                 (Err(cause), _) => message.fail(SendError::Refused(cause)),
                 (Ok(()), Some(cause)) => message.fail(SendError::unavailable(cause)),
                 (Ok(()), None) => return Some(message),

@@ -1,4 +1,4 @@
-//! A listener together with its identity: [`Endpoint`] before it serves, [`Serving`] while it does.
+//! A listener together with its identity: [`Endpoint`] before it serves, [`RunningListener`] while it does.
 //! HTTP sources and the admin listener are both one.
 
 use std::net::SocketAddr;
@@ -33,7 +33,7 @@ pub struct Endpoint {
 
 /// A listener that serves until its token is cancelled.
 #[derive(Clone)]
-pub struct Serving {
+pub struct RunningListener {
     address: SocketAddr,
     trust: Trust,
     task: TaskTracker,
@@ -77,7 +77,7 @@ impl<'a> EndpointConfig<'a> {
     }
 
     /// Reads the certificates and key sets as `open` would, without binding or fetching.
-    pub fn check_files(&self, faults: &mut Faults) {
+    pub fn verify_files(&self, faults: &mut Faults) {
         self.load(faults);
     }
 
@@ -116,13 +116,13 @@ impl Endpoint {
         Arc::clone(&self.trust.authenticator)
     }
 
-    pub fn serve(self, handler: impl Handler, stop: CancellationToken) -> Serving {
+    pub fn serve(self, handler: impl Handler, stop: CancellationToken) -> RunningListener {
         let address = self.listener.address();
         tracing::info!(name = self.name, %address, tls = self.trust.acceptor.is_some(), "listening");
         let task = TaskTracker::new();
         task.spawn(self.listener.serve(Arc::new(handler), stop));
         task.close();
-        Serving {
+        RunningListener {
             address,
             trust: self.trust,
             task,
@@ -130,7 +130,7 @@ impl Endpoint {
     }
 }
 
-impl Serving {
+impl RunningListener {
     pub fn address(&self) -> SocketAddr {
         self.address
     }

@@ -7,8 +7,8 @@ mod listener;
 mod settings;
 mod tls;
 
-pub use endpoint::{Endpoint, EndpointConfig, Serving};
+pub use endpoint::{Endpoint, EndpointConfig, RunningListener};
 pub use handler::Handler;
 use listener::{ConnectionLimits, Listener};
-pub use settings::{check_listener, default_idle_timeout, default_max_connections, split_address};
+pub use settings::{default_idle_timeout, default_max_connections, split_address, verify_listener};
 use tls::Acceptor;

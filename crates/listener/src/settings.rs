@@ -17,7 +17,7 @@ pub fn default_idle_timeout() -> Interval {
 }
 
 /// Checks the keys that every listener has.
-pub fn check_listener(
+pub fn verify_listener(
     listen: &Located<String>,
     tls: Option<&ServerTls>,
     jwt: &[JwtIssuer],
@@ -31,9 +31,9 @@ pub fn check_listener(
         );
     }
     if let Some(tls) = tls {
-        tls.check(faults);
+        tls.verify(faults);
     }
-    JwtIssuer::check_all(jwt, faults);
+    JwtIssuer::verify_all(jwt, faults);
 }
 
 /// The host and port of `HOST:PORT`.

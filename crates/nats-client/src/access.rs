@@ -1,4 +1,4 @@
-//! What it takes to be let in to a NATS cluster. The main type is [`Access`].
+//! What it takes to be let in to a NATS cluster. The main type is [`ServerConfig`].
 
 use std::path::Path;
 use std::sync::Arc;
@@ -19,7 +19,7 @@ pub const CLIENT_NAME: &str = "gts-gateway";
 /// The servers, credentials and certificates of one source, sink or store. Files are read at each
 /// connection, so that they can be rotated.
 #[derive(Clone)]
-pub struct Access {
+pub struct ServerConfig {
     pub url: NatsUrl,
     auth: NatsAuth,
     pub tls: NatsTls,
@@ -28,10 +28,10 @@ pub struct Access {
 /// Connects a general client, for work other than moving producers' events. It tries each server
 /// once. Once connected, it reconnects for ever.
 pub async fn connect(url: &NatsUrl, auth: &NatsAuth, tls: &NatsTls) -> Result<Client, String> {
-    let access = Access::new(url, auth, tls);
+    let access = ServerConfig::new(url, auth, tls);
     let signer = access.clone();
     let mut options = ConnectOptions::with_auth_callback(move |nonce| {
-        std::future::ready(signer.sign_in(&nonce).map_err(AuthError::new))
+        std::future::ready(signer.credentials(&nonce).map_err(AuthError::new))
     });
     if access.requires_tls() {
         options = options
@@ -49,7 +49,7 @@ pub async fn connect(url: &NatsUrl, auth: &NatsAuth, tls: &NatsTls) -> Result<Cl
     connected.map_err(|error| format!("cannot connect to NATS at {url}: {error}"))
 }
 
-impl Access {
+impl ServerConfig {
     pub fn new(url: &NatsUrl, auth: &NatsAuth, tls: &NatsTls) -> Self {
         Self {
             url: url.clone(),
@@ -64,7 +64,7 @@ impl Access {
     }
 
     /// Our answer to a server that sent `nonce`.
-    pub fn sign_in(&self, nonce: &[u8]) -> Result<Auth, String> {
+    pub fn credentials(&self, nonce: &[u8]) -> Result<Auth, String> {
         let NatsAuth {
             credentials,
             nkey,

@@ -3,5 +3,5 @@
 mod access;
 mod settings;
 
-pub use access::{Access, CLIENT_NAME, connect};
-pub use settings::{NatsAuth, NatsTls, NatsUrl, check_server};
+pub use access::{CLIENT_NAME, ServerConfig, connect};
+pub use settings::{NatsAuth, NatsTls, NatsUrl, verify_server};

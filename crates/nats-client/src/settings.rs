@@ -148,7 +148,7 @@ pub struct NatsTls {
 }
 
 /// Reports ways of signing in that are incomplete, or that contradict each other.
-pub fn check_server(
+pub fn verify_server(
     url: &NatsUrl,
     auth: &NatsAuth,
     tls: &NatsTls,

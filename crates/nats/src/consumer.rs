@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
-use gts_gateway_nats_client::Access;
+use gts_gateway_nats_client::ServerConfig;
 use gts_gateway_relay::{Fetch, Incoming, Lane, LaneInfo, Position, Source, Status, supervise};
 use tokio::sync::mpsc;
 use tokio::time::{Interval, MissedTickBehavior};
@@ -81,7 +81,7 @@ impl Consumer {
             receive,
         };
         let link = Link::start(
-            Access::new(&config.url, &config.auth, &config.tls),
+            ServerConfig::new(&config.url, &config.auth, &config.tls),
             status.clone(),
             Some(listener),
         );

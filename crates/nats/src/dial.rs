@@ -7,7 +7,7 @@ use std::time::Duration;
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use bytes::{Buf, BytesMut};
-use gts_gateway_nats_client::{Access, CLIENT_NAME};
+use gts_gateway_nats_client::{CLIENT_NAME, ServerConfig};
 use rustls::pki_types::ServerName;
 use serde::Deserialize;
 use serde_json::json;
@@ -45,7 +45,7 @@ pub(super) struct Greeting {
 
 /// Knows the configured servers, and those that they have told of.
 pub(super) struct Dialer {
-    access: Access,
+    access: ServerConfig,
     discovered: Vec<String>,
     /// The configured host that last answered. A server known only by its address must hold a
     /// certificate for this name.
@@ -55,7 +55,7 @@ pub(super) struct Dialer {
 }
 
 impl Dialer {
-    pub(super) fn new(access: Access) -> Self {
+    pub(super) fn new(access: ServerConfig) -> Self {
         Self {
             secure: access.requires_tls(),
             access,
@@ -140,7 +140,7 @@ impl Dialer {
 
         let auth = self
             .access
-            .sign_in(connection.greeting.nonce.as_bytes())
+            .credentials(connection.greeting.nonce.as_bytes())
             .map_err(io::Error::other)?;
         let hello = json!({
             "name": CLIENT_NAME, "lang": "rust", "version": env!("CARGO_PKG_VERSION"), "protocol": 1,

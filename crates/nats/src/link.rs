@@ -8,7 +8,7 @@ use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
 use bytes::{Buf, BytesMut};
-use gts_gateway_nats_client::Access;
+use gts_gateway_nats_client::ServerConfig;
 use gts_gateway_relay::{Status, supervise};
 use parking_lot::Mutex;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
@@ -78,7 +78,7 @@ pub(super) fn new_inbox() -> String {
 
 impl Link {
     /// Starts connecting. The link marks `status` as down; its owner knows when it is up.
-    pub(super) fn start(access: Access, status: Status, listener: Option<Listener>) -> Self {
+    pub(super) fn start(access: ServerConfig, status: Status, listener: Option<Listener>) -> Self {
         status.connecting();
         let shared = Arc::new(Shared {
             inbox: new_inbox(),

@@ -3,7 +3,7 @@
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
-use gts_gateway_nats_client::Access;
+use gts_gateway_nats_client::ServerConfig;
 use gts_gateway_relay::{Message, Messages, SendError, Sink, Status};
 use serde::Deserialize;
 use tokio_util::task::AbortOnDropHandle;
@@ -42,7 +42,7 @@ impl Publisher {
     /// Starts connecting. It fails only if the server answers, and lacks the sink's stream.
     pub async fn open(config: &NatsSink, status: Status) -> Result<Self, String> {
         let link = Link::start(
-            Access::new(&config.url, &config.auth, &config.tls),
+            ServerConfig::new(&config.url, &config.auth, &config.tls),
             status.clone(),
             None,
         );

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use gts_gateway_nats_client::Access;
+use gts_gateway_nats_client::ServerConfig;
 use gts_gateway_relay::{Ack, Fetch, Incoming, Lane, LaneInfo, Position, Receipt, Source, Status};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio_util::task::AbortOnDropHandle;
@@ -73,7 +73,7 @@ impl Subscriber {
             receive,
         };
         let link = Link::start(
-            Access::new(&config.url, &config.auth, &config.tls),
+            ServerConfig::new(&config.url, &config.auth, &config.tls),
             status.clone(),
             Some(listener),
         );

@@ -1,10 +1,10 @@
-//! Checks the URL of a webhook or a key set: [`check_url`].
+//! Checks the URL of a webhook or a key set: [`verify_url`].
 
 use gts_gateway_document::{Fault, Faults, Span};
 use url::{Host, Url};
 
 /// Parses an `http` or `https` URL. A fault never quotes it, as it may hold a password.
-pub fn check_url(text: &str, span: &Span, faults: &mut Faults) -> Option<Url> {
+pub fn verify_url(text: &str, span: &Span, faults: &mut Faults) -> Option<Url> {
     let problem = match Url::parse(text) {
         Ok(url) if matches!(url.scheme(), "http" | "https") => return Some(url),
         Ok(_) => "it must start with http:// or https://".to_owned(),

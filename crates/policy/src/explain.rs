@@ -20,14 +20,14 @@ pub struct Explanation {
     pub id: String,
     /// The deciding rule, absent when none matched.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub rule: Option<Account>,
+    pub rule: Option<RuleTrace>,
     /// The principal's other rules for the action, those that came closest first.
-    pub candidates: Vec<Account>,
+    pub candidates: Vec<RuleTrace>,
 }
 
 /// What became of one rule.
 #[derive(Debug, Serialize)]
-pub struct Account {
+pub struct RuleTrace {
     pub id: Arc<str>,
     pub role: Arc<str>,
     pub effect: Effect,
@@ -183,8 +183,8 @@ fn why(rule: &Arc<Rule>, grants: &Grants, question: &Question<'_>) -> String {
     }
 }
 
-fn account(rule: &Rule, why: String) -> Account {
-    Account {
+fn account(rule: &Rule, why: String) -> RuleTrace {
+    RuleTrace {
         id: rule.id.clone(),
         role: rule.role.clone(),
         effect: rule.effect,

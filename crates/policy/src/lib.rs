@@ -16,7 +16,7 @@ mod set;
 mod tests;
 
 pub use diff::{Change, Reach, RuleChange};
-pub use explain::{Account, Explanation};
+pub use explain::{Explanation, RuleTrace};
 pub use file::{Expectation, PolicyFile};
 pub use grants::{Decision, Grants};
 pub use lint::{Finding, Registered};

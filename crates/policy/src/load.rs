@@ -24,7 +24,7 @@ impl Policies {
         documents: &[Node],
         combine: Combine,
         files: &'static dyn FileReader,
-        check_key: KeyCheck<'_>,
+        verify_key: KeyCheck<'_>,
         faults: &mut Faults,
     ) -> Self {
         static LOADS: AtomicU64 = AtomicU64::new(1);
@@ -49,7 +49,7 @@ impl Policies {
             }
         }
         for (name, entry) in principals {
-            policies.add_principal(&name, entry, check_key, faults);
+            policies.add_principal(&name, entry, verify_key, faults);
         }
         policies.refuse_repeated_ids(faults);
         let has_instance_rules = policies.rules().any(|rule| rule.pattern.ends_in_instance());
@@ -88,7 +88,7 @@ impl Policies {
         &mut self,
         name: &str,
         entry: Located<PrincipalEntry>,
-        check_key: KeyCheck<'_>,
+        verify_key: KeyCheck<'_>,
         faults: &mut Faults,
     ) {
         let PrincipalEntry {
@@ -151,7 +151,7 @@ impl Policies {
             }
         }
         for key in &public_keys {
-            faults.take(check_key(key.expose()).map_err(|why| Fault::error(why).at(&key.span)));
+            faults.take(verify_key(key.expose()).map_err(|why| Fault::error(why).at(&key.span)));
         }
         let public_keys = public_keys
             .iter()

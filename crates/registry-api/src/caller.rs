@@ -8,7 +8,7 @@ use axum::http::header::{CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
 use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
 use gts_gateway_id::Id;
-use gts_gateway_identity::{Unproven, refuse_other_sites};
+use gts_gateway_identity::{AuthError, reject_cross_site};
 use gts_gateway_policy::{Action, Principal};
 use gts_gateway_state::GatewayState;
 use serde_json::json;
@@ -60,7 +60,7 @@ impl<S: AsRef<Api> + Sync> FromRequestParts<S> for Caller {
         let snapshot = api.state.snapshot();
         let policies = snapshot.policies();
         let anonymous = || match api.anonymous.as_deref() {
-            Some(name) => refuse_other_sites(&parts.headers).map(|()| policies.principal(name)),
+            Some(name) => reject_cross_site(&parts.headers).map(|()| policies.principal(name)),
             None => Err("this call needs a bearer token or a client certificate".into()),
         };
         match api
@@ -74,7 +74,7 @@ impl<S: AsRef<Api> + Sync> FromRequestParts<S> for Caller {
                 state: api.state.clone(),
             }),
             Err(why) => {
-                api.state.audit().stranger(
+                api.state.audit().unauthenticated(
                     policies,
                     if parts.method.is_safe() {
                         Action::Read
@@ -88,10 +88,10 @@ impl<S: AsRef<Api> + Sync> FromRequestParts<S> for Caller {
     }
 }
 
-fn refusal(why: &Unproven) -> Response {
+fn refusal(why: &AuthError) -> Response {
     let (status, hint) = match why {
-        Unproven::Invalid(_) => (StatusCode::UNAUTHORIZED, (WWW_AUTHENTICATE, "Bearer")),
-        Unproven::KeysUnavailable => (StatusCode::SERVICE_UNAVAILABLE, (RETRY_AFTER, "1")),
+        AuthError::Invalid(_) => (StatusCode::UNAUTHORIZED, (WWW_AUTHENTICATE, "Bearer")),
+        AuthError::KeysUnavailable => (StatusCode::SERVICE_UNAVAILABLE, (RETRY_AFTER, "1")),
     };
     let problem = json!({
         "type": "about:blank",

@@ -1,4 +1,4 @@
-//! Admission: how entities enter a [`View`], whether from a folder, the store or an API.
+//! Admission: how entities enter a [`RegistryState`], whether from a folder, the store or an API.
 //!
 //! The catalog finds what is wrong with an entity itself. Here a minor is held against the other
 //! minors of its major, and the configuration decides which faults refuse.
@@ -14,7 +14,7 @@ use crate::WriteError;
 use crate::folder::fault_at;
 use crate::settings::RegistryConfig;
 use crate::store::Contents;
-use crate::view::{Entity, Place, View, both};
+use crate::view::{Entity, Place, RegistryState, both};
 
 /// An entity that is new to a view.
 pub(super) struct Candidate {
@@ -33,7 +33,7 @@ pub(super) struct Findings {
     pub(super) warnings: Vec<Fault>,
 }
 
-impl View {
+impl RegistryState {
     /// The view of these folders and this store, with everything that is wrong in them.
     pub(super) fn build(config: &RegistryConfig, stored: Contents, faults: &mut Faults) -> Self {
         let mut view = Self::empty(config);

@@ -108,7 +108,7 @@ pub fn read_file(path: &Path, faults: &mut Faults) -> Vec<Definition> {
             Err(fault) => vec![Err(fault)],
         },
     };
-    let within_limits = |definition: Definition| match limits::check(&definition) {
+    let within_limits = |definition: Definition| match limits::verify(&definition) {
         Ok(()) => Ok(definition),
         Err(message) => Err(fault_at(&definition, message)),
     };

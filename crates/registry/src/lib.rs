@@ -32,8 +32,8 @@ use store::{Batch, Contents, Database, Store};
 pub use address::{Address, locate};
 pub use error::WriteError;
 pub use folder::read_file;
-pub use transaction::{Admit, Transaction};
-pub use view::{Entity, Place, View};
+pub use transaction::{OnFault, Transaction};
+pub use view::{Entity, Place, RegistryState};
 
 /// Finds the warnings that the rest of the gateway has about the chosen types of a catalog.
 type Review = Arc<dyn Fn(&Catalog, &Chosen<'_>) -> Vec<Fault> + Send + Sync>;
@@ -42,7 +42,7 @@ type Listener = Box<dyn Fn(Catalog) + Send + Sync>;
 
 /// The types and instances that a gateway knows.
 pub struct Registry {
-    view: ArcSwap<View>,
+    view: ArcSwap<RegistryState>,
     /// The view's catalog, and what was fetched.
     catalog: ArcSwap<Catalog>,
     /// Held while `view` and `catalog` are replaced.
@@ -55,12 +55,12 @@ pub struct Registry {
 }
 
 /// Folders that were read again and found sound, and are not yet in use.
-pub struct Staged {
-    view: View,
+pub struct StagedReload {
+    view: RegistryState,
     warnings: Faults,
 }
 
-impl Staged {
+impl StagedReload {
     pub fn catalog(&self) -> Catalog {
         self.view.catalog.clone()
     }
@@ -78,7 +78,7 @@ impl Registry {
             Some(StoreConfig::Sqlite(sqlite)) => Database::read(&sqlite.path),
             _ => Ok(Batch::default()),
         };
-        let view = View::build(config, contents(batch, faults), faults);
+        let view = RegistryState::build(config, contents(batch, faults), faults);
         Arc::new(Self::new(view, None, faults))
     }
 
@@ -94,7 +94,7 @@ impl Registry {
                 Err(cause) => (None, Err(cause)),
             },
         };
-        let view = View::build(config, contents(batch, faults), faults);
+        let view = RegistryState::build(config, contents(batch, faults), faults);
 
         let registry = Arc::new(Self::new(view, store, faults));
         tokio::spawn(writer::follow(Arc::downgrade(&registry)));
@@ -102,7 +102,7 @@ impl Registry {
         registry
     }
 
-    fn new(view: View, store: Option<Store>, faults: &mut Faults) -> Self {
+    fn new(view: RegistryState, store: Option<Store>, faults: &mut Faults) -> Self {
         let remote = view
             .config
             .remote
@@ -124,18 +124,18 @@ impl Registry {
         Catalog::clone(&self.catalog.load())
     }
 
-    pub fn view(&self) -> View {
-        View::clone(&self.view.load())
+    pub fn current(&self) -> RegistryState {
+        RegistryState::clone(&self.view.load())
     }
 
     /// Reads the folders again, under the admission settings of `config`. It blocks.
-    pub fn reload(&self, config: &RegistryConfig) -> Result<Staged, Faults> {
+    pub fn reload(&self, config: &RegistryConfig) -> Result<StagedReload, Faults> {
         let mut faults = Faults::default();
-        let view = View::build(config, self.view.load().stored.clone(), &mut faults);
+        let view = RegistryState::build(config, self.view.load().stored.clone(), &mut faults);
         if faults.has_errors() {
             Err(faults)
         } else {
-            Ok(Staged {
+            Ok(StagedReload {
                 view,
                 warnings: faults,
             })

@@ -8,14 +8,14 @@ use gts_gateway_id::IdBuf;
 use gts_gateway_schema::{Catalog, Definition};
 
 use crate::store::Contents;
-use crate::{Registry, Staged, View};
+use crate::{Registry, RegistryState, StagedReload};
 
 /// What was fetched from the remote registry and is in the catalog.
 pub(super) type FetchedDefinitions = HashMap<IdBuf, Arc<Definition>>;
 
 impl Registry {
     /// Puts reloaded folders to use, with what was written meanwhile. The listeners are not called.
-    pub fn commit(&self, staged: Staged) -> Catalog {
+    pub fn commit(&self, staged: StagedReload) -> Catalog {
         let fetched = self.fetched.lock();
         let view = following(&staged.view, self.view.load().stored.clone());
         self.replace(view, &fetched);
@@ -23,7 +23,7 @@ impl Registry {
     }
 
     /// Publishes the view that a stored transaction ended with.
-    pub(super) fn publish_written(&self, view: View) {
+    pub(super) fn publish_written(&self, view: RegistryState) {
         let fetched = self.fetched.lock();
         let current = self.view.load_full();
         let was_reloaded = current.revision != view.revision;
@@ -88,7 +88,7 @@ impl Registry {
         self.notify();
     }
 
-    fn replace(&self, mut view: View, fetched: &FetchedDefinitions) {
+    fn replace(&self, mut view: RegistryState, fetched: &FetchedDefinitions) {
         view.revision = self.view.load().revision + 1;
         self.catalog.store(Arc::new(with_fetched(&view, fetched)));
         self.view.store(Arc::new(view));
@@ -102,7 +102,7 @@ impl Registry {
     }
 }
 
-fn following(view: &View, stored: Contents) -> View {
+fn following(view: &RegistryState, stored: Contents) -> RegistryState {
     let mut faults = Faults::default();
     let view = view.following(stored, &mut faults);
     log_errors(
@@ -112,7 +112,7 @@ fn following(view: &View, stored: Contents) -> View {
     view
 }
 
-fn with_fetched(view: &View, fetched: &FetchedDefinitions) -> Catalog {
+fn with_fetched(view: &RegistryState, fetched: &FetchedDefinitions) -> Catalog {
     let absent_here = fetched
         .values()
         .filter(|definition| view.entity(definition.id.as_str()).is_none());

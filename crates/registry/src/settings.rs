@@ -6,7 +6,7 @@ use std::time::Duration;
 use gts_gateway_document::{Fault, Faults, FilePath, Interval, Located, Secret, Span};
 use gts_gateway_files as files;
 use gts_gateway_id::Pattern;
-use gts_gateway_nats_client::{NatsAuth, NatsTls, NatsUrl, check_server};
+use gts_gateway_nats_client::{NatsAuth, NatsTls, NatsUrl, verify_server};
 use gts_gateway_net::ClientTls;
 use gts_gateway_schema::{Formats, Mode, Rules};
 use schemars::JsonSchema;
@@ -171,7 +171,7 @@ impl RegistryConfig {
             .get_or_insert(StoreConfig::Sqlite(SqliteStore { path }));
     }
 
-    pub fn check(&self, span: &Span, faults: &mut Faults) {
+    pub fn verify(&self, span: &Span, faults: &mut Faults) {
         for (index, later) in self.overrides.iter().enumerate() {
             let mut earlier = self.overrides.iter().take(index);
             if earlier.any(|other| {
@@ -185,17 +185,17 @@ impl RegistryConfig {
             }
         }
         if let Some(StoreConfig::Nats(store)) = &self.store {
-            store.check(span, faults);
+            store.verify(span, faults);
         }
         if let Some(remote) = &self.remote {
-            remote.check(faults);
+            remote.verify(faults);
         }
     }
 }
 
 impl NatsStore {
-    fn check(&self, span: &Span, faults: &mut Faults) {
-        check_server(&self.url, &self.auth, &self.tls, span, faults);
+    fn verify(&self, span: &Span, faults: &mut Faults) {
+        verify_server(&self.url, &self.auth, &self.tls, span, faults);
         let allowed = |c: char| c.is_ascii_alphanumeric() || matches!(c, '-' | '_');
         if self.bucket.is_empty() || !self.bucket.chars().all(allowed) {
             let fault = Fault::error(format!("`{}` is no name for a bucket", self.bucket));
@@ -226,7 +226,7 @@ impl RemoteConfig {
         Ok(url)
     }
 
-    fn check(&self, faults: &mut Faults) {
+    fn verify(&self, faults: &mut Faults) {
         let url = faults.take(self.root());
         if url.is_some_and(|url| url.scheme() == "http") && self.tls != ClientTls::default() {
             faults.push(Fault::error("`tls` needs an `https` URL").at(&self.url.span));

@@ -23,7 +23,7 @@ async fn register(
     definitions: Vec<Definition>,
 ) -> Result<Registered, WriteError> {
     registry
-        .write(move |transaction| transaction.register(definitions.clone(), Admit::AsConfigured))
+        .write(move |transaction| transaction.register(definitions.clone(), OnFault::AsConfigured))
         .await
 }
 
@@ -54,14 +54,14 @@ async fn a_refused_write_leaves_none_of_its_parts() {
     let registry = open(&folder).await;
     let written = registry.write(|transaction| {
         transaction.put("note".to_owned(), json!(1));
-        transaction.register(vec![capped("order.v1.0", 10)], Admit::AsConfigured)?;
-        transaction.register(vec![capped("order.v1.1", 5)], Admit::AsConfigured)
+        transaction.register(vec![capped("order.v1.0", 10)], OnFault::AsConfigured)?;
+        transaction.register(vec![capped("order.v1.1", 5)], OnFault::AsConfigured)
     });
     assert!(matches!(
         written.await,
         Err(WriteError::Incompatible { .. })
     ));
-    for view in [registry.view(), open(&folder).await.view()] {
+    for view in [registry.current(), open(&folder).await.current()] {
         assert_eq!((view.entities().count(), view.record("note")), (0, None));
     }
 }

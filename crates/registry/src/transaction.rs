@@ -11,15 +11,15 @@ use serde_json::Value;
 
 use crate::admission::{Candidate, Findings, sort_by_minor, tolerated};
 use crate::store::{Kind, Published, Row};
-use crate::view::{Entity, Place, View, unix_millis};
+use crate::view::{Entity, Place, RegistryState, unix_millis};
 use crate::{Review, WriteError, limits};
 
 /// Whether a registration may leave its faults for later.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Admit {
+pub enum OnFault {
     AsConfigured,
     /// Refuses what is faulty, even under `admission: deferred`.
-    Forced,
+    Refuse,
 }
 
 /// A registration that passed.
@@ -32,7 +32,7 @@ pub struct Registered {
 
 /// Changes to a view, which are stored together.
 pub struct Transaction {
-    view: View,
+    view: RegistryState,
     rows: Vec<Row>,
     /// A record that could not be read back, and so must not be stored.
     unreadable: Option<WriteError>,
@@ -40,7 +40,7 @@ pub struct Transaction {
 }
 
 impl Transaction {
-    pub(super) fn new(view: View, review: Option<Review>) -> Self {
+    pub(super) fn new(view: RegistryState, review: Option<Review>) -> Self {
         Self {
             view,
             rows: Vec::new(),
@@ -49,12 +49,12 @@ impl Transaction {
         }
     }
 
-    pub(super) fn finish(self) -> Result<(View, Vec<Row>), WriteError> {
+    pub(super) fn finish(self) -> Result<(RegistryState, Vec<Row>), WriteError> {
         self.unreadable.map_or(Ok((self.view, self.rows)), Err)
     }
 
     /// The registry with this transaction's changes.
-    pub fn view(&self) -> &View {
+    pub fn current(&self) -> &RegistryState {
         &self.view
     }
 
@@ -129,7 +129,7 @@ impl Transaction {
     pub fn register(
         &mut self,
         definitions: Vec<Definition>,
-        admit: Admit,
+        admit: OnFault,
     ) -> Result<Registered, WriteError> {
         let named: Vec<IdBuf> = definitions
             .iter()
@@ -152,7 +152,7 @@ impl Transaction {
         let mut next = self.view.clone();
         let findings = next.add(candidates);
 
-        let is_strict = admit == Admit::Forced || !next.is_deferred();
+        let is_strict = admit == OnFault::Refuse || !next.is_deferred();
         let mut warnings = verdict(&next, &named, &findings, is_strict)?;
         self.spare_the_rest(&next, &named, &findings)?;
         warnings.extend(findings.warnings);
@@ -185,7 +185,7 @@ impl Transaction {
         let mut fresh = Vec::new();
         let mut seen = HashMap::new();
         for definition in definitions.into_iter().map(Arc::new) {
-            limits::check(&definition).map_err(WriteError::Limit)?;
+            limits::verify(&definition).map_err(WriteError::Limit)?;
             let published = self
                 .view
                 .entity(definition.id.as_str())
@@ -212,7 +212,7 @@ impl Transaction {
     /// A reference without a minor follows the newest one, so a new minor could break what works today.
     fn spare_the_rest(
         &self,
-        next: &View,
+        next: &RegistryState,
         named: &[IdBuf],
         findings: &Findings,
     ) -> Result<(), WriteError> {
@@ -248,7 +248,7 @@ impl Transaction {
     }
 
     /// The casts that can fail with a new minor and could not before.
-    fn route_warnings(&self, next: &View, fresh: &[Arc<Definition>]) -> Vec<Fault> {
+    fn route_warnings(&self, next: &RegistryState, fresh: &[Arc<Definition>]) -> Vec<Fault> {
         let is_new_minor = |definition: &Arc<Definition>| {
             next.family(&definition.id.as_id().family())
                 .nth(1)
@@ -278,7 +278,7 @@ impl Transaction {
 
 /// The warnings of the `named` entities, or why they are refused.
 fn verdict(
-    next: &View,
+    next: &RegistryState,
     named: &[IdBuf],
     findings: &Findings,
     is_strict: bool,

@@ -1,4 +1,4 @@
-//! The registry at one moment: a [`View`] of its folders and its store.
+//! The registry at one moment: a [`RegistryState`] of its folders and its store.
 
 use std::ops::Bound;
 use std::sync::Arc;
@@ -32,7 +32,7 @@ pub struct Entity {
 
 /// Everything registered here, without what was fetched from a remote registry. Cheap to clone.
 #[derive(Clone)]
-pub struct View {
+pub struct RegistryState {
     pub(super) config: Arc<RegistryConfig>,
     pub(super) catalog: Catalog,
     pub(super) stored: Contents,
@@ -45,7 +45,7 @@ pub struct View {
     families: HashMap<String, Vec<IdBuf>>,
 }
 
-impl View {
+impl RegistryState {
     pub(super) fn empty(config: &RegistryConfig) -> Self {
         Self {
             config: Arc::new(config.clone()),

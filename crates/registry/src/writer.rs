@@ -50,7 +50,7 @@ impl Registry {
         let started = Instant::now();
         while started.elapsed() < CONTENTION_LIMIT {
             self.catch_up(store).await?;
-            let mut transaction = Transaction::new(self.view(), self.review.read().clone());
+            let mut transaction = Transaction::new(self.current(), self.review.read().clone());
             let outcome;
             (change, outcome) = off_thread(move || {
                 let outcome =

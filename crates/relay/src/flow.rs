@@ -38,7 +38,7 @@ impl Default for InFlight {
 
 impl InFlight {
     /// Reports limits under which nothing could flow.
-    pub fn check(&self, span: &Span, faults: &mut Faults) {
+    pub fn verify(&self, span: &Span, faults: &mut Faults) {
         for (key, value) in [("events", self.events), ("bytes", self.bytes)] {
             if value == 0 {
                 faults.push(Fault::error(format!("`in_flight.{key}` must be at least 1")).at(span));

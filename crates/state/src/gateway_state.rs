@@ -38,7 +38,7 @@ impl GatewayState {
         audit: Audit,
     ) -> Arc<Self> {
         let snapshot = Arc::new(snapshot);
-        telemetry.serving(&snapshot);
+        telemetry.set_snapshot(&snapshot);
         Arc::new(Self {
             active: ArcSwap::from_pointee(ActiveConfig { snapshot, sources }),
             swapping: Mutex::default(),
@@ -83,7 +83,7 @@ impl GatewayState {
         if !catalog.is(active.snapshot.catalog()) {
             active.snapshot = active.snapshot.with_catalog(catalog).into();
         }
-        self.telemetry.serving(&active.snapshot);
+        self.telemetry.set_snapshot(&active.snapshot);
         self.active.store(active.into());
     }
 

@@ -223,7 +223,7 @@ impl Audit {
     }
 
     /// Records a call on the admin listener whose credentials name nobody.
-    pub fn stranger(&self, policies: &Policies, action: Action) {
+    pub fn unauthenticated(&self, policies: &Policies, action: Action) {
         if let Some(log) = &self.0 {
             log.write(&Record {
                 reason: Some(Reason::Unauthenticated),

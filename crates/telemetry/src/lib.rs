@@ -106,8 +106,8 @@ impl Telemetry {
     }
 
     /// Notes the snapshot in force, whose types and principals may be labels.
-    pub fn serving(&self, snapshot: &Arc<Snapshot>) {
-        self.observers.usage.serving(snapshot);
+    pub fn set_snapshot(&self, snapshot: &Arc<Snapshot>) {
+        self.observers.usage.set_snapshot(snapshot);
     }
 
     /// Notes a reload of the files, and whether they were taken.

@@ -47,7 +47,7 @@ pub struct OtlpConfig {
 
 impl TelemetryConfig {
     /// Reports what is wrong with the section, without touching the network.
-    pub fn check(&self, faults: &mut Faults) {
+    pub fn verify(&self, faults: &mut Faults) {
         let Some(otlp) = &self.otlp else { return };
         if let Err(fault) = otlp.traces_url() {
             faults.push(fault);

@@ -43,7 +43,7 @@ impl Usage {
         }
     }
 
-    pub(super) fn serving(&self, snapshot: &Arc<Snapshot>) {
+    pub(super) fn set_snapshot(&self, snapshot: &Arc<Snapshot>) {
         self.snapshot.store(Some(snapshot.clone()));
     }
 

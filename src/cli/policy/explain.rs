@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use gts_gateway_engine::{Question, Rejection, explain};
 use gts_gateway_event::Event;
-use gts_gateway_policy::{Account, Action, Effect, Explanation};
+use gts_gateway_policy::{Action, Effect, Explanation, RuleTrace};
 
 use crate::cli::id::identifier;
 use crate::cli::process::Headers;
@@ -119,7 +119,7 @@ fn describe(
 }
 
 fn account(
-    Account {
+    RuleTrace {
         id,
         role,
         effect,
@@ -127,7 +127,7 @@ fn account(
         span,
         why,
         ..
-    }: &Account,
+    }: &RuleTrace,
 ) -> String {
     format!("  {id} ({effect}, role {role}, {span})\n    {pattern}\n    {why}\n")
 }

@@ -81,7 +81,7 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
     }
     let (old, new) = versions;
 
-    let view = registry.view();
+    let view = registry.current();
     let rules = args.rules.unwrap_or(view.rules());
     let mode = args.mode.unwrap_or(if is_configured {
         view.compatibility(new.id().as_id())

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use gts_gateway_id::{Id, IdBuf, Pattern};
-use gts_gateway_registry::View;
+use gts_gateway_registry::RegistryState;
 use serde::Serialize;
 
 use super::lookup::{Folders, keeping_faults, open};
@@ -73,7 +73,7 @@ enum Relation {
 }
 
 pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
-    let view = open(&keeping_faults(args.folders.config(global)?), &[])?.view();
+    let view = open(&keeping_faults(args.folders.config(global)?), &[])?.current();
     let graph = Graph::of(&view, args.pattern.as_ref());
     if args.json {
         print_json(&graph);
@@ -90,7 +90,7 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
 }
 
 impl Graph {
-    fn of(view: &View, pattern: Option<&Pattern>) -> Self {
+    fn of(view: &RegistryState, pattern: Option<&Pattern>) -> Self {
         let ids = view.entities().map(|entity| entity.definition.id.clone());
         let mut pending: Vec<IdBuf> = ids
             .filter(|id| pattern.is_none_or(|pattern| pattern.matches(id.as_id())))
@@ -227,7 +227,7 @@ impl Relation {
 }
 
 /// What a registered entity names, as it spells it. A `$ref` to its own chain adds nothing.
-fn relations(view: &View, id: Id<'_>) -> Vec<(Relation, IdBuf)> {
+fn relations(view: &RegistryState, id: Id<'_>) -> Vec<(Relation, IdBuf)> {
     let Some(entity) = view.entity(id.as_str()) else {
         return Vec::new();
     };

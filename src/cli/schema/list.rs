@@ -35,7 +35,7 @@ struct Item<'a> {
 }
 
 pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
-    let view = open(&args.folders.config(global)?, &[])?.view();
+    let view = open(&args.folders.config(global)?, &[])?.current();
     let items: Vec<Item<'_>> = view
         .entities()
         .filter(|entity| {

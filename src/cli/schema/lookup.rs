@@ -83,7 +83,7 @@ pub(super) async fn fetch(registry: &Arc<Registry>, ids: &[IdBuf]) -> Result<(),
 
 /// Says that `id` is not registered, and which identifier was probably meant.
 pub(super) fn not_registered(registry: &Registry, id: &IdBuf) -> String {
-    let view = registry.view();
+    let view = registry.current();
     let known = view.entities().map(|entity| entity.definition.id.as_str());
     match gts_gateway_document::nearest(id.as_str(), known) {
         Some(near) => format!("`{id}` is not registered; did you mean `{near}`?"),

@@ -38,7 +38,7 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
                 "kind": "type",
                 "format": definition.format_name.clone().unwrap_or_else(|| definition.format.name(&definition.text)),
                 "minors": catalog.minors(id).map(|minor| minor.id()).collect::<Vec<_>>(),
-                "compatibility": registry.view().compatibility(found.id().as_id()),
+                "compatibility": registry.current().compatibility(found.id().as_id()),
                 "abstract": found.is_abstract(),
                 "traits": found.traits(),
             });

@@ -6,7 +6,7 @@ use futures_util::future::BoxFuture;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use gts_gateway_event::Header;
 use gts_gateway_kafka::settings::KafkaSink;
-use gts_gateway_kafka::{Archive, Keys};
+use gts_gateway_kafka::{CompactedTopic, TopicClient};
 
 use super::{Ledger, Record, Records, Store};
 
@@ -17,7 +17,7 @@ const NOTE: &str = "gts-redriven";
 const PROBE: &str = "opened";
 
 pub(super) struct Topic {
-    archive: Archive,
+    archive: TopicClient,
     letters: String,
     ledger: String,
 }
@@ -25,7 +25,7 @@ pub(super) struct Topic {
 impl Topic {
     pub(super) fn new(sink: &KafkaSink, topic: &str) -> Self {
         Self {
-            archive: Archive::new(sink),
+            archive: TopicClient::new(sink),
             letters: topic.to_owned(),
             ledger: format!("{topic}-redriven"),
         }
@@ -75,7 +75,7 @@ impl Store for Topic {
     }
 }
 
-impl Ledger for Keys {
+impl Ledger for CompactedTopic {
     fn note<'a>(
         &'a mut self,
         ids: &'a [String],

@@ -130,7 +130,7 @@ impl<'de> VariantAccess<'de> for Reader<'_> {
     type Error = Error;
 
     fn unit_variant(self) -> Result<(), Error> {
-        self.check_keys(&[]);
+        self.verify_keys(&[]);
         Ok(())
     }
 

@@ -46,7 +46,7 @@ impl<'a> Reader<'a> {
     }
 
     /// Reports each key that neither `fields` nor another type reads.
-    pub(super) fn check_keys(self, fields: &'static [&'static str]) {
+    pub(super) fn verify_keys(self, fields: &'static [&'static str]) {
         if let (Some(keys), true) = (self.shared.keys, self.shared.is_first) {
             keys.replace(fields);
             return;
@@ -166,7 +166,7 @@ impl<'de> Deserializer<'de> for Reader<'_> {
     ) -> Result<V::Value, Error> {
         match &self.node.content {
             Content::Mapping(_) | Content::Scalar(_, Scalar::Null) => {
-                self.check_keys(fields);
+                self.verify_keys(fields);
                 visitor.visit_map(Entries::new(self, Some(fields)))
             }
             Content::List(_) => Err(Error::custom("expected a mapping, found a list")),

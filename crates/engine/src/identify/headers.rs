@@ -6,7 +6,7 @@ use crate::delivery::MAX_HOPS;
 use crate::{Reason, Rejection};
 
 #[inline]
-pub(super) fn check_size(event: EventRef<'_>, most: usize) -> Result<(), Box<Rejection>> {
+pub(super) fn verify_size(event: EventRef<'_>, most: usize) -> Result<(), Box<Rejection>> {
     let size = match (event.transport_error, event.body) {
         (Some(TransportError::TooLarge(size)), _) => format!("{size} or more"),
         (_, Some(body)) if body.len() > most => body.len().to_string(),

@@ -12,7 +12,7 @@ use gts_gateway_id::{IdBuf, IdError};
 use gts_gateway_policy::{Action, Principal, Rule};
 
 pub(crate) use self::body::{Body, Data};
-use self::headers::{check_size, hops, read_headers};
+use self::headers::{hops, read_headers, verify_size};
 use crate::plan::TypePlan;
 use crate::{Context, Reason, Rejection, Snapshot};
 
@@ -33,7 +33,7 @@ pub(crate) fn identify<'a, P: AsRef<TypePlan>>(
     context: &Context<'_>,
     find_plan: impl FnOnce(&str) -> Result<Arc<P>, IdError>,
 ) -> Result<(Identified<'a>, Arc<P>), Box<Rejection>> {
-    check_size(event, snapshot.events().max_bytes)?;
+    verify_size(event, snapshot.events().max_bytes)?;
     let hops = hops(event)?;
     if let Some(TransportError::Malformed(detail)) = event.transport_error {
         return Err(Rejection::malformed(detail));

@@ -23,7 +23,7 @@ use smallvec::SmallVec;
 pub(crate) use self::cache::Plans;
 pub(crate) use self::producer::{ProducerPlan, RouteGrants};
 pub(crate) use self::reader::{Cast, ReaderPlan};
-pub(crate) use self::route::{RoutePlan, check_topic};
+pub(crate) use self::route::{RoutePlan, verify_topic};
 use crate::Snapshot;
 
 /// Whether routes cast. An event that only shadow mode lets through is not cast.

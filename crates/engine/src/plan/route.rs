@@ -63,7 +63,7 @@ impl RoutePlan {
             let topic = bind(&route.topic);
             topic
                 .fixed()
-                .map_or(Ok(()), |fixed| check_topic(route, fixed))?;
+                .map_or(Ok(()), |fixed| verify_topic(route, fixed))?;
             Ok(topic)
         });
         let key = route
@@ -103,7 +103,7 @@ impl RoutePlan {
     }
 }
 
-pub(crate) fn check_topic(route: &Route, topic: &str) -> Result<(), String> {
+pub(crate) fn verify_topic(route: &Route, topic: &str) -> Result<(), String> {
     route.reserved.objection(topic).map_or(Ok(()), |objection| {
         Err(format!("the event's topic {objection}"))
     })

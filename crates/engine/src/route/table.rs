@@ -17,7 +17,7 @@ pub(super) type TopicCheck = fn(&str) -> Result<(), String>;
 pub struct Destination {
     pub reserved: Arc<Reserved>,
     pub needs_topic: bool,
-    pub check_topic: TopicCheck,
+    pub verify_topic: TopicCheck,
 }
 
 /// A compiled route.
@@ -205,7 +205,7 @@ fn compile(
 fn objection(topic: &Template, destination: &Destination) -> Option<String> {
     let (one, another) = (topic.sample("p"), topic.sample("q0"));
     let reserved = &destination.reserved;
-    if let Err(why) = (destination.check_topic)(&one) {
+    if let Err(why) = (destination.verify_topic)(&one) {
         return Some(format!("has a topic that its sink cannot take: {why}"));
     }
     if let Some(source) = reserved

@@ -7,7 +7,7 @@ use axum::response::Response;
 use bytes::Bytes;
 use gts_gateway_engine::{Reason, Rejection, Verdict};
 use gts_gateway_event::Event;
-use gts_gateway_identity::{Authenticator, SIGNATURE, Unproven, refuse_other_sites};
+use gts_gateway_identity::{AuthError, Authenticator, SIGNATURE, reject_cross_site};
 use gts_gateway_policy::Principal;
 use gts_gateway_relay::{Outage, RequestPipeline};
 use gts_gateway_state::{GatewayState, Sender};
@@ -74,7 +74,7 @@ impl EventsHandler {
     pub(super) async fn receive(&self, head: &Parts, body: Incoming) -> Response {
         let caller = match self.identify(head).await {
             Ok(caller) => caller,
-            Err(Unproven::Invalid(why)) => {
+            Err(AuthError::Invalid(why)) => {
                 return Box::pin(self.reject_unauthenticated(&why)).await;
             }
             Err(outage) => return answer::unavailable(&outage.to_string(), RETRY_AFTER),
@@ -113,11 +113,11 @@ impl EventsHandler {
         )
     }
 
-    async fn identify<'a>(&self, head: &'a Parts) -> Result<Caller<'a>, Unproven> {
+    async fn identify<'a>(&self, head: &'a Parts) -> Result<Caller<'a>, AuthError> {
         let snapshot = self.state.snapshot();
         let principal = match &self.fixed_principal {
             Some(name) => {
-                refuse_other_sites(&head.headers)?;
+                reject_cross_site(&head.headers)?;
                 Some(snapshot.policies().principal(name))
             }
             None => {

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use axum::response::Response;
 use futures_util::future::BoxFuture;
 use gts_gateway_document::Faults;
-use gts_gateway_listener::{Endpoint, Handler, Serving};
+use gts_gateway_listener::{Endpoint, Handler, RunningListener};
 use gts_gateway_relay::Pipeline;
 use gts_gateway_state::GatewayState;
 use http::{Method, Request};
@@ -29,7 +29,7 @@ pub async fn start(
     state: Arc<GatewayState>,
     pipeline: &Pipeline,
     stop: CancellationToken,
-) -> Result<Serving, Faults> {
+) -> Result<RunningListener, Faults> {
     let endpoint = Endpoint::open(name, config.endpoint()).await?;
     let handler = EventsHandler::new(
         principal,

@@ -83,11 +83,11 @@ pub(super) struct Client<'a> {
 }
 
 impl Client<'_> {
-    pub(super) fn check(&self, role: Role, span: &Span, faults: &mut Faults) {
+    pub(super) fn verify(&self, role: Role, span: &Span, faults: &mut Faults) {
         let mut found = Faults::default();
-        self.options.check(&mut found);
+        self.options.verify(&mut found);
         if let Some(tls) = self.tls {
-            tls.check(span, &mut found);
+            tls.verify(span, &mut found);
         }
         let is_plain = self.options.is_empty() && self.tls.is_none() && self.sasl.is_none();
         if !is_plain

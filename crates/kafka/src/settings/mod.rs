@@ -19,7 +19,7 @@ use self::client::{Client, Role};
 use self::options::Options;
 use self::security::{KafkaSasl, KafkaTls};
 
-pub use self::topic_pattern::{TopicPattern, check_topic_name};
+pub use self::topic_pattern::{TopicPattern, verify_topic_name};
 
 /// Reads Kafka topics as a member of a consumer group.
 #[derive(Debug, Clone, PartialEq, Deserialize, JsonSchema)]
@@ -54,7 +54,7 @@ fn default_group() -> String {
 
 impl KafkaSource {
     /// Reports what would keep the source from working. Connects to nothing.
-    pub fn check(&self, span: &Span, faults: &mut Faults) {
+    pub fn verify(&self, span: &Span, faults: &mut Faults) {
         if self.topics.is_empty() {
             faults.push(Fault::error("`topics` names no topic").at(span));
         }
@@ -72,8 +72,8 @@ impl KafkaSource {
                 );
             }
         }
-        self.in_flight.check(span, faults);
-        self.client().check(Role::Member, span, faults);
+        self.in_flight.verify(span, faults);
+        self.client().verify(Role::Member, span, faults);
     }
 
     /// Whether a topic's name tells who produced its events.
@@ -136,8 +136,8 @@ pub struct KafkaSink {
 
 impl KafkaSink {
     /// Reports what would keep the sink from working. Connects to nothing.
-    pub fn check(&self, span: &Span, faults: &mut Faults) {
-        self.client().check(Role::Producer, span, faults);
+    pub fn verify(&self, span: &Span, faults: &mut Faults) {
+        self.client().verify(Role::Producer, span, faults);
     }
 
     /// The settings of a producer that tries a record for `max_wait`, or else for ever.

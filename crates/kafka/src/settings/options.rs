@@ -113,7 +113,7 @@ const GUARDED: &[(&str, &[&str], &str)] = &[
 
 impl Options {
     /// Reports each property that is refused, unknown or out of range.
-    pub(super) fn check(&self, faults: &mut Faults) {
+    pub(super) fn verify(&self, faults: &mut Faults) {
         for (name, value) in &self.0 {
             if let Some(fault) = refusal(name, value.expose()) {
                 faults.push(fault.at(&value.span));

@@ -18,7 +18,7 @@ pub(super) struct KafkaTls {
 }
 
 impl KafkaTls {
-    pub(super) fn check(&self, span: &Span, faults: &mut Faults) {
+    pub(super) fn verify(&self, span: &Span, faults: &mut Faults) {
         if self.cert.is_some() != self.key.is_some() {
             faults.push(Fault::error("`tls.cert` and `tls.key` go together").at(span));
         }

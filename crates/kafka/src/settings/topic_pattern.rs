@@ -8,7 +8,7 @@ const PRINCIPAL: &str = "{principal}";
 const LONGEST_TOPIC: usize = 249;
 
 /// Says why Kafka cannot have a topic of this name.
-pub fn check_topic_name(name: &str) -> Result<(), String> {
+pub fn verify_topic_name(name: &str) -> Result<(), String> {
     if let Some(bad) = name.chars().find(|c| !is_topic_char(*c)) {
         return Err(format!(
             "{bad:?} cannot be part of a Kafka topic's name, which takes letters, digits, `.`, `_` and `-`"
@@ -77,7 +77,7 @@ impl TopicPattern {
             Some(head) if head.ends_with('.') => (head, ".+"),
             _ => (text, ""),
         };
-        check_topic_name(&head.replace(PRINCIPAL, "x").replace('*', "x"))?;
+        verify_topic_name(&head.replace(PRINCIPAL, "x").replace('*', "x"))?;
 
         // librdkafka reads this too, as POSIX or with its own engine: only what all three agree on.
         let head = head
@@ -86,7 +86,7 @@ impl TopicPattern {
             .replace(PRINCIPAL, "([^.]+)");
         let expression = format!("^{head}{tail}$");
         let matcher = Regex::new(&expression).map_err(|error| error.to_string())?;
-        let is_name = check_topic_name(text).is_ok();
+        let is_name = verify_topic_name(text).is_ok();
         Ok(Self {
             subscription: if is_name { text.to_owned() } else { expression },
             matcher,

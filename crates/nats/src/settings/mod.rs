@@ -9,7 +9,7 @@ use gts_gateway_relay::flow::{InFlight, Ordering};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use gts_gateway_nats_client::{NatsAuth, NatsTls, NatsUrl, check_server};
+use gts_gateway_nats_client::{NatsAuth, NatsTls, NatsUrl, verify_server};
 pub use subject::SubjectPattern;
 
 /// Reads a JetStream stream through a durable pull consumer, or subscribes to core NATS.
@@ -128,9 +128,9 @@ impl NatsSource {
     }
 
     /// Reports what is wrong with the keys, without asking the server.
-    pub fn check(&self, span: &Span, faults: &mut Faults) {
-        check_server(&self.url, &self.auth, &self.tls, span, faults);
-        self.in_flight.check(span, faults);
+    pub fn verify(&self, span: &Span, faults: &mut Faults) {
+        verify_server(&self.url, &self.auth, &self.tls, span, faults);
+        self.in_flight.verify(span, faults);
         let needs_jetstream = self.stream.is_some() || self.provision || self.ack_wait.is_some();
         let problems = [
             (
@@ -170,8 +170,8 @@ impl NatsSource {
 
 impl NatsSink {
     /// Reports what is wrong with the keys, without asking the server.
-    pub fn check(&self, span: &Span, faults: &mut Faults) {
-        check_server(&self.url, &self.auth, &self.tls, span, faults);
+    pub fn verify(&self, span: &Span, faults: &mut Faults) {
+        verify_server(&self.url, &self.auth, &self.tls, span, faults);
         let describes_stream = self.stream.is_some() && !self.subjects.is_empty();
         let problems = [
             (

@@ -1,7 +1,7 @@
 //! Registering on a caller's behalf, for both APIs.
 
 use gts_gateway_id::{Id, IdBuf};
-use gts_gateway_registry::{Admit, Transaction, View};
+use gts_gateway_registry::{OnFault, RegistryState, Transaction};
 use gts_gateway_schema::Definition;
 use serde_json::Value;
 
@@ -20,7 +20,7 @@ fn validation_key(id: Id) -> String {
 }
 
 /// Whether the minors of `id` are refused for their faults even under `admission: deferred`.
-pub(crate) fn is_validated(view: &View, id: Id) -> bool {
+pub(crate) fn is_validated(view: &RegistryState, id: Id) -> bool {
     view.record(&validation_key(id)).is_some()
 }
 
@@ -31,7 +31,7 @@ pub(crate) fn demand_validation(
     members: &[&Definition],
 ) -> Result<(), Refusal> {
     for member in members {
-        let faults = tx.view().faults(member.id.as_id());
+        let faults = tx.current().faults(member.id.as_id());
         let errors = disclosure.word_all(faults.iter().filter(|fault| fault.is_error()));
         if !errors.is_empty() {
             return Err(Refusal::invalid(errors.join("; ")));
@@ -51,15 +51,15 @@ pub(crate) fn admit(
     if definitions.is_empty() {
         return Ok(Admitted::default());
     }
-    let disclosure = Disclosure::new(caller, tx.view(), &definitions);
+    let disclosure = Disclosure::new(caller, tx.current(), &definitions);
     let is_forced = is_forced
         || definitions
             .iter()
-            .any(|definition| is_validated(tx.view(), definition.id.as_id()));
+            .any(|definition| is_validated(tx.current(), definition.id.as_id()));
     let admit = if is_forced {
-        Admit::Forced
+        OnFault::Refuse
     } else {
-        Admit::AsConfigured
+        OnFault::AsConfigured
     };
     let registered = tx
         .register(definitions, admit)

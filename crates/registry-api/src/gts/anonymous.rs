@@ -2,7 +2,7 @@
 
 use gts_gateway_event::json::scan;
 use gts_gateway_id::IdBuf;
-use gts_gateway_registry::{Transaction, View, limits};
+use gts_gateway_registry::{RegistryState, Transaction, limits};
 use gts_gateway_schema::Catalog;
 use serde::{Deserialize, Serialize};
 
@@ -32,12 +32,12 @@ impl Anonymous {
         })
     }
 
-    pub(super) fn find(view: &View, id: &str) -> Option<Self> {
+    pub(super) fn find(view: &RegistryState, id: &str) -> Option<Self> {
         Self::deserialize(&**view.record(&format!("{KEY_PREFIX}{id}"))?).ok()
     }
 
     /// The id and the type of each, by id.
-    pub(super) fn all(view: &View) -> impl Iterator<Item = (&str, Option<&str>)> {
+    pub(super) fn all(view: &RegistryState) -> impl Iterator<Item = (&str, Option<&str>)> {
         view.records(KEY_PREFIX).filter_map(|(key, stored)| {
             Some((
                 key.strip_prefix(KEY_PREFIX)?,
@@ -69,7 +69,7 @@ impl Anonymous {
 
     /// Stores it, and tells whether it is new. Like any published entity, it never changes.
     pub(super) fn store(&self, tx: &mut Transaction) -> Result<bool, Refusal> {
-        match Self::find(tx.view(), &self.id) {
+        match Self::find(tx.current(), &self.id) {
             Some(known)
                 if limits::parse(known.text.as_bytes())?
                     == limits::parse(self.text.as_bytes())? =>

@@ -8,7 +8,7 @@ use std::collections::{HashMap, HashSet};
 use gts_gateway_document::Fault;
 use gts_gateway_id::{Id, IdBuf, PREFIX};
 use gts_gateway_policy::Action;
-use gts_gateway_registry::{View, WriteError};
+use gts_gateway_registry::{RegistryState, WriteError};
 use gts_gateway_schema::Definition;
 
 use super::Refusal;
@@ -18,7 +18,7 @@ use crate::Caller;
 /// Words the faults of some definitions for one caller.
 pub(crate) struct Disclosure<'a> {
     caller: &'a Caller,
-    view: View,
+    view: RegistryState,
     /// The definitions, by family. The caller has these documents at hand.
     own: HashMap<String, Vec<Definition>>,
 }
@@ -36,7 +36,7 @@ enum Hidden {
 impl<'a> Disclosure<'a> {
     pub(crate) fn new<'d>(
         caller: &'a Caller,
-        view: &View,
+        view: &RegistryState,
         subjects: impl IntoIterator<Item = &'d Definition>,
     ) -> Self {
         let mut own: HashMap<String, Vec<Definition>> = HashMap::new();

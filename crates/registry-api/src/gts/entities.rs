@@ -8,7 +8,7 @@ use axum::response::{IntoResponse, Response};
 use gts_gateway_event::json::scan;
 use gts_gateway_id::{AttrPath, Id, IdBuf, PREFIX, Query, excerpt};
 use gts_gateway_policy::Action;
-use gts_gateway_registry::View;
+use gts_gateway_registry::RegistryState;
 use gts_gateway_schema::Definition;
 use http::StatusCode;
 use serde::Serialize;
@@ -31,7 +31,7 @@ impl Stored {
     /// The inner error says that there is none.
     pub(super) fn find(
         caller: &Caller,
-        view: &View,
+        view: &RegistryState,
         text: &str,
     ) -> Result<Result<Self, String>, Refusal> {
         let text = text.strip_prefix("gts://").unwrap_or(text);
@@ -120,7 +120,10 @@ fn content(definition: &Definition) -> Box<RawValue> {
         .unwrap_or_default()
 }
 
-fn readable<'a>(caller: &'a Caller, view: &'a View) -> impl Iterator<Item = &'a Definition> {
+fn readable<'a>(
+    caller: &'a Caller,
+    view: &'a RegistryState,
+) -> impl Iterator<Item = &'a Definition> {
     let definitions = view.entities().map(|entity| &*entity.definition);
     definitions.filter(|definition| caller.may(Action::Read, definition.id.as_id()))
 }
@@ -132,7 +135,7 @@ pub(super) async fn list(
 ) -> Result<Json<Value>, Refusal> {
     let (offset, limit) = parameters.page()?;
     off_thread(move || {
-        let view = api.registry.view();
+        let view = api.registry.current();
         let named: Vec<Id> = readable(&caller, &view).map(|definition| definition.id.as_id()).collect();
         let sees_anonymous = caller.may_all(Action::Read);
         let anonymous: Vec<_> = Anonymous::all(&view).take_while(|_| sees_anonymous).collect();
@@ -161,7 +164,7 @@ pub(super) async fn show(
     caller: Caller,
     Path(id): Path<String>,
 ) -> Result<Response, Refusal> {
-    let found = Stored::find(&caller, &api.registry.view(), &id)?;
+    let found = Stored::find(&caller, &api.registry.current(), &id)?;
     let stored = found.map_err(|why| Refusal::new(StatusCode::NOT_FOUND, why))?;
     let format = match &stored {
         Stored::Named(definition) if stored.is_type() => Some(format_name(definition)),
@@ -213,7 +216,7 @@ pub(super) async fn query(
         }
     };
     off_thread(move || {
-        let view = api.registry.view();
+        let view = api.registry.current();
         let matching = readable(&caller, &view).filter(|definition| {
             query.matches(
                 definition.id.as_id(),
@@ -255,7 +258,7 @@ pub(super) async fn attribute(
         let (id, path) = selector.split_once('@').unwrap_or((&selector, ""));
         let outcome = match path {
             "" => Err("a selector is an id, `@` and the path of an attribute".to_owned()),
-            _ => Stored::find(&caller, &api.registry.view(), id)?
+            _ => Stored::find(&caller, &api.registry.current(), id)?
                 .and_then(|stored| select(&stored, path)),
         };
         let (resolved, error) = (outcome.is_ok(), outcome.as_ref().err().cloned());

@@ -6,7 +6,7 @@ use axum::Json;
 use axum::extract::State;
 use axum::response::{IntoResponse, Response};
 use gts_gateway_event::json::scan;
-use gts_gateway_registry::View;
+use gts_gateway_registry::RegistryState;
 use gts_gateway_schema::{Mode, Report, Rules, Type, compare};
 use serde::Serialize;
 use serde_json::value::RawValue;
@@ -35,7 +35,7 @@ impl From<String> for Stop {
     }
 }
 
-fn find_type(caller: &Caller, view: &View, id: &str) -> Result<Arc<Type>, Stop> {
+fn find_type(caller: &Caller, view: &RegistryState, id: &str) -> Result<Arc<Type>, Stop> {
     let found = match Stored::find(caller, view, id)?? {
         Stored::Named(definition) => view.catalog().get(definition.id.as_id()).cloned(),
         Stored::Anonymous(_) => None,
@@ -63,7 +63,7 @@ pub(super) async fn compatibility(
 ) -> Result<Json<Value>, Refusal> {
     let old = parameters.require(&["old_type_id", "old_schema_id"])?;
     let new = parameters.require(&["new_type_id", "new_schema_id"])?;
-    let view = api.registry.view();
+    let view = api.registry.current();
     let rules = match parameters.get("rules") {
         None => view.rules(),
         Some("spec") => Rules::Spec,
@@ -91,7 +91,7 @@ pub(super) async fn compatibility(
 
 fn explain(
     caller: &Caller,
-    view: &View,
+    view: &RegistryState,
     old: &str,
     new: &str,
     rules: Rules,
@@ -153,7 +153,7 @@ pub(super) async fn cast(
 }
 
 fn cast_instance(api: &Api, caller: &Caller, from: &str, to: &str) -> Result<Casted, Stop> {
-    let view = api.registry.view();
+    let view = api.registry.current();
     let instance = Stored::find(caller, &view, from)??;
     if instance.is_type() {
         return Err(format!("`{from}` must be an instance: a type cannot be cast").into());

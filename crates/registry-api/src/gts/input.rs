@@ -58,7 +58,7 @@ impl AsRef<[u8]> for Buffer {
     }
 }
 
-pub(crate) fn check_size(bytes: usize, limit: usize) -> Result<(), Refusal> {
+pub(crate) fn verify_size(bytes: usize, limit: usize) -> Result<(), Refusal> {
     if bytes <= limit {
         return Ok(());
     }
@@ -93,7 +93,7 @@ pub(crate) async fn read_body(
     if let Some(declared) = text(header::CONTENT_LENGTH).and_then(|length| length.parse().ok())
         && (declared > drained || headers.contains_key(header::EXPECT))
     {
-        check_size(declared, limit)?;
+        verify_size(declared, limit)?;
     }
     let read = async {
         let (mut chunks, mut kept, mut length) =
@@ -112,7 +112,7 @@ pub(crate) async fn read_body(
                 kept.push(&chunk)?;
             }
         }
-        check_size(length, limit).map(|()| Bytes::from_owner(kept))
+        verify_size(length, limit).map(|()| Bytes::from_owner(kept))
     };
     let late = |_| {
         Refusal::new(

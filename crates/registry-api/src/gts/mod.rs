@@ -26,7 +26,7 @@ use crate::Api;
 pub(super) use self::admission::{admit, demand_validation, is_validated};
 pub(super) use self::disclosure::Disclosure;
 pub(super) use self::entities::{format_name, json_content, require_read};
-pub(super) use self::input::{MAX_BATCH_BYTES, check_size, read_body};
+pub(super) use self::input::{MAX_BATCH_BYTES, read_body, verify_size};
 pub(super) use self::refusal::{Refusal, authorize};
 
 pub(crate) fn router() -> Router<Api> {

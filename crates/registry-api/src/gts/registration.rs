@@ -18,7 +18,7 @@ use super::disclosure::mentioned;
 use super::extraction::{Extracted, parse_object};
 use super::identifiers::invalid_id;
 use super::input::{Parameters, as_text, read_request};
-use super::{MAX_BATCH_BYTES, Refusal, admit, authorize, check_size, off_thread};
+use super::{MAX_BATCH_BYTES, Refusal, admit, authorize, off_thread, verify_size};
 use crate::{Api, Caller};
 
 const MAX_BULK_ENTITIES: usize = 20_000;
@@ -33,7 +33,7 @@ enum Submission {
 impl Submission {
     fn read(caller: &Caller, body: &[u8]) -> Result<Self, Refusal> {
         let text = as_text(body)?;
-        check_size(text.len(), limits::MAX_DOCUMENT_BYTES)?;
+        verify_size(text.len(), limits::MAX_DOCUMENT_BYTES)?;
         let document = parse_object(text)?;
         let extracted = Extracted::from(&document);
         let format = Format::of_document(&document);
@@ -111,13 +111,13 @@ impl Submission {
                 Ok(self.receipt(!admitted.created.is_empty(), &admitted.warnings))
             }
             Self::Anonymous(instance) => {
-                let disclosure = super::Disclosure::new(caller, tx.view(), []);
+                let disclosure = super::Disclosure::new(caller, tx.current(), []);
                 let fault = instance
-                    .verify(tx.view().catalog())
+                    .verify(tx.current().catalog())
                     .err()
                     .map(|fault| disclosure.word(&fault));
                 match fault {
-                    Some(fault) if is_forced || !tx.view().is_deferred() => {
+                    Some(fault) if is_forced || !tx.current().is_deferred() => {
                         Err(Refusal::invalid(fault))
                     }
                     _ => Ok(self.receipt(instance.store(tx)?, fault.as_slice())),
@@ -184,7 +184,7 @@ fn read_type_schema(caller: &Caller, body: &[u8]) -> Result<Submission, Refusal>
             "the body needs `type_id`, a string, and `type_schema`, an object",
         ));
     };
-    check_size(schema.raw().len(), limits::MAX_DOCUMENT_BYTES)?;
+    verify_size(schema.raw().len(), limits::MAX_DOCUMENT_BYTES)?;
     let id = IdBuf::parse(named.strip_prefix("gts://").unwrap_or(&named))
         .map_err(|error| Refusal::invalid(invalid_id(&named, &error)))?;
     if !id.as_id().is_type() {

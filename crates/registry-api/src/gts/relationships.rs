@@ -6,7 +6,7 @@ use axum::Json;
 use axum::extract::State;
 use gts_gateway_id::{Id, IdBuf};
 use gts_gateway_policy::Action;
-use gts_gateway_registry::View;
+use gts_gateway_registry::RegistryState;
 use serde_json::{Map, Value, json};
 
 use super::entities::Stored;
@@ -19,7 +19,7 @@ const MAX_DEPTH: usize = 32;
 
 struct Graph<'a> {
     caller: &'a Caller,
-    view: &'a View,
+    view: &'a RegistryState,
     /// An entity is unfolded where it is first met, and only named after that.
     seen: HashSet<String>,
     broken: BTreeSet<String>,
@@ -32,7 +32,7 @@ pub(super) async fn resolve(
 ) -> Result<Json<Value>, Refusal> {
     let id = parameters.require(&["gts_id"])?;
     off_thread(move || {
-        let view = api.registry.view();
+        let view = api.registry.current();
         let mut graph = Graph {
             caller: &caller,
             view: &view,

@@ -4,7 +4,7 @@
 
 use axum::Json;
 use axum::extract::State;
-use gts_gateway_registry::View;
+use gts_gateway_registry::RegistryState;
 use serde_json::{Value, json};
 
 use super::entities::Stored;
@@ -62,7 +62,7 @@ async fn validate(
     wants_type: Option<bool>,
 ) -> Result<Json<Value>, Refusal> {
     off_thread(move || {
-        let view = api.registry.view();
+        let view = api.registry.current();
         let errors = match Stored::find(&caller, &view, &id)? {
             Ok(stored) if wants_type == Some(!stored.is_type()) => {
                 vec![format!("`{id}` must be {}", if stored.is_type() { "an instance, not a type" } else { "a type, not an instance" })]
@@ -76,7 +76,7 @@ async fn validate(
     .await?
 }
 
-fn faults(caller: &Caller, view: &View, stored: &Stored) -> Vec<String> {
+fn faults(caller: &Caller, view: &RegistryState, stored: &Stored) -> Vec<String> {
     match stored {
         Stored::Named(definition) => Disclosure::new(caller, view, [&**definition])
             .word_all(view.faults(definition.id.as_id())),

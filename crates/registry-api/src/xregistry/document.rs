@@ -21,7 +21,7 @@ pub(super) struct Document(Bytes);
 impl Document {
     /// Takes a document from a request.
     pub(super) fn receive(bytes: Bytes) -> Result<Self, Problem> {
-        gts::check_size(bytes.len(), limits::MAX_DOCUMENT_BYTES)?;
+        gts::verify_size(bytes.len(), limits::MAX_DOCUMENT_BYTES)?;
         let document = Self(bytes);
         if document.json().is_some() {
             limits::parse(&document.0)?;

@@ -83,7 +83,7 @@ impl Flags {
                 "limit" => {
                     flags.limit = Some(number::<std::num::NonZeroUsize>(&name, &value)?.get())
                 }
-                "specversion" => check_spec_version(&value)?,
+                "specversion" => verify_spec_version(&value)?,
                 _ => {}
             }
         }
@@ -125,7 +125,7 @@ fn number<T: std::str::FromStr>(name: &str, value: &str) -> Result<T, Problem> {
 }
 
 /// Any patch level of the supported version will do.
-fn check_spec_version(asked: &str) -> Result<(), Problem> {
+fn verify_spec_version(asked: &str) -> Result<(), Problem> {
     fn significant(version: &str) -> (Vec<&str>, &str) {
         let (numbers, suffix) = version.split_once('-').unwrap_or((version, ""));
         (numbers.split('.').take(2).collect(), suffix)

@@ -64,7 +64,7 @@ async fn serve(State(api): State<Api>, caller: Caller, parts: Parts, body: Body)
 async fn read(api: Api, caller: Caller, request: Request) -> Result<Response, Problem> {
     // An export walks the whole registry, which must not hold up the threads that move events.
     super::gts::off_thread(move || {
-        let view = api.registry.view();
+        let view = api.registry.current();
         let sight = Sight::of_reader(Tree::new(&view), &caller);
         Renderer {
             sight,

@@ -162,7 +162,7 @@ impl Target {
 }
 
 /// Refuses an id that an entity cannot have. `attribute` is where it would go.
-pub(super) fn check_id(attribute: &str, id: &str) -> Result<(), Problem> {
+pub(super) fn verify_id(attribute: &str, id: &str) -> Result<(), Problem> {
     let starts_well = id.starts_with(|c: char| c.is_ascii_alphanumeric() || c == '_');
     let allowed = |c: char| c.is_ascii_alphanumeric() || "-._~:@".contains(c);
     if starts_well && id.len() <= MAX_ID_LENGTH && id.chars().all(allowed) {

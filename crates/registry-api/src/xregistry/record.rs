@@ -114,7 +114,7 @@ impl Record {
         self.modifiedat = now.to_owned();
     }
 
-    pub(super) fn check_epoch(&self, given: Option<&Value>) -> Result<(), Problem> {
+    pub(super) fn verify_epoch(&self, given: Option<&Value>) -> Result<(), Problem> {
         let Some(given) = given.filter(|given| !given.is_null()) else {
             return Ok(());
         };

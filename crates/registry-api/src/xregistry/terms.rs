@@ -1,6 +1,6 @@
 //! What a schema's `meta` demands of its versions. The main type is [`Terms`].
 
-use gts_gateway_registry::View;
+use gts_gateway_registry::RegistryState;
 use gts_gateway_schema::Mode;
 use serde_json::{Map, Value};
 
@@ -42,7 +42,7 @@ impl Terms {
     }
 
     /// What holds. For a GTS schema that is the registry's admission, which `meta` can only tighten.
-    pub(super) fn of(schema: &Schema, view: &View) -> Self {
+    pub(super) fn of(schema: &Schema, view: &RegistryState) -> Self {
         let stated = Self::stated(&schema.meta);
         let Some(id) = schema.gts_id() else {
             return stated;

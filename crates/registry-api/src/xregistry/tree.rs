@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::LazyLock;
 
 use gts_gateway_id::{Id, IdBuf};
-use gts_gateway_registry::{Entity, View, locate};
+use gts_gateway_registry::{Entity, RegistryState, locate};
 
 use super::document::{Document, INSTANCE_FORMAT};
 use super::model::REGISTRY_ID;
@@ -22,7 +22,7 @@ type Index<'a> = BTreeMap<String, BTreeMap<String, Vec<&'a Entity>>>;
 
 /// One state of the registry, whoever may see it.
 pub(super) struct Tree<'a> {
-    pub(super) view: &'a View,
+    pub(super) view: &'a RegistryState,
     /// Built on demand: a request for one schema does not need it.
     index: OnceCell<Index<'a>>,
 }
@@ -43,7 +43,7 @@ pub(super) struct Version<'a> {
 }
 
 impl<'a> Tree<'a> {
-    pub(super) fn new(view: &'a View) -> Self {
+    pub(super) fn new(view: &'a RegistryState) -> Self {
         Self {
             view,
             index: OnceCell::new(),

@@ -48,7 +48,7 @@ impl Document {
             return Ok(None);
         };
         let definition = Definition::from_text(id, format, &text)?;
-        limits::check(&definition)?;
+        limits::verify(&definition)?;
         Ok(Some(match self.format.filter(|_| declared.is_some()) {
             Some(name) => definition.named(&name),
             None => definition,

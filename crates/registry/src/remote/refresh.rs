@@ -43,7 +43,7 @@ impl Remote {
             .iter()
             .map(|(_, held)| held.asked.clone())
             .collect();
-        let (registered_here, mut read) = (registry.view().catalog, Read::new());
+        let (registered_here, mut read) = (registry.current().catalog, Read::new());
         let mut is_complete = true;
         for asked in &families {
             is_complete &= self

@@ -13,7 +13,7 @@ use futures_util::future::try_join_all;
 use gts_gateway_nats_client::connect;
 use serde::{Deserialize, Serialize};
 
-use super::{Batch, Commit, FORMAT_VERSION, Row, check_format};
+use super::{Batch, Commit, FORMAT_VERSION, Row, verify_format};
 use crate::settings::NatsStore;
 
 const FORMAT_KEY: &str = "format";
@@ -194,6 +194,6 @@ async fn prepare(client: &async_nats::Client, config: &NatsStore) -> Outcome<kv:
             FORMAT_VERSION
         }
     };
-    check_format(version)?;
+    verify_format(version)?;
     Ok(keys)
 }

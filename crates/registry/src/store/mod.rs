@@ -95,7 +95,7 @@ impl Store {
     }
 }
 
-fn check_format(version: u32) -> Result<(), String> {
+fn verify_format(version: u32) -> Result<(), String> {
     if version == FORMAT_VERSION {
         return Ok(());
     }

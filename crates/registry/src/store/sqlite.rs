@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use rusqlite::{Connection, OpenFlags, TransactionBehavior, params};
 
-use super::{Batch, Commit, FORMAT_VERSION, Kind, Row, check_format};
+use super::{Batch, Commit, FORMAT_VERSION, Kind, Row, verify_format};
 
 /// Marks the file as ours: "GTSR".
 const APPLICATION_ID: i32 = 0x4754_5352;
@@ -156,7 +156,7 @@ fn has_tables(connection: &Connection) -> Outcome<bool> {
     if application != APPLICATION_ID {
         return Err("it is the database of another program".into());
     }
-    check_format(version)?;
+    verify_format(version)?;
     Ok(true)
 }
 

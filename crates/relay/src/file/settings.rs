@@ -14,7 +14,7 @@ pub struct FileSink {
 
 impl FileSink {
     /// Reports a folder that cannot be one.
-    pub fn check(&self, span: &Span, faults: &mut Faults) {
+    pub fn verify(&self, span: &Span, faults: &mut Faults) {
         if self.dir.exists() && !self.dir.is_dir() {
             let message = format!("`dir` must be a folder, and {} is not", self.dir.display());
             faults.push(Fault::error(message).at(span));

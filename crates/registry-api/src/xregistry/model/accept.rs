@@ -16,14 +16,14 @@ impl Kind {
             return extension(name, value);
         };
         let invalid = |expected: &str| Problem::invalid(name, format!("it must be {expected}"));
-        check_size(name, value)?;
+        verify_size(name, value)?;
         match (rule, value) {
             (Rule::Time, _) => Ok(moment(name, value)?.into()),
             (Rule::Deprecation, Value::Object(fields)) => deprecation(fields),
             (Rule::Deprecation, _) => Err(invalid("an object")),
             (Rule::Labels, Value::Object(labels)) => labels
                 .iter()
-                .try_for_each(check_label)
+                .try_for_each(verify_label)
                 .map(|()| value.clone()),
             (Rule::Labels, _) => Err(invalid("a map of strings")),
             (Rule::Switch, Value::Bool(_)) | (Rule::Text, Value::String(_)) => Ok(value.clone()),
@@ -71,10 +71,10 @@ fn extension(name: &str, value: &Value) -> Result<Value, Problem> {
             "this server does not support cross references",
         ));
     }
-    check_size(name, value).map(|()| value.clone())
+    verify_size(name, value).map(|()| value.clone())
 }
 
-fn check_size(name: &str, value: &Value) -> Result<(), Problem> {
+fn verify_size(name: &str, value: &Value) -> Result<(), Problem> {
     match value {
         Value::String(text) if name.len() + text.len() > MAX_SCALAR_BYTES => Err(Problem::invalid(
             name,
@@ -84,7 +84,7 @@ fn check_size(name: &str, value: &Value) -> Result<(), Problem> {
     }
 }
 
-fn check_label((key, value): (&String, &Value)) -> Result<(), Problem> {
+fn verify_label((key, value): (&String, &Value)) -> Result<(), Problem> {
     let plain = |c: char| c.is_ascii_lowercase() || c.is_ascii_digit();
     if key.len() > MAX_NAME_LENGTH
         || !key.starts_with(plain)
@@ -101,7 +101,7 @@ fn check_label((key, value): (&String, &Value)) -> Result<(), Problem> {
             format!("the value of `{key}` must be a string"),
         ));
     }
-    check_size("labels", value)
+    verify_size("labels", value)
 }
 
 fn moment(name: &str, value: &Value) -> Result<String, Problem> {

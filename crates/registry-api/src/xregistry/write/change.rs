@@ -218,7 +218,7 @@ impl Change {
 impl GroupChange {
     fn read(id: String, node: Node) -> Result<Self, Problem> {
         let attributes = attributes(node, &["schemas"])?;
-        check_named("schemagroup", &attributes, &id)?;
+        verify_named("schemagroup", &attributes, &id)?;
         Ok(Self {
             id,
             attributes: Some(attributes),
@@ -319,7 +319,7 @@ impl VersionChange {
     }
 
     fn named(self, id: String) -> Result<Self, Problem> {
-        check_named("version", &self.attributes, &id)?;
+        verify_named("version", &self.attributes, &id)?;
         Ok(Self {
             id: Some(id),
             ..self
@@ -340,7 +340,7 @@ impl VersionChange {
 }
 
 /// Refuses attributes that give an entity another id than its place does.
-pub(super) fn check_named(kind: &str, attributes: &Attributes, id: &str) -> Result<(), Problem> {
+pub(super) fn verify_named(kind: &str, attributes: &Attributes, id: &str) -> Result<(), Problem> {
     match attributes.get(&format!("{kind}id")) {
         None | Some(Value::Null) => Ok(()),
         Some(Value::String(given)) if given == id => Ok(()),

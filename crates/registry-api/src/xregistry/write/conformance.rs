@@ -27,7 +27,7 @@ const DIALECTS: [(&str, &str); 4] = [
 ];
 
 /// Holds the versions that `plan` wrote, or all if the terms are new, against the schema's terms.
-pub(super) fn check(tree: &Tree, schema: &Schema, plan: &Plan) -> Result<(), Problem> {
+pub(super) fn verify(tree: &Tree, schema: &Schema, plan: &Plan) -> Result<(), Problem> {
     let terms = Terms::stated(&schema.meta);
     let are_new = plan
         .before

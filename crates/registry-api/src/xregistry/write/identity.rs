@@ -44,12 +44,12 @@ pub(super) fn family(at: &SchemaPath) -> Result<Option<String>, Problem> {
     }
     let id =
         Id::parse(&at.schema).map_err(|error| Problem::invalid("schemaid", error.to_string()))?;
-    check_place(id, at, None)?;
+    verify_place(id, at, None)?;
     Ok(Some(at.schema.clone()))
 }
 
 /// Refuses a GTS id anywhere but at the one place where readers look for it.
-pub(super) fn check_place(id: Id, at: &SchemaPath, version: Option<&str>) -> Result<(), Problem> {
+pub(super) fn verify_place(id: Id, at: &SchemaPath, version: Option<&str>) -> Result<(), Problem> {
     let right = locate(id);
     let parts = [
         ("schemagroup", at.group.as_str(), &right.group),

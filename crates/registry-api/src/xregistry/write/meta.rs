@@ -61,12 +61,12 @@ impl<'a> Writer<'a> {
         let meta_key = key::meta(&plan.at.group, &plan.at.schema);
         store(tx, meta_key.clone(), &meta, "schemaid")?;
 
-        let view = tx.view().clone();
+        let view = tx.current().clone();
         let tree = Tree::new(&view);
         let schema = tree
             .known_schema(&plan.at, plan.family.as_deref())
             .ok_or_else(Problem::not_found)?;
-        version::check_ancestry(&schema)?;
+        version::verify_ancestry(&schema)?;
         match self.sticky_default(plan, &schema)? {
             Some(id) => meta.attributes.insert(DEFAULT_ID.to_owned(), id.into()),
             None => meta.attributes.shift_remove(DEFAULT_ID),
@@ -75,7 +75,7 @@ impl<'a> Writer<'a> {
         match (schema.gts_id(), &plan.change.meta) {
             (Some(id), Some(given)) => self.tighten(tx, &schema, id, given),
             (Some(_), None) => Ok(()),
-            (None, _) => conformance::check(&tree, &schema, plan),
+            (None, _) => conformance::verify(&tree, &schema, plan),
         }
     }
 
@@ -148,7 +148,7 @@ impl<'a> Writer<'a> {
         id: &IdBuf,
         given: &Attributes,
     ) -> Result<(), Problem> {
-        let (asked, current) = (Terms::stated(&schema.meta), Terms::of(schema, tx.view()));
+        let (asked, current) = (Terms::stated(&schema.meta), Terms::of(schema, tx.current()));
         let loosens = [
             (
                 "compatibility",
@@ -180,7 +180,7 @@ impl<'a> Writer<'a> {
             .iter()
             .filter_map(|version| Some(&*version.entity?.definition))
             .collect();
-        let disclosure = Disclosure::new(self.caller, tx.view(), members.iter().copied());
+        let disclosure = Disclosure::new(self.caller, tx.current(), members.iter().copied());
         if asked.validation && !current.validation {
             gts::demand_validation(tx, &disclosure, &members)?;
         }

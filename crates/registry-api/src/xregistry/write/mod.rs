@@ -53,7 +53,7 @@ pub(super) async fn serve(
             warnings: Vec::new(),
         };
         let remove = move |tx: &mut Transaction| {
-            let view = tx.view().clone();
+            let view = tx.current().clone();
             Writer::new(&caller, &request, &nothing, Tree::new(&view)).remove(tx, &listed)
         };
         return registry
@@ -67,7 +67,7 @@ pub(super) async fn serve(
         gts::off_thread(move || (Change::read(&request, body), request)).await?;
     let change = change?;
     let write = move |tx: &mut Transaction| {
-        let view = tx.view().clone();
+        let view = tx.current().clone();
         Writer::new(&caller, &request, &change, Tree::new(&view)).write(tx)
     };
     registry.write(write).await
@@ -122,7 +122,7 @@ impl<'a> Writer<'a> {
             self.write_versions(tx, plan)?;
             self.write_meta(tx, plan)?;
         }
-        let mut response = self.outcome(tx.view(), &plans)?;
+        let mut response = self.outcome(tx.current(), &plans)?;
         headers::warn(response.headers_mut(), &admitted.warnings);
         Ok(response)
     }
@@ -132,8 +132,8 @@ impl<'a> Writer<'a> {
         Ok(gts::authorize(self.caller, Action::Write, id)?)
     }
 
-    fn check_epoch(&self, record: &Record, given: Option<&Value>) -> Result<(), Problem> {
-        record.check_epoch(given.filter(|_| !self.request.flags.ignore_epoch))
+    fn verify_epoch(&self, record: &Record, given: Option<&Value>) -> Result<(), Problem> {
+        record.verify_epoch(given.filter(|_| !self.request.flags.ignore_epoch))
     }
 
     /// The record of `id` once it has taken in the attributes `given`.
@@ -145,7 +145,7 @@ impl<'a> Writer<'a> {
         given: &Attributes,
     ) -> Result<Record, Problem> {
         before.map_or(Ok(()), |record| {
-            self.check_epoch(record, given.get("epoch"))
+            self.verify_epoch(record, given.get("epoch"))
         })?;
         let mut record = before
             .cloned()
@@ -189,7 +189,7 @@ impl<'a> Writer<'a> {
                 )));
             }
         }
-        change::check_named("registry", given, REGISTRY_ID)?;
+        change::verify_named("registry", given, REGISTRY_ID)?;
         let before = self.before.root();
         let root = self.update(Some(&before), REGISTRY_ID, Kind::Root, given)?;
         if self.may_store(Some(&before), &root)? {
@@ -230,7 +230,7 @@ impl<'a> Writer<'a> {
             return Ok(());
         }
         if before.is_none() {
-            path::check_id("schemagroupid", id)?;
+            path::verify_id("schemagroupid", id)?;
             if let Some(twin) = self.before.entities_of(&id.to_ascii_lowercase()).next() {
                 return Err(case_clash(
                     "schemagroupid",
@@ -254,7 +254,7 @@ impl<'a> Writer<'a> {
         id: &str,
         unwritten: impl FnOnce() -> Option<Record>,
     ) {
-        if let Some(mut owner) = Tree::new(tx.view()).record(&key, id).or_else(unwritten) {
+        if let Some(mut owner) = Tree::new(tx.current()).record(&key, id).or_else(unwritten) {
             owner.touch(&self.now);
             tx.put(key, owner.to_value());
         }
@@ -269,7 +269,7 @@ fn store(
     attribute: &str,
 ) -> Result<(), Problem> {
     let holder = tx
-        .view()
+        .current()
         .record(&key)
         .and_then(|stored| Record::load(stored));
     if let Some(twin) = holder.filter(|holder| holder.id != record.id) {

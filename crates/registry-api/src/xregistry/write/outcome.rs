@@ -1,7 +1,7 @@
 //! The answer to a write: what a `GET` would show of the entities written.
 
 use axum::response::Response;
-use gts_gateway_registry::View;
+use gts_gateway_registry::RegistryState;
 use http::{Method, StatusCode, header};
 
 use super::super::answer::json;
@@ -15,7 +15,11 @@ use super::Writer;
 use super::plan::Plan;
 
 impl Writer<'_> {
-    pub(super) fn outcome(&self, after: &View, plans: &[Plan]) -> Result<Response, Problem> {
+    pub(super) fn outcome(
+        &self,
+        after: &RegistryState,
+        plans: &[Plan],
+    ) -> Result<Response, Problem> {
         let request = self.request;
         let sight = Sight::of_writer(Tree::new(after), self.caller);
         let renderer = Renderer {

@@ -101,7 +101,7 @@ impl<'a> Writer<'a> {
             .map(|version| &version.attributes)
             .chain(&change.meta)
         {
-            change::check_named("schema", attributes, &at.schema)?;
+            change::verify_named("schema", attributes, &at.schema)?;
         }
         let before = self.before.schema(&at);
         let mut family = before
@@ -112,7 +112,7 @@ impl<'a> Writer<'a> {
         for version in given() {
             let claim = identity::claimed(version)?;
             if let Some(id) = &claim {
-                identity::check_place(id.as_id(), &at, version.id.as_deref())?;
+                identity::verify_place(id.as_id(), &at, version.id.as_deref())?;
                 family = Some(id.as_id().family());
             }
             claims.push(claim.map(|id| locate(id.as_id()).version));
@@ -175,7 +175,7 @@ impl<'a> Writer<'a> {
         }
         // Only now, since a mismatch tells which version is the default.
         default_id?;
-        check_ids(&plan)?;
+        verify_ids(&plan)?;
         Ok(plan)
     }
 
@@ -243,10 +243,10 @@ impl<'a> Writer<'a> {
     }
 }
 
-fn check_ids(plan: &Plan) -> Result<(), Problem> {
+fn verify_ids(plan: &Plan) -> Result<(), Problem> {
     if plan.before.is_none() {
-        path::check_id("schemagroupid", &plan.at.group)?;
-        path::check_id("schemaid", &plan.at.schema)?;
+        path::verify_id("schemagroupid", &plan.at.group)?;
+        path::verify_id("schemaid", &plan.at.schema)?;
         if plan.versions.is_empty() {
             return Err(match plan.change.meta {
                 Some(_) => {
@@ -266,6 +266,6 @@ fn check_ids(plan: &Plan) -> Result<(), Problem> {
                 "versionid",
                 format!("`{}` is reserved", step.id),
             )),
-            id => path::check_id("versionid", id),
+            id => path::verify_id("versionid", id),
         })
 }

@@ -11,7 +11,7 @@ use super::super::problem::Problem;
 use super::super::record::{Record, key};
 use super::super::tree::{Schema, Tree};
 use super::Writer;
-use super::change::{Attributes, check_named};
+use super::change::{Attributes, verify_named};
 
 /// The members of a collection to delete, each with the attributes that it is expected to have.
 pub(super) type Listed = Option<Attributes>;
@@ -45,7 +45,7 @@ fn choose(
     let read = |(id, entity): (&String, &Value)| {
         entity
             .as_object()
-            .map_or(Ok(()), |attributes| check_named(kind, attributes, id))?;
+            .map_or(Ok(()), |attributes| verify_named(kind, attributes, id))?;
         let epoch = entity.pointer(if kind == "schema" {
             "/meta/epoch"
         } else {
@@ -117,7 +117,7 @@ impl Writer<'_> {
             let Some(group) = self.before.group(&id) else {
                 continue;
             };
-            self.check_epoch(&group, epoch.as_ref())?;
+            self.verify_epoch(&group, epoch.as_ref())?;
             if self.before.entities_of(&id).next().is_some() {
                 return Err(refuse_gts(&format!("the group `{id}` holds a schema with")));
             }
@@ -157,7 +157,7 @@ impl Writer<'_> {
                     schema.at.schema
                 )));
             }
-            self.check_epoch(&schema.meta, epoch.as_ref())?;
+            self.verify_epoch(&schema.meta, epoch.as_ref())?;
             erase_schema(tx, &schema.at);
             self.touch(tx, key::group(group), group, || self.before.group(group));
         }
@@ -179,7 +179,7 @@ impl Writer<'_> {
             if version.entity.is_some() {
                 return Err(refuse_gts(&format!("the version `{id}` has")));
             }
-            self.check_epoch(&version.record, epoch.as_ref())?;
+            self.verify_epoch(&version.record, epoch.as_ref())?;
             tx.remove(&key::version(at, &id));
             tx.remove(&key::document(at, &id));
             removed = true;
@@ -188,7 +188,7 @@ impl Writer<'_> {
         if !removed && set_default.is_none() {
             return Ok(());
         }
-        let view = tx.view().clone();
+        let view = tx.current().clone();
         let Some(rest) = Tree::new(&view).schema(at) else {
             return self.remove_schemas(tx, &at.group, vec![(at.schema.clone(), None)]);
         };
@@ -227,7 +227,7 @@ impl Writer<'_> {
 }
 
 fn erase_schema(tx: &mut Transaction, at: &SchemaPath) {
-    let view = tx.view().clone();
+    let view = tx.current().clone();
     for prefix in [key::version(at, ""), key::document(at, "")] {
         view.records(&prefix).for_each(|(key, _)| tx.remove(key));
     }

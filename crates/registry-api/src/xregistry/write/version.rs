@@ -35,9 +35,9 @@ impl Writer<'_> {
                     record
                         .attributes
                         .insert("gtsid".to_owned(), id.as_str().into());
-                    check_format(
+                    verify_format(
                         &record,
-                        tx.view()
+                        tx.current()
                             .entity(id.as_str())
                             .map(|entity| entity.definition.format),
                         id.as_id().is_type(),
@@ -123,7 +123,11 @@ impl Writer<'_> {
 }
 
 /// `format` may be spelled anew, but must stay that of the registered document.
-fn check_format(record: &Record, registered: Option<Format>, is_type: bool) -> Result<(), Problem> {
+fn verify_format(
+    record: &Record,
+    registered: Option<Format>,
+    is_type: bool,
+) -> Result<(), Problem> {
     match record.text("format") {
         Some(name) if is_type && Format::from_name(name) == registered => Ok(()),
         Some(name) if !is_type && name.eq_ignore_ascii_case(INSTANCE_FORMAT) => Ok(()),
@@ -136,7 +140,7 @@ fn check_format(record: &Record, registered: Option<Format>, is_type: bool) -> R
 }
 
 /// Every version must lead to a root by ancestors that exist.
-pub(super) fn check_ancestry(schema: &Schema) -> Result<(), Problem> {
+pub(super) fn verify_ancestry(schema: &Schema) -> Result<(), Problem> {
     let records = schema.versions.iter().map(|version| &version.record);
     let ancestors: HashMap<&str, &str> = records
         .map(|record| {
