@@ -3,6 +3,7 @@
 mod batches;
 mod certificates;
 mod guards;
+mod isolation;
 mod mock;
 mod platform;
 mod signatures;
