@@ -4,8 +4,8 @@ WORKDIR /src
 COPY . .
 RUN --mount=type=cache,target=/usr/local/cargo/registry \
     --mount=type=cache,target=/src/target \
-    cargo build --release --locked --bin gts-gateway \
-    && deploy/image-root.sh target/release/gts-gateway /out
+    GTS_VENDOR_OPENSSL=1 cargo build --profile dist --locked --bin gts-gateway \
+    && deploy/image-root.sh target/dist/gts-gateway /out
 
 FROM scratch
 COPY --from=build /out /

@@ -2,6 +2,14 @@
 //!
 //! `cargo bench -p gts-gateway-bench` runs every comparison; names after `--` choose among them.
 
+#![allow(
+    clippy::unwrap_used,
+    clippy::expect_used,
+    clippy::panic,
+    clippy::indexing_slicing,
+    clippy::string_slice
+)]
+
 mod harness;
 mod metered;
 mod mix;

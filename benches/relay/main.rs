@@ -1,9 +1,14 @@
 //! The gateway beside bare relays, on real brokers. Each figure is a ratio taken in one run.
 //!
-//! `cargo bench --bench relay` runs every comparison; `cargo bench --bench relay -- http memory`
-//! runs those named. `GTS_TEST_BINARY` names another gateway to measure, `GTS_BENCH_ROUNDS` sets how
-//! often each side runs, and `GTS_BENCH_SECONDS` how long the memory run lasts. It needs Linux, and
-//! an otherwise idle machine.
+//! `cargo bench -p gts-gateway --bench relay` runs every comparison, or those named after `--`.
+//! It needs Linux, and an otherwise idle machine.
+//!
+//! | variable | effect |
+//! |---|---|
+//! | `GTS_TEST_BINARY` | the gateway to measure, in place of the one that Cargo built |
+//! | `GTS_BENCH_BASELINE` | another build of the gateway, which runs in each round too |
+//! | `GTS_BENCH_ROUNDS` | how often each side runs |
+//! | `GTS_BENCH_SECONDS` | how long the memory run lasts |
 
 #![allow(
     clippy::unwrap_used,

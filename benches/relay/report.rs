@@ -3,6 +3,7 @@
 use std::time::{Duration, Instant};
 
 use crate::contender::{Contender, Running};
+use crate::harness::project::BINARY;
 
 fn rounds() -> usize {
     std::env::var("GTS_BENCH_ROUNDS").map_or(5, |rounds| rounds.parse().unwrap())
@@ -12,15 +13,28 @@ fn rounds() -> usize {
 pub(crate) struct Rounds<const N: usize> {
     bare: Vec<[f64; N]>,
     gateway: Vec<[f64; N]>,
+    /// Empty unless `GTS_BENCH_BASELINE` names another build.
+    baseline: Vec<[f64; N]>,
 }
 
 impl<const N: usize> Rounds<N> {
-    /// Measures the two in turns, so that a change in the machine's speed hits both.
+    /// Measures the contenders in turns, so that a change in the machine's speed hits all.
     pub(crate) fn of(mut measure: impl FnMut(Contender) -> [f64; N]) -> Self {
-        let (bare, gateway) = (0..rounds())
-            .map(|_| (measure(Contender::Bare), measure(Contender::Gateway)))
-            .unzip();
-        Self { bare, gateway }
+        let mut all = Self {
+            bare: Vec::new(),
+            gateway: Vec::new(),
+            baseline: Vec::new(),
+        };
+        for _ in 0..rounds() {
+            all.bare.push(measure(Contender::Bare));
+            all.gateway.push(measure(Contender::Gateway));
+            if let Some(baseline) = std::env::var_os("GTS_BENCH_BASELINE") {
+                let own = std::mem::replace(&mut *BINARY.lock(), baseline);
+                all.baseline.push(measure(Contender::Gateway));
+                *BINARY.lock() = own;
+            }
+        }
+        all
     }
 
     /// The bare relay's median of one figure.
@@ -44,6 +58,15 @@ impl<const N: usize> Rounds<N> {
                 show(gateway),
                 gateway[1] / bare[1]
             );
+            if !self.baseline.is_empty() {
+                let baseline = spread(&self.baseline, figure);
+                println!(
+                    "  {:<57} baseline {:<34} ratio {:.2}",
+                    "",
+                    show(baseline),
+                    baseline[1] / bare[1]
+                );
+            }
         }
     }
 }

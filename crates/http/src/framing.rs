@@ -17,10 +17,10 @@ const LINES: [&str; 5] = [
     "application/x-jsonlines",
     "application/jsonlines",
 ];
-/// Types that say nothing against JSON; clients send the last two when they are not told better.
+/// Content types that may hold JSON. Clients send the last two by default.
 const MAYBE_JSON: [&str; 4] = ["", JSON, "text/plain", FORM];
-/// Headers that speak of the body as one event.
-const SINGULAR: [&str; 2] = ["gts-type", "ce-specversion"];
+/// Headers that mark the body as one event.
+const SINGLE_EVENT_HEADERS: [&str; 2] = ["gts-type", "ce-specversion"];
 const BYTE_ORDER_MARK_BYTES: usize = 3;
 /// How far into a body the `[` of a batch is looked for.
 const SNIFF_BYTES: usize = 4096;
@@ -40,19 +40,21 @@ pub(crate) enum Framing {
 
 impl Framing {
     pub(crate) fn of(headers: &HeaderMap) -> Self {
-        let essence = headers
+        let media_type = headers
             .get(CONTENT_TYPE)
-            .map_or(&[][..], |value| essence(value.as_bytes()));
+            .map_or(&[][..], |value| media_type(value.as_bytes()));
         if headers.contains_key("gts-signature") {
             // A signature covers the whole body.
             Self::Single
-        } else if is_one_of(essence, &MAYBE_JSON)
-            && !SINGULAR.iter().any(|name| headers.contains_key(*name))
+        } else if is_one_of(media_type, &MAYBE_JSON)
+            && !SINGLE_EVENT_HEADERS
+                .iter()
+                .any(|name| headers.contains_key(*name))
         {
             Self::SingleOrArray
-        } else if is_one_of(essence, &LINES) {
+        } else if is_one_of(media_type, &LINES) {
             Self::Lines
-        } else if is_one_of(essence, &[CLOUD_EVENT_BATCH]) {
+        } else if is_one_of(media_type, &[CLOUD_EVENT_BATCH]) {
             Self::CloudEvents
         } else {
             Self::Single
@@ -84,7 +86,7 @@ impl Framing {
         }
     }
 
-    /// How many items a batch has at most, found without making room for them.
+    /// How many items a batch has at most, counted without allocating.
     pub(crate) fn count(self, body: &[u8]) -> usize {
         if self == Self::Lines {
             return lines(body).count();
@@ -120,7 +122,7 @@ fn lines(body: &[u8]) -> impl Iterator<Item = &[u8]> {
 }
 
 /// A content type without its parameters.
-pub(super) fn essence(content_type: &[u8]) -> &[u8] {
+pub(super) fn media_type(content_type: &[u8]) -> &[u8] {
     content_type
         .split(|byte| *byte == b';')
         .next()
@@ -128,14 +130,14 @@ pub(super) fn essence(content_type: &[u8]) -> &[u8] {
         .trim_ascii()
 }
 
-pub(super) fn is_batch_type(essence: &[u8]) -> bool {
-    is_one_of(essence, &LINES) || is_one_of(essence, &[CLOUD_EVENT_BATCH])
+pub(super) fn is_batch_type(media_type: &[u8]) -> bool {
+    is_one_of(media_type, &LINES) || is_one_of(media_type, &[CLOUD_EVENT_BATCH])
 }
 
-fn is_one_of(essence: &[u8], types: &[&str]) -> bool {
+fn is_one_of(media_type: &[u8], types: &[&str]) -> bool {
     types
         .iter()
-        .any(|it| essence.eq_ignore_ascii_case(it.as_bytes()))
+        .any(|it| media_type.eq_ignore_ascii_case(it.as_bytes()))
 }
 
 fn first_token(body: &[u8]) -> Option<u8> {

@@ -1,5 +1,5 @@
-//! Carries headers between HTTP and events: [`envelope`] inwards, [`outgoing`] outwards. Headers
-//! about one connection or one request's framing stay behind in both directions.
+//! Converts headers between HTTP and events: [`envelope`] inwards, [`outgoing`] outwards.
+//! Both drop hop-by-hop headers, framing headers and credentials.
 
 use bytes::{Bytes, BytesMut};
 use gts_gateway_event::{Event, Header};
@@ -9,7 +9,7 @@ use http::{HeaderMap, HeaderName, HeaderValue};
 
 use crate::framing::{self, JSON};
 
-/// Says which requests are the same one, sent again.
+/// Marks a request and its retries.
 pub(crate) const IDEMPOTENCY_KEY: HeaderName = HeaderName::from_static("idempotency-key");
 const TOPIC: HeaderName = HeaderName::from_static("gts-topic");
 
@@ -30,7 +30,7 @@ pub fn envelope(request: &HeaderMap, content_type: Option<&'static str>) -> Even
         text.split().freeze()
     };
     let connection = request.get_all(CONNECTION);
-    let is_nominated = |name: &str| {
+    let is_hop_by_hop = |name: &str| {
         let mut options = connection
             .iter()
             .flat_map(|value| value.as_bytes().split(|byte| *byte == b','));
@@ -38,8 +38,9 @@ pub fn envelope(request: &HeaderMap, content_type: Option<&'static str>) -> Even
     };
     for (name, value) in request {
         let (name, value) = (name.as_str(), value.as_bytes());
-        let is_replaced = name == CONTENT_TYPE && (content_type.is_some() || misleads(value));
-        if is_replaced || stays_behind(name) || is_nominated(name) {
+        let is_replaced =
+            name == CONTENT_TYPE && (content_type.is_some() || is_misleading_type(value));
+        if is_replaced || is_dropped(name) || is_hop_by_hop(name) {
             continue;
         }
         if name == header::KEY {
@@ -66,8 +67,8 @@ pub(super) fn outgoing(message: &Outgoing, fixed: &HeaderMap) -> Result<HeaderMa
         // A producer's own key is not passed on: the items of a batch share it, and one producer
         // could silence another with it.
         let is_ours = name == IDEMPOTENCY_KEY || fixed.contains_key(&name);
-        let misleads = name == CONTENT_TYPE && misleads(value.as_bytes());
-        if !(is_ours || misleads || stays_behind(name.as_str())) {
+        let is_misleading_type = name == CONTENT_TYPE && is_misleading_type(value.as_bytes());
+        if !(is_ours || is_misleading_type || is_dropped(name.as_str())) {
             headers.try_append(name, value)?;
         }
     }
@@ -99,7 +100,7 @@ fn parse(header: &Header) -> Result<(HeaderName, HeaderValue), http::Error> {
 }
 
 /// Hop-by-hop headers, those that frame one request, and credentials.
-fn stays_behind(name: &str) -> bool {
+fn is_dropped(name: &str) -> bool {
     name.starts_with("proxy-")
         || matches!(
             name,
@@ -119,13 +120,13 @@ fn stays_behind(name: &str) -> bool {
         )
 }
 
-/// Whether a receiver would take the body apart in another way than the gateway did, and so see
+/// Whether a receiver would parse the body differently than the gateway did. It would then see
 /// values that were never validated. `curl -d` calls any body a form.
-fn misleads(content_type: &[u8]) -> bool {
-    let essence = framing::essence(content_type);
-    framing::is_batch_type(essence)
-        || essence.eq_ignore_ascii_case(framing::FORM.as_bytes())
-        || essence
+fn is_misleading_type(content_type: &[u8]) -> bool {
+    let media_type = framing::media_type(content_type);
+    framing::is_batch_type(media_type)
+        || media_type.eq_ignore_ascii_case(framing::FORM.as_bytes())
+        || media_type
             .get(..10)
             .is_some_and(|start| start.eq_ignore_ascii_case(b"multipart/"))
 }

@@ -100,11 +100,11 @@ impl HttpSource {
             ("read_timeout", self.read_timeout.0.is_zero()),
             ("idle_timeout", self.idle_timeout.0.is_zero()),
         ];
-        refuse_zeros(&zeros, span, faults);
+        report_zeros(&zeros, span, faults);
     }
 
     /// Whether tokens of an issuer or client certificates name this source's principals. A fixed
-    /// `principal` beside them would let in those who have neither.
+    /// `principal` beside them would accept callers that have neither.
     pub fn names_principal(&self) -> bool {
         !self.jwt.is_empty() || self.tls.as_ref().is_some_and(|tls| !tls.clients.is_empty())
     }
@@ -154,11 +154,11 @@ impl HttpSink {
             ("timeout", self.timeout.0.is_zero()),
             ("concurrency", self.concurrency == 0),
         ];
-        refuse_zeros(&zeros, span, faults);
+        report_zeros(&zeros, span, faults);
     }
 }
 
-fn refuse_zeros(keys: &[(&str, bool)], span: &Span, faults: &mut Faults) {
+fn report_zeros(keys: &[(&str, bool)], span: &Span, faults: &mut Faults) {
     for (key, _) in keys.iter().filter(|(_, is_zero)| *is_zero) {
         faults.push(Fault::error(format!("`{key}` must be more than zero")).at(span));
     }

@@ -20,9 +20,9 @@ const MAX_RETRY_AFTER: Duration = Duration::from_secs(300);
 const DISCARD_BYTES: usize = 64 << 10;
 const DISCARD_TIME: Duration = Duration::from_millis(500);
 
-struct Webhook(Arc<Target>);
+struct Webhook(Arc<Endpoint>);
 
-struct Target {
+struct Endpoint {
     client: Client,
     headers: HeaderMap,
     open_requests: Semaphore,
@@ -35,7 +35,7 @@ pub fn sink(config: &HttpSink) -> Result<impl Sink + use<>, Fault> {
         .map_err(|error| Fault::error(format!("`url` is not valid: {error}")).at(span))?;
     let headers = fixed_headers(config)
         .map_err(|error| Fault::error(format!("a header is not valid: {error}")).at(span))?;
-    Ok(Webhook(Arc::new(Target {
+    Ok(Webhook(Arc::new(Endpoint {
         client: Client::new(url, config.tls.clone(), config.timeout.0)?,
         headers,
         open_requests: Semaphore::new(config.concurrency.into()),
@@ -71,7 +71,7 @@ impl Sink for Webhook {
     }
 }
 
-impl Target {
+impl Endpoint {
     async fn deliver(self: Arc<Self>, message: Message) {
         let headers = match headers::outgoing(&message, &self.headers) {
             Ok(headers) => headers,

@@ -1,4 +1,4 @@
-//! How much a source holds at once, and in what order. The main type is [`InFlight`].
+//! The size of a source's window, and its ordering. The main type is [`FlowConfig`].
 
 use gts_gateway_document::{Fault, Faults, Span};
 use schemars::JsonSchema;
@@ -17,7 +17,7 @@ pub enum Ordering {
     Strict,
 }
 
-/// The most that a source has under way to sinks. One principal gets at most half of it.
+/// The most that a source has in flight to sinks. One principal gets at most half of it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
 pub struct InFlight {
@@ -37,7 +37,7 @@ impl Default for InFlight {
 }
 
 impl InFlight {
-    /// Reports limits under which nothing could flow.
+    /// Reports a limit of zero.
     pub fn verify(&self, span: &Span, faults: &mut Faults) {
         for (key, value) in [("events", self.events), ("bytes", self.bytes)] {
             if value == 0 {

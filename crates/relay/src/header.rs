@@ -1,4 +1,4 @@
-//! How keys and awkward headers travel where only text can. The main function is [`encode`].
+//! Encodes keys and binary headers for transports that carry only text. The main function is [`encode`].
 
 use bytes::Bytes;
 use gts_gateway_event::Header;
@@ -8,7 +8,7 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode, percent_encod
 pub const KEY: &str = "gts-key";
 /// Is `true` on an empty message that stands for a Kafka tombstone.
 pub const TOMBSTONE: &str = "gts-tombstone";
-/// Carries one header that could not travel as it was.
+/// Carries one header that is not portable.
 pub(crate) const ENCODED: &str = "gts-encoded-header";
 
 const RESERVED: &AsciiSet = &NON_ALPHANUMERIC

@@ -1,4 +1,4 @@
-//! What `/readyz` says. The main type is [`Health`].
+//! The body of `/readyz`. The main type is [`Health`].
 
 use serde::Serialize;
 
@@ -7,14 +7,18 @@ use serde::Serialize;
 pub struct Health {
     ready: bool,
     draining: bool,
+    /// Each source.
     pub sources: Vec<Part>,
+    /// Each sink.
     pub sinks: Vec<Part>,
 }
 
 /// One source or sink.
 #[derive(Debug, Clone, Serialize)]
 pub struct Part {
+    /// Its name in the configuration.
     pub name: String,
+    /// Whether it is usable.
     pub up: bool,
     /// Why it is not up.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -22,17 +26,17 @@ pub struct Part {
 }
 
 impl Part {
-    pub(super) fn new(name: &str, trouble: Option<String>) -> Self {
+    pub(crate) fn new(name: &str, error: Option<String>) -> Self {
         Self {
             name: name.to_owned(),
-            up: trouble.is_none(),
-            detail: trouble,
+            up: error.is_none(),
+            detail: error,
         }
     }
 }
 
 impl Health {
-    pub(super) fn new(draining: bool, sources: Vec<Part>, sinks: Vec<Part>) -> Self {
+    pub(crate) fn new(draining: bool, sources: Vec<Part>, sinks: Vec<Part>) -> Self {
         let ready = !draining && (sinks.is_empty() || sinks.iter().any(|sink| sink.up));
         Self {
             ready,

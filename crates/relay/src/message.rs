@@ -16,33 +16,33 @@ use crate::{Outgoing, SendError};
 
 /// One message, with the pipeline's notes on it.
 #[derive(Clone)]
-pub struct Entry {
-    pub outgoing: Outgoing,
+pub(crate) struct Entry {
+    pub(crate) outgoing: Outgoing,
     /// The key of its event among the lane's pending events.
-    pub event: usize,
+    pub(crate) event: usize,
     /// Counts up within its queue.
-    pub order: u64,
+    pub(crate) order: u64,
     /// Set if the message is a dead letter, or a part of one.
-    pub letter: Option<Box<LetterParts>>,
-    pub answer: OnceLock<Result<(), SendError>>,
+    pub(crate) letter: Option<Box<LetterParts>>,
+    pub(crate) answer: OnceLock<Result<(), SendError>>,
 }
 
 /// Identifies a run within its lane.
 #[derive(Debug, Clone, Copy)]
-pub struct RunId {
-    pub queue: usize,
-    pub number: u64,
+pub(crate) struct RunId {
+    pub(crate) queue: usize,
+    pub(crate) number: u64,
 }
 
 /// The runs that sinks have answered, until their lane takes them.
 #[derive(Default)]
-pub struct Answers(Mutex<(Vec<AnsweredRun>, Option<Waker>)>);
+pub(crate) struct Answers(Mutex<(Vec<AnsweredRun>, Option<Waker>)>);
 
 pub(crate) type AnsweredRun = (RunId, Vec<Entry>);
 
 impl Answers {
     /// Takes the answered runs. The task wakes when there are more.
-    pub fn take(&self, context: &Context<'_>) -> Vec<AnsweredRun> {
+    pub(crate) fn take(&self, context: &Context<'_>) -> Vec<AnsweredRun> {
         let (runs, waker) = &mut *self.0.lock();
         if !waker
             .as_ref()
@@ -75,7 +75,7 @@ impl Drop for Run {
 }
 
 /// The pipeline's handle on a run that a sink has.
-pub struct RunHandle(Weak<Run>);
+pub(crate) struct RunHandle(Weak<Run>);
 
 impl RunHandle {
     /// Tells the sink that nobody waits for the run. False if the sink has answered it already.
@@ -100,7 +100,7 @@ pub struct Messages {
 }
 
 impl Messages {
-    pub fn new(
+    pub(crate) fn new(
         id: RunId,
         entries: Vec<Entry>,
         answers: &Arc<Answers>,

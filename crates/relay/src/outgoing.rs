@@ -1,4 +1,4 @@
-//! What a sink is given. The main type is [`Outgoing`].
+//! The content of a message for a sink. The main type is [`Outgoing`].
 
 use std::fmt;
 use std::sync::Arc;
@@ -22,8 +22,8 @@ enum Content {
 }
 
 impl Outgoing {
-    /// `id` is absent where nothing would send the delivery a second time, or its sink has no use for one.
-    pub fn of(delivery: Delivery, id: Option<MessageId>) -> Self {
+    /// `id` is absent if the delivery cannot be sent twice, or its sink does not use ids.
+    pub(crate) fn of(delivery: Delivery, id: Option<MessageId>) -> Self {
         Self {
             content: Content::Delivery(delivery),
             id,
@@ -45,7 +45,7 @@ impl Outgoing {
         }
     }
 
-    /// The delivery again, once its sink has answered.
+    /// Takes back the delivery, once its sink has answered.
     pub(crate) fn into_delivery(self) -> Option<Delivery> {
         match self.content {
             Content::Delivery(delivery) => Some(delivery),
@@ -53,11 +53,12 @@ impl Outgoing {
         }
     }
 
-    /// The same each time that this message is sent, by any replica.
+    /// The id. It is the same each time that any replica sends this message.
     pub fn id(&self) -> Option<MessageId> {
         self.id
     }
 
+    /// The subject, topic or file.
     pub fn topic(&self) -> &str {
         match &self.content {
             Content::Delivery(delivery) => delivery.topic(),
@@ -65,6 +66,7 @@ impl Outgoing {
         }
     }
 
+    /// The key that orders and partitions it.
     pub fn key(&self) -> Option<&Bytes> {
         match &self.content {
             Content::Delivery(delivery) => delivery.key(),
@@ -72,7 +74,7 @@ impl Outgoing {
         }
     }
 
-    /// Absent for a tombstone.
+    /// The body, or `None` for a tombstone.
     pub fn body(&self) -> Option<&Bytes> {
         match &self.content {
             Content::Delivery(delivery) => delivery.body(),
@@ -85,6 +87,7 @@ impl Outgoing {
         self.delivery()?.timestamp()
     }
 
+    /// The headers, in order.
     pub fn headers(&self) -> impl Iterator<Item = &Header> {
         let (delivered, own) = match &self.content {
             Content::Delivery(delivery) => (Some(delivery.headers()), &[][..]),
@@ -94,21 +97,22 @@ impl Outgoing {
     }
 }
 
-/// Lets the other side tell a message that it has had before.
+/// Lets the other side drop duplicates.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct MessageId([u8; 16]);
 
 impl MessageId {
-    /// Different lists of `facts` give different ids, whoever chooses them.
-    pub fn of(facts: &[&[u8]]) -> Self {
+    /// Different lists of `parts` give different ids, whoever chooses them.
+    pub fn of(parts: &[&[u8]]) -> Self {
         let mut hash = Sha256::new();
-        for fact in facts {
-            hash.update((fact.len() as u32).to_be_bytes());
-            hash.update(fact);
+        for part in parts {
+            hash.update((part.len() as u32).to_be_bytes());
+            hash.update(part);
         }
         Self(hash.finalize().first_chunk().copied().unwrap_or_default())
     }
 
+    /// The id as lower-case hex digits.
     pub fn hex(self) -> [u8; 32] {
         let mut digits = [0; 32];
         hex::encode_to_slice(self.0, &mut digits).ok();

@@ -99,8 +99,8 @@ pub struct Incoming<A> {
     pub event: Event,
     /// Its handle.
     pub ack: A,
-    pub position: Position,
-    pub load: Load,
+    pub(crate) position: Position,
+    pub(crate) load: Load,
 }
 
 impl<A> Incoming<A> {
@@ -125,7 +125,7 @@ pub struct Fetch<A> {
 }
 
 impl<A> Fetch<A> {
-    pub fn new(limit: Load) -> Self {
+    pub(crate) fn new(limit: Load) -> Self {
         Self {
             lanes: IndexMap::default(),
             last: 0,
@@ -164,11 +164,11 @@ impl<A> Fetch<A> {
         !self.is_empty() && !self.load.is_under(self.limit)
     }
 
-    pub fn load(&self) -> Load {
+    pub(crate) fn load(&self) -> Load {
         self.load
     }
 
-    pub fn drain(&mut self) -> impl Iterator<Item = (Lane, Vec<Incoming<A>>)> {
+    pub(crate) fn drain(&mut self) -> impl Iterator<Item = (Lane, Vec<Incoming<A>>)> {
         self.load = Load::default();
         self.lanes.drain(..)
     }

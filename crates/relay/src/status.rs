@@ -6,7 +6,7 @@ use parking_lot::Mutex;
 
 /// The state of one source's or sink's connection, as `/readyz` shows it. Clones share it.
 ///
-/// It starts as up. Only a change is logged, so it may be set as often as is convenient.
+/// It starts as up. Only a change is logged, so it can be set often.
 #[derive(Debug, Clone)]
 pub struct Status(Arc<Shared>);
 
@@ -39,12 +39,12 @@ impl Status {
         &self.0.name
     }
 
-    /// Not usable yet, though nothing has failed.
+    /// Marks it as not usable yet, though nothing has failed.
     pub fn connecting(&self) {
         *self.0.state.lock() = State::Connecting;
     }
 
-    /// Usable.
+    /// Marks it as usable.
     pub fn up(&self) {
         let Shared { role, name, state } = &*self.0;
         let before = std::mem::replace(&mut *state.lock(), State::Up);
@@ -53,7 +53,7 @@ impl Status {
         }
     }
 
-    /// Not usable, for a cause that holds no secret.
+    /// Marks it as not usable. `cause` must hold no secret.
     pub fn down(&self, cause: impl Into<String>) {
         let Shared { role, name, state } = &*self.0;
         let cause = cause.into();

@@ -6,8 +6,8 @@ use nkeys::KeyPair;
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, IsCa};
 use serde_json::{Value, json};
 
-use super::platform::{ABC, Platform, trouble};
-use super::traffic::{numbers, order, orders, settle};
+use super::platform::{ABC, Platform, down_cause};
+use super::traffic::{numbers, order, orders, wait_for_acks};
 use crate::harness::{Nats, Project, eventually, free_port};
 
 /// A platform whose sink has `keys` too.
@@ -38,7 +38,7 @@ fn is_kept_out(nats: &Nats, keys: Value, cause: &str) {
     let platform = platform(nats, &keys);
     let gateway = platform.spawn();
     gateway.wait_for_log("sink is down");
-    let said = eventually("the cause", || trouble(&gateway, "sinks", "out"));
+    let said = eventually("the cause", || down_cause(&gateway, "sinks", "out"));
     assert!(said.contains(cause), "{said}");
     assert!(!(said + &gateway.log()).contains("hunter"));
 }
@@ -215,7 +215,7 @@ fn the_documented_permissions_are_enough_and_a_forbidden_subject_is_a_refusal() 
     platform.config["sinks"]["out"]["auth"] = json!({ "user": "gateway", "password": "g" });
     let _gateway = platform.start();
     nats.publish_all(orders("xyz", 0..20).chain(orders("abc", 0..20)));
-    settle(&nats);
+    wait_for_acks(&nats);
     assert_eq!(
         numbers(&nats.messages("OUT", 20), "out.abc"),
         Vec::from_iter(0..20)

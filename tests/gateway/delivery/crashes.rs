@@ -1,4 +1,4 @@
-//! The gateway itself ends, in good order and not.
+//! The gateway drains or crashes.
 
 use std::time::{Duration, Instant};
 
@@ -6,20 +6,20 @@ use serde_json::json;
 
 use super::platform::Platform;
 use super::sized;
-use super::traffic::{Watch, audit, consumer, mixed, numbers, orders, settle};
+use super::traffic::{Listener, assert_outcomes, consumer, mixed, numbers, orders, wait_for_acks};
 use crate::harness::{Nats, wait_until};
 
 #[test]
 fn sigkill_loses_and_duplicates_nothing() {
     let (kills, each) = (sized(4, 12), sized(1_000, 4_200));
     let nats = Nats::start();
-    let platform = Platform::on(&nats).impatient();
+    let platform = Platform::on(&nats).with_short_ack_wait();
     let mut unacknowledged = Vec::new();
     for round in 0..kills {
         nats.publish_all(mixed(round * each..(round + 1) * each));
-        let mut watch = Watch::on(&nats, "out.>");
+        let mut listener = Listener::on(&nats, "out.>");
         let mut gateway = platform.run();
-        watch.take(each / 4);
+        listener.take(each / 4);
         gateway.kill();
         unacknowledged.push(consumer(&nats).unwrap().num_ack_pending);
     }
@@ -32,7 +32,7 @@ fn sigkill_loses_and_duplicates_nothing() {
         "no kill hit an event in flight"
     );
     let _gateway = platform.start();
-    audit(&nats, &nats, kills * each);
+    assert_outcomes(&nats, &nats, kills * each);
 }
 
 #[test]
@@ -44,12 +44,12 @@ fn strict_ordering_holds_through_a_crash() {
     let (kills, each) = (sized(2, 10), sized(150, 1_000));
     for round in 0..kills {
         nats.publish_all(orders("abc", round * each..(round + 1) * each));
-        let mut watch = Watch::on(&nats, "out.>");
+        let mut listener = Listener::on(&nats, "out.>");
         let _killed = platform.run();
-        watch.take(each / 3);
+        listener.take(each / 3);
     }
     let _gateway = platform.start();
-    settle(&nats);
+    wait_for_acks(&nats);
     assert_eq!(
         numbers(&nats.messages("OUT", 1), "out.abc"),
         Vec::from_iter(0..kills * each)
@@ -68,9 +68,9 @@ fn sigterm_under_load_leaves_no_duplicate_and_keeps_the_order() {
         json!({ "name": "copy", "match": "gts.abc.*", "sink": "disk", "topic": "copy" });
     for round in 0..rounds {
         nats.publish_all(orders("abc", round * each..(round + 1) * each));
-        let mut watch = Watch::on(&nats, "out.>");
+        let mut listener = Listener::on(&nats, "out.>");
         let mut gateway = platform.run();
-        watch.take(each / 10);
+        listener.take(each / 10);
         let signalled = Instant::now();
         gateway.terminate().expect_code(0);
         println!(
@@ -85,7 +85,7 @@ fn sigterm_under_load_leaves_no_duplicate_and_keeps_the_order() {
         "no signal came under load"
     );
     let _gateway = platform.start();
-    settle(&nats);
+    wait_for_acks(&nats);
     let lines = platform.project.json_lines("data/copy.jsonl");
     let written: Vec<_> = lines
         .iter()
@@ -113,7 +113,7 @@ fn sigterm_while_the_sink_is_down_returns_the_events() {
 
     sink.restart();
     let _gateway = platform.start();
-    let delivered = numbers(&audit(&source, &sink, 2_000), "out.abc");
+    let delivered = numbers(&assert_outcomes(&source, &sink, 2_000), "out.abc");
     assert!(
         delivered.is_sorted(),
         "{:?}",
@@ -125,14 +125,14 @@ fn sigterm_while_the_sink_is_down_returns_the_events() {
 fn replicas_join_and_leave_under_load() {
     let (rounds, each) = (sized(4, 12), sized(1_000, 8_000));
     let nats = Nats::start();
-    let platform = Platform::on(&nats).impatient();
+    let platform = Platform::on(&nats).with_short_ack_wait();
     let mut replicas = vec![platform.start(), platform.start(), platform.start()];
     let mut shared = false;
     for round in 0..rounds {
-        let mut watch = Watch::on(&nats, "out.>");
+        let mut listener = Listener::on(&nats, "out.>");
         std::thread::scope(|scope| {
             scope.spawn(|| nats.publish_all(mixed(round * each..(round + 1) * each)));
-            watch.take(each / 4);
+            listener.take(each / 4);
             let mut leaving = replicas.remove(0);
             if round % 2 == 0 {
                 leaving.terminate().expect_code(0);
@@ -147,6 +147,6 @@ fn replicas_join_and_leave_under_load() {
             .count()
             > 1;
     }
-    audit(&nats, &nats, rounds * each);
+    assert_outcomes(&nats, &nats, rounds * each);
     assert!(shared, "one replica did all the work");
 }

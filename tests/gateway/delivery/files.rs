@@ -2,9 +2,9 @@
 
 use serde_json::{Value, json};
 
-use super::platform::{ABC, Platform, trouble};
+use super::platform::{ABC, Platform, down_cause};
 use super::sized;
-use super::traffic::{consumer, order, orders, settle};
+use super::traffic::{consumer, order, orders, wait_for_acks};
 use crate::harness::{Nats, eventually, wait_until};
 
 fn on_disk() -> Platform {
@@ -80,7 +80,7 @@ fn discarded_events_are_acknowledged_and_counted() {
     platform.config["dead_letter"] = json!("discard");
     let gateway = platform.start();
     nats.publish("in.abc.orders", &[], "");
-    settle(&nats);
+    wait_for_acks(&nats);
     assert_eq!(
         gateway
             .metrics()
@@ -105,7 +105,7 @@ fn a_full_disk_loses_nothing_and_the_flow_resumes() {
     nats.publish_all(orders("abc", 0..count));
 
     assert!(
-        eventually("the full disk to show", || trouble(
+        eventually("the full disk to show", || down_cause(
             &gateway, "sinks", "out"
         ))
         .contains("No space left")
@@ -118,7 +118,7 @@ fn a_full_disk_loses_nothing_and_the_flow_resumes() {
         .expect_status(503);
     std::fs::remove_file(file).unwrap();
 
-    settle(&nats);
+    wait_for_acks(&nats);
     let lines = platform.project.json_lines("data/out.abc.jsonl");
     let mut written: Vec<_> = lines
         .iter()

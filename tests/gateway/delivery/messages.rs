@@ -6,7 +6,7 @@ use std::net::TcpStream;
 use serde_json::json;
 
 use super::platform::{ABC, Platform, XYZ};
-use super::traffic::{Watch, number, numbers, order, orders, settle};
+use super::traffic::{Listener, number, numbers, order, orders, wait_for_acks};
 use crate::harness::{Nats, block_on};
 
 /// Publishes bytes that no client library would, and waits until the stream has them.
@@ -62,7 +62,7 @@ fn a_bad_header_is_dead_lettered_and_those_behind_it_flow() {
         &order(ABC, 81),
     );
 
-    settle(&nats);
+    wait_for_acks(&nats);
     assert_eq!(
         numbers(&nats.messages("OUT", 82), "out.abc"),
         Vec::from_iter(0..82)
@@ -152,7 +152,7 @@ fn a_route_that_its_sink_refuses_is_dead_lettered_alone() {
     nats.publish_all(orders("abc", 0..1).chain(orders("xyz", 1..2)));
     gateway.post("web", &[], order(ABC, 2)).expect_status(202);
 
-    settle(&nats);
+    wait_for_acks(&nats);
     assert_eq!(nats.count("OUT"), 2);
     let dead = nats.messages("DEAD", 5);
     assert!(
@@ -218,7 +218,7 @@ fn an_event_too_large_for_the_dead_letter_sink_is_kept_in_parts_and_redriven() {
     );
     nats.publish_all(orders("abc", 1..2));
 
-    settle(&nats);
+    wait_for_acks(&nats);
     let parts = nats.messages("DEAD", 8);
     assert!(
         parts
@@ -279,7 +279,7 @@ fn core_nats_flows_without_any_stream() {
         Platform::with_sink(json!({ "type": "nats", "url": nats.url(), "jetstream": false }));
     platform.config["sources"]["bus"] = json!({ "type": "nats", "url": nats.url(), "jetstream": false, "subjects": ["in.{principal}.>"] });
     let _replicas = [platform.start(), platform.start()];
-    let (mut delivered, mut dead) = (Watch::on(&nats, "out.>"), Watch::on(&nats, "dead"));
+    let (mut delivered, mut dead) = (Listener::on(&nats, "out.>"), Listener::on(&nats, "dead"));
     let client = nats.client();
     for (subject, body) in
         orders("abc", 0..200).chain([("in.xyz.orders".to_owned(), order(ABC, 200))])

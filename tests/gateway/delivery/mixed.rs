@@ -4,11 +4,11 @@ use serde_json::json;
 
 use super::platform::{ABC, ABC_NEWER, Platform};
 use super::sized;
-use super::traffic::{audit, mixed, mixed_event, numbers};
+use super::traffic::{assert_outcomes, mixed, mixed_event, numbers};
 use crate::harness::{Nats, Output, pypi, repository};
 
 #[test]
-fn each_event_meets_its_fate_in_order_and_the_metrics_agree() {
+fn each_event_ends_where_it_should_in_order_and_the_metrics_agree() {
     let count = sized(2_000, 100_000);
     let nats = Nats::start();
     let mut platform = Platform::on(&nats);
@@ -29,7 +29,7 @@ fn each_event_meets_its_fate_in_order_and_the_metrics_agree() {
     )
     .expect_code(0);
 
-    let delivered = audit(&nats, &nats, count);
+    let delivered = assert_outcomes(&nats, &nats, count);
     assert!(
         numbers(&delivered, "out.abc").is_sorted() && numbers(&delivered, "out.xyz").is_sorted()
     );
@@ -44,9 +44,9 @@ fn each_event_meets_its_fate_in_order_and_the_metrics_agree() {
     }
 
     let metrics = gateway.metrics();
-    let expected = |fate: &str| {
+    let expected = |outcome: &str| {
         (0..count)
-            .filter(|n| mixed_event(*n).2.starts_with(fate))
+            .filter(|n| mixed_event(*n).2.starts_with(outcome))
             .count() as f64
     };
     assert_eq!(
@@ -70,10 +70,10 @@ fn each_event_meets_its_fate_in_order_and_the_metrics_agree() {
             "{reason}"
         );
     }
-    for (route, fate) in [("abc", "out.abc"), ("cast", "out.abc"), ("xyz", "out.xyz")] {
+    for (route, outcome) in [("abc", "out.abc"), ("cast", "out.abc"), ("xyz", "out.xyz")] {
         assert_eq!(
             metrics.sum("deliveries_total", &[("route", route), ("result", "ok")]),
-            expected(fate)
+            expected(outcome)
         );
     }
     assert_eq!(metrics.sum("in_flight", &[]), 0.0);

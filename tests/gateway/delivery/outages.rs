@@ -2,25 +2,27 @@
 
 use serde_json::json;
 
-use super::platform::{ABC, Platform, nats_sink, trouble};
+use super::platform::{ABC, Platform, down_cause, nats_sink};
 use super::sized;
-use super::traffic::{Watch, audit, consumer, mixed, numbers, order, orders, settle};
+use super::traffic::{
+    Listener, assert_outcomes, consumer, mixed, numbers, order, orders, wait_for_acks,
+};
 use crate::harness::{Nats, block_on, eventually, free_port, wait_until};
 
 #[test]
 fn a_broker_restarts_under_load() {
     let each = sized(1_200, 30_000);
     let mut nats = Nats::start();
-    let platform = Platform::on(&nats).impatient();
+    let platform = Platform::on(&nats).with_short_ack_wait();
     let endings: [fn(&mut Nats); 2] = [Nats::stop, Nats::kill];
     for (round, end) in endings.into_iter().enumerate() {
         nats.publish_all(mixed(round * each..(round + 1) * each));
-        let mut watch = Watch::on(&nats, "out.>");
+        let mut listener = Listener::on(&nats, "out.>");
         let _gateway = platform.run();
-        watch.take(each / 10);
+        listener.take(each / 10);
         end(&mut nats);
         nats.restart();
-        audit(&nats, &nats, (round + 1) * each);
+        assert_outcomes(&nats, &nats, (round + 1) * each);
     }
 }
 
@@ -56,7 +58,7 @@ fn the_leader_of_a_cluster_is_killed_under_load() {
     }
     let mut platform = Platform::with_sink(nats_sink(&nodes[0]))
         .reading(&nodes[0])
-        .impatient();
+        .with_short_ack_wait();
     for (round, stream) in ["OUT", "IN"].into_iter().take(sized(1, 2)).enumerate() {
         let leader = eventually("a leader", || {
             let info = block_on(nodes[0].jetstream().get_stream(stream))
@@ -74,14 +76,14 @@ fn the_leader_of_a_cluster_is_killed_under_load() {
         platform.config["sinks"]["out"]["url"] = json!(nodes[leader].url());
         let survivor = (leader + 1) % 3;
         nodes[survivor].publish_all(mixed(round * each..(round + 1) * each));
-        let mut watch = Watch::on(&nodes[survivor], "out.>");
+        let mut listener = Listener::on(&nodes[survivor], "out.>");
         let _gateway = platform.run();
-        watch.take(each / 10);
+        listener.take(each / 10);
         nodes[leader].kill();
-        drop(watch);
-        settle(&nodes[survivor]);
+        drop(listener);
+        wait_for_acks(&nodes[survivor]);
         nodes[leader].restart();
-        audit(&nodes[survivor], &nodes[survivor], (round + 1) * each);
+        assert_outcomes(&nodes[survivor], &nodes[survivor], (round + 1) * each);
     }
 }
 
@@ -89,13 +91,13 @@ fn the_leader_of_a_cluster_is_killed_under_load() {
 fn a_sink_is_down_for_longer_than_ack_wait() {
     let count = sized(1_500, 50_000);
     let (source, mut sink) = (Nats::start(), Nats::start());
-    let platform = Platform::between(&source, &sink).impatient();
+    let platform = Platform::between(&source, &sink).with_short_ack_wait();
     let gateway = platform.start();
     sink.kill();
     wait_until("the outage to show", || {
-        trouble(&gateway, "sinks", "out").is_some()
+        down_cause(&gateway, "sinks", "out").is_some()
     });
-    let mut progress = Watch::on(&source, "$JS.ACK.>");
+    let mut progress = Listener::on(&source, "$JS.ACK.>");
     source.publish_all(mixed(0..count));
 
     // Each held event is reported on three times in an `ack_wait`.
@@ -116,7 +118,7 @@ fn a_sink_is_down_for_longer_than_ack_wait() {
     );
 
     sink.restart();
-    let delivered = audit(&source, &sink, count);
+    let delivered = assert_outcomes(&source, &sink, count);
     assert!(
         numbers(&delivered, "out.abc").is_sorted() && numbers(&delivered, "out.xyz").is_sorted()
     );
@@ -144,12 +146,12 @@ fn the_dead_letter_sink_is_down() {
     nats.publish_all(orders("abc", 0..count));
 
     assert_eq!(nats.messages("OUT", count).len(), count);
-    assert!(trouble(&gateway, "sinks", "morgue").is_some());
+    assert!(down_cause(&gateway, "sinks", "morgue").is_some());
     wait_until("only the rejected events to be held", || {
         consumer(&nats).unwrap().num_ack_pending == count
     });
     morgue.restart();
-    settle(&nats);
+    wait_for_acks(&nats);
     assert_eq!(
         numbers(&morgue.messages("DEAD", count), "dead"),
         Vec::from_iter(0..count)
@@ -183,12 +185,12 @@ fn the_gateway_starts_while_its_broker_is_down() {
         (200, 503)
     );
     assert!(
-        trouble(&gateway, "sources", "bus")
+        down_cause(&gateway, "sources", "bus")
             .unwrap()
             .contains("cannot connect to NATS")
     );
     nats.restart();
-    audit(&nats, &nats, 100);
+    assert_outcomes(&nats, &nats, 100);
     gateway.wait_until_ready();
 }
 
@@ -202,7 +204,7 @@ fn an_outage_that_outlasts_max_wait_dead_letters() {
     down.stop();
     let gateway = platform.start();
     nats.publish_all(orders("abc", 0..1_000));
-    settle(&nats);
+    wait_for_acks(&nats);
     let dead = nats.messages("DEAD", 1_000);
     assert_eq!(dead.len(), 1_000);
     for letter in dead {
@@ -248,7 +250,7 @@ fn memory_is_bounded_behind_a_stalled_sink() {
             sink.count("OUT") >= count * tenth / 10
         });
     }
-    settle(&source);
+    wait_for_acks(&source);
     assert_eq!(sink.count("OUT"), source.count("IN"));
     if let Some(memory) = gateway.peak_memory() {
         println!("a backlog of {count} events behind a stalled sink: at most {memory:.1} MiB");

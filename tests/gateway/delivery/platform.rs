@@ -78,7 +78,7 @@ impl Platform {
     }
 
     /// Makes the server deliver unacknowledged events again within moments.
-    pub(super) fn impatient(mut self) -> Self {
+    pub(super) fn with_short_ack_wait(mut self) -> Self {
         self.config["sources"]["bus"]["ack_wait"] = json!("2s");
         self
     }
@@ -113,7 +113,7 @@ pub(super) fn nats_sink(nats: &Nats) -> Value {
 }
 
 /// Why `/readyz` shows a source or a sink as down, if it does.
-pub(super) fn trouble(gateway: &Gateway, role: &str, name: &str) -> Option<String> {
+pub(super) fn down_cause(gateway: &Gateway, role: &str, name: &str) -> Option<String> {
     let parts = eventually("start-up to end", || {
         gateway.get("/readyz").json()[role]
             .as_array()

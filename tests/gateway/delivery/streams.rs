@@ -4,7 +4,7 @@ use async_nats::jetstream::consumer::{DeliverPolicy, pull};
 use serde_json::json;
 
 use super::platform::{Platform, nats_sink};
-use super::traffic::{consumer, numbers, orders, settle};
+use super::traffic::{consumer, numbers, orders, wait_for_acks};
 use crate::harness::{Nats, block_on};
 
 #[test]
@@ -46,13 +46,13 @@ fn provision_makes_missing_streams_and_makes_them_again() {
     platform.config["sources"]["bus"]["provision"] = json!(true);
     let _gateway = platform.start();
     nats.publish_all(orders("abc", 0..3));
-    settle(&nats);
+    wait_for_acks(&nats);
 
     // The new events have the sequences of the old ones, and must not pass for their duplicates.
     block_on(nats.jetstream().delete_stream("IN")).unwrap();
-    settle(&nats);
+    wait_for_acks(&nats);
     nats.publish_all(orders("abc", 3..6));
-    settle(&nats);
+    wait_for_acks(&nats);
     assert_eq!(
         numbers(&nats.messages("OUT", 6), "out.abc"),
         Vec::from_iter(0..6)

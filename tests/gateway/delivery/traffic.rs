@@ -1,4 +1,4 @@
-//! Numbered events, and the check that each one ends where it should. The main function is [`audit`].
+//! Numbered events, and the check that each one ends where it should. The main function is [`assert_outcomes`].
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -28,9 +28,9 @@ pub(super) fn orders(
     numbers.map(move |n| (format!("in.{vendor}.orders"), order(type_id, n)))
 }
 
-/// The subject and body of event `n` of the mixed traffic, and its fate: a subject or a reason.
+/// The subject and body of event `n` of the mixed traffic, and its outcome: a subject or a reason.
 pub(super) fn mixed_event(n: usize) -> (String, String, &'static str) {
-    let (vendor, body, fate) = match n % 25 {
+    let (vendor, body, outcome) = match n % 25 {
         3 => ("xyz", order(ABC, n), "denied"),
         7 => (
             "abc",
@@ -47,7 +47,7 @@ pub(super) fn mixed_event(n: usize) -> (String, String, &'static str) {
         _ if n.is_multiple_of(2) => ("abc", order(ABC, n), "out.abc"),
         _ => ("xyz", order(XYZ, n), "out.xyz"),
     };
-    (format!("in.{vendor}.orders"), body, fate)
+    (format!("in.{vendor}.orders"), body, outcome)
 }
 
 pub(super) fn mixed(numbers: Range<usize>) -> impl Iterator<Item = (String, String)> {
@@ -91,38 +91,42 @@ pub(super) fn consumer(nats: &Nats) -> Option<Info> {
 
 /// Waits until every event in `IN` is acknowledged.
 #[track_caller]
-pub(super) fn settle(nats: &Nats) {
+pub(super) fn wait_for_acks(nats: &Nats) {
     wait_until("every event to be acknowledged", || {
         consumer(nats).is_some_and(|info| info.num_pending == 0 && info.num_ack_pending == 0)
     });
 }
 
-/// Checks that each of the first `count` mixed events met its fate, once, with its bytes unchanged.
+/// Checks that each of the first `count` mixed events ended where it should, once, with its bytes unchanged.
 /// It gives what was delivered.
 #[track_caller]
-pub(super) fn audit(source: &Nats, sink: &Nats, count: usize) -> Vec<Stored> {
-    settle(source);
+pub(super) fn assert_outcomes(source: &Nats, sink: &Nats, count: usize) -> Vec<Stored> {
+    wait_for_acks(source);
     let (delivered, dead) = (sink.messages("OUT", 1), sink.messages("DEAD", 1));
-    let mut fates: BTreeMap<usize, Vec<&str>> = BTreeMap::new();
+    let mut outcomes: BTreeMap<usize, Vec<&str>> = BTreeMap::new();
     for message in delivered.iter().chain(&dead) {
         let n = number(&message.body);
         assert_eq!(message.body, mixed_event(n).1);
-        fates
+        outcomes
             .entry(n)
             .or_default()
             .push(message.header("gts-reason").unwrap_or(&message.subject));
     }
     for n in 0..count {
-        assert_eq!(fates.remove(&n), Some(vec![mixed_event(n).2]), "event {n}");
+        assert_eq!(
+            outcomes.remove(&n),
+            Some(vec![mixed_event(n).2]),
+            "event {n}"
+        );
     }
-    assert!(fates.is_empty(), "{} events too many", fates.len());
+    assert!(outcomes.is_empty(), "{} events too many", outcomes.len());
     delivered
 }
 
-/// Hears messages as they are published, so that a test can strike in mid-flow.
-pub(super) struct Watch(Option<Subscriber>);
+/// Hears messages as they are published, so that a test can inject a fault while they flow.
+pub(super) struct Listener(Option<Subscriber>);
 
-impl Watch {
+impl Listener {
     pub(super) fn on(nats: &Nats, subject: &'static str) -> Self {
         let client = nats.client();
         let subscriber = block_on(client.subscribe(subject)).unwrap();
@@ -146,7 +150,7 @@ impl Watch {
     }
 }
 
-impl Drop for Watch {
+impl Drop for Listener {
     fn drop(&mut self) {
         // A subscriber needs a runtime to end in.
         block_on(async { drop(self.0.take()) });

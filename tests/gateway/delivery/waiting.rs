@@ -4,7 +4,7 @@ use serde_json::json;
 
 use super::platform::{ABC, Platform, XYZ, nats_sink};
 use super::sized;
-use super::traffic::{consumer, numbers, order, orders, settle};
+use super::traffic::{consumer, numbers, order, orders, wait_for_acks};
 use crate::harness::{Nats, block_on, wait_until};
 
 /// `abc`'s events go to a second server, which is down. The gateway may hold only a few events.
@@ -34,7 +34,7 @@ fn a_dead_sink_holds_up_only_what_feeds_it() {
         assert!(gateway.metrics().sum("in_flight", &[]) <= 256.0);
 
         down.restart();
-        settle(&nats);
+        wait_for_acks(&nats);
         let mut delivered = numbers(&down.messages("OUT", count), "out.abc");
         delivered.sort_by_key(|n| n % subjects);
         let mut expected = Vec::from_iter(0..count);
@@ -65,7 +65,7 @@ fn a_rate_holds_up_only_its_own_principal_and_rejects_nothing() {
     platform.policies["roles"]["abc"][0]["rate"] = json!("100000/s");
     platform.written();
     gateway.signal("HUP");
-    settle(&nats);
+    wait_for_acks(&nats);
     assert!(
         numbers(&nats.messages("OUT", count + 100), "out.abc")
             .into_iter()
@@ -75,7 +75,7 @@ fn a_rate_holds_up_only_its_own_principal_and_rejects_nothing() {
 }
 
 #[test]
-fn events_set_aside_outlive_a_restart_of_their_server() {
+fn paused_events_outlive_a_restart_of_their_server() {
     let mut nats = Nats::start();
     let (platform, mut down) = with_a_dead_sink(&nats);
     nats.publish_all(orders("abc", 0..1_000));
@@ -88,7 +88,7 @@ fn events_set_aside_outlive_a_restart_of_their_server() {
     down.restart();
     wait_until("the events in memory to leave", || down.count("OUT") > 0);
     nats.restart();
-    settle(&nats);
+    wait_for_acks(&nats);
     assert!(
         numbers(&down.messages("OUT", 1_000), "out.abc")
             .into_iter()
@@ -96,9 +96,9 @@ fn events_set_aside_outlive_a_restart_of_their_server() {
     );
 }
 
-/// The new stream has other events at the sequences that the gateway has set aside.
+/// The new stream has other events at the sequences that the gateway has paused.
 #[test]
-fn an_event_set_aside_is_not_mistaken_for_one_of_a_new_stream() {
+fn a_paused_event_is_not_mistaken_for_one_of_a_new_stream() {
     let nats = Nats::start();
     let (platform, mut down) = with_a_dead_sink(&nats);
     nats.publish_all(orders("abc", 0..1_000));

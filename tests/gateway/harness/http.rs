@@ -6,7 +6,7 @@ use reqwest::blocking::{Client, RequestBuilder};
 use reqwest::header::HeaderMap;
 use serde_json::Value;
 
-use super::wait::PATIENCE;
+use super::wait::TIMEOUT;
 
 /// A blocking client that uses no proxy, follows no redirect and keeps no connection open.
 pub(crate) fn client() -> &'static Client {
@@ -19,7 +19,7 @@ pub(crate) fn client() -> &'static Client {
             .redirect(reqwest::redirect::Policy::none());
         builder
             .pool_max_idle_per_host(0)
-            .timeout(PATIENCE)
+            .timeout(TIMEOUT)
             .build()
             .unwrap()
     });

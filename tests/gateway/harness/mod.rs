@@ -11,7 +11,7 @@ mod http;
 mod metrics;
 mod nats;
 mod process;
-mod project;
+pub(crate) mod project;
 mod tools;
 mod wait;
 

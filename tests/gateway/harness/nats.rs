@@ -12,7 +12,7 @@ use serde_json::Value;
 use tempfile::TempDir;
 use tokio::runtime::Runtime;
 
-use super::wait::PATIENCE;
+use super::wait::TIMEOUT;
 use super::{Process, eventually, free_port, pypi, wait_until};
 
 /// Runs a future on the runtime that the tests share.
@@ -118,7 +118,7 @@ impl Nats {
     /// The test's own connection, for use inside [`block_on`].
     pub(crate) fn client(&self) -> Client {
         let connect = || {
-            let mut options = ConnectOptions::new().connection_timeout(PATIENCE);
+            let mut options = ConnectOptions::new().connection_timeout(TIMEOUT);
             if let Some((user, password)) = self.login.clone() {
                 options = options.user_and_password(user, password);
             }
@@ -200,7 +200,7 @@ impl Nats {
                 .collect()
                 .await
         };
-        block_on(async { tokio::time::timeout(PATIENCE, read).await }).unwrap()
+        block_on(async { tokio::time::timeout(TIMEOUT, read).await }).unwrap()
     }
 }
 

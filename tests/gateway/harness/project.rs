@@ -1,13 +1,23 @@
 //! A scratch folder in which the real binary runs. The main type is [`Project`].
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 use std::process::Command;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
+use parking_lot::Mutex;
 use serde_json::Value;
 use tempfile::TempDir;
 
 use super::{Gateway, Output};
+
+/// The gateway to run. A benchmark swaps it to compare two builds.
+pub(crate) static BINARY: LazyLock<Mutex<OsString>> = LazyLock::new(|| {
+    let built = || env!("CARGO_BIN_EXE_gts-gateway").into();
+    std::env::var_os("GTS_TEST_BINARY")
+        .unwrap_or_else(built)
+        .into()
+});
 
 /// An empty folder for one test's configuration and data. It lasts as long as its last clone.
 #[derive(Clone)]
@@ -61,8 +71,7 @@ impl Project {
 
     /// The gateway's binary with `args`, to be run in the project.
     pub(crate) fn command(&self, args: &[&str]) -> Command {
-        let binary = std::env::var_os("GTS_TEST_BINARY");
-        let mut command = Command::new(binary.unwrap_or(env!("CARGO_BIN_EXE_gts-gateway").into()));
+        let mut command = Command::new(&*BINARY.lock());
         command
             .args(args)
             .current_dir(self.folder.path())

@@ -41,10 +41,10 @@ pub(crate) fn pypi(packages: &[&str]) -> Tools {
             .args(packages)
             .output()
             .expect("the tests need python3 with pip");
-        let complaint = String::from_utf8_lossy(&output.stderr);
+        let stderr = String::from_utf8_lossy(&output.stderr);
         assert!(
             output.status.success(),
-            "cannot install {packages:?}:\n{complaint}"
+            "cannot install {packages:?}:\n{stderr}"
         );
         File::create(finished).unwrap();
     }

@@ -3,12 +3,12 @@
 use std::time::{Duration, Instant};
 
 /// Long enough for a busy machine. A passing test never waits this long.
-pub(super) const PATIENCE: Duration = Duration::from_secs(90);
+pub(super) const TIMEOUT: Duration = Duration::from_secs(90);
 
 /// The first value that `probe` gives. The test fails if there is none in time.
 #[track_caller]
 pub(crate) fn eventually<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
-    let deadline = Instant::now() + PATIENCE;
+    let deadline = Instant::now() + TIMEOUT;
     let mut pause = Duration::from_millis(5);
     loop {
         if let Some(value) = probe() {

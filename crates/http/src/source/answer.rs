@@ -1,4 +1,4 @@
-//! What a producer is told: a verdict, a problem, or the list for a batch ([`BatchAnswer`]).
+//! Builds the response to a producer: a verdict, a problem, or the list for a batch ([`BatchAnswer`]).
 
 use std::time::Duration;
 
@@ -15,9 +15,9 @@ use gts_gateway_relay::window::Permit;
 
 const JSON: &str = "application/json";
 const PROBLEM: &str = "application/problem+json";
-const ELSEWHERE: &str = "events go to POST /events";
-/// What the list may spend on each event. Past it, rejections lose `detail` and `errors`, or tiny
-/// bad events could ask for an answer a thousand times their size.
+const WRONG_PLACE: &str = "events go to POST /events";
+/// The average size of an entry in a batch's answer. Past it, rejections lose `detail` and `errors`.
+/// Otherwise tiny bad events could get an answer a thousand times their size.
 const BYTES_PER_EVENT: usize = 256;
 const SPARE_BYTES: usize = 256 << 10;
 
@@ -39,7 +39,7 @@ pub(super) fn verdict(verdict: &Verdict) -> Response {
     response
 }
 
-/// Nothing is wrong with the request, and it should be sent again.
+/// The answer to a request that is fine, and should be sent again.
 pub(super) fn unavailable(detail: &str, retry_after: Duration) -> Response {
     let body = json!({"outcome": "unavailable", "detail": detail}).to_string();
     respond(
@@ -50,7 +50,7 @@ pub(super) fn unavailable(detail: &str, retry_after: Duration) -> Response {
     )
 }
 
-/// A request that never became an event.
+/// The answer to a request that holds no event.
 pub(super) fn problem(status: StatusCode, detail: &str) -> Response {
     respond(
         status,
@@ -61,11 +61,11 @@ pub(super) fn problem(status: StatusCode, detail: &str) -> Response {
 }
 
 pub(super) fn wrong_path() -> Response {
-    problem(StatusCode::NOT_FOUND, ELSEWHERE)
+    problem(StatusCode::NOT_FOUND, WRONG_PLACE)
 }
 
 pub(super) fn wrong_method() -> Response {
-    let mut response = problem(StatusCode::METHOD_NOT_ALLOWED, ELSEWHERE);
+    let mut response = problem(StatusCode::METHOD_NOT_ALLOWED, WRONG_PLACE);
     response
         .headers_mut()
         .insert(ALLOW, HeaderValue::from_static("POST"));

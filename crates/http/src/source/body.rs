@@ -12,8 +12,8 @@ use super::budget::Budget;
 use crate::Framing;
 use crate::settings::HttpSource;
 
-/// So much of a body is read without asking the budget; the limit on connections bounds it. Small
-/// events thus never wait for large ones, and a client that only announces a length holds nothing.
+/// This much of a body is read without a permit. The connection limit bounds it. So small events
+/// never wait for large ones, and a client that only announces a length holds nothing.
 const FREE_BYTES: usize = 32 << 10;
 
 pub(super) struct BodyReader {
@@ -41,7 +41,7 @@ impl AsRef<[u8]> for Buffer {
 }
 
 /// Why a body was not read to its end.
-pub(super) enum Unread {
+pub(super) enum ReadError {
     TooLarge,
     /// The client hung up, or its chunks are not valid HTTP.
     Broken,
@@ -65,7 +65,7 @@ impl BodyReader {
         framing: Framing,
         limits: SizeLimits,
         principal: &str,
-    ) -> Result<Bytes, Unread> {
+    ) -> Result<Bytes, ReadError> {
         let declared = body
             .size_hint()
             .exact()
@@ -76,9 +76,9 @@ impl BodyReader {
         let (mut buffer, mut permit) = (Vec::new(), None);
         while let Some(frame) = timeout_at(deadline, body.frame())
             .await
-            .map_err(|_| Unread::TooSlow)?
+            .map_err(|_| ReadError::TooSlow)?
         {
-            let Ok(chunk) = frame.map_err(|_| Unread::Broken)?.into_data() else {
+            let Ok(chunk) = frame.map_err(|_| ReadError::Broken)?.into_data() else {
                 continue;
             };
             if declared == Some(chunk.len()) {
@@ -86,15 +86,15 @@ impl BodyReader {
                 return Ok(chunk);
             }
             if buffer.len() + chunk.len() > limit {
-                return Err(Unread::TooLarge);
+                return Err(ReadError::TooLarge);
             }
             buffer.extend_from_slice(&chunk);
             limit = fits(&buffer)?;
             if permit.is_none() && buffer.len() > FREE_BYTES {
-                // All at once: requests that each held a part could wait for each other for ever.
+                // The permit covers the whole body. Requests that each held a part could deadlock.
                 let (asked, room) = (Instant::now(), declared.unwrap_or(limit));
                 let granted = self.budget.acquire(principal, room).await;
-                permit = Some(granted.ok_or(Unread::NoRoom)?);
+                permit = Some(granted.ok_or(ReadError::NoRoom)?);
                 deadline += asked.elapsed();
                 // A buffer that doubled would take, with its earlier copies, far more than the permit.
                 buffer.reserve_exact(room.saturating_sub(buffer.len()));
@@ -114,7 +114,7 @@ impl BodyReader {
 
 impl SizeLimits {
     /// The limit for a body that begins with `start`, if `length` is within it.
-    fn allow(self, framing: Framing, start: &[u8], length: usize) -> Result<usize, Unread> {
+    fn allow(self, framing: Framing, start: &[u8], length: usize) -> Result<usize, ReadError> {
         let limit = if framing.is_batch(start) {
             self.batch
         } else if framing.may_be_batch(start) {
@@ -125,7 +125,7 @@ impl SizeLimits {
         if length <= limit {
             Ok(limit)
         } else {
-            Err(Unread::TooLarge)
+            Err(ReadError::TooLarge)
         }
     }
 }

@@ -1,4 +1,4 @@
-//! Takes one request from its credentials to its answer: [`EventsHandler`].
+//! Handles one request, from its credentials to its answer: [`EventsHandler`].
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -17,13 +17,13 @@ use http::{HeaderMap, StatusCode};
 use hyper::body::Incoming;
 
 use super::answer::{self, BatchAnswer};
-use super::body::{BodyReader, SizeLimits, Unread};
+use super::body::{BodyReader, ReadError, SizeLimits};
 use super::budget::Budget;
 use crate::settings::HttpSource;
 use crate::{Framing, IDEMPOTENCY_KEY, envelope};
 
-/// How many events of a batch are under way at once. It is part of each delivery's id, so a change
-/// makes duplicates of the batches that are sent again across the upgrade.
+/// A batch is submitted this many events at a time. Each delivery's id depends on it, so a change
+/// makes duplicates of batches that are retried across the upgrade.
 const CHUNK: usize = 512;
 /// A batch of up to this many events is not counted against the budget for batches.
 const FREE_EVENTS: usize = 64;
@@ -95,7 +95,7 @@ impl EventsHandler {
             .await
         {
             Ok(body) => body,
-            Err(unread) => return self.reject_unread(&caller, unread),
+            Err(error) => return self.reject_body(&caller, error),
         };
         if framing.is_batch(&body) {
             return Box::pin(self.batch(&caller, framing, &body)).await;
@@ -141,7 +141,7 @@ impl EventsHandler {
         })
     }
 
-    /// Rejects a request without valid credentials, unread. The pipeline counts and audits it.
+    /// Rejects a request without valid credentials, error. The pipeline counts and audits it.
     async fn reject_unauthenticated(&self, why: &str) -> Response {
         respond(
             self.pipeline
@@ -198,31 +198,31 @@ impl EventsHandler {
                 Ok(verdicts) => verdicts.iter().for_each(|verdict| list.push(verdict)),
                 Err(outage) => return respond(Err(outage)),
             }
-            // Rejections wait for nothing, so a long bad batch would keep its thread to itself.
+            // Rejections wait for nothing, so a long bad batch must yield its thread.
             tokio::task::yield_now().await;
         }
         list.finish()
     }
 
-    fn reject_unread(&self, caller: &Caller<'_>, unread: Unread) -> Response {
+    fn reject_body(&self, caller: &Caller<'_>, error: ReadError) -> Response {
         let SizeLimits { event, batch } = caller.limits;
-        match unread {
-            Unread::TooLarge => {
+        match error {
+            ReadError::TooLarge => {
                 let detail = format!(
                     "the body is too large: an event may have {event} bytes, and a batch {batch}"
                 );
                 self.reject(caller, Reason::TooLarge, detail)
             }
-            Unread::Broken => self.reject(
+            ReadError::Broken => self.reject(
                 caller,
                 Reason::Malformed,
                 "the body ends early, or its chunks are not valid HTTP",
             ),
-            Unread::TooSlow => answer::problem(
+            ReadError::TooSlow => answer::problem(
                 StatusCode::REQUEST_TIMEOUT,
                 "the body did not arrive in time",
             ),
-            Unread::NoRoom => answer::unavailable(NO_ROOM, RETRY_AFTER),
+            ReadError::NoRoom => answer::unavailable(NO_ROOM, RETRY_AFTER),
         }
     }
 
@@ -242,7 +242,7 @@ impl Caller<'_> {
             .map_or(Sender::Nobody(NO_CREDENTIALS), Sender::Known)
     }
 
-    /// Whose share of a budget it takes. All whose signature is yet to be checked have one together.
+    /// Whose share of a budget it takes. Callers that only a signature identifies share one.
     fn name(&self) -> &str {
         self.principal.as_ref().map_or("", Principal::name)
     }

@@ -1,4 +1,4 @@
-//! An event that was not delivered, with why. The main type is [`DeadLetter`].
+//! An event that was not delivered, with the reason. The main type is [`DeadLetter`].
 //!
 //! It is stored as the event itself with more headers, in parts if its sink finds it too large.
 //! [`Assembler`] reads it back, byte for byte, from any sink.
@@ -17,7 +17,7 @@ use gts_gateway_event::{Event, Header};
 use crate::{MessageId, Outgoing, header};
 
 pub use assembler::Assembler;
-pub use parts::LetterParts;
+pub(crate) use parts::LetterParts;
 
 const REASON: &str = "gts-reason";
 const DETAIL: &str = "gts-detail";
@@ -27,7 +27,7 @@ const TIME: &str = "gts-time";
 const PRINCIPAL: &str = "gts-principal";
 const CLAIMS: &str = "gts-claims";
 const ROUTE: &str = "gts-route";
-/// The type as far as it was established. `gts-type` stays the producer's own claim.
+/// The resolved type, if there is one. `gts-type` stays the producer's own claim.
 const TYPE: &str = "gts-resolved-type";
 /// The event's own time, in milliseconds.
 const TIMESTAMP: &str = "gts-timestamp";
@@ -36,12 +36,12 @@ const PART: &str = "gts-part";
 /// Says that the body starts with this many bytes of the event's key and headers, a line each.
 const PACKED: &str = "gts-packed";
 
-/// The gateway's headers that a producer may set, and that a second judgement reads.
+/// The gateway's headers that a producer may set, and that a redrive needs.
 const INPUTS: [&str; 3] = ["gts-type", "gts-hops", "gts-signature"];
-/// Where the detail is cut: of a whole letter, and of one in parts, whose sink has little room.
+/// The longest detail of a whole letter, and of a letter in parts.
 const MAX_DETAIL: usize = 1024;
 const MAX_DETAIL_OF_PART: usize = 200;
-/// Keys and headers larger than these move into the body: of a whole letter, and of one in parts.
+/// A larger key and headers move into the body. The limit is lower for a letter in parts.
 const MAX_HEAD: usize = 16 << 10;
 const MAX_HEAD_OF_PART: usize = 256;
 /// A sink that refuses parts this small does not refuse them for their size.
@@ -50,22 +50,30 @@ const MIN_PART: usize = 128;
 /// An event as it came, and what the gateway knows of it.
 #[derive(Debug, Clone, PartialEq)]
 pub struct DeadLetter {
+    /// The event, unchanged.
     pub event: Event,
+    /// The `reason` of its verdict.
     pub reason: String,
+    /// The reason in words.
     pub detail: String,
+    /// The name of its source.
     pub source: String,
+    /// Where its source had it.
     pub position: String,
+    /// When it was rejected.
     pub time: SystemTime,
+    /// Its sender, if that is known.
     pub principal: Option<String>,
     /// The roles and attributes that a token gave the principal, as JSON.
     pub claims: Option<String>,
-    /// The one route that the event did not reach, if others had no part in it.
+    /// The route that did not deliver, if the letter is about one route only.
     pub route: Option<String>,
+    /// Its resolved type, if that is known.
     pub type_id: Option<String>,
 }
 
 impl DeadLetter {
-    /// The same for each copy and each part of one letter.
+    /// The id. It is the same for each copy and each part of one letter.
     pub fn id(&self) -> String {
         self.message_id("").to_string()
     }
@@ -81,7 +89,7 @@ impl DeadLetter {
     /// cuts an event in the same places, so parts from different attempts fit together.
     pub(crate) fn parts(&self, topic: &Arc<str>, count: usize) -> Option<Vec<Outgoing>> {
         let (mut shared, body) = self.contents(count);
-        shared.headers.extend(self.account(if count == 1 {
+        shared.headers.extend(self.own_headers(if count == 1 {
             MAX_DETAIL
         } else {
             MAX_DETAIL_OF_PART
@@ -111,7 +119,7 @@ impl DeadLetter {
         Some((0..count).map(part).collect())
     }
 
-    /// The key and headers that each part carries for the event, and the bytes that they share out.
+    /// The key and headers that each part carries for the event, and the bytes to divide between the parts.
     fn contents(&self, count: usize) -> (Event, Bytes) {
         let kept = self.event.headers.iter().filter(|header| is_kept(header));
         let mut head = Event {
@@ -149,12 +157,12 @@ impl DeadLetter {
     }
 
     /// The headers that the gateway adds.
-    fn account(&self, max_detail: usize) -> impl Iterator<Item = Header> {
+    fn own_headers(&self, max_detail: usize) -> impl Iterator<Item = Header> {
         let detail = self
             .detail
             .get(..self.detail.floor_char_boundary(max_detail))
             .unwrap_or_default();
-        let facts = [
+        let values = [
             (REASON, Some(self.reason.clone())),
             (
                 DETAIL,
@@ -179,13 +187,13 @@ impl DeadLetter {
                 self.event.body.is_none().then(|| "true".to_owned()),
             ),
         ];
-        facts
+        values
             .into_iter()
             .filter_map(|(name, value)| Some(portable(Header::new(name, value?))))
     }
 }
 
-/// Credentials and commands to a broker are left out. So is whatever could pass for our own account.
+/// A letter leaves out credentials, commands to a broker, and headers that look like our own.
 fn is_kept(header: &Header) -> bool {
     header.passes_through() || INPUTS.iter().any(|name| header.is(name))
 }

@@ -8,7 +8,7 @@ use crate::Outgoing;
 
 /// A dead letter that is being stored, one part at a time.
 #[derive(Clone)]
-pub struct LetterParts {
+pub(crate) struct LetterParts {
     letter: DeadLetter,
     topic: Arc<str>,
     /// How many parts the letter is cut into.
@@ -19,7 +19,7 @@ pub struct LetterParts {
 
 impl LetterParts {
     /// Starts with the whole letter as one message, and returns that message.
-    pub fn start(letter: DeadLetter, topic: &Arc<str>) -> Option<(Box<Self>, Outgoing)> {
+    pub(crate) fn start(letter: DeadLetter, topic: &Arc<str>) -> Option<(Box<Self>, Outgoing)> {
         let whole = letter.parts(topic, 1)?.pop()?;
         Some((
             Box::new(Self {
@@ -38,7 +38,7 @@ impl LetterParts {
     }
 
     /// Starts again with twice as many parts, and returns the first. `None` if that cannot help.
-    pub fn split(&mut self) -> Option<Outgoing> {
+    pub(crate) fn split(&mut self) -> Option<Outgoing> {
         self.remaining = self.letter.parts(&self.topic, self.count * 2)?.into();
         self.count *= 2;
         self.next_part()

@@ -40,7 +40,7 @@ pub(super) fn append(path: &Path, lines: &[u8]) -> io::Result<()> {
     written
 }
 
-/// A new name outlives a power cut only once its folder is synced.
+/// A new file survives a power cut only once its folder is synced.
 fn sync_folder(folder: &Path) -> io::Result<()> {
     if cfg!(unix) {
         File::open(folder)?.sync_all()
@@ -49,8 +49,7 @@ fn sync_folder(folder: &Path) -> io::Result<()> {
     }
 }
 
-/// Removes what a crash left after the last whole line, which was never confirmed, and gives the
-/// length that remains.
+/// Removes a partial last line, and returns the new length. A crash left it, before any confirmation.
 fn drop_torn_line(file: &mut File) -> io::Result<u64> {
     let length = file.metadata()?.len();
     let mut end = length;

@@ -10,7 +10,7 @@ use serde_json::{Map, Value};
 
 use crate::{Outgoing, header};
 
-/// A dead letter, or a part of one, in the shape that a delivery has.
+/// A dead letter, or a part of one, in the same shape as a delivery.
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Line {
@@ -20,12 +20,12 @@ pub struct Line {
     topic: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     key: Option<Key>,
-    /// Each a text, or a list of them for a name that repeats.
+    /// Each value is a string, or a list of strings if the name repeats.
     headers: Map<String, Value>,
     /// A JSON body, less the whitespace between its tokens.
     #[serde(
         skip_serializing_if = "Option::is_none",
-        deserialize_with = "even_null"
+        deserialize_with = "keep_null"
     )]
     event: Option<Box<RawValue>>,
     /// The body, unless `event` gives it byte for byte.
@@ -40,7 +40,7 @@ enum Key {
     Binary { base64: String },
 }
 
-fn even_null<'de, D: Deserializer<'de>>(
+fn keep_null<'de, D: Deserializer<'de>>(
     deserializer: D,
 ) -> Result<Option<Box<RawValue>>, D::Error> {
     Box::deserialize(deserializer).map(Some)
@@ -69,16 +69,16 @@ impl Line {
         Self {
             sink: sink.to_owned(),
             topic: letter.topic().to_owned(),
-            ..Self::holding(letter.key(), letter.headers(), letter.body())
+            ..Self::with_content(letter.key(), letter.headers(), letter.body())
         }
     }
 
     /// An event's key, headers and body alone.
     pub fn of_event(event: &Event) -> Self {
-        Self::holding(event.key.as_ref(), &event.headers, event.body.as_ref())
+        Self::with_content(event.key.as_ref(), &event.headers, event.body.as_ref())
     }
 
-    fn holding<'a>(
+    fn with_content<'a>(
         key: Option<&Bytes>,
         entries: impl IntoIterator<Item = &'a Header>,
         body: Option<&Bytes>,

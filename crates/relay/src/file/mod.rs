@@ -21,19 +21,19 @@ pub use settings::FileSink;
 const MAX_QUEUED: usize = 32 << 20;
 /// The writer gathers about this many messages for one write.
 const MAX_BATCH: usize = 1024;
-/// What file systems allow in a name, less the extension.
+/// The longest file name that file systems allow, less the extension.
 const MAX_TOPIC: usize = 249;
 
-/// Hands messages to a thread of its own, which writes all that have gathered with one sync a file.
+/// Queues messages for a writer thread, which syncs each file once for a batch.
 pub struct LineSink {
     has_folder: bool,
-    queue: mpsc::Sender<Job>,
+    queue: mpsc::Sender<QueuedRun>,
     space: Arc<Semaphore>,
 }
 
-struct Job {
+struct QueuedRun {
     messages: Vec<Message>,
-    _space: OwnedSemaphorePermit,
+    permit: OwnedSemaphorePermit,
 }
 
 /// The file that holds `topic`.
@@ -44,10 +44,10 @@ pub fn path_of(folder: &Path, topic: &str) -> PathBuf {
 impl LineSink {
     /// A sink that writes to a file for each topic in `folder`, or else to standard output.
     pub fn open(name: &str, folder: Option<&Path>) -> io::Result<Self> {
-        let (queue, jobs) = mpsc::channel();
+        let (queue, runs) = mpsc::channel();
         let (name, owned_folder) = (name.to_owned(), folder.map(Path::to_owned));
         supervise::thread("sink", move || {
-            write_jobs(&name, owned_folder.as_deref(), &jobs)
+            write_runs(&name, owned_folder.as_deref(), &runs)
         })?;
         Ok(Self {
             has_folder: folder.is_some(),
@@ -72,7 +72,7 @@ impl Sink for LineSink {
             }
         }
         match Arc::clone(&self.space).try_acquire_many_owned(size.min(MAX_QUEUED) as u32) {
-            Ok(_space) => drop(self.queue.send(Job { messages, _space })),
+            Ok(permit) => drop(self.queue.send(QueuedRun { messages, permit })),
             Err(_) => messages
                 .into_iter()
                 .for_each(|message| message.fail(SendError::unavailable("writing is too slow"))),
@@ -85,14 +85,14 @@ fn is_file_name(topic: &str) -> bool {
     (1..=MAX_TOPIC).contains(&topic.len()) && !topic.starts_with('.') && !topic.contains(forbidden)
 }
 
-fn write_jobs(sink: &str, folder: Option<&Path>, jobs: &mpsc::Receiver<Job>) {
-    while let Ok(first) = jobs.recv() {
-        let (mut messages, mut spaces) = (first.messages, vec![first._space]);
+fn write_runs(sink: &str, folder: Option<&Path>, runs: &mpsc::Receiver<QueuedRun>) {
+    while let Ok(first) = runs.recv() {
+        let (mut messages, mut permits) = (first.messages, vec![first.permit]);
         while messages.len() < MAX_BATCH
-            && let Ok(next) = jobs.try_recv()
+            && let Ok(next) = runs.try_recv()
         {
             messages.extend(next.messages);
-            spaces.push(next._space);
+            permits.push(next.permit);
         }
         let mut files: BTreeMap<_, (Vec<u8>, Vec<Message>)> = BTreeMap::new();
         for message in messages

@@ -70,7 +70,7 @@ impl<A> PendingEvent<A> {
     #[inline]
     pub(super) fn into_receipt(self) -> Option<(A, Receipt)> {
         (self.open == 0 && self.phase == Phase::DeadLetters)
-            .then(|| (self.incoming.ack, Receipt(())))
+            .then_some((self.incoming.ack, Receipt(())))
     }
 
     /// Makes the verdict final, once each delivery has its answer. It returns the dead letters.

@@ -17,7 +17,7 @@ pub struct Load {
 
 impl Load {
     #[inline]
-    pub fn of(event: &Event) -> Self {
+    pub(crate) fn of(event: &Event) -> Self {
         Self {
             events: 1,
             bytes: event.size() + event.headers.len() * size_of::<Header>(),
@@ -37,7 +37,7 @@ impl Load {
     }
 
     /// The smaller value of each measure.
-    pub fn min(self, other: Self) -> Self {
+    pub(crate) fn min(self, other: Self) -> Self {
         Self {
             events: self.events.min(other.events),
             bytes: self.bytes.min(other.bytes),
@@ -45,7 +45,7 @@ impl Load {
     }
 
     /// The larger value of each measure.
-    pub fn max(self, other: Self) -> Self {
+    pub(crate) fn max(self, other: Self) -> Self {
         Self {
             events: self.events.max(other.events),
             bytes: self.bytes.max(other.bytes),

@@ -53,7 +53,7 @@ pub struct Permit {
 
 impl Window {
     /// A window for events. One event larger than an eighth of `limit` may overrun it.
-    pub fn new(limit: Load) -> Self {
+    pub(crate) fn new(limit: Load) -> Self {
         Self::with(
             limit,
             (limit / 8).max(Load {
@@ -204,7 +204,7 @@ impl State {
 }
 
 impl Permit {
-    pub fn load(&self) -> Load {
+    pub(crate) fn load(&self) -> Load {
         self.load
     }
 
@@ -222,7 +222,7 @@ impl Permit {
     /// Makes a permit for one event cover as many of `loads` as there is room for, and counts them.
     ///
     /// It covers the first in any case, unless casts have filled the window since it was granted.
-    pub fn extend(&mut self, lane: Load, loads: impl Iterator<Item = Load>) -> usize {
+    pub(crate) fn extend(&mut self, lane: Load, loads: impl Iterator<Item = Load>) -> usize {
         let Shared { limits, state } = &*self.window.0;
         let mut state = state.lock();
         let with_own = state.usage(&self.principal, lane);
@@ -251,7 +251,7 @@ impl Permit {
     }
 
     /// Takes over a permit of the same principal.
-    pub fn merge(&mut self, mut other: Self) {
+    pub(crate) fn merge(&mut self, mut other: Self) {
         self.load += std::mem::take(&mut other.load);
     }
 }
