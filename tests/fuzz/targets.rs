@@ -1,4 +1,5 @@
-//! One function for each parser of ours. Each takes any bytes, and panics if a property fails.
+//! The fuzz targets, one for each of our parsers. A [`Target`] takes any bytes, and panics if a
+//! property fails.
 
 #![allow(clippy::unwrap_used, reason = "a panic is how a finding is reported")]
 
@@ -10,10 +11,10 @@ use gts_gateway_id::{Id, IdBuf, Pattern, PrefixIndex, Query, Scope, Selector};
 use gts_gateway_schema::{Catalog, Definition, Format, Formats};
 use serde_json::Value;
 
-/// Checks one input.
+/// Tests one input.
 pub type Target = fn(&[u8]);
 
-/// Every target, by name. Where one takes several parts, each is a line.
+/// Every target, by name. A target with several inputs reads one from each line.
 pub const TARGETS: [(&str, Target); 7] = [
     ("ids", ids),
     ("patterns", patterns),
@@ -136,7 +137,8 @@ fn json(input: &[u8]) {
     }
 }
 
-/// Two minors and an event: both validators agree, and what a cast gives is well-formed and fits its target.
+/// The input is two minors and an event. Both validators must agree, and a cast's result must be
+/// valid for its target.
 fn cast_between(format: Format, input: &[u8]) {
     let [old, new, event] = lines(input);
     let ids = MINORS.map(|id| IdBuf::parse(id).unwrap());
@@ -151,8 +153,8 @@ fn cast_between(format: Format, input: &[u8]) {
     let Ok(scanned) = scan(event.as_bytes()) else {
         return;
     };
-    if let Some([quick, full]) = old.both_verdicts(scanned.root()) {
-        assert_eq!(quick, full);
+    if let Some([fast, full]) = old.both_verdicts(scanned.root()) {
+        assert_eq!(fast, full);
     }
     let (Ok(()), Some(new)) = (old.validate(scanned.root()), new) else {
         return;

@@ -4,7 +4,7 @@ use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 use serde_json::{Value, json};
 
-/// The same cases at every run.
+/// A configuration that generates the same cases in every run.
 pub fn seeded(cases: u32) -> Config {
     Config {
         cases,
@@ -23,7 +23,7 @@ pub fn texts(expression: &str) -> SBoxedStrategy<String> {
     prop::string::string_regex(expression).unwrap().sboxed()
 }
 
-/// Identifiers from so few tokens that they often share a prefix.
+/// Identifiers built from few tokens, so that they often share a prefix.
 pub fn identifiers() -> impl Strategy<Value = String> {
     texts(
         r"gts\.((a|ab)\.p\._\.(t|u)\.v(1|10)(\.[01])?~){0,2}(a|ab)\.p\._\.(t|u)\.v(1|10)(\.[01])?~?",
@@ -37,8 +37,8 @@ pub fn patterns() -> impl Strategy<Value = String> {
         .prop_map(|(chain, tail)| format!("gts.{chain}{tail}"))
 }
 
-/// Rules for `emit` that often bear on those identifiers.
-pub fn rules(most: usize) -> impl Strategy<Value = Vec<Value>> {
+/// Rules for `emit` that often match those identifiers.
+pub fn rules(max_rules: usize) -> impl Strategy<Value = Vec<Value>> {
     let conditions = prop::sample::select(vec![
         json!({}),
         json!({}),
@@ -48,7 +48,7 @@ pub fn rules(most: usize) -> impl Strategy<Value = Vec<Value>> {
     ]);
     let rule = (prop::bool::weighted(0.7), patterns(), conditions);
     let rule = rule.prop_map(|(allows, pattern, conditions)| json!({ (if allows { "allow" } else { "deny" }): ["emit"], "match": pattern, "where": conditions }));
-    prop::collection::vec(rule, 1..most)
+    prop::collection::vec(rule, 1..max_rules)
 }
 
 /// Bodies that make each of the rules' predicates hold, fail and be unevaluable.

@@ -1,9 +1,9 @@
-//! `${VAR}` and `${VAR:-default}` in a document's values.
+//! [`expand_environment`]: replaces `${VAR}` and `${VAR:-default}` in a document's values.
 
 use crate::node::{Content, Node, Scalar};
 use crate::{Fault, Faults};
 
-/// Replaces variables in every value. This follows parsing, so that a variable never adds structure.
+/// Replaces variables in every value. It runs after parsing, so a variable cannot add structure.
 ///
 /// `$${` stands for a plain `${`, and `${principal.NAME}` is left for the policies.
 pub fn expand_environment(

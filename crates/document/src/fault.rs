@@ -1,4 +1,5 @@
-//! Faults in the files that people write. [`Faults`] collects them, so that all are reported at once.
+//! Errors in configuration, policy and schema files. [`Faults`] collects them, so that all are
+//! reported at once.
 
 use std::fmt;
 use std::path::Path;
@@ -9,8 +10,11 @@ use serde::Serialize;
 /// A place in a file. Lines and columns count from 1; line 0 stands for the whole file.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
 pub struct Span {
+    /// The file.
     pub file: Arc<Path>,
+    /// The line, or 0 for the whole file.
     pub line: u32,
+    /// The column.
     pub column: u32,
 }
 
@@ -45,22 +49,29 @@ impl fmt::Display for Span {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Severity {
+    /// The configuration does not load.
     Error,
+    /// The configuration loads, and the fault is reported.
     Warning,
 }
 
 /// What is wrong, where, and what to do about it.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize)]
 pub struct Fault {
+    /// Whether it is an error or a warning.
     pub severity: Severity,
+    /// Where it is, if that is known.
     #[serde(flatten)]
     pub span: Option<Span>,
+    /// What is wrong.
     pub message: String,
+    /// How to fix it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub help: Option<String>,
 }
 
 impl Fault {
+    /// An error without a place.
     pub fn error(message: impl Into<String>) -> Self {
         Self {
             severity: Severity::Error,
@@ -70,6 +81,7 @@ impl Fault {
         }
     }
 
+    /// A warning without a place.
     pub fn warning(message: impl Into<String>) -> Self {
         Self {
             severity: Severity::Warning,
@@ -77,31 +89,36 @@ impl Fault {
         }
     }
 
+    /// Sets the place. A span without a file clears it.
     pub fn at(mut self, span: &Span) -> Self {
         self.span = (!span.file.as_os_str().is_empty()).then(|| span.clone());
         self
     }
 
+    /// Sets the place to a whole file.
     pub fn in_file(self, file: &Path) -> Self {
         self.at(&Span::file(file))
     }
 
+    /// Sets the advice on how to fix it.
     pub fn help(mut self, help: impl Into<String>) -> Self {
         self.help = Some(help.into());
         self
     }
 
-    /// Helps with the candidate that `word` was probably meant to be, or else with the first few.
+    /// Suggests the candidate nearest to `word`. If none is near, it lists them, unless there are
+    /// many.
     pub fn suggest<'a>(self, word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Self {
-        const LISTED: usize = 24;
+        const MAX_LISTED: usize = 24;
         let candidates: Vec<&str> = candidates.into_iter().collect();
         match nearest(word, candidates.iter().copied()) {
             Some(near) => self.help(format!("did you mean `{near}`?")),
-            None if candidates.is_empty() || candidates.len() > LISTED => self,
+            None if candidates.is_empty() || candidates.len() > MAX_LISTED => self,
             None => self.help(format!("expected one of `{}`", candidates.join("`, `"))),
         }
     }
 
+    /// Whether it stops the configuration from loading.
     pub fn is_error(&self) -> bool {
         self.severity == Severity::Error
     }
@@ -130,26 +147,31 @@ impl std::error::Error for Fault {}
 pub struct Faults(Vec<Fault>);
 
 impl Faults {
+    /// Adds a fault.
     #[doc(hidden)]
     pub fn push(&mut self, fault: Fault) {
         self.0.push(fault);
     }
 
+    /// Adds several faults.
     #[doc(hidden)]
     pub fn extend(&mut self, faults: impl IntoIterator<Item = Fault>) {
         self.0.extend(faults);
     }
 
+    /// Whether any fault is an error.
     #[doc(hidden)]
     pub fn has_errors(&self) -> bool {
         self.0.iter().any(Fault::is_error)
     }
 
+    /// Whether there is no error and no warning.
     #[doc(hidden)]
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
 
+    /// The faults, in their current order.
     #[doc(hidden)]
     pub fn iter(&self) -> std::slice::Iter<'_, Fault> {
         self.0.iter()
@@ -163,13 +185,13 @@ impl Faults {
         self.0.dedup();
     }
 
-    /// Keeps the value, or records the fault.
+    /// Returns the value of `result`, or records its fault.
     #[doc(hidden)]
     pub fn take<T>(&mut self, result: Result<T, Fault>) -> Option<T> {
         result.map_err(|fault| self.push(fault)).ok()
     }
 
-    /// The warnings, sorted, or all faults if any is an error.
+    /// Sorts the faults. The result is `Err` if any of them is an error.
     #[doc(hidden)]
     pub fn into_result(mut self) -> Result<Self, Self> {
         self.sort();
@@ -180,7 +202,7 @@ impl Faults {
         }
     }
 
-    /// Gives the faults away, one by one.
+    /// The faults as a list.
     #[doc(hidden)]
     pub fn into_vec(self) -> Vec<Fault> {
         self.0
@@ -202,7 +224,7 @@ impl fmt::Display for Faults {
 
 impl std::error::Error for Faults {}
 
-/// The candidate closest to `word`, if one is close enough to be a slip of the hand.
+/// The candidate closest to `word`, if one is close enough to be a typo.
 pub fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let word = word.to_lowercase();
     let tolerance = (word.len() / 3).clamp(1, 4);

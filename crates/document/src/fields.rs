@@ -1,4 +1,4 @@
-//! Types for the fields of configuration structs.
+//! Types for the fields of configuration structs, such as [`Located`] and [`Secret`].
 
 use std::borrow::Cow;
 use std::cell::{Cell, RefCell};
@@ -16,19 +16,21 @@ use serde::{Deserialize, Deserializer};
 use crate::{FileReader, NoFiles, Span};
 
 thread_local! {
-    /// The place of the value about to be read: serde has no other way to hand it over.
-    pub(super) static PLACE: RefCell<Option<Span>> = const { RefCell::new(None) };
-    /// The reader of the files that the document names, handed over in the same way.
+    /// The place of the value about to be read. Serde has no other way to pass it.
+    pub(super) static CURRENT_SPAN: RefCell<Option<Span>> = const { RefCell::new(None) };
+    /// Reads the files that the document names. It is passed in the same way.
     pub(super) static FILES: Cell<&'static dyn FileReader> = const { Cell::new(&NoFiles) };
 }
 
-/// The name under which a [`Merged`] asks to see one mapping twice.
+/// The struct name by which a [`Merged`] asks to read one mapping twice.
 pub(super) const MERGED: &str = "$merged";
 
 /// A value with its place in the file. Two are equal if their values are.
 #[derive(Debug, Clone, Default)]
 pub struct Located<T> {
+    /// The value.
     pub value: T,
+    /// Where it is written.
     pub span: Span,
 }
 
@@ -63,7 +65,7 @@ impl<T: fmt::Display> fmt::Display for Located<T> {
 
 impl<'de, T: Deserialize<'de>> Deserialize<'de> for Located<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let span = PLACE.with_borrow(Clone::clone).unwrap_or_default();
+        let span = CURRENT_SPAN.with_borrow(Clone::clone).unwrap_or_default();
         Ok(Self {
             value: T::deserialize(deserializer)?,
             span,
@@ -136,6 +138,7 @@ pub struct Secret {
 }
 
 impl Secret {
+    /// The secret text. Never log it.
     pub fn expose(&self) -> &str {
         &self.text
     }
@@ -216,10 +219,10 @@ pub struct Interval(pub Duration);
 
 impl<'de> Deserialize<'de> for Interval {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        // Far enough to mean "never", near enough to add to any clock.
-        const LONGEST: Duration = Duration::from_secs(100 * 365 * 24 * 3600);
+        // The cap is long enough to mean "never", and short enough to add to any clock.
+        const MAX_DURATION: Duration = Duration::from_secs(100 * 365 * 24 * 3600);
         let text = String::deserialize(deserializer)?;
-        (humantime::parse_duration(&text).map(|duration| Self(duration.min(LONGEST)))).map_err(
+        (humantime::parse_duration(&text).map(|duration| Self(duration.min(MAX_DURATION)))).map_err(
             |_| {
                 de::Error::custom(format!(
                     "`{text}` is no length of time; write it as `500ms`, `30s` or `5m`"
@@ -229,7 +232,8 @@ impl<'de> Deserialize<'de> for Interval {
     }
 }
 
-/// One mapping whose keys two types share: a struct takes its own, and the second type the rest.
+/// One mapping read as two types. The first is a struct and takes its keys; the second takes the
+/// rest.
 #[derive(Debug)]
 pub struct Merged<A, B>(pub A, pub B);
 

@@ -1,4 +1,4 @@
-//! Reads JSON, with comments and trailing commas.
+//! Parses JSON, with comments and trailing commas, into [`Node`]s.
 
 use std::path::Path;
 use std::sync::Arc;

@@ -1,4 +1,4 @@
-//! The JSON Schema of a mapping whose `type` chooses its other keys.
+//! [`kinds_schema`]: the JSON Schema of a mapping whose `type` selects its other keys.
 
 use schemars::{Schema, json_schema};
 use serde_json::{Map, Value, json};

@@ -1,4 +1,6 @@
-//! Files that people write, in JSON, JSONC or YAML, read into [`Node`]s that know their file and line.
+//! Parses JSON, JSONC and YAML files into [`Node`]s, which know their file and line.
+
+#![cfg_attr(not(test), deny(clippy::disallowed_methods, clippy::disallowed_types))]
 
 mod deserializer;
 mod environment;
@@ -53,6 +55,7 @@ impl FileReader for NoFiles {
 pub enum Syntax {
     /// JSON, with comments and trailing commas allowed.
     Json,
+    /// YAML 1.2.
     Yaml,
 }
 

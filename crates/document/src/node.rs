@@ -9,13 +9,14 @@ use crate::{Fault, Span};
 /// A value, or a mapping's key.
 #[derive(Debug, Clone)]
 pub struct Node {
+    /// Where it is written.
     pub span: Span,
     pub(super) content: Content,
 }
 
 #[derive(Debug, Clone)]
 pub(super) enum Content {
-    /// A scalar keeps its text, so that `1.10` can be read where text is wanted.
+    /// A scalar keeps its text, so that `1.10` can be read as a string.
     Scalar(String, Scalar),
     List(Vec<Node>),
     Mapping(Vec<(Node, Node)>),
@@ -27,13 +28,13 @@ pub(super) enum Scalar {
     Bool(bool),
     Number(Number),
     Text,
-    /// Text that came from the environment: it may also be read as a number or a truth value, and
-    /// is never shown.
+    /// Text from an environment variable. It can also be read as a number or a boolean. Messages
+    /// never show it.
     Expanded,
 }
 
 impl Node {
-    /// A mapping, unless a key is repeated or is no scalar.
+    /// Makes a mapping. It fails if a key is repeated or is not a scalar.
     pub(super) fn mapping(span: Span, entries: Vec<(Node, Node)>) -> Result<Self, Fault> {
         let mut seen = HashSet::new();
         for (key, _) in &entries {
@@ -58,14 +59,17 @@ impl Node {
         }
     }
 
+    /// Whether it is a number.
     pub fn is_number(&self) -> bool {
         matches!(self.content, Content::Scalar(_, Scalar::Number(_)))
     }
 
+    /// Whether it is a mapping.
     pub fn is_mapping(&self) -> bool {
         matches!(self.content, Content::Mapping(_))
     }
 
+    /// Whether it is null, or was left empty.
     pub fn is_null(&self) -> bool {
         matches!(self.content, Content::Scalar(_, Scalar::Null))
     }
@@ -78,7 +82,7 @@ impl Node {
         }
     }
 
-    /// A mapping's keys and values; nothing for another kind.
+    /// A mapping's keys and values. It is empty for any other node.
     pub fn entries(&self) -> &[(Node, Node)] {
         match &self.content {
             Content::Mapping(entries) => entries,
@@ -91,6 +95,7 @@ impl Node {
         self.entries().iter().filter_map(|(key, _)| key.text())
     }
 
+    /// The value of a mapping's key.
     pub fn get(&self, name: &str) -> Option<&Node> {
         self.entries()
             .iter()
@@ -98,7 +103,7 @@ impl Node {
             .map(|(_, value)| value)
     }
 
-    /// The place of the value at a JSON Pointer, or of the nearest one around it.
+    /// The place of the value at a JSON Pointer, or of its nearest ancestor that exists.
     pub fn span_at(&self, pointer: &str) -> &Span {
         let mut node = self;
         for step in pointer.split('/').skip(1) {
@@ -112,6 +117,7 @@ impl Node {
         &node.span
     }
 
+    /// The value as JSON, without places.
     pub fn to_json(&self) -> Value {
         match &self.content {
             Content::Scalar(_, Scalar::Null) => Value::Null,

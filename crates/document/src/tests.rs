@@ -1,10 +1,12 @@
+//! Tests of parsing, variables, decoding and fault reports.
+
 use std::collections::BTreeMap;
 use std::path::Path;
 
 use serde::Deserialize;
 use serde_json::json;
 
-use crate::{Faults, *};
+use crate::*;
 
 #[derive(Debug, Default, PartialEq, Deserialize)]
 #[serde(default)]
@@ -89,18 +91,18 @@ fn a_variable_gives_a_value_and_never_structure() {
 }
 
 #[test]
-fn anchors_merge_and_cannot_blow_up() {
+fn anchors_merge_and_their_expansion_is_bounded() {
     assert_eq!(
         yaml("a: &a {x: 1, y: 2}\nb: {<<: *a, y: 3}")
             .unwrap()
             .to_json()["b"],
         json!({ "y": 3, "x": 1 })
     );
-    let laughs: String = (1..12)
+    let nested_aliases: String = (1..12)
         .map(|n| format!("l{n}: &l{n} [{}]\n", format!("*l{},", n - 1).repeat(9)))
         .collect();
-    for (text, said) in [
-        (format!("l0: &l0 ha\n{laughs}"), "aliases expand"),
+    for (text, message) in [
+        (format!("l0: &l0 ha\n{nested_aliases}"), "aliases expand"),
         (
             "a: 1\na: 2".to_owned(),
             "f.yaml:2:1: error: the key `a` is repeated",
@@ -108,12 +110,12 @@ fn anchors_merge_and_cannot_blow_up() {
         ("- ".repeat(200), "nested more than 128"),
         ("a: [1".to_owned(), "not valid YAML"),
     ] {
-        assert!(yaml(&text).unwrap_err().contains(said), "{said}");
+        assert!(yaml(&text).unwrap_err().contains(message), "{message}");
     }
 }
 
 #[test]
-fn marks_and_line_ends_make_no_difference() {
+fn byte_order_marks_and_line_ends_make_no_difference() {
     let utf16 = |unit: fn(u16) -> [u8; 2]| {
         "\u{feff}a: é\r\nb: 2\r"
             .encode_utf16()

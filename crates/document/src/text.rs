@@ -1,4 +1,4 @@
-//! A file's bytes as text, however an editor saved it.
+//! [`decode`]: turns a file's bytes into text, whichever encoding and line ends it uses.
 
 use std::path::Path;
 
@@ -8,10 +8,10 @@ use crate::{Fault, Span};
 
 /// Decodes UTF-8, or UTF-16 with a byte-order mark. Every line then ends in `\n`.
 pub fn decode(bytes: &[u8]) -> Result<String, Fault> {
-    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or((UTF_8, 0));
-    let (text, broken) =
-        encoding.decode_without_bom_handling(bytes.get(mark..).unwrap_or_default());
-    let bad = if broken {
+    let (encoding, bom_length) = Encoding::for_bom(bytes).unwrap_or((UTF_8, 0));
+    let (text, had_errors) =
+        encoding.decode_without_bom_handling(bytes.get(bom_length..).unwrap_or_default());
+    let bad = if had_errors {
         text.find(char::REPLACEMENT_CHARACTER)
     } else {
         text.find('\0')

@@ -1,4 +1,4 @@
-//! Reads YAML 1.2, with anchors and `<<` merges.
+//! Parses YAML 1.2, with anchors and `<<` merges, into [`Node`]s.
 
 use std::collections::HashMap;
 use std::path::Path;
@@ -11,10 +11,10 @@ use crate::node::{Content, Node, Scalar};
 use crate::{Fault, MAX_DEPTH, Span};
 
 /// How many bytes of values the anchors and aliases of one file may copy.
-const COPY_BUDGET: usize = 64 << 20;
+const MAX_COPIED_BYTES: usize = 64 << 20;
 
 pub(super) fn parse(text: &str, file: Arc<Path>) -> Result<Vec<Node>, Fault> {
-    let mut reader = Reader {
+    let mut loader = Loader {
         parser: Parser::new_from_str(text),
         file,
         anchors: HashMap::new(),
@@ -22,27 +22,27 @@ pub(super) fn parse(text: &str, file: Arc<Path>) -> Result<Vec<Node>, Fault> {
     };
     let mut documents = Vec::new();
     loop {
-        match reader.next()? {
+        match loader.next()? {
             (Event::StreamEnd, _) => return Ok(documents),
             (
                 Event::StreamStart | Event::DocumentStart(_) | Event::DocumentEnd | Event::Nothing,
                 _,
             ) => {}
             (event, span) => {
-                documents.extend(Some(reader.node(event, span, 0)?).filter(|node| !node.is_null()))
+                documents.extend(Some(loader.node(event, span, 0)?).filter(|node| !node.is_null()))
             }
         }
     }
 }
 
-struct Reader<'a> {
+struct Loader<'a> {
     parser: Parser<'a, StrInput<'a>>,
     file: Arc<Path>,
     anchors: HashMap<usize, Node>,
     copied: usize,
 }
 
-impl<'a> Reader<'a> {
+impl<'a> Loader<'a> {
     fn span(&self, marker: &Marker) -> Span {
         Span {
             file: self.file.clone(),
@@ -70,7 +70,7 @@ impl<'a> Reader<'a> {
                     .anchors
                     .get(&anchor)
                     .ok_or_else(|| Fault::error("an alias refers to itself").at(&span))?;
-                charge(node, depth, &mut self.copied).map_err(|fault| fault.at(&span))?;
+                count_copy(node, depth, &mut self.copied).map_err(|fault| fault.at(&span))?;
                 return Ok(node.clone());
             }
             Event::Scalar(text, style, anchor, tag) => {
@@ -100,7 +100,7 @@ impl<'a> Reader<'a> {
             _ => return Err(Fault::error("not valid YAML: expected a value").at(&span)),
         };
         if anchor != 0 {
-            charge(&node, depth, &mut self.copied)?;
+            count_copy(&node, depth, &mut self.copied)?;
             self.anchors.insert(anchor, node.clone());
         }
         Ok(node)
@@ -122,9 +122,9 @@ fn too_deep(span: &Span) -> Fault {
 }
 
 /// Counts a copy of `node`, placed at `depth`, against the limits.
-fn charge(node: &Node, depth: usize, copied: &mut usize) -> Result<(), Fault> {
+fn count_copy(node: &Node, depth: usize, copied: &mut usize) -> Result<(), Fault> {
     *copied += size_of::<Node>() + node.text().map_or(0, str::len);
-    if *copied > COPY_BUDGET {
+    if *copied > MAX_COPIED_BYTES {
         return Err(Fault::error("aliases expand to more than 64 MiB").at(&node.span));
     }
     if depth > MAX_DEPTH {
@@ -135,10 +135,10 @@ fn charge(node: &Node, depth: usize, copied: &mut usize) -> Result<(), Fault> {
         .unwrap_or_default()
         .iter()
         .chain(entries)
-        .try_for_each(|child| charge(child, depth + 1, copied))
+        .try_for_each(|child| count_copy(child, depth + 1, copied))
 }
 
-/// Pairs keys with values. What `<<` brings in yields to the mapping's own keys.
+/// Pairs keys with values. The mapping's own keys override those that `<<` merges in.
 fn mapping(span: Span, children: Vec<Node>) -> Result<Node, Fault> {
     let mut children = children.into_iter();
     let pairs = std::iter::from_fn(|| Some((children.next()?, children.next()?)));
@@ -160,7 +160,7 @@ fn mapping(span: Span, children: Vec<Node>) -> Result<Node, Fault> {
     Node::mapping(span, entries)
 }
 
-/// What an unquoted scalar is, by YAML's core schema.
+/// The type of an unquoted scalar, by YAML's core schema.
 pub(super) fn resolve(text: &str) -> Scalar {
     match text {
         "" | "~" | "null" | "Null" | "NULL" => Scalar::Null,

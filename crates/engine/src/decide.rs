@@ -1,6 +1,7 @@
 //! [`decide`]: the relay's decision. It admits an event, then presents it on each matching route.
 
 use std::borrow::Cow;
+use std::cmp::Reverse;
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -11,6 +12,7 @@ use smallvec::SmallVec;
 use crate::admit::{Authorization, Producer};
 use crate::plan::{Casts, RouteGrants, RoutePlan, verify_topic};
 use crate::present::Visible;
+use crate::route::Route;
 use crate::{
     Admitted, Context, Delivery, Reason, Rejection, Routed, Snapshot, Undelivered, Verdict, View,
     Withheld,
@@ -18,8 +20,8 @@ use crate::{
 
 /// Admits one event, and makes a [`Delivery`] for each matching route.
 ///
-/// The producer's denies also apply to the defaults that a route's cast fills in. That check is
-/// made here and in neither half, as only a relay knows both the producer and the reader.
+/// The producer's denies also apply to the defaults that a route's cast fills in. Neither half
+/// applies them, because only a relay knows both the producer and the reader.
 pub fn decide(
     snapshot: &Snapshot,
     principal: &Principal,
@@ -59,12 +61,25 @@ type Match<'a> = (&'a RoutePlan, &'a RouteGrants, Visible<'a>);
 
 /// Why a matching route delivers nothing.
 enum RouteFailure {
-    /// With the deny behind it, if there is one.
+    /// The reason, the detail, and the deny rule if there is one.
     Undelivered(Reason, String, Option<Arc<Rule>>),
-    /// The subscriber may not see what the cast made of the event.
+    /// The subscriber may not see the event after its cast.
     Hidden,
     /// A denial that shadow mode lets through. All routes start again, without casts.
     Shadowed(Option<Arc<Rule>>),
+}
+
+/// Drops each route whose group has a higher-ranked match. The rest keep their order.
+fn keep_best_of_each_group<'a>(matching: &mut SmallVec<[Match<'a>; 2]>) {
+    let routes = matching.iter().map(|&(plan, ..)| &*plan.route);
+    let mut best: SmallVec<[&'a Route; 8]> = routes.filter(|it| it.group.is_some()).collect();
+    best.sort_unstable_by_key(|&route| (&route.group, Reverse(route.rank())));
+    best.dedup_by(|a, b| a.group == b.group);
+    matching.retain(|(plan, ..)| {
+        let found = best.binary_search_by(|it| it.group.cmp(&plan.route.group));
+        let winner = found.ok().and_then(|at| best.get(at));
+        winner.is_none_or(|winner| winner.order == plan.route.order)
+    });
 }
 
 impl<'a> Router<'a> {
@@ -123,11 +138,11 @@ impl<'a> Router<'a> {
         let Admitted { event, plan, .. } = self.admitted;
         Rejection {
             principal: Some(self.producer.principal.clone()),
-            ..*event.rejection(&plan.of_type, reason, detail, rule.as_ref())
+            ..*event.rejection(&plan.type_plan, reason, detail, rule.as_ref())
         }
     }
 
-    /// The matching routes, less those that a more specific one of their group displaces.
+    /// The matching routes. Of each group, only the most specific one is kept.
     #[inline]
     fn matching(&self, casts: Casts) -> SmallVec<[Match<'a>; 2]> {
         let Producer {
@@ -141,17 +156,16 @@ impl<'a> Router<'a> {
         for (plan, grants) in self.admitted.plan.routes(snapshot, principal, casts) {
             let route = &plan.route;
             if context.only_route.is_none_or(|only| *only == *route.name)
-                && route.takes(&event.instances, attributes)
+                && route.matches_event(&event.instances, attributes)
                 && let Some(visible) =
                     plan.reader
                         .authorize(snapshot, plan.subscriber.as_ref(), event)
-                && !matching
-                    .iter()
-                    .any(|(earlier, ..)| earlier.route.displaces(route))
             {
-                matching.retain(|(earlier, ..)| !route.displaces(&earlier.route));
                 matching.push((plan, grants, visible));
             }
+        }
+        if matching.len() > 1 {
+            keep_best_of_each_group(&mut matching);
         }
         matching
     }
@@ -255,7 +269,7 @@ impl<'a> Router<'a> {
         })
     }
 
-    /// The bytes that came in, less a byte-order mark before JSON.
+    /// The original body, without a byte-order mark before JSON.
     #[inline]
     fn body_as_sent(&self) -> Option<Bytes> {
         let body = self.event.body.as_ref()?;

@@ -1,4 +1,4 @@
-//! [`Delivery`]: an event that has passed every check, addressed to one route. Only `decide` makes one.
+//! [`Delivery`]: an authorized and valid event, addressed to one route. Only `decide` makes one.
 
 use std::sync::{Arc, LazyLock};
 
@@ -19,10 +19,10 @@ use crate::Reason;
 /// An event that has passed this many gateways goes no further.
 pub(crate) const MAX_HOPS: usize = 8;
 
-static HOPS: LazyLock<[Header; MAX_HOPS + 1]> = LazyLock::new(|| {
+static HOP_HEADERS: LazyLock<[Header; MAX_HOPS + 1]> = LazyLock::new(|| {
     ["0", "1", "2", "3", "4", "5", "6", "7", "8"].map(|hops| Header::new("gts-hops", hops))
 });
-static SHADOWS: LazyLock<[Header; Reason::ALL.len()]> =
+static SHADOW_HEADERS: LazyLock<[Header; Reason::ALL.len()]> =
     LazyLock::new(|| Reason::ALL.map(|reason| Header::new("gts-shadow", reason.as_str())));
 
 /// The names and headers that all deliveries of one type on one route share.
@@ -33,7 +33,7 @@ pub(crate) struct RouteHeaders {
     pub(crate) type_id: IdBuf,
     cast_from: Option<IdBuf>,
     is_json: bool,
-    /// The topic, where neither the principal nor the event has a part in it.
+    /// The topic, if it does not depend on the principal or the event.
     pub(crate) topic: Option<String>,
     headers: SmallVec<[Header; 2]>,
 }
@@ -126,8 +126,11 @@ impl Delivery {
     pub fn headers(&self) -> impl Iterator<Item = &Header> + Clone {
         (self.passed.iter().chain(&self.shared.headers))
             .chain([self.principal.header()])
-            .chain(HOPS.get(usize::from(self.hops)))
-            .chain(self.shadow.and_then(|reason| SHADOWS.get(reason as usize)))
+            .chain(HOP_HEADERS.get(usize::from(self.hops)))
+            .chain(
+                self.shadow
+                    .and_then(|reason| SHADOW_HEADERS.get(reason as usize)),
+            )
     }
 
     /// Its type as delivered, after any cast.
@@ -151,10 +154,10 @@ impl Delivery {
             + cast.map_or(0, Bytes::len)
     }
 
-    /// The body less the whitespace between its tokens, if it is JSON.
+    /// The body without the whitespace between its tokens, if it is JSON.
     #[doc(hidden)]
     pub fn compact_json(&self) -> Option<Box<RawValue>> {
-        let is_envelope = || self.passed.iter().any(Header::marks_structured_cloudevent);
+        let is_envelope = || self.passed.iter().any(Header::is_cloudevent_content_type);
         let body = self
             .body
             .as_ref()
@@ -164,7 +167,7 @@ impl Delivery {
 }
 
 /// Bytes as text or, where they are not UTF-8, as `{"base64": …}`.
-fn shown(bytes: Option<&Bytes>) -> Value {
+fn text_or_base64(bytes: Option<&Bytes>) -> Value {
     bytes.map_or(Value::Null, |bytes| match std::str::from_utf8(bytes) {
         Ok(text) => text.into(),
         Err(_) => serde_json::json!({ "base64": STANDARD.encode(bytes) }),
@@ -177,7 +180,7 @@ impl Serialize for Delivery {
         for header in self.headers() {
             let (name, value) = (
                 String::from_utf8_lossy(&header.name),
-                shown(header.value.as_ref()),
+                text_or_base64(header.value.as_ref()),
             );
             match headers.get_mut(&*name) {
                 None => drop(headers.insert(name.into_owned(), value)),
@@ -190,7 +193,7 @@ impl Serialize for Delivery {
         map.serialize_entry("sink", self.sink())?;
         map.serialize_entry("topic", self.topic())?;
         if self.key.is_some() {
-            map.serialize_entry("key", &shown(self.key()))?;
+            map.serialize_entry("key", &text_or_base64(self.key()))?;
         }
         map.serialize_entry("headers", &headers)?;
         match (self.compact_json(), self.body()) {

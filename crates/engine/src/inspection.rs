@@ -1,12 +1,12 @@
-//! Questions about a snapshot that deliver nothing: why a decision was made, and what a route carries.
+//! Queries on a snapshot that deliver nothing. [`explain`] says why a decision was made.
 
-use crate::identify::identify;
-use crate::plan::Casts;
 use gts_gateway_event::json::scan;
 use gts_gateway_event::{Attributes, Event};
 use gts_gateway_id::Id;
 use gts_gateway_policy::{Action, Explanation, Principal};
 
+use crate::identify::identify;
+use crate::plan::Casts;
 use crate::route::Route;
 use crate::{Context, Rejection, Snapshot};
 
@@ -17,6 +17,7 @@ pub enum Question<'a> {
     Id(Id<'a>),
     /// An identifier, and a JSON body for predicates to read, whatever the type's format.
     Values(Id<'a>, &'a Event),
+    /// A whole event, which names its own type.
     Event(&'a Event),
 }
 
@@ -52,7 +53,7 @@ pub fn explain(
             let (event, plan) =
                 identify(snapshot, event.borrowed(), &Context::default(), find_plan)?;
             event.body.reject_broken_json()?;
-            let (type_id, attributes) = (plan.of_type.type_id.as_id(), event.body.attributes());
+            let (type_id, attributes) = (plan.type_plan.type_id.as_id(), event.body.attributes());
             let about =
                 |instance| policies.explain(principal, action, type_id, instance, attributes);
             let each = event.instances.iter().map(|id| about(Some(id.as_id())));
@@ -71,7 +72,8 @@ fn explain_id(
     attributes: Attributes<'_>,
 ) -> Explanation {
     let policies = snapshot.policies();
-    // A registered instance, such as a topic, is asked about as itself and not as an event of its type.
+    // A registered instance, such as a topic, is explained as itself and not as an event of its
+    // type.
     if !matches!(action, Action::Emit | Action::Subscribe)
         || (!id.is_type() && snapshot.catalog().instance(id).is_some())
     {
@@ -110,9 +112,10 @@ impl Snapshot {
 
     /// Whether the route's subscriber may see any event of the type.
     pub fn shows(&self, route: &Route, type_id: Id<'_>) -> bool {
-        let of_type = self.type_plan(type_id);
-        let mut routes = of_type.routes(self, Casts::On).iter();
-        of_type.schema.is_some()
-            && routes.any(|plan| plan.route.name == route.name && plan.reader.may_allow())
+        let type_plan = self.type_plan(type_id);
+        let plans = type_plan.routes(self, Casts::On);
+        let found = plans.binary_search_by_key(&route.order, |plan| plan.route.order);
+        let plan = found.ok().and_then(|at| plans.get(at));
+        type_plan.schema.is_some() && plan.is_some_and(|plan| plan.reader.may_allow())
     }
 }

@@ -2,11 +2,13 @@
 //!
 //! | function | steps | gives |
 //! |---|---|---|
-//! | [`admit`] | identify, authorize, validate | [`Admitted`], which routing requires |
-//! | [`present`] | identify, authorize, cast | [`View`], which a [`Delivery`] requires |
-//! | [`decide`] | `admit`, then `present` for each matching route | [`Verdict`] |
+//! | [`admit()`] | identify, authorize, validate | [`Admitted`], which routing requires |
+//! | [`present()`] | identify, authorize, cast | [`View`], which a [`Delivery`] requires |
+//! | [`decide()`] | `admit`, then `present` for each matching route | [`Verdict`] |
 //!
 //! Each takes a [`Snapshot`] of the policies, routes and schemas.
+
+#![cfg_attr(not(test), deny(clippy::disallowed_methods, clippy::disallowed_types))]
 
 mod admit;
 mod context;

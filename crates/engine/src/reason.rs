@@ -5,7 +5,8 @@ use std::str::FromStr;
 
 use serde::{Serialize, Serializer};
 
-/// Why an event, or one delivery of it, was refused. They stand in the order checked.
+/// Why an event, or one delivery of it, was refused. The variants are in the order of the steps
+/// that give them.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
 pub enum Reason {
@@ -40,6 +41,7 @@ pub enum Reason {
 }
 
 impl Reason {
+    /// Every reason, in order.
     #[doc(hidden)]
     pub const ALL: [Self; 14] = [
         Self::Unauthenticated,
@@ -78,6 +80,7 @@ impl Reason {
         }
     }
 
+    /// The status with which an HTTP source answers.
     #[doc(hidden)]
     pub fn http_status(self) -> u16 {
         match self {

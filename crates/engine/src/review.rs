@@ -8,12 +8,12 @@ use crate::Snapshot;
 use crate::plan::{Casts, RoutePlan, TypePlan};
 use crate::route::{CastTo, Route};
 
-/// The faults that show only where policies, routes and schemas meet.
+/// The faults that show only when policies, routes and schemas are combined.
 pub fn review(snapshot: &Snapshot) -> Vec<Fault> {
     [missing_tildes(snapshot), cast_faults(snapshot, &|_| true)].concat()
 }
 
-/// Names each route whose cast can fail for a registered type that is `chosen`.
+/// A fault for each route whose cast can fail for a registered type that `chosen` selects.
 pub fn cast_faults(snapshot: &Snapshot, chosen: &dyn Fn(Id<'_>) -> bool) -> Vec<Fault> {
     let is_cast =
         |route: &Route, id| route.cast != CastTo::AsSent && route.query.pattern.matches(id);
@@ -25,24 +25,24 @@ pub fn cast_faults(snapshot: &Snapshot, chosen: &dyn Fn(Id<'_>) -> bool) -> Vec<
             .iter()
             .any(|route| is_cast(route, id))
         {
-            let of_type = snapshot.type_plan(id);
-            let plans = of_type.routes(snapshot, Casts::On).iter();
+            let type_plan = snapshot.type_plan(id);
+            let plans = type_plan.routes(snapshot, Casts::On).iter();
             let plans = plans.filter(|plan| is_cast(&plan.route, id) && plan.reader.may_allow());
             faults.extend(
-                plans.filter_map(|plan| Some(cast_fault(&of_type, plan)?.at(&plan.route.span))),
+                plans.filter_map(|plan| Some(cast_fault(&type_plan, plan)?.at(&plan.route.span))),
             );
         }
     }
     faults
 }
 
-fn cast_fault(of_type: &TypePlan, plan: &RoutePlan) -> Option<Fault> {
-    let (id, name) = (&of_type.type_id, &plan.route.name);
+fn cast_fault(type_plan: &TypePlan, plan: &RoutePlan) -> Option<Fault> {
+    let (id, name) = (&type_plan.type_id, &plan.route.name);
     match &plan.reader.cast {
         Err(why) => {
             let message = format!("the route `{name}` cannot cast `{id}`: {why}");
-            // No later registration gives XSD a cast.
-            Some(match of_type.schema.as_ref()?.format() {
+            // XSD has no casts, so no later registration can fix this.
+            Some(match type_plan.schema.as_ref()?.format() {
                 Format::Xsd => Fault::error(message),
                 _ => Fault::warning(message),
             })
@@ -67,16 +67,16 @@ fn missing_tildes(snapshot: &Snapshot) -> Vec<Fault> {
         pattern.ends_in_instance()
             && Id::parse(&with_tilde).is_ok_and(|id| snapshot.catalog().resolve(id).is_some())
     };
-    let of_rules = snapshot
+    let rule_patterns = snapshot
         .policies()
         .rules()
         .map(|rule| (&rule.pattern, &rule.span));
-    let of_routes = snapshot
+    let route_patterns = snapshot
         .routes()
         .iter()
         .map(|route| (&route.query.pattern, &route.span));
-    let suspects = of_rules
-        .chain(of_routes)
+    let suspects = rule_patterns
+        .chain(route_patterns)
         .filter(|(pattern, _)| is_a_type(pattern));
     suspects
         .map(|(pattern, span)| {

@@ -41,12 +41,13 @@ pub struct Snapshot {
     routes: Arc<Routes>,
     catalog: Catalog,
     events: EventLimits,
-    /// A type that is not in the catalog may yet be fetched.
+    /// Whether a type that is not in the catalog can be fetched from a remote registry.
     pub(crate) has_remote: bool,
     pub(crate) plans: Plans,
 }
 
 impl Snapshot {
+    /// Makes a snapshot with empty plan caches.
     pub fn new(
         policies: Policies,
         routes: Routes,
@@ -89,18 +90,22 @@ impl Snapshot {
         }
     }
 
+    /// The principals and rules.
     pub fn policies(&self) -> &Policies {
         &self.policies
     }
 
+    /// The routes.
     pub fn routes(&self) -> &Routes {
         &self.routes
     }
 
+    /// The registered types and instances.
     pub fn catalog(&self) -> &Catalog {
         &self.catalog
     }
 
+    /// The `events` settings.
     pub fn events(&self) -> &EventLimits {
         &self.events
     }

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use gts_gateway_event::Violation;
 use gts_gateway_id::IdBuf;
 use gts_gateway_policy::{Principal, Rule};
-use gts_gateway_schema::Violation;
 use serde::Serialize;
 
 use crate::{Delivery, Reason};
@@ -28,7 +28,7 @@ fn pending<S: serde::Serializer>(id: &IdBuf, serializer: S) -> Result<S::Ok, S::
     serializer.collect_map([("type", id)])
 }
 
-/// Why [`admit`](crate::admit) did not let an event through.
+/// Why [`admit`](crate::admit()) did not let an event through.
 #[derive(Debug, Clone)]
 pub enum NotAdmitted {
     /// The event is refused. The box keeps the results of good events small.
@@ -54,7 +54,9 @@ impl From<NotAdmitted> for Verdict {
 
 /// An event that is let through.
 #[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
 pub struct Routed {
+    /// The producer.
     #[doc(hidden)]
     pub principal: Principal,
     /// The resolved type, before any cast.
@@ -65,15 +67,18 @@ pub struct Routed {
     #[serde(skip)]
     #[doc(hidden)]
     pub instance: Option<IdBuf>,
+    /// The deciding rule.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[doc(hidden)]
     pub rule: Option<Arc<Rule>>,
-    /// Why it would have been rejected, but for shadow mode.
+    /// Why it would have been rejected without shadow mode.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[doc(hidden)]
     pub shadow: Option<Reason>,
+    /// One delivery for each route that takes the event.
     #[doc(hidden)]
     pub deliveries: Vec<Delivery>,
+    /// The matching routes that could not take it.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     #[doc(hidden)]
     pub undelivered: Vec<Undelivered>,
@@ -95,7 +100,7 @@ impl Routed {
         &self.undelivered
     }
 
-    /// Why it would have been rejected, but for shadow mode.
+    /// Why it would have been rejected without shadow mode.
     pub fn shadow(&self) -> Option<Reason> {
         self.shadow
     }
@@ -109,9 +114,9 @@ pub struct Undelivered {
     pub route: Arc<str>,
     /// Why the route did not deliver.
     pub reason: Reason,
-    /// The same in words.
+    /// The cause, as text.
     pub detail: String,
-    /// The deny behind it, for the audit log.
+    /// The deny rule that caused it, for the audit log.
     #[serde(skip)]
     #[doc(hidden)]
     pub rule: Option<Arc<Rule>>,
@@ -130,25 +135,32 @@ impl Undelivered {
     }
 }
 
-/// An event that is refused, with all that was established about it.
+/// A rejected event, with everything that is known about it.
 #[derive(Debug, Clone, Serialize)]
 pub struct Rejection {
+    /// Why it was rejected.
     #[doc(hidden)]
     pub reason: Reason,
+    /// The cause, as text.
     #[doc(hidden)]
     pub detail: String,
+    /// How the body fails its schema.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     #[doc(hidden)]
     pub errors: Vec<Violation>,
+    /// The producer, if it is known.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[doc(hidden)]
     pub principal: Option<Principal>,
+    /// The event's type, if it is known.
     #[serde(rename = "type", skip_serializing_if = "Option::is_none")]
     #[doc(hidden)]
     pub type_id: Option<IdBuf>,
+    /// The event's own identifier, if it names an instance.
     #[serde(skip)]
     #[doc(hidden)]
     pub instance: Option<IdBuf>,
+    /// The deciding rule.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[doc(hidden)]
     pub rule: Option<Arc<Rule>>,
@@ -159,6 +171,7 @@ pub struct Rejection {
 }
 
 impl Rejection {
+    /// A rejection with only a reason and a detail.
     #[doc(hidden)]
     pub fn new(reason: Reason, detail: impl Into<String>) -> Self {
         Self {
@@ -174,8 +187,7 @@ impl Rejection {
     }
 
     #[cold]
-    #[doc(hidden)]
-    pub fn boxed(reason: Reason, detail: impl Into<String>) -> Box<Self> {
+    pub(crate) fn boxed(reason: Reason, detail: impl Into<String>) -> Box<Self> {
         Box::new(Self::new(reason, detail))
     }
 
@@ -184,18 +196,18 @@ impl Rejection {
         Self::boxed(Reason::Malformed, detail.to_string())
     }
 
-    /// The kind of fault.
+    /// Why the event was rejected.
     pub fn reason(&self) -> Reason {
         self.reason
     }
 
-    /// The fault, in words that its producer can act on.
+    /// The cause, in words that the producer can act on.
     pub fn detail(&self) -> &str {
         &self.detail
     }
 }
 
-/// All that a producer is shown of a verdict.
+/// The part of a verdict that a producer may see.
 #[derive(Debug, Serialize)]
 pub struct ProducerAnswer<'a> {
     outcome: &'static str,
@@ -210,7 +222,7 @@ pub struct ProducerAnswer<'a> {
 }
 
 impl Verdict {
-    /// The event's type, if it is registered or was let through without being so.
+    /// The event's type, if it is registered or shadow mode let it through.
     #[doc(hidden)]
     pub fn resolved_type(&self) -> Option<&IdBuf> {
         match self {
@@ -222,6 +234,7 @@ impl Verdict {
         }
     }
 
+    /// The part of it that the producer may see.
     #[doc(hidden)]
     pub fn producer_answer(&self) -> ProducerAnswer<'_> {
         let answer = |outcome, type_id| ProducerAnswer {

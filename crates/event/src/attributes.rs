@@ -9,19 +9,24 @@ use crate::json::Node;
 pub enum Attributes<'a> {
     /// A tombstone, a format without attributes, or no event at all.
     Unknown,
+    /// The event's values.
     Of(Node<'a>),
-    /// The event as sent, and where it has no value, the defaults that a cast filled in.
+    /// The event as sent, with a cast's defaults for the values that it lacks.
     Filled {
+        /// The event before the cast.
         sent: Node<'a>,
+        /// The event after the cast.
         cast: Node<'a>,
     },
 }
 
 impl<'a> Attributes<'a> {
+    /// Whether there are values to read.
     pub fn are_known(self) -> bool {
         !matches!(self, Self::Unknown)
     }
 
+    /// The value at `path`.
     #[inline]
     pub fn at(self, path: &AttrPath) -> Option<Node<'a>> {
         match self {

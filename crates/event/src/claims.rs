@@ -1,4 +1,5 @@
-//! Finding an event's type: every place that names one is a [`Claim`], and all claims must agree.
+//! Finds an event's type. Each field or header that names one is a claim, and all [`Claims`] must
+//! agree.
 
 use std::borrow::Cow;
 
@@ -8,29 +9,29 @@ use smallvec::SmallVec;
 use crate::Header;
 use crate::json::Node;
 
-/// An identifier, not yet checked, and the field or header that holds it.
+/// An unparsed identifier, and the field or header that holds it.
 #[derive(Debug)]
 struct Claim<'a> {
     text: Cow<'a, str>,
     place: &'a str,
 }
 
-/// All that an event says about its type.
+/// Every identifier that an event gives for its type.
 #[derive(Debug, Default)]
 pub struct Claims<'a>(SmallVec<[Claim<'a>; 2]>);
 
 /// What the claims agree on.
 #[derive(Debug)]
-pub struct Named<'a> {
-    /// The type. If it is all that is claimed, it is checked only at its first sight.
+pub struct ClaimedType<'a> {
+    /// The type. If every claim is this same text, it is left for the caller to parse.
     pub type_text: Cow<'a, str>,
     /// The identifiers that name an instance of it.
     pub instances: Vec<IdBuf>,
 }
 
-/// Whether a value is meant as an identifier. With whitespace before it, it is, and is a bad one.
+/// Whether a value is meant as an identifier. Leading whitespace makes it an invalid one.
 #[inline]
-fn is_meant(text: &str) -> bool {
+fn looks_like_id(text: &str) -> bool {
     text.starts_with(PREFIX) || text.trim_start().starts_with(PREFIX)
 }
 
@@ -50,7 +51,7 @@ impl<'a> Claims<'a> {
             .strip_prefix("gts://")
             .map(str::to_owned)
             .map_or(text, Cow::Owned);
-        if is_meant(&text) {
+        if looks_like_id(&text) {
             self.0.push(Claim { text, place });
         }
     }
@@ -63,7 +64,7 @@ impl<'a> Claims<'a> {
             if matches!(
                 value.raw().as_bytes(),
                 [b'"', b'g' | b'\\' | b' ' | 0x80.., ..]
-            ) && let Some(text) = value.as_str().filter(|text| is_meant(text))
+            ) && let Some(text) = value.as_str().filter(|text| looks_like_id(text))
                 && let Some(place) = id_fields.iter().find(|field| key.is_str(field))
             {
                 self.0.push(Claim { text, place });
@@ -71,34 +72,36 @@ impl<'a> Claims<'a> {
         }
     }
 
-    /// The one type that all claims name, `None` if there is no claim, or what is wrong with them.
+    /// The type that all claims name, or `None` if there is no claim. It fails on a bad or
+    /// conflicting claim.
     ///
-    /// A type without a minor agrees with any minor of it, unless it `is_registered` itself: an
-    /// earlier gateway puts the resolved type in `gts-type`, and leaves the body as it was.
+    /// A type without a minor agrees with any of its minors, unless it `is_registered` itself. This
+    /// is because an upstream gateway puts the resolved type in `gts-type` and leaves the body
+    /// unchanged.
     #[inline]
     pub fn agree(
         &self,
         is_registered: impl Fn(Id<'_>) -> bool,
-    ) -> Result<Option<Named<'_>>, String> {
+    ) -> Result<Option<ClaimedType<'_>>, String> {
         let Some((first, rest)) = self.0.split_first() else {
             return Ok(None);
         };
         if first.text.ends_with('~') && rest.iter().all(|claim| claim.text == first.text) {
-            return Ok(Some(Named {
+            return Ok(Some(ClaimedType {
                 type_text: Cow::Borrowed(&first.text),
                 instances: Vec::new(),
             }));
         }
-        let stands_for = |open: &IdBuf, exact: &IdBuf| {
-            exact.as_id().family() == open.as_str() && !is_registered(open.as_id())
+        let resolves_to = |minorless: &IdBuf, exact: &IdBuf| {
+            exact.as_id().family() == minorless.as_str() && !is_registered(minorless.as_id())
         };
         let (mut agreed, mut by) = (first.parse()?.type_id(), first.place);
         let mut instances = Vec::new();
         for claim in &self.0 {
             let id = claim.parse()?;
             let type_id = id.type_id();
-            if type_id != agreed && !stands_for(&type_id, &agreed) {
-                if !stands_for(&agreed, &type_id) {
+            if type_id != agreed && !resolves_to(&type_id, &agreed) {
+                if !resolves_to(&agreed, &type_id) {
                     return Err(format!(
                         "`{by}` names the type `{agreed}`, but `{}` names `{type_id}`",
                         claim.place
@@ -107,21 +110,21 @@ impl<'a> Claims<'a> {
                 (agreed, by) = (type_id, claim.place);
             }
             if !id.is_type() && !instances.iter().any(|known: &IdBuf| known.as_id() == id) {
-                if instances.len() == MOST_INSTANCES {
+                if instances.len() == MAX_INSTANCES {
                     return Err(format!(
-                        "the event has more than {MOST_INSTANCES} different identifiers"
+                        "the event has more than {MAX_INSTANCES} different identifiers"
                     ));
                 }
                 instances.push(id.to_buf());
             }
         }
-        Ok(Some(Named {
+        Ok(Some(ClaimedType {
             type_text: agreed.to_string().into(),
             instances,
         }))
     }
 
-    /// What is wrong with the first bad claim.
+    /// The error of the first claim that does not parse.
     pub fn fault(&self) -> String {
         self.0
             .iter()
@@ -131,7 +134,7 @@ impl<'a> Claims<'a> {
 }
 
 /// Each identifier is authorized on its own, so their number is bounded.
-const MOST_INSTANCES: usize = 16;
+const MAX_INSTANCES: usize = 16;
 
 impl Claim<'_> {
     fn parse(&self) -> Result<Id<'_>, String> {

@@ -11,7 +11,7 @@ use crate::json::{Kind, Node};
 use crate::{Claims, Header};
 
 /// The attributes that may hold a GTS identifier.
-const NAMING: [&str; 2] = ["type", "dataschema"];
+const TYPE_ATTRIBUTES: [&str; 2] = ["type", "dataschema"];
 const REQUIRED: [&str; 4] = ["specversion", "id", "source", "type"];
 
 /// The attribute that a header carries. Both prefixes count, since either may reach a consumer.
@@ -34,7 +34,7 @@ fn value_of(header: &Header) -> Cow<'_, str> {
     percent_decode(unquoted.unwrap_or(value)).decode_utf8_lossy()
 }
 
-fn check<'a>(find: impl Fn(&'static str) -> Option<Cow<'a, str>>) -> Result<(), String> {
+fn verify_required<'a>(find: impl Fn(&'static str) -> Option<Cow<'a, str>>) -> Result<(), String> {
     REQUIRED.into_iter().try_for_each(|attribute| {
         match find(attribute).filter(|value| !value.is_empty()) {
             None => Err(format!(
@@ -49,10 +49,10 @@ fn check<'a>(find: impl Fn(&'static str) -> Option<Cow<'a, str>>) -> Result<(), 
     })
 }
 
-/// Adds the claims of binary mode, and checks that such an event has the required attributes.
+/// Adds the claims of binary mode. It fails if such an event lacks a required attribute.
 pub fn read_headers<'a>(headers: &'a [Header], claims: &mut Claims<'a>) -> Result<(), String> {
     for header in headers {
-        if let Some(attribute) = attribute_of(header, &NAMING) {
+        if let Some(attribute) = attribute_of(header, &TYPE_ATTRIBUTES) {
             claims.add_attribute(
                 if attribute == "type" {
                     "ce-type"
@@ -70,16 +70,16 @@ pub fn read_headers<'a>(headers: &'a [Header], claims: &mut Claims<'a>) -> Resul
             .map(value_of)
     };
     if find("specversion").is_some() {
-        check(find)
+        verify_required(find)
     } else {
         Ok(())
     }
 }
 
-/// Makes a header that names the event's type name `target`.
+/// Changes a header that names the event's type to name `target`.
 pub fn retype_header(header: &mut Header, target: Id<'_>) {
     if let Some(value) =
-        attribute_of(header, &NAMING).and_then(|_| retyped(&value_of(header), target))
+        attribute_of(header, &TYPE_ATTRIBUTES).and_then(|_| retyped(&value_of(header), target))
     {
         header.value = Some(value.into());
     }
@@ -97,20 +97,21 @@ fn retyped(value: &str, target: Id<'_>) -> Option<String> {
 pub struct Envelope<'a>(Node<'a>);
 
 impl<'a> Envelope<'a> {
-    /// Whether a body that came with no content type is one, as on NATS without headers.
+    /// Whether a body without a content type looks like a CloudEvent. NATS messages may have no
+    /// headers.
     #[inline]
     pub fn is_recognized(root: Node<'_>) -> bool {
         REQUIRED.iter().all(|name| root.get(name).is_some())
             && root.get("data").or(root.get("data_base64")).is_some()
     }
 
-    /// Checks the attributes, and adds their claims.
-    pub fn open(root: Node<'a>, claims: &mut Claims<'a>) -> Result<Self, String> {
-        check(|name| root.get(name)?.as_str())?;
+    /// Verifies the required attributes, and adds their claims.
+    pub fn parse(root: Node<'a>, claims: &mut Claims<'a>) -> Result<Self, String> {
+        verify_required(|name| root.get(name)?.as_str())?;
         if root.get("data").is_some() && root.get("data_base64").is_some() {
             return Err("a CloudEvent has `data` or `data_base64`, not both".into());
         }
-        for name in NAMING {
+        for name in TYPE_ATTRIBUTES {
             if let Some(value) = root.get(name).and_then(Node::as_str) {
                 claims.add_attribute(name, value);
             }
@@ -118,8 +119,8 @@ impl<'a> Envelope<'a> {
         Ok(Self(root))
     }
 
-    /// The envelope at a `root` that [`Envelope::open`] has accepted.
-    pub fn reopen(root: Node<'a>) -> Self {
+    /// Wraps a `root` that [`Envelope::parse`] has already accepted.
+    pub fn from_parsed(root: Node<'a>) -> Self {
         Self(root)
     }
 
@@ -141,7 +142,7 @@ impl<'a> Envelope<'a> {
             .map_err(|error| format!("the CloudEvent's `data_base64` is not base64: {error}"))
     }
 
-    /// The envelope around `data`, cast to `target`. All else keeps its bytes.
+    /// The envelope with new `data` and the type `target`. Other members keep their bytes.
     pub fn rewritten(self, data: &[u8], is_json: bool, target: Id<'_>) -> Vec<u8> {
         let mut text = vec![b'{'];
         for (key, value) in self.0.members() {
@@ -152,7 +153,7 @@ impl<'a> Envelope<'a> {
                     Some(quoted(&String::from_utf8_lossy(data)))
                 }
                 "data_base64" => Some(quoted(&STANDARD.encode(data))),
-                name if NAMING.contains(&name) => value
+                name if TYPE_ATTRIBUTES.contains(&name) => value
                     .as_str()
                     .and_then(|id| retyped(&id, target))
                     .map(|id| quoted(&id)),

@@ -1,4 +1,6 @@
-//! An [`Event`] as it came: bytes, headers and key. [`json`] gives a parsed view that keeps those bytes.
+//! An [`Event`] as it arrived: body, headers and key. [`json`] parses a body and keeps its bytes.
+
+#![cfg_attr(not(test), deny(clippy::disallowed_methods, clippy::disallowed_types))]
 
 mod attributes;
 mod claims;
@@ -6,9 +8,10 @@ pub mod cloudevent;
 pub mod json;
 mod violation;
 
-pub use attributes::Attributes;
 use bytes::Bytes;
-pub use claims::{Claims, Named};
+
+pub use attributes::Attributes;
+pub use claims::{ClaimedType, Claims};
 pub use violation::{BodyError, Violation};
 
 /// The content type of a CloudEvent in structured mode.
@@ -44,7 +47,7 @@ impl Header {
         self.name.eq_ignore_ascii_case(name.as_bytes())
     }
 
-    /// Whether its name starts so, in any letter case.
+    /// Whether its name starts with `prefix`, in any letter case.
     #[doc(hidden)]
     pub fn starts_with(&self, prefix: &str) -> bool {
         self.name
@@ -54,13 +57,13 @@ impl Header {
 
     /// Whether it is the content type of a CloudEvent in structured mode.
     #[doc(hidden)]
-    pub fn marks_structured_cloudevent(&self) -> bool {
+    pub fn is_cloudevent_content_type(&self) -> bool {
         let media_type = || self.text()?.split(';').next().map(str::trim);
         self.is("content-type")
             && media_type().is_some_and(|it| it.eq_ignore_ascii_case(STRUCTURED))
     }
 
-    /// Whether it may leave with its event: it is no credential, command to a broker or word of ours.
+    /// Whether it is forwarded with its event. Credentials, `nats-*` and `gts-*` headers are not.
     #[doc(hidden)]
     pub fn passes_through(&self) -> bool {
         let credentials = [
@@ -83,6 +86,7 @@ impl Header {
 /// What a transport found wrong with an event while reading it.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum TransportError {
+    /// The event cannot be read, for this reason.
     Malformed(String),
     /// The body has at least this many bytes, and was not kept.
     TooLarge(usize),
@@ -113,7 +117,7 @@ impl Event {
         }
     }
 
-    /// The same event, claiming this identifier in `gts-type`.
+    /// Adds a `gts-type` header with this identifier.
     #[doc(hidden)]
     pub fn naming(mut self, id: &str) -> Self {
         self.headers.push(Header::new("gts-type", id.to_owned()));
@@ -160,7 +164,7 @@ pub struct EventRef<'a> {
     pub transport_error: Option<&'a TransportError>,
 }
 
-/// The body less a UTF-8 byte-order mark.
+/// The body without a UTF-8 byte-order mark.
 pub fn without_bom(body: &[u8]) -> &[u8] {
     body.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(body)
 }

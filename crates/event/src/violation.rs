@@ -1,4 +1,4 @@
-//! Why a body does not fit its type. The main type is [`Violation`].
+//! [`Violation`]: how a body fails its schema.
 
 use std::fmt;
 
@@ -9,6 +9,7 @@ use serde::Serialize;
 pub struct Violation {
     /// A JSON Pointer into the body; empty for the body as a whole.
     pub path: String,
+    /// What is wrong there.
     pub message: String,
 }
 

@@ -1,4 +1,4 @@
-//! Reads documents from disk, for the crates that do no I/O themselves.
+//! Reads documents from disk, for the crates that do no I/O. The main type is [`Disk`].
 
 mod walk;
 

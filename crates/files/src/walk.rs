@@ -1,4 +1,4 @@
-//! Finds the files of a folder.
+//! Lists the files of a folder, and shortens paths.
 
 use std::collections::HashSet;
 use std::path::{Component, Path, PathBuf};
@@ -45,7 +45,7 @@ fn entries(folder: &Path, seen: &mut HashSet<PathBuf>) -> io::Result<Vec<PathBuf
     Ok(entries)
 }
 
-/// The same path without `.`, and without a `..` that undoes a real folder.
+/// The same path without `.`. A `..` is resolved only after a folder that is not a link.
 pub fn tidy(path: &Path) -> PathBuf {
     let mut tidied = PathBuf::new();
     for component in path.components() {

@@ -1,4 +1,4 @@
-//! [`Attribute`]: a value as predicates and templates see it, wherever it was read from.
+//! [`Attribute`]: a value that predicates and templates read, from any source.
 
 use std::borrow::Cow;
 
@@ -7,17 +7,20 @@ use serde_json::Value;
 /// The value at the end of an attribute path.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Attribute<'a> {
+    /// JSON's `null`.
     Null,
+    /// A boolean.
     Bool(bool),
     /// A number, as it was written.
     Number(Cow<'a, str>),
+    /// A string, with its escapes decoded.
     Text(Cow<'a, str>),
     /// An object or an array.
     Compound,
 }
 
 impl Attribute<'_> {
-    /// How a scalar is written, less the quotes of a string.
+    /// A scalar's text, without the quotes of a string.
     pub fn text(&self) -> Option<&str> {
         match self {
             Self::Null => Some("null"),
@@ -28,6 +31,7 @@ impl Attribute<'_> {
         }
     }
 
+    /// A copy that borrows nothing.
     pub fn into_owned(self) -> Attribute<'static> {
         match self {
             Self::Null => Attribute::Null,

@@ -25,12 +25,12 @@ impl<'a> Decimal<'a> {
         if !(all_digits(whole) && all_digits(fraction) && all_digits(exponent_digits)) {
             return None;
         }
-        let beyond = if exponent.starts_with('-') {
+        let saturated = if exponent.starts_with('-') {
             i64::MIN
         } else {
             i64::MAX
         };
-        let exponent = i128::from(exponent.parse().unwrap_or(beyond));
+        let exponent = i128::from(exponent.parse().unwrap_or(saturated));
         let (whole, fraction) = (
             whole.trim_start_matches('0'),
             fraction.trim_end_matches('0'),
@@ -53,6 +53,7 @@ impl<'a> Decimal<'a> {
         })
     }
 
+    /// Whether its value is a whole number, as `1.0` and `1.5e1` are.
     pub fn is_integer(self) -> bool {
         self.sign() == 0 || self.magnitude >= (self.digits.0.len() + self.digits.1.len()) as i128
     }

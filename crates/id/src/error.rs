@@ -19,7 +19,7 @@ impl IdError {
         }
     }
 
-    /// The same error, for a text that starts `by` bytes into a longer one.
+    /// Moves the position, for a text that starts `by` bytes into a longer one.
     pub(super) fn shifted(mut self, by: usize) -> Self {
         self.offset += by;
         self
@@ -47,7 +47,7 @@ impl fmt::Display for IdError {
 
 impl std::error::Error for IdError {}
 
-/// The start of someone's text, with control characters escaped, fit to stand in a message.
+/// The start of an untrusted text, with control characters escaped, for use in a message.
 pub fn excerpt(text: &str, characters: usize) -> String {
     let mut shown = String::new();
     for (count, character) in text.chars().enumerate() {

@@ -1,4 +1,4 @@
-//! A checked identifier: [`Id`] borrows its text, [`IdBuf`] shares it.
+//! A parsed identifier. [`Id`] borrows its text, and [`IdBuf`] owns it.
 
 use std::borrow::Borrow;
 use std::fmt;
@@ -8,10 +8,10 @@ use std::sync::Arc;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use uuid::Uuid;
 
-use crate::segment::{Reader, is_uuid};
+use crate::segment::{Cursor, is_uuid};
 use crate::{IdError, PREFIX, Segment};
 
-/// What a UUID stands for.
+/// The part of an identifier that a UUID is derived from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 #[non_exhaustive]
 pub enum Scope {
@@ -27,6 +27,7 @@ pub enum Scope {
 /// A GTS identifier: a type, an instance, or a type followed by a UUID.
 ///
 /// ```
+/// # use gts_gateway_id as gts_gateway;
 /// let id = gts_gateway::Id::parse("gts.x.core.events.type.v1~abc.shop._.order.v2.1~")?;
 /// assert_eq!((id.last().vendor, id.last().minor), ("abc", Some(1)));
 /// # Ok::<(), gts_gateway::IdError>(())
@@ -35,12 +36,12 @@ pub enum Scope {
 pub struct Id<'a>(&'a str);
 
 impl<'a> Id<'a> {
-    /// Checks `text`, without copying it.
+    /// Parses `text`, without copying it.
     pub fn parse(text: &'a str) -> Result<Self, IdError> {
-        let mut reader = Reader::open(text)?;
-        reader.segment()?;
-        while !reader.rest().is_empty() && !is_uuid(reader.rest()) {
-            reader.segment()?;
+        let mut cursor = Cursor::new(text)?;
+        cursor.segment()?;
+        while !cursor.rest().is_empty() && !is_uuid(cursor.rest()) {
+            cursor.segment()?;
         }
         Ok(Self(text))
     }
@@ -57,11 +58,11 @@ impl<'a> Id<'a> {
 
     /// Its segments, base first. A trailing UUID is not one.
     pub fn segments(self) -> impl Iterator<Item = Segment<'a>> + Clone {
-        let mut reader = Reader::open(self.named().0).ok();
+        let mut cursor = Cursor::new(self.without_uuid().0).ok();
         std::iter::from_fn(move || {
-            reader
+            cursor
                 .as_mut()
-                .filter(|reader| !reader.rest().is_empty())?
+                .filter(|cursor| !cursor.rest().is_empty())?
                 .segment()
                 .ok()
         })
@@ -88,14 +89,14 @@ impl<'a> Id<'a> {
         is_uuid(tail).then_some(tail)
     }
 
-    /// The identifier less a trailing UUID.
-    fn named(self) -> Self {
+    /// The identifier without a trailing UUID.
+    fn without_uuid(self) -> Self {
         self.trailing_uuid()
             .and_then(|uuid| self.0.strip_suffix(uuid))
             .map_or(self, Self)
     }
 
-    /// The types written in it, base first, itself included if it is one.
+    /// The types in its chain, base first. It includes itself if it is a type.
     #[doc(hidden)]
     pub fn chain(self) -> impl DoubleEndedIterator<Item = Id<'a>> {
         self.0
@@ -116,7 +117,7 @@ impl<'a> Id<'a> {
             .map_or_else(|| IdBuf(format!("{}~", self.0).into()), Id::to_buf)
     }
 
-    /// The identifier less the minor of its last segment: what all minors of one major share.
+    /// The identifier without the minor of its last segment. All minors of one major share it.
     #[doc(hidden)]
     pub fn family(self) -> String {
         self.with_minor(None).to_string()
@@ -125,7 +126,7 @@ impl<'a> Id<'a> {
     /// The identifier with another minor in its last segment.
     #[doc(hidden)]
     pub fn with_minor(self, minor: Option<u64>) -> IdBuf {
-        let start = self.named().parent().map_or(PREFIX, Id::as_str);
+        let start = self.without_uuid().parent().map_or(PREFIX, Id::as_str);
         let uuid = self.trailing_uuid().unwrap_or_default();
         IdBuf(
             format!(
@@ -148,7 +149,7 @@ impl<'a> Id<'a> {
         }
     }
 
-    /// The version 5 UUID that stands for it.
+    /// Its version 5 UUID.
     pub fn uuid(self, scope: Scope) -> Uuid {
         let last = self.last();
         let (space, name) = match scope {
@@ -194,7 +195,7 @@ impl Serialize for Id<'_> {
 pub struct IdBuf(Arc<str>);
 
 impl IdBuf {
-    /// Checks and copies `text`.
+    /// Parses and copies `text`.
     pub fn parse(text: &str) -> Result<Self, IdError> {
         Id::parse(text).map(Id::to_buf)
     }
@@ -209,6 +210,7 @@ impl IdBuf {
         &self.0
     }
 
+    /// The text, for sharing without a copy.
     #[doc(hidden)]
     pub fn shared(&self) -> &Arc<str> {
         &self.0

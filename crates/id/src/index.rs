@@ -1,16 +1,17 @@
-//! [`PrefixIndex`]: finds the patterns that match an identifier in time that does not grow with their number.
+//! [`PrefixIndex`]: finds the patterns that match an identifier. The time does not grow with the
+//! number of patterns.
 
 use foldhash::HashMap;
 
 use crate::token::{Step, Token, tokens};
 use crate::{Id, Pattern};
 
-/// Values filed under patterns, in a tree of their tokens.
+/// Values keyed by pattern, in a trie of the patterns' tokens.
 #[derive(Debug, Clone)]
 pub struct PrefixIndex<T> {
     values: Vec<T>,
     names: Names<T>,
-    /// Children for versions, segment ends and names that a principal supplies.
+    /// Children for versions, segment ends and `${principal.NAME}`.
     others: Vec<(Step, PrefixIndex<T>)>,
 }
 
@@ -33,6 +34,7 @@ impl<T> Default for PrefixIndex<T> {
 }
 
 impl<T> PrefixIndex<T> {
+    /// Adds `value` under `pattern`. A pattern can have several values.
     pub fn insert(&mut self, pattern: &Pattern, value: T) {
         let node = pattern.steps().iter().try_fold(self, Self::child);
         if let Some(node) = node {
@@ -73,7 +75,7 @@ impl<T> PrefixIndex<T> {
         self.descend(&tokens, &mut visit);
     }
 
-    /// Visits the value of each pattern that matches all that `pattern` does.
+    /// Visits the value of each pattern that matches everything that `pattern` matches.
     pub fn visit_covering<'a>(&'a self, pattern: &Pattern, mut visit: impl FnMut(&'a T)) {
         let mut level = vec![self];
         self.values.iter().for_each(&mut visit);
@@ -109,7 +111,7 @@ impl<T> PrefixIndex<T> {
             child.descend(rest, visit);
         }
         for (step, child) in &self.others {
-            if matches!(step, Step::Supplied(_)) || step.accepts(token) {
+            if matches!(step, Step::Variable(_)) || step.accepts(token) {
                 child.descend(rest, visit);
             }
         }

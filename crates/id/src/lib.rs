@@ -1,4 +1,7 @@
-//! GTS identifiers and what selects them. [`Id`] is a checked identifier; a [`Pattern`] matches a family of them.
+//! GTS identifiers, patterns and queries. [`Id`] is a parsed identifier, and a [`Pattern`] matches
+//! a set of them.
+
+#![cfg_attr(not(test), deny(clippy::disallowed_methods, clippy::disallowed_types))]
 
 mod attribute;
 mod decimal;
@@ -15,13 +18,12 @@ mod token;
 
 pub use attribute::Attribute;
 pub use decimal::Decimal;
-pub use error::IdError;
-pub use error::excerpt;
+pub use error::{IdError, excerpt};
 pub use identifier::{Id, IdBuf, Scope};
 pub use index::PrefixIndex;
-pub use path::{AttrPath, Selector};
+pub use path::{AttrPath, PathStep, Selector};
 pub use pattern::Pattern;
-pub use query::{Bracket, Query, supplied_name};
+pub use query::{Bracket, Query, variable_name};
 pub use segment::Segment;
 
 /// What every identifier starts with.

@@ -1,4 +1,4 @@
-//! [`AttrPath`] leads to one attribute; a [`Selector`] is an identifier, `@` and such a path.
+//! [`AttrPath`] is the path of one attribute. A [`Selector`] is an identifier, `@` and such a path.
 
 use std::fmt;
 
@@ -6,10 +6,12 @@ use serde_json::Value;
 
 use crate::{Id, IdError};
 
-/// One step of a path: a member's name, which for an array is an item's number.
+/// One step of a path: an object's key or an array's index.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct PathStep {
+    /// The step as a key.
     pub name: Box<str>,
+    /// The step as an index, if it is a whole number.
     pub index: Option<usize>,
 }
 
@@ -31,6 +33,7 @@ pub struct AttrPath {
 }
 
 impl AttrPath {
+    /// Parses a dotted path, such as `payload.items[0].sku`.
     pub fn parse(text: &str) -> Result<Self, IdError> {
         let mut steps = Vec::new();
         let mut offset = 0;
@@ -78,10 +81,12 @@ impl AttrPath {
         })
     }
 
+    /// Its steps, from the root.
     pub fn steps(&self) -> &[PathStep] {
         &self.steps
     }
 
+    /// The value at this path in `root`.
     pub fn select<'a>(&self, root: &'a Value) -> Option<&'a Value> {
         self.steps.iter().try_fold(root, |value, step| match value {
             Value::Array(items) => items.get(step.index?),
@@ -99,11 +104,14 @@ impl fmt::Display for AttrPath {
 /// `ID@PATH`: one attribute of an instance.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Selector<'a> {
+    /// The instance.
     pub id: Id<'a>,
+    /// The attribute's path.
     pub path: AttrPath,
 }
 
 impl<'a> Selector<'a> {
+    /// Parses `ID@PATH`.
     pub fn parse(text: &'a str) -> Result<Self, IdError> {
         let (id, path) = text.split_once('@').ok_or_else(|| {
             IdError::new(

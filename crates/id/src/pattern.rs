@@ -1,4 +1,4 @@
-//! [`Pattern`]: a family of identifiers.
+//! [`Pattern`]: matches a set of identifiers.
 
 use std::borrow::Cow;
 use std::fmt;
@@ -7,7 +7,7 @@ use std::str::FromStr;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
-use crate::segment::{Reader, is_name, is_uuid};
+use crate::segment::{Cursor, is_name, is_uuid};
 use crate::token::{Step, Token, tokens};
 use crate::{Id, IdError};
 
@@ -19,6 +19,7 @@ const STEPS_IN_A_SEGMENT: usize = 7;
 /// Matching goes by whole tokens. A type covers what derives from it, and no minor means any minor.
 ///
 /// ```
+/// # extern crate gts_gateway_id as gts_gateway;
 /// use gts_gateway::{Id, Pattern};
 /// let pattern = Pattern::parse("gts.x.core.events.type.v1~abc.*")?;
 /// assert!(pattern.matches(Id::parse("gts.x.core.events.type.v1.3~abc.shop._.order.v2~")?));
@@ -32,18 +33,18 @@ pub struct Pattern {
 }
 
 impl Pattern {
-    /// Checks `text`.
+    /// Parses `text`.
     pub fn parse(text: &str) -> Result<Self, IdError> {
         Self::read(text, false)
     }
 
-    /// Checks a pattern in which `${principal.NAME}` may stand for a name.
+    /// Parses a pattern. With `for_principals`, `${principal.NAME}` may replace a name.
     pub(super) fn read(text: &str, for_principals: bool) -> Result<Self, IdError> {
-        let mut reader = Reader::open(text)?;
+        let mut cursor = Cursor::new(text)?;
         let mut steps = Vec::new();
-        while read_segment(&mut reader, &mut steps, for_principals)? && !reader.rest().is_empty() {
-            if is_uuid(reader.rest()) {
-                steps.push(Step::Name(reader.rest().into()));
+        while read_segment(&mut cursor, &mut steps, for_principals)? && !cursor.rest().is_empty() {
+            if is_uuid(cursor.rest()) {
+                steps.push(Step::Name(cursor.rest().into()));
                 break;
             }
         }
@@ -58,29 +59,29 @@ impl Pattern {
         &self.text
     }
 
-    /// Whether `id` is of the family.
+    /// Whether it matches `id`.
     pub fn matches(&self, id: Id<'_>) -> bool {
         self.matches_for(id, |_| None) == Some(true)
     }
 
-    /// Matches with the names that a principal supplies. `None` means that all else matches, but
-    /// an attribute is missing or is not exactly one name.
+    /// Matches `id`, with `lookup` giving the value of each `${principal.NAME}`. `None` means that
+    /// the rest matches, but an attribute is missing or is not exactly one name.
     #[doc(hidden)]
     pub fn matches_for<'a>(
         &self,
         id: Id<'_>,
-        supply: impl Fn(&str) -> Option<&'a str>,
+        lookup: impl Fn(&str) -> Option<&'a str>,
     ) -> Option<bool> {
         let tokens = tokens(id);
         let mut known = true;
-        let fits = self.steps.len() <= tokens.len()
+        let matches = self.steps.len() <= tokens.len()
             && self
                 .steps
                 .iter()
                 .zip(tokens)
                 .all(|(step, token)| match step {
-                    Step::Supplied(attribute) => {
-                        match supply(attribute).filter(|name| is_name(name)) {
+                    Step::Variable(attribute) => {
+                        match lookup(attribute).filter(|name| is_name(name)) {
                             Some(name) => token == Token::Name(name),
                             None => {
                                 known = false;
@@ -90,17 +91,22 @@ impl Pattern {
                     }
                     step => step.accepts(token),
                 });
-        (known || !fits).then_some(fits)
+        (known || !matches).then_some(matches)
     }
 
-    /// Whether `id` has, wherever the pattern asks a principal for a name, the one supplied.
+    /// Whether `id` has the principal's value at each `${principal.NAME}`. Other tokens are
+    /// ignored.
     #[doc(hidden)]
-    pub fn supplies_fit<'a>(&self, id: Id<'_>, supply: impl Fn(&str) -> Option<&'a str>) -> bool {
+    pub fn variables_match<'a>(
+        &self,
+        id: Id<'_>,
+        lookup: impl Fn(&str) -> Option<&'a str>,
+    ) -> bool {
         self.steps
             .iter()
             .zip(tokens(id))
             .all(|(step, token)| match step {
-                Step::Supplied(attribute) => supply(attribute).map(Token::Name) == Some(token),
+                Step::Variable(attribute) => lookup(attribute).map(Token::Name) == Some(token),
                 _ => true,
             })
     }
@@ -132,36 +138,37 @@ impl Pattern {
         self.text.ends_with('*')
     }
 
+    /// Whether it ends in an instance, and not in a type or a wildcard.
     #[doc(hidden)]
     pub fn ends_in_instance(&self) -> bool {
         !self.text.ends_with(['*', '~'])
     }
 
-    /// The attributes that it asks of a principal.
+    /// The principal attributes that it uses.
     #[doc(hidden)]
-    pub fn supplied(&self) -> impl Iterator<Item = &str> {
+    pub fn variables(&self) -> impl Iterator<Item = &str> {
         self.steps.iter().filter_map(|step| match step {
-            Step::Supplied(attribute) => Some(&**attribute),
+            Step::Variable(attribute) => Some(&**attribute),
             _ => None,
         })
     }
 
-    /// The number, from 0, of the last segment whose vendor it spells out.
+    /// The index, from 0, of the last segment whose vendor it names.
     #[doc(hidden)]
-    pub fn last_vendor_place(&self) -> Option<usize> {
+    pub fn last_vendor_index(&self) -> Option<usize> {
         let mut vendors = self.steps.iter().step_by(STEPS_IN_A_SEGMENT);
         vendors.rposition(|step| !matches!(step, Step::Name(name) if is_uuid(name)))
     }
 
-    /// The last vendor that it spells out, itself or through the principal.
+    /// The last vendor that it names, literally or by a principal attribute.
     #[doc(hidden)]
-    pub fn last_vendor<'a>(&'a self, supply: impl Fn(&str) -> Option<&'a str>) -> Option<&'a str> {
+    pub fn last_vendor<'a>(&'a self, lookup: impl Fn(&str) -> Option<&'a str>) -> Option<&'a str> {
         match self
             .steps
-            .get(self.last_vendor_place()? * STEPS_IN_A_SEGMENT)?
+            .get(self.last_vendor_index()? * STEPS_IN_A_SEGMENT)?
         {
             Step::Name(name) => Some(name),
-            Step::Supplied(attribute) => supply(attribute),
+            Step::Variable(attribute) => lookup(attribute),
             _ => None,
         }
     }
@@ -183,41 +190,41 @@ impl Pattern {
 
 /// Reads a segment, or its start and a wildcard. True if another segment may follow.
 fn read_segment(
-    reader: &mut Reader<'_>,
+    cursor: &mut Cursor<'_>,
     steps: &mut Vec<Step>,
     for_principals: bool,
 ) -> Result<bool, IdError> {
-    for place in 0..4 {
-        if reader.rest() == "*" {
+    for index in 0..4 {
+        if cursor.rest() == "*" {
             return Ok(false);
         }
-        steps.push(if for_principals && reader.rest().starts_with('$') {
-            read_supplied(reader)?
+        steps.push(if for_principals && cursor.rest().starts_with('$') {
+            read_variable(cursor)?
         } else {
-            Step::Name(reader.name(place)?.into())
+            Step::Name(cursor.name(index)?.into())
         });
     }
-    if matches!(reader.rest(), "*" | "v*") {
+    if matches!(cursor.rest(), "*" | "v*") {
         return Ok(false);
     }
-    steps.push(Step::Major(reader.major()?));
-    if reader.rest() == ".*" {
+    steps.push(Step::Major(cursor.major()?));
+    if cursor.rest() == ".*" {
         return Ok(false);
     }
-    steps.push(Step::Minor(reader.minor()?));
-    let is_type = reader.tilde()?;
+    steps.push(Step::Minor(cursor.minor()?));
+    let is_type = cursor.tilde()?;
     steps.push(Step::End { is_type });
     Ok(is_type)
 }
 
-fn read_supplied(reader: &mut Reader<'_>) -> Result<Step, IdError> {
-    let attribute = (reader.rest().strip_prefix("${principal."))
+fn read_variable(cursor: &mut Cursor<'_>) -> Result<Step, IdError> {
+    let attribute = (cursor.rest().strip_prefix("${principal."))
         .and_then(|rest| rest.split_once('}'))
         .filter(|(attribute, rest)| !attribute.is_empty() && rest.starts_with('.'))
         .map(|(attribute, _)| attribute)
-        .ok_or_else(|| reader.error("write `${principal.NAME}` in place of one whole name"))?;
-    reader.eat(&format!("${{principal.{attribute}}}."));
-    Ok(Step::Supplied(attribute.into()))
+        .ok_or_else(|| cursor.error("write `${principal.NAME}` in place of one whole name"))?;
+    cursor.eat(&format!("${{principal.{attribute}}}."));
+    Ok(Step::Variable(attribute.into()))
 }
 
 impl FromStr for Pattern {

@@ -9,43 +9,44 @@ use crate::{AttrPath, Attribute, Decimal, Id, IdError, Pattern};
 /// One `path=value` in brackets.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct Bracket {
+    /// The attribute to compare.
     pub path: AttrPath,
-    /// `None` for a bare `*`, which any value fits.
+    /// `None` for a bare `*`, which matches any value.
     value: Option<Box<str>>,
     pattern: Option<Pattern>,
 }
 
 /// The NAME of a text that is just `${principal.NAME}`.
-pub fn supplied_name(text: &str) -> Option<&str> {
+pub fn variable_name(text: &str) -> Option<&str> {
     text.strip_prefix("${principal.")?
         .strip_suffix('}')
         .filter(|name| !name.is_empty() && !name.contains('}'))
 }
 
 impl Bracket {
-    /// The attributes that it asks of a principal.
-    pub fn supplied(&self) -> impl Iterator<Item = &str> {
-        let whole = self.value.as_deref().and_then(supplied_name);
+    /// The principal attributes that it uses.
+    pub fn variables(&self) -> impl Iterator<Item = &str> {
+        let whole = self.value.as_deref().and_then(variable_name);
         whole
             .into_iter()
-            .chain(self.pattern.iter().flat_map(Pattern::supplied))
+            .chain(self.pattern.iter().flat_map(Pattern::variables))
     }
 
     /// Whether the attribute has the value. `None` if either has no text to compare.
-    pub fn fits<'a>(
+    pub fn evaluate<'a>(
         &self,
         attribute: &Attribute<'_>,
-        supply: impl Fn(&str) -> Option<&'a str>,
+        lookup: impl Fn(&str) -> Option<&'a str>,
     ) -> Option<bool> {
         let Some(value) = self.value.as_deref() else {
             return Some(true);
         };
         let text = attribute.text()?;
         if let Some(pattern) = &self.pattern {
-            return Id::parse(text).map_or(Some(false), |id| pattern.matches_for(id, supply));
+            return Id::parse(text).map_or(Some(false), |id| pattern.matches_for(id, lookup));
         }
-        let value = match supplied_name(value) {
-            Some(name) => supply(name)?,
+        let value = match variable_name(value) {
+            Some(name) => lookup(name)?,
             None => value,
         };
         Some(match attribute {
@@ -69,16 +70,19 @@ impl fmt::Display for Bracket {
 /// A pattern, and predicates that must all hold.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Query {
+    /// The identifiers that it selects.
     pub pattern: Pattern,
+    /// The predicates on their values.
     pub brackets: Vec<Bracket>,
 }
 
 impl Query {
+    /// Parses a pattern with optional predicates.
     pub fn parse(text: &str) -> Result<Self, IdError> {
         Self::read(text, false)
     }
 
-    /// Reads a rule's `match`, where `${principal.NAME}` may stand for a name of the pattern.
+    /// Parses a rule's `match`, in which `${principal.NAME}` may replace a name of the pattern.
     pub fn parse_rule(text: &str) -> Result<Self, IdError> {
         Self::read(text, true)
     }
@@ -93,7 +97,7 @@ impl Query {
         let pattern = Pattern::read(pattern.trim_end(), for_principals)?;
         Ok(Self {
             pattern,
-            brackets: Brackets {
+            brackets: BracketParser {
                 rest,
                 length: text.len(),
                 for_principals,
@@ -102,25 +106,26 @@ impl Query {
         })
     }
 
+    /// Whether the pattern matches `id`, and every predicate holds for `document`.
     pub fn matches(&self, id: Id<'_>, document: &Value) -> bool {
         let holds = |bracket: &Bracket| {
             bracket
                 .path
                 .select(document)
-                .is_some_and(|value| bracket.fits(&value.into(), |_| None) == Some(true))
+                .is_some_and(|value| bracket.evaluate(&value.into(), |_| None) == Some(true))
         };
         self.pattern.matches(id) && self.brackets.iter().all(holds)
     }
 }
 
 /// The text after the opening bracket.
-struct Brackets<'a> {
+struct BracketParser<'a> {
     rest: &'a str,
     length: usize,
     for_principals: bool,
 }
 
-impl<'a> Brackets<'a> {
+impl<'a> BracketParser<'a> {
     fn read(mut self) -> Result<Vec<Bracket>, IdError> {
         let mut brackets = Vec::new();
         loop {
@@ -189,7 +194,7 @@ impl<'a> Brackets<'a> {
                 }
             }
             text if text.contains("${principal.")
-                && !(self.for_principals && supplied_name(text).is_some()) =>
+                && !(self.for_principals && variable_name(text).is_some()) =>
             {
                 let problem = "`${principal.NAME}` stands only in a rule, for a whole value or one name of a pattern";
                 return Err(IdError::new(text, start, problem));

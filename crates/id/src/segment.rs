@@ -1,4 +1,5 @@
-//! One link of a chain: [`Segment`], and the [`Reader`] that takes identifiers and patterns apart token by token.
+//! [`Segment`]: one link of an identifier's chain. A [`Cursor`] parses identifiers and patterns
+//! token by token.
 
 use std::fmt;
 
@@ -72,14 +73,14 @@ pub(super) fn is_uuid(text: &str) -> bool {
 
 /// A position in the text of an identifier or a pattern.
 #[derive(Debug, Clone)]
-pub(super) struct Reader<'a> {
+pub(super) struct Cursor<'a> {
     rest: &'a str,
     length: usize,
 }
 
-impl<'a> Reader<'a> {
+impl<'a> Cursor<'a> {
     /// Starts after the `gts.` prefix.
-    pub(super) fn open(text: &'a str) -> Result<Self, IdError> {
+    pub(super) fn new(text: &'a str) -> Result<Self, IdError> {
         if text.len() > MAX_LENGTH {
             return Err(IdError::new(
                 "",
@@ -129,17 +130,17 @@ impl<'a> Reader<'a> {
         IdError::new(token, self.length - self.rest.len(), problem)
     }
 
-    /// Reads the name at `place` (0 is the vendor), and the dot after it.
-    pub(super) fn name(&mut self, place: usize) -> Result<&'a str, IdError> {
-        let missing = |place: usize| {
+    /// Reads the name at `index` (0 is the vendor), and the dot after it.
+    pub(super) fn name(&mut self, index: usize) -> Result<&'a str, IdError> {
+        let missing = |index: usize| {
             MISSING_NAME
-                .get(place)
+                .get(index)
                 .copied()
                 .unwrap_or("the version is missing, as in `.v1` or `.v1.0`")
         };
         let (token, rest) = self.split();
         if token.is_empty() {
-            return Err(self.error(missing(place)));
+            return Err(self.error(missing(index)));
         }
         if !is_name(token) {
             return Err(self.error(
@@ -150,7 +151,7 @@ impl<'a> Reader<'a> {
         if self.eat(".") {
             Ok(token)
         } else {
-            Err(self.error(missing(place + 1)))
+            Err(self.error(missing(index + 1)))
         }
     }
 

@@ -1,3 +1,5 @@
+//! Tests of identifiers, patterns, queries and the prefix index.
+
 use gts_gateway_strategies::{identifiers, patterns, seeded, texts};
 use proptest::prelude::*;
 use regex::Regex;
@@ -145,7 +147,7 @@ fn an_error_names_the_bad_token_and_its_position() {
 }
 
 #[test]
-fn an_identifier_knows_its_type_and_family() {
+fn an_identifier_gives_its_type_and_family() {
     let uuid = "7a1d2f34-5678-49ab-9012-abcdef123456";
     for (text, type_id, family) in [
         (

@@ -1,5 +1,5 @@
-//! An identifier is a row of [`Token`]s. A pattern is the start of such a row, as [`Step`]s, in which
-//! a minor, or a name that a principal supplies, may be left open.
+//! An identifier is a sequence of [`Token`]s. A pattern is a sequence of [`Step`]s that matches a
+//! prefix of it. A step can leave the minor open, or take a name from the principal.
 
 use smallvec::SmallVec;
 
@@ -44,12 +44,12 @@ pub(super) fn tokens(id: Id<'_>) -> SmallVec<[Token<'_>; 32]> {
     tokens
 }
 
-/// What a pattern asks of one token.
+/// The condition that a pattern puts on one token.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub(super) enum Step {
     Name(Box<str>),
     /// `${principal.NAME}`.
-    Supplied(Box<str>),
+    Variable(Box<str>),
     Major(u64),
     /// No minor means any minor.
     Minor(Option<u64>),
@@ -79,8 +79,8 @@ impl Step {
             || other.covers(self)
             || matches!(
                 (self, other),
-                (Self::Supplied(_), Self::Name(_) | Self::Supplied(_))
-                    | (Self::Name(_), Self::Supplied(_))
+                (Self::Variable(_), Self::Name(_) | Self::Variable(_))
+                    | (Self::Name(_), Self::Variable(_))
             )
     }
 }

@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 
 use gts_gateway_document::{Fault, Faults, Node};
-use gts_gateway_id::{AttrPath, Attribute, Decimal, PREFIX, Query, supplied_name};
+use gts_gateway_id::{AttrPath, Attribute, Decimal, PREFIX, Query, variable_name};
 use regex::Regex;
 
 use crate::predicate::{Operand, Predicate, Test};
@@ -52,7 +52,7 @@ pub(super) fn read(conditions: &Node, faults: &mut Faults) -> Vec<Predicate> {
 fn test(operator: &str, value: &Node) -> Result<Test, Fault> {
     let wrong = |wanted: &str| Fault::error(format!("`{operator}` takes {wanted}")).at(&value.span);
     match operator {
-        "eq" | "ne" => Ok(Test::Among {
+        "eq" | "ne" => Ok(Test::OneOf {
             operands: vec![operand(value)?],
             is_list: false,
             negated: operator == "ne",
@@ -63,7 +63,7 @@ fn test(operator: &str, value: &Node) -> Result<Test, Fault> {
                 .unwrap_or(std::slice::from_ref(value))
                 .iter()
                 .map(operand);
-            Ok(Test::Among {
+            Ok(Test::OneOf {
                 operands: operands.collect::<Result<_, _>>()?,
                 is_list: true,
                 negated: operator != "in",
@@ -122,8 +122,8 @@ fn operand(node: &Node) -> Result<Operand, Fault> {
     let text = node.text().ok_or_else(|| {
         Fault::error("expected text, a number, true, false or null").at(&node.span)
     })?;
-    match supplied_name(text) {
-        Some(name) => Ok(Operand::Supplied(name.into())),
+    match variable_name(text) {
+        Some(name) => Ok(Operand::Variable(name.into())),
         None if text.contains("${principal.") => Err(Fault::error(
             "`${principal.NAME}` stands for a whole value, not for a part of one",
         )

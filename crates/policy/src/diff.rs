@@ -1,4 +1,5 @@
-//! What differs between two policy sets: each [`Change`] is one principal's reach of one identifier.
+//! Compares two policy sets. A [`Change`] is a difference in one principal's access to one
+//! identifier.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -7,32 +8,43 @@ use serde::Serialize;
 
 use crate::{Action, Mode, Policies, Principal};
 
-/// For which events a principal may do something with an identifier.
+/// The events of an identifier for which a principal may do an action.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Reach {
+    /// For none.
     Never,
     /// For some, by these rules in this order.
     Conditional(Vec<String>),
+    /// For all.
     Always,
 }
 
+/// A difference in what one principal may do with one identifier.
 #[derive(Debug, Serialize)]
 pub struct Change<'a> {
+    /// The principal's name.
     pub principal: &'a str,
     /// `gains`, `loses`, or `changes` where the conditions differ.
     pub change: &'static str,
+    /// The action.
     pub action: Action,
+    /// The identifier.
     pub id: Id<'a>,
+    /// The access under the old set.
     pub before: Reach,
+    /// The access under the new set.
     pub after: Reach,
 }
 
-/// A rule that one set has and the other lacks, or has otherwise.
+/// A rule that was added, removed or changed.
 #[derive(Debug, Serialize)]
 pub struct RuleChange<'a> {
+    /// The role that has the rule.
     pub role: &'a str,
+    /// The rule's id.
     pub rule: &'a str,
+    /// `added`, `removed` or `changed`.
     pub change: &'static str,
 }
 
@@ -54,14 +66,14 @@ impl Policies {
             }
             if rule.has_predicates() && !candidate.is_unevaluable {
                 (may_allow, may_deny) = (may_allow || !rule.is_deny(), may_deny || rule.is_deny());
-                let supplied = rule
-                    .supplied()
-                    .map(|name| format!("; {name} is {}", principal.shown(name)));
+                let variables = rule
+                    .variables()
+                    .map(|name| format!("; {name} is {}", principal.attribute_json(name)));
                 steps.push(format!(
                     "{} if {}{}",
                     rule.effect,
                     rule.conditions().join(" and "),
-                    supplied.collect::<String>()
+                    variables.collect::<String>()
                 ));
             } else if rule.is_deny() {
                 break;
@@ -81,7 +93,7 @@ impl Policies {
         }
     }
 
-    /// What each principal of either set gains and loses of `ids` in `new`.
+    /// The access to `ids` that each principal of either set gains or loses in `new`.
     pub fn changes<'a>(&'a self, new: &'a Self, ids: &[Id<'a>]) -> Vec<Change<'a>> {
         let mut changes = Vec::new();
         for principal in self.names().chain(new.names()).collect::<BTreeSet<_>>() {
@@ -110,7 +122,8 @@ impl Policies {
         changes
     }
 
-    /// The rules that differ, which also bear on tokens' principals and on types not yet registered.
+    /// The rules that differ. They also affect principals from tokens, and types not yet
+    /// registered.
     pub fn rule_changes<'a>(&'a self, new: &'a Self) -> Vec<RuleChange<'a>> {
         let contents = |set: &'a Self| {
             set.rules()

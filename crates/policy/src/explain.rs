@@ -1,4 +1,4 @@
-//! [`Explanation`]: a decision, and what became of every rule that could have made it.
+//! [`Explanation`]: a decision, with the outcome of every rule that could have made it.
 
 use std::sync::Arc;
 
@@ -7,16 +7,21 @@ use gts_gateway_event::Attributes;
 use gts_gateway_id::Id;
 use serde::Serialize;
 
-use crate::rule::Fit;
+use crate::rule::Evaluation;
 use crate::{Action, Combine, Effect, Grants, Mode, Policies, Principal, Rule};
 
 /// Why a principal may or may not do something.
 #[derive(Debug, Serialize)]
 pub struct Explanation {
+    /// Whether the action is allowed.
     pub decision: Effect,
+    /// The principal's name.
     pub principal: String,
+    /// The principal's roles.
     pub roles: Vec<String>,
+    /// The action.
     pub action: Action,
+    /// The resolved type, or the event's own identifier.
     pub id: String,
     /// The deciding rule, absent when none matched.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -25,22 +30,29 @@ pub struct Explanation {
     pub candidates: Vec<RuleTrace>,
 }
 
-/// What became of one rule.
+/// The outcome of one rule.
 #[derive(Debug, Serialize)]
 pub struct RuleTrace {
+    /// The rule's id.
     pub id: Arc<str>,
+    /// The role that has the rule.
     pub role: Arc<str>,
+    /// Whether it allows or denies.
     pub effect: Effect,
+    /// Its pattern.
     #[serde(rename = "match")]
     pub pattern: String,
+    /// Its predicates, as text.
     pub predicates: Vec<String>,
+    /// Where it is written.
     #[serde(flatten)]
     pub span: Span,
+    /// Why it decided, or why it did not.
     pub why: String,
 }
 
-/// The question that is explained.
-struct Question<'a> {
+/// The request that is explained.
+struct Request<'a> {
     principal: &'a Principal,
     action: Action,
     id: Id<'a>,
@@ -59,11 +71,11 @@ impl Policies {
     ) -> Explanation {
         let renewed = self.renewed(principal);
         let principal = renewed.as_ref().unwrap_or(principal);
-        let of_type = self.grants(principal, action, id);
+        let type_grants = self.grants(principal, action, id);
         let grants = instance
-            .map(|own| self.with_instance(&of_type, principal, action, own))
-            .unwrap_or(of_type);
-        let deciding = match action {
+            .map(|own| self.with_instance(&type_grants, principal, action, own))
+            .unwrap_or(type_grants);
+        let deciding_rule = match action {
             Action::Emit => grants
                 .decide_in(Mode::Enforce, principal, attributes)
                 .rule
@@ -78,7 +90,7 @@ impl Policies {
         } else {
             Attributes::Unknown
         };
-        let question = Question {
+        let request = Request {
             principal,
             action,
             id,
@@ -90,57 +102,62 @@ impl Policies {
             .filter(|rule| rule.actions.contains(&action));
         let others = (grants.rules().chain(rest.filter(|rule| !is_in(rule))))
             .filter(|rule| {
-                !deciding
+                !deciding_rule
                     .as_ref()
-                    .is_some_and(|deciding| Arc::ptr_eq(deciding, rule))
+                    .is_some_and(|deciding_rule| Arc::ptr_eq(deciding_rule, rule))
             })
             .map(|rule| {
-                account(
+                trace(
                     rule,
-                    self.why_not(rule, deciding.as_deref(), &grants, &question),
+                    self.why_not(rule, deciding_rule.as_deref(), &grants, &request),
                 )
             });
         Explanation {
-            decision: deciding.as_ref().map_or(Effect::Deny, |rule| rule.effect),
+            decision: deciding_rule
+                .as_ref()
+                .map_or(Effect::Deny, |rule| rule.effect),
             principal: principal.name().to_owned(),
             roles: principal.roles().to_vec(),
             action,
             id: instance.unwrap_or(id).to_string(),
             candidates: others.collect(),
-            rule: deciding
+            rule: deciding_rule
                 .as_ref()
-                .map(|rule| account(rule, why(rule, &grants, &question))),
+                .map(|rule| trace(rule, why(rule, &grants, &request))),
         }
     }
 
     fn why_not(
         &self,
         rule: &Arc<Rule>,
-        deciding: Option<&Rule>,
+        deciding_rule: Option<&Rule>,
         grants: &Grants,
-        question: &Question<'_>,
+        request: &Request<'_>,
     ) -> String {
         let Some(candidate) = grants
             .candidates()
             .iter()
             .find(|candidate| Arc::ptr_eq(&candidate.rule, rule))
         else {
-            return match rule.pattern.matches_for(question.id, |attribute| {
-                question.principal.name_in(attribute)
+            return match rule.pattern.matches_for(request.id, |attribute| {
+                request.principal.string_attribute(attribute)
             }) {
-                None => UNSUPPLIED.to_owned(),
+                None => UNRESOLVED_VARIABLE.to_owned(),
                 Some(true) => format!(
                     "it does not spell out the vendor `{}` last",
-                    question.id.last().vendor
+                    request.id.last().vendor
                 ),
                 Some(false) => "its pattern does not match".to_owned(),
             };
         };
-        match (rule.fit(question.principal, question.attributes), deciding) {
-            (Fit::Fails(predicate), _) if !candidate.is_unevaluable => {
+        match (
+            rule.evaluate(request.principal, request.attributes),
+            deciding_rule,
+        ) {
+            (Evaluation::Fails(predicate), _) if !candidate.is_unevaluable => {
                 format!("`{predicate}` does not hold")
             }
-            (Fit::Unevaluable(predicate), _) if !rule.is_deny() => {
+            (Evaluation::Unevaluable(predicate), _) if !rule.is_deny() => {
                 format!("`{predicate}` cannot be evaluated")
             }
             (_, Some(winner))
@@ -162,28 +179,28 @@ impl Policies {
     }
 }
 
-const UNSUPPLIED: &str =
+const UNRESOLVED_VARIABLE: &str =
     "its pattern cannot be evaluated: the principal's attribute is missing or is not one name";
 
-fn why(rule: &Arc<Rule>, grants: &Grants, question: &Question<'_>) -> String {
-    let is_unsupplied = grants
+fn why(rule: &Arc<Rule>, grants: &Grants, request: &Request<'_>) -> String {
+    let is_unresolved = grants
         .candidates()
         .iter()
         .any(|it| Arc::ptr_eq(&it.rule, rule) && it.is_unevaluable);
-    match rule.fit(question.principal, question.attributes) {
-        _ if is_unsupplied => UNSUPPLIED.to_owned(),
-        Fit::Unevaluable(predicate) => {
+    match rule.evaluate(request.principal, request.attributes) {
+        _ if is_unresolved => UNRESOLVED_VARIABLE.to_owned(),
+        Evaluation::Unevaluable(predicate) => {
             format!("`{predicate}` cannot be evaluated, which makes a deny match")
         }
-        _ if !rule.actions.contains(&question.action) => {
-            format!("it decides `admin`, which includes `{}`", question.action)
+        _ if !rule.actions.contains(&request.action) => {
+            format!("it decides `admin`, which includes `{}`", request.action)
         }
         _ if rule.has_predicates() => "its pattern matches and its predicates hold".to_owned(),
         _ => "its pattern matches".to_owned(),
     }
 }
 
-fn account(rule: &Rule, why: String) -> RuleTrace {
+fn trace(rule: &Rule, why: String) -> RuleTrace {
     RuleTrace {
         id: rule.id.clone(),
         role: rule.role.clone(),

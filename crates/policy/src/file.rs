@@ -11,11 +11,11 @@ use serde_json::Value;
 use crate::condition::OPERATORS;
 use crate::{Action, Effect, Mode};
 
-/// Principals, roles and expected decisions. Any number of files make one policy set.
+/// Principals, roles and policy tests. All policy files together make one policy set.
 #[derive(Debug, Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
 pub struct PolicyFile {
-    /// Those who emit, subscribe or call the registry, by name.
+    /// The producers, subscribers and registry clients, by name.
     pub(super) principals: BTreeMap<String, Located<PrincipalEntry>>,
     /// Lists of rules, by name.
     #[schemars(with = "BTreeMap<String, Vec<RuleEntry>>")]
@@ -33,7 +33,7 @@ pub(super) struct PrincipalEntry {
     pub(super) attributes: BTreeMap<String, Value>,
     /// Bearer tokens, each as `sha256:` and the hexadecimal digest.
     pub(super) tokens: Vec<Located<Secret>>,
-    /// PEM keys that check this principal's `gts-signature`.
+    /// PEM public keys that verify this principal's `gts-signature`.
     pub(super) public_keys: Vec<Located<Secret>>,
 }
 
@@ -53,7 +53,7 @@ pub(super) struct RuleEntry {
     #[serde(rename = "where", default)]
     #[schemars(schema_with = "conditions")]
     _conditions: Option<IgnoredAny>,
-    /// How many events each principal may emit under this allow, as `500/s`.
+    /// The rate limit for each principal under this allow, such as `500/s`.
     pub(super) rate: Option<Located<String>>,
     /// Whether this allow lets tombstones through.
     #[serde(default)]
@@ -61,7 +61,7 @@ pub(super) struct RuleEntry {
     /// Tells `policy lint` that the rule is meant to reach more than one vendor.
     #[serde(default)]
     pub(super) cross_vendor: bool,
-    /// Overrides the mode of the gateway and the source for what this rule decides.
+    /// The mode for events that this rule decides. It overrides the gateway's and the source's.
     pub(super) mode: Option<Mode>,
 }
 
@@ -73,19 +73,19 @@ fn conditions(_: &mut SchemaGenerator) -> Schema {
 #[derive(Debug, Clone, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Expectation {
-    /// What the case shows.
+    /// The name of the test.
     pub name: Option<String>,
-    /// Who acts.
+    /// The principal that acts.
     #[serde(alias = "as")]
     pub principal: Located<String>,
-    /// What they do; `emit` by default.
+    /// The action; `emit` by default.
     pub action: Option<Action>,
     /// The identifier, unless the event names it.
     #[serde(alias = "type")]
     pub id: Option<String>,
     /// The event that predicates read.
     pub event: Option<Value>,
-    /// The decision.
+    /// The expected decision.
     pub expect: Effect,
     /// The rule that must decide.
     pub rule: Option<String>,

@@ -1,4 +1,4 @@
-//! [`Grants`]: the rules that bear on one action and identifier, in the order that they are tried.
+//! [`Grants`]: the rules that apply to one action and identifier, in evaluation order.
 
 use std::sync::Arc;
 
@@ -6,38 +6,39 @@ use gts_gateway_event::Attributes;
 use gts_gateway_id::AttrPath;
 use smallvec::SmallVec;
 
-use crate::rule::Fit;
+use crate::rule::Evaluation;
 use crate::{Combine, Mode, Principal, Rule};
 
 /// A rule whose pattern matches.
 #[derive(Debug, Clone)]
 pub(super) struct Candidate {
     pub(super) rule: Arc<Rule>,
-    /// The pattern needs an attribute that the principal cannot supply. Only a deny is kept so.
+    /// The pattern needs an attribute that the principal lacks. Only a deny is kept in that case.
     pub(super) is_unevaluable: bool,
 }
 
-/// All of a decision that does not depend on the event's values.
+/// The rules whose patterns match. They do not depend on the event's values, so they can be cached.
 #[derive(Debug, Clone, Default)]
 pub struct Grants(SmallVec<[Candidate; 2]>);
 
-/// The answer to "may they?".
+/// The result of evaluating [`Grants`] for one event.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Decision<'a> {
     /// The first matching rule that is not a shadowed deny.
     pub rule: Option<&'a Arc<Rule>>,
-    /// A deny that would have decided, were it not shadowed.
+    /// A deny that would have decided, but is in shadow mode.
     pub shadowed: Option<&'a Arc<Rule>>,
     /// An attribute that kept an allow from matching.
-    pub obstacle: Option<&'a AttrPath>,
+    pub unmatched_attribute: Option<&'a AttrPath>,
 }
 
 impl Decision<'_> {
+    /// Whether an allow decided.
     pub fn allows(&self) -> bool {
         self.rule.is_some_and(|rule| !rule.is_deny())
     }
 
-    /// Whether a rule says no, which is more than no rule saying yes.
+    /// Whether a deny decided. It is false if no rule matched.
     pub fn forbids(&self) -> bool {
         self.rule.is_some_and(|rule| rule.is_deny())
     }
@@ -86,7 +87,7 @@ impl Grants {
         self.first_match(principal, attributes, |_| false)
     }
 
-    /// Decides, passing over the denies that are shadowed. A rule without a mode of its own has `mode`.
+    /// Decides, skipping denies in shadow mode. `mode` applies to rules that set none.
     #[inline]
     pub fn decide_in(
         &self,
@@ -112,11 +113,11 @@ impl Grants {
             is_unevaluable,
         } in &self.0
         {
-            match (rule.fit(principal, attributes), rule.is_deny()) {
-                (Fit::Fails(predicate) | Fit::Unevaluable(predicate), false) => {
-                    decision.obstacle.get_or_insert(&predicate.path);
+            match (rule.evaluate(principal, attributes), rule.is_deny()) {
+                (Evaluation::Fails(predicate) | Evaluation::Unevaluable(predicate), false) => {
+                    decision.unmatched_attribute.get_or_insert(&predicate.path);
                 }
-                (Fit::Fails(_), true) if !is_unevaluable => {}
+                (Evaluation::Fails(_), true) if !is_unevaluable => {}
                 (_, true) if is_shadowed(rule) => {
                     decision.shadowed.get_or_insert(rule);
                 }

@@ -1,4 +1,7 @@
-//! Who may do what. [`Policies`] is a compiled set of principals and rules; a [`Decision`] knows its rule.
+//! Authorization. [`Policies`] is a compiled set of principals and rules, and a [`Decision`] names
+//! the rule that made it.
+
+#![cfg_attr(not(test), deny(clippy::disallowed_methods, clippy::disallowed_types))]
 
 mod condition;
 mod diff;
@@ -21,6 +24,6 @@ pub use file::{Expectation, PolicyFile};
 pub use grants::{Decision, Grants};
 pub use lint::{Finding, Registered};
 pub use principal::Principal;
-pub use rate::Rates;
+pub use rate::{RateExceeded, Rates};
 pub use rule::{Action, Combine, Effect, Mode, Rule};
 pub use set::Policies;

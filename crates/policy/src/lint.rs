@@ -1,23 +1,27 @@
-//! What is legal in a policy set, and probably not meant: each is a [`Finding`].
+//! Lints a policy set. A [`Finding`] is something valid that is probably a mistake.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 
 use gts_gateway_document::{Fault, Span};
-use gts_gateway_id::Id;
+use gts_gateway_id::{Id, Pattern};
 use serde::Serialize;
 
 use crate::{Action, Mode, Policies, Principal, Rule};
 
+/// One lint warning.
 #[derive(Debug, Serialize)]
 pub struct Finding {
+    /// The lint's name, such as `unused_role`.
     pub kind: &'static str,
+    /// The message and its place.
     #[serde(flatten)]
     pub fault: Fault,
 }
 
-/// The types and instances that patterns are held against.
+/// The registered types and instances that patterns are matched against.
 pub struct Registered<'a> {
+    /// Their identifiers.
     pub ids: Vec<Id<'a>>,
     /// False if a remote registry has more.
     pub is_complete: bool,
@@ -31,8 +35,9 @@ fn finding(kind: &'static str, span: &Span, message: String) -> Finding {
 }
 
 impl Policies {
-    /// `of_tokens` are the roles that a token can give to a principal whom no file names.
-    pub fn lint(&self, registered: &Registered<'_>, of_tokens: &BTreeSet<&str>) -> Vec<Finding> {
+    /// Runs every lint. `token_roles` are the roles that a token can give to a principal that no
+    /// file names.
+    pub fn lint(&self, registered: &Registered<'_>, token_roles: &BTreeSet<&str>) -> Vec<Finding> {
         let principals: Vec<&Principal> = self
             .names()
             .filter_map(|name| self.configured(name))
@@ -44,21 +49,21 @@ impl Policies {
                 .copied()
                 .filter(|it| it.roles().contains(name))
                 .collect();
-            let is_open = of_tokens.contains(name.as_str());
-            if holders.is_empty() && !is_open {
+            let is_token_role = token_roles.contains(name.as_str());
+            if holders.is_empty() && !is_token_role {
                 findings.push(finding(
                     "unused_role",
                     &role.span,
                     format!("no principal has the role `{name}`"),
                 ));
             }
-            let always_beside = |other: &&String| {
+            let is_shared = |other: &&String| {
                 *other == name
-                    || (!is_open
+                    || (!is_token_role
                         && !holders.is_empty()
                         && holders.iter().all(|it| it.roles().contains(other)))
             };
-            let beside: Vec<&String> = self.roles.keys().filter(always_beside).collect();
+            let shared_roles: Vec<&String> = self.roles.keys().filter(is_shared).collect();
             let mut matched: HashMap<*const Rule, Vec<Id<'_>>> = HashMap::new();
             for &id in &registered.ids {
                 role.index.visit(id, |rule| {
@@ -67,7 +72,7 @@ impl Policies {
             }
             for rule in &role.rules {
                 let ids = matched.remove(&Arc::as_ptr(rule)).unwrap_or_default();
-                findings.extend(self.never_decides(rule, &beside));
+                findings.extend(self.never_decides(rule, &shared_roles));
                 findings.extend(matches_nothing(rule, &ids, registered));
                 findings.extend(crosses_vendors(rule, &ids));
                 findings.extend(lacks_attribute(rule, &holders));
@@ -76,13 +81,13 @@ impl Policies {
         findings.extend(
             principals
                 .iter()
-                .filter_map(|principal| self.speaks_for_several(principal)),
+                .filter_map(|principal| self.spans_several_vendors(principal)),
         );
         findings
     }
 
-    /// `beside` are the roles that every holder of the rule has.
-    fn never_decides(&self, rule: &Rule, beside: &[&String]) -> Option<Finding> {
+    /// `shared_roles` are the roles that every holder of the rule has.
+    fn never_decides(&self, rule: &Rule, shared_roles: &[&String]) -> Option<Finding> {
         let dead = |why: String| {
             Some(finding(
                 "never_decides",
@@ -107,16 +112,16 @@ impl Policies {
         }
         let conditions = rule.conditions();
         let mut earlier: Vec<&Arc<Rule>> = Vec::new();
-        for role in beside.iter().filter_map(|name| self.roles.get(*name)) {
+        for role in shared_roles.iter().filter_map(|name| self.roles.get(*name)) {
             role.index
                 .visit_covering(&rule.pattern, |other| earlier.push(other));
         }
         earlier.retain(|other| {
             // A deny also matches where a predicate cannot be evaluated, and an allow does not.
-            let always_too = !other.has_predicates()
+            let always_matches_too = !other.has_predicates()
                 || ((other.is_deny() || !rule.is_deny())
                     && other.conditions().iter().all(|it| conditions.contains(it)));
-            always_too
+            always_matches_too
                 && other.mode != Some(Mode::Shadow)
                 && other.precedence(self.combine) < rule.precedence(self.combine)
         });
@@ -129,8 +134,8 @@ impl Policies {
         ))
     }
 
-    fn speaks_for_several(&self, principal: &Principal) -> Option<Finding> {
-        let speaks = |rule: &&Arc<Rule>| {
+    fn spans_several_vendors(&self, principal: &Principal) -> Option<Finding> {
+        let writes = |rule: &&Arc<Rule>| {
             !rule.is_deny()
                 && !rule.cross_vendor
                 && !rule.pattern.ends_in_instance()
@@ -139,11 +144,11 @@ impl Policies {
                     .iter()
                     .any(|action| matches!(action, Action::Emit | Action::Write))
         };
-        let vendors: BTreeMap<&str, &Arc<Rule>> = (self.rules_of(principal).filter(speaks))
+        let vendors: BTreeMap<&str, &Arc<Rule>> = (self.rules_of(principal).filter(writes))
             .filter_map(|rule| {
                 Some((
                     rule.pattern
-                        .last_vendor(|attribute| principal.name_in(attribute))?,
+                        .last_vendor(|attribute| principal.string_attribute(attribute))?,
                     rule,
                 ))
             })
@@ -153,7 +158,7 @@ impl Policies {
             .iter()
             .map(|(vendor, rule)| format!("`{vendor}` by `{}`", rule.id))
             .collect();
-        Some(across(
+        Some(cross_vendor_finding(
             rule,
             format!(
                 "`{}` may speak for several vendors: {}",
@@ -164,7 +169,7 @@ impl Policies {
     }
 }
 
-fn across(rule: &Rule, message: String) -> Finding {
+fn cross_vendor_finding(rule: &Rule, message: String) -> Finding {
     let fault = Fault::warning(message)
         .at(&rule.span)
         .help("narrow it, or say that it is meant with `cross_vendor: true`");
@@ -177,12 +182,12 @@ fn across(rule: &Rule, message: String) -> Finding {
 fn matches_nothing(rule: &Rule, ids: &[Id<'_>], registered: &Registered<'_>) -> Option<Finding> {
     // An event's own identifier is not registered; its type is.
     let is_of_known_type = || {
-        let of_type = Id::parse(rule.pattern.as_str())
+        let type_grants = Id::parse(rule.pattern.as_str())
             .ok()
             .and_then(Id::parent)
-            .map(|id| id.as_str().parse::<gts_gateway_id::Pattern>());
+            .map(|id| id.as_str().parse::<Pattern>());
         rule.pattern.ends_in_instance()
-            && matches!(of_type, Some(Ok(pattern)) if registered.ids.iter().any(|id| pattern.matches(*id)))
+            && matches!(type_grants, Some(Ok(pattern)) if registered.ids.iter().any(|id| pattern.matches(*id)))
     };
     (ids.is_empty()
         && registered.is_complete
@@ -207,13 +212,13 @@ fn crosses_vendors(rule: &Rule, ids: &[Id<'_>]) -> Option<Finding> {
     {
         return None;
     }
-    let spelled = rule.pattern.last_vendor_place();
-    let foreign = ids.iter().find(|id| {
-        spelled
+    let vendor_index = rule.pattern.last_vendor_index();
+    let other_vendor = ids.iter().find(|id| {
+        vendor_index
             .and_then(|place| id.segments().nth(place))
             .is_none_or(|own| own.vendor != id.last().vendor)
     });
-    let message = match (spelled, foreign) {
+    let message = match (vendor_index, other_vendor) {
         (None, _) => format!("`{}` grants the types of every vendor", rule.id),
         (_, Some(id)) => format!(
             "`{}` also grants a type of the vendor `{}`: {id}",
@@ -225,7 +230,7 @@ fn crosses_vendors(rule: &Rule, ids: &[Id<'_>]) -> Option<Finding> {
         }
         _ => return None,
     };
-    Some(across(rule, message))
+    Some(cross_vendor_finding(rule, message))
 }
 
 fn lacks_attribute(rule: &Rule, holders: &[&Principal]) -> Option<Finding> {
@@ -235,7 +240,7 @@ fn lacks_attribute(rule: &Rule, holders: &[&Principal]) -> Option<Finding> {
             name,
         ))
     };
-    let (holder, attribute) = rule.supplied().find_map(lacking)?;
+    let (holder, attribute) = rule.variables().find_map(lacking)?;
     let message = format!(
         "`{}` needs the attribute `{attribute}`, which `{}` does not have",
         rule.id,

@@ -4,8 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use gts_gateway_document::{Fault, Faults, Located, Node, Span, deserialize};
-use gts_gateway_document::{FileReader, NoFiles};
+use gts_gateway_document::{Fault, Faults, FileReader, Located, NoFiles, Node, Span, deserialize};
 use gts_gateway_id::Query;
 use sha2::{Digest, Sha256};
 
@@ -15,16 +14,17 @@ use crate::principal::Claims;
 use crate::set::{Configured, Role};
 use crate::{Action, Combine, Effect, Policies, PolicyFile, Rule, condition};
 
-/// Says what is wrong with a PEM public key.
-pub(crate) type KeyCheck<'a> = &'a dyn Fn(&str) -> Result<(), String>;
+/// Returns an error for an invalid PEM public key.
+pub(crate) type KeyVerifier<'a> = &'a dyn Fn(&str) -> Result<(), String>;
 
 impl Policies {
-    /// If `faults` gains an error, the set is incomplete and must not serve.
+    /// Compiles policy documents. If `faults` gains an error, the set is incomplete and must not be
+    /// used.
     pub fn compile(
         documents: &[Node],
         combine: Combine,
         files: &'static dyn FileReader,
-        verify_key: KeyCheck<'_>,
+        verify_key: KeyVerifier<'_>,
         faults: &mut Faults,
     ) -> Self {
         static LOADS: AtomicU64 = AtomicU64::new(1);
@@ -40,7 +40,9 @@ impl Policies {
                 .principals
             {
                 match principals.get(&name) {
-                    Some(first) => faults.push(twice("principal", &name, &entry.span, &first.span)),
+                    Some(first) => {
+                        faults.push(duplicate("principal", &name, &entry.span, &first.span))
+                    }
                     None => drop(principals.insert(name, entry)),
                 }
             }
@@ -51,7 +53,7 @@ impl Policies {
         for (name, entry) in principals {
             policies.add_principal(&name, entry, verify_key, faults);
         }
-        policies.refuse_repeated_ids(faults);
+        policies.verify_unique_ids(faults);
         let has_instance_rules = policies.rules().any(|rule| rule.pattern.ends_in_instance());
         Self {
             has_instance_rules,
@@ -71,15 +73,15 @@ impl Policies {
             .filter_map(|node| compile_rule(&name, node, faults))
             .map(Arc::new)
         {
-            role.supplied
-                .extend(rule.pattern.supplied().map(str::to_owned));
+            role.variables
+                .extend(rule.pattern.variables().map(str::to_owned));
             role.index.insert(&rule.pattern, rule.clone());
             role.rules.push(rule);
         }
-        role.supplied.sort();
-        role.supplied.dedup();
+        role.variables.sort();
+        role.variables.dedup();
         match self.roles.get(&*name) {
-            Some(first) => faults.push(twice("role", &name, &key.span, &first.span)),
+            Some(first) => faults.push(duplicate("role", &name, &key.span, &first.span)),
             None => drop(self.roles.insert(name.to_string(), role)),
         }
     }
@@ -88,7 +90,7 @@ impl Policies {
         &mut self,
         name: &str,
         entry: Located<PrincipalEntry>,
-        verify_key: KeyCheck<'_>,
+        verify_key: KeyVerifier<'_>,
         faults: &mut Faults,
     ) {
         let PrincipalEntry {
@@ -113,11 +115,11 @@ impl Policies {
                     .suggest(role, known),
             );
         }
-        let held = Claims {
+        let effective = Claims {
             roles: roles.into_iter().map(|role| role.value).collect(),
             attributes,
         };
-        let principal = self.admit(name, held, None);
+        let principal = self.new_principal(name, effective, None);
         self.secret_files.extend(
             tokens
                 .iter()
@@ -166,13 +168,13 @@ impl Policies {
         );
     }
 
-    /// One rule may stand in several roles, but one id never names two rules.
-    fn refuse_repeated_ids(&self, faults: &mut Faults) {
+    /// One rule may appear in several roles, but two different rules may not share an id.
+    fn verify_unique_ids(&self, faults: &mut Faults) {
         let mut seen: HashMap<&str, &Rule> = HashMap::new();
         for rule in self.rules() {
             let first = *seen.entry(&rule.id).or_insert(rule);
             if !std::ptr::eq(first, &**rule) && first.content() != rule.content() {
-                faults.push(twice("rule", &rule.id, &rule.span, &first.span));
+                faults.push(duplicate("rule", &rule.id, &rule.span, &first.span));
             }
         }
     }
@@ -182,8 +184,12 @@ impl Policies {
             .rules()
             .map(|rule| format!("{:?} {:?} {}", rule.role, rule.id, rule.content()));
         let principals = self.principals.iter().map(|(name, configured)| {
-            serde_json::json!([name, configured.principal.held(), configured.public_keys])
-                .to_string()
+            serde_json::json!([
+                name,
+                configured.principal.effective(),
+                configured.public_keys
+            ])
+            .to_string()
         });
         let tokens = self
             .tokens
@@ -199,7 +205,7 @@ impl Policies {
     }
 }
 
-fn twice(kind: &str, name: &str, span: &Span, first: &Span) -> Fault {
+fn duplicate(kind: &str, name: &str, span: &Span, first: &Span) -> Fault {
     Fault::error(format!(
         "the {kind} `{name}` is defined twice; the other is at {first}"
     ))
@@ -265,7 +271,7 @@ fn compile_rule(role: &Arc<str>, node: &Node, faults: &mut Faults) -> Option<Rul
         mode,
         span,
     };
-    // A rule without an id is named for its content, so that moving it changes nothing.
+    // A rule without an id is named by a hash of its content, so moving it does not rename it.
     let short_digest = || hex::encode(Sha256::digest(rule.content()).get(..4).unwrap_or_default());
     let id = entry
         .id

@@ -1,4 +1,5 @@
-//! [`Predicate`]: a test of one attribute of an event. `None` means that it cannot be evaluated.
+//! [`Predicate`]: a test of one attribute of an event. It evaluates to `None` if it cannot be
+//! decided.
 
 use std::cmp::Ordering;
 use std::fmt;
@@ -7,7 +8,7 @@ use gts_gateway_event::Attributes;
 use gts_gateway_id::{AttrPath, Attribute, Bracket, Decimal, Id, Pattern};
 use regex::Regex;
 
-use crate::principal::Supplied;
+use crate::principal::AttributeValue;
 use crate::{Effect, Principal};
 
 #[derive(Debug)]
@@ -19,8 +20,9 @@ pub(super) struct Predicate {
 #[derive(Debug)]
 pub(super) enum Test {
     Bracket(Bracket),
-    /// `eq` and `in`; negated, `ne` and `not_in`. A list attribute of a principal counts only in the latter of each.
-    Among {
+    /// `eq` and `in`, or `ne` and `not_in` if negated. Only `in` and `not_in` accept a principal's
+    /// list attribute.
+    OneOf {
         operands: Vec<Operand>,
         is_list: bool,
         negated: bool,
@@ -39,7 +41,7 @@ pub(super) enum Test {
 pub(super) enum Operand {
     Literal(Attribute<'static>),
     /// `${principal.NAME}`.
-    Supplied(Box<str>),
+    Variable(Box<str>),
 }
 
 impl Predicate {
@@ -55,11 +57,11 @@ impl Predicate {
         }
         let Some(found) = attributes.at(&self.path) else {
             return self
-                .supplied()
+                .variables()
                 .all(|name| principal.attribute(name).is_some())
                 .then_some(match self.test {
                     Test::Exists(wanted) => !wanted,
-                    Test::Among { negated, .. } => negated && effect == Effect::Deny,
+                    Test::OneOf { negated, .. } => negated && effect == Effect::Deny,
                     _ => false,
                 });
         };
@@ -67,25 +69,25 @@ impl Predicate {
         match (&self.test, &found) {
             (Test::Exists(wanted), _) => Some(*wanted),
             (Test::Bracket(bracket), _) => {
-                bracket.fits(&found, |name| principal.scalar(name)?.text())
+                bracket.evaluate(&found, |name| principal.scalar(name)?.text())
             }
             (_, Attribute::Compound) => None,
             (
-                Test::Among {
+                Test::OneOf {
                     operands,
                     is_list,
                     negated,
                 },
                 _,
             ) => {
-                let mut among = false;
+                let mut is_member = false;
                 for operand in operands {
-                    among |= operand
+                    is_member |= operand
                         .values(principal, *is_list)?
                         .iter()
                         .any(|value| equal(value, &found));
                 }
-                Some(among != *negated)
+                Some(is_member != *negated)
             }
             (
                 Test::Order {
@@ -102,28 +104,28 @@ impl Predicate {
             (Test::Regex(regex), Attribute::Text(text)) => Some(regex.is_match(text)),
             (Test::Pattern(pattern), Attribute::Text(text)) => Id::parse(text)
                 .map_or(Some(false), |id| {
-                    pattern.matches_for(id, |name| principal.name_in(name))
+                    pattern.matches_for(id, |name| principal.string_attribute(name))
                 }),
             _ => None,
         }
     }
 
-    /// The attributes that it asks of a principal.
-    pub(super) fn supplied(&self) -> impl Iterator<Item = &str> {
+    /// The principal attributes that it uses.
+    pub(super) fn variables(&self) -> impl Iterator<Item = &str> {
         let (operands, bracket, pattern) = match &self.test {
-            Test::Among { operands, .. } => (&operands[..], None, None),
+            Test::OneOf { operands, .. } => (&operands[..], None, None),
             Test::Order { bound, .. } => (std::slice::from_ref(bound), None, None),
             Test::Bracket(bracket) => (&[][..], Some(bracket), None),
             Test::Pattern(pattern) => (&[][..], None, Some(pattern)),
             Test::Regex(_) | Test::Exists(_) => (&[][..], None, None),
         };
         let names = operands.iter().filter_map(|operand| match operand {
-            Operand::Supplied(name) => Some(&**name),
+            Operand::Variable(name) => Some(&**name),
             Operand::Literal(_) => None,
         });
         names
-            .chain(bracket.into_iter().flat_map(Bracket::supplied))
-            .chain(pattern.into_iter().flat_map(Pattern::supplied))
+            .chain(bracket.into_iter().flat_map(Bracket::variables))
+            .chain(pattern.into_iter().flat_map(Pattern::variables))
     }
 }
 
@@ -136,9 +138,9 @@ impl Operand {
     ) -> Option<&'a [Attribute<'static>]> {
         match self {
             Self::Literal(value) => Some(std::slice::from_ref(value)),
-            Self::Supplied(name) => match principal.attribute(name)? {
-                Supplied::One(value) => Some(std::slice::from_ref(value)),
-                Supplied::Many(values) => list_allowed.then_some(values),
+            Self::Variable(name) => match principal.attribute(name)? {
+                AttributeValue::One(value) => Some(std::slice::from_ref(value)),
+                AttributeValue::Many(values) => list_allowed.then_some(values),
             },
         }
     }
@@ -167,7 +169,7 @@ impl fmt::Display for Operand {
         match self {
             Self::Literal(Attribute::Text(text)) => write!(f, "{text:?}"),
             Self::Literal(value) => f.write_str(value.text().unwrap_or_default()),
-            Self::Supplied(name) => write!(f, "${{principal.{name}}}"),
+            Self::Variable(name) => write!(f, "${{principal.{name}}}"),
         }
     }
 }
@@ -177,7 +179,7 @@ impl fmt::Display for Predicate {
         let path = &self.path;
         match &self.test {
             Test::Bracket(bracket) => bracket.fmt(f),
-            Test::Among {
+            Test::OneOf {
                 operands,
                 is_list,
                 negated,

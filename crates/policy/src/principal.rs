@@ -1,4 +1,4 @@
-//! [`Principal`]: who acts, with the roles and attributes that one policy set gives them.
+//! [`Principal`]: an identity, with the roles and attributes that one policy set gives it.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -19,7 +19,7 @@ pub(super) struct Claims {
 
 /// An attribute as predicates use it.
 #[derive(Debug)]
-pub(super) enum Supplied {
+pub(super) enum AttributeValue {
     One(Attribute<'static>),
     Many(Vec<Attribute<'static>>),
 }
@@ -32,8 +32,8 @@ pub struct Principal(Arc<Inner>);
 struct Inner {
     name: Arc<str>,
     header: Header,
-    held: Claims,
-    supplied: BTreeMap<String, Supplied>,
+    effective: Claims,
+    values: BTreeMap<String, AttributeValue>,
     /// What a token added.
     claimed: Option<Claims>,
     profile: u128,
@@ -43,48 +43,51 @@ struct Inner {
 impl Principal {
     pub(super) fn new(
         name: &str,
-        held: Claims,
+        effective: Claims,
         claimed: Option<Claims>,
         profile: u128,
         generation: u64,
     ) -> Self {
         let owned = |value: &Value| Attribute::from(value).into_owned();
-        let supplied = held
+        let values = effective
             .attributes
             .iter()
             .filter_map(|(name, value)| match value {
                 Value::Null | Value::Object(_) => None,
                 Value::Array(values) => Some((
                     name.clone(),
-                    Supplied::Many(values.iter().map(owned).collect()),
+                    AttributeValue::Many(values.iter().map(owned).collect()),
                 )),
-                value => Some((name.clone(), Supplied::One(owned(value)))),
+                value => Some((name.clone(), AttributeValue::One(owned(value)))),
             });
-        let (header, supplied) = (
+        let (header, values) = (
             Header::new("gts-principal", name.to_owned()),
-            supplied.collect(),
+            values.collect(),
         );
         Self(Arc::new(Inner {
             name: name.into(),
             header,
-            held,
-            supplied,
+            effective,
+            values,
             claimed,
             profile,
             generation,
         }))
     }
 
+    /// Its name.
     pub fn name(&self) -> &str {
         &self.0.name
     }
 
+    /// Its name, for sharing without a copy.
     pub fn shared_name(&self) -> &Arc<str> {
         &self.0.name
     }
 
+    /// Its roles, sorted.
     pub fn roles(&self) -> &[String] {
-        &self.0.held.roles
+        &self.0.effective.roles
     }
 
     /// The roles and attributes that a token gave it, as JSON.
@@ -97,7 +100,7 @@ impl Principal {
         &self.0.header
     }
 
-    /// Equal for two principals if the same rules match the same identifiers for both.
+    /// A cache key. Principals with the same profile match the same rules on every identifier.
     pub fn profile(&self) -> u128 {
         self.0.profile
     }
@@ -106,34 +109,34 @@ impl Principal {
         self.0.generation
     }
 
-    pub(super) fn held(&self) -> &Claims {
-        &self.0.held
+    pub(super) fn effective(&self) -> &Claims {
+        &self.0.effective
     }
 
     pub(super) fn claimed(&self) -> Option<&Claims> {
         self.0.claimed.as_ref()
     }
 
-    pub(super) fn attribute(&self, name: &str) -> Option<&Supplied> {
-        self.0.supplied.get(name)
+    pub(super) fn attribute(&self, name: &str) -> Option<&AttributeValue> {
+        self.0.values.get(name)
     }
 
     pub(super) fn scalar(&self, name: &str) -> Option<&Attribute<'static>> {
         match self.attribute(name)? {
-            Supplied::One(value) => Some(value),
-            Supplied::Many(_) => None,
+            AttributeValue::One(value) => Some(value),
+            AttributeValue::Many(_) => None,
         }
     }
 
-    /// The text that an attribute offers for a name in a pattern.
-    pub(crate) fn name_in(&self, attribute: &str) -> Option<&str> {
-        self.0.held.attributes.get(attribute)?.as_str()
+    /// The attribute's value for use as a name in a pattern, if it is a string.
+    pub(crate) fn string_attribute(&self, attribute: &str) -> Option<&str> {
+        self.0.effective.attributes.get(attribute)?.as_str()
     }
 
     /// An attribute as JSON.
-    pub(super) fn shown(&self, name: &str) -> String {
+    pub(super) fn attribute_json(&self, name: &str) -> String {
         self.0
-            .held
+            .effective
             .attributes
             .get(name)
             .map_or_else(|| "missing".to_owned(), Value::to_string)

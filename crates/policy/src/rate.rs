@@ -1,4 +1,4 @@
-//! A rule's `rate`, and [`Rates`], which counts each principal against it.
+//! Rate limits. [`Rates`] counts each principal's events against a rule's `rate`.
 
 use std::fmt;
 use std::str::FromStr;
@@ -10,10 +10,10 @@ use quick_cache::sync::Cache;
 
 use crate::{Principal, Rule};
 
-/// How many pairs of a rule and a principal are counted at once. One that is forgotten starts afresh.
-const COUNTED: usize = 100_000;
+/// How many pairs of a rule and a principal are tracked. An evicted pair gets a full allowance.
+const MAX_COUNTERS: usize = 100_000;
 
-/// So many events in a period. That many may also come at once.
+/// A number of events per period. That number is also the burst size.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct Rate {
     events: u32,
@@ -24,7 +24,7 @@ impl FromStr for Rate {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        const LONGEST: Duration = Duration::from_secs(366 * 24 * 3600);
+        const MAX_PERIOD: Duration = Duration::from_secs(366 * 24 * 3600);
         let read = || {
             let (events, period) = text.split_once('/')?;
             let period = period.trim();
@@ -32,7 +32,7 @@ impl FromStr for Rate {
                 .or_else(|_| humantime::parse_duration(&format!("1{period}")));
             let period = period
                 .ok()
-                .filter(|period| !period.is_zero() && *period <= LONGEST)?;
+                .filter(|period| !period.is_zero() && *period <= MAX_PERIOD)?;
             Some(Self {
                 events: events.trim().parse().ok().filter(|events| *events > 0)?,
                 period,
@@ -53,17 +53,20 @@ impl fmt::Display for Rate {
     }
 }
 
-/// When each principal's allowance under each rule is whole again. It outlives reloads.
+/// The rate limiter. For each rule and principal, it keeps the time at which the allowance is full
+/// again. It is kept across reloads.
 #[derive(Debug)]
-pub struct Rates(Cache<Counted, Arc<Mutex<Instant>>>);
+pub struct Rates(Cache<CounterKey, Arc<Mutex<Instant>>>);
 
 /// A rule's id and rate, and a principal's name.
-type Counted = (Arc<str>, Rate, Arc<str>);
+type CounterKey = (Arc<str>, Rate, Arc<str>);
 
-/// An event came too soon.
+/// An event is over its rate limit.
 #[derive(Debug, PartialEq)]
-pub struct TooSoon {
+pub struct RateExceeded {
+    /// How long until the event would be allowed.
     pub wait: Duration,
+    /// The limit, as text.
     pub rate: String,
 }
 
@@ -71,7 +74,7 @@ impl Default for Rates {
     fn default() -> Self {
         Self(Cache::with_weighter(
             64,
-            COUNTED as u64,
+            MAX_COUNTERS as u64,
             quick_cache::UnitWeighter,
         ))
     }
@@ -80,20 +83,25 @@ impl Default for Rates {
 impl Rates {
     /// Counts one event, unless it is over the rule's rate.
     #[inline]
-    pub fn charge(&self, rule: &Rule, principal: &Principal, now: Instant) -> Result<(), TooSoon> {
+    pub fn charge(
+        &self,
+        rule: &Rule,
+        principal: &Principal,
+        now: Instant,
+    ) -> Result<(), RateExceeded> {
         let Some(rate) = rule.rate else { return Ok(()) };
         let key = (rule.id.clone(), rate, principal.shared_name().clone());
-        let Ok(whole_at) = self.0.get_or_insert_with(&key, || {
+        let Ok(full_at) = self.0.get_or_insert_with(&key, || {
             Ok::<_, std::convert::Infallible>(Arc::new(now.into()))
         });
-        let mut whole_at = whole_at.lock();
-        let next = (*whole_at).max(now) + rate.period / rate.events;
+        let mut full_at = full_at.lock();
+        let next = (*full_at).max(now) + rate.period / rate.events;
         match next.saturating_duration_since(now + rate.period) {
             Duration::ZERO => {
-                *whole_at = next;
+                *full_at = next;
                 Ok(())
             }
-            wait => Err(TooSoon {
+            wait => Err(RateExceeded {
                 wait,
                 rate: rate.to_string(),
             }),

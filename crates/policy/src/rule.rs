@@ -26,13 +26,14 @@ pub enum Action {
     Subscribe,
     /// See the schema or instance, and verdicts about it.
     Read,
-    /// Register it, under the vendor that the rule spells out.
+    /// Register it, under the vendor that the rule's pattern names.
     Write,
     /// Read and write it, whatever its vendor.
     Admin,
 }
 
 impl Action {
+    /// Every action.
     pub const ALL: [Self; 5] = [
         Self::Emit,
         Self::Subscribe,
@@ -41,6 +42,7 @@ impl Action {
         Self::Admin,
     ];
 
+    /// Its name in policy files.
     pub fn as_str(self) -> &'static str {
         match self {
             Self::Emit => "emit",
@@ -64,7 +66,9 @@ impl fmt::Display for Action {
 )]
 #[serde(rename_all = "lowercase")]
 pub enum Effect {
+    /// The action is refused.
     Deny,
+    /// The action is allowed.
     Allow,
 }
 
@@ -78,7 +82,7 @@ impl fmt::Display for Effect {
     }
 }
 
-/// How one decision is made of several matching rules.
+/// How several matching rules combine into one decision.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Combine {
@@ -89,11 +93,11 @@ pub enum Combine {
     MostSpecific,
 }
 
-/// Whether a refusal stops an event.
+/// Whether a failed authorization or validation stops an event.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Mode {
-    /// It does.
+    /// The event is rejected.
     #[default]
     Enforce,
     /// An event that is denied, of an unknown type or invalid is delivered uncast, and marked.
@@ -103,51 +107,62 @@ pub enum Mode {
 /// A compiled rule.
 #[derive(Debug)]
 pub struct Rule {
+    /// Its id, as written or derived from its content.
     pub id: Arc<str>,
+    /// The role that has it.
     pub role: Arc<str>,
+    /// Whether it allows or denies.
     pub effect: Effect,
+    /// The actions that it applies to, sorted.
     pub actions: Vec<Action>,
+    /// The identifiers that it applies to.
     pub pattern: Pattern,
     pub(super) predicates: Vec<Predicate>,
     pub(super) rate: Option<Rate>,
+    /// Whether it allows tombstones.
     pub tombstones: bool,
     /// It is meant to reach more than one vendor.
     pub(super) cross_vendor: bool,
+    /// Its own mode, which overrides the gateway's and the source's.
     pub mode: Option<Mode>,
+    /// Where it is written.
     pub span: Span,
 }
 
-/// What a rule's predicates say of an event.
+/// The result of a rule's predicates for one event.
 #[derive(Debug, Clone, Copy)]
-pub(super) enum Fit<'a> {
+pub(super) enum Evaluation<'a> {
     Holds,
     Fails(&'a Predicate),
     Unevaluable(&'a Predicate),
 }
 
 impl Rule {
+    /// Its id.
     pub fn id(&self) -> &str {
         &self.id
     }
 
+    /// Whether it denies.
     pub fn is_deny(&self) -> bool {
         self.effect == Effect::Deny
     }
 
+    /// Whether it depends on the event's values.
     pub fn has_predicates(&self) -> bool {
         !self.predicates.is_empty()
     }
 
-    /// Its predicates in words, in a fixed order.
+    /// Its predicates as text, in a fixed order.
     pub fn conditions(&self) -> Vec<String> {
         self.predicates.iter().map(Predicate::to_string).collect()
     }
 
-    /// The attributes that it asks of a principal.
-    pub(crate) fn supplied(&self) -> impl Iterator<Item = &str> {
+    /// The principal attributes that it uses.
+    pub(crate) fn variables(&self) -> impl Iterator<Item = &str> {
         self.pattern
-            .supplied()
-            .chain(self.predicates.iter().flat_map(Predicate::supplied))
+            .variables()
+            .chain(self.predicates.iter().flat_map(Predicate::variables))
     }
 
     /// Rules are tried in this order, which does not depend on how files list them.
@@ -162,7 +177,7 @@ impl Rule {
         )
     }
 
-    /// All that it says, but for its id.
+    /// Its content without its id, as canonical text for comparing and hashing.
     pub fn content(&self) -> String {
         let rate = self.rate.map(|rate| rate.to_string());
         let Self {
@@ -185,27 +200,33 @@ impl Rule {
         .to_string()
     }
 
-    /// One predicate that cannot be evaluated outweighs any that fail.
+    /// Evaluates the predicates. One that cannot be evaluated takes precedence over any that fail.
     #[inline]
-    pub(super) fn fit(&self, principal: &Principal, attributes: Attributes<'_>) -> Fit<'_> {
+    pub(super) fn evaluate(
+        &self,
+        principal: &Principal,
+        attributes: Attributes<'_>,
+    ) -> Evaluation<'_> {
         let attributes = if self.is_deny() {
             attributes
         } else {
             attributes.as_sent()
         };
-        let mut fit = Fit::Holds;
+        let mut evaluate = Evaluation::Holds;
         for predicate in &self.predicates {
             match predicate.evaluate(self.effect, principal, attributes) {
-                None => return Fit::Unevaluable(predicate),
-                Some(false) if matches!(fit, Fit::Holds) => fit = Fit::Fails(predicate),
+                None => return Evaluation::Unevaluable(predicate),
+                Some(false) if matches!(evaluate, Evaluation::Holds) => {
+                    evaluate = Evaluation::Fails(predicate)
+                }
                 Some(_) => {}
             }
         }
-        fit
+        evaluate
     }
 }
 
-/// A rule stands in a verdict as its id.
+/// A rule serializes as its id.
 impl Serialize for Rule {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.serialize_str(&self.id)

@@ -1,4 +1,4 @@
-//! [`Policies`]: every principal and role, and the questions that can be put to them.
+//! [`Policies`]: every principal and role, and the queries on them.
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
@@ -16,14 +16,14 @@ use crate::grants::Candidate;
 use crate::principal::Claims;
 use crate::{Action, Combine, Decision, Grants, Principal, Rule};
 
-/// The rules that a name stands for.
+/// A named list of rules.
 #[derive(Debug, Default)]
 pub(crate) struct Role {
-    pub span: Span,
-    pub rules: Vec<Arc<Rule>>,
+    pub(super) span: Span,
+    pub(super) rules: Vec<Arc<Rule>>,
     pub(super) index: PrefixIndex<Arc<Rule>>,
-    /// The attributes that its patterns ask of a principal.
-    pub(super) supplied: Vec<String>,
+    /// The principal attributes that its patterns use.
+    pub(super) variables: Vec<String>,
 }
 
 /// A principal that a policy file names.
@@ -52,7 +52,7 @@ impl Policies {
     pub fn principal(&self, name: &str) -> Principal {
         self.configured(name)
             .cloned()
-            .unwrap_or_else(|| self.admit(name, Claims::default(), None))
+            .unwrap_or_else(|| self.new_principal(name, Claims::default(), None))
     }
 
     /// As [`Self::principal`], without a copy of one that is configured.
@@ -62,12 +62,14 @@ impl Policies {
             .map_or_else(|| Cow::Owned(self.principal(name)), Cow::Borrowed)
     }
 
+    /// The principal of this name, if a policy file names it.
     pub fn configured(&self, name: &str) -> Option<&Principal> {
         self.principals
             .get(name)
             .map(|configured| &configured.principal)
     }
 
+    /// Whether a policy file names this principal.
     pub fn is_configured(&self, name: &str) -> bool {
         self.principals.contains_key(name)
     }
@@ -79,14 +81,15 @@ impl Policies {
         names.into_iter()
     }
 
-    /// The principal who holds a bearer token.
+    /// The principal that owns a bearer token.
     pub fn by_token(&self, token: &str) -> Option<Principal> {
         self.tokens
             .get(&<[u8; 32]>::from(Sha256::digest(token)))
             .cloned()
     }
 
-    /// A principal with what a token claims. A configured one keeps its roles, and its attributes win.
+    /// A principal with a token's roles and attributes. A configured one keeps its own roles too,
+    /// and its own attributes win.
     pub fn claimed(
         &self,
         name: &str,
@@ -100,21 +103,22 @@ impl Policies {
         if claimed == Claims::default() {
             return self.principal(name);
         }
-        let mut held = claimed.clone();
-        if let Some(own) = self.configured(name).map(Principal::held) {
-            held.roles.extend(own.roles.iter().cloned());
-            held.attributes.extend(own.attributes.clone());
+        let mut effective = claimed.clone();
+        if let Some(own) = self.configured(name).map(Principal::effective) {
+            effective.roles.extend(own.roles.iter().cloned());
+            effective.attributes.extend(own.attributes.clone());
         }
-        self.admit(name, held, Some(claimed))
+        self.new_principal(name, effective, Some(claimed))
     }
 
-    /// The principal whose [`Principal::claims`] are `json`. Claims that cannot be read give nothing.
+    /// The principal whose [`Principal::claims`] are `json`. Unreadable claims add no role or
+    /// attribute.
     pub fn with_claims(&self, name: &str, json: &str) -> Principal {
         let Claims { roles, attributes } = serde_json::from_str(json).unwrap_or_default();
         self.claimed(name, roles, attributes)
     }
 
-    /// The principal as this set has it, if another set made it.
+    /// Resolves again a principal that another policy set made. It is `None` if this set made it.
     #[inline]
     pub fn renewed(&self, principal: &Principal) -> Option<Principal> {
         (principal.generation() != self.generation).then(|| {
@@ -123,23 +127,28 @@ impl Policies {
         })
     }
 
-    pub(super) fn admit(&self, name: &str, mut held: Claims, claimed: Option<Claims>) -> Principal {
-        held.roles.retain(|role| self.roles.contains_key(role));
-        held.roles.sort();
-        held.roles.dedup();
-        let supplied = held
+    pub(super) fn new_principal(
+        &self,
+        name: &str,
+        mut effective: Claims,
+        claimed: Option<Claims>,
+    ) -> Principal {
+        effective.roles.retain(|role| self.roles.contains_key(role));
+        effective.roles.sort();
+        effective.roles.dedup();
+        let variables = effective
             .roles
             .iter()
             .filter_map(|role| self.roles.get(role))
-            .flat_map(|role| &role.supplied);
-        let supplied: Vec<_> = supplied
-            .map(|attribute| held.attributes.get(attribute))
+            .flat_map(|role| &role.variables);
+        let variables: Vec<_> = variables
+            .map(|attribute| effective.attributes.get(attribute))
             .collect();
-        let digest = Sha256::digest(serde_json::json!([held.roles, supplied]).to_string());
+        let digest = Sha256::digest(serde_json::json!([effective.roles, variables]).to_string());
         let profile = digest
             .first_chunk()
             .map_or(0, |half| u128::from_le_bytes(*half));
-        Principal::new(name, held, claimed, profile, self.generation)
+        Principal::new(name, effective, claimed, profile, self.generation)
     }
 
     /// The keys, as PEM, with which a principal signs events.
@@ -149,28 +158,32 @@ impl Policies {
             .map_or(&[], |configured| &configured.public_keys)
     }
 
-    /// Differs from one load to the next.
+    /// A number that is different for each load.
     pub fn generation(&self) -> u64 {
         self.generation
     }
 
-    /// Stands for the set's meaning: the same for any order of files and rules.
+    /// A hash of the set's content. It does not depend on the order of files and rules.
     pub fn hash(&self) -> &str {
         &self.hash
     }
 
+    /// How matching rules combine.
     pub fn combine(&self) -> Combine {
         self.combine
     }
 
+    /// The rules of all the principal's roles.
     pub fn rules_of<'a>(&'a self, principal: &'a Principal) -> impl Iterator<Item = &'a Arc<Rule>> {
         self.roles_of(principal).flat_map(|role| &role.rules)
     }
 
+    /// The names of all roles, in order.
     pub fn role_names(&self) -> impl Iterator<Item = &str> {
         self.roles.keys().map(String::as_str)
     }
 
+    /// The rules of all roles.
     pub fn rules(&self) -> impl Iterator<Item = &Arc<Rule>> {
         self.roles.values().flat_map(|role| &role.rules)
     }
@@ -187,18 +200,18 @@ impl Policies {
 
     /// The principal's rules for `action` whose patterns match `id`.
     pub fn grants(&self, principal: &Principal, action: Action, id: Id<'_>) -> Grants {
-        let supply = |attribute: &str| principal.name_in(attribute);
+        let lookup = |attribute: &str| principal.string_attribute(attribute);
         let mut candidates = SmallVec::new();
         for role in self.roles_of(principal) {
             role.index.visit(id, |rule| {
-                let matches = if role.supplied.is_empty() {
+                let matches = if role.variables.is_empty() {
                     Some(true)
                 } else {
-                    rule.pattern.matches_for(id, supply)
+                    rule.pattern.matches_for(id, lookup)
                 };
                 let is_own = || {
                     action != Action::Write
-                        || rule.pattern.last_vendor(supply) == Some(id.last().vendor)
+                        || rule.pattern.last_vendor(lookup) == Some(id.last().vendor)
                 };
                 let counts = if rule.is_deny() {
                     matches != Some(false)
@@ -219,12 +232,12 @@ impl Policies {
     /// The grants on an event's type, and the rules that name the event's own identifier.
     pub fn with_instance(
         &self,
-        of_type: &Grants,
+        type_grants: &Grants,
         principal: &Principal,
         action: Action,
         id: Id<'_>,
     ) -> Grants {
-        of_type.joined(&self.grants(principal, action, id), self.combine, |rule| {
+        type_grants.joined(&self.grants(principal, action, id), self.combine, |rule| {
             rule.pattern.ends_in_instance()
         })
     }
@@ -243,15 +256,16 @@ impl Policies {
                     && rule.actions.contains(&action)
                     && rule
                         .pattern
-                        .supplies_fit(id, |attribute| principal.name_in(attribute));
+                        .variables_match(id, |attribute| principal.string_attribute(attribute));
             });
         }
         could
     }
 
-    /// Decides on an identifier, or on all of `gts.*`, with no event at hand. Gives the deciding rule too.
+    /// Decides on an identifier, or on all of `gts.*`, without an event. It also returns the
+    /// deciding rule.
     ///
-    /// `admin` brings `read` and `write` with it, unless a rule denies those.
+    /// `admin` includes `read` and `write`, unless a rule denies those.
     pub fn access(
         &self,
         principal: &Principal,
@@ -290,11 +304,12 @@ impl Policies {
         )
     }
 
+    /// Whether the principal may do `action` on `id`, without an event.
     pub fn permits(&self, principal: &Principal, action: Action, id: Id<'_>) -> bool {
         self.access(principal, action, Some(id)).0
     }
 
-    /// Whether a rule on `gts.*` gives the action, as an entity without a GTS id needs.
+    /// Whether a rule on `gts.*` allows the action. An entity without a GTS id needs that.
     pub fn permits_all(&self, principal: &Principal, action: Action) -> bool {
         self.access(principal, action, None).0
     }

@@ -1,12 +1,13 @@
+//! Tests of predicates, rule precedence, rates and lints.
+
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use gts_gateway_document::{Faults, Syntax, parse};
+use gts_gateway_document::{Faults, NoFiles, Syntax, parse};
 use gts_gateway_event::Attributes;
 use gts_gateway_event::json::scan;
 use gts_gateway_id::Id;
-use gts_gateway_strategies::seeded;
-use gts_gateway_strategies::{BODIES, rules};
+use gts_gateway_strategies::{BODIES, identifiers, rules, seeded};
 use proptest::prelude::*;
 use serde_json::{Value, json};
 
@@ -14,12 +15,12 @@ use crate::*;
 
 const ORDER: &str = "gts.x.e.e.base.v1~abc.shop._.order.v1.2~";
 
-pub(crate) fn compile(text: &str, combine: Combine) -> Policies {
+fn compile(text: &str, combine: Combine) -> Policies {
     let mut faults = Faults::default();
     let policies = Policies::compile(
         &parse(text, Syntax::Yaml, Path::new("p.yaml")).unwrap(),
         combine,
-        &gts_gateway_document::NoFiles,
+        &NoFiles,
         &|_| Ok(()),
         &mut faults,
     );
@@ -28,7 +29,7 @@ pub(crate) fn compile(text: &str, combine: Combine) -> Policies {
 }
 
 /// A set in which `p` has these attributes and rules.
-fn holding(attributes: &str, rules: &str, combine: Combine) -> Policies {
+fn policies_with(attributes: &str, rules: &str, combine: Combine) -> Policies {
     compile(
         &format!(
             "principals: {{p: {{roles: [r], attributes: {attributes}}}}}\nroles: {{r: [{rules}]}}"
@@ -37,7 +38,7 @@ fn holding(attributes: &str, rules: &str, combine: Combine) -> Policies {
     )
 }
 
-fn deciding(policies: &Policies, id: &str, event: Option<&str>) -> Option<String> {
+fn deciding_rule(policies: &Policies, id: &str, event: Option<&str>) -> Option<String> {
     let (principal, scanned) = (
         policies.principal("p"),
         event.map(|event| scan(event.as_bytes()).unwrap()),
@@ -92,8 +93,8 @@ fn predicates_hold_fail_or_fail_closed() {
         let matches = |effect: &str, event| {
             let rule =
                 format!("{{id: it, {effect}: [emit], match: 'gts.*', where: {{{condition}}}}}");
-            deciding(
-                &holding(
+            deciding_rule(
+                &policies_with(
                     "{vendor: abc, currencies: [EUR]}",
                     &rule,
                     Combine::default(),
@@ -126,8 +127,8 @@ fn an_attribute_never_widens_a_pattern() {
     for pattern in patterns {
         let matches = |effect: &str, value: &str| {
             let rule = format!("{{id: it, {effect}: [emit], match: '{pattern}'}}");
-            deciding(
-                &holding(&format!("{{v: {value}}}"), &rule, Combine::default()),
+            deciding_rule(
+                &policies_with(&format!("{{v: {value}}}"), &rule, Combine::default()),
                 ORDER,
                 event,
             )
@@ -144,8 +145,8 @@ fn an_attribute_never_widens_a_pattern() {
         }
     }
     let whole = |value| {
-        deciding(
-            &holding(
+        deciding_rule(
+            &policies_with(
                 value,
                 r#"{id: it, allow: [emit], match: 'gts.*[ref="${principal.v}"]'}"#,
                 Combine::default(),
@@ -206,14 +207,19 @@ fn the_combining_rule_picks_the_deciding_one() {
     ] {
         let rules = rules.map(|(id, pattern)| rule(id, pattern)).join(",");
         let decided = [Combine::DenyOverrides, Combine::MostSpecific].map(|combine| {
-            deciding(&holding("{}", &rules, combine), ORDER, Some(r#"{"a":1}"#)).unwrap()
+            deciding_rule(
+                &policies_with("{}", &rules, combine),
+                ORDER,
+                Some(r#"{"a":1}"#),
+            )
+            .unwrap()
         });
         assert_eq!(decided, [overrides, most_specific], "{rules}");
     }
 }
 
 #[test]
-fn writing_takes_the_spelled_vendor_or_admin() {
+fn writing_needs_a_rule_that_names_the_vendor_or_admin() {
     let derived = &format!("{ORDER}xyz.a.b.c.v1~");
     for (rules, id, may) in [
         (
@@ -239,7 +245,7 @@ fn writing_takes_the_spelled_vendor_or_admin() {
             false,
         ),
     ] {
-        let policies = holding("{}", rules, Combine::default());
+        let policies = policies_with("{}", rules, Combine::default());
         assert_eq!(
             policies.permits(
                 &policies.principal("p"),
@@ -253,8 +259,8 @@ fn writing_takes_the_spelled_vendor_or_admin() {
 }
 
 #[test]
-fn a_principal_of_an_older_set_is_judged_by_the_newer() {
-    let old = holding("{}", "{allow: [read], match: 'gts.*'}", Combine::default());
+fn a_principal_from_an_older_set_gets_the_newer_rules() {
+    let old = policies_with("{}", "{allow: [read], match: 'gts.*'}", Combine::default());
     let new = compile(
         "roles: {r: [{allow: [read], match: 'gts.*'}]}",
         Combine::default(),
@@ -264,8 +270,8 @@ fn a_principal_of_an_older_set_is_judged_by_the_newer() {
 }
 
 #[test]
-fn a_rate_allows_a_burst_and_then_its_pace_for_each_principal() {
-    let policies = holding(
+fn a_rate_allows_each_principal_a_burst_and_then_a_steady_rate() {
+    let policies = policies_with(
         "{}",
         "{allow: [emit], match: 'gts.*', rate: 4/s}",
         Combine::default(),
@@ -305,23 +311,23 @@ fn a_rate_allows_a_burst_and_then_its_pace_for_each_principal() {
     );
 }
 
-pub(crate) fn of_rules(rules: &[Value], combine: Combine) -> Policies {
+fn from_rules(rules: &[Value], combine: Combine) -> Policies {
     compile(
         &json!({ "principals": { "p": { "roles": ["r"] } }, "roles": { "r": rules } }).to_string(),
         combine,
     )
 }
 
-pub(crate) fn combines() -> impl Strategy<Value = Combine> {
+fn combines() -> impl Strategy<Value = Combine> {
     prop::sample::select(vec![Combine::DenyOverrides, Combine::MostSpecific])
 }
 
 #[test]
 fn adding_a_deny_never_allows_more() {
-    proptest!(seeded(200), |(mut rules in rules(12), added in rules(2), id in gts_gateway_strategies::identifiers())| {
+    proptest!(seeded(200), |(mut rules in rules(12), added in rules(2), id in identifiers())| {
         let allowed = |rules: &[Value]| {
-            let policies = of_rules(rules, Combine::DenyOverrides);
-            BODIES.map(|body| deciding(&policies, &id, Some(body)).is_some_and(|id| policies.rules().any(|rule| *rule.id == id && !rule.is_deny())))
+            let policies = from_rules(rules, Combine::DenyOverrides);
+            BODIES.map(|body| deciding_rule(&policies, &id, Some(body)).is_some_and(|id| policies.rules().any(|rule| *rule.id == id && !rule.is_deny())))
         };
         let before = allowed(&rules);
         rules.push(json!({ "deny": ["emit"], "match": added[0]["match"], "where": added[0]["where"] }));
@@ -332,19 +338,19 @@ fn adding_a_deny_never_allows_more() {
 #[test]
 fn shuffling_rules_changes_nothing() {
     let orders = rules(12).prop_flat_map(|rules| (Just(rules.clone()), Just(rules).prop_shuffle()));
-    proptest!(seeded(200), |((one, another) in orders, combine in combines(), id in gts_gateway_strategies::identifiers())| {
-        let [one, another] = [one, another].map(|rules| of_rules(&rules, combine));
+    proptest!(seeded(200), |((one, another) in orders, combine in combines(), id in identifiers())| {
+        let [one, another] = [one, another].map(|rules| from_rules(&rules, combine));
         prop_assert_eq!(one.hash(), another.hash());
-        prop_assert_eq!(BODIES.map(|body| deciding(&one, &id, Some(body))), BODIES.map(|body| deciding(&another, &id, Some(body))));
+        prop_assert_eq!(BODIES.map(|body| deciding_rule(&one, &id, Some(body))), BODIES.map(|body| deciding_rule(&another, &id, Some(body))));
     });
 }
 
 #[test]
 fn a_rule_that_lint_calls_dead_never_decides() {
-    proptest!(seeded(100), |(rules in rules(12), combine in combines(), ids in prop::collection::vec(gts_gateway_strategies::identifiers(), 20))| {
-        let policies = of_rules(&rules, combine);
+    proptest!(seeded(100), |(rules in rules(12), combine in combines(), ids in prop::collection::vec(identifiers(), 20))| {
+        let policies = from_rules(&rules, combine);
         let findings = policies.lint(&Registered { ids: Vec::new(), is_complete: false }, &[].into());
-        for rule in ids.iter().flat_map(|id| BODIES.map(|body| deciding(&policies, id, Some(body)))).flatten() {
+        for rule in ids.iter().flat_map(|id| BODIES.map(|body| deciding_rule(&policies, id, Some(body)))).flatten() {
             prop_assert!(!findings.iter().any(|it| it.kind == "never_decides" && it.fault.message.starts_with(&format!("`{rule}`"))), "{}", rule);
         }
     });

@@ -1,4 +1,4 @@
-//! Serde's ways into a list, a mapping and an enum.
+//! Serde's access traits for a list, a mapping and an enum. The main type is [`Entries`].
 
 use std::cell::RefCell;
 use std::slice;
@@ -9,12 +9,12 @@ use serde::de::{
 };
 
 use super::error::Error;
-use super::reader::{Reader, Shared};
-use super::{DecideOptions, Node};
+use super::node::{NodeDeserializer, SharedKeys};
+use super::{Attempt, Node};
 
 pub(super) struct Items<'a> {
     pub(super) items: slice::Iter<'a, Node>,
-    pub(super) attempt: &'a DecideOptions<'a>,
+    pub(super) attempt: &'a Attempt<'a>,
 }
 
 impl<'de> SeqAccess<'de> for Items<'_> {
@@ -24,25 +24,28 @@ impl<'de> SeqAccess<'de> for Items<'_> {
         &mut self,
         seed: S,
     ) -> Result<Option<S::Value>, Error> {
-        let item = self.items.find(|item| self.attempt.keeps(item));
-        item.map(|item| Reader::new(item, self.attempt).read(seed))
+        let item = self.items.find(|item| self.attempt.includes(item));
+        item.map(|item| NodeDeserializer::new(item, self.attempt).read(seed))
             .transpose()
     }
 }
 
 pub(super) struct Entries<'a> {
     entries: slice::Iter<'a, (Node, Node)>,
-    attempt: &'a DecideOptions<'a>,
+    attempt: &'a Attempt<'a>,
     /// For a struct, the keys that it reads.
     fields: Option<&'static [&'static str]>,
     value: Option<&'a Node>,
 }
 
 impl<'a> Entries<'a> {
-    pub(super) fn new(reader: Reader<'a>, fields: Option<&'static [&'static str]>) -> Self {
+    pub(super) fn new(
+        deserializer: NodeDeserializer<'a>,
+        fields: Option<&'static [&'static str]>,
+    ) -> Self {
         Self {
-            entries: reader.node.entries().iter(),
-            attempt: reader.attempt,
+            entries: deserializer.node.entries().iter(),
+            attempt: deserializer.attempt,
             fields,
             value: None,
         }
@@ -61,11 +64,11 @@ impl<'de> MapAccess<'de> for Entries<'_> {
                 .is_none_or(|fields| fields.contains(&key.text().unwrap_or_default()))
         };
         let entry = self.entries.find(|(key, value)| {
-            is_read(key) && self.attempt.keeps(key) && self.attempt.keeps(value)
+            is_read(key) && self.attempt.includes(key) && self.attempt.includes(value)
         });
         self.value = entry.map(|(_, value)| value);
         entry
-            .map(|(key, _)| Reader::new(key, self.attempt).read(seed))
+            .map(|(key, _)| NodeDeserializer::new(key, self.attempt).read(seed))
             .transpose()
     }
 
@@ -74,32 +77,32 @@ impl<'de> MapAccess<'de> for Entries<'_> {
             .value
             .take()
             .ok_or_else(|| Error::custom("a key has no value"))?;
-        Reader::new(value, self.attempt).read(seed)
+        NodeDeserializer::new(value, self.attempt).read(seed)
     }
 }
 
-/// The same mapping twice, for the two halves of a `Merged`.
-pub(super) struct Halves<'a> {
-    pub(super) reader: Reader<'a>,
+/// Yields the same mapping twice, once for each half of a `Merged`.
+pub(super) struct MergedHalves<'a> {
+    pub(super) deserializer: NodeDeserializer<'a>,
     pub(super) keys: RefCell<&'static [&'static str]>,
     pub(super) is_first: bool,
 }
 
-impl<'de> SeqAccess<'de> for Halves<'_> {
+impl<'de> SeqAccess<'de> for MergedHalves<'_> {
     type Error = Error;
 
     fn next_element_seed<S: DeserializeSeed<'de>>(
         &mut self,
         seed: S,
     ) -> Result<Option<S::Value>, Error> {
-        let shared = Shared {
+        let shared = SharedKeys {
             keys: Some(&self.keys),
             is_first: std::mem::take(&mut self.is_first),
             is_tagged: false,
         };
-        Reader {
+        NodeDeserializer {
             shared,
-            ..self.reader
+            ..self.deserializer
         }
         .read(seed)
         .map(Some)
@@ -108,25 +111,25 @@ impl<'de> SeqAccess<'de> for Halves<'_> {
 
 pub(super) struct Variant<'a> {
     pub(super) name: &'a Node,
-    pub(super) reader: Reader<'a>,
+    pub(super) deserializer: NodeDeserializer<'a>,
 }
 
 impl<'de, 'a> EnumAccess<'de> for Variant<'a> {
     type Error = Error;
-    type Variant = Reader<'a>;
+    type Variant = NodeDeserializer<'a>;
 
     fn variant_seed<S: DeserializeSeed<'de>>(
         self,
         seed: S,
-    ) -> Result<(S::Value, Reader<'a>), Error> {
+    ) -> Result<(S::Value, NodeDeserializer<'a>), Error> {
         Ok((
-            Reader::new(self.name, self.reader.attempt).read(seed)?,
-            self.reader,
+            NodeDeserializer::new(self.name, self.deserializer.attempt).read(seed)?,
+            self.deserializer,
         ))
     }
 }
 
-impl<'de> VariantAccess<'de> for Reader<'_> {
+impl<'de> VariantAccess<'de> for NodeDeserializer<'_> {
     type Error = Error;
 
     fn unit_variant(self) -> Result<(), Error> {

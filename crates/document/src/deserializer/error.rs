@@ -1,10 +1,10 @@
-//! Serde's errors, in words for someone who edits a YAML file.
+//! [`Error`]: serde's errors, worded for someone who edits a YAML file.
 
 use std::fmt;
 
 use serde::de::{self, Expected, Unexpected};
 
-use super::{DecideOptions, Node, address};
+use super::{Attempt, Node, address};
 use crate::Fault;
 
 #[derive(Debug)]
@@ -14,31 +14,31 @@ pub(super) struct Error(Box<Details>);
 struct Details {
     fault: Fault,
     missing: Option<&'static str>,
-    /// The address of the value at fault, once known.
-    culprit: Option<usize>,
-    /// The fault only follows from one that is reported already.
-    is_echo: bool,
+    /// The address of the faulty node, once it is known.
+    node_address: Option<usize>,
+    /// The fault is a consequence of one that is already reported.
+    is_consequence: bool,
 }
 
 impl Error {
-    /// Lays the fault on `node`, unless a value inside it has taken the blame.
-    pub(super) fn blame(mut self, node: &Node, attempt: &DecideOptions<'_>) -> Self {
+    /// Attributes the fault to `node`, unless it is already attributed to a node inside it.
+    pub(super) fn locate(mut self, node: &Node, attempt: &Attempt<'_>) -> Self {
         let details = &mut *self.0;
-        if details.culprit.is_none() {
-            details.culprit = Some(address(node));
+        if details.node_address.is_none() {
+            details.node_address = Some(address(node));
             details.fault.span.get_or_insert_with(|| node.span.clone());
-            details.is_echo = details
+            details.is_consequence = details
                 .missing
                 .and_then(|key| node.get(key))
-                .is_some_and(|value| !attempt.keeps(value));
+                .is_some_and(|value| !attempt.includes(value));
         }
         self
     }
 
     pub(super) fn into_parts(self) -> (Option<Fault>, usize) {
         (
-            (!self.0.is_echo).then_some(self.0.fault),
-            self.0.culprit.unwrap_or_default(),
+            (!self.0.is_consequence).then_some(self.0.fault),
+            self.0.node_address.unwrap_or_default(),
         )
     }
 }
@@ -48,8 +48,8 @@ impl From<Fault> for Error {
         Self(Box::new(Details {
             fault,
             missing: None,
-            culprit: None,
-            is_echo: false,
+            node_address: None,
+            is_consequence: false,
         }))
     }
 }
@@ -74,11 +74,11 @@ impl de::Error for Error {
             Unexpected::Map => "a mapping",
             _ => "text",
         };
-        Self::custom(format!("expected {}, found {found}", plainly(expected)))
+        Self::custom(format!("expected {}, found {found}", describe(expected)))
     }
 
     fn invalid_value(found: Unexpected<'_>, expected: &dyn Expected) -> Self {
-        Self::custom(format!("expected {}, found {found}", plainly(expected)))
+        Self::custom(format!("expected {}, found {found}", describe(expected)))
     }
 
     fn unknown_variant(word: &str, known: &'static [&'static str]) -> Self {
@@ -98,7 +98,7 @@ impl de::Error for Error {
     }
 }
 
-fn plainly(expected: &dyn Expected) -> String {
+fn describe(expected: &dyn Expected) -> String {
     let expected = expected.to_string();
     match expected.as_str() {
         "a sequence" => "a list",

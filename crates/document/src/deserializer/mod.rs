@@ -1,36 +1,34 @@
 //! Reads a [`Node`] into a serde type, reporting every fault with its place.
 //!
-//! Serde stops at its first error. So the value at fault is set aside and the document is read
-//! again, until what remains can be read.
+//! Serde stops at its first error. So the faulty value is skipped and the document is read again,
+//! until the rest can be read.
 
 mod access;
 mod error;
-mod reader;
+mod node;
 
 use std::cell::RefCell;
 use std::collections::HashSet;
 
-use crate::fields::FILES;
-use crate::{FileReader, NoFiles};
 use serde::de::DeserializeOwned;
 
-use self::reader::Reader;
-use crate::fields::PLACE;
-use crate::{Fault, Faults, Node};
+use self::node::NodeDeserializer;
+use crate::fields::{CURRENT_SPAN, FILES};
+use crate::{Fault, Faults, FileReader, NoFiles, Node};
 
-/// How many values may be set aside before giving up on a document.
-const MOST_ATTEMPTS: usize = 200;
+/// How many faulty values may be skipped before the document is given up.
+const MAX_ATTEMPTS: usize = 200;
 
-/// One reading of a document.
-struct DecideOptions<'a> {
+/// One pass over a document.
+struct Attempt<'a> {
     /// The addresses of the values that were found faulty.
-    set_aside: &'a HashSet<usize>,
+    skipped: &'a HashSet<usize>,
     unknown_keys: RefCell<Vec<Fault>>,
 }
 
-impl DecideOptions<'_> {
-    fn keeps(&self, node: &Node) -> bool {
-        self.set_aside.is_empty() || !self.set_aside.contains(&address(node))
+impl Attempt<'_> {
+    fn includes(&self, node: &Node) -> bool {
+        self.skipped.is_empty() || !self.skipped.contains(&address(node))
     }
 }
 
@@ -45,29 +43,28 @@ pub fn deserialize<T: DeserializeOwned>(
     faults: &mut Faults,
 ) -> Option<T> {
     FILES.set(files);
-    let mut set_aside = HashSet::new();
+    let mut skipped = HashSet::new();
     let mut found = Faults::default();
     let mut value = None;
-    while value.is_none() && set_aside.len() < MOST_ATTEMPTS && !set_aside.contains(&address(node))
-    {
-        let attempt = DecideOptions {
-            set_aside: &set_aside,
+    while value.is_none() && skipped.len() < MAX_ATTEMPTS && !skipped.contains(&address(node)) {
+        let attempt = Attempt {
+            skipped: &skipped,
             unknown_keys: RefCell::default(),
         };
-        let result = Reader::new(node, &attempt).read(std::marker::PhantomData::<T>);
+        let result = NodeDeserializer::new(node, &attempt).read(std::marker::PhantomData::<T>);
         found.extend(attempt.unknown_keys.into_inner());
         match result {
             Ok(read) => value = Some(read),
             Err(error) => {
-                let (fault, culprit) = error.into_parts();
+                let (fault, node_address) = error.into_parts();
                 found.extend(fault);
-                if !set_aside.insert(culprit) {
+                if !skipped.insert(node_address) {
                     break;
                 }
             }
         }
     }
-    PLACE.set(None);
+    CURRENT_SPAN.set(None);
     FILES.set(&NoFiles);
     found.sort();
     faults.extend(found.into_vec());

@@ -1,4 +1,4 @@
-//! Checks the producer's rules and rate. A yes is a [`Permit`].
+//! Applies the producer's rules and rate limit. An event that passes gets a [`Permit`].
 
 use std::sync::Arc;
 
@@ -10,12 +10,12 @@ use crate::identify::Identified;
 use crate::plan::ProducerPlan;
 use crate::{Context, Reason, Rejection, Snapshot};
 
-/// A principal of `snapshot` who sends an event.
+/// A principal of `snapshot` that sends an event.
 #[derive(Clone, Copy)]
 pub(crate) struct Producer<'a> {
-    pub snapshot: &'a Snapshot,
-    pub principal: &'a Principal,
-    pub context: &'a Context<'a>,
+    pub(crate) snapshot: &'a Snapshot,
+    pub(crate) principal: &'a Principal,
+    pub(crate) context: &'a Context<'a>,
 }
 
 /// Proof that the policies let an event through.
@@ -28,7 +28,7 @@ pub(super) struct Permit {
     pub(super) mode: Mode,
 }
 
-/// What a set of grants says, with shadow mode applied.
+/// The result of a set of grants, with shadow mode applied.
 pub(crate) enum Authorization {
     Allowed(Arc<Rule>),
     /// Denied by `deny` or by default, and let through by shadow mode.
@@ -69,7 +69,7 @@ impl Producer<'_> {
             (Some(allow), None) => Authorization::Allowed(allow),
             (None, _) if self.context.mode == Mode::Enforce => Authorization::Denied {
                 deny: None,
-                attribute: decision.obstacle.cloned(),
+                attribute: decision.unmatched_attribute.cloned(),
             },
             (allow, deny) => Authorization::Shadowed { deny, allow },
         }
@@ -79,7 +79,7 @@ impl Producer<'_> {
     #[inline]
     pub(crate) fn authorize_event(
         &self,
-        of_type: &Grants,
+        type_grants: &Grants,
         event: &Identified<'_>,
         attributes: Attributes<'_>,
     ) -> Authorization {
@@ -90,11 +90,12 @@ impl Producer<'_> {
             &[]
         };
         let each = instances.iter().map(|id| {
-            let grants = policies.with_instance(of_type, self.principal, Action::Emit, id.as_id());
+            let grants =
+                policies.with_instance(type_grants, self.principal, Action::Emit, id.as_id());
             self.authorize_by(&grants, attributes)
         });
         each.max_by_key(Authorization::severity)
-            .unwrap_or_else(|| self.authorize_by(of_type, attributes))
+            .unwrap_or_else(|| self.authorize_by(type_grants, attributes))
     }
 
     #[inline]
@@ -105,7 +106,7 @@ impl Producer<'_> {
     ) -> Result<Permit, Box<Rejection>> {
         let (attributes, name) = (event.body.attributes(), self.principal.name());
         let reject = |reason, detail: String, rule: Option<&Arc<Rule>>| {
-            event.rejection(&plan.of_type, reason, detail, rule)
+            event.rejection(&plan.type_plan, reason, detail, rule)
         };
         let (rule, allow, mut shadow) = match self.authorize_event(&plan.emit, event, attributes) {
             Authorization::Allowed(allow) => (None, Some(allow), None),
@@ -128,11 +129,11 @@ impl Producer<'_> {
                 shadow = Some(Reason::Denied);
             }
             if let Some((rates, now)) = self.context.rates
-                && let Err(too_soon) = rates.charge(allow, self.principal, now)
+                && let Err(exceeded) = rates.charge(allow, self.principal, now)
             {
-                let detail = format!("`{name}` is over its rate of {}", too_soon.rate);
+                let detail = format!("`{name}` is over its rate of {}", exceeded.rate);
                 let mut rejection = reject(Reason::RateLimited, detail, Some(allow));
-                rejection.retry_after = Some(too_soon.wait);
+                rejection.retry_after = Some(exceeded.wait);
                 return Err(rejection);
             }
         }
@@ -143,7 +144,7 @@ impl Producer<'_> {
         })
     }
 
-    /// The producer reads this, so it names no rule and no value of one.
+    /// The detail of a denial. The producer reads it, so it names no rule and no value from a rule.
     #[cold]
     fn denial(
         &self,

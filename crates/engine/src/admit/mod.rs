@@ -1,4 +1,5 @@
-//! The first half: may this producer write this event? A yes is an [`Admitted`].
+//! [`admit`], the producer half: decides whether a producer may write an event. An event that
+//! passes becomes an [`Admitted`].
 
 mod authorize;
 mod validate;
@@ -26,10 +27,10 @@ pub struct Admitted<'a> {
 impl Admitted<'_> {
     /// The event's resolved type.
     pub fn type_id(&self) -> &IdBuf {
-        &self.plan.of_type.type_id
+        &self.plan.type_plan.type_id
     }
 
-    /// Why it would have been rejected, but for shadow mode.
+    /// Why it would have been rejected without shadow mode.
     pub fn shadow(&self) -> Option<Reason> {
         self.shadow
     }
@@ -53,7 +54,7 @@ pub fn admit<'a>(
 }
 
 impl Producer<'_> {
-    /// A rejection names the producer.
+    /// Admits an event, and adds the producer to any rejection.
     #[inline]
     pub(crate) fn admit<'a>(&self, event: EventRef<'a>) -> Result<Admitted<'a>, NotAdmitted> {
         self.run_steps(event).map_err(|mut refused| {
@@ -68,7 +69,7 @@ impl Producer<'_> {
     fn run_steps<'a>(&self, event: EventRef<'a>) -> Result<Admitted<'a>, NotAdmitted> {
         let find_plan = |claimed: &str| self.snapshot.producer_plan(self.principal, claimed);
         let (event, plan) = identify(self.snapshot, event, self.context, find_plan)?;
-        if plan.of_type.schema.is_none() {
+        if plan.type_plan.schema.is_none() {
             self.require_schema(&event, &plan)?;
         }
         let permit = self.authorize(&event, &plan)?;
@@ -82,7 +83,7 @@ impl Producer<'_> {
         event: &Identified<'_>,
         plan: &ProducerPlan,
     ) -> Result<(), NotAdmitted> {
-        let (type_id, attributes) = (&plan.of_type.type_id, event.body.attributes());
+        let (type_id, attributes) = (&plan.type_plan.type_id, event.body.attributes());
         let is_denied = || {
             type_id.as_id().last().minor.is_some()
                 && attributes.are_known()

@@ -1,4 +1,4 @@
-//! Checks the body against the schema of its type.
+//! Validates the body against the schema of its type.
 
 use std::sync::Arc;
 
@@ -22,7 +22,7 @@ pub(super) fn validate(
         mode,
     }: Permit,
 ) -> Result<Admitted<'_>, Box<Rejection>> {
-    let failure = match &plan.of_type.schema {
+    let failure = match &plan.type_plan.schema {
         None => Some((Reason::UnknownType, Vec::new())),
         Some(schema) => {
             violations(schema, event.body.data()).map(|errors| (Reason::SchemaViolation, errors))
@@ -33,11 +33,11 @@ pub(super) fn validate(
         Some((reason, _)) if mode == Mode::Shadow => shadow = shadow.or(Some(reason)),
         Some((reason, errors)) => {
             let detail = match errors.as_slice() {
-                [] => format!("the type `{}` is not registered", plan.of_type.type_id),
+                [] => format!("the type `{}` is not registered", plan.type_plan.type_id),
                 [only] => only.to_string(),
                 [first, rest @ ..] => format!("{first} (and {} more)", rest.len()),
             };
-            let mut rejection = event.rejection(&plan.of_type, reason, detail, rule.as_ref());
+            let mut rejection = event.rejection(&plan.type_plan, reason, detail, rule.as_ref());
             rejection.errors = errors;
             return Err(rejection);
         }

@@ -20,7 +20,7 @@ pub(crate) enum Data<'a> {
     Unknown(&'a [u8], &'a ScanError),
 }
 
-/// The body as it came, with all that was parsed from it.
+/// The original body, with everything that was parsed from it.
 pub(crate) struct Body<'a> {
     /// The bytes and their scan. A tombstone has none.
     whole: Option<(&'a [u8], Result<Scan<'a>, ScanError>)>,
@@ -63,7 +63,7 @@ impl<'a> Body<'a> {
     #[inline]
     pub(crate) fn envelope(&self) -> Option<Envelope<'_>> {
         let root = self.is_envelope.then(|| self.root())??;
-        root.ok().map(Envelope::reopen)
+        root.ok().map(Envelope::from_parsed)
     }
 
     /// The data as JSON, or why it is not JSON.

@@ -6,37 +6,38 @@ use crate::delivery::MAX_HOPS;
 use crate::{Reason, Rejection};
 
 #[inline]
-pub(super) fn verify_size(event: EventRef<'_>, most: usize) -> Result<(), Box<Rejection>> {
+pub(super) fn verify_size(event: EventRef<'_>, max_bytes: usize) -> Result<(), Box<Rejection>> {
     let size = match (event.transport_error, event.body) {
         (Some(TransportError::TooLarge(size)), _) => format!("{size} or more"),
-        (_, Some(body)) if body.len() > most => body.len().to_string(),
+        (_, Some(body)) if body.len() > max_bytes => body.len().to_string(),
         _ => return Ok(()),
     };
     Err(Rejection::boxed(
         Reason::TooLarge,
-        format!("the body has {size} bytes, and the limit is {most}"),
+        format!("the body has {size} bytes, and the limit is {max_bytes}"),
     ))
 }
 
 #[inline]
 pub(super) fn hops(event: EventRef<'_>) -> Result<u8, Box<Rejection>> {
-    let mut most = 0;
+    let mut hops = 0;
     for header in event.headers.iter().filter(|header| header.is("gts-hops")) {
         let digits = (header.text().map(str::trim))
             .filter(|text| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit()))
             .ok_or_else(|| Rejection::malformed("the header `gts-hops` is not a whole number"))?;
-        most = most.max(digits.parse().unwrap_or(u8::MAX));
+        hops = hops.max(digits.parse().unwrap_or(u8::MAX));
     }
-    if usize::from(most) >= MAX_HOPS {
+    if usize::from(hops) >= MAX_HOPS {
         return Err(Rejection::boxed(
             Reason::Loop,
             format!("`gts-hops` has reached {MAX_HOPS}: the event is going round in a circle"),
         ));
     }
-    Ok(most)
+    Ok(hops)
 }
 
-/// Adds the headers' claims. Says whether the content type, if there is one, is a structured CloudEvent's.
+/// Adds the headers' claims. If there is a content type, it returns whether that is a structured
+/// CloudEvent's.
 #[inline]
 pub(super) fn read_headers<'a>(
     event: EventRef<'a>,
@@ -48,10 +49,10 @@ pub(super) fn read_headers<'a>(
         if header.is("gts-type") {
             claims.add_header(header);
         } else if header.is("content-type") {
-            let marks = header.marks_structured_cloudevent();
+            let is_cloudevent = header.is_cloudevent_content_type();
             if is_structured
-                .replace(marks)
-                .is_some_and(|before| before != marks)
+                .replace(is_cloudevent)
+                .is_some_and(|before| before != is_cloudevent)
             {
                 return Err(Rejection::malformed(
                     "one `content-type` says that the body is a CloudEvent, and another that it is not",

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use gts_gateway_event::cloudevent::Envelope;
 use gts_gateway_event::json::OwnedScan;
-use gts_gateway_event::{Claims, EventRef, Named, TransportError};
+use gts_gateway_event::{ClaimedType, Claims, EventRef, TransportError};
 use gts_gateway_id::{IdBuf, IdError};
 use gts_gateway_policy::{Action, Principal, Rule};
 
@@ -18,9 +18,9 @@ use crate::{Context, Reason, Rejection, Snapshot};
 
 /// An event whose type is known. It borrows the event's bytes and owns what was parsed from them.
 pub(crate) struct Identified<'a> {
-    pub body: Body<'a>,
+    pub(crate) body: Body<'a>,
     /// The event's own identifiers, under its resolved type.
-    pub instances: Vec<IdBuf>,
+    pub(crate) instances: Vec<IdBuf>,
     /// How many gateways it has passed.
     pub(crate) hops: u8,
 }
@@ -46,7 +46,7 @@ pub(crate) fn identify<'a, P: AsRef<TypePlan>>(
     match (json, is_structured) {
         (Some(Err(error)), Some(true)) => return Err(Rejection::malformed(error)),
         (Some(Ok(root)), _) if is_structured.unwrap_or_else(|| Envelope::is_recognized(root)) => {
-            let envelope = Envelope::open(root, &mut claims).map_err(Rejection::malformed)?;
+            let envelope = Envelope::parse(root, &mut claims).map_err(Rejection::malformed)?;
             is_envelope = true;
             json = Some(match envelope.data() {
                 Some(data) => Ok(data),
@@ -62,18 +62,18 @@ pub(crate) fn identify<'a, P: AsRef<TypePlan>>(
         claims.add_fields(root, &snapshot.events().id_fields);
     }
 
-    // A body that is not JSON, and has no type to name another format, is malformed first.
+    // Without a type to name another format, a body that is not JSON is reported as malformed.
     let untyped = |reason, detail: String| match json {
         Some(Err(error)) => Rejection::malformed(error),
         _ => Rejection::boxed(reason, detail),
     };
     let by_default = || {
-        context.default_type.map(|id| Named {
+        context.default_type.map(|id| ClaimedType {
             type_text: id.as_str().into(),
             instances: Vec::new(),
         })
     };
-    let Named {
+    let ClaimedType {
         type_text,
         mut instances,
     } = (claims.agree(|id| snapshot.catalog().get(id).is_some()))
@@ -128,8 +128,8 @@ impl Identified<'_> {
         })
     }
 
-    /// Whether to ask the remote registry for a type that is not at hand. Nothing is fetched for a
-    /// principal whom no allow could match.
+    /// Whether to fetch a missing type from the remote registry. Nothing is fetched for a principal
+    /// that no allow could match.
     pub(crate) fn may_fetch(
         &self,
         snapshot: &Snapshot,

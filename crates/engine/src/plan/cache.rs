@@ -25,7 +25,7 @@ pub(crate) struct Plans {
     pub(super) casts: PlanCache<IdBuf, Result<Arc<Cast>, String>>,
 }
 
-/// Plans by a key and a type. Only registered types enter, so a producer cannot flood it.
+/// Plans by key and type. Only registered types are cached, so a producer cannot flood it.
 pub(super) struct PlanCache<K, V>(Cache<(K, IdBuf), V, UnitWeighter, RandomState>);
 
 #[derive(Hash)]
@@ -57,10 +57,10 @@ impl<K: Eq + Hash, V: Clone> PlanCache<K, V> {
         self.0.get(&Lookup(key, claimed))
     }
 
-    pub(super) fn insert(&self, key: K, claimed: Id<'_>, of_type: &TypePlan, plan: V) {
-        if of_type.schema.is_some() {
+    pub(super) fn insert(&self, key: K, claimed: Id<'_>, type_plan: &TypePlan, plan: V) {
+        if type_plan.schema.is_some() {
             // The key shares the type's text where it can, as later steps read that text too.
-            let resolved = Some(&of_type.type_id).filter(|id| id.as_id() == claimed);
+            let resolved = Some(&type_plan.type_id).filter(|id| id.as_id() == claimed);
             let type_id = resolved.map_or_else(|| claimed.to_buf(), IdBuf::clone);
             self.0.insert((key, type_id), plan);
         }

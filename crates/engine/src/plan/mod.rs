@@ -1,4 +1,4 @@
-//! What depends only on a type and a principal's roles is worked out once, and cached as a plan.
+//! Plans cache the work that depends only on a type and a principal's roles.
 //!
 //! | plan | key | used by |
 //! |---|---|---|
@@ -59,8 +59,8 @@ impl<T> PerRoute<T> {
 /// A type, its schema and its routes.
 pub(crate) struct TypePlan {
     /// The resolved type, or the claimed one if none is registered.
-    pub type_id: IdBuf,
-    pub schema: Option<Arc<Type>>,
+    pub(crate) type_id: IdBuf,
+    pub(crate) schema: Option<Arc<Type>>,
     routes: PerRoute<RoutePlan>,
 }
 

@@ -11,23 +11,23 @@ use crate::Snapshot;
 
 /// Shared by all principals with the same profile.
 pub(crate) struct ProducerPlan {
-    pub(crate) of_type: Arc<TypePlan>,
-    pub emit: Grants,
+    pub(crate) type_plan: Arc<TypePlan>,
+    pub(crate) emit: Grants,
     routes: PerRoute<RouteGrants>,
 }
 
 /// The producer's rules that apply to one route.
 pub(crate) struct RouteGrants {
     /// `emit` on the topic instance.
-    pub topic: Option<Grants>,
-    /// The rules to check again if the route's cast fills in a default.
+    pub(crate) topic: Option<Grants>,
+    /// The rules to evaluate again if the route's cast fills in a default.
     pub(crate) after_cast: Option<Grants>,
 }
 
 impl AsRef<TypePlan> for ProducerPlan {
     #[inline]
     fn as_ref(&self) -> &TypePlan {
-        &self.of_type
+        &self.type_plan
     }
 }
 
@@ -40,7 +40,7 @@ impl ProducerPlan {
         principal: &Principal,
         casts: Casts,
     ) -> impl Iterator<Item = (&RoutePlan, &RouteGrants)> {
-        let routes = self.of_type.routes(snapshot, casts);
+        let routes = self.type_plan.routes(snapshot, casts);
         let grants = self.routes.get(casts, || {
             routes
                 .iter()
@@ -86,18 +86,18 @@ impl Snapshot {
 
     #[inline(never)]
     fn new_producer_plan(&self, principal: &Principal, claimed: Id<'_>) -> Arc<ProducerPlan> {
-        let of_type = self.type_plan(claimed);
+        let type_plan = self.type_plan(claimed);
         let emit = self
             .policies()
-            .grants(principal, Action::Emit, of_type.type_id.as_id());
+            .grants(principal, Action::Emit, type_plan.type_id.as_id());
         let plan = Arc::new(ProducerPlan {
-            of_type,
+            type_plan,
             emit,
             routes: PerRoute::new(),
         });
         self.plans
             .producers
-            .insert(principal.profile(), claimed, &plan.of_type, plan.clone());
+            .insert(principal.profile(), claimed, &plan.type_plan, plan.clone());
         plan
     }
 

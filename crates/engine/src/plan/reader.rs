@@ -15,7 +15,7 @@ pub(crate) struct ReaderPlan {
     /// The type that the reader gets.
     pub(crate) delivered: IdBuf,
     /// The cast to make, if any, or why it cannot be made.
-    pub cast: Result<Option<Arc<Cast>>, String>,
+    pub(crate) cast: Result<Option<Arc<Cast>>, String>,
     /// `None` for a route without a subscriber.
     pub(crate) grants: Option<ReaderGrants>,
     /// Whether the reader's rules can depend on the event's values.
@@ -25,25 +25,25 @@ pub(crate) struct ReaderPlan {
 /// A reader's `subscribe` rules for the type as delivered and, if that differs, as sent.
 pub(crate) struct ReaderGrants {
     pub(crate) delivered: Grants,
-    pub sent: Option<Grants>,
+    pub(crate) sent: Option<Grants>,
 }
 
 /// A cast between two minors, shared by all readers that need it.
 pub(crate) struct Cast {
-    pub target: Arc<Type>,
-    pub plan: CastPlan,
+    pub(crate) target: Arc<Type>,
+    pub(crate) plan: CastPlan,
     risks: OnceLock<Vec<String>>,
 }
 
 /// The cached plan of a reader that is not a route's subscriber.
 pub(crate) struct ReaderEntry {
-    pub(crate) of_type: Arc<TypePlan>,
-    pub reader: ReaderPlan,
+    pub(crate) type_plan: Arc<TypePlan>,
+    pub(crate) reader: ReaderPlan,
 }
 
 impl AsRef<TypePlan> for ReaderEntry {
     fn as_ref(&self) -> &TypePlan {
-        &self.of_type
+        &self.type_plan
     }
 }
 
@@ -57,12 +57,12 @@ impl Cast {
 impl ReaderPlan {
     pub(super) fn new(
         snapshot: &Snapshot,
-        of_type: &TypePlan,
+        type_plan: &TypePlan,
         principal: Option<&Principal>,
         version: CastTo,
     ) -> Self {
-        let (sent, policies) = (&of_type.type_id, snapshot.policies());
-        let cast = snapshot.cast(of_type, version);
+        let (sent, policies) = (&type_plan.type_id, snapshot.policies());
+        let cast = snapshot.cast(type_plan, version);
         let delivered = match &cast {
             Ok(Some(cast)) => cast.target.id(),
             _ => sent,
@@ -123,18 +123,18 @@ impl Snapshot {
             return Ok(entry);
         }
         let claimed = Id::parse(claimed)?;
-        let of_type = self.type_plan(claimed);
-        let reader = ReaderPlan::new(self, &of_type, Some(principal), version);
-        let entry = Arc::new(ReaderEntry { of_type, reader });
+        let type_plan = self.type_plan(claimed);
+        let reader = ReaderPlan::new(self, &type_plan, Some(principal), version);
+        let entry = Arc::new(ReaderEntry { type_plan, reader });
         self.plans
             .readers
-            .insert(key, claimed, &entry.of_type, entry.clone());
+            .insert(key, claimed, &entry.type_plan, entry.clone());
         Ok(entry)
     }
 
     /// The cast of a type to `version`. There is none if the type is in that version, or has no schema.
-    fn cast(&self, of_type: &TypePlan, version: CastTo) -> Result<Option<Arc<Cast>>, String> {
-        let Some(from) = &of_type.schema else {
+    fn cast(&self, type_plan: &TypePlan, version: CastTo) -> Result<Option<Arc<Cast>>, String> {
+        let Some(from) = &type_plan.schema else {
             return Ok(None);
         };
         let (catalog, id) = (self.catalog(), from.id().as_id());
@@ -171,7 +171,7 @@ impl Snapshot {
                         risks: OnceLock::new(),
                     })
                 });
-                casts.insert(target.id().clone(), id, of_type, cast.clone());
+                casts.insert(target.id().clone(), id, type_plan, cast.clone());
                 cast
             });
         cast.map(Some)

@@ -9,22 +9,22 @@ use gts_gateway_schema::{Catalog, Type};
 use super::{Casts, ReaderPlan, TypePlan};
 use crate::Snapshot;
 use crate::delivery::RouteHeaders;
-use crate::route::{Bound, CastTo, Route, Template};
+use crate::route::{BoundTemplate, CastTo, Route, Template};
 
 /// A route's reader, topic and key for one type.
 pub(crate) struct RoutePlan {
-    pub route: Arc<Route>,
-    pub subscriber: Option<Principal>,
-    pub reader: ReaderPlan,
-    pub shared: Arc<RouteHeaders>,
+    pub(crate) route: Arc<Route>,
+    pub(crate) subscriber: Option<Principal>,
+    pub(crate) reader: ReaderPlan,
+    pub(crate) shared: Arc<RouteHeaders>,
     /// The topic, or why the type has none.
-    pub topic: Result<Bound, String>,
+    pub(crate) topic: Result<BoundTemplate, String>,
     /// The instance that `{topic}` is read from.
     pub(crate) topic_instance: Option<IdBuf>,
-    pub key: Option<Bound>,
+    pub(crate) key: Option<BoundTemplate>,
 }
 
-/// What a topic instance says.
+/// The fields of a topic instance that routes use.
 struct Topic<'a> {
     id: &'a IdBuf,
     name: &'a str,
@@ -35,10 +35,10 @@ impl RoutePlan {
     pub(super) fn new(
         snapshot: &Snapshot,
         route: &Arc<Route>,
-        of_type: &TypePlan,
+        type_plan: &TypePlan,
         casts: Casts,
     ) -> Self {
-        let (sent, schema) = (&of_type.type_id, of_type.schema.as_ref());
+        let (sent, schema) = (&type_plan.type_id, type_plan.schema.as_ref());
         let subscriber = route
             .subscriber
             .as_ref()
@@ -47,7 +47,7 @@ impl RoutePlan {
             Casts::On => route.cast,
             Casts::Off => CastTo::AsSent,
         };
-        let reader = ReaderPlan::new(snapshot, of_type, subscriber.as_ref(), version);
+        let reader = ReaderPlan::new(snapshot, type_plan, subscriber.as_ref(), version);
         let (target, delivered) = (reader.target(), &reader.delivered);
 
         let uses_topic =
@@ -70,7 +70,7 @@ impl RoutePlan {
             .key
             .as_ref()
             .map(bind)
-            .or_else(|| found?.key.clone().map(Bound::attribute));
+            .or_else(|| found?.key.clone().map(BoundTemplate::attribute));
 
         let is_json = schema.is_none_or(|schema| schema.is_json());
         let mut shared = RouteHeaders::new(
@@ -83,7 +83,7 @@ impl RoutePlan {
         shared.topic = topic
             .as_ref()
             .ok()
-            .and_then(Bound::fixed)
+            .and_then(BoundTemplate::fixed)
             .map(str::to_owned);
         Self {
             route: route.clone(),
@@ -104,8 +104,8 @@ impl RoutePlan {
 }
 
 pub(crate) fn verify_topic(route: &Route, topic: &str) -> Result<(), String> {
-    route.reserved.objection(topic).map_or(Ok(()), |objection| {
-        Err(format!("the event's topic {objection}"))
+    route.reserved.conflict(topic).map_or(Ok(()), |conflict| {
+        Err(format!("the event's topic {conflict}"))
     })
 }
 

@@ -1,4 +1,5 @@
-//! The second half: what may this reader see of this event? The answer is a [`View`].
+//! [`present`], the reader half: decides what a reader may see of an event. The result is a
+//! [`View`].
 
 mod view;
 
@@ -27,7 +28,7 @@ pub struct Reader<'a> {
 /// Identifies an event, authorizes its reader and casts it. It needs no producer and no route.
 ///
 /// Shadow mode never shows a reader more. The event may have reached its broker without passing
-/// [`admit`](crate::admit), so it is validated before a cast.
+/// [`admit`](crate::admit()), so it is validated before a cast.
 pub fn present(
     snapshot: &Snapshot,
     reader: Reader<'_>,
@@ -39,7 +40,7 @@ pub fn present(
     let find_plan = |claimed: &str| snapshot.reader_plan(principal, reader.version, claimed);
     let (event, cached) =
         identify(snapshot, event, context, find_plan).map_err(Withheld::Unreadable)?;
-    let (type_id, schema) = (&cached.of_type.type_id, &cached.of_type.schema);
+    let (type_id, schema) = (&cached.type_plan.type_id, &cached.type_plan.schema);
     if schema.is_none() {
         if event.may_fetch(snapshot, type_id, context, principal, Action::Subscribe) {
             return Err(Withheld::Pending(type_id.clone()));

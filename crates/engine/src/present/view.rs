@@ -40,7 +40,7 @@ impl View {
 
     /// The values as sent, with any defaults that the cast filled in.
     #[inline]
-    pub fn attributes<'a>(&'a self, sent: Attributes<'a>) -> Attributes<'a> {
+    pub(crate) fn attributes<'a>(&'a self, sent: Attributes<'a>) -> Attributes<'a> {
         let filled = self
             .rewritten()
             .and_then(|it| it.filled.as_ref()?.root().ok());

@@ -1,4 +1,4 @@
-//! A route as the configuration writes it: [`RouteEntry`].
+//! [`RouteEntry`]: a route as it is written in the configuration.
 
 use std::str::FromStr;
 
@@ -19,7 +19,8 @@ pub struct RouteEntry {
     pub sink: Located<String>,
     /// A template for the subject, topic or file. A broker needs one; otherwise it is the route's name.
     pub topic: Option<Located<String>>,
-    /// An attribute's path, or a template. Without a value, the incoming key is kept.
+    /// The record key: an attribute's path, or a template. If it gives no value, the incoming key
+    /// is kept.
     pub key: Option<Located<String>>,
     /// `latest`, a minor such as `v1.0`, or `none`.
     pub cast: Option<Located<String>>,
@@ -32,9 +33,17 @@ pub struct RouteEntry {
 /// The minor that a route delivers.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum CastTo {
+    /// No cast.
     AsSent,
+    /// The newest registered minor that has no errors.
     Latest,
-    Minor { major: u64, minor: u64 },
+    /// One fixed minor.
+    Minor {
+        /// The major that the event must already have.
+        major: u64,
+        /// The minor to cast to.
+        minor: u64,
+    },
 }
 
 impl FromStr for CastTo {

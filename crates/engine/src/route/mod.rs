@@ -8,4 +8,4 @@ mod template;
 pub use entry::{CastTo, RouteEntry};
 pub use reserved::Reserved;
 pub use table::{Destination, Route, Routes};
-pub use template::{Bound, Template};
+pub use template::{BoundTemplate, Template};

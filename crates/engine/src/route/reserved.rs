@@ -2,16 +2,17 @@
 
 use regex::Regex;
 
-/// The topics that come back into a source, and the dead-letter topic.
+/// The topics that one of the gateway's sources reads, and the dead-letter topic.
 #[derive(Debug, Clone, Default)]
 pub struct Reserved {
-    /// A source's name, and topics that feed it.
+    /// Each source's name, with the topics that it reads.
     pub feeding: Vec<(String, Regex)>,
+    /// The dead-letter topic, if it is on this sink.
     pub dead_letter: Option<String>,
 }
 
 impl Reserved {
-    /// The source that `topic` feeds.
+    /// The source that reads `topic`.
     pub fn source_fed_by(&self, topic: &str) -> Option<&str> {
         self.feeding
             .iter()
@@ -20,7 +21,7 @@ impl Reserved {
     }
 
     /// Why a route may not write to `topic`.
-    pub(crate) fn objection(&self, topic: &str) -> Option<&'static str> {
+    pub(crate) fn conflict(&self, topic: &str) -> Option<&'static str> {
         if self.dead_letter.as_deref() == Some(topic) {
             return Some("is the dead-letter topic");
         }

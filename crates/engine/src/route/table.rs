@@ -1,5 +1,6 @@
 //! [`Routes`]: every route, compiled and indexed by its pattern.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -9,57 +10,66 @@ use gts_gateway_id::{Id, IdBuf, Pattern, PrefixIndex, Query};
 
 use super::{CastTo, Reserved, RouteEntry, Template};
 
-/// Says what is wrong with the name of a topic.
-pub(super) type TopicCheck = fn(&str) -> Result<(), String>;
+/// Returns an error for a topic name that a sink cannot use.
+pub(super) type TopicVerifier = fn(&str) -> Result<(), String>;
 
-/// What routes need to know of a sink.
+/// What routes need to know about a sink.
 #[derive(Debug, Clone)]
 pub struct Destination {
+    /// The topics that no route may write to.
     pub reserved: Arc<Reserved>,
+    /// Whether a route must set `topic`.
     pub needs_topic: bool,
-    pub verify_topic: TopicCheck,
+    /// Verifies a topic's name.
+    pub verify_topic: TopicVerifier,
 }
 
 /// A compiled route.
 #[derive(Debug)]
 pub struct Route {
+    /// Its name.
     pub name: Arc<str>,
+    /// The events that it matches.
     pub query: Query,
+    /// The name of its sink.
     pub sink: Arc<str>,
+    /// The template of the topic.
     pub topic: Template,
+    /// The template of the record key.
     pub key: Option<Template>,
+    /// The minor that it delivers.
     pub cast: CastTo,
+    /// The principal whose `subscribe` rules filter it.
     pub subscriber: Option<Located<String>>,
+    /// The topics of its sink that it may not write to.
     pub reserved: Arc<Reserved>,
+    /// Where it is written.
     pub span: Span,
-    group: Option<String>,
-    /// Its place in the file.
-    order: usize,
+    pub(crate) group: Option<String>,
+    /// Its index in the configuration.
+    pub(crate) order: usize,
     specificity: (usize, bool),
     names_instance: bool,
 }
 
 impl Route {
-    /// Whether an event of a matching type also has the identifier and the values that the route asks for.
+    /// Whether an event of a matching type also matches the route's instance and predicates.
     #[inline]
-    pub(crate) fn takes(&self, instances: &[IdBuf], attributes: Attributes<'_>) -> bool {
+    pub(crate) fn matches_event(&self, instances: &[IdBuf], attributes: Attributes<'_>) -> bool {
         let Query { pattern, brackets } = &self.query;
         (!self.names_instance || instances.iter().any(|id| pattern.matches(id.as_id())))
             && (brackets.is_empty()
                 || matches!(attributes, Attributes::Of(root) if root.fits(brackets)))
     }
 
-    /// Whether it delivers in place of `other` when both match. In a tie, the earlier one does.
+    /// Of the matching routes of a group, the highest rank delivers. A tie goes to the earlier one.
     #[inline]
-    pub(crate) fn displaces(&self, other: &Self) -> bool {
-        let rank = |route: &Self| {
-            (
-                route.specificity,
-                route.query.brackets.len(),
-                std::cmp::Reverse(route.order),
-            )
-        };
-        self.group.is_some() && self.group == other.group && rank(self) > rank(other)
+    pub(crate) fn rank(&self) -> impl Ord {
+        (
+            self.specificity,
+            self.query.brackets.len(),
+            Reverse(self.order),
+        )
     }
 }
 
@@ -71,7 +81,7 @@ pub struct Routes {
 }
 
 impl Routes {
-    /// `sinks` has every sink that is named, and `None` for one that is faulty itself.
+    /// Compiles the routes. `sinks` has every configured sink, with `None` for one that has errors.
     pub fn compile(
         entries: &[RouteEntry],
         sinks: &BTreeMap<String, Option<Destination>>,
@@ -91,12 +101,12 @@ impl Routes {
             }
             if let Some(route) = compile(entry, order, sinks, faults).map(Arc::new) {
                 // A route that names an instance is found by the instance's type.
-                let of_type = Id::parse(route.query.pattern.as_str())
+                let type_pattern = Id::parse(route.query.pattern.as_str())
                     .ok()
                     .map(Id::type_id);
-                let of_type = of_type.and_then(|id| Pattern::parse(id.as_str()).ok());
+                let type_pattern = type_pattern.and_then(|id| Pattern::parse(id.as_str()).ok());
                 table.index.insert(
-                    of_type.as_ref().unwrap_or(&route.query.pattern),
+                    type_pattern.as_ref().unwrap_or(&route.query.pattern),
                     route.clone(),
                 );
                 table.routes.push(route);
@@ -105,6 +115,7 @@ impl Routes {
         table
     }
 
+    /// The routes, in the file's order.
     pub fn iter(&self) -> impl Iterator<Item = &Arc<Route>> {
         self.routes.iter()
     }
@@ -173,15 +184,16 @@ fn compile(
         return None;
     };
     let (destination, template) = (destination.as_ref()?, template?);
-    let objection = match topic {
+    let topic_error = match topic {
         None if destination.needs_topic => {
             Some("needs a `topic`, as its sink is a broker".to_owned())
         }
-        _ => objection(&template, destination),
+        _ => topic_error(&template, destination),
     };
     let span = topic.as_ref().map_or(&name.span, |topic| &topic.span);
     faults.extend(
-        objection.map(|objection| Fault::error(format!("the route `{name}` {objection}")).at(span)),
+        topic_error
+            .map(|topic_error| Fault::error(format!("the route `{name}` {topic_error}")).at(span)),
     );
     let query = query?;
     Some(Route {
@@ -201,8 +213,9 @@ fn compile(
     })
 }
 
-/// What is wrong with a topic whatever its placeholders hold. The rest is checked for each event.
-fn objection(topic: &Template, destination: &Destination) -> Option<String> {
+/// The error that a topic has for any value of its placeholders. Each event's topic is verified
+/// again.
+fn topic_error(topic: &Template, destination: &Destination) -> Option<String> {
     let (one, another) = (topic.sample("p"), topic.sample("q0"));
     let reserved = &destination.reserved;
     if let Err(why) = (destination.verify_topic)(&one) {
@@ -216,6 +229,6 @@ fn objection(topic: &Template, destination: &Destination) -> Option<String> {
             "makes a loop: it feeds the gateway's own source `{source}`"
         ));
     }
-    (one == another && reserved.objection(&one).is_some())
+    (one == another && reserved.conflict(&one).is_some())
         .then(|| "writes to the dead-letter topic".to_owned())
 }

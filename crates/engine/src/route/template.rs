@@ -1,4 +1,5 @@
-//! Topic and key templates. A [`Template`] is bound to a type once, and the [`Bound`] rendered for each event.
+//! Topic and key templates. A [`Template`] is bound to a type once. The [`BoundTemplate`] is
+//! rendered for each event.
 
 use std::borrow::Cow;
 use std::sync::Arc;
@@ -7,8 +8,8 @@ use gts_gateway_document::nearest;
 use gts_gateway_event::Attributes;
 use gts_gateway_id::{AttrPath, Attribute, Id, Scope};
 
-/// The longest value that may stand in a topic.
-const MAX_TOKEN: usize = 200;
+/// The longest value that a placeholder may put in a topic.
+const MAX_TOKEN_BYTES: usize = 200;
 
 const NAMES: [(&str, Field); 9] = [
     ("vendor", Field::Vendor),
@@ -46,11 +47,12 @@ enum Part {
 #[derive(Debug, Clone, PartialEq)]
 pub struct Template(Arc<[Part]>);
 
-/// A template in which only the principal and the event's attributes are still open.
+/// A template whose only placeholders are the principal and the event's attributes.
 #[derive(Debug, Clone)]
-pub struct Bound(Arc<[Part]>);
+pub struct BoundTemplate(Arc<[Part]>);
 
 impl Template {
+    /// Parses a text with placeholders.
     pub fn parse(text: &str) -> Result<Self, String> {
         let mut parts = Vec::new();
         let mut rest = text;
@@ -79,7 +81,8 @@ impl Template {
         }
     }
 
-    pub fn plain(text: &str) -> Self {
+    /// A template without placeholders.
+    pub(crate) fn plain(text: &str) -> Self {
         Self([Part::Text(text.into())].into())
     }
 
@@ -87,22 +90,23 @@ impl Template {
         self.0.contains(&Part::Field(Field::Topic))
     }
 
-    /// The text with `stand_in` for every placeholder.
-    pub fn sample(&self, stand_in: &str) -> String {
+    /// The text with `value` for every placeholder.
+    pub fn sample(&self, value: &str) -> String {
         self.0
             .iter()
             .map(|part| {
                 if let Part::Text(text) = part {
                     text
                 } else {
-                    stand_in
+                    value
                 }
             })
             .collect()
     }
 
-    /// Fills in all that the delivered type settles. `topic` is the name of its topic instance.
-    pub fn bind(&self, type_id: Id<'_>, topic: &str) -> Bound {
+    /// Fills in the placeholders that depend on the delivered type. `topic` is the name of its
+    /// topic instance.
+    pub fn bind(&self, type_id: Id<'_>, topic: &str) -> BoundTemplate {
         let last = type_id.last();
         let mut parts: Vec<Part> = Vec::new();
         for part in &*self.0 {
@@ -126,15 +130,17 @@ impl Template {
                 _ => parts.push(Part::Text(text.into_owned())),
             }
         }
-        // A template that the type has no part in is one for all types, and so stays in the cache.
-        Bound(if *parts == *self.0 {
+        // A template that does not depend on the type is shared by all types, so it stays in the
+        // CPU cache.
+        BoundTemplate(if *parts == *self.0 {
             self.0.clone()
         } else {
             parts.into()
         })
     }
 
-    /// Whether a topic instance's name may stand in a topic: dots are fine, wildcards and separators are not.
+    /// Whether a topic instance's name can be used in a topic. It may have dots, but no wildcards
+    /// or separators.
     pub(crate) fn is_topic_name(name: &str) -> bool {
         name.split('.').all(is_token)
     }
@@ -165,12 +171,14 @@ fn placeholder(name: &str) -> Result<Part, String> {
 
 /// Whether a value stays one token of a subject, and one part of a path. `$` starts a broker's own subjects.
 fn is_token(value: &str) -> bool {
-    let breaks_out =
+    let is_reserved =
         |c: char| matches!(c, '.' | '*' | '>' | '/' | '\\') || c.is_whitespace() || c.is_control();
-    (1..=MAX_TOKEN).contains(&value.len()) && !value.starts_with('$') && !value.contains(breaks_out)
+    (1..=MAX_TOKEN_BYTES).contains(&value.len())
+        && !value.starts_with('$')
+        && !value.contains(is_reserved)
 }
 
-/// The text of a string, number or truth value.
+/// The text of a string, number or boolean.
 fn value<'a>(path: &AttrPath, attributes: Attributes<'a>) -> Option<Cow<'a, str>> {
     let node = attributes.at(path)?;
     match node.attribute() {
@@ -180,12 +188,13 @@ fn value<'a>(path: &AttrPath, attributes: Attributes<'a>) -> Option<Cow<'a, str>
     }
 }
 
-impl Bound {
-    pub fn attribute(path: AttrPath) -> Self {
+impl BoundTemplate {
+    /// A template that is just one attribute.
+    pub(crate) fn attribute(path: AttrPath) -> Self {
         Self([Part::Attribute(path)].into())
     }
 
-    /// The whole text, if nothing is open.
+    /// The whole text, if no placeholder is left.
     pub(crate) fn fixed(&self) -> Option<&str> {
         if let [Part::Text(text)] = &*self.0 {
             Some(text)
@@ -194,7 +203,7 @@ impl Bound {
         }
     }
 
-    /// Renders a topic, or says which value cannot stand in one.
+    /// Renders a topic. The error names the value that cannot be used in one.
     pub fn topic(&self, principal: &str, attributes: Attributes<'_>) -> Result<String, String> {
         const RULE: &str =
             "1 to 200 bytes without `.`, `*`, `>`, `/`, `\\`, whitespace or a leading `$`";
@@ -251,7 +260,7 @@ mod tests {
     use super::*;
     use gts_gateway_event::json::scan;
 
-    fn bound(template: &str) -> Bound {
+    fn bound(template: &str) -> BoundTemplate {
         Template::parse(template).unwrap().bind(
             Id::parse("gts.x.a.b.c.v1~abc.shop._.order.v2.3~").unwrap(),
             "eu.orders",
@@ -305,13 +314,16 @@ mod tests {
 
     #[test]
     fn a_bad_template_says_what_is_wrong() {
-        for (text, said) in [
+        for (text, message) in [
             ("a.{vender}", "`{vendor}`"),
             ("a.{type", "not closed"),
             ("a}", "closes nothing"),
             ("{@}", "path"),
         ] {
-            assert!(Template::parse(text).unwrap_err().contains(said), "{text}");
+            assert!(
+                Template::parse(text).unwrap_err().contains(message),
+                "{text}"
+            );
         }
     }
 }

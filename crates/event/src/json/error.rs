@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-/// The first fault in a JSON text.
+/// The first error in a JSON text.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct ScanError {
     problem: String,
@@ -25,7 +25,7 @@ impl ScanError {
         }
     }
 
-    /// Names what should have stood at `offset`, and what does.
+    /// An error that names what was expected at `offset`, and what was found.
     #[cold]
     pub(super) fn expected(bytes: &[u8], offset: usize, wanted: &str) -> Self {
         let problem = match bytes.get(offset) {

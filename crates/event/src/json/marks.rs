@@ -1,4 +1,4 @@
-//! Where the strings of a text can end: [`Marks`].
+//! [`Marks`]: a bitmap of the bytes at which a JSON string can end.
 
 use wide::u8x16;
 

@@ -1,4 +1,4 @@
-//! One pass over JSON text. The [`Scan`] that it makes serves the validator, predicates and casts alike.
+//! Scans JSON text in one pass. Validation, predicates and casts all use the resulting [`Scan`].
 
 mod error;
 mod marks;

@@ -23,7 +23,7 @@ pub(super) enum Form {
     Object,
 }
 
-/// One value or key. Those inside an array or object follow its own token, in order.
+/// One value or key. The tokens of an array's or object's contents follow its own, in order.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Token<'a> {
     pub(super) raw: &'a str,
@@ -35,11 +35,17 @@ pub(super) struct Token<'a> {
 /// The six kinds of JSON value.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
+    /// `null`.
     Null,
+    /// `true` or `false`.
     Bool,
+    /// A number.
     Number,
+    /// A string.
     String,
+    /// An array.
     Array,
+    /// An object.
     Object,
 }
 
@@ -47,7 +53,7 @@ pub enum Kind {
 #[derive(Debug, Clone, Copy)]
 pub struct Node<'a> {
     pub(super) token: &'a Token<'a>,
-    /// The tokens of all that it holds.
+    /// The tokens of its contents.
     inside: &'a [Token<'a>],
 }
 
@@ -77,6 +83,7 @@ impl<'a> Node<'a> {
         )
     }
 
+    /// Its JSON type.
     #[inline]
     pub fn kind(self) -> Kind {
         match self.token.form {
@@ -96,11 +103,16 @@ impl<'a> Node<'a> {
     }
 
     /// How many items or members it has.
+    #[expect(
+        clippy::len_without_is_empty,
+        reason = "`is_empty` would mislead for a string"
+    )]
     #[inline]
     pub fn len(self) -> usize {
         self.token.children as usize
     }
 
+    /// A boolean's value.
     #[inline]
     pub fn as_bool(self) -> Option<bool> {
         (self.kind() == Kind::Bool).then_some(self.token.form == Form::True)
@@ -113,7 +125,7 @@ impl<'a> Node<'a> {
             || Decimal::parse(self.raw()).is_some_and(Decimal::is_integer)
     }
 
-    /// A string's characters as UTF-8, which is quicker to take than [`Self::as_str`].
+    /// A string's characters as UTF-8. This is faster than [`Self::as_str`].
     #[inline(always)]
     pub fn as_bytes(self) -> Option<Cow<'a, [u8]>> {
         match (self.token.form, self.raw().as_bytes()) {
@@ -157,7 +169,7 @@ impl<'a> Node<'a> {
         }
     }
 
-    /// An object's keys and values; nothing for another kind.
+    /// An object's keys and values. It is empty for any other kind.
     #[inline]
     pub fn members(self) -> Members<'a> {
         Members(if self.token.form == Form::Object {
@@ -167,7 +179,7 @@ impl<'a> Node<'a> {
         })
     }
 
-    /// An array's items; nothing for another kind.
+    /// An array's items. It is empty for any other kind.
     #[inline]
     pub fn items(self) -> Items<'a> {
         Items(if self.token.form == Form::Array {
@@ -177,6 +189,7 @@ impl<'a> Node<'a> {
         })
     }
 
+    /// The value of an object's key.
     #[inline]
     pub fn get(self, name: &str) -> Option<Self> {
         self.members()
@@ -184,6 +197,7 @@ impl<'a> Node<'a> {
             .map(|(_, value)| value)
     }
 
+    /// The value at `path`.
     pub fn at(self, path: &AttrPath) -> Option<Self> {
         path.steps()
             .iter()
@@ -193,10 +207,10 @@ impl<'a> Node<'a> {
             })
     }
 
-    /// Whether every predicate of a query holds of it.
+    /// Whether every predicate of a query holds for it.
     pub fn fits(self, brackets: &[Bracket]) -> bool {
         let holds =
-            |bracket: &Bracket| bracket.fits(&self.at(&bracket.path)?.attribute(), |_| None);
+            |bracket: &Bracket| bracket.evaluate(&self.at(&bracket.path)?.attribute(), |_| None);
         brackets.iter().all(|bracket| holds(bracket) == Some(true))
     }
 
@@ -211,7 +225,7 @@ impl<'a> Node<'a> {
         }
     }
 
-    /// A tree of it. A number past 64 bits becomes the nearest finite float.
+    /// Copies it into a tree. A number beyond 64 bits becomes the nearest finite float.
     pub fn to_value(self) -> Value {
         let text = |node: Self| node.as_str().unwrap_or_default().into_owned();
         match self.kind() {

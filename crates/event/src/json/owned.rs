@@ -17,7 +17,7 @@ self_cell::self_cell!(
 pub struct OwnedScan(Cell);
 
 impl OwnedScan {
-    /// Scans `bytes`, less a byte-order mark.
+    /// Scans `bytes`, skipping a byte-order mark.
     pub fn new(bytes: Vec<u8>) -> Self {
         Self(Cell::new(bytes, |bytes| scan(without_bom(bytes))))
     }

@@ -1,4 +1,4 @@
-//! [`Scanned`] lets `jsonschema` validate a scan, with no tree in between.
+//! [`Scanned`] lets `jsonschema` validate a scan without building a tree.
 
 use std::borrow::Cow;
 use std::sync::OnceLock;
@@ -11,7 +11,7 @@ use serde_json::{Number, Value};
 use super::node::{Form, Token};
 use super::{Items, Kind, Members, Node};
 
-/// The representation whose values are [`Node`]s.
+/// The JSON representation for `jsonschema` whose values are [`Node`]s.
 #[derive(Debug, Clone, Copy)]
 pub struct Scanned;
 
@@ -42,7 +42,7 @@ impl Json for Scanned {
 impl<'a> json::Node<'a, Scanned> for Node<'a> {
     type Object = Object<'a>;
     type Array = Array<'a>;
-    type Number = Numeral<'a>;
+    type Number = NumberNode<'a>;
 
     #[inline]
     fn as_object(&self) -> Option<Object<'a>> {
@@ -60,8 +60,8 @@ impl<'a> json::Node<'a, Scanned> for Node<'a> {
     }
 
     #[inline]
-    fn as_number(&self) -> Option<Numeral<'a>> {
-        (self.kind() == Kind::Number).then_some(Numeral(*self))
+    fn as_number(&self) -> Option<NumberNode<'a>> {
+        (self.kind() == Kind::Number).then_some(NumberNode(*self))
     }
 
     #[inline]
@@ -92,7 +92,7 @@ impl<'a> json::Node<'a, Scanned> for Node<'a> {
             (Kind::Null, Value::Null) => true,
             (Kind::Bool, Value::Bool(value)) => self.as_bool() == Some(*value),
             (Kind::Number, Value::Number(number)) => {
-                json::cmp::equal_numbers(&Numeral(*self), number)
+                json::cmp::equal_numbers(&NumberNode(*self), number)
             }
             (Kind::Array, Value::Array(items)) => {
                 self.len() == items.len()
@@ -115,7 +115,7 @@ impl<'a> json::Node<'a, Scanned> for Node<'a> {
         Cow::Owned(Node::to_value(*self))
     }
 
-    /// An error about a large value builds its tree only if someone asks for it.
+    /// An error about an array or object builds its tree only on demand.
     fn lazy_value(&self) -> LazyInstance<'a> {
         if !matches!(self.kind(), Kind::Array | Kind::Object) {
             return LazyInstance::Ready(Cow::Owned(Node::to_value(*self)));
@@ -143,7 +143,7 @@ pub struct Object<'a>(Node<'a>);
 impl<'a> json::Object<'a, Scanned> for Object<'a> {
     type Node = Node<'a>;
     type MemberName = Cow<'a, str>;
-    type MembersIter = Named<'a>;
+    type MembersIter = NamedMembers<'a>;
 
     #[inline]
     fn len(&self) -> usize {
@@ -156,15 +156,15 @@ impl<'a> json::Object<'a, Scanned> for Object<'a> {
     }
 
     #[inline]
-    fn members(&self) -> Named<'a> {
-        Named(self.0.members())
+    fn members(&self) -> NamedMembers<'a> {
+        NamedMembers(self.0.members())
     }
 }
 
 /// An object's members, with their keys as text.
-pub struct Named<'a>(Members<'a>);
+pub struct NamedMembers<'a>(Members<'a>);
 
-impl<'a> Iterator for Named<'a> {
+impl<'a> Iterator for NamedMembers<'a> {
     type Item = (Cow<'a, str>, Node<'a>);
 
     #[inline(always)]
@@ -194,9 +194,9 @@ impl<'a> json::Array<'a, Scanned> for Array<'a> {
 }
 
 /// A node known to be a number.
-pub struct Numeral<'a>(Node<'a>);
+pub struct NumberNode<'a>(Node<'a>);
 
-impl JsonNumber for Numeral<'_> {
+impl JsonNumber for NumberNode<'_> {
     #[inline]
     fn as_u64(&self) -> Option<u64> {
         (self.0.token.form == Form::Integer)

@@ -1,4 +1,5 @@
-//! The pass itself: checks the grammar, the depth and repeated keys, and notes each value as a [`Token`].
+//! [`scan`]: verifies the grammar, the depth and that no key repeats, and records each value as a
+//! [`Token`].
 
 use foldhash::{HashSet, HashSetExt};
 use gts_gateway_id::excerpt;
@@ -10,16 +11,17 @@ use super::{Node, ScanError};
 /// How deep arrays and objects may nest.
 pub const MAX_DEPTH: usize = 128;
 
-/// Up to this many keys, a repeat is sought by comparing; beyond, with a hash set.
+/// Up to this many keys, repeats are found by comparison. Larger objects use a hash set.
 const FEW_KEYS: u32 = 32;
 
-/// A well-formed JSON text, and where its values lie.
+/// A well-formed JSON text, with the position of each value.
 #[derive(Debug)]
 pub struct Scan<'a> {
     tokens: Vec<Token<'a>>,
 }
 
 impl Scan<'_> {
+    /// The top-level value.
     #[inline]
     pub fn root(&self) -> Node<'_> {
         Node::first_of(&self.tokens)
@@ -109,11 +111,11 @@ impl<'a> Scanner<'a> {
             (at, b'{') => self.object(at, depth),
             (at, b'[') => self.array(at, depth),
             (at, b'-' | b'0'..=b'9') => self.number(at),
-            (at, _) => self.word(at),
+            (at, _) => self.literal(at),
         }
     }
 
-    fn word(&mut self, at: usize) -> Next {
+    fn literal(&mut self, at: usize) -> Next {
         let rest = self.text.as_bytes().get(at..).unwrap_or_default();
         match rest {
             [b't', b'r', b'u', b'e', ..] => Ok(self.push(at, at + 4, Form::True)),
@@ -257,7 +259,8 @@ impl<'a> Scanner<'a> {
             return Ok(self.close(index, start, at + 1, 0));
         }
         let mut count = 0;
-        // A mark for each key's length and ends: keys with different marks cannot be the same.
+        // A small hash of each key's length, first byte and last byte. Only keys that collide are
+        // compared.
         let mut seen = [false; 256];
         let mut has_escapes = false;
         loop {
@@ -268,12 +271,12 @@ impl<'a> Scanner<'a> {
             let end = if self.byte(stop) == b'"' {
                 let end = self.push(at, stop + 1, Form::Plain);
                 let (first, last) = (self.byte(at + 1), self.byte(stop - 1));
-                let mark = (stop - at) * 29 + usize::from(first) * 5 + usize::from(last);
-                let is_taken = seen
-                    .get_mut(mark % 256)
+                let hash = (stop - at) * 29 + usize::from(first) * 5 + usize::from(last);
+                let collides = seen
+                    .get_mut(hash % 256)
                     .is_some_and(|seen| std::mem::replace(seen, true));
-                if is_taken && count < FEW_KEYS && !has_escapes {
-                    self.refuse_repeat_of(index, self.tokens.len() - 1)?;
+                if collides && count < FEW_KEYS && !has_escapes {
+                    self.verify_new_key(index, self.tokens.len() - 1)?;
                 }
                 end
             } else {
@@ -290,7 +293,7 @@ impl<'a> Scanner<'a> {
                 (end, b'}') => {
                     let end = self.close(index, start, end + 1, count);
                     return if has_escapes || count > FEW_KEYS {
-                        self.refuse_repeats(index).map(|()| end)
+                        self.verify_unique_keys(index).map(|()| end)
                     } else {
                         Ok(end)
                     };
@@ -301,7 +304,7 @@ impl<'a> Scanner<'a> {
     }
 
     /// Compares the key just read with the earlier ones of its object, none of which has an escape.
-    fn refuse_repeat_of(&self, object: usize, key: usize) -> Result<(), Box<ScanError>> {
+    fn verify_new_key(&self, object: usize, key: usize) -> Result<(), Box<ScanError>> {
         let (earlier, key) = self.tokens.split_at_checked(key).unwrap_or_default();
         let key = Node::first_of(key);
         let mut members = super::Members::over(earlier.get(object + 1..).unwrap_or_default());
@@ -313,7 +316,7 @@ impl<'a> Scanner<'a> {
     }
 
     #[inline(never)]
-    fn refuse_repeats(&self, object: usize) -> Result<(), Box<ScanError>> {
+    fn verify_unique_keys(&self, object: usize) -> Result<(), Box<ScanError>> {
         let object = Node::first_of(self.tokens.get(object..).unwrap_or_default());
         let mut keys = HashSet::with_capacity(object.len());
         match object.members().find(|(key, _)| !keys.insert(key.as_str())) {

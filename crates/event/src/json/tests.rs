@@ -1,3 +1,5 @@
+//! Tests of the JSON scan, against `serde_json`.
+
 use bytes::Bytes;
 use gts_gateway_strategies::{seeded, texts};
 use proptest::prelude::*;
@@ -47,7 +49,7 @@ fn a_scan_refuses_what_serde_json_refuses() {
 #[test]
 fn bad_text_is_refused_with_its_cause_and_place() {
     let many: String = (0..40).map(|n| format!("\"k{n}\":0,")).collect();
-    for (text, said) in [
+    for (text, message) in [
         (&b""[..], "the body is empty"),
         (b"{\"a\":\"\xff\"}", "not UTF-8 at line 1, column 7"),
         (
@@ -74,15 +76,15 @@ fn bad_text_is_refused_with_its_cause_and_place() {
         (b"{\"a\":1,}", "a key in double quotes"),
     ] {
         let error = scan(text).unwrap_err().to_string();
-        assert!(error.contains(said), "{error}");
+        assert!(error.contains(message), "{error}");
     }
     assert!(scan(format!("{}{}", "[".repeat(128), "]".repeat(128)).as_bytes()).is_ok());
 }
 
 #[test]
 fn an_array_splits_into_unchecked_items() {
-    let items = |text: &'static str, most| {
-        split(&Bytes::from(text), most).map_err(|error| error.to_string())
+    let items = |text: &'static str, max_items| {
+        split(&Bytes::from(text), max_items).map_err(|error| error.to_string())
     };
     assert_eq!(
         items(r#" [ {"a":1,"a":"],\""} , [1,2], x ] "#, 3).unwrap(),

@@ -1,10 +1,10 @@
-//! Work on JSON text that needs only its strings and brackets: cutting a batch apart, and dropping whitespace.
+//! Splits a JSON array and removes whitespace, without a full scan. The main type is [`Splitter`].
 
 use bytes::Bytes;
 
 use super::ScanError;
 
-/// Follows a text byte by byte, to tell what is structure and how deep it lies.
+/// Tracks strings and bracket depth in a JSON text, byte by byte.
 #[derive(Debug, Default)]
 pub struct Splitter {
     depth: usize,
@@ -13,7 +13,7 @@ pub struct Splitter {
 }
 
 impl Splitter {
-    /// Takes the next byte. Outside strings, gives how many brackets are open after it.
+    /// Takes the next byte. Outside strings, it returns how many brackets are open after that byte.
     #[inline]
     pub fn feed(&mut self, byte: u8) -> Option<usize> {
         if self.in_string {
@@ -31,10 +31,10 @@ impl Splitter {
     }
 }
 
-/// The items of an array, each unchecked, so that a bad one does not spoil the others.
+/// The items of an array. They are not parsed, so that a bad item does not fail the others.
 ///
-/// A byte-order mark is dropped. More than `most` items are an error.
-pub fn split(array: &Bytes, most: usize) -> Result<Vec<Bytes>, ScanError> {
+/// A byte-order mark is dropped. More than `max_items` items are an error.
+pub fn split(array: &Bytes, max_items: usize) -> Result<Vec<Bytes>, ScanError> {
     let text = crate::without_bom(array).trim_ascii_end();
     let first = text.len() - text.trim_ascii_start().len();
     if text.get(first) != Some(&b'[') {
@@ -56,11 +56,11 @@ pub fn split(array: &Bytes, most: usize) -> Result<Vec<Bytes>, ScanError> {
         match text.get(start..at).unwrap_or_default().trim_ascii() {
             [] if is_last && items.is_empty() => {}
             [] => return Err(ScanError::expected(text, at, "a JSON value")),
-            _ if items.len() == most => {
+            _ if items.len() == max_items => {
                 return Err(ScanError::new(
                     text,
                     start,
-                    format!("a batch holds at most {most} events"),
+                    format!("a batch holds at most {max_items} events"),
                 ));
             }
             item => items.push(array.slice_ref(item)),
@@ -77,7 +77,7 @@ pub fn split(array: &Bytes, most: usize) -> Result<Vec<Bytes>, ScanError> {
     ))
 }
 
-/// Well-formed JSON less the whitespace between its tokens.
+/// Well-formed JSON without the whitespace between its tokens.
 pub fn compact(text: &str) -> String {
     let mut splitter = Splitter::default();
     let kept = text

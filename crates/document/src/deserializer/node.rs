@@ -1,48 +1,48 @@
-//! [`Reader`]: serde's view of one node.
+//! [`NodeDeserializer`]: a serde deserializer for one node.
 
 use std::cell::RefCell;
 
 use serde::de::{DeserializeSeed, Deserializer, Error as _, Visitor};
 use serde::forward_to_deserialize_any;
 
-use super::DecideOptions;
-use super::access::{Entries, Halves, Items, Variant};
+use super::Attempt;
+use super::access::{Entries, Items, MergedHalves, Variant};
 use super::error::{Error, unknown_key};
-use crate::fields::{MERGED, PLACE};
+use crate::fields::{CURRENT_SPAN, MERGED};
 use crate::node::{Content, Node, Scalar};
 use crate::yaml;
 
 /// The keys of a mapping that another type reads.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Shared<'a> {
+pub(super) struct SharedKeys<'a> {
     /// The keys of the first half of a `Merged`.
     pub(super) keys: Option<&'a RefCell<&'static [&'static str]>>,
-    /// This is that first half, which notes its keys and leaves the others alone.
+    /// This is the first half. It records its keys and ignores the others.
     pub(super) is_first: bool,
-    /// `type` chose a variant.
+    /// The `type` key chose an enum variant.
     pub(super) is_tagged: bool,
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Reader<'a> {
+pub(super) struct NodeDeserializer<'a> {
     pub(super) node: &'a Node,
-    pub(super) attempt: &'a DecideOptions<'a>,
-    pub(super) shared: Shared<'a>,
+    pub(super) attempt: &'a Attempt<'a>,
+    pub(super) shared: SharedKeys<'a>,
 }
 
-impl<'a> Reader<'a> {
-    pub(super) fn new(node: &'a Node, attempt: &'a DecideOptions<'a>) -> Self {
+impl<'a> NodeDeserializer<'a> {
+    pub(super) fn new(node: &'a Node, attempt: &'a Attempt<'a>) -> Self {
         Self {
             node,
             attempt,
-            shared: Shared::default(),
+            shared: SharedKeys::default(),
         }
     }
 
     pub(super) fn read<'de, S: DeserializeSeed<'de>>(self, seed: S) -> Result<S::Value, Error> {
-        PLACE.set(Some(self.node.span.clone()));
+        CURRENT_SPAN.set(Some(self.node.span.clone()));
         seed.deserialize(self)
-            .map_err(|error| error.blame(self.node, self.attempt))
+            .map_err(|error| error.locate(self.node, self.attempt))
     }
 
     /// Reports each key that neither `fields` nor another type reads.
@@ -64,7 +64,7 @@ impl<'a> Reader<'a> {
         }
     }
 
-    /// Reads a number or a truth value, which a variable may have supplied as text.
+    /// Reads a number or a boolean. An environment variable may have supplied it as text.
     fn typed<'de, V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
         match &self.node.content {
             Content::Scalar(text, Scalar::Expanded) => {
@@ -100,7 +100,7 @@ macro_rules! forward {
     )*};
 }
 
-impl<'de> Deserializer<'de> for Reader<'_> {
+impl<'de> Deserializer<'de> for NodeDeserializer<'_> {
     type Error = Error;
 
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
@@ -137,7 +137,7 @@ impl<'de> Deserializer<'de> for Reader<'_> {
         visitor.visit_newtype_struct(self)
     }
 
-    /// A key with nothing after it is an empty list, and one scalar is a list of one.
+    /// A key without a value is an empty list. A single scalar is a list of one.
     fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
         let items = match &self.node.content {
             Content::Scalar(_, Scalar::Null) => &[],
@@ -183,14 +183,14 @@ impl<'de> Deserializer<'de> for Reader<'_> {
         if name != MERGED {
             return self.deserialize_any(visitor);
         }
-        visitor.visit_seq(Halves {
-            reader: self,
+        visitor.visit_seq(MergedHalves {
+            deserializer: self,
             keys: RefCell::default(),
             is_first: true,
         })
     }
 
-    /// An enum is its variant's name, or a mapping whose `type` is.
+    /// An enum is written as a variant's name, or as a mapping with that name in `type`.
     fn deserialize_enum<V: Visitor<'de>>(
         self,
         _: &'static str,
@@ -213,13 +213,13 @@ impl<'de> Deserializer<'de> for Reader<'_> {
                 ))
             })?,
         };
-        if !self.attempt.keeps(name) {
+        if !self.attempt.includes(name) {
             return Err(Error::missing_field("type"));
         }
         visitor.visit_enum(Variant {
             name,
-            reader: Reader {
-                shared: Shared {
+            deserializer: NodeDeserializer {
+                shared: SharedKeys {
                     is_tagged: true,
                     ..self.shared
                 },
