@@ -1,11 +1,11 @@
+//! `policy explain` and `policy diff` agree with the engine, on generated rules.
+
 use gts_gateway_document::{Faults, NoFiles, Syntax, parse};
 use gts_gateway_event::Event;
 use gts_gateway_id::Id;
-use gts_gateway_policy::Combine;
-use gts_gateway_policy::{Action, Effect, Policies, Reach};
+use gts_gateway_policy::{Action, Combine, Effect, Policies, Reach};
 use gts_gateway_schema::{Catalog, Formats};
-use gts_gateway_strategies::{BODIES, rules};
-use gts_gateway_strategies::{identifiers, seeded};
+use gts_gateway_strategies::{BODIES, identifiers, rules, seeded};
 use proptest::prelude::*;
 use serde_json::{Value, json};
 
@@ -16,7 +16,7 @@ fn combines() -> impl Strategy<Value = Combine> {
     prop::sample::select(vec![Combine::DenyOverrides, Combine::MostSpecific])
 }
 
-fn of_rules(rules: &[Value], combine: Combine) -> Policies {
+fn from_rules(rules: &[Value], combine: Combine) -> Policies {
     let text = json!({ "principals": { "p": { "roles": ["r"] } }, "roles": { "r": rules } });
     let documents = parse(&text.to_string(), Syntax::Json, "p.json".as_ref()).unwrap();
     let mut faults = Faults::default();
@@ -35,7 +35,8 @@ fn snapshot(policies: Policies) -> Snapshot {
     )
 }
 
-/// Whether the event passed authorization, and by which rule. No type is registered, so that is as far as it gets.
+/// Whether the event passed authorization, and by which rule. No type is registered, so it is
+/// always rejected.
 fn authorized(snapshot: &Snapshot, event: &Event) -> (bool, Option<String>) {
     let Verdict::Rejected(rejection) = decide(
         snapshot,
@@ -54,7 +55,7 @@ fn authorized(snapshot: &Snapshot, event: &Event) -> (bool, Option<String>) {
 #[test]
 fn explain_agrees_with_the_engine() {
     proptest!(seeded(200), |(rules in rules(12), combine in combines(), id in identifiers())| {
-        let snapshot = snapshot(of_rules(&rules, combine));
+        let snapshot = snapshot(from_rules(&rules, combine));
         for event in BODIES.map(|body| Event::new(body).naming(&id)) {
             let explained = explain(&snapshot, &snapshot.policies().principal("p"), Action::Emit, Question::Event(&event)).unwrap();
             prop_assert_eq!(explained.candidates.len() + usize::from(explained.rule.is_some()), rules.len());
@@ -67,7 +68,7 @@ fn explain_agrees_with_the_engine() {
 fn diff_agrees_with_the_engine() {
     proptest!(seeded(200), |(old in rules(8), new in rules(8), combine in combines(), id in identifiers())| {
         let type_id = Id::parse(&id).unwrap().type_id();
-        let [old, new] = [old, new].map(|rules| snapshot(of_rules(&rules, combine)));
+        let [old, new] = [old, new].map(|rules| snapshot(from_rules(&rules, combine)));
         let [before, after] = [&old, &new].map(|it| BODIES.map(|body| authorized(it, &Event::new(body).naming(type_id.as_str())).0));
         let fits = |reach: &Reach, allowed: [bool; 4]| match reach {
             Reach::Never => allowed == [false; 4],
