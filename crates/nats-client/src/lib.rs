@@ -1,7 +1,8 @@
-//! How to reach and log in to NATS, for the NATS source and sink and for the registry's store.
+//! NATS connection settings, shared by sources, sinks and the registry's store. The main type is
+//! [`ServerConfig`].
 
-mod access;
+mod server;
 mod settings;
 
-pub use access::{CLIENT_NAME, ServerConfig, connect};
+pub use server::{CLIENT_NAME, ServerConfig, connect};
 pub use settings::{NatsAuth, NatsTls, NatsUrl, verify_server};

@@ -1,4 +1,4 @@
-//! Where NATS is, and how to be let in. The main type is [`NatsUrl`].
+//! The `url`, `auth` and `tls` keys of a NATS connection. The main type is [`NatsUrl`].
 
 use std::borrow::Cow;
 use std::fmt;
@@ -13,20 +13,23 @@ use url::Url;
 pub struct NatsUrl(Vec<Url>);
 
 impl NatsUrl {
-    /// At least one URL, each with a host and a port.
+    /// The URLs. There is at least one, and each has a host and a port.
     pub fn servers(&self) -> &[Url] {
         &self.0
     }
 
     /// Whether the two name a server in common.
     pub fn overlaps(&self, other: &Self) -> bool {
-        let place = |url: &Url| match url.host_str().unwrap_or_default().to_lowercase().as_str() {
+        let address = |url: &Url| match url.host_str().unwrap_or_default().to_lowercase().as_str() {
             "localhost" | "[::1]" | "0.0.0.0" => ("127.0.0.1".to_owned(), url.port()),
             host => (host.to_owned(), url.port()),
         };
-        self.0
-            .iter()
-            .any(|ours| other.0.iter().any(|theirs| place(ours) == place(theirs)))
+        self.0.iter().any(|ours| {
+            other
+                .0
+                .iter()
+                .any(|theirs| address(ours) == address(theirs))
+        })
     }
 
     fn parse<E: de::Error>(texts: &[String]) -> Result<Self, E> {
@@ -116,7 +119,7 @@ impl JsonSchema for NatsUrl {
     }
 }
 
-/// One way to sign in to NATS.
+/// The credentials for NATS. Use only one method.
 #[derive(Debug, Clone, Default, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct NatsAuth {
@@ -132,7 +135,7 @@ pub struct NatsAuth {
     pub password: Option<Secret>,
 }
 
-/// TLS towards NATS. Any key here, or a `tls://` URL, makes TLS required.
+/// TLS for the connection to NATS. Any key here, or a `tls://` URL, makes TLS required.
 #[derive(Debug, Clone, Default, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct NatsTls {
@@ -142,12 +145,12 @@ pub struct NatsTls {
     pub cert: Option<FilePath>,
     /// A PEM file with that certificate's key.
     pub key: Option<FilePath>,
-    /// Starts TLS before the server's greeting, for servers that set `handshake_first`.
+    /// Starts TLS before the server's `INFO` message, for servers that set `handshake_first`.
     #[serde(default)]
     pub handshake_first: bool,
 }
 
-/// Reports ways of signing in that are incomplete, or that contradict each other.
+/// Reports incomplete or conflicting credentials and TLS keys, and missing files.
 pub fn verify_server(
     url: &NatsUrl,
     auth: &NatsAuth,
@@ -156,7 +159,7 @@ pub fn verify_server(
     faults: &mut Faults,
 ) {
     let mut fault = |message: String| faults.push(Fault::error(message).at(span));
-    let ways = [
+    let methods = [
         ("`auth.credentials`", auth.credentials.is_some()),
         ("`auth.nkey`", auth.nkey.is_some()),
         ("`auth.token`", auth.token.is_some()),
@@ -166,10 +169,10 @@ pub fn verify_server(
             url.servers().iter().any(|url| !url.username().is_empty()),
         ),
     ];
-    let chosen: Vec<_> = ways
+    let chosen: Vec<_> = methods
         .iter()
         .filter(|(_, chosen)| *chosen)
-        .map(|(way, _)| *way)
+        .map(|(method, _)| *method)
         .collect();
     if chosen.len() > 1 {
         fault(format!(

@@ -1,22 +1,22 @@
-//! Calls to the JetStream API. The main types are [`Stream`] and [`Durable`].
+//! Calls to the JetStream API. The main types are [`Stream`] and [`DurableConsumer`].
 
 use gts_gateway_relay::flow::Ordering;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use crate::link::Link;
-use crate::outbox::Failure;
+use crate::client::Client;
+use crate::outbox::RequestError;
 use crate::settings::{NatsSource, SubjectPattern};
 
 const CONSUMER_NOT_FOUND: u32 = 10014;
 const STREAM_NAME_IN_USE: u32 = 10058;
 const STREAM_NOT_FOUND: u32 = 10059;
 
-/// JetStream's own account of a failure.
+/// The `error` object of a JetStream response.
 #[derive(Debug, Default, Deserialize, thiserror::Error)]
 #[serde(default)]
 #[error("{description}")]
-pub(super) struct Complaint {
+pub(super) struct ApiError {
     pub(super) code: u16,
     pub(super) err_code: u32,
     pub(super) description: String,
@@ -24,8 +24,8 @@ pub(super) struct Complaint {
 
 /// Why a stream or a consumer cannot be used.
 #[derive(Debug, thiserror::Error)]
-pub(super) enum Trouble {
-    /// It may pass by itself.
+pub(super) enum SetupError {
+    /// The error may clear without anyone's help.
     #[error("{0}")]
     Outage(String),
     /// Someone has to change the configuration or the server.
@@ -33,10 +33,10 @@ pub(super) enum Trouble {
     Misconfigured(String),
 }
 
-impl Trouble {
-    fn of(doing: &str, complaint: &Complaint) -> Self {
-        let text = format!("cannot {doing}: {complaint}");
-        if complaint.code == 400 {
+impl SetupError {
+    fn from_api(action: &str, error: &ApiError) -> Self {
+        let text = format!("cannot {action}: {error}");
+        if error.code == 400 {
             Self::Misconfigured(text)
         } else {
             Self::Outage(text)
@@ -44,42 +44,43 @@ impl Trouble {
     }
 }
 
-/// Calls `$JS.API.<operation>`. The inner error is JetStream's refusal.
+/// Calls `$JS.API.<operation>`. The inner error comes from JetStream, and the outer one means
+/// that there was no usable response.
 async fn call(
-    link: &Link,
+    client: &Client,
     operation: &str,
     request: Option<Value>,
-) -> Result<Result<Value, Complaint>, Trouble> {
+) -> Result<Result<Value, ApiError>, SetupError> {
     let subject = format!("$JS.API.{operation}");
     let body = request
         .map(|request| request.to_string())
         .unwrap_or_default();
-    let answer =
-        link.request(&subject, b"", body.as_bytes())
-            .await
-            .map_err(|failure| match failure {
-                Failure::Forbidden => Trouble::Misconfigured(format!("{subject}: {failure}")),
-                _ => Trouble::Outage(failure.to_string()),
-            })?;
+    let answer = client
+        .request(&subject, b"", body.as_bytes())
+        .await
+        .map_err(|error| match error {
+            RequestError::Forbidden => SetupError::Misconfigured(format!("{subject}: {error}")),
+            _ => SetupError::Outage(error.to_string()),
+        })?;
     let answer: Value = serde_json::from_slice(&answer)
-        .map_err(|error| Trouble::Outage(format!("{subject}: {error}")))?;
+        .map_err(|error| SetupError::Outage(format!("{subject}: {error}")))?;
     Ok(match answer.get("error") {
-        Some(error) => Err(Complaint::deserialize(error).unwrap_or_default()),
+        Some(error) => Err(ApiError::deserialize(error).unwrap_or_default()),
         None => Ok(answer),
     })
 }
 
-/// Whether any stream keeps `subject`.
-pub(super) async fn is_kept(link: &Link, subject: &str) -> Result<bool, Trouble> {
-    let names = call(link, "STREAM.NAMES", Some(json!({ "subject": subject }))).await?;
-    let names = names.map_err(|complaint| Trouble::of("list streams", &complaint))?;
+/// Whether any stream stores `subject`.
+pub(super) async fn has_stream_for(client: &Client, subject: &str) -> Result<bool, SetupError> {
+    let names = call(client, "STREAM.NAMES", Some(json!({ "subject": subject }))).await?;
+    let names = names.map_err(|error| SetupError::from_api("list streams", &error))?;
     Ok(names.get("total").and_then(Value::as_u64) != Some(0))
 }
 
 /// A stream that has to exist.
 pub(super) struct Stream {
     pub(super) name: String,
-    /// What to make if it is missing.
+    /// The configuration to create it with, if it is missing.
     provision: Option<Value>,
 }
 
@@ -98,39 +99,39 @@ impl Stream {
         }
     }
 
-    /// Finds the stream, or makes it. One that exists is never changed.
-    pub(super) async fn ensure(&self, link: &Link) -> Result<(), Trouble> {
+    /// Creates the stream if it is missing. An existing stream is never changed.
+    pub(super) async fn ensure(&self, client: &Client) -> Result<(), SetupError> {
         let name = &self.name;
-        match call(link, &format!("STREAM.INFO.{name}"), None).await? {
+        match call(client, &format!("STREAM.INFO.{name}"), None).await? {
             Ok(_) => Ok(()),
-            Err(complaint) if complaint.err_code == STREAM_NOT_FOUND => self.make(link).await,
-            Err(complaint) => Err(Trouble::of(
+            Err(error) if error.err_code == STREAM_NOT_FOUND => self.create(client).await,
+            Err(error) => Err(SetupError::from_api(
                 &format!("read the stream `{name}`"),
-                &complaint,
+                &error,
             )),
         }
     }
 
-    async fn make(&self, link: &Link) -> Result<(), Trouble> {
+    async fn create(&self, client: &Client) -> Result<(), SetupError> {
         let name = &self.name;
         if self.provision.is_none() {
             let text =
                 format!("the stream `{name}` does not exist; create it, or set `provision: true`");
-            return Err(Trouble::Misconfigured(text));
+            return Err(SetupError::Misconfigured(text));
         }
         match call(
-            link,
+            client,
             &format!("STREAM.CREATE.{name}"),
             self.provision.clone(),
         )
         .await?
         {
             Ok(_) => tracing::info!(stream = name, "created the stream"),
-            Err(complaint) if complaint.err_code == STREAM_NAME_IN_USE => {}
-            Err(complaint) => {
-                return Err(Trouble::of(
+            Err(error) if error.err_code == STREAM_NAME_IN_USE => {}
+            Err(error) => {
+                return Err(SetupError::from_api(
                     &format!("create the stream `{name}`"),
-                    &complaint,
+                    &error,
                 ));
             }
         }
@@ -139,16 +140,16 @@ impl Stream {
 }
 
 /// The durable pull consumer of a source.
-pub(super) struct Durable {
+pub(super) struct DurableConsumer {
     pub(super) stream: Stream,
-    /// `STREAM.CONSUMER`, as API subjects end.
+    /// `STREAM.CONSUMER`, the suffix of its API subjects.
     pub(super) path: String,
     name: String,
-    /// The settings that are the gateway's to choose. Null stands for one that must be absent.
+    /// The settings that the gateway controls. Null means that a setting must be absent.
     settings: [(&'static str, Value); 7],
 }
 
-impl Durable {
+impl DurableConsumer {
     pub(super) fn new(stream: &str, config: &NatsSource) -> Self {
         let (filter, filters) = match config.subjects.as_slice() {
             [] => (Value::Null, Value::Null),
@@ -158,7 +159,7 @@ impl Durable {
                 many.iter().map(SubjectPattern::filter).collect(),
             ),
         };
-        // With one event out at a time, neither a crash nor another replica can pass it.
+        // With one unacked event at a time, no crash or other replica can change the order.
         let max_ack_pending = if config.ordering == Ordering::Strict {
             1
         } else {
@@ -185,39 +186,42 @@ impl Durable {
         }
     }
 
-    /// Finds the consumer or makes it, and tells how many events it has yet to deliver. With
-    /// `enforce`, it is also given our settings.
-    pub(super) async fn ensure(&self, link: &Link, enforce: bool) -> Result<u64, Trouble> {
-        let fresh = json!({ "durable_name": self.name, "deliver_policy": "all" });
-        let info = match self.look_up(link).await? {
+    /// Creates the consumer if it is missing, and returns how many events it has not delivered yet.
+    /// With `enforce`, an existing consumer is updated to the gateway's settings.
+    pub(super) async fn ensure(&self, client: &Client, enforce: bool) -> Result<u64, SetupError> {
+        let defaults = json!({ "durable_name": self.name, "deliver_policy": "all" });
+        let info = match self.info(client).await? {
             Ok(info) if enforce && !self.has_our_settings(&info)? => {
-                self.configure(link, info.get("config").cloned().unwrap_or(fresh))
+                self.configure(client, info.get("config").cloned().unwrap_or(defaults))
                     .await?
             }
             Ok(info) => info,
-            Err(complaint) if complaint.err_code == CONSUMER_NOT_FOUND => {
-                self.configure(link, fresh).await?
+            Err(error) if error.err_code == CONSUMER_NOT_FOUND => {
+                self.configure(client, defaults).await?
             }
-            Err(complaint) if complaint.err_code == STREAM_NOT_FOUND => {
-                self.stream.make(link).await?;
-                self.configure(link, fresh).await?
+            Err(error) if error.err_code == STREAM_NOT_FOUND => {
+                self.stream.create(client).await?;
+                self.configure(client, defaults).await?
             }
-            Err(complaint) => {
-                return Err(Trouble::of(
+            Err(error) => {
+                return Err(SetupError::from_api(
                     &format!("read the consumer `{}`", self.name),
-                    &complaint,
+                    &error,
                 ));
             }
         };
         Ok(info.get("num_pending").and_then(Value::as_u64).unwrap_or(0))
     }
 
-    /// What the server says of the consumer.
-    pub(super) async fn look_up(&self, link: &Link) -> Result<Result<Value, Complaint>, Trouble> {
-        call(link, &format!("CONSUMER.INFO.{}", self.path), None).await
+    /// Requests `CONSUMER.INFO`.
+    pub(super) async fn info(
+        &self,
+        client: &Client,
+    ) -> Result<Result<Value, ApiError>, SetupError> {
+        call(client, &format!("CONSUMER.INFO.{}", self.path), None).await
     }
 
-    fn has_our_settings(&self, info: &Value) -> Result<bool, Trouble> {
+    fn has_our_settings(&self, info: &Value) -> Result<bool, SetupError> {
         let setting = |key: &str| {
             info.get("config")
                 .and_then(|config| config.get(key))
@@ -228,7 +232,7 @@ impl Durable {
                 "the consumer `{}` is not a pull consumer of whole messages",
                 self.name
             );
-            return Err(Trouble::Misconfigured(text));
+            return Err(SetupError::Misconfigured(text));
         }
         Ok(self
             .settings
@@ -236,7 +240,7 @@ impl Durable {
             .all(|(key, value)| setting(key) == value))
     }
 
-    async fn configure(&self, link: &Link, mut config: Value) -> Result<Value, Trouble> {
+    async fn configure(&self, client: &Client, mut config: Value) -> Result<Value, SetupError> {
         if let Some(config) = config.as_object_mut() {
             config.extend(
                 self.settings
@@ -246,14 +250,14 @@ impl Durable {
             config.retain(|_, value| !value.is_null());
         }
         let request = json!({ "stream_name": self.stream.name, "config": config });
-        let made = call(
-            link,
+        let created = call(
+            client,
             &format!("CONSUMER.CREATE.{}", self.path),
             Some(request),
         )
         .await?;
-        made.map_err(|complaint| {
-            Trouble::of(&format!("set up the consumer `{}`", self.name), &complaint)
+        created.map_err(|error| {
+            SetupError::from_api(&format!("set up the consumer `{}`", self.name), &error)
         })
     }
 }

@@ -1,40 +1,43 @@
 //! The JetStream source. The main type is [`Consumer`].
 //!
-//! One consumer carries every subject, so a subject cannot be paused at the server. Its events keep
-//! coming, and are paused_event: only their places are kept, and their bytes are read again in their turn.
+//! One consumer carries every subject, so the server cannot pause a single subject. The events of a
+//! paused subject keep arriving. The source keeps only their positions, and refetches their bytes
+//! once the subject is resumed.
 
-use futures_util::FutureExt;
 use std::collections::{HashSet, VecDeque};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
+use futures_util::FutureExt;
 use gts_gateway_nats_client::ServerConfig;
 use gts_gateway_relay::{Fetch, Incoming, Lane, LaneInfo, Position, Source, Status, supervise};
 use tokio::sync::mpsc;
 use tokio::time::{Interval, MissedTickBehavior};
 use tokio_util::task::AbortOnDropHandle;
 
-use crate::api::Durable;
+use crate::api::DurableConsumer;
+use crate::client::{Client, Subscriptions, new_inbox};
 use crate::frame::Message;
-use crate::link::{Link, Listener, new_inbox};
 use crate::message::{Received, principal_of};
+use crate::monitor;
 use crate::paused::PausedQueue;
-use crate::pulls::{Ended, Pulls};
+use crate::pulls::{PullEnd, Pulls};
 use crate::refetch::{PausedEvent, Refetch, Refetched};
 use crate::settings::{NatsSource, SubjectPattern};
-use crate::unacked::{Place, StreamAck, Unacked};
-use crate::upkeep;
+use crate::unacked::{StreamAck, StreamPosition, Unacked};
 
 const TICK: Duration = Duration::from_millis(200);
 const REFETCH_EVENTS: usize = 64;
 const REFETCH_BYTES: usize = 2 << 20;
+const REFETCH_FORBIDDEN: &str = "may not use STREAM.MSG.GET, so events of a waiting subject are \
+    delivered again and can change order";
 
 /// Reads a stream through a durable pull consumer.
 pub struct Consumer {
-    link: Link,
+    client: Client,
     status: Status,
-    durable: Arc<Durable>,
+    durable: Arc<DurableConsumer>,
     subjects: Vec<SubjectPattern>,
     inbox: String,
     /// Bounded by the pulls, which are sent only while there is room.
@@ -42,9 +45,9 @@ pub struct Consumer {
     pulls: Pulls,
     unacked: Arc<Unacked>,
     paused: PausedQueue<PausedEvent>,
-    /// While there are any, nothing newer is looked at.
+    /// Arrivals wait until these are done, to keep the order.
     refetches: VecDeque<Refetch>,
-    /// Their replies are then spent, and they are all asked for again at the next tick.
+    /// Set when a refetch fails. All of them are sent again at the next tick.
     refetches_failed: bool,
     ticks: Interval,
     undelivered: Arc<AtomicU64>,
@@ -57,9 +60,9 @@ type Fetched = (Lane, Incoming<StreamAck>);
 
 enum Arrival {
     Event(Received, StreamAck),
-    /// An event that is unacked already.
-    Repeat,
-    Ended(Ended),
+    /// A redelivery of an event that this source already has.
+    Duplicate,
+    PullEnd(PullEnd),
 }
 
 impl Consumer {
@@ -67,41 +70,45 @@ impl Consumer {
     pub async fn open(stream: &str, config: &NatsSource, status: Status) -> Result<Self, String> {
         let (inbox, unacked) = (new_inbox(), Arc::new(Unacked::default()));
         let (sender, arrivals) = mpsc::unbounded_channel();
-        let holder = Arc::downgrade(&unacked);
-        let receive = Box::new(move |message: &Message<'_>| {
-            if let Some(arrival) = holder
+        let weak = Arc::downgrade(&unacked);
+        let on_message = Box::new(move |message: &Message<'_>| {
+            if let Some(arrival) = weak
                 .upgrade()
-                .and_then(|unacked| Arrival::of(message, &unacked))
+                .and_then(|unacked| Arrival::parse(message, &unacked))
             {
                 sender.send(arrival).ok();
             }
         });
-        let listener = Listener {
-            subscriptions: vec![inbox.clone()],
-            receive,
+        let subscriptions = Subscriptions {
+            subjects: vec![inbox.clone()],
+            on_message,
         };
-        let link = Link::start(
+        let client = Client::start(
             ServerConfig::new(&config.url, &config.auth, &config.tls),
             status.clone(),
-            Some(listener),
+            Some(subscriptions),
         );
-        unacked.connect(&link);
+        unacked.set_client(&client);
 
         let (durable, undelivered) = (
-            Arc::new(Durable::new(stream, config)),
+            Arc::new(DurableConsumer::new(stream, config)),
             Arc::new(AtomicU64::new(0)),
         );
-        let kept = (link.clone(), Arc::clone(&durable), Arc::clone(&undelivered));
-        let ensure = move |fresh| {
-            let (link, durable, undelivered) = kept.clone();
+        let monitored = (
+            client.clone(),
+            Arc::clone(&durable),
+            Arc::clone(&undelivered),
+        );
+        let ensure = move |is_new_connection| {
+            let (client, durable, undelivered) = monitored.clone();
             async move {
                 durable
-                    .ensure(&link, fresh)
+                    .ensure(&client, is_new_connection)
                     .await
                     .map(|count| undelivered.store(count, Ordering::Relaxed))
             }
         };
-        let upkeep = upkeep::start(&link, status.clone(), ensure).await?;
+        let monitor = monitor::start(&client, status.clone(), ensure).await?;
         let progress = tokio::spawn(supervise::task(report_progress(
             Arc::clone(&unacked),
             config.ack_wait() / 3,
@@ -109,7 +116,7 @@ impl Consumer {
         let mut ticks = tokio::time::interval(TICK);
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
         Ok(Self {
-            link,
+            client,
             status,
             durable,
             subjects: config.subjects.clone(),
@@ -123,34 +130,34 @@ impl Consumer {
             ticks,
             undelivered,
             warned: HashSet::new(),
-            _tasks: [upkeep, AbortOnDropHandle::new(progress)],
+            _tasks: [monitor, AbortOnDropHandle::new(progress)],
         })
     }
 
-    /// Asks for more: paused_event events if it is their turn, so that their subjects catch up, else new ones.
-    fn ask(&mut self) {
+    /// Requests more events. Refetches come before pulls, so that resumed subjects catch up.
+    fn request_more(&mut self) {
         let mut bytes = 0;
         while self.refetches.len() < REFETCH_EVENTS
             && bytes < REFETCH_BYTES
-            && let Some((lane, paused_event)) = self.paused.pop()
+            && let Some((lane, event)) = self.paused.pop()
         {
-            bytes += paused_event.size;
+            bytes += event.size;
             self.refetches.push_back(Refetch::start(
-                &self.link,
+                &self.client,
                 &self.durable.stream.name,
                 lane,
-                paused_event,
+                event,
             ));
         }
         while self.refetches.is_empty()
             && let Some(pull) = self.pulls.next()
         {
-            // Until the upkeep has passed, the consumer may still have another's filters.
+            // Until the monitor has updated the consumer, its filters may be out of date.
             if self.status.trouble().is_some() {
                 return self.pulls.tick(Instant::now(), false);
             }
             let subject = format!("$JS.API.CONSUMER.MSG.NEXT.{}", self.durable.path);
-            self.link.tell(
+            self.client.publish(
                 subject.as_bytes(),
                 &[self.inbox.as_bytes()],
                 pull.as_bytes(),
@@ -161,23 +168,27 @@ impl Consumer {
     /// Waits for the oldest refetch.
     async fn refetched(&mut self) -> Option<Fetched> {
         let refetch = self.refetches.front_mut()?;
-        let answer = (&mut refetch.reply).await;
-        let outcome = refetch.read(answer);
+        let answer = (&mut refetch.answer).await;
+        let outcome = refetch.parse(answer);
         let Refetch {
             lane,
-            paused_event,
-            reply,
+            event,
+            answer,
         } = self.refetches.pop_front()?;
         match outcome {
-            Refetched::Found(received) => return Some(fetched(received, paused_event.ack)),
-            Refetched::Gone => self.warn_once("lost a waiting event, which its stream no longer has"),
-            Refetched::Forbidden => self.warn_once(
-                "may not use STREAM.MSG.GET, so events of a waiting subject are delivered again and can change order",
-            ),
+            Refetched::Found(received) => return Some(fetched(received, event.ack)),
+            Refetched::Gone => {
+                self.warn_once("lost a waiting event, which its stream no longer has")
+            }
+            Refetched::Forbidden => self.warn_once(REFETCH_FORBIDDEN),
             Refetched::Failed => {
- self.refetches.push_front(Refetch { lane, paused_event, reply });
- self.refetches_failed = true;
-}
+                self.refetches.push_front(Refetch {
+                    lane,
+                    event,
+                    answer,
+                });
+                self.refetches_failed = true;
+            }
         }
         None
     }
@@ -186,10 +197,10 @@ impl Consumer {
         self.refetches_failed = false;
         let again = |refetch: Refetch| {
             Refetch::start(
-                &self.link,
+                &self.client,
                 &self.durable.stream.name,
                 refetch.lane,
-                refetch.paused_event,
+                refetch.event,
             )
         };
         self.refetches = self.refetches.drain(..).map(again).collect();
@@ -199,7 +210,7 @@ impl Consumer {
         match arrival {
             Arrival::Event(received, ack) => {
                 self.pulls.received();
-                if !self.paused.holds(&received.subject) {
+                if !self.paused.contains(&received.subject) {
                     return Some(fetched(received, ack));
                 }
                 self.paused.push(
@@ -210,8 +221,8 @@ impl Consumer {
                     },
                 );
             }
-            Arrival::Repeat => self.pulls.received(),
-            Arrival::Ended(ended) => {
+            Arrival::Duplicate => self.pulls.received(),
+            Arrival::PullEnd(ended) => {
                 if ended.is_over_a_limit() {
                     self.warn_once(&format!(
                         "cannot pull, because of its consumer's limits: {}",
@@ -228,7 +239,7 @@ impl Consumer {
     async fn next(&mut self, room: bool) -> Fetched {
         loop {
             if room && self.refetches.is_empty() {
-                self.ask();
+                self.request_more();
             }
             let found = match self.refetches.front() {
                 Some(_) if self.refetches_failed => {
@@ -241,10 +252,10 @@ impl Consumer {
                     biased;
                     Some(arrival) = self.arrivals.recv() => self.arrived(arrival),
                     now = self.ticks.tick() => {
-                        self.pulls.tick(now.into_std(), self.link.is_up());
-                        // A drain leaves no room, and returns its events all at once, in order.
+                        self.pulls.tick(now.into_std(), self.client.is_up());
+                        // A drain has no room. `close` then NAKs all events at once, in order.
                         if room {
-                            self.unacked.return_dropped();
+                            self.unacked.nak_dropped();
                         }
                         None
                     }
@@ -256,7 +267,7 @@ impl Consumer {
         }
     }
 
-    /// The next event, if one is at hand.
+    /// The next event, if one is ready.
     fn try_next(&mut self, room: bool) -> Option<Fetched> {
         if !self.refetches.is_empty() {
             return self.next(room).now_or_never();
@@ -269,9 +280,9 @@ impl Consumer {
         None
     }
 
-    fn warn_once(&mut self, trouble: &str) {
-        if self.warned.insert(trouble.to_owned()) {
-            tracing::warn!(name = self.status.name(), "source {trouble}");
+    fn warn_once(&mut self, warning: &str) {
+        if self.warned.insert(warning.to_owned()) {
+            tracing::warn!(name = self.status.name(), "source {warning}");
         }
     }
 }
@@ -312,7 +323,7 @@ impl Source for Consumer {
         });
         self.paused.pause(
             lane,
-            returned.chain(ours.into_iter().map(|refetch| refetch.paused_event)),
+            returned.chain(ours.into_iter().map(|refetch| refetch.event)),
         );
     }
 
@@ -325,27 +336,27 @@ impl Source for Consumer {
     }
 
     async fn close(self) {
-        let (link, unacked) = (self.link.clone(), Arc::clone(&self.unacked));
-        link.unsubscribe().await.ok();
+        let (client, unacked) = (self.client.clone(), Arc::clone(&self.unacked));
+        client.unsubscribe().await.ok();
         // Asking about the consumer makes the server forget our last pulls. Otherwise it would pick
         // the first returned event for one of them, find nobody there, and lose that event's turn.
-        self.durable.look_up(&link).await.ok();
+        self.durable.info(&client).await.ok();
         drop(self);
-        unacked.return_dropped();
-        link.flush().await.ok();
+        unacked.nak_dropped();
+        client.flush().await.ok();
     }
 }
 
 impl Arrival {
-    fn of(message: &Message<'_>, unacked: &Arc<Unacked>) -> Option<Self> {
-        // Only the server sets the reply subject, so a producer cannot pass for a status.
-        let Some(place) = Place::of(message.reply) else {
-            return Ended::of(message).map(Self::Ended);
+    fn parse(message: &Message<'_>, unacked: &Arc<Unacked>) -> Option<Self> {
+        // Only the server sets the reply subject, so a producer cannot forge a status message.
+        let Some(position) = StreamPosition::parse(message.reply) else {
+            return PullEnd::parse(message).map(Self::PullEnd);
         };
         Some(
             unacked
-                .hold(place, message.reply)
-                .map_or(Self::Repeat, |ack| {
+                .track(position, message.reply)
+                .map_or(Self::Duplicate, |ack| {
                     Self::Event(Received::copy(message), ack)
                 }),
         )
@@ -353,7 +364,7 @@ impl Arrival {
 }
 
 fn fetched(received: Received, ack: StreamAck) -> Fetched {
-    let Place { sequence, nanos } = ack.place;
+    let StreamPosition { sequence, nanos } = ack.position;
     let (subject, mut event) = received.into_event();
     event.timestamp = Some(nanos / 1_000_000);
     (

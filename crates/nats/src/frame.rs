@@ -1,16 +1,17 @@
-//! Cuts what a NATS server sends into frames. The main type is [`Frame`].
+//! Parses the frames that a NATS server sends, and writes `PUB` and `HPUB`.
+//! The main type is [`Frame`].
 //!
-//! A message's subject and headers are a producer's bytes, so they are measured here and not read:
-//! nothing that a producer sends can break the connection.
+//! A producer controls a message's subject and headers. The parser only finds where they end and
+//! never interprets them, so nothing that a producer sends can break the connection.
 
 use std::str::FromStr;
 
-/// The longest line that a server has cause to send.
+/// The longest control line that is accepted.
 const MAX_LINE: usize = 1 << 20;
 /// Twice the largest `max_payload`, as the JetStream API wraps messages in base64.
 const MAX_MESSAGE: usize = 128 << 20;
 
-/// One thing that a server said.
+/// One protocol operation from the server.
 #[derive(Debug, PartialEq)]
 pub(super) enum Frame<'a> {
     Info(&'a [u8]),
@@ -21,18 +22,19 @@ pub(super) enum Frame<'a> {
     Message(Message<'a>),
 }
 
-/// A message for one of our subscriptions. An absent part is empty.
+/// A `MSG` or `HMSG`. An absent part is empty.
 #[derive(Debug, Default, PartialEq)]
 pub(super) struct Message<'a> {
     pub(super) subscription: u64,
     pub(super) subject: &'a [u8],
     pub(super) reply: &'a [u8],
+    /// The raw header block, from `NATS/1.0` to its blank line.
     pub(super) head: &'a [u8],
     pub(super) body: &'a [u8],
 }
 
 impl Message<'_> {
-    /// The code and description with which the server itself answers, as `503`.
+    /// The status code and description in the header block's first line, such as `503`.
     pub(super) fn status(&self) -> Option<&str> {
         let line = self
             .head
@@ -43,7 +45,7 @@ impl Message<'_> {
     }
 }
 
-/// The first frame of `buffer` and its length, or nothing if it is not whole yet.
+/// The first frame of `buffer` and its length, or `None` if the frame is incomplete.
 pub(super) fn parse(buffer: &[u8]) -> Result<Option<(Frame<'_>, usize)>, &'static str> {
     let Some((line, rest)) =
         memchr::memchr(b'\n', buffer).and_then(|end| buffer.split_at_checked(end + 1))
@@ -61,7 +63,7 @@ pub(super) fn parse(buffer: &[u8]) -> Result<Option<(Frame<'_>, usize)>, &'stati
     );
     let frame = match verb {
         b"MSG" | b"HMSG" => {
-            let found = message(arguments, verb == b"HMSG", rest)?;
+            let found = parse_message(arguments, verb == b"HMSG", rest)?;
             return Ok(
                 found.map(|(message, length)| (Frame::Message(message), line.len() + length))
             );
@@ -78,8 +80,8 @@ pub(super) fn parse(buffer: &[u8]) -> Result<Option<(Frame<'_>, usize)>, &'stati
 
 const NOT_NATS: &str = "the server does not speak the NATS protocol";
 
-/// Reads `SUBJECT SUBSCRIPTION [REPLY] [HEAD_LENGTH] LENGTH`, and the bytes that it announces.
-fn message<'a>(
+/// Parses `SUBJECT SUBSCRIPTION [REPLY] [HEAD_LENGTH] LENGTH` and the payload that follows.
+fn parse_message<'a>(
     arguments: &'a [u8],
     has_head: bool,
     rest: &'a [u8],
@@ -88,14 +90,14 @@ fn message<'a>(
         .split(|byte| *byte == b' ')
         .filter(|word| !word.is_empty());
     let subject = words.next().ok_or(NOT_NATS)?;
-    let subscription = words.next().and_then(number).ok_or(NOT_NATS)?;
+    let subscription = words.next().and_then(parse_number).ok_or(NOT_NATS)?;
     let length = words
         .next_back()
-        .and_then(number)
+        .and_then(parse_number)
         .filter(|length| *length <= MAX_MESSAGE)
         .ok_or(NOT_NATS)?;
     let head_length = if has_head {
-        words.next_back().and_then(number).ok_or(NOT_NATS)?
+        words.next_back().and_then(parse_number).ok_or(NOT_NATS)?
     } else {
         0
     };
@@ -116,12 +118,13 @@ fn message<'a>(
     )))
 }
 
-/// A number in decimal digits.
-pub(super) fn number<T: FromStr>(digits: &[u8]) -> Option<T> {
+/// Parses a decimal number.
+pub(super) fn parse_number<T: FromStr>(digits: &[u8]) -> Option<T> {
     std::str::from_utf8(digits).ok()?.parse().ok()
 }
 
-/// Appends a message to `out`. `reply` is given in pieces, and `head` is empty or whole.
+/// Appends a message to `out`. The pieces of `reply` are joined. `head` is a complete header block,
+/// or empty.
 pub(super) fn write(out: &mut Vec<u8>, subject: &[u8], reply: &[&[u8]], head: &[u8], body: &[u8]) {
     let mut digits = itoa::Buffer::new();
     out.extend_from_slice(if head.is_empty() { b"PUB " } else { b"HPUB " });
@@ -154,7 +157,7 @@ mod tests {
             body: b"\r\n",
             ..Message::default()
         };
-        let headed = Message {
+        let with_headers = Message {
             subscription: 1,
             subject: b"a",
             reply: b"b",
@@ -166,7 +169,10 @@ mod tests {
             (b"-ERR 'no'\r\n", Frame::Error(b"'no'")),
             (b"INFO {} \r\n", Frame::Info(b"{}")),
             (b"MSG a.\xff 7  2\r\n\r\n\r\n", Frame::Message(plain)),
-            (b"HMSG a 1 b 3 5\r\n\xe9 \n{}\r\n", Frame::Message(headed)),
+            (
+                b"HMSG a 1 b 3 5\r\n\xe9 \n{}\r\n",
+                Frame::Message(with_headers),
+            ),
         ];
         for (bytes, frame) in cases {
             assert!((0..bytes.len()).all(|cut| parse(&bytes[..cut]) == Ok(None)));

@@ -1,16 +1,22 @@
-//! NATS, with JetStream and without. The main types are [`Consumer`] and [`Publisher`].
+//! NATS sources and sinks. The main types are [`Consumer`] (the JetStream source), [`Subscriber`]
+//! (the core NATS source) and [`Publisher`] (the sink).
 //!
-//! Events move over a [`link::Link`] of our own, not over `async-nats`. That client parses headers
-//! and subjects as it reads its socket, and drops the connection when one is not well-formed text,
-//! again at each redelivery: any producer could stop every other. It also queues messages through a
-//! reconnection, where a sink has to know which ones failed. All else uses [`connect`].
+//! Events move over this crate's own client, not over `async-nats`, for two reasons:
+//!
+//! - `async-nats` parses headers and subjects as it reads its socket, and drops the connection if
+//!   one is not well-formed text. That repeats at each redelivery, so one producer could stop all.
+//! - It buffers messages across a reconnection, but a sink has to know which ones failed.
+//!
+//! The registry's store and redrive use `async-nats`, through [`gts_gateway_nats_client::connect`].
 
 mod api;
+mod client;
+mod connect;
 mod consumer;
-mod dial;
 mod frame;
-mod link;
+mod lookup_cache;
 mod message;
+mod monitor;
 mod outbox;
 mod paused;
 mod publisher;
@@ -19,7 +25,6 @@ mod refetch;
 pub mod settings;
 mod subscriber;
 mod unacked;
-mod upkeep;
 
 pub use consumer::Consumer;
 pub use publisher::Publisher;

@@ -11,12 +11,12 @@ use crate::frame::Message;
 use crate::settings::SubjectPattern;
 
 const VERSION_LINE: &[u8] = b"NATS/1.0";
-/// Further lines are not split, so that a head of tiny lines cannot take many times its size.
+/// Lines past this count are not split, as tiny headers take far more memory than their bytes.
 const MAX_HEADERS: usize = 1024;
-/// A longer subject could pass the server's `max_control_line`, which ends the connection.
+/// A longer subject could exceed the server's `max_control_line`, which ends the connection.
 const MAX_SUBJECT: usize = 2048;
 
-/// A message in an allocation of its own, so that keeping it keeps no other message alive.
+/// A message copied into its own allocation, so that it does not keep the read buffer alive.
 pub(super) struct Received {
     pub(super) subject: Lane,
     head: Bytes,
@@ -37,7 +37,7 @@ impl Received {
         self.subject.len() + self.head.len() + self.body.len()
     }
 
-    /// The subject, and the event.
+    /// Splits it into its subject and its event.
     pub(super) fn into_event(self) -> (Lane, Event) {
         let mut event = Event::new(self.body);
         if !self.head.is_empty() {
@@ -76,7 +76,7 @@ fn read_head(head: &Bytes, event: &mut Event) {
             halves.next().unwrap_or_default(),
             halves.next().map(<[u8]>::trim_ascii),
         );
-        let flaw = match value {
+        let error = match value {
             _ if too_many => Some("is one header too many"),
             _ if index == 0 => Some("stands where `NATS/1.0` belongs"),
             None => Some("has no colon"),
@@ -88,14 +88,14 @@ fn read_head(head: &Bytes, event: &mut Event) {
             }
             Some(_) => None,
         };
-        if let (Some(flaw), None) = (flaw, &event.transport_error) {
+        if let (Some(error), None) = (error, &event.transport_error) {
             let shown = name.get(..64).unwrap_or(name).escape_ascii();
             event.transport_error = Some(TransportError::Malformed(format!(
-                "the header \"{shown}\" {flaw}"
+                "the header \"{shown}\" {error}"
             )));
         }
         match value {
-            Some(key) if flaw.is_none() && name.eq_ignore_ascii_case(header::KEY.as_bytes()) => {
+            Some(key) if error.is_none() && name.eq_ignore_ascii_case(header::KEY.as_bytes()) => {
                 event.key.get_or_insert_with(|| header::decode_key(key));
             }
             _ => event.headers.push(Header::nullable(
@@ -109,7 +109,7 @@ fn read_head(head: &Bytes, event: &mut Event) {
     }
 }
 
-/// Writes the head of the NATS message for `message`. Only a stream has a use for the id.
+/// Writes the header block for `message`. Only JetStream uses the id.
 pub(super) fn write_head(head: &mut Vec<u8>, message: &Outgoing, with_id: bool) {
     head.clear();
     head.extend_from_slice(VERSION_LINE);
@@ -119,7 +119,7 @@ pub(super) fn write_head(head: &mut Vec<u8>, message: &Outgoing, with_id: bool) 
         head.extend_from_slice(b": ");
         head.extend_from_slice(value);
     };
-    // First, because the server takes the first mention of this name for the id.
+    // The id comes first, because the server uses the first occurrence of this name.
     if let Some(id) = message.id().filter(|_| with_id) {
         line(b"Nats-Msg-Id", &id.hex());
     }
@@ -138,7 +138,7 @@ pub(super) fn write_head(head: &mut Vec<u8>, message: &Outgoing, with_id: bool) 
 }
 
 /// Why events cannot be published to `topic`, if they cannot.
-pub(super) fn subject_flaw(topic: &str) -> Option<&'static str> {
+pub(super) fn subject_error(topic: &str) -> Option<&'static str> {
     if topic.len() > MAX_SUBJECT {
         Some("it is too long")
     } else if topic.starts_with('$') || topic.starts_with("_INBOX.") {
@@ -188,7 +188,7 @@ mod tests {
     }
 
     #[test]
-    fn a_line_that_is_no_header_is_a_defect_and_is_kept() {
+    fn a_bad_header_line_makes_the_event_malformed_and_is_kept() {
         let flood = [&b"NATS/1.0\r\n"[..], &b"a:b\r\n".repeat(5000)].concat();
         let cases: [(&[u8], usize); 6] = [
             (b"NATS/1.0\r\ncity: K\xf6ln\r\n\r\n", 1),
@@ -211,7 +211,7 @@ mod tests {
 
     #[test]
     fn only_plain_subjects_take_events() {
-        assert_eq!(subject_flaw("out.café.v1~"), None);
+        assert_eq!(subject_error("out.café.v1~"), None);
         for topic in [
             "",
             "a..b",
@@ -222,7 +222,7 @@ mod tests {
             "$JS.API.STREAM.DELETE.IN",
             &"a".repeat(5000),
         ] {
-            assert!(subject_flaw(topic).is_some(), "{topic}");
+            assert!(subject_error(topic).is_some(), "{topic}");
         }
     }
 }

@@ -1,6 +1,5 @@
-//! What a link has yet to write, and the answers that it awaits. The main type is [`Outbox`].
+//! A client's write buffer and pending requests. The main type is [`Outbox`].
 
-use crate::publisher::Publish;
 use std::collections::VecDeque;
 use std::hash::BuildHasher;
 use std::time::{Duration, Instant};
@@ -9,15 +8,16 @@ use foldhash::fast::FixedState;
 use tokio::sync::oneshot;
 
 use crate::frame::{self, Message};
+use crate::publisher::Publish;
 
 /// How long an answer may take.
 const TIMEOUT: Duration = Duration::from_secs(5);
-/// More than this is not queued for a server that has stopped reading.
+/// Requests fail while this much is unwritten, as when the server has stopped reading.
 const MAX_UNWRITTEN: usize = 32 << 20;
 
 /// Why a request has no answer.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
-pub(super) enum Failure {
+pub(super) enum RequestError {
     #[error("there is no connection to NATS")]
     Disconnected,
     #[error("NATS did not answer in time")]
@@ -31,17 +31,17 @@ pub(super) enum Failure {
 }
 
 /// The body of an answer, or why there is none.
-pub(super) type Answer = Result<Vec<u8>, Failure>;
+pub(super) type Answer = Result<Vec<u8>, RequestError>;
 
-/// Who gets the answer to a request.
+/// The receiver of a request's answer.
 pub(super) enum Requester {
     Call(oneshot::Sender<Answer>),
     Publish(Publish),
 }
 
 impl Requester {
-    /// It may be called under the outbox's lock, and so must not use the link.
-    pub(super) fn answer(self, answer: Result<&[u8], Failure>) {
+    /// Passes on the answer. It may run under the outbox's lock, so it must not use the client.
+    pub(super) fn answer(self, answer: Result<&[u8], RequestError>) {
         match self {
             Self::Call(caller) => drop(caller.send(answer.map(<[u8]>::to_vec))),
             Self::Publish(publish) => publish.answer(answer),
@@ -49,33 +49,33 @@ impl Requester {
     }
 }
 
-struct Awaited {
-    /// The server names a forbidden message by its subject alone.
+struct PendingRequest {
+    /// A permissions error identifies its message only by subject.
     subject_hash: u64,
-    asked: Instant,
+    sent_at: Instant,
     requester: Requester,
 }
 
-/// The part of a link that does no I/O.
+/// The state of a client, without any I/O.
 #[derive(Default)]
 pub(super) struct Outbox {
     pub(super) unwritten: Vec<u8>,
-    /// Known while there is a connection.
+    /// The server's limit. It is `None` without a connection.
     pub(super) max_payload: Option<usize>,
     /// Requests, numbered in order from `first_request`. An answered one leaves a gap.
-    requests: VecDeque<Option<Awaited>>,
+    requests: VecDeque<Option<PendingRequest>>,
     first_request: usize,
-    /// Who waits for each `PING` that was sent.
-    pings: VecDeque<Option<Awaited>>,
+    /// One entry for each `PING` that has no `PONG` yet.
+    pings: VecDeque<Option<PendingRequest>>,
 }
 
 impl Outbox {
-    /// Whether a message of `size` bytes can be sent now.
-    pub(super) fn check_capacity(&self, size: usize) -> Result<(), Failure> {
+    /// Fails if a message of `size` bytes cannot be sent now.
+    pub(super) fn can_send(&self, size: usize) -> Result<(), RequestError> {
         match self.max_payload {
-            None => Err(Failure::Disconnected),
-            Some(limit) if size > limit => Err(Failure::TooLarge { size, limit }),
-            Some(_) if self.unwritten.len() > MAX_UNWRITTEN => Err(Failure::TimedOut),
+            None => Err(RequestError::Disconnected),
+            Some(limit) if size > limit => Err(RequestError::TooLarge { size, limit }),
+            Some(_) if self.unwritten.len() > MAX_UNWRITTEN => Err(RequestError::TimedOut),
             Some(_) => Ok(()),
         }
     }
@@ -93,14 +93,15 @@ impl Outbox {
             message.body,
         );
         self.requests
-            .push_back(Some(Awaited::new(message.subject, requester)));
+            .push_back(Some(PendingRequest::new(message.subject, requester)));
     }
 
-    /// Queues a `PING`, whose answer shows that the server has read all before it, such as a
-    /// message to `subject`.
+    /// Queues a `PING`. Its `PONG` shows that the server has read everything before it. A
+    /// permissions error for `subject` fails it.
     pub(super) fn ping(&mut self, subject: &[u8], requester: Requester) {
         self.unwritten.extend_from_slice(b"PING\r\n");
-        self.pings.push_back(Some(Awaited::new(subject, requester)));
+        self.pings
+            .push_back(Some(PendingRequest::new(subject, requester)));
     }
 
     pub(super) fn pong(&mut self) {
@@ -109,9 +110,9 @@ impl Outbox {
         }
     }
 
-    /// Who waits for a message that came to the inbox.
-    pub(super) fn claim(&mut self, subject: &[u8]) -> Option<Requester> {
-        let token: usize = frame::number(subject.rsplit(|byte| *byte == b'.').next()?)?;
+    /// Removes the request that an answer on the inbox `subject` belongs to.
+    pub(super) fn take_requester(&mut self, subject: &[u8]) -> Option<Requester> {
+        let token: usize = frame::parse_number(subject.rsplit(|byte| *byte == b'.').next()?)?;
         let request = self
             .requests
             .get_mut(token.wrapping_sub(self.first_request))?
@@ -120,30 +121,31 @@ impl Outbox {
         request.map(|request| request.requester)
     }
 
-    /// Fails the oldest message to `subject`, which the server has refused.
-    pub(super) fn forbid(&mut self, subject: &[u8]) {
+    /// Fails the oldest request to `subject`, after a permissions error.
+    pub(super) fn fail_forbidden(&mut self, subject: &[u8]) {
         let hash = FixedState::default().hash_one(subject);
         let mut slots = self.requests.iter_mut().chain(self.pings.front_mut());
         if let Some(refused) =
-            slots.find_map(|slot| slot.take_if(|awaited| awaited.subject_hash == hash))
+            slots.find_map(|slot| slot.take_if(|pending| pending.subject_hash == hash))
         {
-            refused.requester.answer(Err(Failure::Forbidden));
+            refused.requester.answer(Err(RequestError::Forbidden));
         }
         self.trim();
     }
 
-    /// Fails what has waited too long.
+    /// Fails the requests that have timed out.
     pub(super) fn expire(&mut self, now: Instant) {
         for slot in self.requests.iter_mut().chain(&mut self.pings) {
-            if let Some(late) = slot.take_if(|awaited| now.duration_since(awaited.asked) > TIMEOUT)
+            if let Some(late) =
+                slot.take_if(|pending| now.duration_since(pending.sent_at) > TIMEOUT)
             {
-                late.requester.answer(Err(Failure::TimedOut));
+                late.requester.answer(Err(RequestError::TimedOut));
             }
         }
         self.trim();
     }
 
-    /// Forgets all that belonged to a connection, which fails its requests.
+    /// Clears the state of a lost connection, and fails its requests.
     pub(super) fn disconnect(&mut self) {
         let first_request = self.first_request.wrapping_add(self.requests.len());
         let old = std::mem::replace(
@@ -153,8 +155,8 @@ impl Outbox {
                 ..Self::default()
             },
         );
-        for awaited in old.requests.into_iter().chain(old.pings).flatten() {
-            awaited.requester.answer(Err(Failure::Disconnected));
+        for pending in old.requests.into_iter().chain(old.pings).flatten() {
+            pending.requester.answer(Err(RequestError::Disconnected));
         }
     }
 
@@ -165,11 +167,11 @@ impl Outbox {
     }
 }
 
-impl Awaited {
+impl PendingRequest {
     fn new(subject: &[u8], requester: Requester) -> Self {
         Self {
             subject_hash: FixedState::default().hash_one(subject),
-            asked: Instant::now(),
+            sent_at: Instant::now(),
             requester,
         }
     }

@@ -1,18 +1,18 @@
-//! Where the events of paused subjects wait. The main type is [`PausedQueue`].
+//! Queues the events of paused subjects. The main type is [`PausedQueue`].
 
 use std::collections::{HashMap, VecDeque};
 
 use gts_gateway_relay::Lane;
 
-/// For each subject that has fallen behind, its events in order.
+/// Keeps events in order for each lane that is paused, or was resumed and has not caught up.
 pub(super) struct PausedQueue<T> {
-    rows: HashMap<Lane, Row<T>>,
-    /// The rows that are not paused, in the order of their turns.
+    lanes: HashMap<Lane, LaneQueue<T>>,
+    /// The lanes that are not paused, in round-robin order.
     resumed: VecDeque<Lane>,
     len: usize,
 }
 
-struct Row<T> {
+struct LaneQueue<T> {
     paused: bool,
     items: VecDeque<T>,
 }
@@ -20,7 +20,7 @@ struct Row<T> {
 impl<T> PausedQueue<T> {
     pub(super) fn new() -> Self {
         Self {
-            rows: HashMap::new(),
+            lanes: HashMap::new(),
             resumed: VecDeque::new(),
             len: 0,
         }
@@ -31,50 +31,50 @@ impl<T> PausedQueue<T> {
     }
 
     /// Whether a new event of `lane` has to wait behind others.
-    pub(super) fn holds(&self, lane: &Lane) -> bool {
-        self.rows.contains_key(lane)
+    pub(super) fn contains(&self, lane: &Lane) -> bool {
+        self.lanes.contains_key(lane)
     }
 
-    /// Adds the newest event of a lane that the paused [holds](PausedQueue::holds).
+    /// Appends an event to a lane that the queue [contains](PausedQueue::contains).
     pub(super) fn push(&mut self, lane: &Lane, item: T) {
-        if let Some(row) = self.rows.get_mut(lane) {
-            row.items.push_back(item);
+        if let Some(queue) = self.lanes.get_mut(lane) {
+            queue.items.push_back(item);
             self.len += 1;
         }
     }
 
-    /// Pauses a lane, and puts `older` before what it holds of it.
+    /// Pauses a lane, and puts `older` in front of its queued events.
     pub(super) fn pause(&mut self, lane: &Lane, older: impl DoubleEndedIterator<Item = T>) {
-        let row = self.rows.entry(lane.clone()).or_insert(Row {
+        let queue = self.lanes.entry(lane.clone()).or_insert(LaneQueue {
             paused: true,
             items: VecDeque::new(),
         });
-        if !std::mem::replace(&mut row.paused, true) {
+        if !std::mem::replace(&mut queue.paused, true) {
             self.resumed.retain(|resumed| resumed != lane);
         }
         for item in older.rev() {
-            row.items.push_front(item);
+            queue.items.push_front(item);
             self.len += 1;
         }
     }
 
     pub(super) fn resume(&mut self, lane: &Lane) {
         if self
-            .rows
+            .lanes
             .get_mut(lane)
-            .is_some_and(|row| std::mem::take(&mut row.paused))
+            .is_some_and(|queue| std::mem::take(&mut queue.paused))
         {
             self.resumed.push_back(lane.clone());
         }
     }
 
-    /// The oldest event of the resumed lane whose turn it is.
+    /// Removes the oldest event of the next resumed lane.
     pub(super) fn pop(&mut self) -> Option<(Lane, T)> {
         let lane = self.resumed.pop_front()?;
-        let row = self.rows.get_mut(&lane)?;
-        let item = row.items.pop_front();
-        if row.items.is_empty() {
-            self.rows.remove(&lane);
+        let queue = self.lanes.get_mut(&lane)?;
+        let item = queue.items.pop_front();
+        if queue.items.is_empty() {
+            self.lanes.remove(&lane);
         } else {
             self.resumed.push_back(lane.clone());
         }
@@ -102,6 +102,6 @@ mod tests {
             .map(|(_, item)| item)
             .collect();
         assert_eq!(items, [1, 2, 3, 4, 5]);
-        assert!(!paused.holds(&lane));
+        assert!(!paused.contains(&lane));
     }
 }

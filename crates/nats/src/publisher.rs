@@ -1,18 +1,19 @@
 //! The NATS sink. The main type is [`Publisher`].
 
 use std::sync::{Arc, Weak};
-use std::time::Duration;
+use std::time::Instant;
 
 use gts_gateway_nats_client::ServerConfig;
 use gts_gateway_relay::{Message, Messages, SendError, Sink, Status};
 use serde::Deserialize;
 use tokio_util::task::AbortOnDropHandle;
 
-use crate::api::{self, Complaint, Stream};
-use crate::link::Link;
-use crate::outbox::{Failure, Outbox, Requester};
+use crate::api::{self, ApiError, Stream};
+use crate::client::Client;
+use crate::lookup_cache::LookupCache;
+use crate::outbox::{Outbox, RequestError, Requester};
 use crate::settings::NatsSink;
-use crate::{frame, message, upkeep};
+use crate::{frame, message, monitor};
 
 const MESSAGE_TOO_LARGE: u32 = 10054;
 const HEADERS_TOO_LARGE: u32 = 10097;
@@ -21,59 +22,56 @@ const HEADERS_TOO_LARGE: u32 = 10097;
 pub struct Publisher {
     shared: Arc<Shared>,
     jetstream: bool,
-    _upkeep: AbortOnDropHandle<()>,
+    _monitor: AbortOnDropHandle<()>,
 }
 
 struct Shared {
-    link: Link,
+    client: Client,
     stream: Option<Stream>,
-    /// Subjects lately asked about, and whether it is certain that no stream keeps them.
-    no_stream: moka::future::Cache<String, bool>,
+    /// For recent subjects, whether it is certain that no stream stores them.
+    no_stream: LookupCache,
 }
 
 /// A stream's answer to a message.
 #[derive(Deserialize)]
-struct Confirmation {
-    error: Option<Complaint>,
+struct PubAck {
+    error: Option<ApiError>,
     seq: Option<u64>,
 }
 
 impl Publisher {
     /// Starts connecting. It fails only if the server answers, and lacks the sink's stream.
     pub async fn open(config: &NatsSink, status: Status) -> Result<Self, String> {
-        let link = Link::start(
+        let client = Client::start(
             ServerConfig::new(&config.url, &config.auth, &config.tls),
             status.clone(),
             None,
         );
         let shared = Arc::new(Shared {
-            link: link.clone(),
+            client: client.clone(),
             stream: config
                 .stream
                 .as_ref()
                 .map(|name| Stream::new(name, config.provision, &config.subjects, config.replicas)),
-            no_stream: moka::future::Cache::builder()
-                .max_capacity(1024)
-                .time_to_live(Duration::from_secs(1))
-                .build(),
+            no_stream: LookupCache::default(),
         });
-        let kept = Arc::clone(&shared);
-        // Once a connection is enough: a stream that goes missing later shows in the next publish.
-        let ensure = move |fresh| {
-            let shared = Arc::clone(&kept);
+        let monitored = Arc::clone(&shared);
+        // Once per connection is enough. If the stream is deleted later, the next publish shows it.
+        let ensure = move |is_new_connection| {
+            let shared = Arc::clone(&monitored);
             async move {
-                if fresh {
+                if is_new_connection {
                     shared.ensure_stream().await
                 } else {
                     Ok(())
                 }
             }
         };
-        let _upkeep = upkeep::start(&link, status, ensure).await?;
+        let _monitor = monitor::start(&client, status, ensure).await?;
         Ok(Self {
             shared,
             jetstream: config.jetstream,
-            _upkeep,
+            _monitor,
         })
     }
 }
@@ -81,7 +79,7 @@ impl Publisher {
 impl Sink for Publisher {
     fn send(&self, messages: Messages) {
         let mut head = Vec::with_capacity(512);
-        self.shared.link.batch(|outbox, inbox| {
+        self.shared.client.batch(|outbox, inbox| {
             for message in messages {
                 self.publish(outbox, inbox, &mut head, message);
             }
@@ -93,17 +91,17 @@ impl Publisher {
     fn publish(&self, outbox: &mut Outbox, inbox: &str, head: &mut Vec<u8>, message: Message) {
         let content = message.share();
         let (topic, body) = (content.topic(), content.body().map_or(&[][..], |body| body));
-        if let Some(flaw) = message::subject_flaw(topic) {
+        if let Some(reason) = message::subject_error(topic) {
             return message.fail(SendError::Refused(format!(
-                "{topic:.200?} cannot be a NATS subject: {flaw}"
+                "{topic:.200?} cannot be a NATS subject: {reason}"
             )));
         }
         message::write_head(head, &content, self.jetstream);
         let stream = self.jetstream.then(|| Arc::downgrade(&self.shared));
         let requester = Requester::Publish(Publish { message, stream });
         let subject = topic.as_bytes();
-        if let Err(failure) = outbox.check_capacity(head.len() + body.len()) {
-            requester.answer(Err(failure));
+        if let Err(error) = outbox.can_send(head.len() + body.len()) {
+            requester.answer(Err(error));
         } else if self.jetstream {
             outbox.request(
                 inbox,
@@ -125,58 +123,57 @@ impl Publisher {
 /// A message that waits for the server's answer.
 pub(super) struct Publish {
     message: Message,
-    /// Absent on core NATS, where the answer is only a `PONG`.
+    /// It is `None` on core NATS, where the answer is only a `PONG`.
     stream: Option<Weak<Shared>>,
 }
 
 impl Publish {
-    pub(super) fn answer(self, answer: Result<&[u8], Failure>) {
+    pub(super) fn answer(self, answer: Result<&[u8], RequestError>) {
         let Self { message, stream } = self;
         match (answer, stream) {
-            (Ok(answer), Some(_)) => message.answer(confirmation(answer)),
+            (Ok(answer), Some(_)) => message.answer(parse_pub_ack(answer)),
             (Ok(_), None) => message.confirm(),
-            (Err(failure @ (Failure::NoResponders | Failure::TimedOut)), Some(stream)) => {
-                tokio::spawn(explain_silence(stream, message, failure));
+            (Err(error @ (RequestError::NoResponders | RequestError::TimedOut)), Some(stream)) => {
+                tokio::spawn(fail_unanswered(stream, message, error));
             }
-            (Err(failure @ Failure::TooLarge { .. }), _) => {
-                message.fail(SendError::TooLarge(failure.to_string()))
+            (Err(error @ RequestError::TooLarge { .. }), _) => {
+                message.fail(SendError::TooLarge(error.to_string()))
             }
-            (Err(failure @ Failure::Forbidden), _) => {
-                let error = SendError::Refused(format!("{}: {failure}", message.topic()));
-                message.fail(error);
+            (Err(error @ RequestError::Forbidden), _) => {
+                let detail = format!("{}: {error}", message.topic());
+                message.fail(SendError::Refused(detail));
             }
-            (Err(failure), _) => message.fail(SendError::unavailable(failure.to_string())),
+            (Err(error), _) => message.fail(SendError::unavailable(error.to_string())),
         }
     }
 }
 
-/// Silence means that no stream keeps the subject, or that its stream has no leader just now.
-/// It is a refusal only if JetStream says that there is no stream.
-async fn explain_silence(stream: Weak<Shared>, message: Message, failure: Failure) {
+/// Fails a message that got no answer. Either no stream stores its subject, or the stream has no
+/// leader at the moment. The message is refused only if JetStream confirms that there is no stream.
+async fn fail_unanswered(stream: Weak<Shared>, message: Message, error: RequestError) {
     let subject = message.topic();
-    let error = match stream.upgrade() {
+    let send_error = match stream.upgrade() {
         Some(shared) if shared.has_no_stream(subject).await => {
             SendError::Refused(format!("no stream keeps the subject {subject}"))
         }
-        _ => SendError::unavailable(failure.to_string()),
+        _ => SendError::unavailable(error.to_string()),
     };
-    message.fail(error);
+    message.fail(send_error);
 }
 
-fn confirmation(answer: &[u8]) -> Result<(), SendError> {
+fn parse_pub_ack(answer: &[u8]) -> Result<(), SendError> {
     match serde_json::from_slice(answer) {
-        Ok(Confirmation {
+        Ok(PubAck {
             error: None,
             seq: Some(_),
         }) => Ok(()),
-        Ok(Confirmation {
-            error: Some(complaint),
-            ..
+        Ok(PubAck {
+            error: Some(error), ..
         }) => {
-            let detail = format!("the stream answered: {complaint}");
-            Err(match complaint.err_code {
+            let detail = format!("the stream answered: {error}");
+            Err(match error.err_code {
                 MESSAGE_TOO_LARGE | HEADERS_TOO_LARGE => SendError::TooLarge(detail),
-                _ if complaint.code == 400 => SendError::Refused(detail),
+                _ if error.code == 400 => SendError::Refused(detail),
                 _ => SendError::unavailable(detail),
             })
         }
@@ -187,18 +184,18 @@ fn confirmation(answer: &[u8]) -> Result<(), SendError> {
 }
 
 impl Shared {
-    async fn ensure_stream(&self) -> Result<(), api::Trouble> {
+    async fn ensure_stream(&self) -> Result<(), api::SetupError> {
         match &self.stream {
-            Some(stream) => stream.ensure(&self.link).await,
+            Some(stream) => stream.ensure(&self.client).await,
             None => Ok(()),
         }
     }
 
     async fn has_no_stream(&self, subject: &str) -> bool {
-        let ask = async {
+        let lookup = async {
             self.ensure_stream().await.is_ok()
-                && matches!(api::is_kept(&self.link, subject).await, Ok(false))
+                && matches!(api::has_stream_for(&self.client, subject).await, Ok(false))
         };
-        self.no_stream.get_with_by_ref(subject, ask).await
+        self.no_stream.get(subject, Instant::now(), lookup).await
     }
 }

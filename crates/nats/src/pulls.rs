@@ -1,29 +1,29 @@
-//! Counts what a consumer has asked the server for. The main type is [`Pulls`].
+//! Tracks a consumer's outstanding pull requests. The main type is [`Pulls`].
 
 use std::time::{Duration, Instant};
 
 use crate::frame::{self, Message};
 
-/// Two batches are asked for at a time, so that one is on its way while the other is used.
+/// The events in one pull. Two pulls are outstanding, so one is in transit while the other is used.
 const BATCH: usize = 256;
 const FIRST_MAX_BYTES: usize = 2 << 20;
 const LAST_MAX_BYTES: usize = 128 << 20;
 const EXPIRES: Duration = Duration::from_secs(2);
-/// A pull that is not heard of for this long was lost, with its server or its connection.
+/// After this long without any message, the pulls count as lost with their server or connection.
 const LOST_AFTER: Duration = Duration::from_secs(4);
 
-/// The server's word that a pull has ended.
-pub(super) struct Ended {
+/// The status message that ends a pull.
+pub(super) struct PullEnd {
     pub(super) status: String,
     /// How many of its events were not sent, if the pull was accepted.
     unsent: Option<usize>,
 }
 
-impl Ended {
-    pub(super) fn of(message: &Message<'_>) -> Option<Self> {
+impl PullEnd {
+    pub(super) fn parse(message: &Message<'_>) -> Option<Self> {
         let mut lines = message.head.split(|byte| *byte == b'\n');
         let unsent = lines.find_map(|line| {
-            frame::number(line.strip_prefix(b"Nats-Pending-Messages:")?.trim_ascii())
+            frame::parse_number(line.strip_prefix(b"Nats-Pending-Messages:")?.trim_ascii())
         });
         Some(Self {
             status: message.status()?.to_owned(),
@@ -39,32 +39,34 @@ impl Ended {
 
 /// The pulls that are outstanding.
 pub(super) struct Pulls {
-    awaited: usize,
+    /// How many events were requested and have not arrived.
+    outstanding: usize,
     max_bytes: usize,
-    heard: bool,
+    /// Whether anything was sent or received since the last tick.
+    was_active: bool,
     quiet_since: Instant,
-    /// Set by a refused pull, until the next tick.
-    resting: bool,
+    /// A refused pull sets this. No pull is sent until the next tick.
+    is_backing_off: bool,
 }
 
 impl Pulls {
     pub(super) fn new(now: Instant) -> Self {
         Self {
-            awaited: 0,
+            outstanding: 0,
             max_bytes: FIRST_MAX_BYTES,
-            heard: false,
+            was_active: false,
             quiet_since: now,
-            resting: false,
+            is_backing_off: false,
         }
     }
 
     /// The body of a pull, if one is due.
     pub(super) fn next(&mut self) -> Option<String> {
-        if self.resting || self.awaited > BATCH {
+        if self.is_backing_off || self.outstanding > BATCH {
             return None;
         }
-        self.awaited += BATCH;
-        self.heard = true;
+        self.outstanding += BATCH;
+        self.was_active = true;
         Some(format!(
             r#"{{"batch":{BATCH},"max_bytes":{},"expires":{}}}"#,
             self.max_bytes,
@@ -73,14 +75,16 @@ impl Pulls {
     }
 
     pub(super) fn received(&mut self) {
-        self.awaited = self.awaited.saturating_sub(1);
-        self.heard = true;
+        self.outstanding = self.outstanding.saturating_sub(1);
+        self.was_active = true;
     }
 
-    pub(super) fn ended(&mut self, ended: &Ended) {
-        self.heard = true;
-        self.awaited = self.awaited.saturating_sub(ended.unsent.unwrap_or(BATCH));
-        self.resting |= ended.unsent.is_none();
+    pub(super) fn ended(&mut self, ended: &PullEnd) {
+        self.was_active = true;
+        self.outstanding = self
+            .outstanding
+            .saturating_sub(ended.unsent.unwrap_or(BATCH));
+        self.is_backing_off |= ended.unsent.is_none();
         if ended.unsent == Some(BATCH) && ended.status.contains("Exceeds MaxBytes") {
             self.max_bytes = (self.max_bytes * 2).min(LAST_MAX_BYTES);
         }
@@ -88,12 +92,12 @@ impl Pulls {
 
     /// Gives up on lost pulls. Without a connection all are lost.
     pub(super) fn tick(&mut self, now: Instant, connected: bool) {
-        self.resting = !connected;
-        if std::mem::take(&mut self.heard) {
+        self.is_backing_off = !connected;
+        if std::mem::take(&mut self.was_active) {
             self.quiet_since = now;
         }
         if !connected || now.duration_since(self.quiet_since) > LOST_AFTER {
-            self.awaited = 0;
+            self.outstanding = 0;
         }
     }
 }
@@ -114,7 +118,7 @@ mod tests {
         (0..BATCH).for_each(|_| pulls.received());
         assert_eq!(due(&mut pulls), 1);
 
-        pulls.ended(&Ended {
+        pulls.ended(&PullEnd {
             status: "503".to_owned(),
             unsent: None,
         });

@@ -1,4 +1,4 @@
-//! Reads a paused_event event from its stream again. The main type is [`Refetch`].
+//! Reads a paused event from its stream again. The main type is [`Refetch`].
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
@@ -7,27 +7,27 @@ use serde::Deserialize;
 use time::OffsetDateTime;
 use time::format_description::well_known::Rfc3339;
 
-use crate::api::Complaint;
+use crate::api::ApiError;
+use crate::client::{Client, PendingAnswer};
 use crate::frame::Message;
-use crate::link::{Link, Reply};
 use crate::message::Received;
-use crate::outbox::{Answer, Failure};
+use crate::outbox::{Answer, RequestError};
 use crate::unacked::StreamAck;
 
-/// An event that is unacked by its place alone, without its bytes.
+/// An unacked event of a paused lane. Its bytes are not kept.
 pub(super) struct PausedEvent {
     pub(super) ack: StreamAck,
     pub(super) size: usize,
 }
 
-/// A request for the bytes of a paused_event event.
+/// A request for the bytes of a paused event.
 pub(super) struct Refetch {
     pub(super) lane: Lane,
-    pub(super) paused_event: PausedEvent,
-    pub(super) reply: Reply,
+    pub(super) event: PausedEvent,
+    pub(super) answer: PendingAnswer,
 }
 
-/// How a refetch went.
+/// The result of a refetch.
 pub(super) enum Refetched {
     Found(Received),
     /// The stream's limits have removed the event.
@@ -39,52 +39,52 @@ pub(super) enum Refetched {
 
 #[derive(Deserialize)]
 struct Response {
-    error: Option<Complaint>,
-    message: Option<Stored>,
+    error: Option<ApiError>,
+    message: Option<StoredMessage>,
 }
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
-struct Stored {
+struct StoredMessage {
     hdrs: String,
     data: String,
     time: String,
 }
 
 impl Refetch {
-    pub(super) fn start(link: &Link, stream: &str, lane: Lane, paused_event: PausedEvent) -> Self {
-        let request = format!(r#"{{"seq":{}}}"#, paused_event.ack.place.sequence);
-        let reply = link.request(
+    pub(super) fn start(client: &Client, stream: &str, lane: Lane, event: PausedEvent) -> Self {
+        let request = format!(r#"{{"seq":{}}}"#, event.ack.position.sequence);
+        let answer = client.request(
             &format!("$JS.API.STREAM.MSG.GET.{stream}"),
             b"",
             request.as_bytes(),
         );
         Self {
             lane,
-            paused_event,
-            reply,
+            event,
+            answer,
         }
     }
 
-    /// Reads the answer that `reply` gave.
-    pub(super) fn read(&self, answer: Answer) -> Refetched {
+    /// Parses the answer to the request.
+    pub(super) fn parse(&self, answer: Answer) -> Refetched {
         let stored = match answer.map(|answer| serde_json::from_slice(&answer)) {
             Ok(Ok(Response {
                 message: Some(stored),
                 ..
             })) => stored,
             Ok(Ok(Response {
-                error: Some(Complaint { code: 404, .. }),
+                error: Some(ApiError { code: 404, .. }),
                 ..
             })) => return Refetched::Gone,
-            Err(Failure::Forbidden) => return Refetched::Forbidden,
+            Err(RequestError::Forbidden) => return Refetched::Forbidden,
             _ => return Refetched::Failed,
         };
-        // In a stream that was made anew, the same sequence is someone else's event.
+        // If the stream was recreated, the same sequence is another event. The time shows that.
         let nanos =
             OffsetDateTime::parse(&stored.time, &Rfc3339).map(OffsetDateTime::unix_timestamp_nanos);
         match (STANDARD.decode(&stored.hdrs), STANDARD.decode(&stored.data)) {
-            (Ok(head), Ok(body)) if nanos == Ok(self.paused_event.ack.place.nanos.into()) => {
+            (Ok(head), Ok(body)) if nanos == Ok(self.event.ack.position.nanos.into()) => {
                 Refetched::Found(Received::copy(&Message {
                     subject: &self.lane,
                     head: &head,

@@ -8,14 +8,14 @@ use gts_gateway_relay::{Ack, Fetch, Incoming, Lane, LaneInfo, Position, Receipt,
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio_util::task::AbortOnDropHandle;
 
+use crate::client::{Client, Subscriptions};
 use crate::frame::Message;
-use crate::link::{Link, Listener};
 use crate::message::{Received, principal_of};
+use crate::monitor;
 use crate::paused::PausedQueue;
 use crate::settings::{NatsSource, SubjectPattern};
-use crate::upkeep;
 
-/// What holding an event costs beyond its bytes.
+/// The estimated memory that an event takes beyond its bytes.
 const OVERHEAD: usize = 256;
 const WARN_EVERY: Duration = Duration::from_secs(10);
 
@@ -23,21 +23,21 @@ const WARN_EVERY: Duration = Duration::from_secs(10);
 pub struct Subscriber {
     subjects: Vec<SubjectPattern>,
     /// Bounded by the permits that its events hold.
-    arrivals: mpsc::UnboundedReceiver<(Received, Space)>,
-    paused: PausedQueue<Incoming<Space>>,
-    /// With the count of events, this makes positions unique.
-    run: String,
+    arrivals: mpsc::UnboundedReceiver<(Received, MemoryPermit)>,
+    paused: PausedQueue<Incoming<MemoryPermit>>,
+    /// A random id. Together with `count` it makes positions unique across restarts.
+    run_id: String,
     count: u64,
-    /// It keeps the link too.
-    _upkeep: AbortOnDropHandle<()>,
+    /// This task also keeps the client alive.
+    _monitor: AbortOnDropHandle<()>,
 }
 
-/// An event's share of the source's memory. There is nobody to acknowledge it to.
-pub struct Space {
+/// An event's share of the source's memory. Core NATS has no acks.
+pub struct MemoryPermit {
     _permit: OwnedSemaphorePermit,
 }
 
-impl Ack for Space {
+impl Ack for MemoryPermit {
     fn ack_all(_: impl Iterator<Item = (Self, Receipt)>) {}
 }
 
@@ -45,16 +45,16 @@ impl Subscriber {
     /// Starts connecting.
     pub async fn open(config: &NatsSource, status: Status) -> Result<Self, String> {
         let (sender, arrivals) = mpsc::unbounded_channel();
-        let space = Arc::new(Semaphore::new(
+        let memory = Arc::new(Semaphore::new(
             config.in_flight.bytes.min(Semaphore::MAX_PERMITS),
         ));
         let (name, mut dropped, mut warned) = (status.name().to_owned(), 0_u64, None::<Instant>);
-        let receive = Box::new(move |message: &Message<'_>| {
+        let on_message = Box::new(move |message: &Message<'_>| {
             let size = u32::try_from(message.head.len() + message.body.len() + OVERHEAD)
                 .unwrap_or(u32::MAX);
-            if let Ok(_permit) = Arc::clone(&space).try_acquire_many_owned(size) {
+            if let Ok(_permit) = Arc::clone(&memory).try_acquire_many_owned(size) {
                 sender
-                    .send((Received::copy(message), Space { _permit }))
+                    .send((Received::copy(message), MemoryPermit { _permit }))
                     .ok();
                 return;
             }
@@ -64,34 +64,34 @@ impl Subscriber {
                 tracing::warn!(name, dropped, "source is full, and drops core NATS events");
             }
         });
-        let subscriptions = config
+        let subjects = config
             .subjects
             .iter()
             .map(|subject| format!("{} {}", subject.filter(), config.consumer));
-        let listener = Listener {
-            subscriptions: subscriptions.collect(),
-            receive,
+        let subscriptions = Subscriptions {
+            subjects: subjects.collect(),
+            on_message,
         };
-        let link = Link::start(
+        let client = Client::start(
             ServerConfig::new(&config.url, &config.auth, &config.tls),
             status.clone(),
-            Some(listener),
+            Some(subscriptions),
         );
         Ok(Self {
             subjects: config.subjects.clone(),
             arrivals,
             paused: PausedQueue::new(),
-            run: uuid::Uuid::new_v4().simple().to_string(),
+            run_id: uuid::Uuid::new_v4().simple().to_string(),
             count: 0,
-            _upkeep: upkeep::start(&link, status, |_| async { Ok(()) }).await?,
+            _monitor: monitor::start(&client, status, |_| async { Ok(()) }).await?,
         })
     }
 }
 
 impl Source for Subscriber {
-    type Ack = Space;
+    type Ack = MemoryPermit;
 
-    async fn fetch(&mut self, room: bool, fetch: &mut Fetch<Space>) {
+    async fn fetch(&mut self, room: bool, fetch: &mut Fetch<MemoryPermit>) {
         if !room {
             return std::future::pending().await;
         }
@@ -105,7 +105,7 @@ impl Source for Subscriber {
             } else {
                 self.arrivals.try_recv().ok()
             };
-            let Some((received, space)) = arrival else {
+            let Some((received, permit)) = arrival else {
                 break;
             };
             self.count += 1;
@@ -116,9 +116,9 @@ impl Source for Subscriber {
                     offset: self.count,
                     time: None,
                 },
-                space,
+                permit,
             );
-            if self.paused.holds(&lane) {
+            if self.paused.contains(&lane) {
                 self.paused.push(&lane, incoming);
             } else {
                 fetch.push(&lane, incoming);
@@ -129,11 +129,11 @@ impl Source for Subscriber {
     fn describe(&self, lane: &Lane) -> LaneInfo {
         LaneInfo {
             principal: principal_of(&self.subjects, lane),
-            position_prefix: self.run.clone(),
+            position_prefix: self.run_id.clone(),
         }
     }
 
-    fn pause(&mut self, lane: &Lane, returned: Vec<Incoming<Space>>) {
+    fn pause(&mut self, lane: &Lane, returned: Vec<Incoming<MemoryPermit>>) {
         self.paused.pause(lane, returned.into_iter());
     }
 

@@ -1,4 +1,5 @@
-//! The JetStream events that this replica has and has not acknowledged. The main type is [`Unacked`].
+//! Tracks the JetStream events that this replica has received but not acked.
+//! The main type is [`Unacked`].
 
 use std::collections::hash_map::Entry;
 use std::sync::{Arc, OnceLock, Weak};
@@ -8,19 +9,19 @@ use gts_gateway_relay::{Ack, Receipt};
 use parking_lot::Mutex;
 use smallvec::SmallVec;
 
-use crate::frame::number;
-use crate::link::Link;
+use crate::client::Client;
+use crate::frame::parse_number;
 
-/// Where a stream keeps an event. The time tells apart streams that were made anew.
+/// An event's position in its stream. The time tells a recreated stream from the old one.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Place {
+pub(super) struct StreamPosition {
     pub(super) sequence: u64,
     pub(super) nanos: i64,
 }
 
-impl Place {
-    /// Reads `$JS.ACK.[DOMAIN.ACCOUNT.]STREAM.CONSUMER.DELIVERIES.SEQUENCE.NUMBER.TIME.PENDING`.
-    pub(super) fn of(reply: &[u8]) -> Option<Self> {
+impl StreamPosition {
+    /// Parses `$JS.ACK.[DOMAIN.ACCOUNT.]STREAM.CONSUMER.DELIVERIES.SEQUENCE.NUMBER.TIME.PENDING`.
+    pub(super) fn parse(reply: &[u8]) -> Option<Self> {
         let tokens: SmallVec<[_; 10]> = reply
             .strip_prefix(b"$JS.ACK.")?
             .split(|byte| *byte == b'.')
@@ -28,8 +29,8 @@ impl Place {
         match tokens.as_slice() {
             [_, _, _, sequence, _, nanos, _] | [_, _, _, _, _, sequence, _, nanos, _, ..] => {
                 Some(Self {
-                    sequence: number(sequence)?,
-                    nanos: number(nanos)?,
+                    sequence: parse_number(sequence)?,
+                    nanos: parse_number(nanos)?,
                 })
             }
             _ => None,
@@ -37,78 +38,83 @@ impl Place {
     }
 }
 
-/// The subjects on which the server awaits word of each unacked event.
+/// The reply subject of each unacked event.
 #[derive(Default)]
 pub(super) struct Unacked {
-    link: OnceLock<Link>,
+    client: OnceLock<Client>,
     state: Mutex<State>,
 }
 
 #[derive(Default)]
 struct State {
-    /// By sequence, as the server reads them: a reply meant for a stream's predecessor would
-    /// acknowledge the new event in its place.
-    replies: HashMap<u64, (Place, Box<[u8]>)>,
-    dropped: Vec<Place>,
+    /// The key is the sequence alone, because the server matches acks by it. After a stream is
+    /// recreated, an old reply subject would ack the new event with the same sequence.
+    replies: HashMap<u64, (StreamPosition, Box<[u8]>)>,
+    /// The events whose handles were dropped without an ack.
+    dropped: Vec<StreamPosition>,
 }
 
-/// The handle of one unacked event.
+/// Acks one event. If it is dropped, the event is NAKed later.
 pub struct StreamAck {
-    /// Taken by the acknowledgement.
+    /// The ack clears this, so that the drop does nothing.
     unacked: Weak<Unacked>,
-    pub(super) place: Place,
+    pub(super) position: StreamPosition,
 }
 
 impl Unacked {
-    /// Gives it the link that its events come from, which cannot exist before it does.
-    pub(super) fn connect(&self, link: &Link) {
-        self.link.get_or_init(|| link.clone());
+    /// Sets the client that sends the acks. The client is made later, as its handler needs `self`.
+    pub(super) fn set_client(&self, client: &Client) {
+        self.client.get_or_init(|| client.clone());
     }
 
-    /// The handle for a delivered event, unless the event is unacked already.
-    pub(super) fn hold(self: &Arc<Self>, place: Place, reply: &[u8]) -> Option<StreamAck> {
+    /// Records a delivered event and returns its handle, or `None` if it is already tracked.
+    pub(super) fn track(
+        self: &Arc<Self>,
+        position: StreamPosition,
+        reply: &[u8],
+    ) -> Option<StreamAck> {
         let earlier = self
             .state
             .lock()
             .replies
-            .insert(place.sequence, (place, reply.into()));
+            .insert(position.sequence, (position, reply.into()));
         earlier
-            .is_none_or(|(earlier, _)| earlier != place)
+            .is_none_or(|(earlier, _)| earlier != position)
             .then(|| StreamAck {
                 unacked: Arc::downgrade(self),
-                place,
+                position,
             })
     }
 
-    /// Says of each unacked event that it is being worked on, so that it is not delivered again.
+    /// Marks each unacked event as in progress, so that the server does not redeliver it.
     pub(super) fn report_progress(&self) {
-        if let Some(link) = self.link.get().filter(|link| link.is_up()) {
+        if let Some(client) = self.client.get().filter(|client| client.is_up()) {
             self.state
                 .lock()
                 .replies
                 .values()
-                .for_each(|(_, reply)| link.tell(reply, &[], b"+WPI"));
+                .for_each(|(_, reply)| client.publish(reply, &[], b"+WPI"));
         }
     }
 
-    /// Has the events whose handles were dropped delivered again, oldest first.
-    pub(super) fn return_dropped(&self) {
+    /// NAKs the events whose handles were dropped, oldest first.
+    pub(super) fn nak_dropped(&self) {
         let mut dropped = std::mem::take(&mut self.state.lock().dropped);
         dropped.sort_unstable();
         self.release(dropped, b"-NAK");
     }
 
-    /// Forgets the events at `places`, and answers each with `word`.
-    fn release(&self, places: impl IntoIterator<Item = Place>, word: &[u8]) {
+    /// Stops tracking the events at `positions`, and sends `body` to each one's reply subject.
+    fn release(&self, positions: impl IntoIterator<Item = StreamPosition>, body: &[u8]) {
         let mut state = self.state.lock();
-        let take = |place: Place| match state.replies.entry(place.sequence) {
-            Entry::Occupied(unacked) if unacked.get().0 == place => Some(unacked.remove().1),
+        let take = |position: StreamPosition| match state.replies.entry(position.sequence) {
+            Entry::Occupied(entry) if entry.get().0 == position => Some(entry.remove().1),
             _ => None,
         };
-        let replies: Vec<_> = places.into_iter().filter_map(take).collect();
+        let replies: Vec<_> = positions.into_iter().filter_map(take).collect();
         drop(state);
-        if let Some(link) = self.link.get() {
-            link.tell_all(&replies, word);
+        if let Some(client) = self.client.get() {
+            client.publish_all(&replies, body);
         }
     }
 }
@@ -118,11 +124,11 @@ impl Ack for StreamAck {
         let mut unacked = Weak::new();
         let take = |(mut ack, _): (Self, Receipt)| {
             unacked = std::mem::take(&mut ack.unacked);
-            ack.place
+            ack.position
         };
-        let places: Vec<_> = finished.map(take).collect();
+        let positions: Vec<_> = finished.map(take).collect();
         if let Some(unacked) = unacked.upgrade() {
-            unacked.release(places, b"");
+            unacked.release(positions, b"");
         }
     }
 }
@@ -130,7 +136,7 @@ impl Ack for StreamAck {
 impl Drop for StreamAck {
     fn drop(&mut self) {
         if let Some(unacked) = self.unacked.upgrade() {
-            unacked.state.lock().dropped.push(self.place);
+            unacked.state.lock().dropped.push(self.position);
         }
     }
 }
@@ -141,16 +147,22 @@ mod tests {
 
     #[test]
     fn both_forms_of_the_reply_subject_are_read() {
-        let place = Some(Place {
+        let position = Some(StreamPosition {
             sequence: 42,
             nanos: 1700,
         });
-        assert_eq!(Place::of(b"$JS.ACK.IN.gateway.1.42.7.1700.0"), place);
-        assert_eq!(Place::of(b"$JS.ACK._.hash.IN.gateway.1.42.7.1700.0"), place);
         assert_eq!(
-            Place::of(b"$JS.ACK.hub.hash.IN.gateway.1.42.7.1700.0.token"),
-            place
+            StreamPosition::parse(b"$JS.ACK.IN.gateway.1.42.7.1700.0"),
+            position
         );
-        assert_eq!(Place::of(b"_INBOX.a"), None);
+        assert_eq!(
+            StreamPosition::parse(b"$JS.ACK._.hash.IN.gateway.1.42.7.1700.0"),
+            position
+        );
+        assert_eq!(
+            StreamPosition::parse(b"$JS.ACK.hub.hash.IN.gateway.1.42.7.1700.0.token"),
+            position
+        );
+        assert_eq!(StreamPosition::parse(b"_INBOX.a"), None);
     }
 }

@@ -1,24 +1,24 @@
-//! The keys of `nats` sources and sinks. The main types are [`NatsSource`] and [`NatsSink`].
+//! The configuration of `nats` sources and sinks. The main types are [`NatsSource`] and [`NatsSink`].
 
 mod subject;
 
 use std::time::Duration;
 
 use gts_gateway_document::{Fault, Faults, Interval, Span};
+use gts_gateway_nats_client::{NatsAuth, NatsTls, NatsUrl, verify_server};
 use gts_gateway_relay::flow::{InFlight, Ordering};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use gts_gateway_nats_client::{NatsAuth, NatsTls, NatsUrl, verify_server};
 pub use subject::SubjectPattern;
 
 /// Reads a JetStream stream through a durable pull consumer, or subscribes to core NATS.
 #[derive(Debug, Clone, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct NatsSource {
-    /// A server's URL, or several of one cluster.
+    /// The URL of a server, or a list of servers in one cluster.
     pub url: NatsUrl,
-    /// How to sign in.
+    /// The credentials to log in with.
     #[serde(default)]
     pub auth: NatsAuth,
     /// Certificates for TLS.
@@ -29,7 +29,7 @@ pub struct NatsSource {
     pub jetstream: bool,
     /// The stream to read.
     pub stream: Option<String>,
-    /// The durable consumer that replicas share; on core NATS, their queue group.
+    /// The durable consumer that replicas share. On core NATS it is their queue group.
     #[serde(default = "default_consumer")]
     pub consumer: String,
     /// The subjects to read, with `{principal}` for the token that names the producer. Without
@@ -38,20 +38,20 @@ pub struct NatsSource {
     pub(crate) subjects: Vec<SubjectPattern>,
     /// How long after a crash the server delivers unacknowledged events again. The default is 30s.
     ack_wait: Option<Interval>,
-    /// How many events all replicas together may hold. Other subjects pass a waiting one until it
-    /// has this many.
+    /// The limit on unacknowledged events, across all replicas. Once this many events wait, the
+    /// server delivers no more on any subject.
     #[serde(default = "default_max_ack_pending")]
     pub(crate) max_ack_pending: u32,
-    /// Makes the stream, over `subjects`, if it is missing.
+    /// Creates the stream with `subjects` if it is missing.
     #[serde(default)]
     pub(crate) provision: bool,
-    /// How many servers keep a stream that `provision` makes.
+    /// The replica count of a stream that `provision` creates.
     #[serde(default = "one")]
     pub(crate) replicas: u8,
-    /// What is promised about the order within a subject.
+    /// The order guarantee within a subject.
     #[serde(default)]
     pub ordering: Ordering,
-    /// The most that is under way to sinks at once.
+    /// The limit on events and bytes in flight to sinks.
     #[serde(default)]
     pub in_flight: InFlight,
 }
@@ -60,9 +60,9 @@ pub struct NatsSource {
 #[derive(Debug, Clone, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct NatsSink {
-    /// A server's URL, or several of one cluster.
+    /// The URL of a server, or a list of servers in one cluster.
     pub url: NatsUrl,
-    /// How to sign in.
+    /// The credentials to log in with.
     #[serde(default)]
     pub auth: NatsAuth,
     /// Certificates for TLS.
@@ -73,13 +73,13 @@ pub struct NatsSink {
     pub jetstream: bool,
     /// A stream that must exist. While it is missing, events wait and are not refused.
     pub stream: Option<String>,
-    /// The subjects of a stream that `provision` makes.
+    /// The subjects of a stream that `provision` creates.
     #[serde(default)]
     pub(crate) subjects: Vec<SubjectPattern>,
-    /// Makes `stream`, over `subjects`, if it is missing.
+    /// Creates `stream` with `subjects` if it is missing.
     #[serde(default)]
     pub(crate) provision: bool,
-    /// How many servers keep a stream that `provision` makes.
+    /// The replica count of a stream that `provision` creates.
     #[serde(default = "one")]
     pub(crate) replicas: u8,
 }
@@ -113,7 +113,7 @@ impl NatsSource {
         !self.subjects.is_empty() && self.subjects.iter().all(SubjectPattern::names_principal)
     }
 
-    /// Regular expressions for the topics of `sink` that come back into this source.
+    /// Regular expressions for the topics of `sink` that this source would read again.
     pub fn feeds_from(&self, sink: &NatsSink) -> Vec<String> {
         if !self.url.overlaps(&sink.url) {
             return Vec::new();
@@ -127,7 +127,7 @@ impl NatsSource {
         subjects.iter().map(SubjectPattern::regex).collect()
     }
 
-    /// Reports what is wrong with the keys, without asking the server.
+    /// Reports faults in the configuration, without connecting to the server.
     pub fn verify(&self, span: &Span, faults: &mut Faults) {
         verify_server(&self.url, &self.auth, &self.tls, span, faults);
         self.in_flight.verify(span, faults);
@@ -169,7 +169,7 @@ impl NatsSource {
 }
 
 impl NatsSink {
-    /// Reports what is wrong with the keys, without asking the server.
+    /// Reports faults in the configuration, without connecting to the server.
     pub fn verify(&self, span: &Span, faults: &mut Faults) {
         verify_server(&self.url, &self.auth, &self.tls, span, faults);
         let describes_stream = self.stream.is_some() && !self.subjects.is_empty();

@@ -11,7 +11,7 @@ pub struct SubjectPattern(#[schemars(with = "String")] Vec<Token>);
 
 #[derive(Debug, Clone, PartialEq)]
 enum Token {
-    Word(String),
+    Literal(String),
     Any,
     Principal,
     Rest,
@@ -41,7 +41,7 @@ impl TryFrom<String> for SubjectPattern {
                 _ if word.contains(|c: char| c.is_whitespace() || c.is_control()) => {
                     return Err(bad("it holds whitespace"));
                 }
-                _ => Token::Word(word.to_owned()),
+                _ => Token::Literal(word.to_owned()),
             };
             tokens.push(token);
         }
@@ -50,10 +50,10 @@ impl TryFrom<String> for SubjectPattern {
 }
 
 impl SubjectPattern {
-    /// The pattern as the server takes it.
+    /// The pattern in the server's syntax, with `*` for `{principal}`.
     pub fn filter(&self) -> String {
         let words = self.0.iter().map(|token| match token {
-            Token::Word(word) => word,
+            Token::Literal(word) => word,
             Token::Any | Token::Principal => "*",
             Token::Rest => ">",
         });
@@ -67,8 +67,8 @@ impl SubjectPattern {
         for token in &self.0 {
             let word = words.next()?;
             match token {
-                Token::Word(expected) if expected.as_bytes() != word => return None,
-                Token::Word(_) | Token::Any => {}
+                Token::Literal(expected) if expected.as_bytes() != word => return None,
+                Token::Literal(_) | Token::Any => {}
                 Token::Principal => principal = Some(word),
                 Token::Rest => return principal,
             }
@@ -85,17 +85,17 @@ impl SubjectPattern {
         for pair in self.0.iter().zip(&other.0) {
             match pair {
                 (Token::Rest, _) | (_, Token::Rest) => return true,
-                (Token::Word(ours), Token::Word(theirs)) if ours != theirs => return false,
+                (Token::Literal(ours), Token::Literal(theirs)) if ours != theirs => return false,
                 _ => {}
             }
         }
         self.0.len() == other.0.len()
     }
 
-    /// A regular expression for the whole of a subject that matches.
+    /// An anchored regular expression that matches the same subjects.
     pub(super) fn regex(&self) -> String {
         let parts = self.0.iter().map(|token| match token {
-            Token::Word(word) => regex::escape(word),
+            Token::Literal(word) => regex::escape(word),
             Token::Any | Token::Principal => "[^.]+".to_owned(),
             Token::Rest => ".+".to_owned(),
         });

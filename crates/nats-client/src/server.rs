@@ -1,10 +1,11 @@
-//! What it takes to be let in to a NATS cluster. The main type is [`ServerConfig`].
+//! Builds the credentials and TLS settings for a NATS connection.
+//! The main type is [`ServerConfig`].
 
 use std::path::Path;
 use std::sync::Arc;
 
 use async_nats::{Auth, AuthError, Client, ConnectOptions};
-use gts_gateway_files as files;
+use gts_gateway_files::read_text;
 use gts_gateway_net::pem;
 use nkeys::KeyPair;
 use percent_encoding::percent_decode_str;
@@ -20,23 +21,25 @@ pub const CLIENT_NAME: &str = "gts-gateway";
 /// connection, so that they can be rotated.
 #[derive(Clone)]
 pub struct ServerConfig {
+    /// The configured servers.
     pub url: NatsUrl,
     auth: NatsAuth,
+    /// The TLS settings.
     pub tls: NatsTls,
 }
 
-/// Connects a general client, for work other than moving producers' events. It tries each server
-/// once. Once connected, it reconnects for ever.
+/// Connects an `async-nats` client, for work other than moving producers' events. It tries each
+/// server once. After the first connection, it reconnects without limit.
 pub async fn connect(url: &NatsUrl, auth: &NatsAuth, tls: &NatsTls) -> Result<Client, String> {
-    let access = ServerConfig::new(url, auth, tls);
-    let signer = access.clone();
+    let config = ServerConfig::new(url, auth, tls);
+    let signer = config.clone();
     let mut options = ConnectOptions::with_auth_callback(move |nonce| {
         std::future::ready(signer.credentials(&nonce).map_err(AuthError::new))
     });
-    if access.requires_tls() {
+    if config.requires_tls() {
         options = options
             .require_tls(true)
-            .tls_client_config(access.tls_config()?);
+            .tls_client_config(config.tls_config()?);
     }
     if tls.handshake_first {
         options = options.tls_first();
@@ -50,6 +53,7 @@ pub async fn connect(url: &NatsUrl, auth: &NatsAuth, tls: &NatsTls) -> Result<Cl
 }
 
 impl ServerConfig {
+    /// Copies the connection keys of a source, sink or store.
     pub fn new(url: &NatsUrl, auth: &NatsAuth, tls: &NatsTls) -> Self {
         Self {
             url: url.clone(),
@@ -63,7 +67,7 @@ impl ServerConfig {
         self.tls != NatsTls::default() || self.url.servers().iter().any(|url| url.scheme() == "tls")
     }
 
-    /// Our answer to a server that sent `nonce`.
+    /// The credentials for `CONNECT`. An nkey signs the server's `nonce`.
     pub fn credentials(&self, nonce: &[u8]) -> Result<Auth, String> {
         let NatsAuth {
             credentials,
@@ -111,6 +115,7 @@ impl ServerConfig {
         Ok(auth)
     }
 
+    /// Reads the certificate files, and builds the TLS configuration.
     pub fn tls_config(&self) -> Result<ClientConfig, String> {
         let roots = match &self.tls.ca {
             Some(path) => pem::roots(path).map_err(|fault| fault.to_string())?,
@@ -132,14 +137,14 @@ impl ServerConfig {
     }
 }
 
-/// The JWT and the key of a `.creds` file, each the line after a `BEGIN` line.
+/// Reads the JWT and the key from a `.creds` file. Each follows a `BEGIN` line.
 fn read_credentials(path: &Path) -> Result<(String, KeyPair), String> {
-    let text = files::read_text(path).map_err(|_| format!("cannot read {}", path.display()))?;
+    let text = read_text(path).map_err(|_| format!("cannot read {}", path.display()))?;
     let lines = || text.lines().map(str::trim).filter(|line| !line.is_empty());
-    let opens = |line: &str| line.starts_with("---") && line.contains("BEGIN");
+    let is_begin = |line: &str| line.starts_with("---") && line.contains("BEGIN");
     let mut values = lines()
         .zip(lines().skip(1))
-        .filter(|(line, _)| opens(line))
+        .filter(|(line, _)| is_begin(line))
         .map(|(_, value)| value);
     let (jwt, key) = (
         values.next(),

@@ -1,4 +1,4 @@
-//! A connection to NATS that mends itself. The main type is [`Link`].
+//! A NATS client that reconnects by itself. The main type is [`Client`].
 
 use std::io;
 use std::pin::Pin;
@@ -15,37 +15,39 @@ use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::sync::{Notify, oneshot, watch};
 use tokio_util::task::AbortOnDropHandle;
 
-use crate::dial::{Connection, Dialer, Greeting};
+use crate::connect::{Connection, Connector, ServerInfo};
 use crate::frame::{self, Frame, Message};
-use crate::outbox::{Answer, Failure, Outbox, Requester};
+use crate::outbox::{Answer, Outbox, RequestError, Requester};
 
-/// The subscription that answers come to. A listener's subscriptions are numbered from 1.
-const ANSWERS: u64 = 0;
+/// The subscription id for answers to requests. The caller's subscriptions are numbered from 1.
+const ANSWERS_SID: u64 = 0;
 const READ_SIZE: usize = 64 << 10;
 const KEPT_WRITE_BUFFER: usize = 1 << 20;
-/// Seconds of silence after which the server is pinged, and after which it is given up.
+/// The client pings the server after this many seconds of silence.
 const PING_AFTER: u32 = 3;
+/// The client drops the connection after this many seconds of silence.
 const GIVE_UP_AFTER: u32 = 12;
 
-/// What a link subscribes to, and who is told of each message, on the link's own task.
-pub(super) struct Listener {
-    /// Each a subject, perhaps followed by a space and a queue group.
-    pub(super) subscriptions: Vec<String>,
-    pub(super) receive: Box<dyn FnMut(&Message<'_>) + Send>,
+/// The subjects that a client subscribes to on each connection, and the handler of their messages.
+pub(super) struct Subscriptions {
+    /// Each is a subject, optionally followed by a space and a queue group.
+    pub(super) subjects: Vec<String>,
+    /// Runs on the client's task, so it must not block.
+    pub(super) on_message: Box<dyn FnMut(&Message<'_>) + Send>,
 }
 
-/// Where a link stands.
+/// Whether a client is connected. It is `Starting` until its first attempt ends.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Phase {
+pub(super) enum ConnectionState {
     Starting,
     Down,
     Up,
 }
 
-/// A handle on the connection, which lasts as long as any clone. Nothing here blocks, and messages
-/// go out in the order of the calls.
+/// A handle to the connection, which stays open while any clone exists. No method blocks, and
+/// messages are sent in the order of the calls.
 #[derive(Clone)]
-pub(super) struct Link {
+pub(super) struct Client {
     shared: Arc<Shared>,
     _task: Arc<AbortOnDropHandle<()>>,
 }
@@ -54,47 +56,51 @@ struct Shared {
     inbox: String,
     outbox: Mutex<Outbox>,
     has_unwritten: Notify,
-    phase: watch::Sender<Phase>,
+    state: watch::Sender<ConnectionState>,
     silent_seconds: AtomicU32,
 }
 
-/// An answer on its way.
-pub(super) struct Reply(oneshot::Receiver<Answer>);
+/// Resolves to the answer to a request.
+pub(super) struct PendingAnswer(oneshot::Receiver<Answer>);
 
-impl Future for Reply {
+impl Future for PendingAnswer {
     type Output = Answer;
 
     fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Answer> {
         Pin::new(&mut self.0)
             .poll(context)
-            .map(|answer| answer.unwrap_or(Err(Failure::Disconnected)))
+            .map(|answer| answer.unwrap_or(Err(RequestError::Disconnected)))
     }
 }
 
-/// A subject that nobody else can guess.
+/// A new inbox subject that nobody else can guess.
 pub(super) fn new_inbox() -> String {
     format!("_INBOX.{}", uuid::Uuid::new_v4().simple())
 }
 
-impl Link {
-    /// Starts connecting. The link marks `status` as down; its owner knows when it is up.
-    pub(super) fn start(access: ServerConfig, status: Status, listener: Option<Listener>) -> Self {
+impl Client {
+    /// Starts connecting. The client only marks `status` as down. Its owner marks it as up.
+    pub(super) fn start(
+        config: ServerConfig,
+        status: Status,
+        subscriptions: Option<Subscriptions>,
+    ) -> Self {
         status.connecting();
         let shared = Arc::new(Shared {
             inbox: new_inbox(),
             outbox: Mutex::default(),
             has_unwritten: Notify::new(),
-            phase: watch::Sender::new(Phase::Starting),
+            state: watch::Sender::new(ConnectionState::Starting),
             silent_seconds: AtomicU32::new(0),
         });
-        let listener = listener.unwrap_or(Listener {
-            subscriptions: Vec::new(),
-            receive: Box::new(|_| {}),
+        let subscriptions = subscriptions.unwrap_or(Subscriptions {
+            subjects: Vec::new(),
+            on_message: Box::new(|_| {}),
         });
         let task = tokio::spawn(supervise::task(Arc::clone(&shared).stay_connected(
-            Dialer::new(access),
+            Connector::new(config),
             status,
-            listener,
+            subscriptions,
         )));
         Self {
             shared,
@@ -102,35 +108,35 @@ impl Link {
         }
     }
 
-    pub(super) fn phase(&self) -> watch::Receiver<Phase> {
-        self.shared.phase.subscribe()
+    pub(super) fn state(&self) -> watch::Receiver<ConnectionState> {
+        self.shared.state.subscribe()
     }
 
     pub(super) fn is_up(&self) -> bool {
-        *self.shared.phase.borrow() == Phase::Up
+        *self.shared.state.borrow() == ConnectionState::Up
     }
 
-    /// Sends a few bytes that nobody answers here. Without a connection they wait for the next.
-    pub(super) fn tell(&self, subject: &[u8], reply: &[&[u8]], body: &[u8]) {
+    /// Sends a small message and awaits no answer. Without a connection it is queued for the next.
+    pub(super) fn publish(&self, subject: &[u8], reply: &[&[u8]], body: &[u8]) {
         self.shared
             .queue(|outbox| frame::write(&mut outbox.unwritten, subject, reply, b"", body));
     }
 
-    /// Sends a message, and gives the answer of whoever listens.
-    pub(super) fn request(&self, subject: &str, head: &[u8], body: &[u8]) -> Reply {
+    /// Sends a request. The returned future resolves to its answer.
+    pub(super) fn request(&self, subject: &str, head: &[u8], body: &[u8]) -> PendingAnswer {
         let message = Message {
             subject: subject.as_bytes(),
             head,
             body,
             ..Message::default()
         };
-        self.ask(head.len() + body.len(), |outbox, answer| {
+        self.send_request(head.len() + body.len(), |outbox, answer| {
             outbox.request(&self.shared.inbox, &message, answer)
         })
     }
 
-    /// Sends the same few bytes to many subjects, as [`Link::tell`] does.
-    pub(super) fn tell_all(&self, subjects: &[Box<[u8]>], body: &[u8]) {
+    /// Sends the same small body to many subjects under one lock, as [`Client::publish`] does.
+    pub(super) fn publish_all(&self, subjects: &[Box<[u8]>], body: &[u8]) {
         if !subjects.is_empty() {
             self.shared.queue(|outbox| {
                 subjects.iter().for_each(|subject| {
@@ -146,26 +152,29 @@ impl Link {
             .queue(|outbox| write(outbox, &self.shared.inbox));
     }
 
-    /// Ends a listener's first subscription, and answers once its last message has been received.
-    pub(super) fn unsubscribe(&self) -> Reply {
+    /// Ends the first subscription. The result resolves once its last message has been handled.
+    pub(super) fn unsubscribe(&self) -> PendingAnswer {
         self.shared
             .queue(|outbox| outbox.unwritten.extend_from_slice(b"UNSUB 1\r\n"));
         self.flush()
     }
 
-    /// Answers once the server has read all that was sent.
-    pub(super) fn flush(&self) -> Reply {
-        self.ask(0, |outbox, answer| outbox.ping(b"", answer))
+    /// Resolves once the server has read everything that was sent.
+    pub(super) fn flush(&self) -> PendingAnswer {
+        self.send_request(0, |outbox, answer| outbox.ping(b"", answer))
     }
 
-    fn ask(&self, size: usize, send: impl FnOnce(&mut Outbox, Requester)) -> Reply {
+    fn send_request(
+        &self,
+        size: usize,
+        send: impl FnOnce(&mut Outbox, Requester),
+    ) -> PendingAnswer {
         let (answer, reply) = oneshot::channel();
-        self.shared
-            .queue(|outbox| match outbox.check_capacity(size) {
-                Ok(()) => send(outbox, Requester::Call(answer)),
-                Err(failure) => drop(answer.send(Err(failure))),
-            });
-        Reply(reply)
+        self.shared.queue(|outbox| match outbox.can_send(size) {
+            Ok(()) => send(outbox, Requester::Call(answer)),
+            Err(error) => drop(answer.send(Err(error))),
+        });
+        PendingAnswer(reply)
     }
 }
 
@@ -182,28 +191,31 @@ impl Shared {
 
     async fn stay_connected(
         self: Arc<Self>,
-        mut dialer: Dialer,
+        mut connector: Connector,
         status: Status,
-        mut listener: Listener,
+        mut subscriptions: Subscriptions,
     ) {
-        let mut pause = Duration::ZERO;
+        let mut backoff = Duration::ZERO;
         loop {
-            tokio::time::sleep(pause).await;
-            pause = (pause * 2).clamp(Duration::from_millis(50), Duration::from_secs(1));
-            let cause = match dialer.dial().await {
+            tokio::time::sleep(backoff).await;
+            backoff = (backoff * 2).clamp(Duration::from_millis(50), Duration::from_secs(1));
+            let cause = match connector.connect().await {
                 Ok(connection) => {
                     let since = Instant::now();
-                    let error = self.serve(connection, &mut dialer, &mut listener).await;
+                    let error = self
+                        .serve(connection, &mut connector, &mut subscriptions)
+                        .await;
                     self.outbox.lock().disconnect();
-                    if since.elapsed() > pause {
-                        pause = Duration::ZERO;
+                    if since.elapsed() > backoff {
+                        backoff = Duration::ZERO;
                     }
                     format!("lost the connection to NATS: {error}")
                 }
                 Err(cause) => cause,
             };
-            self.phase
-                .send_if_modified(|phase| std::mem::replace(phase, Phase::Down) != Phase::Down);
+            self.state.send_if_modified(|state| {
+                std::mem::replace(state, ConnectionState::Down) != ConnectionState::Down
+            });
             status.down(cause);
         }
     }
@@ -212,35 +224,35 @@ impl Shared {
     async fn serve(
         &self,
         connection: Connection,
-        dialer: &mut Dialer,
-        listener: &mut Listener,
+        connector: &mut Connector,
+        subscriptions: &mut Subscriptions,
     ) -> io::Error {
         self.queue(|outbox| {
-            outbox.max_payload = Some(connection.greeting.max_payload);
+            outbox.max_payload = Some(connection.info.max_payload);
             let answers = format!("{}.*", self.inbox);
-            for (subject, number) in [&answers]
+            for (subject, sid) in [&answers]
                 .into_iter()
-                .chain(&listener.subscriptions)
-                .zip(ANSWERS..)
+                .chain(&subscriptions.subjects)
+                .zip(ANSWERS_SID..)
             {
                 outbox
                     .unwritten
-                    .extend_from_slice(format!("SUB {subject} {number}\r\n").as_bytes());
+                    .extend_from_slice(format!("SUB {subject} {sid}\r\n").as_bytes());
             }
         });
         self.silent_seconds.store(0, Ordering::Relaxed);
-        self.phase.send_replace(Phase::Up);
+        self.state.send_replace(ConnectionState::Up);
         let (reader, writer) = tokio::io::split(connection.socket);
         let Err(error) = tokio::select! {
             biased;
-            ended = self.write(writer) => ended,
-            ended = self.watch() => ended,
-            ended = self.read(reader, connection.buffer, dialer, listener) => ended,
+            result = self.write(writer) => result,
+            result = self.keep_alive() => result,
+            result = self.read(reader, connection.buffer, connector, subscriptions) => result,
         };
         error
     }
 
-    async fn write(&self, mut writer: impl AsyncWrite + Unpin) -> Ended {
+    async fn write(&self, mut writer: impl AsyncWrite + Unpin) -> LoopResult {
         let mut batch = Vec::new();
         loop {
             std::mem::swap(&mut batch, &mut self.outbox.lock().unwritten);
@@ -249,12 +261,13 @@ impl Shared {
             batch.clear();
             batch.shrink_to(KEPT_WRITE_BUFFER);
             self.has_unwritten.notified().await;
-            // Every task that is ready adds its messages first, and one write carries them all.
+            // Other ready tasks queue their messages first, so that one write sends them all.
             tokio::task::yield_now().await;
         }
     }
 
-    async fn watch(&self) -> Ended {
+    /// Expires requests, and detects a server that has gone silent.
+    async fn keep_alive(&self) -> LoopResult {
         loop {
             tokio::time::sleep(Duration::from_secs(1)).await;
             self.outbox.lock().expire(Instant::now());
@@ -272,26 +285,26 @@ impl Shared {
         &self,
         mut reader: impl AsyncRead + Unpin,
         mut buffer: BytesMut,
-        dialer: &mut Dialer,
-        listener: &mut Listener,
-    ) -> Ended {
+        connector: &mut Connector,
+        subscriptions: &mut Subscriptions,
+    ) -> LoopResult {
         loop {
             while let Some((frame, length)) = frame::parse(&buffer).map_err(io::Error::other)? {
                 match frame {
-                    Frame::Message(message) if message.subscription == ANSWERS => {
-                        self.answer(&message)
+                    Frame::Message(message) if message.subscription == ANSWERS_SID => {
+                        self.on_answer(&message)
                     }
-                    Frame::Message(message) => (listener.receive)(&message),
+                    Frame::Message(message) => (subscriptions.on_message)(&message),
                     Frame::Ping => {
                         self.queue(|outbox| outbox.unwritten.extend_from_slice(b"PONG\r\n"))
                     }
                     Frame::Pong => self.outbox.lock().pong(),
                     Frame::Info(json) => {
-                        let greeting: Greeting = serde_json::from_slice(json)?;
-                        dialer.learn(&greeting);
-                        self.outbox.lock().max_payload = Some(greeting.max_payload);
+                        let info: ServerInfo = serde_json::from_slice(json)?;
+                        connector.record_members(&info);
+                        self.outbox.lock().max_payload = Some(info.max_payload);
                     }
-                    Frame::Error(text) => self.complaint(&String::from_utf8_lossy(text))?,
+                    Frame::Error(text) => self.on_error(&String::from_utf8_lossy(text))?,
                     Frame::Ok => {}
                 }
                 buffer.advance(length);
@@ -304,22 +317,23 @@ impl Shared {
         }
     }
 
-    fn answer(&self, message: &Message<'_>) {
-        let asker = self.outbox.lock().claim(message.subject);
-        if let Some(asker) = asker {
-            let unheard = message
+    fn on_answer(&self, message: &Message<'_>) {
+        let requester = self.outbox.lock().take_requester(message.subject);
+        if let Some(requester) = requester {
+            let has_no_responders = message
                 .status()
                 .is_some_and(|status| status.starts_with("503"));
-            asker.answer(if unheard {
-                Err(Failure::NoResponders)
+            requester.answer(if has_no_responders {
+                Err(RequestError::NoResponders)
             } else {
                 Ok(message.body)
             });
         }
     }
 
-    /// A refused request fails alone. Any other complaint ends the connection, and so is shown.
-    fn complaint(&self, text: &str) -> io::Result<()> {
+    /// Handles `-ERR`. A forbidden publish fails only its own request. Any other error, a forbidden
+    /// ack or pull included, ends the connection, so that the status shows it.
+    fn on_error(&self, text: &str) -> io::Result<()> {
         let text = text.trim_matches('\'');
         let quoted = text.strip_prefix("Permissions Violation for Publish to ");
         let subject = quoted.and_then(|quoted| serde_json::from_str::<String>(quoted).ok());
@@ -328,7 +342,7 @@ impl Shared {
                 if subject.starts_with("$JS.ACK.")
                     || subject.contains("$JS.API.CONSUMER.MSG.NEXT.") => {}
             Some(subject) => {
-                self.outbox.lock().forbid(subject.as_bytes());
+                self.outbox.lock().fail_forbidden(subject.as_bytes());
                 return Ok(());
             }
             None if quoted.is_some() => return Ok(()),
@@ -338,5 +352,5 @@ impl Shared {
     }
 }
 
-/// What ends only by failing.
-type Ended = io::Result<std::convert::Infallible>;
+/// The result of a loop that ends only with an error.
+type LoopResult = io::Result<std::convert::Infallible>;

@@ -1,4 +1,4 @@
-//! Opens one connection to a NATS cluster. The main type is [`Dialer`].
+//! Opens one connection to a NATS cluster. The main type is [`Connector`].
 
 use std::io;
 use std::sync::Arc;
@@ -24,18 +24,18 @@ pub(super) trait Socket: AsyncRead + AsyncWrite + Send + Unpin {}
 
 impl<T: AsyncRead + AsyncWrite + Send + Unpin> Socket for T {}
 
-/// A connection on which the server has accepted us.
+/// A connection whose handshake has succeeded.
 pub(super) struct Connection {
     pub(super) socket: Box<dyn Socket>,
-    /// What was read and not yet used.
+    /// Bytes that were read but not parsed yet.
     pub(super) buffer: BytesMut,
-    pub(super) greeting: Greeting,
+    pub(super) info: ServerInfo,
 }
 
-/// What a server says of itself.
+/// The server's `INFO` message.
 #[derive(Default, Deserialize)]
 #[serde(default)]
-pub(super) struct Greeting {
+pub(super) struct ServerInfo {
     pub(super) max_payload: usize,
     tls_required: bool,
     tls_available: bool,
@@ -43,37 +43,37 @@ pub(super) struct Greeting {
     connect_urls: Vec<String>,
 }
 
-/// Knows the configured servers, and those that they have told of.
-pub(super) struct Dialer {
-    access: ServerConfig,
+/// Connects to the configured servers, or to the cluster members that they advertise.
+pub(super) struct Connector {
+    config: ServerConfig,
     discovered: Vec<String>,
     /// The configured host that last answered. A server known only by its address must hold a
     /// certificate for this name.
     host: String,
-    /// Set once a server has asked for TLS, so that credentials never go out without it later.
+    /// Set once a server has asked for TLS, so that credentials are never sent in plain text later.
     secure: bool,
 }
 
-impl Dialer {
-    pub(super) fn new(access: ServerConfig) -> Self {
+impl Connector {
+    pub(super) fn new(config: ServerConfig) -> Self {
         Self {
-            secure: access.requires_tls(),
-            access,
+            secure: config.requires_tls(),
+            config,
             discovered: Vec::new(),
             host: String::new(),
         }
     }
 
-    /// Takes note of the cluster's members.
-    pub(super) fn learn(&mut self, greeting: &Greeting) {
-        if !greeting.connect_urls.is_empty() {
-            self.discovered.clone_from(&greeting.connect_urls);
+    /// Records the cluster members that a server advertises.
+    pub(super) fn record_members(&mut self, info: &ServerInfo) {
+        if !info.connect_urls.is_empty() {
+            self.discovered.clone_from(&info.connect_urls);
         }
     }
 
     /// Tries each server once, the configured ones first.
-    pub(super) async fn dial(&mut self) -> Result<Connection, String> {
-        let configured = self.access.url.servers().iter().map(|url| {
+    pub(super) async fn connect(&mut self) -> Result<Connection, String> {
+        let configured = self.config.url.servers().iter().map(|url| {
             let host = url.host_str().unwrap_or_default();
             (
                 format!("{host}:{}", url.port().unwrap_or_default()),
@@ -88,45 +88,45 @@ impl Dialer {
                 .map(|address| (address.clone(), self.host.clone())),
         );
 
-        let mut first_cause = None;
+        let mut first_error = None;
         for (address, host) in servers {
             let attempt = tokio::time::timeout(TIMEOUT, self.open(&address, &host)).await;
             match attempt.unwrap_or_else(|_| Err(io::Error::other("it does not answer"))) {
                 Ok(connection) => {
-                    self.learn(&connection.greeting);
+                    self.record_members(&connection.info);
                     self.host = host;
                     return Ok(connection);
                 }
-                Err(error) => first_cause
+                Err(error) => first_error
                     .get_or_insert(format!("cannot connect to NATS at {address}: {error}")),
             };
         }
-        Err(first_cause.unwrap_or_default())
+        Err(first_error.unwrap_or_default())
     }
 
     async fn open(&mut self, address: &str, host: &str) -> io::Result<Connection> {
         let tcp = TcpStream::connect(address).await?;
         tcp.set_nodelay(true)?;
-        let tls_first = self.access.tls.handshake_first;
+        let tls_first = self.config.tls.handshake_first;
         let socket = if tls_first {
-            self.encrypt(Box::new(tcp), host).await?
+            self.start_tls(Box::new(tcp), host).await?
         } else {
             Box::new(tcp)
         };
         let mut connection = Connection {
             socket,
             buffer: BytesMut::new(),
-            greeting: Greeting::default(),
+            info: ServerInfo::default(),
         };
         connection
             .read_until(|frame| matches!(frame, Frame::Info(_)))
             .await?;
 
-        let Greeting {
+        let ServerInfo {
             tls_required,
             tls_available,
             ..
-        } = connection.greeting;
+        } = connection.info;
         if (self.secure || tls_required) && !tls_first {
             if !tls_required && !tls_available {
                 return Err(io::Error::other(
@@ -134,15 +134,15 @@ impl Dialer {
                 ));
             }
             connection.buffer.clear();
-            connection.socket = self.encrypt(connection.socket, host).await?;
+            connection.socket = self.start_tls(connection.socket, host).await?;
             self.secure = true;
         }
 
         let auth = self
-            .access
-            .credentials(connection.greeting.nonce.as_bytes())
+            .config
+            .credentials(connection.info.nonce.as_bytes())
             .map_err(io::Error::other)?;
-        let hello = json!({
+        let options = json!({
             "name": CLIENT_NAME, "lang": "rust", "version": env!("CARGO_PKG_VERSION"), "protocol": 1,
             "verbose": false, "pedantic": false, "headers": true, "no_responders": true,
             "tls_required": self.secure, "user": auth.username, "pass": auth.password,
@@ -151,7 +151,7 @@ impl Dialer {
         });
         connection
             .socket
-            .write_all(format!("CONNECT {hello}\r\nPING\r\n").as_bytes())
+            .write_all(format!("CONNECT {options}\r\nPING\r\n").as_bytes())
             .await?;
         connection.socket.flush().await?;
         connection
@@ -160,11 +160,11 @@ impl Dialer {
         Ok(connection)
     }
 
-    async fn encrypt(&self, socket: Box<dyn Socket>, host: &str) -> io::Result<Box<dyn Socket>> {
-        let config = self.access.tls_config().map_err(io::Error::other)?;
+    async fn start_tls(&self, socket: Box<dyn Socket>, host: &str) -> io::Result<Box<dyn Socket>> {
+        let tls = self.config.tls_config().map_err(io::Error::other)?;
         let name = ServerName::try_from(host.to_owned()).map_err(io::Error::other)?;
         Ok(Box::new(
-            TlsConnector::from(Arc::new(config))
+            TlsConnector::from(Arc::new(tls))
                 .connect(name, socket)
                 .await?,
         ))
@@ -172,19 +172,19 @@ impl Dialer {
 }
 
 impl Connection {
-    async fn read_until(&mut self, is_awaited: impl Fn(&Frame<'_>) -> bool) -> io::Result<()> {
+    async fn read_until(&mut self, is_expected: impl Fn(&Frame<'_>) -> bool) -> io::Result<()> {
         loop {
             while let Some((frame, length)) =
                 frame::parse(&self.buffer).map_err(io::Error::other)?
             {
                 match frame {
-                    Frame::Info(json) => self.greeting = serde_json::from_slice(json)?,
+                    Frame::Info(json) => self.info = serde_json::from_slice(json)?,
                     Frame::Error(text) => {
                         return Err(io::Error::other(String::from_utf8_lossy(text)));
                     }
                     _ => {}
                 }
-                let done = is_awaited(&frame);
+                let done = is_expected(&frame);
                 self.buffer.advance(length);
                 if done {
                     return Ok(());
