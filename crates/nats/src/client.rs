@@ -159,6 +159,14 @@ impl Client {
         self.flush()
     }
 
+    /// Subscribes to `subject` in place of the subscription that [`Client::unsubscribe`] ended.
+    /// It lasts for the current connection only.
+    pub(super) fn resubscribe(&self, subject: &str) {
+        let line = format!("SUB {subject} 1\r\n");
+        self.shared
+            .queue(|outbox| outbox.unwritten.extend_from_slice(line.as_bytes()));
+    }
+
     /// Resolves once the server has read everything that was sent.
     pub(super) fn flush(&self) -> PendingAnswer {
         self.send_request(0, |outbox, answer| outbox.ping(b"", answer))

@@ -14,8 +14,8 @@ const INTERVAL: Duration = Duration::from_secs(1);
 /// How long start-up waits for the first result.
 const STARTUP_TIMEOUT: Duration = Duration::from_secs(3);
 
-/// Calls `ensure` every second while `client` is connected, and shows the result in `status`. Its argument
-/// is true until it has succeeded on the current connection.
+/// Calls `ensure` every second while `client` is connected, and shows the result in `status`. Its
+/// argument is true until it has succeeded on the current connection.
 ///
 /// It fails if the server is reachable at start-up and misconfigured. It keeps retrying a server
 /// that is unreachable.

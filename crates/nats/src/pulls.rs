@@ -31,6 +31,11 @@ impl PullEnd {
         })
     }
 
+    /// Whether the pull ended at its own limit of events or bytes, so that more may be waiting.
+    pub(super) fn is_full(&self) -> bool {
+        self.status.contains("Exceeds MaxBytes") || self.status.contains("Batch Completed")
+    }
+
     /// Whether the consumer's own limits forbid our pulls.
     pub(super) fn is_over_a_limit(&self) -> bool {
         self.status.starts_with("409 Exceeded MaxRequest")
@@ -72,6 +77,19 @@ impl Pulls {
             self.max_bytes,
             EXPIRES.as_nanos()
         ))
+    }
+
+    /// Forgets all pulls, and returns the body of one that ends as soon as no event is ready.
+    pub(super) fn restart_without_waiting(&mut self) -> String {
+        self.outstanding = BATCH;
+        format!(
+            r#"{{"batch":{BATCH},"max_bytes":{},"no_wait":true}}"#,
+            self.max_bytes
+        )
+    }
+
+    pub(super) fn is_outstanding(&self) -> bool {
+        self.outstanding > 0
     }
 
     pub(super) fn received(&mut self) {

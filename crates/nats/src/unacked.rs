@@ -86,6 +86,11 @@ impl Unacked {
             })
     }
 
+    /// How many events are tracked, including dropped ones that are not NAKed yet.
+    pub(super) fn len(&self) -> usize {
+        self.state.lock().replies.len()
+    }
+
     /// Marks each unacked event as in progress, so that the server does not redeliver it.
     pub(super) fn report_progress(&self) {
         if let Some(client) = self.client.get().filter(|client| client.is_up()) {

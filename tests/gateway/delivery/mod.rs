@@ -9,6 +9,7 @@ mod messages;
 mod mixed;
 mod outages;
 mod platform;
+mod restarts;
 mod streams;
 mod traffic;
 mod waiting;

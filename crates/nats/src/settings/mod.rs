@@ -1,4 +1,5 @@
-//! The configuration of `nats` sources and sinks. The main types are [`NatsSource`] and [`NatsSink`].
+//! The configuration of `nats` sources and sinks. The main types are [`NatsSource`] and
+//! [`NatsSink`].
 
 mod subject;
 

@@ -4,6 +4,8 @@
 //! paused subject keep arriving. The source keeps only their positions, and refetches their bytes
 //! once the subject is resumed.
 
+mod close;
+
 use std::collections::{HashSet, VecDeque};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -156,13 +158,17 @@ impl Consumer {
             if self.status.trouble().is_some() {
                 return self.pulls.tick(Instant::now(), false);
             }
-            let subject = format!("$JS.API.CONSUMER.MSG.NEXT.{}", self.durable.path);
-            self.client.publish(
-                subject.as_bytes(),
-                &[self.inbox.as_bytes()],
-                pull.as_bytes(),
-            );
+            self.send_pull(&pull);
         }
+    }
+
+    fn send_pull(&self, body: &str) {
+        let subject = format!("$JS.API.CONSUMER.MSG.NEXT.{}", self.durable.path);
+        self.client.publish(
+            subject.as_bytes(),
+            &[self.inbox.as_bytes()],
+            body.as_bytes(),
+        );
     }
 
     /// Waits for the oldest refetch.
@@ -336,14 +342,7 @@ impl Source for Consumer {
     }
 
     async fn close(self) {
-        let (client, unacked) = (self.client.clone(), Arc::clone(&self.unacked));
-        client.unsubscribe().await.ok();
-        // Asking about the consumer makes the server forget our last pulls. Otherwise it would pick
-        // the first returned event for one of them, find nobody there, and lose that event's turn.
-        self.durable.info(&client).await.ok();
-        drop(self);
-        unacked.nak_dropped();
-        client.flush().await.ok();
+        close::close(self).await;
     }
 }
 
