@@ -9,6 +9,7 @@
 )]
 #![allow(unreachable_pub)]
 
+mod compat;
 mod core;
 mod delivery;
 mod edge;
