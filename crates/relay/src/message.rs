@@ -20,6 +20,8 @@ pub(crate) struct Entry {
     pub(crate) outgoing: Outgoing,
     /// The key of its event among the lane's pending events.
     pub(crate) event: usize,
+    /// Its place among the event's deliveries.
+    pub(crate) rank: u32,
     /// Counts up within its queue.
     pub(crate) order: u64,
     /// Set if the message is a dead letter, or a part of one.

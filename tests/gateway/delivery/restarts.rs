@@ -12,7 +12,7 @@ use tokio_util::task::AbortOnDropHandle;
 
 use super::platform::{Platform, nats_sink};
 use super::sized;
-use super::traffic::{consumer, number, orders, settle};
+use super::traffic::{consumer, number, orders, wait_for_acks};
 use crate::harness::{Nats, block_on, wait_until};
 
 /// Records the number of each event. It takes 100 ms to answer.
@@ -78,7 +78,7 @@ fn drain_repeatedly(held: usize, newer: usize, max_ack_pending: usize) {
     // A stream takes the rest much faster, and shows the same order.
     platform.config["sinks"]["out"] = nats_sink(nats.add_stream("OUT", &["out.>"]));
     let _gateway = platform.start();
-    settle(&nats);
+    wait_for_acks(&nats);
     let mut numbers = webhook.numbers.lock().clone();
     numbers.extend(
         nats.messages("OUT", 1)

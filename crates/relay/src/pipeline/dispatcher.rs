@@ -166,13 +166,7 @@ impl<A> Dispatcher<A> {
             decided += incoming.load;
             added += own_size;
             incoming.load.bytes += own_size;
-            let event = PendingEvent {
-                incoming,
-                verdict,
-                received,
-                open: 0,
-                phase: Phase::Deliveries,
-            };
+            let event = PendingEvent::new(incoming, verdict, received);
             self.add(event, count - decided.events);
             if !self.may_start() || added > MAX_BATCH.bytes / 4 || decider.elapsed() > TIME_SLICE {
                 break;
@@ -206,7 +200,7 @@ impl<A> Dispatcher<A> {
         if let Verdict::Routed(routed) = &mut event.verdict {
             // The id of the first delivery that needs one writes the position.
             let mut has_position = None;
-            for delivery in routed.deliveries.drain(..) {
+            for (delivery, rank) in routed.deliveries.drain(..).zip(0..) {
                 let Some(queue) = queue_of(&mut self.queues, &self.context, delivery.sink(), false)
                 else {
                     event.phase = Phase::Dropped;
@@ -232,7 +226,7 @@ impl<A> Dispatcher<A> {
                         )
                     });
                 is_skipped &= queue.is_down();
-                queue.add(key, Outgoing::of(delivery, id), None, expected);
+                queue.add((key, rank), Outgoing::of(delivery, id), None, expected);
                 event.open += 1;
             }
         }
@@ -266,7 +260,7 @@ impl<A> Dispatcher<A> {
                 };
                 match target {
                     Some((queue, (parts, whole))) => {
-                        queue.add(key, whole, Some(parts), 0);
+                        queue.add((key, 0), whole, Some(parts), 0);
                         event.open += 1;
                     }
                     None => event.phase = Phase::Dropped,
@@ -372,7 +366,7 @@ impl<A> Dispatcher<A> {
                 self.context.metrics().dead_lettered();
             }
             if let Some(event) = self.pending.get_mut(entry.event) {
-                event.record(entry.outgoing.into_delivery(), answer);
+                event.record(entry.outgoing.into_delivery(), entry.rank, answer);
                 complete.extend((event.open == 0).then_some(entry.event));
             }
         });
@@ -386,7 +380,7 @@ impl<A> Dispatcher<A> {
     fn drop_entries(&mut self, entries: Vec<Entry>) {
         for entry in entries {
             if let Some(event) = self.pending.get_mut(entry.event) {
-                event.record(None, Answer::Dropped);
+                event.record(None, entry.rank, Answer::Dropped);
             }
             self.advance(entry.event);
         }

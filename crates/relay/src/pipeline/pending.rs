@@ -1,5 +1,6 @@
 //! A decided event whose messages are in flight. The main type is [`PendingEvent`].
 
+use smallvec::SmallVec;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
@@ -26,7 +27,13 @@ pub(super) struct PendingEvent<A> {
     /// How many of its messages have no final answer.
     pub(super) open: usize,
     pub(super) phase: Phase,
+    /// The ranks of the confirmed deliveries, and of the failed ones. They keep the verdict in
+    /// route order, whichever sink answers first.
+    confirmed: Ranks,
+    failed: Ranks,
 }
+
+type Ranks = SmallVec<[u32; 4]>;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Phase {
@@ -46,21 +53,31 @@ pub(super) enum Answer {
 }
 
 impl<A> PendingEvent<A> {
+    #[inline]
+    pub(super) fn new(incoming: Incoming<A>, verdict: Verdict, received: Received) -> Self {
+        Self {
+            incoming,
+            verdict,
+            received,
+            open: 0,
+            phase: Phase::Deliveries,
+            confirmed: Ranks::new(),
+            failed: Ranks::new(),
+        }
+    }
+
     /// Records the final answer to one of its messages. A dead letter has no `delivery`.
     #[inline]
-    pub(super) fn record(&mut self, delivery: Option<Delivery>, answer: Answer) {
+    pub(super) fn record(&mut self, delivery: Option<Delivery>, rank: u32, answer: Answer) {
         self.open -= 1;
         match (answer, delivery, &mut self.verdict) {
             (Answer::Confirmed, Some(delivery), Verdict::Routed(routed)) => {
-                routed.deliveries.push(delivery)
+                insert(&mut routed.deliveries, &mut self.confirmed, rank, delivery);
             }
             (Answer::Confirmed, None, _) => {}
             (Answer::Undelivered(reason, detail), Some(delivery), Verdict::Routed(routed)) => {
-                routed.undelivered.push(Undelivered::new(
-                    Arc::clone(delivery.route()),
-                    reason,
-                    detail,
-                ));
+                let missed = Undelivered::new(Arc::clone(delivery.route()), reason, detail);
+                insert(&mut routed.undelivered, &mut self.failed, rank, missed);
             }
             _ => self.phase = Phase::Dropped,
         }
@@ -144,6 +161,14 @@ impl<A> PendingEvent<A> {
             _ => Vec::new(),
         }
     }
+}
+
+/// Inserts `item` by its rank among the last items of `list`, whose ranks are `ranks`.
+#[inline]
+fn insert<T>(list: &mut Vec<T>, ranks: &mut Ranks, rank: u32, item: T) {
+    let place = ranks.partition_point(|earlier| *earlier < rank);
+    list.insert(list.len() - ranks.len() + place, item);
+    ranks.insert(place, rank);
 }
 
 /// The rejection of an event that a sink failed to take, if one did.

@@ -88,11 +88,11 @@ impl SinkQueue {
         }
     }
 
-    /// Adds a message of `event`. `expected` is how many more may follow before the flush.
+    /// Adds message number `rank` of `event`. `expected` more may follow before the flush.
     #[inline]
     pub(super) fn add(
         &mut self,
-        event: usize,
+        (event, rank): (usize, u32),
         outgoing: Outgoing,
         letter: Option<Box<LetterParts>>,
         expected: usize,
@@ -104,6 +104,7 @@ impl SinkQueue {
         self.added.push(Entry {
             outgoing,
             event,
+            rank,
             order: self.next_order,
             letter,
             answer: OnceLock::new(),

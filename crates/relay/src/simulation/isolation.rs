@@ -219,6 +219,7 @@ fn a_request_keeps_its_share_until_the_sink_answers_and_is_counted_then() {
 #[test]
 fn a_request_gets_its_verdicts_in_order_and_stops_at_an_outage() {
     let world = World::new();
+    world.bus.connection.lock().latency = Duration::from_millis(50);
     world.run(async |gateway| {
         let requests = gateway.pipeline.requests("web");
         let kinds = [
@@ -246,6 +247,15 @@ fn a_request_gets_its_verdicts_in_order_and_stops_at_an_outage() {
             .collect();
         assert_eq!(routed, [true, false, true, false, true, true]);
         assert!(world.stores.lock().letters.is_empty());
+        let Verdict::Routed(both) = &verdicts[0] else {
+            panic!()
+        };
+        assert!(
+            both.deliveries()
+                .iter()
+                .map(|delivery| delivery.sink())
+                .eq(["bus", "hook"])
+        );
 
         world.hook.set(Mode::Down);
         requests
