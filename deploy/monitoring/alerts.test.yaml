@@ -50,6 +50,42 @@ tests:
               summary: "a cannot use the sink out."
               runbook_url: docs/runbook.md#gtsgatewaytransportdown
 
+  - name: a webhook that keeps answering 500 is named, and a short outage is not
+    interval: 1m
+    input_series:
+      - series: 'gts_gateway_transport_up{kind="sink",name="hook"}'
+        values: 1x30
+      - series: 'gts_gateway_delivery_retries_total{sink="hook"}'
+        values: 0+2x30
+      - series: 'gts_gateway_delivery_retries_total{sink="out"}'
+        values: 0 40x29
+    alert_rule_test:
+      - { alertname: GtsGatewaySinkRetrying, eval_time: 5m, exp_alerts: [] }
+      - alertname: GtsGatewaySinkRetrying
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: { severity: critical, sink: hook }
+            exp_annotations:
+              summary: "Deliveries to sink hook keep failing and being retried."
+              runbook_url: docs/runbook.md#gtsgatewaysinkretrying
+
+  - name: one lost audit record is reported, and old losses are not
+    interval: 1m
+    input_series:
+      - series: 'gts_gateway_log_lines_dropped_total{instance="a",stream="audit"}'
+        values: 0x10 1x20
+      - series: 'gts_gateway_log_lines_dropped_total{instance="a",stream="log"}'
+        values: 7x30
+    alert_rule_test:
+      - { alertname: GtsGatewayDroppingLogs, eval_time: 5m, exp_alerts: [] }
+      - alertname: GtsGatewayDroppingLogs
+        eval_time: 13m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a, stream: audit }
+            exp_annotations:
+              summary: "a is losing audit lines."
+              runbook_url: docs/runbook.md#gtsgatewaydroppinglogs
+
   - name: a backlog that shrinks is left alone
     interval: 1m
     input_series:

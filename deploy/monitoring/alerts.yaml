@@ -25,6 +25,14 @@ groups:
           summary: "{{ $labels.instance }} cannot use the {{ $labels.kind }} {{ $labels.name }}."
           runbook_url: docs/runbook.md#gtsgatewaytransportdown
 
+      - alert: GtsGatewaySinkRetrying
+        expr: sum by (namespace, job, sink) (rate(gts_gateway_delivery_retries_total[5m])) > 0
+        for: 10m
+        labels: { severity: critical }
+        annotations:
+          summary: "Deliveries to sink {{ $labels.sink }} keep failing and being retried."
+          runbook_url: docs/runbook.md#gtsgatewaysinkretrying
+
       - alert: GtsGatewayFallingBehind
         expr: |
           max by (namespace, job, source) (gts_gateway_source_lag) > 10000
@@ -71,6 +79,13 @@ groups:
         annotations:
           summary: "The remote registry does not answer; events of new types are held."
           runbook_url: docs/runbook.md#gtsgatewayregistryunreachable
+
+      - alert: GtsGatewayDroppingLogs
+        expr: increase(gts_gateway_log_lines_dropped_total[10m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} is losing {{ $labels.stream }} lines."
+          runbook_url: docs/runbook.md#gtsgatewaydroppinglogs
 
       - alert: GtsGatewayReloadFailed
         expr: gts_gateway_config_last_reload_successful == 0

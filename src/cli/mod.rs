@@ -23,6 +23,7 @@ mod transfer;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
+use gts_gateway_telemetry::{drop_logs_when_blocked, flush_logs, init_logs};
 
 pub(crate) use failure::{Answer, Failure};
 pub(crate) use global::Global;
@@ -69,8 +70,27 @@ enum Command {
 
 /// Runs the command that the process was called with.
 pub fn main() -> ExitCode {
-    let Cli { global, command } = Cli::parse();
-    gts_gateway_telemetry::init_logs(if matches!(command, Command::Run(_)) {
+    let code = match run_command(Cli::parse()) {
+        Ok(Answer::Yes) => ExitCode::SUCCESS,
+        Ok(Answer::No) => ExitCode::from(1),
+        Err(failure) => {
+            output::complain(&failure);
+            ExitCode::from(2)
+        }
+    };
+    flush_logs();
+    code
+}
+
+fn run_command(Cli { global, command }: Cli) -> Result<Answer, Failure> {
+    // These commands run until a signal, so a blocked log must not hold them up.
+    if matches!(
+        command,
+        Command::Run(_) | Command::Demo(_) | Command::Tap(_)
+    ) {
+        drop_logs_when_blocked()?;
+    }
+    init_logs(if matches!(command, Command::Run(_)) {
         "info"
     } else {
         "warn"
@@ -80,7 +100,7 @@ pub fn main() -> ExitCode {
         .clone()
         .install_default()
         .ok();
-    let answer = match command {
+    match command {
         Command::Run(args) => run::run(args, &global),
         Command::Demo(args) => demo::run(args, &global),
         Command::Init(args) => init::run(args),
@@ -96,13 +116,5 @@ pub fn main() -> ExitCode {
         Command::Sign(args) => sign::run(args, &global),
         Command::Completions(args) => Ok(editor::completions(args, Cli::command())),
         Command::EditorSchema(args) => Ok(editor::schema(args)),
-    };
-    match answer {
-        Ok(Answer::Yes) => ExitCode::SUCCESS,
-        Ok(Answer::No) => ExitCode::from(1),
-        Err(failure) => {
-            output::complain(&failure);
-            ExitCode::from(2)
-        }
     }
 }

@@ -3,6 +3,7 @@
 use std::fmt::Display;
 use std::io::{self, ErrorKind, Write};
 
+use gts_gateway_telemetry::{flush_logs, write_stderr};
 use serde::Serialize;
 
 /// Prints a line. A reader that has left, as `head` does, is no fault; any other failure ends the process.
@@ -11,6 +12,7 @@ pub(crate) fn print(text: impl Display) {
         && error.kind() != ErrorKind::BrokenPipe
     {
         complain(format_args!("error: cannot write the result: {error}"));
+        flush_logs();
         std::process::exit(2);
     }
 }
@@ -25,9 +27,15 @@ pub(crate) fn print_json(value: &impl Serialize) {
     }
 }
 
+/// Prints a line from another thread, so that the caller still sees signals while standard output
+/// is blocked.
+pub(crate) async fn print_async(text: String) -> io::Result<()> {
+    tokio::task::spawn_blocking(move || writeln!(io::stdout().lock(), "{text}")).await?
+}
+
+/// Prints a line to standard error, in order with the log.
 pub(crate) fn complain(text: impl Display) {
-    // With standard error gone there is nowhere left to say so.
-    writeln!(io::stderr().lock(), "{text}").ok();
+    write_stderr(format!("{text}\n").as_bytes());
 }
 
 /// `1 rule`, `2 rules`.

@@ -1,18 +1,15 @@
 //! [`Audit`]: who was allowed or denied what, by which rule of which policy set. It never holds a body.
 
-use std::fs::{File, OpenOptions};
-use std::io::{self, Write};
-use std::os::unix::fs::OpenOptionsExt;
-use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::SystemTime;
 
 use gts_gateway_document::{Fault, Span};
 use gts_gateway_engine::{Reason, Verdict};
 use gts_gateway_id::{Id, IdBuf, Pattern};
 use gts_gateway_policy::{Action, Effect, Policies, Principal, Rule};
-use parking_lot::Mutex;
 use serde::Serialize;
 
+use crate::output::{self, LineQueue, Stream};
 use crate::settings::AuditConfig;
 
 /// The audit log, or nothing if none is configured.
@@ -20,15 +17,9 @@ use crate::settings::AuditConfig;
 pub struct Audit(Option<Log>);
 
 struct Log {
-    path: Option<PathBuf>,
-    sample: f64,
-    output: Mutex<Output>,
-}
-
-struct Output {
     /// `None` for standard error.
-    file: Option<File>,
-    is_failing: bool,
+    file: Option<Arc<LineQueue>>,
+    sample: f64,
 }
 
 /// One line.
@@ -88,53 +79,30 @@ impl<'a> Record<'a> {
     }
 }
 
-fn append_to(path: &Path) -> io::Result<File> {
-    OpenOptions::new()
-        .append(true)
-        .create(true)
-        .mode(0o640)
-        .open(path)
-}
-
 impl Audit {
+    /// Opens the configured audit log. It fails if the file cannot be opened.
     pub fn open(config: Option<&AuditConfig>) -> Result<Self, Fault> {
         let Some(AuditConfig { path, sample }) = config else {
             return Ok(Self(None));
         };
         let file = path.as_ref().map(|path| {
-            (path
-                .parent()
-                .map_or(Ok(()), std::fs::create_dir_all)
-                .and_then(|()| append_to(path)))
-            .map_err(|error| {
+            output::open_audit_file(path).map_err(|error| {
                 Fault::error(format!("cannot open {}: {error}", path.display())).at(path.span())
             })
         });
-        let output = Mutex::new(Output {
-            file: file.transpose()?,
-            is_failing: false,
-        });
         Ok(Self(Some(Log {
-            path: path.as_ref().map(|path| path.to_path_buf()),
+            file: file.transpose()?,
             sample: *sample,
-            output,
         })))
     }
 
-    /// Opens the file anew, after it was rotated.
+    /// Opens the file again after a rotation. It does not wait for the file.
     pub fn reopen(&self) {
         if let Some(Log {
-            path: Some(path),
-            output,
-            ..
+            file: Some(file), ..
         }) = &self.0
         {
-            match append_to(path) {
-                Ok(file) => output.lock().file = Some(file),
-                Err(error) => {
-                    tracing::error!(%error, "cannot open the audit log anew; the old file stays in use")
-                }
-            }
+            file.reopen();
         }
     }
 
@@ -238,28 +206,12 @@ impl Log {
         self.sample > 0.0 && fastrand::f64() < self.sample
     }
 
-    /// One write a line and no buffer, so that a crash loses none.
     fn write(&self, record: &Record<'_>) {
         let mut line = serde_json::to_vec(record).unwrap_or_default();
         line.push(b'\n');
-        let mut output = self.output.lock();
-        if output.is_failing {
-            // The write that failed may have left half a line.
-            line.insert(0, b'\n');
-        }
-        let written = match &mut output.file {
-            Some(file) => file.write_all(&line),
-            None => io::stderr().write_all(&line),
-        };
-        match (written, std::mem::take(&mut output.is_failing)) {
-            (Ok(()), false) => {}
-            (Ok(()), true) => tracing::info!("the audit log is written again"),
-            (Err(error), was_failing) => {
-                output.is_failing = true;
-                if !was_failing {
-                    tracing::error!(%error, "cannot write the audit log; its records are lost until it can be");
-                }
-            }
+        match &self.file {
+            Some(file) => file.push(Stream::Audit, &line),
+            None => output::write_stderr_as(Stream::Audit, &line),
         }
     }
 }

@@ -5,7 +5,9 @@ use prometheus::{
     HistogramOpts, HistogramVec, IntCounterVec, IntGauge, IntGaugeVec, Opts, Registry, Result,
 };
 
-const NAMESPACE: &str = "gts_gateway";
+use crate::output::DROPPED;
+
+pub(crate) const NAMESPACE: &str = "gts_gateway";
 const DECISION_BUCKETS: &[f64] = &[
     1e-6, 2.5e-6, 5e-6, 1e-5, 2.5e-5, 5e-5, 1e-4, 2.5e-4, 1e-3, 5e-3, 0.025, 0.1,
 ];
@@ -60,6 +62,9 @@ impl Families {
             add(&registry, HistogramVec::new(opts, &[label]))
         };
 
+        let dropped = DROPPED.as_ref();
+        let dropped = dropped.map_err(|error| prometheus::Error::Msg(error.to_string()))?;
+        registry.register(Box::new(dropped.clone()))?;
         #[cfg(target_os = "linux")]
         registry.register(Box::new(
             prometheus::process_collector::ProcessCollector::for_self(),

@@ -1,9 +1,25 @@
 //! Sets up the process's log, on standard error. Main function: [`init_logs`].
 
-use std::io::{self, IsTerminal};
+use std::io::{self, IsTerminal, Write};
 
 use gts_gateway_document::{Fault, Faults, Severity};
 use tracing_subscriber::EnvFilter;
+
+use crate::write_stderr;
+
+/// Receives each log line from the formatter, in one write.
+struct LogWriter;
+
+impl Write for LogWriter {
+    fn write(&mut self, line: &[u8]) -> io::Result<usize> {
+        write_stderr(line);
+        Ok(line.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
 
 /// Starts logging what `GTS_LOG` selects, or else `default_filter`, such as `info`.
 ///
@@ -19,8 +35,8 @@ pub fn init_logs(default_filter: &str) {
     let terminal = io::stderr().is_terminal();
     let logs = tracing_subscriber::fmt()
         .with_env_filter(filter.unwrap_or_else(|| EnvFilter::new(default_filter)))
-        .with_writer(io::stderr)
-        // A failed write would be reported on standard error too, which panics once that is closed.
+        .with_writer(|| LogWriter)
+        // The formatter would print its own errors straight to standard error, which can block.
         .log_internal_errors(false);
     let format = setting("GTS_LOG_FORMAT").map(|format| format.to_ascii_lowercase());
     let (json, unknown_format) = match format.as_deref() {

@@ -2,19 +2,21 @@
 
 mod producers;
 
-use futures_util::FutureExt;
+use std::io::{self, ErrorKind};
 use std::net::{Ipv4Addr, SocketAddr, TcpListener};
 use std::path::Path;
 
 use console::style;
+use futures_util::FutureExt;
 use serde_json::json;
 use tokio::sync::oneshot;
 use url::Url;
 
 use self::producers::{Producers, Sample};
+use super::output::print_async;
 use super::tap::{Feed, Line};
 use super::transfer::Target;
-use super::{Answer, Failure, Global, block_on, example, print, print_json, termination};
+use super::{Answer, Failure, Global, block_on, example, termination};
 use crate::gateway::Gateway;
 
 const USUAL_WEB_PORT: u16 = 8080;
@@ -82,6 +84,15 @@ async fn start(folder: &Path) -> Result<Gateway, Failure> {
     }
 }
 
+/// Prints a line. The demo keeps running after its reader has left.
+async fn print(text: String) -> io::Result<()> {
+    match print_async(text).await {
+        Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
+        result => result,
+    }
+}
+
+/// Sends the samples and prints their verdicts, and then keeps sending traffic.
 async fn perform(
     args: &Args,
     web: SocketAddr,
@@ -100,18 +111,19 @@ async fn perform(
         tls: Default::default(),
     };
     let mut feed = Feed::open(target, &[("", ""); 0]).await?;
-    let tell = |text: String| (!args.json).then(|| print(text));
+    let tell = async |text: String| if args.json { Ok(()) } else { print(text).await };
 
     tell(format!(
         "A gateway for two vendors, abc and xyz, takes events at {events}. They send:\n"
-    ));
+    ))
+    .await?;
     let (mut routed, mut rejected, mut cast) = (Vec::new(), Vec::new(), 0);
     for sample in Sample::all() {
         producers.send(sample).await?;
         let (text, Line::Verdict(seen)) = feed.next().await? else {
             return Err("the tap missed a sample's verdict".into());
         };
-        print(if args.json { text } else { seen.to_string() });
+        print(if args.json { text } else { seen.to_string() }).await?;
         cast += usize::from(seen.is_cast());
         if seen.is_routed() {
             &mut routed
@@ -125,19 +137,21 @@ async fn perform(
         "\n{} routed, {cast} of them with a cast; {} rejected.",
         routed.len(),
         rejected.len()
-    ));
+    ))
+    .await?;
     if args.once {
-        tell("`gts-gateway init` writes this platform's files, to change as you like.".to_owned());
+        tell("`gts-gateway init` writes this platform's files, to change as you like.".to_owned())
+            .await?;
         return Ok(());
     }
 
     if args.json {
-        print_json(&json!({ "console": console.as_str(), "events": events.as_str() }));
+        print(json!({ "console": console.as_str(), "events": events.as_str() }).to_string())
+            .await?;
     }
     tell(format!(
         "\n  Console        {}\n  Live verdicts  gts-gateway tap --url {console}\n  These files    gts-gateway init\n\n\
          Traffic keeps flowing until Ctrl-C.",
-        style(&console).bold().underlined()
-    ));
+        style(&console).bold().underlined())).await?;
     producers.keep_sending(&routed, &rejected, data).await
 }

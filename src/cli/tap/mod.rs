@@ -3,10 +3,10 @@
 mod feed;
 mod line;
 
-use std::io::{self, ErrorKind, Write};
+use std::io::ErrorKind;
 use std::num::NonZeroU64;
 
-use super::output::complain;
+use super::output::{complain, print_async};
 use super::transfer::Connection;
 use super::{Answer, Failure, Global, block_on, termination};
 use crate::admin::tap::Filter;
@@ -56,8 +56,10 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
                         ));
                         continue;
                     }
-                    Line::Verdict(_) if args.json => writeln!(io::stdout(), "{text}"),
-                    Line::Verdict(seen) => writeln!(io::stdout(), "{} {seen}", seen.time_of_day()),
+                    Line::Verdict(_) if args.json => print_async(text).await,
+                    Line::Verdict(seen) => {
+                        print_async(format!("{} {seen}", seen.time_of_day())).await
+                    }
                 };
                 match written {
                     Err(error) if error.kind() == ErrorKind::BrokenPipe => break,

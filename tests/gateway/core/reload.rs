@@ -73,7 +73,7 @@ fn a_faulty_set_leaves_the_last_good_one_serving_and_says_so() {
         format!(r#"{{"$id": "{refund}", "type": "object"}}"#),
     );
     wait_until("the reload to fail", || !is_sound(&gateway));
-    assert!(gateway.log().contains("more.yaml:1:"), "{}", gateway.log());
+    gateway.wait_for_log("more.yaml:1:");
     assert_eq!(
         [PARCEL, refund].map(|type_id| status(&gateway, type_id)),
         [202, 422]

@@ -3,6 +3,14 @@
 use serde_json::{Value, json};
 
 use super::platform::*;
+use crate::harness::{Project, eventually};
+
+/// The records of an audit file, once it has at least `count`.
+fn audit_records(project: &Project, file: &str, count: usize) -> Vec<Value> {
+    eventually("the audit records", || {
+        Some(project.json_lines(file)).filter(|records| records.len() >= count)
+    })
+}
 
 const LATEST: &str = "{name: new, match: 'gts.*', sink: out, cast: latest}";
 const PRIVATE: &str = "{name: private, match: 'gts.*', sink: out, subscriber: reader}";
@@ -114,7 +122,7 @@ fn the_audit_log_has_every_denial_and_write_with_its_rule_and_no_body() {
     )
     .expect_status(200);
 
-    let records = project.json_lines("log/audit.jsonl");
+    let records = audit_records(&project, "log/audit.jsonl", 4);
     let told = |it: &Value| {
         json!([
             it["principal"],
@@ -172,7 +180,7 @@ fn a_denial_on_one_route_is_audited_with_its_rule() {
     gateway
         .post("web", &[], event(ORDER_0, ""))
         .expect_status(202);
-    let records = project.json_lines("audit.jsonl");
+    let records = audit_records(&project, "audit.jsonl", 1);
     let told = |it: &Value| json!([it["decision"], it["route"], it["rule"]["id"]]);
     assert_eq!(
         records.iter().map(told).collect::<Vec<_>>(),
@@ -188,7 +196,9 @@ fn allows_are_audited_by_their_sample() {
         config(ROUTE_ALL, "audit: {path: audit.jsonl, sample: 0.5}"),
     );
     let batch = format!("[{}]", vec![event(PARCEL, ""); 400].join(","));
-    project.start().post("web", &[], batch).expect_status(202);
+    let mut gateway = project.start();
+    gateway.post("web", &[], batch).expect_status(202);
+    gateway.terminate().expect_code(0);
     let recorded = project
         .json_lines("audit.jsonl")
         .iter()

@@ -1,5 +1,6 @@
 //! Running the gateway in production: probes, metrics, traces, the tap, the console and `deploy/`.
 
+mod blocked_output;
 mod console;
 mod demo;
 mod deploy;

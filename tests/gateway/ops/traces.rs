@@ -149,6 +149,7 @@ fn a_collector_that_is_down_holds_up_no_event() {
                 == sent
         });
     }
+    gateway.wait_for_log("the collector takes no spans");
     assert_eq!(gateway.logged("the collector takes no spans").len(), 1);
     assert!(!gateway.terminate().expect_code(0).stderr.contains("hush"));
 }
