@@ -13,8 +13,8 @@ use crate::runtime::load_offline;
 
 /// The policies, schemas and routes of one configuration, ready to decide events on any thread.
 ///
-/// It does no I/O once loaded. So it counts no rates, checks no signatures and fetches nothing: a
-/// type that only a remote registry may have is [`Verdict::Pending`].
+/// It does no I/O once loaded. So it applies no rate limits, verifies no signatures and fetches
+/// nothing: a type that only a remote registry may have is [`Verdict::Pending`].
 ///
 /// ```
 /// use gts_gateway::{Engine, Event, Reason, Verdict};
@@ -43,7 +43,8 @@ impl Engine {
         })
     }
 
-    /// Identifies, authorizes, validates, routes and casts an event. The caller vouches for `principal`.
+    /// Identifies, authorizes, validates, routes and casts an event. The caller must have
+    /// authenticated `principal`.
     pub fn decide(&self, principal: &str, event: &Event) -> Verdict {
         let context = Context {
             mode: self.mode,

@@ -15,14 +15,16 @@ use gts_gateway_state::GatewayState;
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio_util::sync::CancellationToken;
 
-use crate::admin::{Admin, Gate};
+use crate::admin::{Admin, StartupHandler};
 use crate::config::{Config, SourceKind};
-use crate::runtime::{Files, Reloader, Rules, admin_endpoint, open_state, start_pipeline};
+use crate::runtime::{
+    ConfigFingerprint, Reloader, Rules, admin_endpoint, open_state, start_pipeline,
+};
 
-/// A drain ends by then, inside the 30 seconds that Kubernetes grants by default.
-const DRAIN: Duration = Duration::from_secs(22);
-/// What is left for spans to be exported and the admin listener to close.
-const SHUTDOWN: Duration = Duration::from_secs(2);
+/// The drain's time limit. It fits in the 30 seconds that Kubernetes grants by default.
+const DRAIN_TIMEOUT: Duration = Duration::from_secs(22);
+/// The time limit for exporting the last spans and closing the admin listener.
+const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// A running gateway.
 pub(crate) struct Gateway {
@@ -46,7 +48,7 @@ impl Gateway {
         let Some(config) = Config::load(path, &mut faults) else {
             return Err(faults);
         };
-        let files = Files::of(&config);
+        let files = ConfigFingerprint::of(&config);
         let rules = Rules::read(&config, &config, &mut faults);
         if faults.has_errors() {
             Registry::load(&config.registry, &mut faults);
@@ -61,8 +63,8 @@ impl Gateway {
             stop_sources.clone().drop_guard(),
         );
         let endpoint = Endpoint::open("admin", admin_endpoint(&config)).await?;
-        let (gate, authenticator) = (Gate::default(), endpoint.authenticator());
-        let admin = endpoint.serve(gate.clone(), stop_admin.clone());
+        let (startup, authenticator) = (StartupHandler::default(), endpoint.authenticator());
+        let admin = endpoint.serve(startup.clone(), stop_admin.clone());
 
         let (state, registry) = open_state(&config, rules, faults).await?;
 
@@ -93,7 +95,7 @@ impl Gateway {
                 .map(|name| name.as_str().into()),
             is_tls: config.admin.tls.is_some(),
         };
-        gate.open(
+        startup.set_router(
             Admin {
                 api,
                 pipeline: pipeline.clone(),
@@ -146,7 +148,8 @@ impl Gateway {
             tokio::select! {
                 () = &mut stop => break Ok(()),
                 () = supervise::panicked() => break Err(Fault::error("an internal error stopped a source or a sink").into()),
-                // A full channel already holds a request, which will see these files too.
+                // If the channel is full, a reload is already pending and will read these files
+                // too.
                 _ = self.hangups.recv() => drop(self.reloads.try_send(())),
             }
         };
@@ -155,7 +158,7 @@ impl Gateway {
         self.stop_sources.cancel();
         let answered =
             futures_util::future::join_all(self.sources.values().map(RunningListener::stopped));
-        if tokio::time::timeout(DRAIN, async {
+        if tokio::time::timeout(DRAIN_TIMEOUT, async {
             answered.await;
             self.pipeline.drain().await
         })
@@ -171,7 +174,7 @@ impl Gateway {
             self.stop_admin.cancel();
             self.admin.stopped().await;
         };
-        tokio::time::timeout(SHUTDOWN, shutdown).await.ok();
+        tokio::time::timeout(SHUTDOWN_TIMEOUT, shutdown).await.ok();
         tracing::info!("stopped");
         result
     }

@@ -1,7 +1,6 @@
 //! The `gts-gateway` command.
 
-/// An event's few allocations are made on one thread and freed on another, which the system's
-/// allocator does slowly.
+/// An event is allocated on one thread and freed on another. The system allocator is slow at that.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 

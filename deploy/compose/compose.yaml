@@ -8,7 +8,7 @@ services:
     build: { context: ../.., dockerfile: deploy/Dockerfile }
     image: gts-gateway:0.1.0
     command: [run, -c, deploy/compose/gateway.yaml]
-    # The folders lie as in the repository, so `gts-gateway check` reads the same file on the host.
+    # The folders are laid out as in the repository, so `gts-gateway check` reads the same file on the host.
     volumes:
       - ./:/etc/gts-gateway/deploy/compose:ro
       - ../../config:/etc/gts-gateway/config:ro

@@ -1,7 +1,7 @@
 # Run with: promtool test rules deploy/monitoring/alerts.test.yaml
 rule_files: [alerts.yaml]
 tests:
-  - name: a missed scrape or two is no outage
+  - name: a missed scrape or two is not an outage
     interval: 1m
     input_series:
       - series: 'up{job="gts-gateway",instance="a"}'
@@ -18,7 +18,7 @@ tests:
               summary: "a does not answer scrapes."
               runbook_url: docs/runbook.md#gtsgatewaydown
 
-  - name: a drain is shorter than the alert's patience
+  - name: a drain is shorter than the alert's delay
     interval: 1m
     input_series:
       - series: 'gts_gateway_ready{instance="a"}'
@@ -86,7 +86,7 @@ tests:
               summary: "a is losing audit lines."
               runbook_url: docs/runbook.md#gtsgatewaydroppinglogs
 
-  - name: a backlog that shrinks is left alone
+  - name: a backlog that shrinks does not alert
     interval: 1m
     input_series:
       - series: 'gts_gateway_source_lag{source="growing"}'
@@ -103,7 +103,7 @@ tests:
               summary: "The backlog of source growing is large and is not shrinking."
               runbook_url: docs/runbook.md#gtsgatewayfallingbehind
 
-  - name: a small share, or a trickle, of rejections is left alone
+  - name: a small share, or a trickle, of rejections does not alert
     interval: 1m
     input_series:
       - series: 'gts_gateway_events_total{source="bad",outcome="routed"}'
@@ -185,7 +185,7 @@ tests:
               summary: "The remote registry does not answer; events of new types are held."
               runbook_url: docs/runbook.md#gtsgatewayregistryunreachable
 
-  - name: a fault that is mended at once is left alone
+  - name: a fault that is fixed at once does not alert
     interval: 1m
     input_series:
       - series: 'gts_gateway_config_last_reload_successful{instance="a"}'

@@ -1,8 +1,8 @@
 //! The admin listener: probes, metrics and the tap, beside the registry's APIs and the console.
 //! Its state is [`Admin`].
 
-mod gate;
 mod probes;
+mod startup;
 pub(crate) mod tap;
 
 use std::sync::Arc;
@@ -11,9 +11,9 @@ use axum::Router;
 use gts_gateway_registry_api::Api;
 use gts_gateway_relay::Pipeline;
 
-pub(crate) use self::gate::Gate;
+pub(crate) use self::startup::StartupHandler;
 
-/// What the admin listener's handlers work on.
+/// The state that the admin listener's handlers share.
 #[derive(Clone)]
 pub(crate) struct Admin {
     pub(crate) api: Api,

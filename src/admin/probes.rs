@@ -11,7 +11,7 @@ use super::Admin;
 
 pub(crate) fn router() -> Router<Admin> {
     Router::new()
-        // A restart mends no broker, so liveness asks after none.
+        // Liveness ignores the brokers, because restarting the gateway would not fix one.
         .route("/livez", get(async || "ok\n"))
         .route("/readyz", get(readiness))
         .route("/metrics", get(metrics))

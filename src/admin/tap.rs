@@ -19,13 +19,13 @@ use serde_json::json;
 use tokio::time::{Interval, MissedTickBehavior};
 
 use super::Admin;
-use crate::console::{Reader, Refusal};
+use crate::console::{Problem, Reader};
 
-/// How often the caller's credentials are checked again. A blank line goes out each time, which
-/// keeps proxies from closing a quiet tap.
-const RECHECK: Duration = Duration::from_secs(2);
+/// How often the caller is authenticated again. A blank line is sent each time, so that proxies do
+/// not close an idle tap.
+const REAUTH_INTERVAL: Duration = Duration::from_secs(2);
 
-/// Which verdicts are wanted: the query of `/tap`, and the arguments of the `tap` command.
+/// Selects verdicts. It is both the query of `/tap` and the arguments of the `tap` command.
 #[derive(Debug, Serialize, Deserialize, clap::Args)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Filter {
@@ -86,28 +86,28 @@ async fn open(
     reader: Reader,
     filter: Result<Query<Filter>, QueryRejection>,
     request: Parts,
-) -> Result<Response, Refusal> {
+) -> Result<Response, Problem> {
     let Query(filter) = filter?;
     let owner = reader.0.principal.shared_name().clone();
     let wanted =
         move |verdict: &VerdictRef<'_>| filter.accepts(verdict) && reader.sees(verdict.type_id);
     let tap = admin.api.state.telemetry().tap(owner, wanted);
     let tap = tap.ok_or_else(|| {
-        Refusal(
+        Problem(
             StatusCode::TOO_MANY_REQUESTS,
             "too many taps are open; close one".to_owned(),
         )
     })?;
-    let mut recheck = tokio::time::interval(RECHECK);
-    recheck.set_missed_tick_behavior(MissedTickBehavior::Delay);
+    let mut reauth = tokio::time::interval(REAUTH_INTERVAL);
+    reauth.set_missed_tick_behavior(MissedTickBehavior::Delay);
     let lines = futures_util::stream::try_unfold(
-        Watch {
+        TapStream {
             tap,
-            recheck,
+            reauth,
             admin,
             request,
         },
-        Watch::next,
+        TapStream::next,
     );
     let headers = [
         (CONTENT_TYPE, "application/x-ndjson"),
@@ -117,19 +117,19 @@ async fn open(
 }
 
 /// An open tap, and the request whose credentials keep it open.
-struct Watch {
+struct TapStream {
     tap: Tap,
-    recheck: Interval,
+    reauth: Interval,
     admin: Admin,
     request: Parts,
 }
 
-impl Watch {
+impl TapStream {
     async fn next(mut self) -> serde_json::Result<Option<(Vec<u8>, Self)>> {
         let mut lines = Vec::new();
         tokio::select! {
             biased;
-            _ = self.recheck.tick() => {
+            _ = self.reauth.tick() => {
                 if Reader::from_request_parts(&mut self.request, &self.admin).await.is_err() {
                     return Ok(None);
                 }

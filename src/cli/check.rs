@@ -1,4 +1,4 @@
-//! `check`.
+//! The `check` command: reports every fault of a configuration. Main type: [`Args`].
 
 use gts_gateway_document::Faults;
 use serde_json::json;
@@ -24,8 +24,8 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
     let loaded = faults
         .take(global.path())
         .and_then(|path| runtime::check(&path, &mut faults));
-    let is_sound = report(faults, args.json);
-    if let (Some((config, snapshot)), true, false) = (loaded, is_sound, args.json) {
+    let is_ok = report(faults, args.json);
+    if let (Some((config, snapshot)), true, false) = (loaded, is_ok, args.json) {
         let counts = [
             (snapshot.catalog().types().count(), "type"),
             (snapshot.catalog().instances().count(), "instance"),
@@ -41,10 +41,10 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
             counts.map(|(count, noun)| counted(count, noun)).join(", ")
         ));
     }
-    Ok(is_sound.into())
+    Ok(is_ok.into())
 }
 
-/// Prints the faults, and says whether none is an error.
+/// Prints the faults. Returns true if none is an error.
 fn report(mut faults: Faults, as_json: bool) -> bool {
     faults.sort();
     let errors = faults.iter().filter(|fault| fault.is_error()).count();

@@ -28,7 +28,7 @@ pub(crate) const FILES: [(&str, &str); 15] = files![
     "policies/tests.yaml",
 ];
 
-/// A principal, its bearer token, and events of its in JSON Lines.
+/// Each entry has a principal, its bearer token and its events in JSON Lines.
 pub(crate) const SAMPLES: [(&str, &str, &str); 3] = [
     (
         "abc-app",

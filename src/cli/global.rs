@@ -1,6 +1,5 @@
 //! [`Global`]: the option that every command takes, and the configuration that it names.
 
-use crate::runtime::offline_state;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -10,8 +9,9 @@ use gts_gateway_engine::Snapshot;
 use super::Failure;
 use crate::config::Config;
 use crate::runtime::load_offline;
+use crate::runtime::offline_state;
 
-const USUAL_PLACES: [&str; 2] = ["gateway.yaml", "config/gateway.yaml"];
+const DEFAULT_PATHS: [&str; 2] = ["gateway.yaml", "config/gateway.yaml"];
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Global {
@@ -21,16 +21,16 @@ pub(crate) struct Global {
 }
 
 impl Global {
-    /// The configuration's file, which need not exist if it was named.
+    /// The configuration's path. A path given with `-c` need not exist.
     pub(crate) fn path(&self) -> Result<PathBuf, Fault> {
-        let usual = || {
-            USUAL_PLACES
+        let default_path = || {
+            DEFAULT_PATHS
                 .into_iter()
                 .map(Path::new)
                 .find(|path| path.exists())
                 .map(Path::to_owned)
         };
-        self.config.clone().or_else(usual).ok_or_else(|| {
+        self.config.clone().or_else(default_path).ok_or_else(|| {
             Fault::error("there is no gateway.yaml or config/gateway.yaml here")
                 .help("name one with `-c FILE`, or write one with `gts-gateway init`")
         })
@@ -41,7 +41,7 @@ impl Global {
         self.config.is_some()
     }
 
-    /// Whether a configuration was named, or lies in a usual place.
+    /// Whether `-c` was given, or a configuration exists at a default path.
     pub(crate) fn has_config(&self) -> bool {
         self.path().is_ok()
     }

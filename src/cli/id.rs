@@ -1,9 +1,9 @@
-//! `id parse`, `id match` and `id uuid`.
+//! The `id parse`, `id match` and `id uuid` commands. Main type: [`Args`].
 
 use gts_gateway_id::{Id, IdError, Pattern, Scope, Segment};
 use serde_json::{Value, json};
 
-use super::output::complain;
+use super::output::print_error;
 use super::{Answer, Failure, print, print_json};
 
 /// Takes identifiers apart, matches them and maps them to UUIDs
@@ -30,14 +30,14 @@ enum Operation {
     /// Prints an identifier's UUID
     Uuid {
         id: String,
-        /// What the UUID stands for
+        /// Which part of the identifier the UUID is made from
         #[arg(long, value_enum, default_value = "id")]
-        scope: Stands,
+        scope: UuidScope,
     },
 }
 
 #[derive(Debug, Clone, Copy, clap::ValueEnum)]
-enum Stands {
+enum UuidScope {
     /// The whole identifier
     Id,
     /// The last segment, whatever its minor
@@ -67,17 +67,17 @@ pub(super) fn run(Args { operation, json }: Args) -> Result<Answer, Failure> {
                         &json!({ "id": text, "valid": false, "error": error.to_string(), "token": token, "position": position }),
                     );
                 } else {
-                    complain(format_args!(
+                    print_error(format_args!(
                         "error: {}",
-                        pointed("identifier", text, &error)
+                        format_id_error("identifier", text, &error)
                     ));
                 }
                 Ok(Answer::No)
             }
         },
         Operation::Match { pattern, id } => {
-            let pattern =
-                Pattern::parse(pattern).map_err(|error| pointed("pattern", pattern, &error))?;
+            let pattern = Pattern::parse(pattern)
+                .map_err(|error| format_id_error("pattern", pattern, &error))?;
             let matches = pattern.matches(identifier(id)?);
             show(
                 json!({ "pattern": pattern, "id": id, "match": matches }),
@@ -87,9 +87,9 @@ pub(super) fn run(Args { operation, json }: Args) -> Result<Answer, Failure> {
         }
         Operation::Uuid { id, scope } => {
             let uuid = identifier(id)?.uuid(match scope {
-                Stands::Id => Scope::Id,
-                Stands::Major => Scope::Major,
-                Stands::Full => Scope::Full,
+                UuidScope::Id => Scope::Id,
+                UuidScope::Major => Scope::Major,
+                UuidScope::Full => Scope::Full,
             });
             show(
                 json!({ "id": id, "uuid": uuid.to_string() }),
@@ -101,11 +101,11 @@ pub(super) fn run(Args { operation, json }: Args) -> Result<Answer, Failure> {
 }
 
 pub(super) fn identifier(text: &str) -> Result<Id<'_>, String> {
-    Id::parse(text).map_err(|error| pointed("identifier", text, &error))
+    Id::parse(text).map_err(|error| format_id_error("identifier", text, &error))
 }
 
-/// The error, and under it the text with the bad token marked.
-pub(super) fn pointed(kind: &str, text: &str, error: &IdError) -> String {
+/// Formats the error, and below it the text with the bad token marked.
+pub(super) fn format_id_error(kind: &str, text: &str, error: &IdError) -> String {
     let before = text
         .get(..error.position() - 1)
         .unwrap_or(text)

@@ -1,4 +1,4 @@
-//! `init`.
+//! The `init` command: writes the example platform. Main type: [`Args`].
 
 use std::path::{Path, PathBuf};
 

@@ -37,7 +37,7 @@ Examples:
   gts-gateway process --as abc-app config/events/abc-app.jsonl
   gts-gateway run
 
-Exit status: 0 for success, 1 for a negative answer, 2 for a wrong call or a configuration that does not load.";
+Exit status: 0 for success, 1 for a negative answer, 2 for a usage error or a configuration that does not load.";
 
 /// Identifies, authorizes, validates, casts and routes GTS events between event buses.
 #[derive(Parser)]
@@ -74,7 +74,7 @@ pub fn main() -> ExitCode {
         Ok(Answer::Yes) => ExitCode::SUCCESS,
         Ok(Answer::No) => ExitCode::from(1),
         Err(failure) => {
-            output::complain(&failure);
+            output::print_error(&failure);
             ExitCode::from(2)
         }
     };

@@ -1,4 +1,4 @@
-//! Results go to standard output, complaints to standard error.
+//! Prints results to standard output and errors to standard error.
 
 use std::fmt::Display;
 use std::io::{self, ErrorKind, Write};
@@ -6,12 +6,12 @@ use std::io::{self, ErrorKind, Write};
 use gts_gateway_telemetry::{flush_logs, write_stderr};
 use serde::Serialize;
 
-/// Prints a line. A reader that has left, as `head` does, is no fault; any other failure ends the process.
+/// Prints a line. A closed pipe, as after `head`, is ignored. Any other failure ends the process.
 pub(crate) fn print(text: impl Display) {
     if let Err(error) = writeln!(io::stdout().lock(), "{text}")
         && error.kind() != ErrorKind::BrokenPipe
     {
-        complain(format_args!("error: cannot write the result: {error}"));
+        print_error(format_args!("error: cannot write the result: {error}"));
         flush_logs();
         std::process::exit(2);
     }
@@ -21,7 +21,7 @@ pub(crate) fn print(text: impl Display) {
 pub(crate) fn print_json(value: &impl Serialize) {
     match serde_json::to_string(value) {
         Ok(line) => print(line),
-        Err(error) => complain(format_args!(
+        Err(error) => print_error(format_args!(
             "error: cannot write the result as JSON: {error}"
         )),
     }
@@ -34,7 +34,7 @@ pub(crate) async fn print_async(text: String) -> io::Result<()> {
 }
 
 /// Prints a line to standard error, in order with the log.
-pub(crate) fn complain(text: impl Display) {
+pub(crate) fn print_error(text: impl Display) {
     write_stderr(format!("{text}\n").as_bytes());
 }
 

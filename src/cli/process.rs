@@ -1,6 +1,5 @@
-//! `process`.
+//! The `process` command: prints a verdict for each event of a file. Main type: [`Args`].
 
-use crate::runtime::offline_state;
 use std::io::{self, BufWriter, ErrorKind, IsTerminal, Write};
 use std::path::PathBuf;
 
@@ -10,6 +9,7 @@ use gts_gateway_relay::header::{KEY, decode_key};
 use gts_gateway_state::{DecideOptions, Sender};
 
 use super::{Answer, Failure, Global, block_on, input};
+use crate::runtime::offline_state;
 
 /// Prints the verdict on each event of a file, one a line, and publishes nothing
 ///
@@ -54,7 +54,7 @@ fn header(text: &str) -> Result<Header, String> {
 }
 
 impl Headers {
-    pub(super) fn onto(&self, event: Event) -> Event {
+    pub(super) fn add_to(&self, event: Event) -> Event {
         let (keys, headers): (Vec<_>, Vec<_>) = self
             .headers
             .iter()
@@ -81,10 +81,13 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
     let progress = input::progress(&args.file);
     let reader = progress.wrap_read(input::open(&args.file)?);
     let events = input::events(reader, args.raw, config.events.max_bytes).map_err(unreadable)?;
-    // Whoever feeds a pipe, or watches a terminal, may be waiting for each verdict.
-    let is_watched = !args.file.is_file() || io::stdout().is_terminal();
-    let mut output =
-        BufWriter::with_capacity(if is_watched { 0 } else { 1 << 16 }, io::stdout().lock());
+    // Output is unbuffered for a pipe or a terminal, where the user may be waiting for each
+    // verdict.
+    let is_interactive = !args.file.is_file() || io::stdout().is_terminal();
+    let mut output = BufWriter::with_capacity(
+        if is_interactive { 0 } else { 1 << 16 },
+        io::stdout().lock(),
+    );
     let (decider, sender) = (state.decider("process"), Sender::Named(&args.principal));
     let options = DecideOptions {
         dry_run: true,
@@ -93,7 +96,7 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
     block_on(async {
         let (mut routed, mut rejected) = (0u64, 0u64);
         for event in events {
-            let event = args.headers.onto(event.map_err(unreadable)?);
+            let event = args.headers.add_to(event.map_err(unreadable)?);
             let verdict = decider.decide_fetching(&sender, &event, options).await?;
             *(if matches!(verdict, Verdict::Routed(_)) {
                 &mut routed

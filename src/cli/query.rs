@@ -6,8 +6,8 @@ use gts_gateway_engine::EventLimits;
 use gts_gateway_event::json::{Kind, Node, compact, scan};
 use gts_gateway_id::{Id, Pattern, Query, Selector};
 
-use super::id::pointed;
-use super::output::complain;
+use super::id::format_id_error;
+use super::output::print_error;
 use super::{Answer, Failure, Global, input, print, print_json};
 
 /// Lists the registered types and instances, or the events of a file, that a query matches
@@ -22,7 +22,7 @@ pub(super) struct QueryArgs {
     #[arg(value_name = "EXPR")]
     expression: String,
     #[command(flatten)]
-    within: Within,
+    scope: SearchScope,
     /// Print each matching entity of the registry as a line of JSON, not just its identifier
     #[arg(long)]
     json: bool,
@@ -39,21 +39,21 @@ pub(super) struct AttrArgs {
     #[arg(value_name = "ID@PATH")]
     selector: String,
     #[command(flatten)]
-    within: Within,
+    scope: SearchScope,
     /// Print text as JSON too, in quotes
     #[arg(long)]
     json: bool,
 }
 
 #[derive(Debug, clap::Args)]
-struct Within {
+struct SearchScope {
     /// Look in this file of events, or - for standard input, instead of the registry
     #[arg(long, value_name = "FILE")]
     events: Option<PathBuf>,
 }
 
-impl Within {
-    /// Shows `visit` each document with its identifiers.
+impl SearchScope {
+    /// Calls `visit` with each document and its identifiers.
     fn each(
         &self,
         global: &Global,
@@ -89,10 +89,10 @@ impl Within {
         {
             let event = event.map_err(unreadable)?;
             match scan(event.body.as_deref().unwrap_or_default()) {
-                _ if event.transport_error.is_some() => complain(format_args!(
+                _ if event.transport_error.is_some() => print_error(format_args!(
                     "warning: event {number} is too large or cut short"
                 )),
-                Err(error) => complain(format_args!(
+                Err(error) => print_error(format_args!(
                     "warning: event {number} is passed over: {error}"
                 )),
                 Ok(scan) => {
@@ -115,9 +115,9 @@ impl Within {
 
 pub(super) fn run_query(args: QueryArgs, global: &Global) -> Result<Answer, Failure> {
     let query = Query::parse(&args.expression)
-        .map_err(|error| pointed("query", &args.expression, &error))?;
+        .map_err(|error| format_id_error("query", &args.expression, &error))?;
     let mut found = false;
-    args.within.each(global, |ids, root| {
+    args.scope.each(global, |ids, root| {
         let matches = |id: &&Id<'_>| {
             query.pattern.matches(**id) || query.pattern.matches(id.type_id().as_id())
         };
@@ -127,7 +127,7 @@ pub(super) fn run_query(args: QueryArgs, global: &Global) -> Result<Answer, Fail
             .filter(|_| root.fits(&query.brackets))
         {
             found = true;
-            match (&args.within.events, args.json) {
+            match (&args.scope.events, args.json) {
                 (Some(_), _) => print(compact(root.raw())),
                 (None, true) => {
                     print_json(&serde_json::json!({ "id": id, "content": root.to_value() }))
@@ -141,7 +141,7 @@ pub(super) fn run_query(args: QueryArgs, global: &Global) -> Result<Answer, Fail
 
 pub(super) fn run_attr(args: AttrArgs, global: &Global) -> Result<Answer, Failure> {
     let Selector { id, path } = Selector::parse(&args.selector)
-        .map_err(|error| pointed("selector", &args.selector, &error))?;
+        .map_err(|error| format_id_error("selector", &args.selector, &error))?;
     let (mut is_known, mut found) = (false, false);
     let mut show = |root: Node<'_>| {
         is_known = true;
@@ -153,11 +153,11 @@ pub(super) fn run_attr(args: AttrArgs, global: &Global) -> Result<Answer, Failur
             }
         }
     };
-    if args.within.events.is_some() {
+    if args.scope.events.is_some() {
         let family = Pattern::parse(id.as_str()).ok();
         let is_wanted =
             |own: &Id<'_>| *own == id || family.as_ref().is_some_and(|it| it.matches(*own));
-        args.within.each(global, |ids, root| {
+        args.scope.each(global, |ids, root| {
             if ids.iter().any(is_wanted) {
                 show(root);
             }
@@ -170,8 +170,8 @@ pub(super) fn run_attr(args: AttrArgs, global: &Global) -> Result<Answer, Failur
         show(scan.root());
     }
     match (is_known, found) {
-        (false, _) => complain(format_args!("`{id}` was not found")),
-        (true, false) => complain(format_args!("`{id}` has no attribute `{path}`")),
+        (false, _) => print_error(format_args!("`{id}` was not found")),
+        (true, false) => print_error(format_args!("`{id}` has no attribute `{path}`")),
         (true, true) => {}
     }
     Ok(found.into())

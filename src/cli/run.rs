@@ -1,4 +1,4 @@
-//! `run`, and the runtime that commands share.
+//! The `run` command, and the async runtime and signal handling that commands share.
 
 use std::io;
 use std::time::Duration;
@@ -44,7 +44,7 @@ pub(crate) fn termination() -> io::Result<impl Future<Output = ()>> {
     })
 }
 
-/// Runs a command's asynchronous part, and then waits for no task that is left.
+/// Runs a command's async part. Tasks that are still running afterwards are abandoned.
 pub(crate) fn block_on<T>(work: impl Future<Output = Result<T, Failure>>) -> Result<T, Failure> {
     let runtime = tokio::runtime::Builder::new_multi_thread()
         .enable_all()

@@ -7,8 +7,7 @@ use std::time::{Duration, SystemTime};
 use gts_gateway_document::Fault;
 use gts_gateway_event::Event;
 use gts_gateway_files as files;
-use gts_gateway_identity as identity;
-use gts_gateway_identity::{PrivateKey, SIGNATURE};
+use gts_gateway_identity::{self as identity, PrivateKey, SIGNATURE};
 use serde_json::json;
 
 use super::process::Headers;
@@ -26,8 +25,8 @@ Examples:
 
 /// Print the gts-signature header of an event
 ///
-/// The signature binds the exact bytes of the body, the key, the gts-type and CloudEvents headers,
-/// and an expiry. Send the event with just those.
+/// The signature covers the exact bytes of the body, the key, the gts-type and CloudEvents headers,
+/// and an expiry. Send the event with exactly those.
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Args {
@@ -39,7 +38,7 @@ pub(crate) struct Args {
     private_key: PathBuf,
     #[command(flatten)]
     headers: Headers,
-    /// How long the signature holds; it must outlast the event's wait in a broker
+    /// How long the signature is valid; it must outlast the event's wait in a broker
     #[arg(long, value_name = "TIME", default_value = "24h", value_parser = humantime::parse_duration)]
     expires_in: Duration,
     /// Print a JSON object with the header's name and value
@@ -53,7 +52,7 @@ pub(crate) struct Args {
 pub(crate) fn run(args: Args, _global: &Global) -> Result<Answer, Failure> {
     let key = PrivateKey::from_pem(&files::read_text(&args.private_key)?)
         .map_err(|cause| Fault::error(cause).in_file(&args.private_key))?;
-    let event = args.headers.onto(Event::new(read_body(&args.file)?));
+    let event = args.headers.add_to(Event::new(read_body(&args.file)?));
 
     let expires = SystemTime::now().checked_add(args.expires_in);
     let expires = expires.ok_or("--expires-in is too long")?;

@@ -1,4 +1,4 @@
-//! The key `admin`.
+//! The `admin` section of the configuration. Main type: [`AdminConfig`].
 
 use gts_gateway_document::Located;
 use gts_gateway_identity::settings::{JwtIssuer, ServerTls};
@@ -11,11 +11,12 @@ use serde::Deserialize;
 pub(crate) struct AdminConfig {
     /// The address and port; `127.0.0.1:9464` by default.
     pub(crate) listen: Located<String>,
-    /// Who a caller without credentials is. Without it, such a caller gets only the probes and metrics.
+    /// The principal of a caller without credentials. If it is unset, such a caller gets only the
+    /// probes and metrics.
     pub(crate) principal: Option<Located<String>>,
     /// Serves HTTPS, and may ask for client certificates.
     pub(crate) tls: Option<ServerTls>,
-    /// The issuers whose JSON Web Tokens name a caller.
+    /// The issuers whose JSON Web Tokens authenticate a caller.
     pub(crate) jwt: Vec<JwtIssuer>,
 }
 

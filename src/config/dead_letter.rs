@@ -24,20 +24,20 @@ struct DeadLetterTopic {
     topic: Option<String>,
 }
 
-struct WordOrMapping;
+struct TargetVisitor;
 
-impl<'de> Visitor<'de> for WordOrMapping {
+impl<'de> Visitor<'de> for TargetVisitor {
     type Value = DeadLetterTarget;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("`discard`, or `{ sink: NAME, topic: NAME }`")
     }
 
-    fn visit_str<E: de::Error>(self, word: &str) -> Result<DeadLetterTarget, E> {
-        if word == "discard" {
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<DeadLetterTarget, E> {
+        if text == "discard" {
             Ok(DeadLetterTarget::Discard)
         } else {
-            Err(E::invalid_value(Unexpected::Str(word), &self))
+            Err(E::invalid_value(Unexpected::Str(text), &self))
         }
     }
 
@@ -53,7 +53,7 @@ impl<'de> Visitor<'de> for WordOrMapping {
 
 impl<'de> Deserialize<'de> for DeadLetterTarget {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_any(WordOrMapping)
+        deserializer.deserialize_any(TargetVisitor)
     }
 }
 

@@ -1,17 +1,16 @@
 //! `gateway.yaml` as typed settings: [`Config`].
 
 mod admin;
-mod checks;
 mod dead_letter;
 mod sink;
 mod source;
 mod topology;
+mod verify;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use gts_gateway_document as document;
-use gts_gateway_document::{Fault, Faults, FilePath, Located, Node, Span};
+use gts_gateway_document::{self as document, Fault, Faults, FilePath, Located, Node, Span};
 use gts_gateway_engine::EventLimits;
 use gts_gateway_engine::route::RouteEntry;
 use gts_gateway_files as files;
@@ -34,13 +33,13 @@ pub(crate) struct Config {
     pub(crate) admin: AdminConfig,
     /// How events name their type, and how large they may be.
     pub(crate) events: EventLimits,
-    /// Where schemas come from, and which are admitted.
+    /// Where schemas come from, and which are accepted.
     pub(crate) registry: RegistryConfig,
     /// Policy files, or folders of them.
     pub(crate) policies: Vec<FilePath>,
-    /// How one decision is made of several matching rules.
+    /// How several matching rules combine into one decision.
     pub(crate) combine: Combine,
-    /// Whether refusals stop events. A source or a rule may say otherwise.
+    /// Whether rejections are enforced or only reported. A source or a rule may override it.
     pub(crate) mode: Mode,
     /// Where events come from, by name.
     pub(crate) sources: BTreeMap<String, Located<Source>>,
@@ -56,13 +55,14 @@ pub(crate) struct Config {
     pub(crate) telemetry: TelemetryConfig,
     #[serde(skip)]
     pub(crate) path: PathBuf,
-    /// The file as read, for the places of faults.
+    /// The parsed file, used to locate faults.
     #[serde(skip)]
     document: Option<Node>,
 }
 
 impl Config {
-    /// Reads and checks a file, reaching no network. If `faults` gains an error, parts may be missing.
+    /// Reads and verifies a file, without using the network. If it adds an error to `faults`, parts
+    /// of the result may be missing.
     pub(crate) fn load(path: &Path, faults: &mut Faults) -> Option<Self> {
         let mut documents = faults.take(files::read_documents(path))?.into_iter();
         let empty = || {
@@ -99,7 +99,7 @@ impl Config {
         )
     }
 
-    /// What the file has under a key, even if it was too faulty to be read.
+    /// The raw value under a key, even if it failed to deserialize.
     fn written(&self, key: &str) -> Option<&Node> {
         self.document.as_ref()?.get(key)
     }

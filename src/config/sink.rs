@@ -30,7 +30,8 @@ pub(crate) enum SinkKind {
 
 #[derive(Deserialize, JsonSchema)]
 struct SharedKeys {
-    /// How long an event waits out an outage before it is `sink_unavailable`; for ever by default.
+    /// How long an event waits during an outage before it is rejected as `sink_unavailable`.
+    /// Unlimited by default.
     max_wait: Option<Interval>,
 }
 

@@ -34,7 +34,7 @@ pub(crate) enum SourceKind {
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(default)]
 struct SharedKeys {
-    /// Who sends all that comes from this source.
+    /// The principal of every event from this source.
     principal: Option<Located<String>>,
     /// Overrides the gateway's mode.
     mode: Option<Mode>,

@@ -1,4 +1,4 @@
-//! How sinks lead back to sources, and the routes that are compiled against that.
+//! Finds the topics through which a sink would feed a source, and compiles routes to avoid them.
 
 use std::collections::BTreeMap;
 use std::mem::discriminant;
@@ -38,7 +38,8 @@ impl Config {
                 .into_iter()
                 .filter_map(|topics| Some((name.clone(), Regex::new(&topics).ok()?)))
         });
-        // Two sinks of one kind may be one place under two names, so the topic is reserved on both.
+        // Two sinks of one kind may point to the same destination, so the topic is reserved on
+        // both.
         let is_alike = |name: &str| {
             self.sinks
                 .get(name)

@@ -1,6 +1,6 @@
-//! The web console: its page, which anyone may load, and its data, which a `Reader` sees its part of.
+//! The web console. Anyone may load its page, and a `Reader` gets only the data that it may read.
 //!
-//! The routes under `/console` serve the page alone, and change with it.
+//! The routes under `/console` exist only for the page, and change with it.
 
 mod overview;
 mod playground;
@@ -18,7 +18,7 @@ use axum::routing::{get, post};
 
 use crate::admin::Admin;
 
-pub(crate) use self::reader::{Reader, Refusal};
+pub(crate) use self::reader::{Problem, Reader};
 
 /// The browser itself refuses other origins, inline scripts, and any string that is set as markup.
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; \
@@ -69,10 +69,10 @@ pub(crate) fn router() -> Router<Admin> {
         .route("/console/minors", get(types::minors))
         .route("/console/principals", get(playground::principals))
         .route("/console/decide", post(playground::decide))
-        .route_layer(map_response(guarded))
+        .route_layer(map_response(add_security_headers))
 }
 
-async fn guarded(mut response: Response) -> Response {
+async fn add_security_headers(mut response: Response) -> Response {
     let headers = [
         (CONTENT_SECURITY_POLICY, POLICY),
         (X_CONTENT_TYPE_OPTIONS, "nosniff"),

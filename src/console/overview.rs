@@ -1,4 +1,4 @@
-//! What the console asks for every second. Main type: [`Overview`].
+//! The data that the console polls every second. Main type: [`Overview`].
 
 use std::sync::Arc;
 
@@ -12,31 +12,31 @@ use serde::Serialize;
 use super::Reader;
 use crate::admin::Admin;
 
-/// The health and the totals are those that the probes give to anyone.
+/// The overview page's data. The health and the totals are already public through the probes.
 #[derive(Serialize)]
 pub(super) struct Overview {
     caller: Principal,
-    /// In seconds. The page divides by its differences, which no network delay distorts.
+    /// In seconds. The page computes rates from it, so network delay does not distort them.
     uptime: f64,
     health: Health,
     totals: Totals,
-    rejections: Vec<Numbered>,
+    rejections: Vec<RecentRejection>,
 }
 
 #[derive(Serialize)]
-struct Numbered {
+struct RecentRejection {
     sequence: u64,
     #[serde(flatten)]
-    sighting: Arc<TapRecord>,
+    record: Arc<TapRecord>,
 }
 
 pub(super) async fn show(State(admin): State<Admin>, reader: Reader) -> Json<Overview> {
     let telemetry = admin.api.state.telemetry();
     let recent = telemetry.recent_rejections().into_iter();
-    let visible = recent.filter(|(_, sighting)| reader.sees(sighting.type_id.as_ref()));
+    let visible = recent.filter(|(_, record)| reader.sees(record.type_id.as_ref()));
     Json(Overview {
         rejections: visible
-            .map(|(sequence, sighting)| Numbered { sequence, sighting })
+            .map(|(sequence, record)| RecentRejection { sequence, record })
             .collect(),
         uptime: telemetry.uptime().as_secs_f64(),
         totals: telemetry.totals(),

@@ -1,11 +1,11 @@
-//! Decides on a pasted event, and publishes, counts and spends nothing. Main type: [`Trial`].
+//! Decides a pasted event without publishing it, counting it or using up a rate limit.
+//! Main type: [`DecideResponse`].
 
 use axum::Json;
 use axum::extract::State;
 use axum::extract::rejection::JsonRejection;
 use axum::http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
-use gts_gateway_engine as engine;
-use gts_gateway_engine::{Context, Delivery, Reason, Undelivered, Verdict};
+use gts_gateway_engine::{self as engine, Context, Delivery, Reason, Undelivered, Verdict};
 use gts_gateway_event::Event;
 use gts_gateway_http::envelope;
 use gts_gateway_id::{IdBuf, excerpt};
@@ -14,11 +14,11 @@ use gts_gateway_schema::Violation;
 use gts_gateway_telemetry::{Outcome, VerdictRef};
 use serde::{Deserialize, Serialize};
 
-use super::{Reader, Refusal};
+use super::{Problem, Reader};
 use crate::admin::Admin;
 
-/// The names that a reader may send as. Another's verdicts reveal that other's rules, so only an
-/// administrator gets more than its own.
+/// Lists the principals that a reader may send as. A principal's verdicts reveal its rules, so only
+/// an administrator gets names other than its own.
 pub(super) async fn principals(
     State(admin): State<Admin>,
     Reader(caller): Reader,
@@ -39,16 +39,16 @@ pub(super) async fn principals(
 }
 
 #[derive(Deserialize)]
-pub(super) struct Pasted {
+pub(super) struct DecideRequest {
     principal: String,
     event: String,
     #[serde(default)]
     headers: Vec<(String, String)>,
 }
 
-impl Pasted {
+impl DecideRequest {
     /// The event that an HTTP source would make of it.
-    fn event(&self) -> Result<Event, Refusal> {
+    fn event(&self) -> Result<Event, Problem> {
         let mut headers = HeaderMap::new();
         for (name, value) in &self.headers {
             let header = HeaderName::try_from(name)
@@ -57,7 +57,7 @@ impl Pasted {
             header
                 .and_then(|(name, value)| headers.try_append(name, value).ok())
                 .ok_or_else(|| {
-                    Refusal(
+                    Problem(
                         StatusCode::BAD_REQUEST,
                         format!("HTTP cannot carry the header `{}`", excerpt(name, 60)),
                     )
@@ -72,17 +72,17 @@ impl Pasted {
 
 /// A verdict, stage by stage.
 #[derive(Serialize)]
-pub(super) struct Trial {
+pub(super) struct DecideResponse {
     outcome: &'static str,
-    stages: [Step; 5],
+    stages: [StageResult; 5],
     #[serde(rename = "type")]
     type_id: Option<IdBuf>,
-    /// Why it is rejected, or would be but for shadow mode.
+    /// Why it is rejected, or would be without shadow mode.
     reason: Option<Reason>,
     detail: Option<String>,
     errors: Vec<Violation>,
     explanation: Option<Explanation>,
-    deliveries: Vec<Shown>,
+    deliveries: Vec<DeliverySummary>,
     undelivered: Vec<Undelivered>,
 }
 
@@ -97,7 +97,7 @@ enum Stage {
 }
 
 impl Stage {
-    fn that_gives(reason: Reason) -> Self {
+    fn of_reason(reason: Reason) -> Self {
         use Reason::*;
         match reason {
             Unauthenticated | TooLarge | Loop | Malformed | MissingId | InvalidId => Self::Identify,
@@ -110,13 +110,13 @@ impl Stage {
 }
 
 #[derive(Serialize)]
-struct Step {
+struct StageResult {
     name: Stage,
     status: &'static str,
 }
 
-fn steps(outcome: Outcome) -> [Step; 5] {
-    let troubled = outcome.reason().map(Stage::that_gives);
+fn stage_results(outcome: Outcome) -> [StageResult; 5] {
+    let failing = outcome.reason().map(Stage::of_reason);
     [
         Stage::Identify,
         Stage::Authorize,
@@ -126,19 +126,19 @@ fn steps(outcome: Outcome) -> [Step; 5] {
     ]
     .map(|name| {
         let status = match outcome {
-            _ if troubled.is_none_or(|troubled| name < troubled) => "passed",
-            Outcome::Rejected(_) if Some(name) == troubled => "failed",
-            Outcome::Shadowed(_) if Some(name) == troubled => "shadowed",
+            _ if failing.is_none_or(|failing| name < failing) => "passed",
+            Outcome::Rejected(_) if Some(name) == failing => "failed",
+            Outcome::Shadowed(_) if Some(name) == failing => "shadowed",
             Outcome::Shadowed(_) if name == Stage::Route => "passed",
             _ => "skipped",
         };
-        Step { name, status }
+        StageResult { name, status }
     })
 }
 
 /// A delivery, with its body as text so that the page rounds no number.
 #[derive(Serialize)]
-struct Shown {
+struct DeliverySummary {
     route: String,
     sink: String,
     topic: String,
@@ -149,7 +149,7 @@ struct Shown {
     body: Option<String>,
 }
 
-impl From<&Delivery> for Shown {
+impl From<&Delivery> for DeliverySummary {
     fn from(delivery: &Delivery) -> Self {
         let cast = delivery.cast().is_some();
         Self {
@@ -172,26 +172,26 @@ impl From<&Delivery> for Shown {
 pub(super) async fn decide(
     State(admin): State<Admin>,
     reader: Reader,
-    pasted: Result<Json<Pasted>, JsonRejection>,
-) -> Result<Json<Trial>, Refusal> {
-    let (Json(pasted), Reader(caller), snapshot) = (pasted?, &reader, admin.api.state.snapshot());
+    request: Result<Json<DecideRequest>, JsonRejection>,
+) -> Result<Json<DecideResponse>, Problem> {
+    let (Json(request), Reader(caller), snapshot) = (request?, &reader, admin.api.state.snapshot());
     let forbidden = |detail: &str| {
-        Refusal(
+        Problem(
             StatusCode::FORBIDDEN,
             format!("`{}` {detail}", caller.principal.name()),
         )
     };
-    let principal = if pasted.principal == caller.principal.name() {
+    let principal = if request.principal == caller.principal.name() {
         caller.principal.clone()
     } else if caller.authorize(Action::Admin, None) {
-        snapshot.policies().principal(&pasted.principal)
+        snapshot.policies().principal(&request.principal)
     } else {
         return Err(forbidden(
             "may send only as itself: another principal takes `admin` on `gts.*`",
         ));
     };
 
-    let event = pasted.event()?;
+    let event = request.event()?;
     let mode = admin.api.state.mode();
     let verdict = engine::decide(
         &snapshot,
@@ -211,9 +211,9 @@ pub(super) async fn decide(
     if type_id.is_some_and(|id| !caller.authorize(Action::Read, Some(id.as_id()))) {
         return Err(forbidden("may not read the type of this event"));
     }
-    let Some(subject) = VerdictRef::of(&verdict) else {
+    let Some(summary) = VerdictRef::of(&verdict) else {
         let detail = "this type has not been fetched from the remote registry; the first real event fetches it";
-        return Err(Refusal(StatusCode::CONFLICT, detail.to_owned()));
+        return Err(Problem(StatusCode::CONFLICT, detail.to_owned()));
     };
 
     let mut explanation = engine::explain(
@@ -230,19 +230,19 @@ pub(super) async fn decide(
     {
         explanation.candidates.clear();
     }
-    let readable = subject
+    let readable = summary
         .deliveries
         .iter()
         .filter(|delivery| reader.sees(Some(delivery.type_id())));
-    Ok(Json(Trial {
-        outcome: subject.outcome.outcome(),
-        stages: steps(subject.outcome),
+    Ok(Json(DecideResponse {
+        outcome: summary.outcome.outcome(),
+        stages: stage_results(summary.outcome),
         type_id: type_id.cloned(),
-        reason: subject.outcome.reason(),
-        detail: subject.detail.map(str::to_owned),
-        errors: subject.errors.to_vec(),
+        reason: summary.outcome.reason(),
+        detail: summary.detail.map(str::to_owned),
+        errors: summary.errors.to_vec(),
         explanation,
-        deliveries: readable.map(Shown::from).collect(),
-        undelivered: subject.undelivered.to_vec(),
+        deliveries: readable.map(DeliverySummary::from).collect(),
+        undelivered: summary.undelivered.to_vec(),
     }))
 }

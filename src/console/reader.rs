@@ -1,4 +1,4 @@
-//! Who may look at the tap and the console's data. Main type: [`Reader`].
+//! Authorizes callers of the tap and the console's data. Main type: [`Reader`].
 
 use axum::extract::FromRequestParts;
 use axum::extract::rejection::{JsonRejection, QueryRejection};
@@ -13,12 +13,14 @@ use serde_json::json;
 
 use crate::admin::Admin;
 
-/// A caller whom some rule allows to read something. A handler that takes one refuses all others.
+/// A caller that may read at least one type. A handler that takes a `Reader` refuses all other
+/// callers.
 #[derive(Clone)]
 pub(crate) struct Reader(pub(crate) Caller);
 
 impl Reader {
-    /// Whether it may see an event of this type. One that names no type could be anybody's.
+    /// Whether the reader may see events of this type. An event without a type could be anyone's,
+    /// so it needs `read` on every type.
     pub(crate) fn sees(&self, type_id: Option<&IdBuf>) -> bool {
         type_id.map_or_else(
             || self.0.may_all(Action::Read),
@@ -39,7 +41,7 @@ impl FromRequestParts<Admin> for Reader {
             .filter(|rule| !rule.is_deny())
             .flat_map(|rule| &rule.actions)
             .any(|action| matches!(action, Action::Read | Action::Admin));
-        // The second question can only be refused; asking it puts the refusal on the record.
+        // If `reads` is false, `authorize` always denies. It is called to write the audit record.
         if reads || caller.authorize(Action::Read, None) {
             return Ok(Self(caller));
         }
@@ -47,14 +49,14 @@ impl FromRequestParts<Admin> for Reader {
             "`{}` may read no type: it needs `read` or `admin`",
             caller.principal.name()
         );
-        Err(Refusal(StatusCode::FORBIDDEN, detail).into_response())
+        Err(Problem(StatusCode::FORBIDDEN, detail).into_response())
     }
 }
 
-/// A status and its cause, answered as `application/problem+json`.
-pub(crate) struct Refusal(pub(crate) StatusCode, pub(crate) String);
+/// An error response, sent as `application/problem+json`.
+pub(crate) struct Problem(pub(crate) StatusCode, pub(crate) String);
 
-impl IntoResponse for Refusal {
+impl IntoResponse for Problem {
     fn into_response(self) -> Response {
         let Self(status, detail) = self;
         let problem = json!({"type": "about:blank", "title": status.canonical_reason(), "status": status.as_u16(), "detail": detail});
@@ -67,13 +69,13 @@ impl IntoResponse for Refusal {
     }
 }
 
-impl From<QueryRejection> for Refusal {
+impl From<QueryRejection> for Problem {
     fn from(rejection: QueryRejection) -> Self {
         Self(rejection.status(), rejection.body_text())
     }
 }
 
-impl From<JsonRejection> for Refusal {
+impl From<JsonRejection> for Problem {
     fn from(rejection: JsonRejection) -> Self {
         Self(rejection.status(), rejection.body_text())
     }

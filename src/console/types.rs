@@ -12,16 +12,16 @@ use gts_gateway_schema::{Change, Type, compare};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::{Reader, Refusal};
+use super::{Problem, Reader};
 use crate::admin::Admin;
 
-/// Each minor shown costs a comparison, so only this many of the newest are.
+/// Each minor costs a comparison, so only this many of the newest are shown.
 const MAX_MINORS: usize = 20;
 
 /// One major of a type: a node of the inheritance tree.
 #[derive(Serialize)]
 pub(super) struct Family {
-    /// The identifier less its last minor.
+    /// The identifier without its last minor.
     id: String,
     /// Oldest first.
     minors: Vec<IdBuf>,
@@ -59,7 +59,7 @@ pub(super) async fn families(State(admin): State<Admin>, reader: Reader) -> Json
 }
 
 #[derive(Deserialize)]
-pub(super) struct Wanted {
+pub(super) struct MinorsQuery {
     /// Any minor of the family.
     id: IdBuf,
 }
@@ -75,7 +75,7 @@ pub(super) struct Minor {
     /// How many were routed, if the type has metrics of its own.
     events: Option<u64>,
     schema: Arc<str>,
-    /// An event that fits, as text.
+    /// A valid example event, as text.
     example: Option<String>,
     previous: Option<IdBuf>,
     comparison: Option<Comparison>,
@@ -98,9 +98,9 @@ enum Comparison {
 pub(super) async fn minors(
     State(admin): State<Admin>,
     reader: Reader,
-    wanted: Result<Query<Wanted>, QueryRejection>,
-) -> Result<Json<Vec<Minor>>, Refusal> {
-    let Query(Wanted { id }) = wanted?;
+    query: Result<Query<MinorsQuery>, QueryRejection>,
+) -> Result<Json<Vec<Minor>>, Problem> {
+    let Query(MinorsQuery { id }) = query?;
     let describe_all = move || {
         let snapshot = admin.api.state.snapshot();
         let minors = snapshot
@@ -117,7 +117,7 @@ pub(super) async fn minors(
         )
     };
     let minors = tokio::task::spawn_blocking(describe_all).await;
-    minors.map_err(|error| Refusal(StatusCode::INTERNAL_SERVER_ERROR, error.to_string()))
+    minors.map_err(|error| Problem(StatusCode::INTERNAL_SERVER_ERROR, error.to_string()))
 }
 
 fn describe(admin: &Admin, schema: &Type, previous: Option<&Arc<Type>>) -> Minor {
@@ -147,7 +147,7 @@ fn describe(admin: &Admin, schema: &Type, previous: Option<&Arc<Type>>) -> Minor
     }
 }
 
-/// The first of the schema's own `examples` that fits, or else one that is made up.
+/// The first valid entry of the schema's `examples`, or else a generated event.
 fn example(schema: &Type) -> Option<Value> {
     let given = schema
         .definition()

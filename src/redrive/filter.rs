@@ -1,4 +1,4 @@
-//! Which dead letters a command is about: [`Filter`].
+//! Selects the dead letters that a command works on. Main type: [`Filter`].
 
 use std::time::SystemTime;
 
@@ -6,7 +6,7 @@ use gts_gateway_engine::Reason;
 use gts_gateway_id::{Id, Pattern};
 use gts_gateway_relay::dead_letter::DeadLetter;
 
-/// A letter must pass each part. It passes a list if that is empty, or if any item fits.
+/// A letter must match every field. It matches a list that is empty, or of which any item matches.
 #[derive(Debug, Default)]
 pub(crate) struct Filter {
     pub(crate) reasons: Vec<Reason>,
@@ -14,14 +14,14 @@ pub(crate) struct Filter {
     pub(crate) principals: Vec<String>,
     pub(crate) sources: Vec<String>,
     pub(crate) routes: Vec<String>,
-    /// The starts of letters' ids.
+    /// Prefixes of dead letter ids.
     pub(crate) ids: Vec<String>,
     pub(crate) since: Option<SystemTime>,
     pub(crate) until: Option<SystemTime>,
 }
 
 impl Filter {
-    pub(super) fn picks(&self, id: &str, letter: &DeadLetter) -> bool {
+    pub(super) fn matches(&self, id: &str, letter: &DeadLetter) -> bool {
         let type_id = letter
             .type_id
             .as_deref()

@@ -7,7 +7,7 @@ mod store;
 
 pub(crate) use filter::Filter;
 pub(crate) use resend::{Redrive, RedriveOutcome};
-pub(crate) use scan::{Found, Scan};
+pub(crate) use scan::{Scan, StoredLetter};
 
 use self::store::Store;
 use crate::config::Config;
@@ -25,7 +25,7 @@ impl DeadLetters {
         })
     }
 
-    /// Starts reading those that `filter` picks.
+    /// Starts reading the dead letters that match `filter`.
     pub(crate) async fn scan<'f>(&self, filter: &'f Filter) -> Result<Scan<'f>, String> {
         let redriven = self.store.redriven().await?;
         Ok(Scan::new(self.store.records().await?, redriven, filter))

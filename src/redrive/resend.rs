@@ -1,6 +1,6 @@
-//! Judges dead letters afresh, delivers those that now pass, and notes that it did: [`Redrive`].
+//! Decides dead letters again, delivers those that now pass, and marks them as redriven.
+//! Main type: [`Redrive`].
 
-use crate::runtime::open_sinks;
 use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
 use std::task::Poll;
@@ -15,42 +15,44 @@ use gts_gateway_relay::{Pipeline, RequestPipeline};
 use gts_gateway_state::{DecideOptions, GatewayState, Sender};
 use tokio::task::coop::unconstrained;
 
-use super::store::Ledger;
-use super::{DeadLetters, Found};
+use super::store::MarkerWriter;
+use super::{DeadLetters, StoredLetter};
 use crate::config::Config;
+use crate::runtime::open_sinks;
 
-/// The longest pause for a rate, so that an interrupt is soon seen.
-const PAUSE: Duration = Duration::from_millis(250);
+/// The longest wait for a rate limit, so that an interrupt is noticed soon.
+const MAX_PAUSE: Duration = Duration::from_millis(250);
 
-/// What became of a letter, or in a dry_run what would.
+/// The result for one letter. In a dry run it is what would happen.
 pub(crate) enum RedriveOutcome {
     /// It was delivered. Each route in `undelivered` has a new dead letter of its own.
     Redriven(Routed),
     /// It was rejected again, and stays as it is.
     Rejected(Rejection),
-    /// It has no principal to be judged as, and stays as it is.
+    /// It has no principal, so it is skipped and stays as it is.
     Unauthenticated,
-    /// It met an outage, and stays as it is. Some of its routes may have it already.
+    /// An outage stopped it, and it stays as it is. Some of its routes may have delivered it
+    /// already.
     Unsent(String),
 }
 
 /// How long a letter must wait for its rule's rate.
-struct TooSoon(Duration);
+struct RateLimited(Duration);
 
 pub(crate) struct Redrive {
     state: Arc<GatewayState>,
-    /// None in a dry_run.
+    /// `None` in a dry run.
     output: Option<Output>,
 }
 
 struct Output {
     pipeline: Pipeline,
     sources: HashMap<String, RequestPipeline>,
-    ledger: Box<dyn Ledger>,
+    markers: Box<dyn MarkerWriter>,
 }
 
 impl Redrive {
-    /// One that only judges: it sends and writes nothing.
+    /// A redrive that only decides. It sends and writes nothing.
     pub(crate) fn dry_run(state: Arc<GatewayState>) -> Self {
         Self {
             state,
@@ -58,35 +60,35 @@ impl Redrive {
         }
     }
 
-    /// Opens the sinks, and the ledger of `letters`.
+    /// Opens the sinks, and the marker writer of `letters`.
     pub(crate) async fn start(
         config: &Config,
         state: Arc<GatewayState>,
         letters: &DeadLetters,
     ) -> Result<Self, Faults> {
-        let ledger = letters.store.ledger().await.map_err(Fault::error)?;
+        let markers = letters.store.markers().await.map_err(Fault::error)?;
         let pipeline = open_sinks(config, Arc::clone(&state)).await?;
         Ok(Self {
             state,
             output: Some(Output {
                 pipeline,
                 sources: HashMap::new(),
-                ledger,
+                markers,
             }),
         })
     }
 
-    /// Takes from the front of `queue` the letters that their rates let go now, which may be none,
-    /// and gives their outcomes. Those that were delivered are noted by then.
+    /// Sends the letters at the front of `queue` that their rate limits allow now, which may be
+    /// none. It marks the delivered ones before it returns the outcomes.
     pub(crate) async fn advance(
         &mut self,
-        queue: &mut VecDeque<Found>,
-    ) -> Result<Vec<(Found, RedriveOutcome)>, String> {
+        queue: &mut VecDeque<StoredLetter>,
+    ) -> Result<Vec<(StoredLetter, RedriveOutcome)>, String> {
         if let Some(Output {
             pipeline, sources, ..
         }) = &mut self.output
         {
-            for Found { letter, .. } in &*queue {
+            for StoredLetter { letter, .. } in &*queue {
                 sources
                     .entry(letter.source.clone())
                     .or_insert_with(|| pipeline.requests(&letter.source));
@@ -97,8 +99,8 @@ impl Redrive {
         for (found, result) in queue.drain(..results.len()).zip(results) {
             match result {
                 Ok(outcome) => finished.push((found, outcome)),
-                Err(TooSoon(wait)) => {
-                    pause = Some(wait.min(PAUSE));
+                Err(RateLimited(wait)) => {
+                    pause = Some(wait.min(MAX_PAUSE));
                     again.push_back(found);
                 }
             }
@@ -106,7 +108,7 @@ impl Redrive {
         again.append(queue);
         *queue = again;
 
-        self.note(&finished).await?;
+        self.mark(&finished).await?;
         if let Some(pause) = pause {
             tokio::time::sleep(pause).await;
         }
@@ -120,13 +122,17 @@ impl Redrive {
         }
     }
 
-    /// Starts letter after letter, up to the first that cannot go, and then awaits them together.
-    async fn try_in_order(&self, queue: &VecDeque<Found>) -> Vec<Result<RedriveOutcome, TooSoon>> {
+    /// Starts the letters in order, up to the first that cannot be sent, and then awaits them
+    /// together.
+    async fn try_in_order(
+        &self,
+        queue: &VecDeque<StoredLetter>,
+    ) -> Vec<Result<RedriveOutcome, RateLimited>> {
         let mut started = Vec::new();
         for found in queue {
-            let mut options = Box::pin(self.try_once(found));
-            match futures_util::poll!(&mut options) {
-                Poll::Pending => started.push(Either::Left(options)),
+            let mut attempt = Box::pin(self.try_once(found));
+            match futures_util::poll!(&mut attempt) {
+                Poll::Pending => started.push(Either::Left(attempt)),
                 Poll::Ready(result) => {
                     let is_stuck = matches!(result, Err(_) | Ok(RedriveOutcome::Unsent(_)));
                     started.push(Either::Right(ready(result)));
@@ -139,12 +145,15 @@ impl Redrive {
         join_all(started).await
     }
 
-    async fn try_once(&self, Found { id, letter, .. }: &Found) -> Result<RedriveOutcome, TooSoon> {
+    async fn try_once(
+        &self,
+        StoredLetter { id, letter, .. }: &StoredLetter,
+    ) -> Result<RedriveOutcome, RateLimited> {
         let Some(principal) = self.principal_of(letter) else {
             return Ok(RedriveOutcome::Unauthenticated);
         };
         let (sender, route) = (Sender::Known(&principal), letter.route.as_deref());
-        let judged = match self
+        let verdict = match self
             .output
             .as_ref()
             .and_then(|output| output.sources.get(&letter.source))
@@ -153,32 +162,33 @@ impl Redrive {
                 let submitted = source
                     .request(sender)
                     .redrive(letter.event.clone(), id, route);
-                // The runtime's budget would put off the later letters of a batch, out of turn.
+                // Tokio's cooperative budget would delay the later letters of a batch and reorder
+                // them.
                 unconstrained(submitted)
                     .await
                     .map_err(|outage| outage.detail)
             }
             None => self.decide_only(&sender, letter).await,
         };
-        Ok(match judged {
+        Ok(match verdict {
             Ok(Verdict::Routed(routed)) => RedriveOutcome::Redriven(routed),
             Ok(Verdict::Rejected(Rejection {
                 reason: Reason::RateLimited,
                 retry_after,
                 ..
             })) => {
-                return Err(TooSoon(retry_after.unwrap_or(PAUSE)));
+                return Err(RateLimited(retry_after.unwrap_or(MAX_PAUSE)));
             }
             Ok(Verdict::Rejected(rejection)) => RedriveOutcome::Rejected(rejection),
             Ok(Verdict::Pending(id)) => {
-                RedriveOutcome::Unsent(format!("the schema of {id} is not at hand"))
+                RedriveOutcome::Unsent(format!("the schema of {id} is not available"))
             }
             Ok(_) => RedriveOutcome::Unsent("the event has no final verdict".to_owned()),
             Err(outage) => RedriveOutcome::Unsent(outage),
         })
     }
 
-    /// Who sent the event, with the roles that the policies give today and the claims of back then.
+    /// The event's sender, with its current roles and the claims that its token had at the time.
     fn principal_of(&self, letter: &DeadLetter) -> Option<Principal> {
         let name = letter
             .principal
@@ -208,7 +218,7 @@ impl Redrive {
             .await
     }
 
-    async fn note(&mut self, finished: &[(Found, RedriveOutcome)]) -> Result<(), String> {
+    async fn mark(&mut self, finished: &[(StoredLetter, RedriveOutcome)]) -> Result<(), String> {
         let delivered = finished
             .iter()
             .filter(|(_, outcome)| matches!(outcome, RedriveOutcome::Redriven(_)));
@@ -217,8 +227,8 @@ impl Redrive {
             return Ok(());
         };
         let now = humantime::format_rfc3339_seconds(SystemTime::now()).to_string();
-        let noted = output.ledger.note(&ids, &now).await;
-        noted.map_err(|cause| {
+        let marked = output.markers.mark(&ids, &now).await;
+        marked.map_err(|cause| {
             format!(
                 "{} letters were delivered but not noted, and may be sent again: {cause}",
                 ids.len()

@@ -1,4 +1,4 @@
-//! One pass over the dead letters, whole and each once: [`Scan`].
+//! Reads the dead letters once, joining parts and skipping duplicates. Main type: [`Scan`].
 
 use std::collections::{BTreeSet, HashSet};
 
@@ -8,11 +8,11 @@ use gts_gateway_relay::dead_letter::{Assembler, DeadLetter};
 use super::Filter;
 use super::store::{Record, Records};
 
-/// How many records that are no dead letters are named. The rest are only counted.
-const NAMED: usize = 5;
+/// How many invalid records get a warning of their own. The rest are only counted.
+const MAX_WARNINGS: usize = 5;
 
-/// A dead letter that the filter picked.
-pub(crate) struct Found {
+/// A dead letter that matched the filter.
+pub(crate) struct StoredLetter {
     pub(crate) id: String,
     pub(crate) letter: DeadLetter,
     pub(crate) is_redriven: bool,
@@ -23,33 +23,33 @@ pub(crate) struct Scan<'f> {
     filter: &'f Filter,
     assembler: Assembler,
     redriven: HashSet<String>,
-    /// A crash can have a letter written twice.
+    /// The ids read so far. After a crash, a letter may be stored twice.
     seen: HashSet<String>,
-    strays: Vec<String>,
-    unnamed_strays: u64,
+    invalid: Vec<String>,
+    more_invalid: u64,
 }
 
 impl<'f> Scan<'f> {
     pub(super) fn new(records: Records, redriven: HashSet<String>, filter: &'f Filter) -> Self {
-        let (assembler, seen, strays) = Default::default();
+        let (assembler, seen, invalid) = Default::default();
         Self {
             records,
             filter,
             assembler,
             redriven,
             seen,
-            strays,
-            unnamed_strays: 0,
+            invalid,
+            more_invalid: 0,
         }
     }
 
-    pub(crate) async fn next(&mut self) -> Result<Option<Found>, String> {
+    pub(crate) async fn next(&mut self) -> Result<Option<StoredLetter>, String> {
         while let Some(Record { place, message }) = self.records.try_next().await? {
             match message.and_then(|message| self.assembler.push(message)) {
                 Ok(Some(letter)) => {
                     let id = letter.id();
-                    if self.seen.insert(id.clone()) && self.filter.picks(&id, &letter) {
-                        return Ok(Some(Found {
+                    if self.seen.insert(id.clone()) && self.filter.matches(&id, &letter) {
+                        return Ok(Some(StoredLetter {
                             is_redriven: self.redriven.contains(&id),
                             id,
                             letter,
@@ -57,33 +57,33 @@ impl<'f> Scan<'f> {
                     }
                 }
                 Ok(None) => {}
-                Err(cause) if self.strays.len() < NAMED => {
-                    self.strays.push(format!("{place}: {cause}"))
+                Err(cause) if self.invalid.len() < MAX_WARNINGS => {
+                    self.invalid.push(format!("{place}: {cause}"))
                 }
-                Err(_) => self.unnamed_strays += 1,
+                Err(_) => self.more_invalid += 1,
             }
         }
         Ok(None)
     }
 
-    /// What was passed over, for a scan that has reached its end.
+    /// Warnings about skipped records. Call it after the scan has ended.
     pub(crate) fn warnings(&self) -> Vec<String> {
-        let mut warnings = self.strays.clone();
-        if self.unnamed_strays > 0 {
+        let mut warnings = self.invalid.clone();
+        if self.more_invalid > 0 {
             warnings.push(format!(
                 "{} more records are not dead letters",
-                self.unnamed_strays
+                self.more_invalid
             ));
         }
-        let torn: BTreeSet<_> = self
+        let incomplete: BTreeSet<_> = self
             .assembler
             .unfinished()
             .filter(|id| !self.seen.contains(*id))
             .collect();
-        if let Some(first) = torn.first() {
+        if let Some(first) = incomplete.first() {
             warnings.push(format!(
                 "parts are missing of {} of the dead letters, such as {first}",
-                torn.len()
+                incomplete.len()
             ));
         }
         warnings

@@ -10,18 +10,19 @@ use std::path::Path;
 use gts_gateway_document::Faults;
 use gts_gateway_files as files;
 
-/// The names, sizes, times and inodes of some files.
+/// A hash of the names, sizes, times and inodes of some files.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) struct Fingerprint(u64);
 
 impl Fingerprint {
-    /// Of these files, and of all in these folders that `counts`.
-    pub(super) fn of(paths: &[impl AsRef<Path>], counts: impl Fn(&Path) -> bool) -> Self {
+    /// Hashes the metadata of these files, and of the files in these folders that `include`
+    /// accepts.
+    pub(super) fn of(paths: &[impl AsRef<Path>], include: impl Fn(&Path) -> bool) -> Self {
         let mut hasher = DefaultHasher::new();
         for root in paths.iter().map(AsRef::as_ref) {
             for file in files::list(root, &mut Faults::default())
                 .iter()
-                .filter(|file| *file == root || counts(file))
+                .filter(|file| *file == root || include(file))
             {
                 let stamp = file.metadata().map(|it| {
                     (

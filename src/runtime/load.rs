@@ -1,12 +1,11 @@
-//! From a configuration to a snapshot, with every fault on the way.
+//! Loads a configuration into a snapshot, and collects every fault. Main type: [`Rules`].
 
 use std::path::Path;
 use std::sync::Arc;
 
 use gts_gateway_document::Faults;
-use gts_gateway_engine as engine;
-use gts_gateway_engine::Snapshot;
 use gts_gateway_engine::route::Routes;
+use gts_gateway_engine::{Snapshot, review};
 use gts_gateway_listener::EndpointConfig;
 use gts_gateway_policy::Policies;
 use gts_gateway_registry::Registry;
@@ -15,14 +14,15 @@ use gts_gateway_schema::Catalog;
 use super::read_policies;
 use crate::config::{Config, SourceKind};
 
-/// The parts of a snapshot that the registry has no hand in.
+/// The parts of a snapshot that do not come from the registry.
 pub(crate) struct Rules {
     policies: Policies,
     routes: Routes,
 }
 
 impl Rules {
-    /// Routes are held to the sinks and sources that are `running`.
+    /// Reads the policies and routes. Routes are verified against the sinks and sources of
+    /// `running`.
     pub(crate) fn read(config: &Config, running: &Config, faults: &mut Faults) -> Self {
         let mut own = Faults::default();
         let policies = read_policies(&config.policies, config.combine, &mut own);
@@ -50,12 +50,12 @@ impl Rules {
             config.events.clone(),
             has_remote,
         );
-        faults.extend(engine::review(&snapshot));
+        faults.extend(review(&snapshot));
         snapshot
     }
 }
 
-/// Loads policies, routes and schemas, and reaches no network.
+/// Loads policies, routes and schemas without using the network.
 pub(crate) fn load_offline(config: &Config, faults: &mut Faults) -> (Snapshot, Arc<Registry>) {
     let rules = Rules::read(config, config, faults);
     let registry = Registry::load(&config.registry, faults);
@@ -65,7 +65,7 @@ pub(crate) fn load_offline(config: &Config, faults: &mut Faults) -> (Snapshot, A
     )
 }
 
-/// Finds all that can be found without a network.
+/// Finds every fault that can be found without a network, for the `check` command.
 pub(crate) fn check(path: &Path, faults: &mut Faults) -> Option<(Config, Snapshot)> {
     let config = Config::load(path, faults)?;
     let (snapshot, _) = load_offline(&config, faults);

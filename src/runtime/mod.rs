@@ -9,6 +9,6 @@ mod transports;
 
 pub(crate) use load::{Rules, admin_endpoint, check, load_offline};
 pub(crate) use policies::{policy_documents, read_policies};
-pub(crate) use reload::{Files, Reloader};
+pub(crate) use reload::{ConfigFingerprint, Reloader};
 pub(crate) use state::{offline_state, online_state, open_state};
 pub(crate) use transports::{open_sinks, start_pipeline};

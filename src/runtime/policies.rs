@@ -3,8 +3,7 @@
 use std::collections::HashSet;
 use std::path::Path;
 
-use gts_gateway_document as document;
-use gts_gateway_document::{Faults, Node, Syntax};
+use gts_gateway_document::{self as document, Faults, Node, Syntax};
 use gts_gateway_files as files;
 use gts_gateway_policy::{Combine, Policies};
 

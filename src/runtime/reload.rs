@@ -1,8 +1,6 @@
-//! [`Reloader`]: puts changed policies, routes, schemas and certificates into force, whole or not at all.
+//! Applies changed policies, routes, schemas and certificates, all or nothing.
+//! Main type: [`Reloader`].
 
-use super::state::source_settings;
-use gts_gateway_registry::Registry;
-use gts_gateway_telemetry::log_faults;
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
@@ -10,28 +8,31 @@ use std::time::{Duration, Instant};
 
 use gts_gateway_document::{Faults, Syntax};
 use gts_gateway_listener::RunningListener;
+use gts_gateway_registry::Registry;
 use gts_gateway_schema::Format;
 use gts_gateway_state::GatewayState;
+use gts_gateway_telemetry::log_faults;
 
 use super::fingerprint::Fingerprint;
 use super::load::Rules;
+use super::state::source_settings;
 use crate::config::Config;
 
-/// Files are looked at this often, or less often where that would take much of a core.
-const SHORTEST_PAUSE: Duration = Duration::from_millis(200);
-const LONGEST_PAUSE: Duration = Duration::from_secs(1);
-/// A change counts once the files have stood still for this long, so that half a write does not.
-const SETTLE: Duration = Duration::from_millis(100);
+/// Files are polled this often, or less often if polling would take much of a core.
+const MIN_POLL_INTERVAL: Duration = Duration::from_millis(200);
+const MAX_POLL_INTERVAL: Duration = Duration::from_secs(1);
+/// A change is applied once the files are unchanged for this long, so that a partial write is not.
+const DEBOUNCE: Duration = Duration::from_millis(100);
 
 /// The state of the files that a reload reads.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Files {
+pub(crate) struct ConfigFingerprint {
     /// The configuration and the policies.
     rules: Fingerprint,
     schemas: Fingerprint,
 }
 
-impl Files {
+impl ConfigFingerprint {
     pub(crate) fn of(config: &Config) -> Self {
         let rules: Vec<&Path> = config
             .policies
@@ -60,45 +61,45 @@ pub(crate) struct Reloader {
     listeners: Vec<RunningListener>,
     /// The configuration that the process started with, whose sources and sinks are running.
     started: Config,
-    /// The configuration last read, good or not, which says what to watch.
+    /// The configuration that was read last, valid or not. It names the files to watch.
     latest: Config,
     /// The files as the last attempt found them.
-    tried: (Files, Fingerprint),
-    /// The schema folders as they are in force, unless the last attempt failed.
+    last_attempt: (ConfigFingerprint, Fingerprint),
+    /// The fingerprint of the active schema folders. `None` if the last attempt failed.
     schemas: Option<Fingerprint>,
 }
 
 impl Reloader {
-    /// `files` is their state before `config` was put into force.
+    /// `files` is the fingerprint that was taken before `config` was applied.
     pub(crate) fn new(
         state: Arc<GatewayState>,
         registry: Arc<Registry>,
         listeners: Vec<RunningListener>,
         config: Config,
-        files: Files,
+        files: ConfigFingerprint,
     ) -> Self {
-        let tried = (files, secrets(&state, &listeners));
+        let last_attempt = (files, secrets(&state, &listeners));
         Self {
             state,
             registry,
             listeners,
             started: config.clone(),
             latest: config,
-            tried,
+            last_attempt,
             schemas: Some(files.schemas),
         }
     }
 
-    fn look(&self) -> (Files, Fingerprint) {
+    fn fingerprints(&self) -> (ConfigFingerprint, Fingerprint) {
         (
-            Files::of(&self.latest),
+            ConfigFingerprint::of(&self.latest),
             secrets(&self.state, &self.listeners),
         )
     }
 
     /// Reloads on each request and on each change, until `requests` is closed.
     pub(crate) fn run(mut self, requests: &mpsc::Receiver<()>) {
-        let mut pause = SHORTEST_PAUSE;
+        let mut pause = MIN_POLL_INTERVAL;
         loop {
             match requests.recv_timeout(pause) {
                 Err(RecvTimeoutError::Disconnected) => return,
@@ -108,11 +109,11 @@ impl Reloader {
                 }
                 Err(RecvTimeoutError::Timeout) => {
                     let began = Instant::now();
-                    let seen = self.look();
-                    pause = (began.elapsed() * 50).clamp(SHORTEST_PAUSE, LONGEST_PAUSE);
-                    if seen != self.tried {
-                        std::thread::sleep(SETTLE);
-                        if self.look() == seen {
+                    let seen = self.fingerprints();
+                    pause = (began.elapsed() * 50).clamp(MIN_POLL_INTERVAL, MAX_POLL_INTERVAL);
+                    if seen != self.last_attempt {
+                        std::thread::sleep(DEBOUNCE);
+                        if self.fingerprints() == seen {
                             self.reload(false);
                         }
                     }
@@ -122,16 +123,16 @@ impl Reloader {
     }
 
     fn reload(&mut self, is_requested: bool) {
-        let before = self.look();
+        let before = self.fingerprints();
         let mut faults = Faults::default();
         if !self.try_reload(before.0, is_requested, &mut faults) {
-            // The files moved while they were read. The next look finds them changed.
+            // The files changed while they were read. The next poll tries again.
             return;
         }
         self.listeners
             .iter()
             .for_each(|listener| listener.reload(&mut faults));
-        self.tried.1 = before.1;
+        self.last_attempt.1 = before.1;
         faults.sort();
         log_faults(&faults);
         self.state.telemetry().reloaded(!faults.has_errors());
@@ -146,12 +147,17 @@ impl Reloader {
     }
 
     /// False if the files changed meanwhile, so that what was read may be a mix of old and new.
-    fn try_reload(&mut self, before: Files, is_requested: bool, faults: &mut Faults) -> bool {
+    fn try_reload(
+        &mut self,
+        before: ConfigFingerprint,
+        is_requested: bool,
+        faults: &mut Faults,
+    ) -> bool {
         let Some(config) = Config::load(&self.started.path, faults) else {
-            self.tried.0 = before;
+            self.last_attempt.0 = before;
             return true;
         };
-        let files = Files::of(&config);
+        let files = ConfigFingerprint::of(&config);
         let registry = &self.registry;
         let rules = Rules::read(&config, &self.started, faults);
         let schemas_changed = is_requested
@@ -172,11 +178,12 @@ impl Reloader {
             .as_ref()
             .map_or_else(|| registry.catalog(), |staged| staged.catalog());
         let snapshot = rules.bind(&config, catalog, registry.has_remote(), faults);
-        if Files::of(&self.latest) != before || Files::of(&config) != files {
+        if ConfigFingerprint::of(&self.latest) != before || ConfigFingerprint::of(&config) != files
+        {
             return false;
         }
         if faults.has_errors() {
-            // Whatever the next attempt is about, it reads the schemas again.
+            // The next attempt must read the schemas again, whichever file changes.
             self.schemas = None;
         } else {
             self.state.replace(snapshot, source_settings(&config), || {
@@ -187,7 +194,7 @@ impl Reloader {
             self.schemas = Some(files.schemas);
         }
         self.report_restart(&config);
-        (self.latest, self.tried.0) = (config, files);
+        (self.latest, self.last_attempt.0) = (config, files);
         true
     }
 
@@ -221,7 +228,7 @@ impl Reloader {
         if !keys.is_empty() {
             tracing::warn!(
                 keys = keys.join(", "),
-                "these changes need a restart, and are not in force"
+                "these changes need a restart, and are not applied"
             );
         }
     }

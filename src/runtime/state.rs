@@ -11,7 +11,7 @@ use gts_gateway_telemetry::{Audit, Telemetry, log_faults};
 use super::{Rules, load_offline};
 use crate::config::Config;
 
-/// For a command. It loads what `check` loads, and writes no audit log.
+/// Builds the state for an offline command. It loads what `check` loads, and writes no audit log.
 pub(crate) fn offline_state(config: &Config) -> Result<Arc<GatewayState>, Faults> {
     let mut faults = Faults::default();
     let (snapshot, registry) = load_offline(config, &mut faults);
@@ -19,7 +19,8 @@ pub(crate) fn offline_state(config: &Config) -> Result<Arc<GatewayState>, Faults
     build(config, snapshot, &registry, Audit::default())
 }
 
-/// For a command that moves events. It opens the registry's store and the audit log, as `run` does.
+/// Builds the state for a command that sends events. It opens the registry's store and the audit
+/// log, as `run` does.
 pub(crate) async fn online_state(config: &Config) -> Result<Arc<GatewayState>, Faults> {
     let mut faults = Faults::default();
     let rules = Rules::read(config, config, &mut faults);

@@ -1,4 +1,5 @@
-//! [`Audit`]: who was allowed or denied what, by which rule of which policy set. It never holds a body.
+//! Writes the audit log: who was allowed or denied what, and by which rule. Main type: [`Audit`]. A
+//! record never holds an event's body.
 
 use std::sync::Arc;
 use std::time::SystemTime;
@@ -22,7 +23,7 @@ struct Log {
     sample: f64,
 }
 
-/// One line.
+/// One line of the audit log.
 #[derive(Serialize)]
 struct Record<'a> {
     time: String,
@@ -37,12 +38,12 @@ struct Record<'a> {
     shadow: Option<Reason>,
     #[serde(skip_serializing_if = "Option::is_none")]
     route: Option<&'a str>,
-    rule: Option<Cited<'a>>,
+    rule: Option<RuleRef<'a>>,
     policy_hash: &'a str,
 }
 
 #[derive(Serialize)]
-struct Cited<'a> {
+struct RuleRef<'a> {
     id: &'a str,
     pattern: &'a Pattern,
     predicates: Vec<String>,
@@ -68,7 +69,7 @@ impl<'a> Record<'a> {
             reason: None,
             shadow: None,
             route: None,
-            rule: rule.map(|rule| Cited {
+            rule: rule.map(|rule| RuleRef {
                 id: rule.id(),
                 pattern: &rule.pattern,
                 predicates: rule.conditions(),
@@ -106,7 +107,7 @@ impl Audit {
         }
     }
 
-    /// Records a verdict that a policy or a lack of credentials made.
+    /// Records a verdict, if a policy or missing credentials decided it.
     #[inline]
     pub fn verdict(&self, policies: &Policies, source: &str, verdict: &Verdict) {
         let Some(log) = &self.0 else { return };
@@ -166,7 +167,8 @@ impl Audit {
         }
     }
 
-    /// Decides a call on the admin listener, and records it. `None` stands for an entity without a GTS id.
+    /// Authorizes a call on the admin listener, and records the decision. `id` is `None` for an
+    /// entity without a GTS id.
     pub fn access(
         &self,
         policies: &Policies,
@@ -190,7 +192,7 @@ impl Audit {
         allowed
     }
 
-    /// Records a call on the admin listener whose credentials name nobody.
+    /// Records a call on the admin listener that failed authentication.
     pub fn unauthenticated(&self, policies: &Policies, action: Action) {
         if let Some(log) = &self.0 {
             log.write(&Record {

@@ -4,7 +4,7 @@ use prometheus::IntCounter;
 
 use crate::families::Families;
 
-/// How a lookup went.
+/// The result of a cache lookup.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Lookup {
     /// The cache had it.
@@ -13,7 +13,7 @@ pub enum Lookup {
     Miss,
     /// The registry has no such schema.
     Absent,
-    /// The registry did not answer, and an expired entry serves.
+    /// The registry did not answer, so an expired entry was used.
     Stale,
     /// The registry did not answer, and there is no entry.
     Error,

@@ -17,8 +17,8 @@ const DELIVERY_BUCKETS: &[f64] = &[
 
 /// The metrics, before their labels have values.
 ///
-/// The client library tells series apart by their label values run together. So that `a`, `bc` is
-/// never taken for `ab`, `c`, a fixed word stands between a route and a sink.
+/// The client library identifies a series by its concatenated label values, so `a`, `bc` and `ab`,
+/// `c` would collide. A label with fixed values therefore sits between the route and the sink.
 pub(super) struct Families {
     pub(super) registry: Registry,
     pub(super) events: IntCounterVec,
@@ -121,12 +121,12 @@ impl Families {
             deliveries: counters(
                 "deliveries_total",
                 &["route", "result", "sink"],
-                "Deliveries that a sink confirmed, refused or was too late for.",
+                "Deliveries that a sink confirmed, refused or was unavailable for.",
             )?,
             delivery_retries: counters(
                 "delivery_retries_total",
                 &["sink"],
-                "Attempts that met an outage and are repeated.",
+                "Failed delivery attempts that are retried.",
             )?,
             decision_seconds: histograms(
                 "decision_seconds",
@@ -151,7 +151,7 @@ impl Families {
                 &["result"],
                 "Lookups in the remote registry's cache.",
             )?,
-            registered_types: gauge("registered_types", "Types in the snapshot in force.")?,
+            registered_types: gauge("registered_types", "Types in the active snapshot.")?,
             reloads: counters("config_reloads_total", &["result"], "Reloads of the files.")?,
             last_reload_successful: gauge(
                 "config_last_reload_successful",
@@ -159,7 +159,7 @@ impl Families {
             )?,
             last_reload_success_time: gauge(
                 "config_last_reload_success_timestamp_seconds",
-                "When the files in force were loaded.",
+                "When the active files were loaded.",
             )?,
             restart_required: gauge(
                 "config_restart_required",

@@ -1,7 +1,7 @@
 //! Finds a metric's handle without reading its labels. Main type: [`Handles`].
 //!
-//! Types, principals and routes are shared allocations of a snapshot, so the address of a name
-//! stands for the name for as long as its owner is kept alive.
+//! The names of types, principals and routes are shared allocations in a snapshot. A name's address
+//! therefore identifies it, as long as its owner is kept alive.
 
 use std::cell::RefCell;
 use std::collections::HashMap;
@@ -10,7 +10,7 @@ use std::hash::Hash;
 use crossbeam_utils::CachePadded;
 use thread_local::ThreadLocal;
 
-/// Each reload brings new addresses. At this many, a thread forgets all and finds them again.
+/// Each reload adds new addresses. A thread clears its cache when it holds this many.
 const MAX_ADDRESSES: usize = 32_768;
 
 /// The address of a name's text.
@@ -18,11 +18,12 @@ pub(super) fn address(name: &str) -> usize {
     name.as_ptr().addr()
 }
 
-type Known<A, E> = RefCell<HashMap<A, E, foldhash::fast::RandomState>>;
+type Cache<A, E> = RefCell<HashMap<A, E, foldhash::fast::RandomState>>;
 
-/// Handles of type `H` by the addresses `A` of names, which the owners `O` keep from being reused.
-/// Each thread has its own table, because even a read lock is a write that all cores contend for.
-pub(super) struct Handles<A: Send, O: Send, H: Send>(ThreadLocal<CachePadded<Known<A, (O, H)>>>);
+/// Caches handles `H` by the address `A` of a name. Each entry keeps the name's owner `O` alive, so
+/// the address cannot be reused. Each thread has its own cache, because cores contend even for a
+/// read lock.
+pub(super) struct Handles<A: Send, O: Send, H: Send>(ThreadLocal<CachePadded<Cache<A, (O, H)>>>);
 
 impl<A: Send, O: Send, H: Send> Default for Handles<A, O, H> {
     fn default() -> Self {
@@ -31,22 +32,22 @@ impl<A: Send, O: Send, H: Send> Default for Handles<A, O, H> {
 }
 
 impl<A: Send + Hash + Eq, O: Send, H: Send> Handles<A, O, H> {
-    /// Gives `count` the handle at `address`, which `resolve` makes the first time on each thread.
-    /// Returns false if there is none, and then remembers nothing.
+    /// Calls `count` with the handle at `address`. `resolve` creates the handle on a thread's first
+    /// use. If `resolve` gives none, this returns false and caches nothing.
     pub(super) fn with(
         &self,
         address: A,
         resolve: impl FnOnce() -> Option<(O, H)>,
         count: impl FnOnce(&H),
     ) -> bool {
-        let known = self.0.get_or_default();
-        if let Some((_, handle)) = known.borrow().get(&address) {
+        let cache = self.0.get_or_default();
+        if let Some((_, handle)) = cache.borrow().get(&address) {
             count(handle);
             return true;
         }
         let Some(entry) = resolve() else { return false };
         count(&entry.1);
-        let mut handles = known.borrow_mut();
+        let mut handles = cache.borrow_mut();
         if handles.len() >= MAX_ADDRESSES {
             handles.clear();
         }

@@ -9,10 +9,10 @@ use prometheus::{IntCounter, IntCounterVec};
 
 use crate::tap_record::Outcome;
 
-/// The label of names that are not known, or are past the cap. No type can have it.
+/// The label for names that are unknown or past the cap. It is not a valid type name.
 pub(super) const OTHER: &str = "(other)";
 
-/// The series of one name. Each is made by the first event with its outcome.
+/// The series of one name. Each is created by the first event with that outcome.
 pub(super) struct Counters {
     pub(super) name: String,
     family: IntCounterVec,
@@ -52,7 +52,7 @@ impl Counters {
     }
 }
 
-/// The first names to be seen, up to the cap, and [`OTHER`].
+/// Holds counters for the first names seen, up to the cap, and for [`OTHER`].
 pub(super) struct CappedLabels {
     named: Mutex<HashMap<String, Arc<Counters>>>,
     cap: usize,
@@ -60,14 +60,14 @@ pub(super) struct CappedLabels {
 }
 
 impl CappedLabels {
-    /// [`OTHER`] has all its series from the start, so no invented name can add one.
+    /// Creates every series of [`OTHER`] up front, so a name that a producer invents adds none.
     pub(super) fn new(family: &IntCounterVec, cap: usize) -> Self {
         let other = Counters::new(OTHER, family);
-        let troubles = Outcome::SHADOWED
+        let failures = Outcome::SHADOWED
             .map(Outcome::Shadowed)
             .into_iter()
             .chain(Reason::ALL.map(Outcome::Rejected));
-        for outcome in troubles.chain([Outcome::Routed]) {
+        for outcome in failures.chain([Outcome::Routed]) {
             other.counter(outcome);
         }
         Self {
@@ -86,7 +86,7 @@ impl CappedLabels {
         named.get(name).unwrap_or(&self.other).clone()
     }
 
-    /// `None` if the name's events count as [`OTHER`].
+    /// The name's count of routed events, or `None` if they count as [`OTHER`].
     pub(super) fn routed(&self, name: &str) -> Option<u64> {
         let named = self.named.lock();
         match named.get(name) {

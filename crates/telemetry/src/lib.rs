@@ -47,14 +47,14 @@ pub use taps::Tap;
 pub use timings::Timings;
 pub use totals::Totals;
 
-/// All that one gateway tells about itself.
+/// The metrics, spans and taps of one gateway.
 pub struct Telemetry {
     families: Arc<Families>,
     observers: Arc<Observers>,
     started: Instant,
 }
 
-/// What every source tells of each event, beside its own counters.
+/// The consumers of verdicts that all sources share.
 struct Observers {
     usage: Usage,
     taps: Taps,
@@ -63,7 +63,7 @@ struct Observers {
 }
 
 impl Telemetry {
-    /// Connects to nothing: spans, if configured, are exported once there are some.
+    /// Sets up the metrics. It opens no connection: the span exporter connects when it has spans.
     pub fn new(config: &TelemetryConfig) -> Result<Self, Fault> {
         let families = Families::new()
             .map_err(|error| Fault::error(format!("cannot set up the metrics: {error}")))?;
@@ -92,7 +92,7 @@ impl Telemetry {
         })
     }
 
-    /// The handles of a source. Those of one name count into the same series.
+    /// The metrics of a source. Calls with the same name share their series.
     pub fn source(&self, name: &str) -> SourceMetrics {
         SourceMetrics::new(name, &self.families, &self.observers)
     }
@@ -107,12 +107,12 @@ impl Telemetry {
         CacheMetrics::new(&self.families)
     }
 
-    /// Notes the snapshot in force, whose types and principals may be labels.
+    /// Sets the active snapshot. Only its types and principals may become labels.
     pub fn set_snapshot(&self, snapshot: &Arc<Snapshot>) {
         self.observers.usage.set_snapshot(snapshot);
     }
 
-    /// Notes a reload of the files, and whether they were taken.
+    /// Counts a reload, and records whether it succeeded.
     pub fn reloaded(&self, ok: bool) {
         self.families
             .reloads
@@ -124,7 +124,7 @@ impl Telemetry {
         }
     }
 
-    /// Notes whether the files hold a change that only a restart applies.
+    /// Records whether the files hold a change that needs a restart.
     pub fn restart_required(&self, required: bool) {
         self.families.restart_required.set(required.into());
     }
@@ -154,7 +154,7 @@ impl Telemetry {
         Totals::of(&self.families)
     }
 
-    /// How many events of a type were routed, unless it is past the cap and not counted.
+    /// How many events of a type were routed. `None` if the type is past the cap.
     pub fn routed(&self, type_id: Id<'_>) -> Option<u64> {
         self.observers.usage.routed(type_id)
     }
@@ -164,13 +164,13 @@ impl Telemetry {
         self.started.elapsed()
     }
 
-    /// A sample of the latest rejections, newest first, each with a number that rises with time.
+    /// A sample of the latest rejections, newest first, each with a rising sequence number.
     pub fn recent_rejections(&self) -> Vec<(u64, Arc<TapRecord>)> {
         self.observers.recent.all()
     }
 
-    /// Starts watching the verdicts that `wanted` accepts, unless too many taps are open, or
-    /// too many of `owner`'s.
+    /// Opens a tap on the verdicts that `wanted` accepts. Returns `None` if too many taps are open,
+    /// in total or for `owner`.
     pub fn tap(
         &self,
         owner: Arc<str>,
@@ -179,7 +179,7 @@ impl Telemetry {
         self.observers.taps.open(owner, Box::new(wanted))
     }
 
-    /// Ends the taps, and gives the last spans a moment to leave.
+    /// Closes the taps, and waits briefly for the last spans to be exported.
     pub async fn shutdown(&self) {
         self.observers.taps.close();
         let observers = self.observers.clone();

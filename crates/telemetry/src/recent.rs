@@ -10,19 +10,19 @@ use parking_lot::Mutex;
 
 use crate::tap_record::TapRecord;
 
-/// Each reason has its own places, so a flood of one hides no other.
-const PLACES: usize = 25;
-/// A place is not taken over sooner, which bounds the work that a flood causes.
-const MIN_STAY: Duration = Duration::from_secs(1);
+/// Each reason has its own slots, so a flood of one reason hides no other.
+const SLOTS: usize = 25;
+/// A record is kept at least this long, which bounds the work that a flood causes.
+const MIN_AGE: Duration = Duration::from_secs(1);
 
-struct Kept {
+struct Entry {
     number: u64,
     since: Instant,
     record: Arc<TapRecord>,
 }
 
 pub(super) struct Recent {
-    by_reason: Vec<(Reason, Mutex<VecDeque<Kept>>)>,
+    by_reason: Vec<(Reason, Mutex<VecDeque<Entry>>)>,
     next_number: AtomicU64,
 }
 
@@ -44,13 +44,13 @@ impl Recent {
             return;
         };
         let (mut kept, now) = (kept.lock(), Instant::now());
-        if kept.len() < PLACES
+        if kept.len() < SLOTS
             || kept
-                .pop_front_if(|oldest| now - oldest.since >= MIN_STAY)
+                .pop_front_if(|oldest| now - oldest.since >= MIN_AGE)
                 .is_some()
         {
             let number = self.next_number.fetch_add(1, Ordering::Relaxed);
-            kept.push_back(Kept {
+            kept.push_back(Entry {
                 number,
                 since: now,
                 record: record(),

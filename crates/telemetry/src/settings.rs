@@ -46,7 +46,7 @@ pub struct OtlpConfig {
 }
 
 impl TelemetryConfig {
-    /// Reports what is wrong with the section, without touching the network.
+    /// Reports the section's faults. It uses no network.
     pub fn verify(&self, faults: &mut Faults) {
         let Some(otlp) = &self.otlp else { return };
         if let Err(fault) = otlp.traces_url() {
@@ -106,6 +106,7 @@ impl OtlpConfig {
 pub struct AuditConfig {
     /// The file to append to; standard error by default.
     pub path: Option<FilePath>,
-    /// The share of allows to record, from 0 to 1. Denials and registry writes always are.
+    /// The share of allowed requests to record, from 0 to 1. Denials and registry writes are always
+    /// recorded.
     pub sample: f64,
 }

@@ -1,20 +1,22 @@
-//! Counts and times what a sink is handed. Main type: [`SinkMetrics`].
+//! Counts and times a sink's deliveries. Main type: [`SinkMetrics`].
 
-use crate::Timings;
 use std::sync::Arc;
 use std::time::Duration;
 
 use prometheus::{Histogram, IntCounter, IntCounterVec};
 
+use crate::Timings;
 use crate::families::Families;
 use crate::handles::{Handles, address};
 
-/// A sink's last word on a delivery.
+/// The final result of a delivery.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Sent {
+    /// The sink confirmed it.
     Ok,
+    /// The sink will never accept it.
     Refused,
-    /// Its outage outlasted the wait.
+    /// The sink's outage lasted longer than `max_wait`.
     Unavailable,
 }
 
@@ -41,7 +43,7 @@ impl SinkMetrics {
         }))
     }
 
-    /// Starts counting deliveries whose answers came together. `took` includes their retries.
+    /// Starts counting a batch of finished deliveries. `took` includes their retries.
     #[inline]
     pub fn batch(&self, took: Duration) -> SinkCounts<'_> {
         SinkCounts {
@@ -52,18 +54,18 @@ impl SinkMetrics {
         }
     }
 
-    /// Counts an attempt that met an outage.
+    /// Counts a failed attempt that will be retried.
     pub fn retried(&self) {
         self.0.retries.inc();
     }
 }
 
-/// Counts the final answers to a batch of deliveries. Dropping it updates the metrics.
+/// Counts the results of a batch of deliveries. Dropping it updates the metrics.
 pub struct SinkCounts<'a> {
     sink: &'a Shared,
     took: Duration,
     timings: Timings<'a>,
-    /// The latest deliveries that share a route and an answer.
+    /// The latest run of deliveries with the same route and result.
     run: Option<(Arc<str>, Sent, u64)>,
 }
 
@@ -73,7 +75,7 @@ impl SinkCounts<'_> {
     pub fn add(&mut self, route: &Arc<str>, sent: Sent) {
         self.timings.observe(self.took);
         match &mut self.run {
-            Some((same, answer, count)) if Arc::ptr_eq(same, route) && *answer == sent => {
+            Some((same, result, count)) if Arc::ptr_eq(same, route) && *result == sent => {
                 *count += 1
             }
             _ => {

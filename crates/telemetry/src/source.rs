@@ -1,4 +1,5 @@
-//! Counts a source's events, and shows each to whoever watches. Main type: [`SourceMetrics`].
+//! Counts a source's events, and passes their verdicts to taps and spans.
+//! Main type: [`SourceMetrics`].
 
 use std::sync::Arc;
 use std::time::SystemTime;
@@ -28,7 +29,7 @@ struct Shared {
 }
 
 impl SourceMetrics {
-    /// Makes every series at once, so that a rate over the first event of a kind is not missed.
+    /// Creates every series up front, so that `rate()` sees the first event of each kind.
     pub(super) fn new(name: &str, families: &Families, observers: &Arc<Observers>) -> Self {
         let rejected = |reason: Reason| {
             (
@@ -72,7 +73,7 @@ impl SourceMetrics {
         Received(self.0.observers.spans.as_ref().map(|_| SystemTime::now()))
     }
 
-    /// Notes events that stay with their sender. They get no outcome, as they will come again.
+    /// Takes events out of `in_flight` without an outcome. Their sender will send them again.
     #[inline]
     pub fn dropped(&self, events: usize) {
         if events > 0 {
@@ -80,7 +81,8 @@ impl SourceMetrics {
         }
     }
 
-    /// Counts events under their final verdicts. Neighbours that count alike take one update.
+    /// Counts events by their final verdicts. Consecutive events with the same labels take one
+    /// update.
     pub fn finished<'a>(
         &self,
         events: impl IntoIterator<Item = (&'a Verdict, &'a Event, Received)>,
@@ -91,9 +93,9 @@ impl SourceMetrics {
             let Some(verdict) = VerdictRef::of(verdict) else {
                 continue;
             };
-            self.0.show(&verdict, event, received);
+            self.0.publish(&verdict, event, received);
             match &mut run {
-                Some((first, count)) if first.counts_like(&verdict) => *count += 1,
+                Some((first, count)) if first.has_same_labels(&verdict) => *count += 1,
                 _ => run
                     .replace((verdict, 1))
                     .iter()
@@ -110,7 +112,7 @@ impl SourceMetrics {
         self.0.dead_letters.inc();
     }
 
-    /// Notes how many events wait in the broker.
+    /// Records how many events wait in the broker.
     pub fn lag(&self, events: u64) {
         self.0.lag.set(events.try_into().unwrap_or(i64::MAX));
     }
@@ -139,9 +141,10 @@ impl Shared {
         self.observers.usage.count(verdict, events);
     }
 
-    /// Counts one event's casts, and shows it to the taps, the console and the span exporter.
+    /// Counts one event's casts, and passes its verdict to the taps, the console and the span
+    /// exporter.
     #[inline]
-    fn show(&self, verdict: &VerdictRef<'_>, event: &Event, received: Received) {
+    fn publish(&self, verdict: &VerdictRef<'_>, event: &Event, received: Received) {
         let Observers {
             usage,
             taps,
@@ -150,7 +153,7 @@ impl Shared {
         } = &*self.observers;
         usage.count_routes(verdict);
         let record = || Arc::new(TapRecord::new(&self.name, verdict, event));
-        taps.show(verdict, record);
+        taps.publish(verdict, record);
         if let Outcome::Rejected(reason) = verdict.outcome {
             recent.offer(reason, record);
         }

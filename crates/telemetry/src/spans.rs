@@ -24,7 +24,7 @@ use crate::traceparent::TraceParent;
 
 const NAME: &str = "gts-gateway";
 const VERSION: &str = env!("CARGO_PKG_VERSION");
-/// Spans past this many unsent ones are dropped: a slow collector never slows events.
+/// New spans are dropped while this many are unsent, so a slow collector never slows events.
 const BACKLOG: usize = 4096;
 const EXPORT_EVERY: Duration = Duration::from_secs(1);
 const LAST_EXPORT_WAIT: Duration = Duration::from_secs(2);
@@ -37,7 +37,8 @@ pub(super) struct Spans {
 
 impl Spans {
     pub(super) fn new(config: &OtlpConfig, families: &Families) -> Result<Self, Fault> {
-        // The exporter's HTTP client takes the process's provider; an error means that there is one.
+        // The exporter's HTTP client uses the process's crypto provider. An error means that one is
+        // already installed.
         #[expect(deprecated, reason = "ring has no post-quantum key exchange")]
         rustls::crypto::ring::default_provider()
             .install_default()
@@ -55,7 +56,7 @@ impl Spans {
             .map_err(|error| {
                 Fault::error(format!("cannot export spans: {error}")).at(&config.url.span)
             })?;
-        let exporter = Counted {
+        let exporter = CountingExporter {
             otlp,
             exported: families.spans.with_label_values(&["exported"]),
             failed: families.spans.with_label_values(&["failed"]),
@@ -124,7 +125,7 @@ impl Spans {
         });
     }
 
-    /// Blocks until the queued spans have left, or a short wait is over.
+    /// Blocks until the queued spans are exported, or a short timeout passes.
     pub(super) fn shutdown(&self) {
         if let Err(error) = self.processor.shutdown_with_timeout(LAST_EXPORT_WAIT) {
             tracing::warn!(%error, "the last spans were not exported");
@@ -132,7 +133,7 @@ impl Spans {
     }
 }
 
-/// Neither the body nor a rejection's detail, which may quote it, goes to the collector.
+/// A span's attributes. They omit the body, and also the rejection's detail, which may quote it.
 fn attributes(source: &str, verdict: &VerdictRef<'_>) -> Vec<KeyValue> {
     let routes: Vec<&str> = verdict
         .deliveries
@@ -164,16 +165,16 @@ fn attributes(source: &str, verdict: &VerdictRef<'_>) -> Vec<KeyValue> {
         .collect()
 }
 
-/// Counts what the collector takes, and logs when that stops and starts.
+/// Counts exported and failed spans, and logs when the export fails or recovers.
 #[derive(Debug)]
-struct Counted {
+struct CountingExporter {
     otlp: opentelemetry_otlp::SpanExporter,
     exported: IntCounter,
     failed: IntCounter,
     failing: AtomicBool,
 }
 
-impl SpanExporter for Counted {
+impl SpanExporter for CountingExporter {
     async fn export(&self, batch: Vec<SpanData>) -> OTelSdkResult {
         let spans = batch.len() as u64;
         let result = self.otlp.export(batch).await;

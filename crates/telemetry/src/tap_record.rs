@@ -1,6 +1,6 @@
-//! What may be shown of a verdict: never the event's body, key or headers. Main type: [`TapRecord`].
+//! The part of a verdict that taps and the console show. Main type: [`TapRecord`]. It never holds
+//! the event's body, key or headers.
 
-use crate::handles::address;
 use std::sync::Arc;
 use std::time::SystemTime;
 
@@ -11,18 +11,21 @@ use gts_gateway_policy::Principal;
 use gts_gateway_schema::Violation;
 use serde::Serialize;
 
+use crate::handles::address;
 use crate::traceparent::TraceParent;
 
-/// Records are queued and kept, so what a producer has a part in is cut to these sizes.
+/// Records are queued and stored, so text that a producer controls is cut to these sizes.
 const MAX_CHARACTERS: usize = 400;
 const MAX_ERRORS: usize = 5;
 
 /// How an event ended.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Outcome {
+    /// Routed normally.
     Routed,
     /// Routed by shadow mode, where enforcement would reject it.
     Shadowed(Reason),
+    /// Rejected for this reason.
     Rejected(Reason),
 }
 
@@ -48,24 +51,32 @@ impl Outcome {
     }
 }
 
-/// A final verdict, read alike whether it routes or rejects.
+/// A borrowed final verdict, with the same fields for routed and rejected events.
 pub struct VerdictRef<'a> {
+    /// How the event ended.
     pub outcome: Outcome,
+    /// The producer, if it was authenticated.
     pub principal: Option<&'a Principal>,
+    /// The event's type, if it was identified.
     pub type_id: Option<&'a IdBuf>,
     /// The event's own identifier, if it names an instance.
     pub instance: Option<&'a IdBuf>,
+    /// The id of the deciding rule.
     pub rule: Option<&'a Arc<str>>,
+    /// The cause of a rejection.
     pub detail: Option<&'a str>,
+    /// The schema violations of a rejected event.
     pub errors: &'a [Violation],
+    /// The deliveries of a routed event.
     pub deliveries: &'a [Delivery],
+    /// The matching routes that did not deliver it.
     pub undelivered: &'a [Undelivered],
 }
 
 impl<'a> VerdictRef<'a> {
     /// Whether both have the same outcome, type and principal. It compares addresses, not text.
     #[inline]
-    pub(crate) fn counts_like(&self, other: &Self) -> bool {
+    pub(crate) fn has_same_labels(&self, other: &Self) -> bool {
         let key = |it: &Self| {
             let type_id = it.type_id.map(|id| address(id.as_str()));
             (
@@ -119,6 +130,7 @@ pub struct TapRecord {
     shadow: Option<Reason>,
     #[serde(skip_serializing_if = "Option::is_none")]
     principal: Option<String>,
+    /// The event's type, if it was identified.
     #[serde(rename = "type", skip_serializing_if = "Option::is_none")]
     pub type_id: Option<IdBuf>,
     #[serde(skip_serializing_if = "Option::is_none")]

@@ -1,4 +1,4 @@
-//! Hands live verdicts to those who watch, without ever waiting for them. Main type: [`Tap`].
+//! Sends live verdicts to taps, and never waits for one. Main type: [`Tap`].
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
@@ -11,8 +11,8 @@ use crate::tap_record::{TapRecord, VerdictRef};
 
 /// Each open tap's filter runs for every event, so their number is bounded.
 const MAX_TAPS: usize = 32;
-/// So that one principal cannot take them all.
-const MAX_TAPS_EACH: usize = 8;
+/// The limit for one principal, so that it cannot take every tap.
+const MAX_TAPS_PER_OWNER: usize = 8;
 /// How far a reader may fall behind before it misses verdicts.
 const BACKLOG: usize = 1024;
 
@@ -48,7 +48,7 @@ impl Taps {
     pub(super) fn open(&self, owner: Arc<str>, wanted: Filter) -> Option<Tap> {
         self.0.change(|all| {
             let own = all.iter().filter(|watcher| watcher.owner == owner).count();
-            if all.len() >= MAX_TAPS || own >= MAX_TAPS_EACH {
+            if all.len() >= MAX_TAPS || own >= MAX_TAPS_PER_OWNER {
                 return None;
             }
             let (queue, records) = mpsc::channel(BACKLOG);
@@ -68,7 +68,7 @@ impl Taps {
     }
 
     /// Calls `record` only if some tap wants it and has room.
-    pub(super) fn show(&self, verdict: &VerdictRef<'_>, record: impl Fn() -> Arc<TapRecord>) {
+    pub(super) fn publish(&self, verdict: &VerdictRef<'_>, record: impl Fn() -> Arc<TapRecord>) {
         if !self.0.any.load(Ordering::Acquire) {
             return;
         }
@@ -81,7 +81,7 @@ impl Taps {
             .filter(|watcher| (watcher.wanted)(verdict))
         {
             match watcher.queue.try_reserve() {
-                Ok(place) => place.send(made.get_or_insert_with(&record).clone()),
+                Ok(permit) => permit.send(made.get_or_insert_with(&record).clone()),
                 Err(TrySendError::Full(())) => _ = watcher.missed.fetch_add(1, Ordering::Relaxed),
                 Err(TrySendError::Closed(())) => {}
             }
@@ -93,7 +93,7 @@ impl Taps {
     }
 }
 
-/// One reader's verdicts. Dropping it ends the watching.
+/// One reader's stream of verdicts. Dropping it closes the tap.
 pub struct Tap {
     records: mpsc::Receiver<Arc<TapRecord>>,
     missed: Arc<AtomicU64>,
@@ -101,13 +101,13 @@ pub struct Tap {
 }
 
 impl Tap {
-    /// Waits for verdicts, and takes those that have gathered. `None` once the gateway stops.
+    /// Waits for verdicts, and returns all that are queued. Returns `None` once the gateway stops.
     pub async fn next(&mut self) -> Option<Vec<Arc<TapRecord>>> {
         let mut records = Vec::new();
         (self.records.recv_many(&mut records, BACKLOG).await > 0).then_some(records)
     }
 
-    /// How many verdicts found no room since the last call.
+    /// How many verdicts were dropped since the last call, because the queue was full.
     pub fn take_missed(&self) -> u64 {
         self.missed.swap(0, Ordering::Relaxed)
     }

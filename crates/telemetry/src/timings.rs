@@ -15,7 +15,7 @@ pub struct Timings<'a> {
 
 impl<'a> Timings<'a> {
     #[inline]
-    pub fn new(histogram: &'a Histogram) -> Self {
+    pub(crate) fn new(histogram: &'a Histogram) -> Self {
         Self {
             histogram,
             is_first: true,

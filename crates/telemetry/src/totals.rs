@@ -12,7 +12,7 @@ use crate::families::Families;
 #[derive(Debug, Serialize)]
 pub struct Totals {
     routed: u64,
-    /// By reason, less those that never occurred.
+    /// Counts by reason. Reasons that never occurred are left out.
     rejected: BTreeMap<String, u64>,
     shadowed: u64,
     casts: u64,

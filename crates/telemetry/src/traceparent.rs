@@ -29,7 +29,7 @@ impl TraceParent {
             u128::from_str_radix(field, 16).ok()
         };
         let (version, trace_id, span_id, flags) = (field(2)?, field(32)?, field(16)?, field(2)?);
-        // A later version may add fields, and is read as far as this one goes.
+        // A later version may add fields. Only the known ones are read.
         let known = version != 0xff && (version != 0 || fields.next().is_none());
         let span_id = u64::try_from(span_id).ok()?;
         (known && trace_id != 0 && span_id != 0).then_some(Self {

@@ -82,7 +82,8 @@ impl Usage {
                 self.count_cast(delivery, from);
             }
         }
-        // Each of these costs a dead letter, beside which a lookup by name is nothing.
+        // A lookup by label is fine here: each of these also writes a dead letter, which costs far
+        // more.
         for missed in verdict.undelivered {
             self.families
                 .undelivered

@@ -100,7 +100,7 @@ dashboard:
 
 networkPolicy:
   enabled: false
-  # Who may reach the HTTP sources, and who the admin listener. An empty list admits no one.
+  # Who may reach the HTTP sources, and who the admin listener. An empty list allows no one.
   producers: [{ podSelector: {} }]
   admins: [{ podSelector: {} }]
   # Egress rules for brokers and webhooks; DNS is added. An empty list leaves egress open.

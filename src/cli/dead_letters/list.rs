@@ -1,4 +1,4 @@
-//! `dead-letters list`. The main type is [`Args`].
+//! The `dead-letters list` command: prints the stored dead letters. Main type: [`Args`].
 
 use std::collections::BTreeMap;
 
@@ -6,11 +6,11 @@ use gts_gateway_relay::file::Line;
 use serde::Serialize;
 
 use super::selection::Selection;
-use super::{plain, short, warn};
+use super::{sanitize, short_id, warn};
 use crate::cli::output::counted;
 use crate::cli::{Answer, Failure, print, print_json};
 use crate::config::Config;
-use crate::redrive::{DeadLetters, Found};
+use crate::redrive::{DeadLetters, StoredLetter};
 
 /// Lists the dead letters that were not redriven
 ///
@@ -63,7 +63,7 @@ pub(super) async fn run(
     if !json {
         let reasons: String = reasons
             .iter()
-            .map(|(reason, count)| format!(", {count} {}", plain(reason)))
+            .map(|(reason, count)| format!(", {count} {}", sanitize(reason)))
             .collect();
         print(format_args!("{}{reasons}", counted(listed, "dead letter")));
     }
@@ -71,11 +71,11 @@ pub(super) async fn run(
 }
 
 fn describe(
-    Found {
+    StoredLetter {
         id,
         letter,
         is_redriven,
-    }: &Found,
+    }: &StoredLetter,
 ) -> String {
     let time = humantime::format_rfc3339_seconds(letter.time);
     let [principal, type_id] =
@@ -88,7 +88,7 @@ fn describe(
     let lines = [
         format!(
             "{}  {time}  {}  {principal}  {type_id}",
-            short(id),
+            short_id(id),
             letter.reason
         ),
         letter.detail.clone(),
@@ -102,7 +102,7 @@ fn describe(
     let lines: Vec<_> = lines
         .iter()
         .filter(|line| !line.is_empty())
-        .map(|line| plain(line))
+        .map(|line| sanitize(line))
         .collect();
     lines.join("\n    ")
 }
@@ -126,13 +126,13 @@ struct Listed<'a> {
     event: Line,
 }
 
-impl<'a> From<&'a Found> for Listed<'a> {
+impl<'a> From<&'a StoredLetter> for Listed<'a> {
     fn from(
-        Found {
+        StoredLetter {
             id,
             letter,
             is_redriven,
-        }: &'a Found,
+        }: &'a StoredLetter,
     ) -> Self {
         Self {
             id,

@@ -5,7 +5,7 @@ mod redrive;
 mod report;
 mod selection;
 
-use super::output::complain;
+use super::output::print_error;
 use super::{Answer, Failure, Global};
 
 /// Looks at rejected events, or sends them through again
@@ -33,18 +33,18 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
     }
 }
 
-/// As much of a letter's id as people are shown. `--id` takes it.
-fn short(id: &str) -> &str {
+/// The prefix of a dead letter's id that is printed. `--id` accepts it.
+fn short_id(id: &str) -> &str {
     id.get(..12).unwrap_or(id)
 }
 
-/// Text from a producer, safe for a terminal and on one line.
-fn plain(text: &str) -> String {
+/// Makes a producer's text safe to print on one line of a terminal.
+fn sanitize(text: &str) -> String {
     text.replace(char::is_control, " ")
 }
 
 fn warn(warnings: &[String]) {
     for warning in warnings {
-        complain(format_args!("warning: {}", plain(warning)));
+        print_error(format_args!("warning: {}", sanitize(warning)));
     }
 }

@@ -1,6 +1,5 @@
-//! `dead-letters redrive`. The main type is [`Args`].
+//! The `dead-letters redrive` command: sends dead letters again, in batches. Main type: [`Args`].
 
-use crate::runtime::online_state;
 use std::collections::{HashSet, VecDeque};
 use std::pin::pin;
 
@@ -12,17 +11,18 @@ use super::selection::Selection;
 use super::warn;
 use crate::cli::{Answer, Failure, termination};
 use crate::config::{Config, SinkKind};
-use crate::redrive::{DeadLetters, Filter, Found, Redrive, Scan};
+use crate::redrive::{DeadLetters, Filter, Redrive, Scan, StoredLetter};
+use crate::runtime::online_state;
 
-/// The most that is under way at once, and so the most that a crash can have sent twice.
+/// The limits of one batch. A crash can send at most one batch twice.
 const BATCH_LETTERS: usize = 256;
 const BATCH_BYTES: usize = 4 << 20;
 
 /// Sends dead letters through again
 ///
-/// Each is judged by today's policies, schemas and routes, as the principal who sent it. One that is
-/// delivered is noted, and never sent again. One that is rejected again stays as it is, and makes the
-/// exit status 1. An `unauthenticated` one is always skipped.
+/// Each is decided by the current policies, schemas and routes, as the principal who sent it. A
+/// delivered letter is marked as redriven, and is never sent again. A letter that is rejected again
+/// stays unchanged, and makes the exit status 1. An `unauthenticated` letter is always skipped.
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
@@ -30,7 +30,7 @@ Examples:
   gts-gateway dead-letters redrive --reason unknown_type
   gts-gateway dead-letters redrive --principal abc-app --since 2025-06-01 --until 2025-06-02")]
 pub(super) struct Args {
-    /// Judge them, but send and note nothing
+    /// Show the verdicts, but send and mark nothing
     #[arg(long)]
     dry_run: bool,
     /// Print a line of JSON for each
@@ -66,17 +66,17 @@ pub(super) async fn run(
     } else {
         Redrive::start(config, state, &letters).await?
     };
-    // A webhook keeps an order only if it is given one event at a time.
+    // A webhook keeps events in order only if it gets one at a time.
     let has_webhook = config
         .sinks
         .values()
         .any(|sink| matches!(sink.kind, SinkKind::Http(_)));
-    let most = if has_webhook { 1 } else { BATCH_LETTERS };
-    // A second pass, since only ids were kept, and another redrive may have ended meanwhile.
+    let batch_size = if has_webhook { 1 } else { BATCH_LETTERS };
+    // Scan again: the first pass kept only ids, and another redrive may have finished since.
     let mut backlog = Backlog {
         scan: letters.scan(&filter).await?,
         chosen,
-        most,
+        batch_size,
         queue: VecDeque::new(),
     };
     let sent = send(&mut backlog, &mut redrive, &mut report).await;
@@ -108,14 +108,14 @@ async fn choose(
     Ok((chosen, earlier))
 }
 
-/// An interrupt ends this between two batches, when all that was sent is noted.
+/// Sends the batches. An interrupt stops it between two batches, when every sent letter is marked.
 async fn send(
     backlog: &mut Backlog<'_>,
     redrive: &mut Redrive,
     report: &mut Report,
 ) -> Result<(), Failure> {
     let mut interrupt = pin!(termination()?);
-    while backlog.refill().await? && !report.met_an_outage() {
+    while backlog.refill().await? && !report.has_outage() {
         if interrupt.as_mut().now_or_never().is_some() {
             return Err("interrupted; the same command goes on from here".into());
         }
@@ -130,19 +130,19 @@ async fn send(
 struct Backlog<'f> {
     scan: Scan<'f>,
     chosen: HashSet<String>,
-    most: usize,
-    queue: VecDeque<Found>,
+    batch_size: usize,
+    queue: VecDeque<StoredLetter>,
 }
 
 impl Backlog<'_> {
-    /// Whether any is left.
+    /// Fills the next batch. Returns false when no letter is left.
     async fn refill(&mut self) -> Result<bool, String> {
         let mut bytes: usize = self
             .queue
             .iter()
             .map(|found| found.letter.event.size())
             .sum();
-        while !self.chosen.is_empty() && self.queue.len() < self.most && bytes < BATCH_BYTES {
+        while !self.chosen.is_empty() && self.queue.len() < self.batch_size && bytes < BATCH_BYTES {
             match self.scan.next().await? {
                 Some(found) if self.chosen.remove(&found.id) && !found.is_redriven => {
                     bytes += found.letter.event.size();
@@ -156,7 +156,7 @@ impl Backlog<'_> {
     }
 }
 
-/// It shows on standard error, and only if that is a terminal.
+/// A progress bar on standard error. It is hidden unless that is a terminal.
 fn bar(template: &str, length: usize) -> ProgressBar {
     let style =
         ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());

@@ -1,25 +1,25 @@
-//! What a redrive tells, letter by letter and in sum: [`Report`].
+//! Prints a redrive's result for each letter, and the totals. Main type: [`Report`].
 
 use std::time::{Duration, Instant};
 
 use indicatif::ProgressBar;
 use serde_json::{Value, json};
 
-use super::{plain, short};
-use crate::cli::output::complain;
+use super::{sanitize, short_id};
+use crate::cli::output::print_error;
 use crate::cli::{Answer, Failure, print, print_json};
-use crate::redrive::{Found, RedriveOutcome};
+use crate::redrive::{RedriveOutcome, StoredLetter};
 
 /// How often progress is written where no bar can be drawn, as in a job's log.
 const PROGRESS_EVERY: Duration = Duration::from_secs(5);
 
-const NEVER: &str = "an unauthenticated event is never redriven";
+const SKIP_REASON: &str = "an unauthenticated event is never redriven";
 
 pub(super) struct Report {
     is_json: bool,
     is_dry_run: bool,
     progress: ProgressBar,
-    told_at: Instant,
+    last_progress: Instant,
     counts: Counts,
     outage: Option<String>,
 }
@@ -27,8 +27,8 @@ pub(super) struct Report {
 #[derive(Default)]
 struct Counts {
     redriven: usize,
-    /// Of the redriven, those that left a route undelivered.
-    in_part: usize,
+    /// The redriven letters that left a route undelivered.
+    partial: usize,
     rejected: usize,
     skipped: usize,
     unsent: usize,
@@ -50,17 +50,17 @@ impl Report {
             is_json,
             is_dry_run,
             progress,
-            told_at: Instant::now(),
+            last_progress: Instant::now(),
             counts,
             outage: None,
         }
     }
 
-    pub(super) fn add(&mut self, found: &Found, outcome: &RedriveOutcome) {
+    pub(super) fn add(&mut self, found: &StoredLetter, outcome: &RedriveOutcome) {
         match outcome {
             RedriveOutcome::Redriven(routed) => {
                 self.counts.redriven += 1;
-                self.counts.in_part += usize::from(!routed.undelivered.is_empty());
+                self.counts.partial += usize::from(!routed.undelivered.is_empty());
             }
             RedriveOutcome::Rejected(_) => self.counts.rejected += 1,
             RedriveOutcome::Unauthenticated => self.counts.skipped += 1,
@@ -73,15 +73,16 @@ impl Report {
             self.progress
                 .suspend(|| print_json(&as_json(found, outcome)));
         } else {
-            for remark in remarks(outcome) {
-                self.progress
-                    .suspend(|| print(format_args!("{}  {}", short(&found.id), plain(&remark))));
+            for line in detail_lines(outcome) {
+                self.progress.suspend(|| {
+                    print(format_args!("{}  {}", short_id(&found.id), sanitize(&line)))
+                });
             }
         }
         self.progress.inc(1);
-        if self.progress.is_hidden() && self.told_at.elapsed() >= PROGRESS_EVERY {
-            self.told_at = Instant::now();
-            complain(format_args!(
+        if self.progress.is_hidden() && self.last_progress.elapsed() >= PROGRESS_EVERY {
+            self.last_progress = Instant::now();
+            print_error(format_args!(
                 "{} of {} dead letters tried",
                 self.progress.position(),
                 self.progress.length().unwrap_or(0)
@@ -89,23 +90,24 @@ impl Report {
         }
     }
 
-    /// Trying on would only repeat events on the routes whose sinks are up.
-    pub(super) fn met_an_outage(&self) -> bool {
+    /// Whether the redrive must stop. Going on would only duplicate events on the routes whose
+    /// sinks are up.
+    pub(super) fn has_outage(&self) -> bool {
         self.outage.is_some()
     }
 
-    /// Prints the sum, which beside JSON goes to standard error.
+    /// Prints the totals. With `--json` they go to standard error.
     pub(super) fn close(self) -> Result<Answer, Failure> {
         self.progress.finish_and_clear();
         let Counts {
             redriven,
-            in_part,
+            partial,
             rejected,
             skipped,
             unsent,
             earlier,
         } = self.counts;
-        let mut sum = format!(
+        let mut summary = format!(
             "{redriven} {}",
             if self.is_dry_run {
                 "would be redriven"
@@ -114,34 +116,34 @@ impl Report {
             }
         );
         let others = [
-            (in_part, "of them not to every route"),
+            (partial, "of them not to every route"),
             (rejected, "rejected again"),
             (skipped, "skipped"),
             (unsent, "unsent"),
             (earlier, "redriven earlier"),
         ];
-        sum.extend(
+        summary.extend(
             others
                 .iter()
                 .filter(|(count, _)| *count > 0)
                 .map(|(count, what)| format!(", {count} {what}")),
         );
         if self.is_json {
-            complain(sum)
+            print_error(summary)
         } else {
-            print(sum)
+            print(summary)
         }
         match self.outage {
             Some(cause) => {
                 Err(format!("stopped, since {cause}; the same command goes on from here").into())
             }
-            None => Ok((rejected + in_part == 0).into()),
+            None => Ok((rejected + partial == 0).into()),
         }
     }
 }
 
-/// What a person must know of one letter: nothing, if all went well.
-fn remarks(outcome: &RedriveOutcome) -> Vec<String> {
+/// The lines to print for one letter. There are none if it was fully delivered.
+fn detail_lines(outcome: &RedriveOutcome) -> Vec<String> {
     match outcome {
         RedriveOutcome::Redriven(routed) => {
             let missed = routed.undelivered.iter();
@@ -161,12 +163,12 @@ fn remarks(outcome: &RedriveOutcome) -> Vec<String> {
             rejection.reason.as_str(),
             rejection.detail
         )],
-        RedriveOutcome::Unauthenticated => vec![format!("skipped: {NEVER}")],
+        RedriveOutcome::Unauthenticated => vec![format!("skipped: {SKIP_REASON}")],
         RedriveOutcome::Unsent(_) => Vec::new(),
     }
 }
 
-fn as_json(Found { id, .. }: &Found, outcome: &RedriveOutcome) -> Value {
+fn as_json(StoredLetter { id, .. }: &StoredLetter, outcome: &RedriveOutcome) -> Value {
     match outcome {
         RedriveOutcome::Redriven(routed) => {
             let routes: Vec<_> = routed
@@ -180,7 +182,7 @@ fn as_json(Found { id, .. }: &Found, outcome: &RedriveOutcome) -> Value {
             json!({ "id": id, "outcome": "rejected", "reason": rejection.reason, "detail": rejection.detail, "errors": rejection.errors })
         }
         RedriveOutcome::Unauthenticated => {
-            json!({ "id": id, "outcome": "skipped", "detail": NEVER })
+            json!({ "id": id, "outcome": "skipped", "detail": SKIP_REASON })
         }
         RedriveOutcome::Unsent(cause) => json!({ "id": id, "outcome": "unsent", "detail": cause }),
     }

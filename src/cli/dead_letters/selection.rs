@@ -1,4 +1,4 @@
-//! The flags that pick dead letters: [`Selection`].
+//! The flags that select dead letters. Main type: [`Selection`].
 
 use std::time::SystemTime;
 
@@ -25,19 +25,19 @@ pub(super) struct Selection {
     /// Read from this source
     #[arg(long, value_name = "NAME")]
     source: Vec<String>,
-    /// Undelivered on this route alone
+    /// Undelivered on this one route
     #[arg(long, value_name = "NAME")]
     route: Vec<String>,
-    /// With an id that starts so
+    /// With an id that starts with this prefix
     #[arg(long, value_name = "ID", value_parser = clap::builder::NonEmptyStringValueParser::new())]
     id: Vec<String>,
     /// Rejected at or after this time: `2025-06-01T12:00:00Z`, `2025-06-01` (UTC), or `2h` ago
-    #[arg(long, value_name = "TIME", value_parser = moment)]
+    #[arg(long, value_name = "TIME", value_parser = parse_time)]
     since: Option<SystemTime>,
     /// Rejected before this time
-    #[arg(long, value_name = "TIME", value_parser = moment)]
+    #[arg(long, value_name = "TIME", value_parser = parse_time)]
     until: Option<SystemTime>,
-    /// No more than the first N that pass
+    /// Only the first N that match
     #[arg(long, value_name = "N", default_value_t = usize::MAX, hide_default_value = true)]
     pub(super) limit: usize,
 }
@@ -81,20 +81,20 @@ fn reason(text: &str) -> Result<Reason, String> {
     })
 }
 
-fn moment(text: &str) -> Result<SystemTime, String> {
-    moment_at(text, SystemTime::now()).ok_or_else(|| {
+fn parse_time(text: &str) -> Result<SystemTime, String> {
+    parse_time_at(text, SystemTime::now()).ok_or_else(|| {
         "write a time as `2025-06-01T12:00:00Z`, a day as `2025-06-01`, or how long ago as `2h`"
             .to_owned()
     })
 }
 
-fn moment_at(text: &str, now: SystemTime) -> Option<SystemTime> {
+fn parse_time_at(text: &str, now: SystemTime) -> Option<SystemTime> {
     let day = || {
         Date::parse(text, format_description!("[year]-[month]-[day]"))
             .map(|day| day.midnight().assume_utc())
     };
     match OffsetDateTime::parse(text, &Rfc3339).or_else(|_| day()) {
-        Ok(moment) => Some(moment.into()),
+        Ok(parse_time) => Some(parse_time.into()),
         Err(_) => now.checked_sub(humantime::parse_duration(text).ok()?),
     }
 }
@@ -106,7 +106,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_time_is_a_moment_a_day_or_an_age() {
+    fn a_time_is_a_timestamp_a_date_or_an_age() {
         let at = |seconds| UNIX_EPOCH + Duration::from_secs(seconds);
         for (text, seconds) in [
             ("1970-01-02T00:00:10Z", Some(86_410)),
@@ -117,7 +117,11 @@ mod tests {
             ("yesterday", None),
             ("", None),
         ] {
-            assert_eq!(moment_at(text, at(1_000_000)), seconds.map(at), "{text}");
+            assert_eq!(
+                parse_time_at(text, at(1_000_000)),
+                seconds.map(at),
+                "{text}"
+            );
         }
     }
 }

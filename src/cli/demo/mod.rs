@@ -1,4 +1,4 @@
-//! `demo`: runs the example platform in a scratch folder, and plays its producers.
+//! The `demo` command: runs the example platform in a temporary folder, and sends it sample events.
 
 mod producers;
 
@@ -19,8 +19,8 @@ use super::transfer::Target;
 use super::{Answer, Failure, Global, block_on, example, termination};
 use crate::gateway::Gateway;
 
-const USUAL_WEB_PORT: u16 = 8080;
-const USUAL_ADMIN_PORT: u16 = 9464;
+const DEFAULT_WEB_PORT: u16 = 8080;
+const DEFAULT_ADMIN_PORT: u16 = 9464;
 
 /// Runs the example platform with sample traffic
 ///
@@ -56,16 +56,16 @@ pub(crate) fn run(args: Args, _: &Global) -> Result<Answer, Failure> {
         let (web, admin) = (address("web")?, address("admin")?);
         let data = folder.path().join("data");
         let (stop, stopped) = oneshot::channel::<()>();
-        let show = async {
-            // The gateway stops when this is dropped, however the show ends.
+        let traffic = async {
+            // The gateway stops when this is dropped, on success or failure.
             let _stop = stop;
             tokio::select! {
                 () = interrupted => Ok(()),
-                ended = perform(&args, web, admin, &data) => ended,
+                ended = send_samples(&args, web, admin, &data) => ended,
             }
         };
         let serve = gateway.serve_until(async { stopped.await.unwrap_or_default() });
-        let (ended, ()) = tokio::try_join!(show.map(Ok), serve)?;
+        let (ended, ()) = tokio::try_join!(traffic.map(Ok), serve)?;
         ended.map(|()| Answer::Yes)
     })
 }
@@ -77,7 +77,7 @@ async fn start(folder: &Path) -> Result<Gateway, Failure> {
         Ok(Gateway::start(&folder.join("config/gateway.yaml")).await?)
     };
     let if_free = |port| TcpListener::bind((Ipv4Addr::LOCALHOST, port)).map_or(0, |_| port);
-    match start_on([USUAL_WEB_PORT, USUAL_ADMIN_PORT].map(if_free)).await {
+    match start_on([DEFAULT_WEB_PORT, DEFAULT_ADMIN_PORT].map(if_free)).await {
         // Another program may have taken a port in the meantime.
         Err(_) => start_on([0, 0]).await,
         started => started,
@@ -93,7 +93,7 @@ async fn print(text: String) -> io::Result<()> {
 }
 
 /// Sends the samples and prints their verdicts, and then keeps sending traffic.
-async fn perform(
+async fn send_samples(
     args: &Args,
     web: SocketAddr,
     admin: SocketAddr,
@@ -111,21 +111,21 @@ async fn perform(
         tls: Default::default(),
     };
     let mut feed = Feed::open(target, &[("", ""); 0]).await?;
-    let tell = async |text: String| if args.json { Ok(()) } else { print(text).await };
+    let narrate = async |text: String| if args.json { Ok(()) } else { print(text).await };
 
-    tell(format!(
+    narrate(format!(
         "A gateway for two vendors, abc and xyz, takes events at {events}. They send:\n"
     ))
     .await?;
     let (mut routed, mut rejected, mut cast) = (Vec::new(), Vec::new(), 0);
     for sample in Sample::all() {
         producers.send(sample).await?;
-        let (text, Line::Verdict(seen)) = feed.next().await? else {
+        let (text, Line::Verdict(verdict)) = feed.next().await? else {
             return Err("the tap missed a sample's verdict".into());
         };
-        print(if args.json { text } else { seen.to_string() }).await?;
-        cast += usize::from(seen.is_cast());
-        if seen.is_routed() {
+        print(if args.json { text } else { verdict.to_string() }).await?;
+        cast += usize::from(verdict.is_cast());
+        if verdict.is_routed() {
             &mut routed
         } else {
             &mut rejected
@@ -133,15 +133,17 @@ async fn perform(
         .push(sample);
     }
     drop(feed);
-    tell(format!(
+    narrate(format!(
         "\n{} routed, {cast} of them with a cast; {} rejected.",
         routed.len(),
         rejected.len()
     ))
     .await?;
     if args.once {
-        tell("`gts-gateway init` writes this platform's files, to change as you like.".to_owned())
-            .await?;
+        narrate(
+            "`gts-gateway init` writes this platform's files, to change as you like.".to_owned(),
+        )
+        .await?;
         return Ok(());
     }
 
@@ -149,7 +151,7 @@ async fn perform(
         print(json!({ "console": console.as_str(), "events": events.as_str() }).to_string())
             .await?;
     }
-    tell(format!(
+    narrate(format!(
         "\n  Console        {}\n  Live verdicts  gts-gateway tap --url {console}\n  These files    gts-gateway init\n\n\
          Traffic keeps flowing until Ctrl-C.",
         style(&console).bold().underlined())).await?;

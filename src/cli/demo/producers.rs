@@ -13,12 +13,12 @@ use url::Url;
 use crate::cli::{Failure, example};
 
 const TIMEOUT: Duration = Duration::from_secs(60);
-/// The traffic swells and ebbs around this many events a second, once in each period.
+/// The traffic rises and falls around this many events a second, once per period.
 const RATE: f64 = 24.0;
 const PERIOD_SECONDS: f64 = 40.0;
 const REJECTED_SHARE: f64 = 0.1;
-/// The delivered events are thrown away this often, so that a forgotten demo fills no disk.
-const SWEEP: Duration = Duration::from_secs(60);
+/// Delivered events are deleted this often, so that a forgotten demo does not fill the disk.
+const CLEANUP_INTERVAL: Duration = Duration::from_secs(60);
 
 /// An event, and the token of its producer.
 #[derive(Clone, Copy)]
@@ -66,11 +66,11 @@ impl Producers {
         data: &Path,
     ) -> Result<(), Failure> {
         let started = Instant::now();
-        let mut swept = started;
+        let mut last_cleanup = started;
         loop {
-            let swell = (started.elapsed().as_secs_f64() / PERIOD_SECONDS * TAU).sin();
+            let wave = (started.elapsed().as_secs_f64() / PERIOD_SECONDS * TAU).sin();
             let pause =
-                tokio::time::sleep(Duration::from_secs_f64(1.0 / (RATE * (1.0 + 0.35 * swell))));
+                tokio::time::sleep(Duration::from_secs_f64(1.0 / (RATE * (1.0 + 0.35 * wave))));
             if let Some(sample) = fastrand::choice(if fastrand::f64() < REJECTED_SHARE {
                 bad
             } else {
@@ -78,10 +78,10 @@ impl Producers {
             }) {
                 self.send(*sample).await?;
             }
-            if swept.elapsed() >= SWEEP {
+            if last_cleanup.elapsed() >= CLEANUP_INTERVAL {
                 // The sink makes its folder again.
                 tokio::fs::remove_dir_all(data).await.ok();
-                swept = Instant::now();
+                last_cleanup = Instant::now();
             }
             pause.await;
         }

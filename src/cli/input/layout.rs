@@ -1,15 +1,16 @@
-//! Tells JSON Lines from documents that span lines, by the first few lines.
+//! Detects from the first lines whether input is JSON Lines or multi-line documents.
+//! Main type: [`Layout`].
 
 use std::io::{self, BufRead, Read};
 
 use gts_gateway_event::json::{MAX_DEPTH, Splitter};
 
 /// How much of one line is looked at.
-const WINDOW: u64 = 4 << 20;
+const MAX_LINE_BYTES: u64 = 4 << 20;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Layout {
-    /// An event a line.
+    /// One event per line.
     Lines,
     /// Values one after another, however they are broken into lines. An array's items are events.
     Values,
@@ -17,13 +18,16 @@ pub(super) enum Layout {
 
 /// The layout, and the bytes that were read to find it.
 ///
-/// A first line that is a whole object settles it, so that a pipe is answered line by line.
+/// If the first line is a whole object, no more is read, so a pipe gets its answers line by line.
 pub(super) fn detect(reader: &mut impl BufRead) -> io::Result<(Layout, Vec<u8>)> {
     let mut seen = Vec::new();
     let mut next_line = || -> io::Result<Vec<u8>> {
         loop {
             let mut line = Vec::new();
-            let read = reader.by_ref().take(WINDOW).read_until(b'\n', &mut line)?;
+            let read = reader
+                .by_ref()
+                .take(MAX_LINE_BYTES)
+                .read_until(b'\n', &mut line)?;
             if read == 0 || !line.trim_ascii().is_empty() {
                 seen.extend_from_slice(&line);
                 return Ok(line);
@@ -33,9 +37,9 @@ pub(super) fn detect(reader: &mut impl BufRead) -> io::Result<(Layout, Vec<u8>)>
     let first = next_line()?;
     let is_array = first.trim_ascii_start().starts_with(b"[");
     let is_values = match depth_after(&first) {
-        _ if is_array && first.len() as u64 == WINDOW => true,
+        _ if is_array && first.len() as u64 == MAX_LINE_BYTES => true,
         Some(0) => is_array && next_line()?.is_empty(),
-        Some(1..=MAX_DEPTH) if first.len() as u64 != WINDOW => match next_line()? {
+        Some(1..=MAX_DEPTH) if first.len() as u64 != MAX_LINE_BYTES => match next_line()? {
             second
                 if second.starts_with(b"{")
                     && second.trim_ascii_end().ends_with(b"}")

@@ -14,11 +14,11 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use self::layout::Layout;
 
-/// The events of a file, each as it was written, and none held beyond a limit.
+/// Iterates over a file's events, unmodified. It buffers no more of an event than a limit.
 pub(crate) struct Events {
     reader: Box<dyn BufRead>,
     layout: Layout,
-    most: usize,
+    max_bytes: usize,
     splitter: Splitter,
     /// The top-level value being read is an array, whose items are the events.
     in_array: bool,
@@ -34,18 +34,19 @@ pub(crate) fn open(path: &Path) -> Result<Box<dyn Read>, Fault> {
     ))
 }
 
-/// The events of `input` or, if `raw`, all of it as one. No more than `most` bytes of an event are kept.
+/// Reads the events of `input`, or with `raw` all of it as one event. It keeps at most `max_bytes`
+/// of each.
 pub(crate) fn events(
     input: impl Read + 'static,
     raw: bool,
-    most: usize,
+    max_bytes: usize,
 ) -> io::Result<Box<dyn Iterator<Item = io::Result<Event>>>> {
     if !raw {
-        return Ok(Box::new(Events::new(input, most)?));
+        return Ok(Box::new(Events::new(input, max_bytes)?));
     }
     let mut body = Vec::new();
-    input.take(most as u64 + 1).read_to_end(&mut body)?;
-    let transport_error = (body.len() > most).then_some(TransportError::TooLarge(body.len()));
+    input.take(max_bytes as u64 + 1).read_to_end(&mut body)?;
+    let transport_error = (body.len() > max_bytes).then_some(TransportError::TooLarge(body.len()));
     Ok(Box::new(std::iter::once(Ok(Event {
         transport_error,
         ..Event::new(body)
@@ -56,7 +57,8 @@ pub(crate) fn unreadable(path: &Path, error: &io::Error) -> Fault {
     Fault::error(format!("cannot read the events: {error}")).in_file(path)
 }
 
-/// A bar for reading `path`. It shows on a terminal that neither the events nor the results go through.
+/// A progress bar for reading `path`. It is hidden if the events come from standard input and the
+/// results go to a terminal.
 pub(crate) fn progress(path: &Path) -> ProgressBar {
     if io::stdout().is_terminal() && path == Path::new("-") {
         return ProgressBar::hidden();
@@ -73,34 +75,34 @@ pub(crate) fn progress(path: &Path) -> ProgressBar {
     bar.with_style(style).with_finish(ProgressFinish::AndClear)
 }
 
-/// An event's bytes so far, or only their number once there are too many.
+/// The bytes of the event being read. Past the limit, only the length grows.
 #[derive(Default)]
-struct Piece {
+struct EventBuffer {
     kept: Vec<u8>,
     length: usize,
 }
 
-impl Piece {
-    fn extend(&mut self, bytes: &[u8], most: usize) {
+impl EventBuffer {
+    fn extend(&mut self, bytes: &[u8], max_bytes: usize) {
         let bytes = if self.length == 0 {
             bytes.trim_ascii_start()
         } else {
             bytes
         };
-        let room = most.saturating_sub(self.length).min(bytes.len());
+        let room = max_bytes.saturating_sub(self.length).min(bytes.len());
         let (kept, beyond) = bytes.split_at_checked(room).unwrap_or_default();
         self.kept.extend_from_slice(kept);
         // Whitespace after an event that just fits does not make it too large.
         self.length += room
-            + if self.length + room > most {
+            + if self.length + room > max_bytes {
                 beyond.len()
             } else {
                 beyond.trim_ascii_end().len()
             };
     }
 
-    fn finish(mut self, most: usize) -> Option<Event> {
-        if self.length > most {
+    fn finish(mut self, max_bytes: usize) -> Option<Event> {
+        if self.length > max_bytes {
             return Some(Event {
                 transport_error: Some(TransportError::TooLarge(self.length)),
                 ..Event::new("")
@@ -112,22 +114,22 @@ impl Piece {
 }
 
 impl Events {
-    /// An event of more than `most` bytes comes with a transport_error in place of its body.
-    pub(crate) fn new(input: impl Read + 'static, most: usize) -> io::Result<Self> {
+    /// An event over `max_bytes` has a `transport_error` and no body.
+    pub(crate) fn new(input: impl Read + 'static, max_bytes: usize) -> io::Result<Self> {
         let mut reader = BufReader::with_capacity(1 << 16, utf16::as_utf8(input)?);
         let (layout, seen) = layout::detect(&mut reader)?;
         let reader = Box::new(Cursor::new(seen).chain(reader));
         Ok(Self {
             reader,
             layout,
-            most,
+            max_bytes,
             splitter: Splitter::default(),
             in_array: false,
         })
     }
 
     fn read(&mut self) -> io::Result<Option<Event>> {
-        let mut piece = Piece::default();
+        let mut pending = EventBuffer::default();
         loop {
             let buffer = self.reader.fill_buf()?;
             if buffer.is_empty() {
@@ -138,8 +140,8 @@ impl Events {
                     transport_error: Some(cut_short),
                     ..Event::new("")
                 });
-                return Ok(piece
-                    .finish(self.most)
+                return Ok(pending
+                    .finish(self.max_bytes)
                     .inspect(|_| self.in_array = unclosed.is_some())
                     .or(unclosed));
             }
@@ -148,12 +150,14 @@ impl Events {
                 Layout::Values => value_end(buffer, &mut self.splitter, &mut self.in_array),
             };
             let (end, next) = end.map_or((None, buffer.len()), |(end, next)| (Some(end), next));
-            piece.extend(
+            pending.extend(
                 buffer.get(..end.unwrap_or(next)).unwrap_or_default(),
-                self.most,
+                self.max_bytes,
             );
             self.reader.consume(next);
-            if let Some(event) = end.and_then(|_| std::mem::take(&mut piece).finish(self.most)) {
+            if let Some(event) =
+                end.and_then(|_| std::mem::take(&mut pending).finish(self.max_bytes))
+            {
                 return Ok(Some(event));
             }
         }
@@ -204,7 +208,7 @@ mod tests {
     }
 
     #[test]
-    fn each_layout_gives_its_events_and_a_bad_one_spoils_no_other() {
+    fn each_layout_is_split_and_a_bad_event_affects_no_other() {
         let cases: [(&str, &[&str]); 17] = [
             ("", &[]),
             ("[]", &[]),

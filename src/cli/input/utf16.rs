@@ -4,7 +4,8 @@ use std::io::{self, BufRead, BufReader, Cursor, Read};
 
 use encoding_rs::{Decoder, Encoding, UTF_8};
 
-/// Drops a mark, and transcodes UTF-16. Bad UTF-8 stays as it is, for the event's verdict to name.
+/// Removes a byte-order mark, and converts UTF-16. Invalid UTF-8 is kept, so that the verdict
+/// reports it.
 pub(super) fn as_utf8(mut input: impl Read + 'static) -> io::Result<Box<dyn Read>> {
     let mut start = Vec::new();
     input.by_ref().take(3).read_to_end(&mut start)?;
@@ -38,7 +39,8 @@ impl<R: BufRead> Read for Transcoded<R> {
                 decoder.decode_to_string_without_replacement(bytes, &mut text, is_last);
             let mut text = text.into_bytes();
             if matches!(result, encoding_rs::DecoderResult::Malformed(..)) {
-                // No UTF-8 has this byte, so the event is malformed rather than quietly mended.
+                // This byte is never valid UTF-8, so the event is rejected as malformed, not
+                // silently repaired.
                 text.push(0xFF);
             }
             self.input.consume(read);

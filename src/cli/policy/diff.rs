@@ -1,4 +1,4 @@
-//! `policy diff`.
+//! The `policy diff` command: compares two policy sets. Main type: [`Report`].
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -30,9 +30,9 @@ Examples:
 pub(super) struct Args {
     /// A policy file, a folder of them, or a configuration
     old: PathBuf,
-    /// The same, to compare it with
+    /// The policy file, folder or configuration to compare it with
     new: PathBuf,
-    /// Events, or the lines of a file sink, to judge under both
+    /// Events, or the lines of a file sink, to decide under both
     #[arg(long, value_name = "FILE")]
     events: Option<PathBuf>,
     /// Who sent them [default: the principal that a line records, or else every principal in turn]

@@ -1,4 +1,4 @@
-//! `policy explain`.
+//! The `policy explain` command: shows how the rules reach a decision. Main type: [`Args`].
 
 use std::path::PathBuf;
 
@@ -51,8 +51,8 @@ pub(super) fn run(args: &Args, as_json: bool, global: &Global) -> Result<Answer,
     let principal = snapshot.policies().principal(&args.principal);
     let id = args.id.as_deref().map(identifier).transpose()?;
     let mut all_allowed = true;
-    let mut show = |subject: Question<'_>| {
-        let explained = explain(&snapshot, &principal, args.action, subject);
+    let mut show = |question: Question<'_>| {
+        let explained = explain(&snapshot, &principal, args.action, question);
         all_allowed &= explained
             .as_ref()
             .is_ok_and(|explanation| explanation.decision == Effect::Allow);
@@ -75,7 +75,7 @@ pub(super) fn run(args: &Args, as_json: bool, global: &Global) -> Result<Answer,
             for event in input::events(input::open(path)?, args.raw, snapshot.events().max_bytes)
                 .map_err(unreadable)?
             {
-                let event: Event = args.headers.onto(event.map_err(unreadable)?);
+                let event: Event = args.headers.add_to(event.map_err(unreadable)?);
                 show(Question::Event(&match id {
                     Some(id) => event.naming(id.as_str()),
                     None => event,
@@ -105,7 +105,7 @@ fn describe(
     };
     let mut text = format!("{decision}: {principal} {may} {action} {id}\n");
     text += &match rule {
-        Some(rule) => format!("decided by\n{}", account(rule)),
+        Some(rule) => format!("decided by\n{}", describe_rule(rule)),
         None if roles.is_empty() => {
             format!("  {principal} has no role, and nothing is allowed by default\n")
         }
@@ -113,12 +113,12 @@ fn describe(
     };
     if !candidates.is_empty() {
         text += "other rules\n";
-        text.extend(candidates.iter().map(account));
+        text.extend(candidates.iter().map(describe_rule));
     }
     text
 }
 
-fn account(
+fn describe_rule(
     RuleTrace {
         id,
         role,

@@ -1,6 +1,5 @@
-//! `policy lint`.
+//! The `policy lint` command: finds likely mistakes in policies. Main function: [`run`].
 
-use crate::runtime::offline_state;
 use gts_gateway_document::Fault;
 use gts_gateway_engine::Snapshot;
 use gts_gateway_engine::route::Route;
@@ -8,6 +7,7 @@ use gts_gateway_policy::{Action, Finding, Registered};
 
 use crate::cli::output::counted;
 use crate::cli::{Answer, Failure, Global, print, print_json};
+use crate::runtime::offline_state;
 
 /// Finds rules that never decide or match nothing, grants across vendors, unused roles and blind subscribers
 #[derive(Debug, clap::Args)]

@@ -1,6 +1,5 @@
-//! `policy test`.
+//! The `policy test` command: runs the tests in policy files. Main type: [`Report`].
 
-use crate::runtime::offline_state;
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -14,6 +13,7 @@ use serde::Serialize;
 use crate::cli::id::identifier;
 use crate::cli::output::counted;
 use crate::cli::{Answer, Failure, Global, print, print_json};
+use crate::runtime::offline_state;
 use crate::runtime::policy_documents;
 
 /// Runs the expected decisions under `tests`, and shows which rules none of them reaches
@@ -35,14 +35,14 @@ pub(super) struct Args {
 struct Report<'a> {
     passed: usize,
     failed: usize,
-    failures: Vec<Miss>,
+    failures: Vec<FailedCase>,
     rules: usize,
     covered: usize,
     uncovered: Vec<Uncovered<'a>>,
 }
 
 #[derive(Serialize)]
-struct Miss {
+struct FailedCase {
     name: Option<String>,
     #[serde(flatten)]
     span: Span,
@@ -59,13 +59,13 @@ struct Uncovered<'a> {
 pub(super) fn run(args: &Args, as_json: bool, global: &Global) -> Result<Answer, Failure> {
     let config = global.config()?;
     let snapshot = offline_state(&config)?.snapshot();
-    let usual: Vec<PathBuf> = config
+    let configured: Vec<PathBuf> = config
         .policies
         .iter()
         .map(|path| path.to_path_buf())
         .collect();
     let cases = cases(if args.paths.is_empty() {
-        &usual
+        &configured
     } else {
         &args.paths
     })?;
@@ -77,7 +77,7 @@ pub(super) fn run(args: &Args, as_json: bool, global: &Global) -> Result<Answer,
                 report.passed += 1;
                 decided.extend(rule);
             }
-            Err(message) => report.failures.push(Miss {
+            Err(message) => report.failures.push(FailedCase {
                 name: case.value.name,
                 span: case.span,
                 message,
@@ -120,7 +120,7 @@ fn cases(paths: &[PathBuf]) -> Result<Vec<Located<Expectation>>, Failure> {
 }
 
 fn decision(snapshot: &Snapshot, case: &Expectation) -> Result<Explanation, String> {
-    // A slip in the name would make every expected deny pass.
+    // Without this error, a typo in the name would make every expected deny pass.
     let principal = (snapshot.policies().configured(&case.principal))
         .ok_or_else(|| format!("no policy file has the principal `{}`", case.principal))?;
     let id = case.id.as_deref().map(identifier).transpose()?;
@@ -128,7 +128,7 @@ fn decision(snapshot: &Snapshot, case: &Expectation) -> Result<Explanation, Stri
         .event
         .as_ref()
         .map(|event| Event::new(event.to_string()));
-    let subject = match (&event, id) {
+    let question = match (&event, id) {
         (Some(event), None) => Question::Event(event),
         (Some(event), Some(id)) => Question::Values(id, event),
         (None, Some(id)) => Question::Id(id),
@@ -138,7 +138,7 @@ fn decision(snapshot: &Snapshot, case: &Expectation) -> Result<Explanation, Stri
         snapshot,
         principal,
         case.action.unwrap_or(Action::Emit),
-        subject,
+        question,
     )
     .map_err(|rejection| format!("the event is {}: {}", rejection.reason, rejection.detail))
 }
@@ -174,7 +174,7 @@ fn show(
         uncovered,
     }: &Report<'_>,
 ) {
-    for Miss {
+    for FailedCase {
         name,
         span,
         message,

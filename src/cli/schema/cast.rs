@@ -16,7 +16,7 @@ use gts_gateway_schema::{BodyError, CastPlan, Type, Violation};
 
 use super::lookup::{Folders, fetch, open};
 use crate::cli::input::{self, Events};
-use crate::cli::output::complain;
+use crate::cli::output::print_error;
 use crate::cli::{Answer, Failure, Global, block_on};
 
 /// Cast events to another minor of their type
@@ -129,7 +129,7 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
                 Ok(Err(error)) if error.kind() == io::ErrorKind::BrokenPipe => break,
                 Ok(written) => written?,
                 Err(cause) => {
-                    complain(format!("event {number}: {cause}"));
+                    print_error(format!("event {number}: {cause}"));
                     answer = Answer::No;
                 }
             }
@@ -205,7 +205,7 @@ fn cast_json(
     let scanned = scan(body).map_err(|error| error.to_string())?;
     source
         .validate(scanned.root())
-        .map_err(|violations| misfit(source, &violations))?;
+        .map_err(|violations| describe_violations(source, &violations))?;
     let cast = plan
         .map(|plan| plan.apply_json(scanned.root(), id_fields))
         .transpose()
@@ -217,7 +217,7 @@ fn cast_json(
 fn cast_bytes(source: &Type, plan: Option<&CastPlan>, body: &[u8]) -> Result<Vec<u8>, String> {
     source.decode(body).map_err(|error| match error {
         BodyError::Malformed(cause) => cause,
-        BodyError::Violations(violations) => misfit(source, &violations),
+        BodyError::Violations(violations) => describe_violations(source, &violations),
     })?;
     let cast = plan
         .map(|plan| plan.apply_bytes(body))
@@ -226,7 +226,7 @@ fn cast_bytes(source: &Type, plan: Option<&CastPlan>, body: &[u8]) -> Result<Vec
     Ok(cast.map_or_else(|| body.to_vec(), |cast| cast.body))
 }
 
-fn misfit(source: &Type, violations: &[Violation]) -> String {
+fn describe_violations(source: &Type, violations: &[Violation]) -> String {
     let violations: Vec<String> = violations.iter().map(ToString::to_string).collect();
     format!("it does not fit {}: {}", source.id(), violations.join("; "))
 }

@@ -4,19 +4,18 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use gts_gateway_document as document;
-use gts_gateway_document::{Fault, Faults};
+use gts_gateway_document::{self as document, Fault, Faults};
 use gts_gateway_files as files;
 use gts_gateway_id::IdBuf;
 use gts_gateway_registry::settings::RegistryConfig;
 use gts_gateway_registry::{Registry, limits, read_file};
 use gts_gateway_schema::{Catalog, Definition, Format, Mode, Report, Rules, Type, compare};
 
-use super::lookup::{Folders, keeping_faults, not_registered, open};
+use super::lookup::{Folders, not_registered, open, with_deferred_admission};
 use crate::cli::{Answer, Failure, Global, print, print_json};
 
-/// What a file without a GTS identifier is compiled as.
-const NAMELESS: &str = "gts.local.file._.schema.v1~";
+/// The identifier given to a schema file that has none.
+const PLACEHOLDER_ID: &str = "gts.local.file._.schema.v1~";
 
 /// Say whether a new version of a schema is compatible with an old one
 #[derive(clap::Args)]
@@ -33,10 +32,11 @@ pub(super) struct Args {
     old: String,
     /// The new version: a file or a registered identifier
     new: String,
-    /// How changes are judged [default: as configured; for two files without -c, spec]
+    /// Which compatibility rules apply [default: as configured; for two files without -c, spec]
     #[arg(long, value_enum)]
     rules: Option<Rules>,
-    /// What the exit status stands for [default: as configured; for two files without -c, backward]
+    /// The mode that decides the exit status [default: as configured; for two files without -c,
+    /// backward]
     #[arg(long, value_enum)]
     mode: Option<Mode>,
     #[command(flatten)]
@@ -62,7 +62,7 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
         true => args.folders.config(global)?,
         false => RegistryConfig::default(),
     };
-    let registry = open(&keeping_faults(config), &wanted)?;
+    let registry = open(&with_deferred_admission(config), &wanted)?;
     let [old, new] = &operands;
     let mut versions = (old.compile(&registry, new)?, new.compile(&registry, old)?);
     if !is_configured
@@ -70,21 +70,21 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
             .iter()
             .any(|version| !version.missing().is_empty())
     {
-        // The configuration at hand may have the rest; its modes still do not apply.
+        // The local configuration may have the missing types. Its modes still do not apply.
         if let Ok(registry) = args
             .folders
             .config(global)
-            .and_then(|config| open(&keeping_faults(config), &wanted))
+            .and_then(|config| open(&with_deferred_admission(config), &wanted))
         {
             versions = (old.compile(&registry, new)?, new.compile(&registry, old)?);
         }
     }
     let (old, new) = versions;
 
-    let view = registry.current();
-    let rules = args.rules.unwrap_or(view.rules());
+    let current = registry.current();
+    let rules = args.rules.unwrap_or(current.rules());
     let mode = args.mode.unwrap_or(if is_configured {
-        view.compatibility(new.id().as_id())
+        current.compatibility(new.id().as_id())
     } else {
         Mode::Backward
     });
@@ -126,7 +126,7 @@ impl Operand {
         })?))
     }
 
-    /// What a remote registry may have to supply.
+    /// The types that may have to be fetched from a remote registry.
     fn needs(&self) -> Vec<IdBuf> {
         match self {
             Self::Registered(id) => vec![id.clone()],
@@ -176,7 +176,7 @@ impl Operand {
         )?)
     }
 
-    /// What the other files of its folder define.
+    /// The definitions in the other files of its folder.
     fn neighbours(&self) -> Vec<Definition> {
         let Self::File(path, _) = self else {
             return Vec::new();
@@ -205,12 +205,13 @@ fn read_schema(path: &Path) -> Result<Definition, Faults> {
             .in_file(path)
             .into());
     }
-    let nameless = IdBuf::parse(NAMELESS).map_err(|error| Fault::error(error.to_string()))?;
+    let placeholder =
+        IdBuf::parse(PLACEHOLDER_ID).map_err(|error| Fault::error(error.to_string()))?;
     if let Some(format) = path
         .extension()
         .and_then(|extension| Format::from_extension(extension.to_str()?))
     {
-        return Ok(Definition::from_text(nameless, format, &text)
+        return Ok(Definition::from_text(placeholder, format, &text)
             .map_err(|fault| fault.in_file(path))?
             .in_file(path));
     }
@@ -244,17 +245,17 @@ fn read_schema(path: &Path) -> Result<Definition, Faults> {
         ))
         .at(&node.span)
         .into()),
-        None => Ok(Definition::with_id(nameless, node)),
+        None => Ok(Definition::with_id(placeholder, node)),
     }
 }
 
 fn describe(report: &Report, mode: Mode) -> Vec<String> {
-    let word = |holds: bool| if holds { "yes" } else { "no" };
+    let yes_no = |holds: bool| if holds { "yes" } else { "no" };
     let mut lines = vec![format!(
         "backward: {}, forward: {}, full: {}",
-        word(report.backward),
-        word(report.forward),
-        word(report.full)
+        yes_no(report.backward),
+        yes_no(report.forward),
+        yes_no(report.full)
     )];
     for change in &report.changes {
         lines.push(format!("  {change}"));

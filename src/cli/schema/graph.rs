@@ -6,7 +6,7 @@ use gts_gateway_id::{Id, IdBuf, Pattern};
 use gts_gateway_registry::RegistryState;
 use serde::Serialize;
 
-use super::lookup::{Folders, keeping_faults, open};
+use super::lookup::{Folders, open, with_deferred_admission};
 use crate::cli::{Answer, Failure, Global, print, print_json};
 
 /// Show inheritance, references and broken references
@@ -24,8 +24,8 @@ pub(super) struct Args {
     #[command(flatten)]
     folders: Folders,
     /// How to draw it
-    #[arg(long, value_enum, default_value_t = Drawing::Text)]
-    format: Drawing,
+    #[arg(long, value_enum, default_value_t = GraphFormat::Text)]
+    format: GraphFormat,
     /// The same as `--format mermaid`
     #[arg(long, conflicts_with_all = ["format", "json"])]
     mermaid: bool,
@@ -35,7 +35,7 @@ pub(super) struct Args {
 }
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-enum Drawing {
+enum GraphFormat {
     Text,
     Mermaid,
 }
@@ -73,11 +73,11 @@ enum Relation {
 }
 
 pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
-    let view = open(&keeping_faults(args.folders.config(global)?), &[])?.current();
-    let graph = Graph::of(&view, args.pattern.as_ref());
+    let current = open(&with_deferred_admission(args.folders.config(global)?), &[])?.current();
+    let graph = Graph::of(&current, args.pattern.as_ref());
     if args.json {
         print_json(&graph);
-    } else if args.mermaid || args.format == Drawing::Mermaid {
+    } else if args.mermaid || args.format == GraphFormat::Mermaid {
         print(graph.mermaid().join("\n"));
     } else {
         print(graph.text().join("\n"));
@@ -90,23 +90,25 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
 }
 
 impl Graph {
-    fn of(view: &RegistryState, pattern: Option<&Pattern>) -> Self {
-        let ids = view.entities().map(|entity| entity.definition.id.clone());
+    fn of(current: &RegistryState, pattern: Option<&Pattern>) -> Self {
+        let ids = current
+            .entities()
+            .map(|entity| entity.definition.id.clone());
         let mut pending: Vec<IdBuf> = ids
             .filter(|id| pattern.is_none_or(|pattern| pattern.matches(id.as_id())))
             .collect();
         let mut graph = Self::default();
         while let Some(id) = pending.pop() {
-            let state = match view.entity(id.as_str()) {
+            let state = match current.entity(id.as_str()) {
                 None => State::Missing,
-                Some(_) if view.is_faulty(id.as_id()) => State::Faulty,
+                Some(_) if current.is_faulty(id.as_id()) => State::Faulty,
                 Some(_) => State::Sound,
             };
             if graph.nodes.insert(id.clone(), state).is_some() {
                 continue;
             }
-            for (kind, named) in relations(view, id.as_id()) {
-                let found = view
+            for (kind, named) in relations(current, id.as_id()) {
+                let found = current
                     .resolve(named.as_id())
                     .map(|entity| entity.definition.id.clone());
                 let (broken, to) = (found.is_none(), found.unwrap_or(named));
@@ -166,12 +168,16 @@ impl Graph {
                 ));
             }
             for (from_last, child) in below.iter().rev().enumerate() {
-                let (twig, stem) = if from_last == 0 {
+                let (connector, stem) = if from_last == 0 {
                     ("└── ", "    ")
                 } else {
                     ("├── ", "│   ")
                 };
-                pending.push((child, format!("{indent}{twig}"), format!("{indent}{stem}")));
+                pending.push((
+                    child,
+                    format!("{indent}{connector}"),
+                    format!("{indent}{stem}"),
+                ));
             }
         }
         lines
@@ -226,9 +232,9 @@ impl Relation {
     }
 }
 
-/// What a registered entity names, as it spells it. A `$ref` to its own chain adds nothing.
-fn relations(view: &RegistryState, id: Id<'_>) -> Vec<(Relation, IdBuf)> {
-    let Some(entity) = view.entity(id.as_str()) else {
+/// The ids that an entity refers to, as written. A `$ref` to its own chain is left out.
+fn relations(current: &RegistryState, id: Id<'_>) -> Vec<(Relation, IdBuf)> {
+    let Some(entity) = current.entity(id.as_str()) else {
         return Vec::new();
     };
     let base = if id.is_type() {
@@ -242,7 +248,7 @@ fn relations(view: &RegistryState, id: Id<'_>) -> Vec<(Relation, IdBuf)> {
         .into_iter()
         .map(|(_, target)| target);
     let references = references.filter(|target| !id.chain().any(|link| link == target.as_id()));
-    let topic = view
+    let topic = current
         .catalog()
         .get(id)
         .and_then(|found| IdBuf::parse(found.traits().get("topicRef")?.as_str()?).ok());
@@ -253,7 +259,7 @@ fn relations(view: &RegistryState, id: Id<'_>) -> Vec<(Relation, IdBuf)> {
     relations.extend(references.map(|target| (Relation::Ref, target)));
     // A type that is only a base may hold a placeholder, which each derived type replaces.
     let is_placeholder = |topic: &IdBuf| {
-        view.resolve(topic.as_id()).is_none()
+        current.resolve(topic.as_id()).is_none()
             && !entity.definition.text.contains("\"x-gts-traits\"")
     };
     relations.extend(

@@ -35,8 +35,8 @@ struct Item<'a> {
 }
 
 pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
-    let view = open(&args.folders.config(global)?, &[])?.current();
-    let items: Vec<Item<'_>> = view
+    let current = open(&args.folders.config(global)?, &[])?.current();
+    let items: Vec<Item<'_>> = current
         .entities()
         .filter(|entity| {
             args.pattern
@@ -56,7 +56,7 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
                         .unwrap_or_else(|| definition.format.name(&definition.text))
                 }),
                 place: entity.place,
-                faulty: view.is_faulty(definition.id.as_id()),
+                faulty: current.is_faulty(definition.id.as_id()),
             }
         })
         .collect();

@@ -23,7 +23,7 @@ impl Folders {
         !self.dirs.is_empty()
     }
 
-    /// Folders by themselves have no compatibility mode to meet.
+    /// The registry settings. With `--dir`, no compatibility mode applies.
     pub(super) fn config(&self, global: &Global) -> Result<RegistryConfig, Failure> {
         if !self.are_given() {
             return Ok(global.config()?.registry);
@@ -38,14 +38,14 @@ impl Folders {
 }
 
 /// The same registry with its faulty types kept, for the commands that explain faults.
-pub(super) fn keeping_faults(config: RegistryConfig) -> RegistryConfig {
+pub(super) fn with_deferred_admission(config: RegistryConfig) -> RegistryConfig {
     RegistryConfig {
         admission: Admission::Deferred,
         ..config
     }
 }
 
-/// Reads the folders and the store, and asks a remote registry for those of `wanted` that they lack.
+/// Reads the folders and the store, and fetches any missing `wanted` type from the remote registry.
 pub(super) fn open(config: &RegistryConfig, wanted: &[IdBuf]) -> Result<Arc<Registry>, Failure> {
     let mut faults = Faults::default();
     let registry = match config.store {
@@ -70,7 +70,7 @@ pub(super) fn open(config: &RegistryConfig, wanted: &[IdBuf]) -> Result<Arc<Regi
     Ok(registry)
 }
 
-/// Brings into the catalog those of `ids` that a remote registry has.
+/// Fetches `ids` from the remote registry into the catalog, if it has them.
 pub(super) async fn fetch(registry: &Arc<Registry>, ids: &[IdBuf]) -> Result<(), Failure> {
     for id in ids {
         registry
@@ -83,8 +83,10 @@ pub(super) async fn fetch(registry: &Arc<Registry>, ids: &[IdBuf]) -> Result<(),
 
 /// Says that `id` is not registered, and which identifier was probably meant.
 pub(super) fn not_registered(registry: &Registry, id: &IdBuf) -> String {
-    let view = registry.current();
-    let known = view.entities().map(|entity| entity.definition.id.as_str());
+    let current = registry.current();
+    let known = current
+        .entities()
+        .map(|entity| entity.definition.id.as_str());
     match gts_gateway_document::nearest(id.as_str(), known) {
         Some(near) => format!("`{id}` is not registered; did you mean `{near}`?"),
         None => format!("`{id}` is not registered"),

@@ -4,7 +4,7 @@ use gts_gateway_id::IdBuf;
 use serde_json::{Value, json};
 
 use super::lookup::{Folders, not_registered, open};
-use crate::cli::output::complain;
+use crate::cli::output::print_error;
 use crate::cli::{Answer, Failure, Global, print, print_json};
 
 /// Print a registered schema or instance
@@ -50,7 +50,7 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
             json!({ "kind": "instance", "type": id.type_id() }),
         ),
         (None, None) => {
-            complain(not_registered(&registry, &args.id));
+            print_error(not_registered(&registry, &args.id));
             return Ok(Answer::No);
         }
     };
@@ -70,7 +70,7 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
         return Ok(Answer::Yes);
     }
     for fault in faults {
-        complain(fault);
+        print_error(fault);
     }
     match content {
         Value::String(text) => print(text.trim_end()),

@@ -14,9 +14,9 @@ use crate::cli::Failure;
 use crate::cli::transfer::Target;
 
 /// A tap is one request, which lasts until it is interrupted.
-const FOR_EVER: Duration = Duration::from_secs(365 * 24 * 3600);
+const REQUEST_TIMEOUT: Duration = Duration::from_secs(365 * 24 * 3600);
 /// A gateway sends at least a blank line every few seconds.
-const SILENCE: Duration = Duration::from_secs(60);
+const READ_TIMEOUT: Duration = Duration::from_secs(60);
 const MAX_LINE_BYTES: usize = 16 << 20;
 
 /// An open tap.
@@ -26,7 +26,7 @@ pub(crate) struct Feed {
 }
 
 impl Feed {
-    /// Returns once the gateway is watching, so no later event is missed.
+    /// Opens the tap. No event that arrives after this returns is missed.
     pub(crate) async fn open(
         Target {
             mut url,
@@ -36,12 +36,12 @@ impl Feed {
         filter: &impl serde::Serialize,
     ) -> Result<Self, Failure> {
         url.set_path(&format!("{}/tap", url.path().trim_end_matches('/')));
-        let client = Client::new(url, tls, FOR_EVER)?;
+        let client = Client::new(url, tls, REQUEST_TIMEOUT)?;
         let mut request = client.request(Method::GET).query(filter);
         if let Some(token) = token {
             request = request.bearer_auth(token);
         }
-        let response = patiently(request.send()).await.map_err(|cause| {
+        let response = with_timeout(request.send()).await.map_err(|cause| {
             Fault::error(format!(
                 "cannot reach a gateway at {}: {cause}",
                 client.origin()
@@ -55,7 +55,7 @@ impl Feed {
                 unread: BytesMut::new(),
             });
         }
-        let problem: Value = patiently(response.json()).await.unwrap_or_default();
+        let problem: Value = with_timeout(response.json()).await.unwrap_or_default();
         let detail = problem
             .get("detail")
             .and_then(Value::as_str)
@@ -73,21 +73,21 @@ impl Feed {
         .into())
     }
 
-    /// The next line, as it came and as it reads.
+    /// The next line, both raw and parsed.
     pub(crate) async fn next(&mut self) -> Result<(String, Line), Failure> {
-        let foreign = || "what answers there is not a gateway's tap";
+        let not_a_tap = || "what answers there is not a gateway's tap";
         loop {
             if let Some(end) = memchr::memchr(b'\n', &self.unread) {
                 let text = String::from_utf8_lossy(self.unread.split_to(end + 1).trim_ascii())
                     .into_owned();
                 if !text.is_empty() {
-                    let line = serde_json::from_str(&text).map_err(|_| foreign())?;
+                    let line = serde_json::from_str(&text).map_err(|_| not_a_tap())?;
                     return Ok((text, line));
                 }
             } else if self.unread.len() > MAX_LINE_BYTES {
-                return Err(foreign().into());
+                return Err(not_a_tap().into());
             } else {
-                let chunk = patiently(self.response.chunk())
+                let chunk = with_timeout(self.response.chunk())
                     .await
                     .map_err(|cause| format!("the tap broke off: {cause}"))?;
                 let chunk = chunk.ok_or(
@@ -99,8 +99,8 @@ impl Feed {
     }
 }
 
-async fn patiently<T>(answer: impl Future<Output = reqwest::Result<T>>) -> Result<T, String> {
-    let answer = tokio::time::timeout(SILENCE, answer)
+async fn with_timeout<T>(answer: impl Future<Output = reqwest::Result<T>>) -> Result<T, String> {
+    let answer = tokio::time::timeout(READ_TIMEOUT, answer)
         .await
         .map_err(|_| "no answer in time")?;
     answer.map_err(describe)

@@ -1,4 +1,4 @@
-//! One line of a tap, and how it is shown to people. Main type: [`Seen`].
+//! Parses and formats one line of a tap. Main type: [`TapVerdict`].
 
 use std::fmt;
 
@@ -9,13 +9,13 @@ use serde::Deserialize;
 #[derive(Debug, Deserialize)]
 #[serde(untagged)]
 pub(crate) enum Line {
-    Verdict(Box<Seen>),
+    Verdict(Box<TapVerdict>),
     Missed { missed: u64 },
 }
 
-/// A verdict as a tap tells it. It displays as a heading, and an indented line for each fact.
+/// A verdict from a tap. It displays as a heading, and an indented line for each detail.
 #[derive(Debug, Deserialize)]
-pub(crate) struct Seen {
+pub(crate) struct TapVerdict {
     time: String,
     outcome: String,
     principal: Option<String>,
@@ -53,7 +53,7 @@ struct Undelivered {
     detail: String,
 }
 
-impl Seen {
+impl TapVerdict {
     pub(crate) fn is_routed(&self) -> bool {
         self.outcome == "routed"
     }
@@ -66,7 +66,7 @@ impl Seen {
 
     /// In UTC, to the millisecond.
     pub(crate) fn time_of_day(&self) -> String {
-        plain(
+        sanitize(
             self.time
                 .split_once('T')
                 .map_or(&self.time, |(_, time)| time),
@@ -74,8 +74,8 @@ impl Seen {
     }
 }
 
-/// Text that cannot steer a terminal.
-fn plain(text: &str) -> String {
+/// Shortens text, and removes the control characters that a terminal would act on.
+fn sanitize(text: &str) -> String {
     excerpt(text, 1000)
 }
 
@@ -84,9 +84,9 @@ fn version(id: &IdBuf) -> String {
     format!("v{}.{}", last.major, last.minor.unwrap_or_default())
 }
 
-impl fmt::Display for Seen {
+impl fmt::Display for TapVerdict {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let outcome = style(format!("{:8}", plain(&self.outcome))).bold();
+        let outcome = style(format!("{:8}", sanitize(&self.outcome))).bold();
         let outcome = if self.is_routed() {
             outcome.green()
         } else {
@@ -99,7 +99,7 @@ impl fmt::Display for Seen {
         write!(
             f,
             "{outcome} {type_name} from {}",
-            plain(self.principal.as_deref().unwrap_or("nobody"))
+            sanitize(self.principal.as_deref().unwrap_or("nobody"))
         )?;
         // A rejection's rule may be the allow that the event passed before it failed.
         if let Some(rule) = self
@@ -110,14 +110,14 @@ impl fmt::Display for Seen {
             write!(
                 f,
                 "{}",
-                style(format!(", by the rule {}", plain(rule))).dim()
+                style(format!(", by the rule {}", sanitize(rule))).dim()
             )?;
         }
 
         let mut fact = |label: console::StyledObject<String>, text: &str| {
-            write!(f, "\n    {label} {}", plain(text))
+            write!(f, "\n    {label} {}", sanitize(text))
         };
-        let label = |text: &str| style(format!("{}:", plain(text)));
+        let label = |text: &str| style(format!("{}:", sanitize(text)));
         if let Some(reason) = &self.reason {
             fact(
                 label(reason).red(),

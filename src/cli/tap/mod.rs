@@ -6,7 +6,7 @@ mod line;
 use std::io::ErrorKind;
 use std::num::NonZeroU64;
 
-use super::output::{complain, print_async};
+use super::output::{print_async, print_error};
 use super::transfer::Connection;
 use super::{Answer, Failure, Global, block_on, termination};
 use crate::admin::tap::Filter;
@@ -44,21 +44,21 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
         let watch = async {
             let origin = target.url.origin().ascii_serialization();
             let mut feed = Feed::open(target, &args.filter).await?;
-            complain(format_args!("Watching {origin}; Ctrl-C ends it."));
+            print_error(format_args!("Watching {origin}; Ctrl-C ends it."));
             let mut left = args.count.map_or(u64::MAX, NonZeroU64::get);
             while left > 0 {
                 let (text, line) = feed.next().await?;
                 left -= u64::from(matches!(line, Line::Verdict(_)));
                 let written = match line {
                     Line::Missed { missed } => {
-                        complain(format_args!(
+                        print_error(format_args!(
                             "Missed {missed} verdicts: they came faster than they were read."
                         ));
                         continue;
                     }
                     Line::Verdict(_) if args.json => print_async(text).await,
-                    Line::Verdict(seen) => {
-                        print_async(format!("{} {seen}", seen.time_of_day())).await
+                    Line::Verdict(verdict) => {
+                        print_async(format!("{} {verdict}", verdict.time_of_day())).await
                     }
                 };
                 match written {

@@ -10,8 +10,8 @@ use http::Method;
 use serde_json::{Value, json};
 
 use super::Connection;
-use super::server::Server;
-use crate::cli::output::{complain, counted};
+use super::client::RegistryClient;
+use crate::cli::output::{counted, print_error};
 use crate::cli::{Answer, Failure, Global, print, print_json};
 
 /// Holds the schemas without a GTS id, which `registry.dirs` has no file names for.
@@ -20,7 +20,7 @@ const MAX_FILE_NAME_BYTES: usize = 255;
 
 /// Copy the schemas that you may read from a running gateway
 ///
-/// Into a folder go one file for each GTS type and instance, as `registry.dirs` reads them, and
+/// A folder gets one file for each GTS type and instance, as `registry.dirs` reads them, and
 /// others.xreg.json for the schemas without a GTS id. A file ending in .json, or `-`, gets the
 /// whole registry as one xRegistry document. `schema push` takes either.
 #[derive(Debug, clap::Args)]
@@ -34,7 +34,7 @@ pub(crate) struct Args {
     /// Only the GTS ids that match; for a folder
     #[arg(long = "match", value_name = "PATTERN", value_parser = Pattern::parse)]
     pattern: Option<Pattern>,
-    /// Replace files in the folder that hold something else
+    /// Overwrite files in the folder whose content differs
     #[arg(long)]
     force: bool,
     #[command(flatten)]
@@ -56,7 +56,7 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
     if is_document && args.pattern.is_some() {
         return Err("--match is for pulling into a folder".into());
     }
-    let server = Server::new(args.connection, global)?;
+    let server = RegistryClient::new(args.connection, global)?;
     let fetched = if is_document {
         export(&server, &[])?.map(|document| vec![(args.path.clone(), document)])
     } else {
@@ -66,7 +66,7 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
         if args.force || is_document {
             Ok(files)
         } else {
-            spare_edits(files)
+            refuse_overwrite(files)
         }
     }) {
         Ok(files) => files,
@@ -74,7 +74,7 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
             if args.json {
                 print_json(&json!({"ok": false, "error": reason}))
             } else {
-                complain(format_args!("refused: {reason}"))
+                print_error(format_args!("refused: {reason}"))
             }
             return Ok(Answer::No);
         }
@@ -114,14 +114,17 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
     Ok(Answer::Yes)
 }
 
-fn export(server: &Server, query: &[(&str, &str)]) -> Result<Result<Vec<u8>, String>, Failure> {
+fn export(
+    server: &RegistryClient,
+    query: &[(&str, &str)],
+) -> Result<Result<Vec<u8>, String>, Failure> {
     Ok(server
         .call(Method::GET, "export", query, None)?
         .map(|reply| reply.body.into()))
 }
 
 fn folder(
-    server: &Server,
+    server: &RegistryClient,
     folder: &Path,
     pattern: Option<&Pattern>,
 ) -> Result<Result<Vec<File>, String>, Failure> {
@@ -187,7 +190,7 @@ fn file_name(id: Id, format: Option<Format>) -> Result<String, String> {
     };
     match format!("{id}.{extension}") {
         name if name.len() <= MAX_FILE_NAME_BYTES => Ok(name),
-        // JSON holds its id inside.
+        // A JSON file holds its id, so its name need not.
         _ if extension.ends_with("json") => Ok(format!("{}.{extension}", id.uuid(Scope::Id))),
         _ => Err(format!(
             "`{id}` is too long for a file's name; pull into a .json file instead"
@@ -196,7 +199,7 @@ fn file_name(id: Id, format: Option<Format>) -> Result<String, String> {
 }
 
 /// Refuses to overwrite a schema that differs from the registry's, which someone must have edited.
-fn spare_edits(files: Vec<File>) -> Result<Vec<File>, String> {
+fn refuse_overwrite(files: Vec<File>) -> Result<Vec<File>, String> {
     let is_edited = |(path, bytes): &&File| {
         !path.ends_with(OTHERS_FILE) && std::fs::read(path).is_ok_and(|local| local != *bytes)
     };

@@ -5,8 +5,7 @@ use std::path::{Path, PathBuf};
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-use gts_gateway_document as document;
-use gts_gateway_document::{Fault, Faults, Syntax};
+use gts_gateway_document::{self as document, Fault, Faults, Syntax};
 use gts_gateway_files as files;
 use gts_gateway_id::IdBuf;
 use gts_gateway_registry::{locate, read_file};
@@ -17,15 +16,15 @@ use serde_json::value::{RawValue, to_raw_value};
 use serde_json::{Value, json};
 
 use super::Connection;
-use super::server::Server;
+use super::client::RegistryClient;
 use crate::cli::output::counted;
 use crate::cli::{Answer, Failure, Global, print, print_json};
 
 /// Register schemas with a running gateway
 ///
 /// Takes folders and files as `registry.dirs` holds them, and xRegistry documents. All GTS types
-/// and instances go in one request, in any order, so either all are admitted or none. Each
-/// xRegistry document is one more such request. To push the same again is harmless.
+/// and instances go in one request, in any order, so either all are registered or none. Each
+/// xRegistry document is one more such request. Pushing the same files again changes nothing.
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
   gts-gateway schema push schemas/
@@ -61,7 +60,7 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
     if let Some(path) = args.paths.iter().find(|path| !path.exists()) {
         return Err(format!("{} does not exist", path.display()).into());
     }
-    let server = Server::new(args.connection, global)?;
+    let server = RegistryClient::new(args.connection, global)?;
     let mut faults = Faults::default();
     let batches = gather(&args.paths, &mut faults);
     let warnings = faults
@@ -115,7 +114,11 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
     Ok(if outcome.ok { Answer::Yes } else { Answer::No })
 }
 
-fn send(server: &Server, batches: Vec<Batch>, outcome: &mut Outcome) -> Result<(), Failure> {
+fn send(
+    server: &RegistryClient,
+    batches: Vec<Batch>,
+    outcome: &mut Outcome,
+) -> Result<(), Failure> {
     for Batch { origin, groups } in batches {
         // PATCH leaves alone the attributes that others gave to a group or a version.
         match server.call(
@@ -184,7 +187,7 @@ fn gather(paths: &[PathBuf], faults: &mut Faults) -> Vec<Batch> {
     own.into_iter().chain(batches).collect()
 }
 
-/// The `schemagroups` of a file that is an xRegistry document. JSON goes on as it was written.
+/// The `schemagroups` of a file that is an xRegistry document. JSON is passed on unmodified.
 fn registry_document(file: &Path) -> Option<Box<RawValue>> {
     #[derive(Deserialize)]
     struct Registry {

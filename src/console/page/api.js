@@ -1,4 +1,4 @@
-// Calls the gateway, with the caller's token if there is one, and names what it answers.
+// Calls the gateway, with the caller's token if there is one, and declares the response types.
 
 /**
  * @typedef {{path: string, message: string}} Violation
@@ -23,13 +23,13 @@
  * @typedef {{name: string, status: "passed" | "failed" | "shadowed" | "skipped"}} Stage
  * @typedef {{outcome: string, stages: Stage[], type: ?string, reason: ?string, detail: ?string, errors: Violation[],
  *   explanation: ?Explanation, deliveries: Delivery[],
- *   undelivered: {route: string, reason: string, detail: string}[]}} Trial
+ *   undelivered: {route: string, reason: string, detail: string}[]}} DecideResponse
  */
 
 const TOKEN = "gts-gateway-token";
 
 /** The gateway does not know who is calling, or the caller may not see this. */
-export class Refused extends Error {
+export class AuthError extends Error {
   /**
    * @param {string} message
    * @param {number} status
@@ -67,7 +67,7 @@ async function call(path, body) {
   if (response.ok) return response.json();
   const problem = await response.json().catch(() => ({}));
   const message = problem.detail ?? `The gateway answered ${response.status} ${response.statusText}.`;
-  throw [401, 403].includes(response.status) ? new Refused(message, response.status) : new Error(message);
+  throw [401, 403].includes(response.status) ? new AuthError(message, response.status) : new Error(message);
 }
 
 /** @type {() => Promise<Overview>} */
@@ -80,7 +80,7 @@ export const families = () => call("types");
  * The type to start from: one with several minors has changes and casts to show.
  * @param {Family[]} all
  */
-export function showpiece(all) {
+export function defaultFamily(all) {
   return all.find(({ minors }) => minors.length > 1) ?? all.at(-1);
 }
 
@@ -90,7 +90,7 @@ export const minors = (id) => call(`minors?${new URLSearchParams({ id })}`);
 /** @type {() => Promise<string[]>} */
 export const principals = () => call("principals");
 
-/** @type {(principal: string, event: string, headers: string[][]) => Promise<Trial>} */
+/** @type {(principal: string, event: string, headers: string[][]) => Promise<DecideResponse>} */
 export const decide = (principal, event, headers) => call("decide", { principal, event, headers });
 
 /** @param {unknown} error */

@@ -1,4 +1,4 @@
-// The console's frame: which view shows, who is calling, and the poll that keeps both current.
+// The console's frame: navigation, sign-in and polling.
 
 import * as api from "./api.js";
 import { byId } from "./dom.js";
@@ -9,7 +9,7 @@ import { openTypes } from "./types.js";
 const POLL_MS = 1000;
 
 /** @type {Map<string, (parameters: URLSearchParams) => Promise<void>>} */
-const VIEWS = new Map([
+const PAGES = new Map([
   ["overview", async () => {}],
   ["types", openTypes],
   ["playground", openPlayground],
@@ -18,14 +18,14 @@ const VIEWS = new Map([
 const signIn = byId("sign-in", HTMLFormElement);
 const token = byId("token", HTMLInputElement);
 const account = byId("account", HTMLButtonElement);
-const trouble = byId("trouble", HTMLElement);
+const errorNotice = byId("error", HTMLElement);
 const health = byId("health", HTMLElement);
 let isRefused = false;
 
-/** @param {string} chosen A view's name, or `sign-in`. */
+/** @param {string} chosen A page's name, or `sign-in`. */
 function reveal(chosen) {
   signIn.hidden = chosen !== "sign-in";
-  for (const name of VIEWS.keys()) byId(`${name}-view`, HTMLElement).hidden = name !== chosen;
+  for (const name of PAGES.keys()) byId(`${name}-page`, HTMLElement).hidden = name !== chosen;
   for (const link of document.querySelectorAll("nav a")) {
     link.ariaCurrent = link.getAttribute("href") === `#${chosen}` ? "page" : null;
   }
@@ -41,14 +41,14 @@ function askForToken(why) {
 
 /** @param {unknown} error */
 function report(error) {
-  if (error instanceof api.Refused) {
+  if (error instanceof api.AuthError) {
     isRefused = true;
     account.hidden = true;
     showHealth("", "plain");
     askForToken(api.hasToken() || error.status === 403 ? error.message : "");
   } else {
-    trouble.textContent = api.messageOf(error);
-    trouble.hidden = false;
+    errorNotice.textContent = api.messageOf(error);
+    errorNotice.hidden = false;
   }
 }
 
@@ -65,15 +65,15 @@ function showHealth(text, tone) {
 function navigate() {
   if (isRefused) return;
   const [asked = "", query] = location.hash.slice(1).split("?");
-  const name = VIEWS.has(asked) ? asked : "overview";
-  trouble.hidden = true;
+  const name = PAGES.has(asked) ? asked : "overview";
+  errorNotice.hidden = true;
   reveal(name);
-  VIEWS.get(name)?.(new URLSearchParams(query)).catch(report);
+  PAGES.get(name)?.(new URLSearchParams(query)).catch(report);
 }
 
 async function refresh() {
   const overview = await api.overview();
-  if (health.textContent === "Unreachable") trouble.hidden = true;
+  if (health.textContent === "Unreachable") errorNotice.hidden = true;
   showHealth(overview.health.ready ? "Ready" : "Not ready", overview.health.ready ? "good" : "bad");
   byId("caller", HTMLElement).textContent = overview.caller;
   account.hidden = false;
@@ -85,8 +85,8 @@ async function poll() {
     if (!document.hidden) await refresh();
   } catch (error) {
     report(error);
-    // Asking again would only fill the audit log. Signing in starts the page afresh.
-    if (error instanceof api.Refused) return;
+    // Polling on would only fill the audit log. Signing in reloads the page.
+    if (error instanceof api.AuthError) return;
     showHealth("Unreachable", "bad");
   }
   setTimeout(poll, POLL_MS);
@@ -96,19 +96,19 @@ async function poll() {
  * Starts afresh, so that nothing shown to one principal stays for the next.
  * @param {string | null} value
  */
-function become(value) {
+function switchToken(value) {
   api.setToken(value);
   location.reload();
 }
 
 signIn.addEventListener("submit", (event) => {
   event.preventDefault();
-  become(token.value.trim());
+  switchToken(token.value.trim());
 });
 if (api.hasToken()) account.textContent = "Sign out";
-account.addEventListener("click", () => (api.hasToken() ? become(null) : askForToken("")));
+account.addEventListener("click", () => (api.hasToken() ? switchToken(null) : askForToken("")));
 addEventListener("hashchange", navigate);
-// A click on the view that is already in the address changes no hash, yet must leave the sign-in form.
+// A click on the page that is already in the address changes no hash, yet must leave the sign-in form.
 document.querySelector("nav")?.addEventListener("click", () => signIn.hidden || navigate());
 navigate();
 poll();

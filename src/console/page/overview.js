@@ -34,7 +34,7 @@ export function showOverview({ uptime, totals, health, rejections: recent }) {
   drawChart(byId("chart", HTMLElement), rates.filter(({ time }) => time >= uptime - WINDOW_SECONDS));
   showReasons(totals.rejected);
   fill(byId("transports", HTMLElement), ...transports("source", health.sources), ...transports("sink", health.sinks));
-  // Rows hold still while someone reads one.
+  // The rows do not change while one is open.
   if (!paused && !list.querySelector("[open]")) rejections = recent;
   showRejections();
 }

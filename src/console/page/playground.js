@@ -1,13 +1,13 @@
-// The playground: has the gateway decide on a pasted event, and shows each stage's result.
+// The playground: asks the gateway to decide a pasted event, and shows each stage's result.
 
 import * as api from "./api.js";
 import { difference } from "./difference.js";
 import { byId, el, fill, identifier, pill, prose, version, violations } from "./dom.js";
 
-/** @import { Delivery, Explanation, Rule, Stage, Trial } from "./api.js" */
+/** @import { Delivery, Explanation, Rule, Stage, DecideResponse } from "./api.js" */
 /** @import { Child } from "./dom.js" */
 
-const form = byId("trial", HTMLFormElement);
+const form = byId("decide-form", HTMLFormElement);
 const principal = byId("principal", HTMLSelectElement);
 const event = byId("event", HTMLTextAreaElement);
 const headers = byId("headers", HTMLTextAreaElement);
@@ -22,7 +22,7 @@ export async function openPlayground() {
   fill(principal, ...names.map((name) => el("option", { value: name }, name)));
   if (names.includes(before)) principal.value = before;
   if (event.value) return;
-  const family = api.showpiece(await api.families());
+  const family = api.defaultFamily(await api.families());
   const [newest] = family ? await api.minors(family.id) : [];
   if (newest?.example && !event.value) paste(newest.id, newest.example);
 }
@@ -55,14 +55,14 @@ function readHeaders() {
 async function decide() {
   const [mine, sent] = [++latest, event.value];
   try {
-    const trial = await api.decide(principal.value, sent, readHeaders());
-    if (mine === latest) fill(result, banner(trial), el("ol", { class: "stages" }, ...trial.stages.map((each) => stage(each, trial, sent))));
+    const response = await api.decide(principal.value, sent, readHeaders());
+    if (mine === latest) fill(result, banner(response), el("ol", { class: "stages" }, ...response.stages.map((each) => stage(each, response, sent))));
   } catch (error) {
     if (mine === latest) fill(result, el("p", { class: "notice" }, prose(api.messageOf(error))));
   }
 }
 
-/** @param {Trial} trial */
+/** @param {DecideResponse} response */
 function banner({ outcome, reason, deliveries: { length } }) {
   /** @type {(tone: string, title: string, note: Child) => HTMLElement} */
   const of = (tone, title, note) => el("p", { class: `banner ${tone}` }, el("strong", {}, title), note);
@@ -71,9 +71,9 @@ function banner({ outcome, reason, deliveries: { length } }) {
   return of("good", "Routed", `${length} ${length === 1 ? "delivery" : "deliveries"}`);
 }
 
-/** @type {(stage: Stage, trial: Trial, sent: string) => HTMLElement} */
-function stage({ name, status }, trial, sent) {
-  const troubled = status === "failed" || status === "shadowed";
+/** @type {(stage: Stage, response: DecideResponse, sent: string) => HTMLElement} */
+function stage({ name, status }, response, sent) {
+  const hasFailed = status === "failed" || status === "shadowed";
   return el(
     "li",
     { class: status, "data-stage": name },
@@ -82,32 +82,32 @@ function stage({ name, status }, trial, sent) {
     el(
       "div",
       {},
-      troubled && !trial.errors.length && el("p", {}, prose(trial.detail ?? `Enforcement would say ${trial.reason}.`)),
-      troubled && violations(trial.errors),
-      ...(status === "skipped" ? [el("p", { class: "muted" }, trial.outcome === "routed" ? "Left out in shadow mode." : "Not reached.")] : findings(name, troubled, trial, sent)),
+      hasFailed && !response.errors.length && el("p", {}, prose(response.detail ?? `Enforcement would say ${response.reason}.`)),
+      hasFailed && violations(response.errors),
+      ...(status === "skipped" ? [el("p", { class: "muted" }, response.outcome === "routed" ? "Left out in shadow mode." : "Not reached.")] : findings(name, hasFailed, response, sent)),
     ),
   );
 }
 
-/** @type {(stage: string, troubled: boolean, trial: Trial, sent: string) => Child[]} */
-function findings(stage, troubled, trial, sent) {
+/** @type {(stage: string, hasFailed: boolean, response: DecideResponse, sent: string) => Child[]} */
+function findings(stage, hasFailed, response, sent) {
   const missed = (/** @type {boolean} */ byCast) =>
-    trial.undelivered
+    response.undelivered
       .filter(({ reason }) => (reason === "no_route") !== byCast)
       .map(({ route, reason, detail }) => el("p", { class: "line" }, el("strong", {}, route), pill(reason, "bad"), prose(detail)));
   switch (stage) {
     case "identify":
-      return [trial.type && el("p", {}, identifier(trial.type))];
+      return [response.type && el("p", {}, identifier(response.type))];
     case "authorize":
-      return trial.explanation ? rules(trial.explanation) : [];
+      return response.explanation ? rules(response.explanation) : [];
     case "validate":
-      return [!troubled && el("p", {}, "Fits every type of its chain.")];
+      return [!hasFailed && el("p", {}, "Fits every type of its chain.")];
     case "route":
-      return [...trial.deliveries.map(destination), ...missed(false)];
+      return [...response.deliveries.map(destination), ...missed(false)];
     default: {
-      const casts = trial.deliveries.filter(({ cast }) => cast).map((delivery) => cast(delivery, trial.type ?? "", sent));
+      const casts = response.deliveries.filter(({ cast }) => cast).map((delivery) => cast(delivery, response.type ?? "", sent));
       const all = [...casts, ...missed(true)];
-      return all.length || troubled ? all : [el("p", {}, "None: the bytes out are the bytes in.")];
+      return all.length || hasFailed ? all : [el("p", {}, "None: the bytes out are the bytes in.")];
     }
   }
 }
@@ -116,11 +116,11 @@ function findings(stage, troubled, trial, sent) {
 function rules({ rule, candidates }) {
   const { length } = candidates;
   const summary = el("summary", {}, `${length} ${rule ? "other " : ""}${length === 1 ? "rule" : "rules"} considered`);
-  return [rule && account(rule), length > 0 && el("details", rule ? {} : { open: "" }, summary, ...candidates.map(account))];
+  return [rule && ruleDetails(rule), length > 0 && el("details", rule ? {} : { open: "" }, summary, ...candidates.map(ruleDetails))];
 }
 
 /** @param {Rule} rule */
-function account({ id, effect, match, predicates, file, line, why }) {
+function ruleDetails({ id, effect, match, predicates, file, line, why }) {
   const place = el("small", { class: "muted", title: file }, `${file.split("/").pop()}:${line}`);
   return el(
     "div",

@@ -24,7 +24,7 @@ export async function openTypes(parameters) {
     families = new Map((await api.families()).map((family) => [family.id, family]));
     drawTree();
   }
-  const family = families.get(parameters.get("id") ?? "") ?? api.showpiece([...families.values()]);
+  const family = families.get(parameters.get("id") ?? "") ?? api.defaultFamily([...families.values()]);
   if (!family) {
     fill(panel, el("p", { class: "empty" }, "No type that you may read is registered."));
     return;

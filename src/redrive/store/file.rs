@@ -1,4 +1,5 @@
-//! Dead letters in a file sink's JSON Lines, with the ledger in `<topic>.redriven`: [`Lines`].
+//! Reads dead letters from a file sink, and keeps markers in `<topic>.redriven`.
+//! Main type: [`FileStore`].
 
 use std::collections::HashSet;
 use std::fs::{File, TryLockError};
@@ -11,25 +12,25 @@ use gts_gateway_event::without_bom;
 use gts_gateway_relay::file::{FileSink, path_of, read_line};
 use serde::{Deserialize, Serialize};
 
-use super::{Ledger, Record, Records, Store};
+use super::{MarkerWriter, Record, Records, Store};
 
-pub(super) struct Lines {
+pub(super) struct FileStore {
     letters: PathBuf,
-    ledger: PathBuf,
+    markers: PathBuf,
 }
 
-/// A line of the ledger.
+/// One line of the marker file.
 #[derive(Serialize, Deserialize)]
-struct Note {
+struct Marker {
     id: String,
     redriven: String,
 }
 
-impl Lines {
+impl FileStore {
     pub(super) fn new(sink: &FileSink, topic: &str) -> Self {
         let letters = path_of(&sink.dir, topic);
         Self {
-            ledger: letters.with_extension("redriven"),
+            markers: letters.with_extension("redriven"),
             letters,
         }
     }
@@ -37,7 +38,7 @@ impl Lines {
     fn read_letters(&self) -> Result<Records, String> {
         let path = self.letters.clone();
         let records = lines(&path)?.map(move |line| {
-            let (number, line) = line.map_err(|error| trouble(&path, &error))?;
+            let (number, line) = line.map_err(|error| file_error(&path, &error))?;
             Ok(Record {
                 place: format!("{}:{number}", path.display()),
                 message: read_line(&line),
@@ -46,18 +47,18 @@ impl Lines {
         Ok(stream::iter(records).boxed())
     }
 
-    fn read_ledger(&self) -> Result<HashSet<String>, String> {
+    fn read_markers(&self) -> Result<HashSet<String>, String> {
         let mut ids = HashSet::new();
-        for line in lines(&self.ledger)? {
-            let (number, line) = line.map_err(|error| trouble(&self.ledger, &error))?;
-            match serde_json::from_slice::<Note>(&line) {
-                Ok(note) => drop(ids.insert(note.id)),
-                // A note that a crash cut short. Its letter was not reported as redriven.
+        for line in lines(&self.markers)? {
+            let (number, line) = line.map_err(|error| file_error(&self.markers, &error))?;
+            match serde_json::from_slice::<Marker>(&line) {
+                Ok(marker) => drop(ids.insert(marker.id)),
+                // A crash cut this marker short. Its letter was not reported as redriven.
                 Err(error) if error.is_eof() => {}
                 Err(error) => {
                     return Err(format!(
                         "{}:{number}: not a note of a redrive: {error}",
-                        self.ledger.display()
+                        self.markers.display()
                     ));
                 }
             }
@@ -65,52 +66,52 @@ impl Lines {
         Ok(ids)
     }
 
-    fn lock_ledger(&self) -> Result<Box<dyn Ledger>, String> {
-        let path = self.ledger.clone();
+    fn lock_markers(&self) -> Result<Box<dyn MarkerWriter>, String> {
+        let path = self.markers.clone();
         let file = File::options()
             .create(true)
             .append(true)
             .open(&path)
-            .map_err(|error| trouble(&path, &error))?;
+            .map_err(|error| file_error(&path, &error))?;
         match file.try_lock() {
-            Ok(()) => Ok(Box::new(Notes { file, path })),
+            Ok(()) => Ok(Box::new(MarkerFile { file, path })),
             Err(TryLockError::WouldBlock) => {
                 Err(format!("{}: another redrive is under way", path.display()))
             }
-            Err(TryLockError::Error(error)) => Err(trouble(&path, &error)),
+            Err(TryLockError::Error(error)) => Err(file_error(&path, &error)),
         }
     }
 }
 
-impl Store for Lines {
+impl Store for FileStore {
     fn records(&self) -> BoxFuture<'_, Result<Records, String>> {
         Box::pin(async { self.read_letters() })
     }
 
     fn redriven(&self) -> BoxFuture<'_, Result<HashSet<String>, String>> {
-        Box::pin(async { self.read_ledger() })
+        Box::pin(async { self.read_markers() })
     }
 
-    fn ledger(&self) -> BoxFuture<'_, Result<Box<dyn Ledger>, String>> {
-        Box::pin(async { self.lock_ledger() })
+    fn markers(&self) -> BoxFuture<'_, Result<Box<dyn MarkerWriter>, String>> {
+        Box::pin(async { self.lock_markers() })
     }
 }
 
-/// The ledger's file, locked for as long as this lives.
-struct Notes {
+/// The marker file. It stays locked until this is dropped.
+struct MarkerFile {
     file: File,
     path: PathBuf,
 }
 
-impl Notes {
+impl MarkerFile {
     fn append(&mut self, ids: &[String], time: &str) -> io::Result<()> {
-        // Each note starts its own line, so one that was cut short spoils no other.
+        // Each marker starts with a newline, so a truncated one does not corrupt the next.
         let mut text = Vec::new();
         for id in ids {
             text.push(b'\n');
             serde_json::to_writer(
                 &mut text,
-                &Note {
+                &Marker {
                     id: id.clone(),
                     redriven: time.to_owned(),
                 },
@@ -121,20 +122,21 @@ impl Notes {
     }
 }
 
-impl Ledger for Notes {
-    fn note<'a>(
+impl MarkerWriter for MarkerFile {
+    fn mark<'a>(
         &'a mut self,
         ids: &'a [String],
         time: &'a str,
     ) -> BoxFuture<'a, Result<(), String>> {
         Box::pin(async move {
             self.append(ids, time)
-                .map_err(|error| trouble(&self.path, &error))
+                .map_err(|error| file_error(&self.path, &error))
         })
     }
 }
 
-/// The numbered lines that are not blank, as far as the file reaches now. A missing file has none.
+/// The file's non-blank lines with their numbers, up to its current length. A missing file has
+/// none.
 fn lines(
     path: &Path,
 ) -> Result<impl Iterator<Item = io::Result<(usize, Vec<u8>)>> + use<>, String> {
@@ -142,7 +144,7 @@ fn lines(
     let reader = match opened {
         Ok((length, file)) => Some(BufReader::new(file.take(length))),
         Err(error) if error.kind() == ErrorKind::NotFound => None,
-        Err(error) => return Err(trouble(path, &error)),
+        Err(error) => return Err(file_error(path, &error)),
     };
     let lines = reader
         .into_iter()
@@ -152,6 +154,6 @@ fn lines(
     Ok(lines.filter(|line| !matches!(line, Ok((_, text)) if text.is_empty())))
 }
 
-fn trouble(path: &Path, error: &io::Error) -> String {
+fn file_error(path: &Path, error: &io::Error) -> String {
     format!("{}: {error}", path.display())
 }

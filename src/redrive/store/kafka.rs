@@ -1,4 +1,5 @@
-//! Dead letters in a Kafka topic, with the ledger in the compacted `<topic>-redriven`: [`Topic`].
+//! Reads dead letters from Kafka, and keeps markers in the compacted topic `<topic>-redriven`.
+//! Main type: [`KafkaStore`].
 
 use std::collections::HashSet;
 
@@ -8,31 +9,32 @@ use gts_gateway_event::Header;
 use gts_gateway_kafka::settings::KafkaSink;
 use gts_gateway_kafka::{CompactedTopic, TopicClient};
 
-use super::{Ledger, Record, Records, Store};
+use super::{MarkerWriter, Record, Records, Store};
 
-/// Marks a note, and gives its format. No producer can get a `gts-` header through a route.
-const NOTE: &str = "gts-redriven";
+/// The header that identifies a marker and its format. A producer cannot pass a `gts-` header
+/// through a route.
+const MARKER_HEADER: &str = "gts-redriven";
 
-/// The key that is written to prove the ledger writable. No letter has this id.
+/// A key that is written to test write access. No letter has this id.
 const PROBE: &str = "opened";
 
-pub(super) struct Topic {
-    archive: TopicClient,
+pub(super) struct KafkaStore {
+    client: TopicClient,
     letters: String,
-    ledger: String,
+    markers: String,
 }
 
-impl Topic {
+impl KafkaStore {
     pub(super) fn new(sink: &KafkaSink, topic: &str) -> Self {
         Self {
-            archive: TopicClient::new(sink),
+            client: TopicClient::new(sink),
             letters: topic.to_owned(),
-            ledger: format!("{topic}-redriven"),
+            markers: format!("{topic}-redriven"),
         }
     }
 
     fn read(&self, topic: &str) -> Records {
-        let mut records = self.archive.read(topic);
+        let mut records = self.client.read(topic);
         let records = stream::poll_fn(move |context| records.poll_recv(context));
         records
             .map_ok(|(place, event)| Record {
@@ -43,44 +45,44 @@ impl Topic {
     }
 }
 
-impl Store for Topic {
+impl Store for KafkaStore {
     fn records(&self) -> BoxFuture<'_, Result<Records, String>> {
         Box::pin(async { Ok(self.read(&self.letters)) })
     }
 
     fn redriven(&self) -> BoxFuture<'_, Result<HashSet<String>, String>> {
-        let ids = self.read(&self.ledger).try_filter_map(|record| async {
-            let note = record
+        let ids = self.read(&self.markers).try_filter_map(|record| async {
+            let marker = record
                 .message
                 .ok()
-                .filter(|event| event.header(NOTE).is_some());
-            Ok(note.and_then(|note| String::from_utf8(note.key?.into()).ok()))
+                .filter(|event| event.header(MARKER_HEADER).is_some());
+            Ok(marker.and_then(|marker| String::from_utf8(marker.key?.into()).ok()))
         });
         Box::pin(ids.try_collect())
     }
 
-    fn ledger(&self) -> BoxFuture<'_, Result<Box<dyn Ledger>, String>> {
+    fn markers(&self) -> BoxFuture<'_, Result<Box<dyn MarkerWriter>, String>> {
         Box::pin(async {
-            // Someone who may not create topics can still write to one that was made for them.
-            let created = self.archive.create_compacted(&self.ledger).await;
-            let mut keys = self.archive.keys(&self.ledger)?;
-            match (keys.note(&[PROBE.to_owned()], "").await, created) {
-                (Ok(()), _) => Ok(Box::new(keys) as Box<dyn Ledger>),
+            // A user who may not create topics can still write to one that already exists.
+            let created = self.client.create_compacted(&self.markers).await;
+            let mut keys = self.client.keys(&self.markers)?;
+            match (keys.mark(&[PROBE.to_owned()], "").await, created) {
+                (Ok(()), _) => Ok(Box::new(keys) as Box<dyn MarkerWriter>),
                 (Err(cause), Ok(())) => Err(cause),
-                (Err(cause), Err(refusal)) => {
-                    Err(format!("{cause}; nor could it be created: {refusal}"))
+                (Err(cause), Err(create_error)) => {
+                    Err(format!("{cause}; nor could it be created: {create_error}"))
                 }
             }
         })
     }
 }
 
-impl Ledger for CompactedTopic {
-    fn note<'a>(
+impl MarkerWriter for CompactedTopic {
+    fn mark<'a>(
         &'a mut self,
         ids: &'a [String],
         time: &'a str,
     ) -> BoxFuture<'a, Result<(), String>> {
-        Box::pin(async move { self.set(ids, time, &Header::new(NOTE, "1")).await })
+        Box::pin(async move { self.set(ids, time, &Header::new(MARKER_HEADER, "1")).await })
     }
 }

@@ -1,7 +1,8 @@
-//! Where dead letters lie, and where it is noted which were redriven: [`Store`] and [`Ledger`].
+//! Reads stored dead letters, and marks those that were redriven. Main types: [`Store`] and
+//! [`MarkerWriter`].
 //!
-//! A redrive never changes the dead letters, which others may be reading too. Its notes lie beside
-//! them, so that a redrive from another machine finds them.
+//! A redrive never changes the dead letters, because others may be reading them. It stores a marker
+//! for each redriven letter beside them, where a redrive on another machine finds it.
 
 mod file;
 mod kafka;
@@ -17,7 +18,7 @@ use crate::config::{Config, DeadLetterTarget, SinkKind};
 
 /// One stored message: a dead letter, a part of one, or something else.
 pub(super) struct Record {
-    /// Where it lies, for a person to find it.
+    /// The record's position, for error messages.
     pub(super) place: String,
     pub(super) message: Result<Event, String>,
 }
@@ -27,20 +28,20 @@ pub(super) type Records = BoxStream<'static, Result<Record, String>>;
 
 /// The dead-letter topic of a sink that can be read back.
 pub(super) trait Store: Send + Sync {
-    /// What it holds now.
+    /// The records that the store holds now.
     fn records(&self) -> BoxFuture<'_, Result<Records, String>>;
 
     /// The ids of the letters that were redriven. Writes nothing.
     fn redriven(&self) -> BoxFuture<'_, Result<HashSet<String>, String>>;
 
-    /// Makes the ledger if there is none, and proves that it can be written.
-    fn ledger(&self) -> BoxFuture<'_, Result<Box<dyn Ledger>, String>>;
+    /// Creates the storage for markers if it is missing, and tests write access.
+    fn markers(&self) -> BoxFuture<'_, Result<Box<dyn MarkerWriter>, String>>;
 }
 
-/// The notes of a store, open for writing.
-pub(super) trait Ledger: Send {
-    /// Notes for good that these letters were redriven at `time`.
-    fn note<'a>(
+/// Writes the markers of a store.
+pub(super) trait MarkerWriter: Send {
+    /// Durably marks these letters as redriven at `time`.
+    fn mark<'a>(
         &'a mut self,
         ids: &'a [String],
         time: &'a str,
@@ -57,10 +58,10 @@ pub(super) async fn open(config: &Config) -> Result<Box<dyn Store>, String> {
         None => return Err("the configuration has no `dead_letter`, so none are kept".to_owned()),
     };
     match config.sinks.get(name).map(|sink| &sink.kind) {
-        Some(SinkKind::File(sink)) => Ok(Box::new(file::Lines::new(sink, topic))),
-        Some(SinkKind::Kafka(sink)) => Ok(Box::new(kafka::Topic::new(sink, topic))),
+        Some(SinkKind::File(sink)) => Ok(Box::new(file::FileStore::new(sink, topic))),
+        Some(SinkKind::Kafka(sink)) => Ok(Box::new(kafka::KafkaStore::new(sink, topic))),
         Some(SinkKind::Nats(sink)) if sink.jetstream => {
-            Ok(Box::new(nats::Subject::open(sink, topic).await?))
+            Ok(Box::new(nats::JetStreamStore::open(sink, topic).await?))
         }
         _ => Err(format!(
             "dead letters cannot be read back from the sink `{name}`: only JetStream, Kafka and files keep them"

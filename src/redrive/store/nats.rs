@@ -1,4 +1,5 @@
-//! Dead letters on a JetStream subject, with the ledger in a key-value bucket: [`Subject`].
+//! Reads dead letters from JetStream, and keeps markers in a key-value bucket.
+//! Main type: [`JetStreamStore`].
 
 use std::collections::HashSet;
 use std::fmt::Display;
@@ -14,25 +15,25 @@ use gts_gateway_event::{Event, Header};
 use gts_gateway_nats::settings::NatsSink;
 use gts_gateway_nats_client::connect;
 
-use super::{Ledger, Record, Records, Store};
+use super::{MarkerWriter, Record, Records, Store};
 
 /// How long the next message may take.
-const PATIENCE: Duration = Duration::from_secs(30);
+const READ_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// How many messages are asked for at once. Each may be as large as the server allows.
 const BATCH: i64 = 64;
 
-/// The key that is written to prove the ledger writable. No letter has this id.
+/// A key that is written to test write access. No letter has this id.
 const PROBE: &str = "opened";
 
-pub(super) struct Subject {
+pub(super) struct JetStreamStore {
     jetstream: jetstream::Context,
     stream: jetstream::stream::Stream,
     subject: String,
     bucket: String,
 }
 
-impl Subject {
+impl JetStreamStore {
     pub(super) async fn open(sink: &NatsSink, subject: &str) -> Result<Self, String> {
         let jetstream = jetstream::new(connect(&sink.url, &sink.auth, &sink.tls).await?);
         let unknown = |error: &dyn Display| {
@@ -60,7 +61,7 @@ impl Subject {
 
     async fn read(&self) -> Result<Records, String> {
         let name = self.stream.cached_info().config.name.clone();
-        let trouble =
+        let read_error =
             move |error: &dyn Display| format!("cannot read the stream `{name}`: {error}");
         let config = OrderedConfig {
             filter_subject: self.subject.clone(),
@@ -71,25 +72,28 @@ impl Subject {
             .stream
             .create_consumer(config)
             .await
-            .map_err(|error| trouble(&error))?;
+            .map_err(|error| read_error(&error))?;
         let unread = consumer.cached_info().num_pending;
-        let messages = consumer.messages().await.map_err(|error| trouble(&error))?;
+        let messages = consumer
+            .messages()
+            .await
+            .map_err(|error| read_error(&error))?;
 
         let records = stream::try_unfold((messages, unread), move |(mut messages, unread)| {
-            let trouble = trouble.clone();
+            let read_error = read_error.clone();
             async move {
                 if unread == 0 {
                     return Ok(None);
                 }
-                let next = tokio::time::timeout(PATIENCE, messages.next())
+                let next = tokio::time::timeout(READ_TIMEOUT, messages.next())
                     .await
                     .ok()
                     .flatten();
                 let message = next
-                    .ok_or_else(|| trouble(&"the server does not answer"))?
-                    .map_err(|error| trouble(&error))?;
-                let info = message.info().map_err(|error| trouble(&error))?;
-                // Letters that came meanwhile are not waited for, nor are those that expired.
+                    .ok_or_else(|| read_error(&"the server does not answer"))?
+                    .map_err(|error| read_error(&error))?;
+                let info = message.info().map_err(|error| read_error(&error))?;
+                // Do not wait for letters that arrived after the start, or that have expired.
                 let (place, unread) = (
                     format!("{}/{}", info.stream, info.stream_sequence),
                     info.pending.min(unread - 1),
@@ -123,11 +127,12 @@ impl Subject {
                 .get_key_value(&self.bucket)
                 .await
                 .map(Some)
-                .map_err(|error| trouble(&self.bucket, &error)),
+                .map_err(|error| bucket_error(&self.bucket, &error)),
         }
     }
 
-    /// A note is younger than its letter, so with the stream's own limit it also outlives it.
+    /// Creates the bucket with the stream's `max_age`. A marker is newer than its letter, so it
+    /// expires later.
     async fn create_bucket(&self) -> Result<kv::Store, String> {
         let letters = &self.stream.cached_info().config;
         let config = kv::Config {
@@ -141,11 +146,11 @@ impl Subject {
         self.jetstream
             .create_key_value(config)
             .await
-            .map_err(|error| trouble(&self.bucket, &error))
+            .map_err(|error| bucket_error(&self.bucket, &error))
     }
 }
 
-impl Store for Subject {
+impl Store for JetStreamStore {
     fn records(&self) -> BoxFuture<'_, Result<Records, String>> {
         Box::pin(self.read())
     }
@@ -158,27 +163,27 @@ impl Store for Subject {
             let ids = bucket
                 .keys()
                 .await
-                .map_err(|error| trouble(&self.bucket, &error))?;
+                .map_err(|error| bucket_error(&self.bucket, &error))?;
             ids.try_collect()
                 .await
-                .map_err(|error| trouble(&self.bucket, &error))
+                .map_err(|error| bucket_error(&self.bucket, &error))
         })
     }
 
-    fn ledger(&self) -> BoxFuture<'_, Result<Box<dyn Ledger>, String>> {
+    fn markers(&self) -> BoxFuture<'_, Result<Box<dyn MarkerWriter>, String>> {
         Box::pin(async {
             let mut bucket = match self.existing_bucket().await? {
                 Some(bucket) => bucket,
                 None => self.create_bucket().await?,
             };
-            bucket.note(&[PROBE.to_owned()], "").await?;
-            Ok(Box::new(bucket) as Box<dyn Ledger>)
+            bucket.mark(&[PROBE.to_owned()], "").await?;
+            Ok(Box::new(bucket) as Box<dyn MarkerWriter>)
         })
     }
 }
 
-impl Ledger for kv::Store {
-    fn note<'a>(
+impl MarkerWriter for kv::Store {
+    fn mark<'a>(
         &'a mut self,
         ids: &'a [String],
         time: &'a str,
@@ -188,12 +193,12 @@ impl Ledger for kv::Store {
                 try_join_all(ids.iter().map(|id| self.put(id, time.to_owned().into()))).await;
             written
                 .map(drop)
-                .map_err(|error| trouble(&self.name, &error))
+                .map_err(|error| bucket_error(&self.name, &error))
         })
     }
 }
 
-fn trouble(bucket: &str, error: &dyn Display) -> String {
+fn bucket_error(bucket: &str, error: &dyn Display) -> String {
     format!("cannot use the bucket `{bucket}`, which notes what was redriven: {error}")
 }
 

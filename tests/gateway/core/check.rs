@@ -1,4 +1,4 @@
-//! `check`, and files as people save them.
+//! The `check` command, and files in different encodings.
 
 use super::platform::*;
 use crate::harness::Project;
@@ -25,12 +25,12 @@ fn faults(project: &Project, code: i32) -> Vec<String> {
 }
 
 fn assert_found(found: &[String], expected: &[(&str, &str)]) {
-    for (place, said) in expected {
+    for (place, output) in expected {
         assert!(
             found
                 .iter()
-                .any(|fault| fault.starts_with(place) && fault.contains(said)),
-            "no {place} {said} in {found:#?}"
+                .any(|fault| fault.starts_with(place) && fault.contains(output)),
+            "no {place} {output} in {found:#?}"
         );
     }
     assert_eq!(found.len(), expected.len(), "{found:#?}");
@@ -101,24 +101,24 @@ roles:
     ];
     assert_found(&faults(&project, 1), &expected);
     for command in [&["run"][..], &["process", "--as", "abc"]] {
-        let refusal = project.run(command).expect_code(2).stderr;
+        let stderr = project.run(command).expect_code(2).stderr;
         assert!(
-            refusal.contains("policies.yaml:5:")
-                && refusal.contains("schemas/b.json:2:")
-                && !refusal.contains("hunter2"),
-            "{refusal}"
+            stderr.contains("policies.yaml:5:")
+                && stderr.contains("schemas/b.json:2:")
+                && !stderr.contains("hunter2"),
+            "{stderr}"
         );
     }
 }
 
 #[test]
-fn what_is_only_suspect_is_a_warning() {
-    let forgetful = format!(
+fn a_likely_mistake_is_only_a_warning() {
+    let without_tilde = format!(
         "{{allow: [emit], match: '{}'}}",
         PARCEL.trim_end_matches('~')
     );
     let project = platform(
-        &forgetful,
+        &without_tilde,
         &format!(
             "{{name: a, match: '{ORDER_1}', sink: out, cast: v1.7}}, {{name: b, match: 'gts.*', sink: out, subscriber: raeder}}"
         ),
@@ -136,7 +136,7 @@ fn what_is_only_suspect_is_a_warning() {
 }
 
 #[test]
-fn a_missing_configuration_is_a_fault_for_check_and_a_wrong_call_for_the_rest() {
+fn a_missing_configuration_exits_with_1_for_check_and_2_for_other_commands() {
     let project = Project::new();
     assert!(
         project
@@ -155,7 +155,7 @@ fn a_missing_configuration_is_a_fault_for_check_and_a_wrong_call_for_the_rest() 
 }
 
 #[test]
-fn marks_utf16_and_line_ends_read_like_clean_files() {
+fn byte_order_marks_utf16_and_any_line_ending_are_accepted() {
     let encodings: [fn(&str) -> Vec<u8>; 3] = [
         |text| {
             format!("\u{feff}\n\n{text}\n\n")

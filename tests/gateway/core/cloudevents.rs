@@ -88,7 +88,7 @@ fn a_cast_updates_the_attributes_that_name_the_type() {
 }
 
 #[test]
-fn no_spelling_of_an_attribute_names_another_type_unchecked() {
+fn a_conflicting_type_is_rejected_in_every_spelling_of_an_attribute() {
     let project = platform(EMIT_ALL, ROUTE_ALL);
     for name in ["ce-type", "CE_TYPE", "ce_dataschema"] {
         assert_eq!(

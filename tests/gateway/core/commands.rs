@@ -191,7 +191,7 @@ fn every_command_has_examples_completions_and_a_line_in_the_docs() {
 }
 
 #[test]
-fn the_editors_schemas_take_good_files_and_refuse_slips() {
+fn the_editor_schemas_accept_valid_files_and_reject_typos() {
     let project = Project::new();
     let takes = |kind: &str, file: Value| {
         jsonschema::is_valid(

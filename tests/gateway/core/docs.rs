@@ -1,4 +1,4 @@
-//! The docs' examples are run, and their links followed.
+//! Runs the docs' examples, and follows their links.
 
 use std::{fs, path::PathBuf, process::Command};
 

@@ -102,7 +102,7 @@ fn test_reports_each_wrong_expectation_and_each_rule_that_none_reaches() {
 }
 
 #[test]
-fn lint_finds_each_kind_of_slip() {
+fn lint_reports_each_kind_of_finding() {
     let project = platform(
         "",
         &format!("{{name: private, match: '{PARCEL}', sink: out, subscriber: reader}}"),

@@ -11,7 +11,7 @@ use std::{
 use super::platform::*;
 use crate::harness::{Gateway, Project, wait_until};
 
-/// Replaces the files under `policies/` and `gateway.yaml` at one stroke, as the kubelet does.
+/// Replaces the files under `policies/` and `gateway.yaml` atomically, as the kubelet does.
 fn mount(project: &Project, generation: usize, rules: &str, routes: &str) {
     let folder = format!("..2026_{generation}");
     project.write(&format!("policies/{folder}/all.yaml"), policies(rules, ""));
@@ -37,7 +37,7 @@ fn status(gateway: &Gateway, type_id: &str) -> u16 {
     gateway.post("web", &[], event(type_id, "")).status
 }
 
-fn is_sound(gateway: &Gateway) -> bool {
+fn last_reload_succeeded(gateway: &Gateway) -> bool {
     gateway.metrics().sum("config_last_reload_successful", &[]) == 1.0
 }
 
@@ -72,14 +72,14 @@ fn a_faulty_set_leaves_the_last_good_one_serving_and_says_so() {
         "schemas/refund.json",
         format!(r#"{{"$id": "{refund}", "type": "object"}}"#),
     );
-    wait_until("the reload to fail", || !is_sound(&gateway));
+    wait_until("the reload to fail", || !last_reload_succeeded(&gateway));
     gateway.wait_for_log("more.yaml:1:");
     assert_eq!(
         [PARCEL, refund].map(|type_id| status(&gateway, type_id)),
         [202, 422]
     );
     fs::remove_file(project.path("policies/more.yaml")).unwrap();
-    wait_until("the reload to succeed", || is_sound(&gateway));
+    wait_until("the reload to succeed", || last_reload_succeeded(&gateway));
     assert_eq!(status(&gateway, refund), 202);
 }
 
@@ -149,9 +149,9 @@ fn a_hundred_reloads_under_load_lose_nothing_and_mix_no_two_sets() {
                 );
                 set(generation, is_faulty);
                 gateway.signal("HUP");
-                let said = ["reloaded", "reload failed"][usize::from(is_faulty)];
-                wait_until(said, || {
-                    gateway.logged(said).len() > before[usize::from(is_faulty)]
+                let message = ["reloaded", "reload failed"][usize::from(is_faulty)];
+                wait_until(message, || {
+                    gateway.logged(message).len() > before[usize::from(is_faulty)]
                 });
             }
         });

@@ -34,7 +34,7 @@ fn every_matching_route_delivers_but_only_the_most_specific_of_a_group() {
 }
 
 #[test]
-fn a_value_that_would_leave_its_place_in_a_topic_is_no_route() {
+fn an_unsafe_value_in_a_topic_template_is_no_route() {
     let by_region = route("region", "gts.*", "topic: '{@to}'");
     let project = platform(EMIT_ALL, &by_region);
     assert_eq!(outcome(&project, PARCEL, r#""to":"eu""#), "region>eu");
@@ -137,7 +137,7 @@ fn a_cast_stays_within_one_major_and_among_registered_minors() {
 }
 
 #[test]
-fn a_default_that_a_cast_fills_in_is_held_against_the_denies() {
+fn deny_rules_apply_to_a_default_that_a_cast_fills_in() {
     let routes = format!("{ROUTE_ALL},{}", route("new", ORDER, "cast: latest"));
     for denied in [ORDER, ORDER_1] {
         let project = platform(

@@ -123,7 +123,7 @@ fn the_audit_log_has_every_denial_and_write_with_its_rule_and_no_body() {
     .expect_status(200);
 
     let records = audit_records(&project, "log/audit.jsonl", 4);
-    let told = |it: &Value| {
+    let summarize = |it: &Value| {
         json!([
             it["principal"],
             it["source"],
@@ -140,7 +140,7 @@ fn the_audit_log_has_every_denial_and_write_with_its_rule_and_no_body() {
         json!([null, "locked", null, "emit", "deny", null, null]),
         json!(["abc", "admin", UNKNOWN, "write", "allow", null, "own"]),
     ];
-    assert_eq!(records.iter().map(told).collect::<Vec<_>>(), expected);
+    assert_eq!(records.iter().map(summarize).collect::<Vec<_>>(), expected);
     assert_eq!(
         (
             &records[0]["rule"]["pattern"],
@@ -181,9 +181,9 @@ fn a_denial_on_one_route_is_audited_with_its_rule() {
         .post("web", &[], event(ORDER_0, ""))
         .expect_status(202);
     let records = audit_records(&project, "audit.jsonl", 1);
-    let told = |it: &Value| json!([it["decision"], it["route"], it["rule"]["id"]]);
+    let summarize = |it: &Value| json!([it["decision"], it["route"], it["rule"]["id"]]);
     assert_eq!(
-        records.iter().map(told).collect::<Vec<_>>(),
+        records.iter().map(summarize).collect::<Vec<_>>(),
         [json!(["deny", "new", "no-web"])]
     );
 }

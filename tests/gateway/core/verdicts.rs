@@ -1,4 +1,4 @@
-//! What `process` says of good and bad events.
+//! The verdicts that `process` prints for valid and invalid events.
 
 use serde_json::json;
 
@@ -144,7 +144,7 @@ fn an_event_has_the_last_type_of_its_identifier() {
 }
 
 #[test]
-fn a_pattern_that_ends_in_an_instance_is_held_against_every_identifier_of_the_event() {
+fn an_instance_pattern_must_match_every_identifier_of_the_event() {
     let [first, second] = ["first", "second"].map(|name| format!("{ORDER}abc.shop._.{name}.v1"));
     let project = platform(
         &format!("{{allow: [emit], match: '{ORDER_1}abc.shop._.first.v1'}}"),
@@ -160,7 +160,7 @@ fn a_pattern_that_ends_in_an_instance_is_held_against_every_identifier_of_the_ev
 }
 
 #[test]
-fn headers_pass_less_credentials_commands_and_forged_ones() {
+fn headers_pass_except_credentials_broker_commands_and_forged_ones() {
     let headers = [
         "a=1",
         "a=2",
@@ -183,7 +183,7 @@ fn headers_pass_less_credentials_commands_and_forged_ones() {
 }
 
 #[test]
-fn numbers_and_escapes_leave_as_they_were_written_also_through_a_cast() {
+fn numbers_and_escapes_are_delivered_unchanged_even_after_a_cast() {
     let project = platform(
         EMIT_ALL,
         &format!("{ROUTE_ALL}, {{name: new, match: 'gts.*', sink: out, cast: latest}}"),

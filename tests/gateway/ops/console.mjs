@@ -13,11 +13,11 @@ const browser = await chromium.launch({ executablePath: CHROMIUM, args: ["--disa
 const page = await browser.newPage({ viewport: { width: 1360, height: 860 } });
 page.setDefaultTimeout(60_000);
 
-const surprises = [];
-page.on("pageerror", (error) => surprises.push(`error: ${error}`));
-page.on("dialog", (dialog) => surprises.push(`dialog: ${dialog.message()}`));
-page.on("request", (request) => request.url().startsWith(CONSOLE_URL) || surprises.push(`request: ${request.url()}`));
-page.on("console", (message) => /Content Security|Trusted/.test(message.text()) && surprises.push(message.text()));
+const problems = [];
+page.on("pageerror", (error) => problems.push(`error: ${error}`));
+page.on("dialog", (dialog) => problems.push(`dialog: ${dialog.message()}`));
+page.on("request", (request) => request.url().startsWith(CONSOLE_URL) || problems.push(`request: ${request.url()}`));
+page.on("console", (message) => /Content Security|Trusted/.test(message.text()) && problems.push(message.text()));
 
 const see = (selector, text) => page.locator(selector).filter({ hasText: text }).first().waitFor();
 const texts = (selector) => page.locator(selector).allTextContents();
@@ -57,8 +57,8 @@ async function decide(event, outcome) {
   return page.locator(".stages > li").evaluateAll((stages) => stages.map((stage) => stage.className).join(" "));
 }
 
-/** Checks that no markup took effect and nothing overflows, and keeps a picture. */
-async function settle(name) {
+/** Asserts that no markup took effect and nothing overflows, and keeps a picture. */
+async function assertPageAndScreenshot(name) {
   assert.equal(await page.locator("main img, main script, main marquee").count(), 0, name);
   assert.ok(await page.evaluate(() => document.documentElement.scrollWidth <= innerWidth), `${name} overflows`);
   await page.screenshot({ path: `${SCREENSHOTS}/${name}.png`, fullPage: true });
@@ -68,7 +68,7 @@ try {
   await page.goto(CONSOLE_URL);
   await signIn("wrong-token");
   await see("#sign-in-error", /\w/);
-  await settle("sign-in");
+  await assertPageAndScreenshot("sign-in");
   await signIn("operator-token");
   await see("#health", "Ready");
 
@@ -78,13 +78,13 @@ try {
   await see(".rejection[open] dd", MARKUP);
   await press(".rejection:has-text('schema_violation') summary");
   await see(".rejection[open] .violations", "/cents");
-  await settle("overview");
+  await assertPageAndScreenshot("overview");
 
   await press("nav a[href='#types']");
   await see("#tree ul ul", "abc.shop.orders.placed");
   await see("#type", MARKUP);
   await see("#type table", "channel");
-  await settle("types");
+  await assertPageAndScreenshot("types");
   await tabTo("#tree a[aria-current]");
   await page.keyboard.press("Home");
   await see("#type .id", /^gts\.x\.core\.events\.type\.v1~$/);
@@ -103,20 +103,20 @@ try {
   await see(".difference span", JSON.stringify(MARKUP));
   assert.deepEqual(await texts(".difference del"), [`  "type": "${PLACED}.v1.1~",`, '  "channel": "app"']);
   assert.deepEqual(await texts(".difference ins"), [`  "type": "${PLACED}.v1.0~",`]);
-  await settle("playground-routed");
+  await assertPageAndScreenshot("playground-routed");
 
   assert.equal(await decide(order(`"cents": ${JSON.stringify(MARKUP)}`), "schema_violation"), "passed passed failed skipped skipped");
   await see("[data-stage=validate] .violations", "/cents");
-  await settle("playground-invalid");
+  await assertPageAndScreenshot("playground-invalid");
   assert.equal(await decide(order('"cents": 0'), "no-free-orders"), "passed failed skipped skipped skipped");
   await page.emulateMedia({ colorScheme: "dark" });
-  await settle("playground-denied-dark");
+  await assertPageAndScreenshot("playground-denied-dark");
   assert.equal(await decide(MARKUP, "malformed"), "failed skipped skipped skipped skipped");
 
   await page.setViewportSize({ width: 390, height: 800 });
   await press("nav a[href='#overview']");
   await see("#reasons", "denied");
-  await settle("overview-narrow");
+  await assertPageAndScreenshot("overview-narrow");
 
   // A vendor sees its own types and rejections, and can play only itself.
   await Promise.all([page.waitForEvent("load"), press("#account")]);
@@ -128,10 +128,10 @@ try {
   await see("#principal", "xyz-app");
   assert.doesNotMatch(await page.locator("body").textContent(), /abc/);
 
-  assert.deepEqual(surprises, []);
+  assert.deepEqual(problems, []);
 } catch (error) {
   await page.screenshot({ path: `${SCREENSHOTS}/failure.png`, fullPage: true });
-  console.error(surprises);
+  console.error(problems);
   throw error;
 } finally {
   await browser.close();

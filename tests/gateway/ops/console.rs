@@ -31,7 +31,7 @@ fn decide(gateway: &Gateway, vendor: &str, pasted: Value) -> Reply {
 }
 
 #[test]
-fn the_page_is_open_and_its_data_is_not() {
+fn the_page_is_public_and_its_data_needs_credentials() {
     let project = platform("");
     let gateway = project.start();
     mixed_traffic(&gateway);
@@ -70,7 +70,7 @@ fn the_page_is_open_and_its_data_is_not() {
 }
 
 #[test]
-fn the_playground_tells_each_stage_and_keeps_to_what_the_caller_may_read() {
+fn the_playground_shows_each_stage_and_only_what_the_caller_may_read() {
     let project = platform("");
     let gateway = project.start();
     let contact = json!({"type": CONTACT, "name": "n"}).to_string();
@@ -118,13 +118,13 @@ fn the_playground_tells_each_stage_and_keeps_to_what_the_caller_may_read() {
         );
         match expected {
             Ok(statuses) => {
-                let trial = reply.expect_status(200).json();
-                let found = trial["stages"]
+                let response = reply.expect_status(200).json();
+                let found = response["stages"]
                     .as_array()
                     .unwrap()
                     .iter()
                     .map(|stage| stage["status"].as_str().unwrap());
-                assert_eq!(found.collect::<Vec<_>>().join(" "), statuses, "{trial}");
+                assert_eq!(found.collect::<Vec<_>>().join(" "), statuses, "{response}");
             }
             Err(cause) => assert!(reply.expect_status(403).text.contains(cause), "{cause}"),
         }
@@ -138,7 +138,7 @@ fn the_playground_tells_each_stage_and_keeps_to_what_the_caller_may_read() {
 }
 
 #[test]
-fn the_playground_publishes_counts_and_spends_nothing() {
+fn the_playground_has_no_side_effects() {
     let project = platform("");
     project.write(
         "policies.yaml",
@@ -146,14 +146,14 @@ fn the_playground_publishes_counts_and_spends_nothing() {
     );
     let gateway = project.start();
     for _ in 0..3 {
-        let trial = decide(
+        let response = decide(
             &gateway,
             "operator",
             json!({"principal": "abc-app", "event": order(1)}),
         )
         .json();
         assert_eq!(
-            (&trial["outcome"], &trial["explanation"]["rule"]["id"]),
+            (&response["outcome"], &response["explanation"]["rule"]["id"]),
             (&json!("routed"), &json!("abc-emits"))
         );
     }

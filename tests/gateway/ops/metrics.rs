@@ -21,7 +21,7 @@ fn expect(gateway: &Gateway, sums: &[Expected<'_>]) {
 }
 
 #[test]
-fn each_event_is_counted_once_under_its_fate() {
+fn each_event_is_counted_once_under_its_outcome() {
     let project = platform("dead_letter: { sink: disk, topic: dead }");
     let gateway = project.start();
     mixed_traffic(&gateway);

@@ -1,4 +1,4 @@
-//! The dashboard, the alerts and their documentation, held against a real gateway and Prometheus.
+//! Tests the dashboard, the alerts and their docs against a real gateway and Prometheus.
 
 use std::collections::BTreeSet;
 use std::process::Command;

@@ -20,7 +20,7 @@ registry: { dirs: [schemas] }
 policies: [policies.yaml]
 "#;
 
-/// The platform's traffic. It ends within `sources`, so that a test can add some.
+/// The platform's sinks, routes and sources. `sources` comes last, so that a test can add some.
 const TRAFFIC: &str = r#"
 sinks:
   disk: { type: file, dir: data }
@@ -97,7 +97,8 @@ pub(super) fn emit(gateway: &Gateway, source: &str, vendor: &str, body: &str) ->
     )
 }
 
-/// One event of each fate: routed with a cast, routed but for one route, shadowed, and five rejected.
+/// Sends one event of each outcome: routed with a cast, routed except on one route, shadowed, and
+/// five rejected.
 pub(super) fn mixed_traffic(gateway: &Gateway) {
     let events = [
         ("web", "abc", order(1250), 202),

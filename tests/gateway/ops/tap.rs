@@ -74,11 +74,11 @@ fn a_tap_shows_what_its_filter_wants_and_its_caller_may_read() {
             "{output:?}"
         );
         let verdicts = output.json_lines();
-        let fates = verdicts
+        let outcomes = verdicts
             .iter()
             .map(|verdict| verdict["reason"].as_str().unwrap_or("routed"));
         assert_eq!(
-            fates.collect::<Vec<_>>().join(" "),
+            outcomes.collect::<Vec<_>>().join(" "),
             expected,
             "{vendor} {filter:?}"
         );
@@ -91,7 +91,7 @@ fn a_tap_shows_what_its_filter_wants_and_its_caller_may_read() {
 }
 
 #[test]
-fn people_are_shown_routes_and_causes_and_no_control_character() {
+fn text_output_has_routes_and_causes_and_no_control_character() {
     let project = platform("");
     let gateway = project.start();
     let mut tap = tap(&project, &gateway, "operator", &["--count", "2"]);
@@ -112,7 +112,7 @@ fn people_are_shown_routes_and_causes_and_no_control_character() {
 }
 
 #[test]
-fn a_wrong_call_says_what_is_wrong() {
+fn a_usage_error_names_its_cause() {
     let project = platform("");
     let gateway = project.start();
     let (admin, source) = (gateway.url("admin", ""), gateway.url("web", ""));
@@ -129,11 +129,11 @@ fn a_wrong_call_says_what_is_wrong() {
         (&["--url", &nowhere], "cannot reach"),
     ];
     for (arguments, cause) in cases {
-        let complaint = project
+        let stderr = project
             .run(&[&["tap"], arguments].concat())
             .expect_code(2)
             .stderr;
-        assert!(complaint.contains(cause), "{arguments:?}: {complaint}");
+        assert!(stderr.contains(cause), "{arguments:?}: {stderr}");
     }
     for query in ["reason=nope", "pattern=nope", "outcome=nope", "nope=1"] {
         send(

@@ -169,10 +169,10 @@ fn check_names_a_faulty_setting_and_no_secret() {
         let output = platform(&format!("telemetry: {{ otlp: {{ {settings} }} }}"))
             .run(&["check"])
             .expect_code(1);
-        let said = output.stdout + &output.stderr;
+        let output = output.stdout + &output.stderr;
         assert!(
-            said.contains(cause) && said.contains("gateway.yaml:") && !said.contains("hush"),
-            "{said}"
+            output.contains(cause) && output.contains("gateway.yaml:") && !output.contains("hush"),
+            "{output}"
         );
     }
 }

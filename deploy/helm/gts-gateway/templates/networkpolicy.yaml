@@ -1,7 +1,7 @@
 {{- if .Values.networkPolicy.enabled }}
 {{- $policy := .Values.networkPolicy }}
 {{- $ingress := list }}
-{{- /* A rule with no peers or no ports would admit everything, so it is left out. */}}
+{{- /* A rule with no peers or no ports would allow everything, so it is left out. */}}
 {{- if $policy.admins }}
 {{- $ingress = append $ingress (dict "from" $policy.admins "ports" (list (dict "port" "admin"))) }}
 {{- end }}

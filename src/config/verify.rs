@@ -1,4 +1,4 @@
-//! The checks that look at more than one key of a configuration.
+//! Verifies a [`Config`], including the constraints that span several keys.
 
 use gts_gateway_document::{Fault, Faults, Located};
 use gts_gateway_listener::verify_listener;
@@ -48,7 +48,7 @@ impl Config {
         }
     }
 
-    /// Names stand in headers and labels.
+    /// Verifies that source and sink names can be used in headers and labels.
     fn verify_names(&self, faults: &mut Faults) {
         let sources = self
             .sources
@@ -140,7 +140,8 @@ impl Config {
         issuers.flat_map(|issuer| issuer.roles.values().flatten().chain(&issuer.default_roles))
     }
 
-    /// Warns of principals and roles that no policy file has. It is no error, so that deleting one always revokes it.
+    /// Warns about principals and roles that no policy file defines. An error would block the
+    /// reload, and deleting one must always revoke it.
     pub(crate) fn verify_principals(&self, policies: &Policies, faults: &mut Faults) {
         let fixed = self
             .sources

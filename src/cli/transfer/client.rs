@@ -1,4 +1,4 @@
-//! The registry at the other end. The main type is [`Server`].
+//! Calls the xRegistry API of a running gateway. Main type: [`RegistryClient`].
 
 use std::time::Duration;
 
@@ -13,15 +13,15 @@ use crate::cli::{Failure, Global, block_on};
 
 const TIMEOUT: Duration = Duration::from_secs(300);
 
-pub(super) struct Server(Target);
+pub(super) struct RegistryClient(Target);
 
-/// An answer that says yes.
+/// A successful response.
 pub(super) struct Reply {
     pub(super) body: Bytes,
     pub(super) warnings: Vec<String>,
 }
 
-impl Server {
+impl RegistryClient {
     pub(super) fn new(connection: Connection, global: &Global) -> Result<Self, Failure> {
         let mut target = connection.resolve(global)?;
         if matches!(target.url.path(), "/" | "/gts" | "/gts/") {

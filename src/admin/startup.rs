@@ -1,4 +1,4 @@
-//! [`Gate`]: answers on the admin listener before the gateway has started.
+//! Answers on the admin listener while the gateway starts. Main type: [`StartupHandler`].
 
 use std::sync::{Arc, OnceLock};
 
@@ -12,16 +12,16 @@ use hyper::body::Incoming;
 use serde_json::json;
 use tower_service::Service;
 
-/// Says "alive, not ready" until it is opened, and from then on passes every request through.
+/// Answers "alive, not ready" until it has a router, and then passes every request to that.
 #[derive(Clone, Default)]
-pub(crate) struct Gate(Arc<OnceLock<Router>>);
+pub(crate) struct StartupHandler(Arc<OnceLock<Router>>);
 
-impl Gate {
-    pub(crate) fn open(&self, router: Router) {
+impl StartupHandler {
+    pub(crate) fn set_router(&self, router: Router) {
         self.0.get_or_init(|| router);
     }
 
-    async fn answer(&self, request: Request<Incoming>) -> Response {
+    async fn respond(&self, request: Request<Incoming>) -> Response {
         match self.0.get().cloned() {
             Some(mut router) => router.call(request).await.into_response(),
             None if request.uri().path() == "/livez" => "ok\n".into_response(),
@@ -38,8 +38,8 @@ impl Gate {
     }
 }
 
-impl Handler for Gate {
+impl Handler for StartupHandler {
     fn handle(&self, request: Request<Incoming>) -> BoxFuture<'_, Response> {
-        Box::pin(self.answer(request))
+        Box::pin(self.respond(request))
     }
 }
