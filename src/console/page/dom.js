@@ -1,4 +1,4 @@
-// Builds elements. Strings switchToken text nodes, so nothing that a producer wrote is read as markup.
+// Builds elements. Strings become text nodes, so nothing that a producer wrote is read as markup.
 
 /** @typedef {Node | string | false | null | undefined} Child */
 
