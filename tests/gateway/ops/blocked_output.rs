@@ -89,7 +89,7 @@ impl Piped {
 fn flood(post: impl Fn(&str) -> Reply) {
     let batch = format!("[{}]", vec![order(0); BATCH].join(","));
     for _ in 0..FLOOD / BATCH {
-        post(&batch).expect_status(403);
+        post(&batch).expect_status(422);
     }
 }
 
