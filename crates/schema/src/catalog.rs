@@ -36,7 +36,7 @@ pub struct Catalog {
     families: OrdMap<String, OrdMap<Option<u64>, IdBuf>>,
     /// Who asked for each identifier, as spelled, whether or not it was there.
     dependents: OrdMap<IdBuf, OrdSet<IdBuf>>,
-    refusals: OrdMap<IdBuf, Fault>,
+    external_faults: OrdMap<IdBuf, Fault>,
 }
 
 impl Catalog {
@@ -71,7 +71,7 @@ impl Catalog {
                     }),
                 );
             }
-            next.refusals.remove(&id);
+            next.external_faults.remove(&id);
             next.families
                 .entry(id.as_id().family())
                 .or_default()
@@ -79,9 +79,10 @@ impl Catalog {
             added.insert(id);
         }
         for id in next.recompile(&added) {
-            let was_sound = !self.faults_of(&id).iter().any(Fault::is_error);
-            let is_news = |fault: &&Fault| added.contains(&id) || was_sound && fault.is_error();
-            faults.extend(next.faults_of(&id).iter().filter(is_news).cloned());
+            let had_no_errors = !self.faults_of(&id).iter().any(Fault::is_error);
+            let is_reported =
+                |fault: &&Fault| added.contains(&id) || had_no_errors && fault.is_error();
+            faults.extend(next.faults_of(&id).iter().filter(is_reported).cloned());
         }
         next
     }
@@ -102,7 +103,7 @@ impl Catalog {
     /// This catalog with the type `id` made faulty, for a cause that lies outside its own chain.
     pub fn refuse(&self, id: &IdBuf, fault: Fault) -> Self {
         let mut next = self.clone();
-        next.refusals.insert(id.clone(), fault);
+        next.external_faults.insert(id.clone(), fault);
         next.recompile(&BTreeSet::from([id.clone()]));
         next
     }
@@ -131,15 +132,20 @@ impl Catalog {
         let mut stale: Vec<IdBuf> = stale.into_iter().collect();
         stale.sort_by_cached_key(|id| (!id.as_id().is_type(), id.as_id().chain().count()));
         for id in &stale {
-            let mut asked = BTreeSet::new();
+            let mut dependencies = BTreeSet::new();
             if let Some(prepared) = self.prepared.get(id) {
-                let compiled = compile_type(self, prepared, self.refusals.get(id), &mut asked);
+                let compiled = compile_type(
+                    self,
+                    prepared,
+                    self.external_faults.get(id),
+                    &mut dependencies,
+                );
                 self.types.insert(id.clone(), Arc::new(compiled));
             } else if let Some(instance) = self.instances.get(id) {
-                let compiled = compile_instance(self, &instance.definition, &mut asked);
+                let compiled = compile_instance(self, &instance.definition, &mut dependencies);
                 self.instances.insert(id.clone(), Arc::new(compiled));
             }
-            for name in asked {
+            for name in dependencies {
                 self.dependents.entry(name).or_default().insert(id.clone());
             }
         }

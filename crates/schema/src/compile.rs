@@ -7,8 +7,8 @@ use gts_gateway_document::Fault;
 use gts_gateway_id::IdBuf;
 use serde_json::{Map, Value};
 
-use crate::foreign::{Foreign, Source};
-use crate::json::{self, Outline, SCHEMA_ONLY_KEYWORDS, Validator, View, budget};
+use crate::formats::{CompiledSchema, Source};
+use crate::json::{self, EffectiveSchema, Outline, SCHEMA_ONLY_KEYWORDS, Validator, budget};
 use crate::language::Place;
 use crate::{Catalog, Definition, Format, Instance, Type};
 
@@ -18,68 +18,74 @@ pub(super) struct Prepared {
     definition: Arc<Definition>,
     /// A JSON Schema, or the projection of a JSON Structure.
     outline: Option<Arc<Outline>>,
-    foreign: Option<Foreign>,
+    other_format: Option<CompiledSchema>,
     faults: Vec<Fault>,
 }
 
 impl Prepared {
     pub(super) fn new(definition: Arc<Definition>) -> Self {
         let mut faults = Vec::new();
-        let (foreign, json) = if definition.format == Format::JsonSchema {
+        let (other_format, json) = if definition.format == Format::JsonSchema {
             (None, definition.json.clone())
         } else {
-            let foreign = compile_foreign(&definition, &mut faults);
-            let projection = foreign.as_ref().and_then(Foreign::projection).cloned();
-            (foreign, projection)
+            let other_format = compile_other_format(&definition, &mut faults);
+            let projection = other_format
+                .as_ref()
+                .and_then(CompiledSchema::projection)
+                .cloned();
+            (other_format, projection)
         };
         let outline = json.map(|json| Arc::new(Outline::new(Arc::clone(&definition), json)));
         faults.extend(outline.iter().flat_map(|outline| &outline.faults).cloned());
         Self {
             definition,
             outline,
-            foreign,
+            other_format,
             faults,
         }
     }
 
-    fn is_sound(&self) -> bool {
-        (self.outline.is_some() || self.foreign.is_some())
+    fn has_no_errors(&self) -> bool {
+        (self.outline.is_some() || self.other_format.is_some())
             && !self.faults.iter().any(Fault::is_error)
     }
 }
 
-fn compile_foreign(definition: &Definition, faults: &mut Vec<Fault>) -> Option<Foreign> {
-    let mut flaws = Vec::new();
+fn compile_other_format(
+    definition: &Definition,
+    faults: &mut Vec<Fault>,
+) -> Option<CompiledSchema> {
+    let mut errors = Vec::new();
     let source = Source {
         format: definition.format,
         text: &definition.text,
         json: definition.json.as_deref(),
         name: definition.format_name.as_deref(),
     };
-    let foreign = Foreign::compile(source, &mut flaws);
-    faults.extend(flaws.into_iter().map(|flaw| {
-        let pointer = match &flaw.place {
+    let other_format = CompiledSchema::compile(source, &mut errors);
+    faults.extend(errors.into_iter().map(|error| {
+        let pointer = match &error.place {
             Place::Line(line, column) => {
-                return definition.fault_at_line(*line, *column, &flaw.message, flaw.is_error);
+                return definition.fault_at_line(*line, *column, &error.message, error.is_error);
             }
             Place::Pointer(pointer) => pointer,
             Place::Whole => "",
         };
-        if flaw.is_error {
-            definition.fault(pointer, &flaw.message)
+        if error.is_error {
+            definition.fault(pointer, &error.message)
         } else {
-            definition.warning(pointer, &flaw.message)
+            definition.warning(pointer, &error.message)
         }
     }));
-    foreign
+    other_format
 }
 
 /// Compiles `own`, whose bases are compiled already. Adds each identifier that it looks up to `asked`.
 pub(super) fn compile_type(
     catalog: &Catalog,
     own: &Arc<Prepared>,
-    refusal: Option<&Fault>,
-    asked: &mut BTreeSet<IdBuf>,
+    external_fault: Option<&Fault>,
+    dependencies: &mut BTreeSet<IdBuf>,
 ) -> Type {
     let has_modifier = |keyword| {
         own.definition
@@ -103,24 +109,30 @@ pub(super) fn compile_type(
         traits: Value::Object(Map::new()),
         linked: None,
         validator: None,
-        foreign: Vec::new(),
+        format_schemas: Vec::new(),
     };
-    let (mut chain, has_sound_bases) = bases(catalog, own, asked, &mut compiled.faults);
+    let (mut chain, has_valid_bases) = bases(catalog, own, dependencies, &mut compiled.faults);
     chain.push(own);
-    compiled.foreign = chain
+    compiled.format_schemas = chain
         .iter()
-        .filter_map(|level| level.foreign.clone())
+        .filter_map(|level| level.other_format.clone())
         .collect();
-    if chain.iter().all(|level| level.is_sound()) {
-        compile_json(catalog, &chain, has_sound_bases, asked, &mut compiled);
+    if chain.iter().all(|level| level.has_no_errors()) {
+        compile_json(
+            catalog,
+            &chain,
+            has_valid_bases,
+            dependencies,
+            &mut compiled,
+        );
     }
-    compiled.missing = asked
+    compiled.missing = dependencies
         .iter()
         .filter(|id| catalog.prepared(id.as_id()).is_none())
         .cloned()
         .collect();
-    compiled.faults.extend(refusal.cloned());
-    compiled.is_faulty = !own.is_sound() || compiled.faults.iter().any(Fault::is_error);
+    compiled.faults.extend(external_fault.cloned());
+    compiled.is_faulty = !own.has_no_errors() || compiled.faults.iter().any(Fault::is_error);
     compiled
 }
 
@@ -128,7 +140,7 @@ pub(super) fn compile_type(
 fn bases<'a>(
     catalog: &'a Catalog,
     own: &Prepared,
-    asked: &mut BTreeSet<IdBuf>,
+    dependencies: &mut BTreeSet<IdBuf>,
     faults: &mut Vec<Fault>,
 ) -> (Vec<&'a Arc<Prepared>>, bool) {
     let definition = &own.definition;
@@ -137,48 +149,48 @@ fn bases<'a>(
         .as_ref()
         .is_some_and(|json| json.get("$id").is_some());
     let place = if has_id { "/$id" } else { "" };
-    let (mut bases, mut are_sound) = (Vec::new(), true);
+    let (mut bases, mut are_valid) = (Vec::new(), true);
     for id in definition
         .id
         .as_id()
         .chain()
         .filter(|id| *id != definition.id.as_id())
     {
-        asked.insert(id.to_buf());
+        dependencies.insert(id.to_buf());
         let found = catalog.prepared(id).zip(catalog.resolve(id));
         bases.extend(found.map(|(prepared, _)| prepared));
-        let obstacle = match found {
+        let problem = match found {
             None => Some("is not registered".to_owned()),
             Some((_, base)) if base.is_final => {
                 Some("is final (`x-gts-final`), so no type may derive from it".to_owned())
             }
-            Some((_, base)) if base.is_faulty => are_sound.then(|| "has faults".to_owned()),
+            Some((_, base)) if base.is_faulty => are_valid.then(|| "has faults".to_owned()),
             Some((_, base)) if !base.is_json() && definition.format.is_json() => Some(format!(
                 "is in {}, so its events are not JSON",
                 base.format()
             )),
-            Some((base, _)) => match (&own.foreign, &base.foreign) {
+            Some((base, _)) => match (&own.other_format, &base.other_format) {
                 (Some(own), Some(base)) if !base.format().is_json() => own
-                    .check_base(base)
+                    .verify_base(base)
                     .err()
                     .map(|cause| format!("does not fit it: {cause}")),
                 _ => None,
             },
         };
-        if let Some(obstacle) = obstacle {
-            are_sound = false;
-            faults.push(definition.fault(place, format!("its base {id} {obstacle}")));
+        if let Some(problem) = problem {
+            are_valid = false;
+            faults.push(definition.fault(place, format!("its base {id} {problem}")));
         }
     }
-    (bases, are_sound)
+    (bases, are_valid)
 }
 
 /// Links the JSON documents of `chain`, checks the last against the rest, and builds the validator.
 fn compile_json(
     catalog: &Catalog,
     chain: &[&Arc<Prepared>],
-    has_sound_bases: bool,
-    asked: &mut BTreeSet<IdBuf>,
+    has_valid_bases: bool,
+    dependencies: &mut BTreeSet<IdBuf>,
     compiled: &mut Type,
 ) {
     let outlines: Vec<Arc<Outline>> = chain
@@ -189,7 +201,7 @@ fn compile_json(
         return;
     }
     let mut lookup = |id: &IdBuf| {
-        asked.insert(id.clone());
+        dependencies.insert(id.clone());
         let target = catalog
             .prepared(id.as_id())
             .ok_or("no such type is registered")?;
@@ -197,7 +209,7 @@ fn compile_json(
             _ if target.definition.format != Format::JsonSchema => {
                 Err(format!("it is in {}", target.definition.format))
             }
-            Some(outline) if target.is_sound() => Ok(Arc::clone(outline)),
+            Some(outline) if target.has_no_errors() => Ok(Arc::clone(outline)),
             _ => Err("that schema has faults".to_owned()),
         }
     };
@@ -206,7 +218,7 @@ fn compile_json(
         Ok(linked) => linked,
         Err(faults) => return compiled.faults.extend(faults),
     };
-    if has_sound_bases {
+    if has_valid_bases {
         let checked = budget::for_schemas(|| {
             let mut faults = Vec::new();
             let traits = json::resolve_traits(&outlines, &linked, &mut faults);
@@ -216,7 +228,7 @@ fn compile_json(
                 .parent()
                 .filter(|_| compiled.is_json())
             {
-                json::check_narrowing(&linked, &parent.to_buf(), &mut faults);
+                json::verify_narrowing(&linked, &parent.to_buf(), &mut faults);
             }
             (traits, faults)
         });
@@ -239,10 +251,10 @@ fn compile_json(
         .iter()
         .filter(|level| level.outline.is_some())
         .zip(&linked.roots);
-    let schemas = View::of(
+    let schemas = EffectiveSchema::of(
         &linked.graph,
         levels
-            .filter(|(level, _)| level.foreign.is_none())
+            .filter(|(level, _)| level.other_format.is_none())
             .map(|(_, root)| *root),
     );
     if !schemas.members.is_empty() {
@@ -258,7 +270,7 @@ fn compile_json(
 pub(super) fn compile_instance(
     catalog: &Catalog,
     definition: &Arc<Definition>,
-    asked: &mut BTreeSet<IdBuf>,
+    dependencies: &mut BTreeSet<IdBuf>,
 ) -> Instance {
     let type_id = definition.id.as_id().type_id();
     let mut instance = Instance {
@@ -279,6 +291,6 @@ pub(super) fn compile_instance(
                 .collect()
         }
     };
-    asked.insert(type_id);
+    dependencies.insert(type_id);
     instance
 }

@@ -9,7 +9,7 @@ use gts_gateway_event::json::scan;
 use gts_gateway_id::IdBuf;
 use serde_json::Value;
 
-use crate::foreign::Format;
+use crate::formats::Format;
 use crate::json;
 use crate::violation::clip;
 

@@ -7,8 +7,8 @@ use gts_gateway_event::json::{Node, scan};
 use gts_gateway_id::IdBuf;
 use serde_json::Value;
 
-use crate::foreign::Foreign;
-use crate::json::{Linked, Validator, View};
+use crate::formats::CompiledSchema;
+use crate::json::{EffectiveSchema, Linked, Validator};
 use crate::{BodyError, Definition, Format, Violation};
 
 /// A schema, compiled together with the rest of its chain.
@@ -29,7 +29,7 @@ pub struct Type {
     /// Checks all JSON Schemas of the chain at once.
     pub(super) validator: Option<Validator>,
     /// The schemas of the chain that are in other languages, base first.
-    pub(super) foreign: Vec<Foreign>,
+    pub(super) format_schemas: Vec<CompiledSchema>,
 }
 
 impl Type {
@@ -87,8 +87,8 @@ impl Type {
     /// Holds a JSON event against every type of the chain.
     #[inline]
     pub fn validate(&self, event: Node<'_>) -> Result<(), Vec<Violation>> {
-        self.check_usable()?;
-        self.check_chain(event)
+        self.require_usable()?;
+        self.validate_chain(event)
     }
 
     /// What the quick validator of its chain, if it has one, and `jsonschema` say of an event.
@@ -107,15 +107,16 @@ impl Type {
     /// Holds a body that is not JSON against every type of the chain. Gives its attributes as JSON
     /// text, if its format has any.
     pub fn decode(&self, body: &[u8]) -> Result<Option<String>, BodyError> {
-        self.check_usable().map_err(BodyError::Violations)?;
-        let Some((own, bases)) = self.foreign.split_last().filter(|_| !self.is_json()) else {
+        self.require_usable().map_err(BodyError::Violations)?;
+        let Some((own, bases)) = self.format_schemas.split_last().filter(|_| !self.is_json())
+        else {
             return Err(BodyError::Malformed("the body must be JSON".to_owned()));
         };
         let attributes = own.decode(body)?;
         let (json_bases, binary_bases): (Vec<_>, Vec<_>) =
             bases.iter().partition(|base| base.format().is_json());
         for base in binary_bases {
-            own.fits_base(base, body)?;
+            own.validate_against_base(base, body)?;
         }
         if self.validator.is_some() || !json_bases.is_empty() {
             let refuse = |cause: String| BodyError::Violations(vec![Violation::whole(cause)]);
@@ -123,14 +124,14 @@ impl Type {
                 refuse("it has no attributes to hold against its JSON base".to_owned())
             })?;
             let scanned = scan(text.as_bytes()).map_err(|error| refuse(error.to_string()))?;
-            self.check_json(scanned.root(), json_bases)
+            self.validate_json(scanned.root(), json_bases)
                 .map_err(BodyError::Violations)?;
         }
         Ok(attributes)
     }
 
     #[inline]
-    fn check_usable(&self) -> Result<(), Vec<Violation>> {
+    fn require_usable(&self) -> Result<(), Vec<Violation>> {
         let cause = match (self.is_faulty, self.is_abstract) {
             (false, false) => return Ok(()),
             (true, _) => "has faults in its schema, so no event fits it",
@@ -144,33 +145,36 @@ impl Type {
 
     /// Validation alone, even if the type is abstract.
     #[inline]
-    pub(super) fn check_chain(&self, event: Node<'_>) -> Result<(), Vec<Violation>> {
-        self.check_json(event, &self.foreign)
+    pub(super) fn validate_chain(&self, event: Node<'_>) -> Result<(), Vec<Violation>> {
+        self.validate_json(event, &self.format_schemas)
     }
 
     #[inline]
-    fn check_json<'a>(
+    fn validate_json<'a>(
         &self,
         event: Node<'_>,
-        foreign: impl IntoIterator<Item = &'a Foreign>,
+        format_schemas: impl IntoIterator<Item = &'a CompiledSchema>,
     ) -> Result<(), Vec<Violation>> {
         self.validator
             .as_ref()
             .map_or(Ok(()), |validator| validator.validate(event))?;
-        foreign
+        format_schemas
             .into_iter()
             .try_for_each(|schema| schema.validate(event))
     }
 
     /// What the chain says of a JSON event as a whole.
-    pub(super) fn view(&self) -> Result<View<'_>, String> {
+    pub(super) fn effective(&self) -> Result<EffectiveSchema<'_>, String> {
         let linked = self.linked.as_ref().ok_or_else(|| self.unusable())?;
-        Ok(View::of(&linked.graph, linked.roots.iter().copied()))
+        Ok(EffectiveSchema::of(
+            &linked.graph,
+            linked.roots.iter().copied(),
+        ))
     }
 
     /// Its own schema, if that is in another language than JSON Schema.
-    pub(super) fn own_foreign(&self) -> Result<&Foreign, String> {
-        self.foreign
+    pub(super) fn own_schema(&self) -> Result<&CompiledSchema, String> {
+        self.format_schemas
             .last()
             .filter(|schema| schema.format() == self.format())
             .ok_or_else(|| self.unusable())

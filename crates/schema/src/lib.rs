@@ -1,6 +1,8 @@
 //! Schemas: a validator for each type, compatibility between minors, and casts. A [`Definition`] is
 //! a schema or an instance as given; a [`Catalog`] compiles definitions into [`Type`]s.
 
+#![cfg_attr(not(test), deny(clippy::disallowed_methods, clippy::disallowed_types))]
+
 mod avro;
 mod cast;
 mod catalog;
@@ -8,7 +10,7 @@ mod compat;
 mod compile;
 mod definition;
 mod entity;
-pub mod foreign;
+pub mod formats;
 mod json;
 mod language;
 mod protobuf;
@@ -23,5 +25,9 @@ pub use catalog::{Catalog, Formats};
 pub use compat::{Change, Mode, Report, Rules, compare};
 pub use definition::Definition;
 pub use entity::{Instance, Type};
-pub use foreign::Format;
+pub use formats::Format;
 pub use gts_gateway_event::{BodyError, Violation};
+
+/// An alias of [`formats`].
+#[doc(hidden)]
+pub use formats as foreign;

@@ -1,10 +1,10 @@
-//! What the XPath of an assertion may not do: [`check_xpath`].
+//! What the XPath of an assertion may not do: [`verify_xpath`].
 
 use crate::patterns::Pattern;
 
 /// An assertion is a program. These are the parts of XPath by which a short one reaches outside
 /// the event, or works for longer than a small power of the event's size.
-pub(super) fn check_xpath(test: &str) -> Result<(), String> {
+pub(super) fn verify_xpath(test: &str) -> Result<(), String> {
     let refuse = |what: &str| Err(format!("an assertion may not {what}"));
     if test.len() > 2048 || test.contains("(:") {
         return refuse("be longer than 2048 bytes, or hold a comment");

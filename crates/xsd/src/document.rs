@@ -14,7 +14,7 @@ use xsd_schema::validation::{
 };
 use xsd_schema::xml::ParseLimits;
 
-use crate::survey::Survey;
+use crate::prescan::Prescan;
 
 const MAX_VIOLATIONS: usize = 10;
 /// The validator reads a number in time quadratic in its length.
@@ -24,7 +24,7 @@ const MAX_MESSAGE_CHARS: usize = 300;
 pub(super) fn validate(
     set: &SchemaSet,
     validator: &SchemaValidator<'_>,
-    survey: &Survey,
+    prescan: &Prescan,
     body: &[u8],
 ) -> Result<(), BodyError> {
     let text = decode(body)?;
@@ -42,7 +42,7 @@ pub(super) fn validate(
             .with_max_namespaces_in_scope(128),
     );
     let mut guard = Guard {
-        survey,
+        prescan,
         steps: (2 << 20) + 32 * body.len(),
         text: String::new(),
         digits: 0,
@@ -53,7 +53,7 @@ pub(super) fn validate(
         drive_quick_xml_with(text.as_bytes(), &mut run, set, &mut guard).map_err(|error| {
             match error {
                 DriveWithError::Hook(error) => error,
-                other => BodyError::Malformed(brief(&format!("not acceptable XML: {other}"))),
+                other => BodyError::Malformed(truncate(&format!("not acceptable XML: {other}"))),
             }
         })?;
     let ended = run.end_validation();
@@ -62,7 +62,9 @@ pub(super) fn validate(
     match outcome.root_validity {
         _ if !violations.is_empty() => Err(BodyError::Violations(violations)),
         Some(SchemaValidity::Valid) => Ok(()),
-        _ => Err(refusal("the root element is not valid under this schema")),
+        _ => Err(root_violation(
+            "the root element is not valid under this schema",
+        )),
     }
 }
 
@@ -92,7 +94,7 @@ fn declared_encoding(body: &[u8]) -> Result<&'static Encoding, BodyError> {
     Encoding::for_label_no_replacement(label)
         .map(Encoding::output_encoding)
         .ok_or_else(|| {
-            BodyError::Malformed(brief(&format!(
+            BodyError::Malformed(truncate(&format!(
                 "unknown XML encoding `{}`",
                 String::from_utf8_lossy(label)
             )))
@@ -100,7 +102,7 @@ fn declared_encoding(body: &[u8]) -> Result<&'static Encoding, BodyError> {
 }
 
 /// The validator quotes values whole.
-fn brief(message: &str) -> String {
+fn truncate(message: &str) -> String {
     let mut chars = message.chars();
     let kept: String = chars.by_ref().take(MAX_MESSAGE_CHARS).collect();
     if chars.next().is_some() {
@@ -111,24 +113,24 @@ fn brief(message: &str) -> String {
 }
 
 fn violation(error: &ValidationError) -> Violation {
-    let path = brief(error.element_path().unwrap_or_default());
+    let path = truncate(error.element_path().unwrap_or_default());
     Violation {
         path,
-        message: brief(&format!("{} ({})", error.message, error.constraint)),
+        message: truncate(&format!("{} ({})", error.message, error.constraint)),
     }
 }
 
-fn refusal(message: &str) -> BodyError {
+fn root_violation(message: &str) -> BodyError {
     BodyError::Violations(vec![Violation {
         path: String::new(),
-        message: brief(message),
+        message: truncate(message),
     }])
 }
 
 /// How many digits `text` ends in, when it follows `before` of them.
 fn count_digits(before: usize, text: &str) -> Result<usize, BodyError> {
     text.bytes().try_fold(before, |run, byte| match byte {
-        b'0'..=b'9' if run == MAX_DIGITS => Err(refusal(&format!(
+        b'0'..=b'9' if run == MAX_DIGITS => Err(root_violation(&format!(
             "a value has over {MAX_DIGITS} digits in a row"
         ))),
         b'0'..=b'9' => Ok(run + 1),
@@ -151,7 +153,7 @@ impl ValidationSink for Sink<'_> {
 
 /// Sees each part of the event before the validator judges it.
 struct Guard<'a> {
-    survey: &'a Survey,
+    prescan: &'a Prescan,
     /// What is left for trying patterns.
     steps: usize,
     /// The character data since the last tag.
@@ -170,8 +172,8 @@ impl Guard<'_> {
 
     /// Which pattern will apply, and after which whitespace rule, only the validator knows. So
     /// each is tried on each form of the value.
-    fn check_patterns(&mut self, value: &str) -> Result<(), BodyError> {
-        if self.survey.patterns.is_empty() {
+    fn charge_patterns(&mut self, value: &str) -> Result<(), BodyError> {
+        if self.prescan.patterns.is_empty() {
             return Ok(());
         }
         let words: Vec<_> = value.split_ascii_whitespace().collect();
@@ -179,13 +181,13 @@ impl Guard<'_> {
         let mut forms = vec![value, &replaced, &collapsed];
         forms.extend(words);
         forms.dedup();
-        for pattern in &self.survey.patterns {
+        for pattern in &self.prescan.patterns {
             self.steps = self.steps.saturating_sub(1);
             if !forms
                 .iter()
-                .all(|form| pattern.is_affordable(form, &mut self.steps))
+                .all(|form| pattern.fits_budget(form, &mut self.steps))
             {
-                return Err(refusal(&format!(
+                return Err(root_violation(&format!(
                     "a value takes too many steps to match against the pattern `{}`",
                     pattern.text
                 )));
@@ -213,34 +215,34 @@ impl ValidationEventHandler for Guard<'_> {
             return Ok(());
         }
         let found = (element.namespace_uri, element.local_name);
-        let mut roots = self.survey.roots.iter();
+        let mut roots = self.prescan.roots.iter();
         // By `xsi:type` alone, the standard lets any element pass as any built-in type.
-        if found.0 == self.survey.namespace && roots.any(|name| name == found.1) {
+        if found.0 == self.prescan.namespace && roots.any(|name| name == found.1) {
             return Ok(());
         }
-        Err(refusal(&format!(
+        Err(root_violation(&format!(
             "the root element is {{{}}}{}, but the schema allows {{{}}}{}",
             found.0,
             found.1,
-            self.survey.namespace,
-            self.survey.roots.join(", ")
+            self.prescan.namespace,
+            self.prescan.roots.join(", ")
         )))
     }
 
     fn before_attribute(&mut self, attribute: AttributeView<'_>) -> Result<(), BodyError> {
         count_digits(0, attribute.value)?;
-        self.check_patterns(attribute.value)
+        self.charge_patterns(attribute.value)
     }
 
     fn on_text(&mut self, _: TextKind, piece: &str) -> Result<(), BodyError> {
         self.digits = count_digits(self.digits, piece)?;
-        if self.survey.patterns.is_empty() {
+        if self.prescan.patterns.is_empty() {
             return Ok(());
         }
         // The validator joins the pieces around comments, and there is no hook before it judges them.
         let text = std::mem::take(&mut self.text) + piece;
         self.steps = self.steps.saturating_sub(text.len());
-        self.check_patterns(&text)?;
+        self.charge_patterns(&text)?;
         self.text = text;
         Ok(())
     }

@@ -6,7 +6,7 @@ use crate::XsdError;
 use gts_gateway_event::json::MAX_DEPTH;
 use roxmltree::Node;
 
-use crate::flaw;
+use crate::error_at;
 
 /// The most declarations in a schema, with each reference to a group or a base written out.
 /// A large content model counts for more.
@@ -32,7 +32,7 @@ pub(super) struct Expansion<'a, 'x> {
 }
 
 impl<'a, 'x> Expansion<'a, 'x> {
-    pub(super) fn check(schema: Node<'a, 'x>) -> Result<(), XsdError> {
+    pub(super) fn verify(schema: Node<'a, 'x>) -> Result<(), XsdError> {
         let named = schema.children().filter_map(|node| {
             Some((
                 (
@@ -56,7 +56,7 @@ impl<'a, 'x> Expansion<'a, 'x> {
             let size = expansion.measure(node, 0)?.size;
             total += size.min(MAX_MODEL).pow(2) / 100 + size.min(MAX_MODEL);
             if size > MAX_MODEL || total > MAX_EXPANDED {
-                return Err(flaw(
+                return Err(error_at(
                     node,
                     format!(
                         "with its groups, bases and counts written out, a type has over {MAX_MODEL} parts, or the schema over {MAX_EXPANDED}"
@@ -72,7 +72,7 @@ impl<'a, 'x> Expansion<'a, 'x> {
             return Ok(*size);
         }
         if depth > 2 * MAX_DEPTH {
-            return Err(flaw(
+            return Err(error_at(
                 node,
                 "groups or types refer to each other in a circle, or too deep".to_owned(),
             ));
@@ -124,7 +124,7 @@ impl<'a, 'x> Expansion<'a, 'x> {
             inner
         };
         if repeats && inner.is_some() && ways > Some(MAX_WAYS) {
-            return Err(flaw(
+            return Err(error_at(
                 node,
                 format!(
                     "these nested counts can share a run of one element in over {MAX_WAYS} ways, so validating can stall: make one of them 1"

@@ -1,11 +1,13 @@
 //! XML Schema 1.0 and 1.1, through `xsd-schema`: [`Xsd`] validates. It has no attributes,
 //! compatibility or casts.
 
+#![cfg_attr(not(test), deny(clippy::disallowed_methods, clippy::disallowed_types))]
+
 mod assertions;
 mod document;
 mod expansion;
 mod patterns;
-mod survey;
+mod prescan;
 #[cfg(test)]
 mod tests;
 
@@ -19,7 +21,7 @@ use xsd_schema::{
     EmbeddedLoader, SchemaError, SchemaResolver, SchemaSet, SchemaSetBuilder, XsdVersion,
 };
 
-use self::survey::{DIRECTIVE, Survey};
+use self::prescan::{DIRECTIVE, Prescan};
 
 /// How many compiled schemas a thread keeps.
 const MAX_KEPT: usize = 64;
@@ -43,13 +45,13 @@ impl XsdError {
 
 /// A checked XML Schema.
 #[derive(Debug, Clone)]
-pub struct Xsd(Arc<Checked>);
+pub struct Xsd(Arc<Verified>);
 
 #[derive(Debug)]
-struct Checked {
+struct Verified {
     text: String,
     version: XsdVersion,
-    survey: Survey,
+    prescan: Prescan,
 }
 
 self_cell::self_cell!(
@@ -63,7 +65,7 @@ self_cell::self_cell!(
 /// A compiled schema cannot be shared between threads, and it keeps every name that it meets in an
 /// event. So each thread compiles its own, and drops one that has grown.
 struct Kept {
-    of: Weak<Checked>,
+    of: Weak<Verified>,
     compiled: Compiled,
     own_names: usize,
 }
@@ -83,26 +85,26 @@ impl Xsd {
         };
         // Parsing bounds the depth for the survey, which bounds the work of compiling.
         let parsed = parse(text, version)?;
-        let survey = Survey::of(text)?;
+        let prescan = Prescan::of(text)?;
         build(parsed)?;
         if matches!(version, XsdVersion::V1_0) {
             // As 1.0, a reference to a missing type would fail only when an event reached it.
             build(parse(text, XsdVersion::V1_1)?)?;
         }
-        Ok(Self(Arc::new(Checked {
+        Ok(Self(Arc::new(Verified {
             text: text.to_owned(),
             version,
-            survey,
+            prescan,
         })))
     }
 
     pub fn validate(&self, body: &[u8]) -> Result<(), BodyError> {
         let kept = self
             .take_compiled()
-            .map_err(|flaw| BodyError::Malformed(flaw.message))?;
+            .map_err(|error_at| BodyError::Malformed(error_at.message))?;
         let verdict = catch_unwind(AssertUnwindSafe(|| {
             kept.compiled.with_dependent(|set, validator| {
-                document::validate(set, validator, &self.0.survey, body)
+                document::validate(set, validator, &self.0.prescan, body)
             })
         }));
         let verdict = verdict.map_err(|_| {
@@ -143,13 +145,13 @@ fn parse(text: &str, version: XsdVersion) -> Result<SchemaSetBuilder, XsdError> 
     let builder = SchemaSetBuilder::with_resolver(resolver, version);
     builder
         .add_source(text, "gts://schema/schema.xsd")
-        .map_err(|error| compiler_flaw(&error))
+        .map_err(|error| compiler_error(&error))
 }
 
 fn build(parsed: SchemaSetBuilder) -> Result<Compiled, XsdError> {
     let set = parsed
         .compile()
-        .map_err(|error| compiler_flaw(&error))?
+        .map_err(|error| compiler_error(&error))?
         .into_schema_set();
     let flags = ValidationFlags::PROCESS_ASSERTIONS;
     let compiled = Compiled::new(set, |set| SchemaValidator::new(set, flags));
@@ -168,7 +170,7 @@ fn build(parsed: SchemaSetBuilder) -> Result<Compiled, XsdError> {
     }
 }
 
-fn compiler_flaw(error: &SchemaError) -> XsdError {
+fn compiler_error(error: &SchemaError) -> XsdError {
     let narrow = |count: usize| u32::try_from(count.max(1)).unwrap_or(u32::MAX);
     let place = error
         .location()
@@ -196,7 +198,7 @@ pub fn excerpt(text: &str, part: &str) -> Result<String, String> {
     ))
 }
 
-fn flaw(node: roxmltree::Node<'_, '_>, message: String) -> XsdError {
+fn error_at(node: roxmltree::Node<'_, '_>, message: String) -> XsdError {
     let at = node.document().text_pos_at(node.range().start);
     XsdError::new(Some((at.row, at.col)), message)
 }

@@ -21,7 +21,7 @@ impl Pattern {
         let refuse = |why: &str| format!("the pattern `{text}` {why}");
         let hir = regex_syntax::parse(&translate(text))
             .map_err(|_| refuse("is not a valid regular expression"))?;
-        let ways = Ways::of(&hir).ok_or_else(|| {
+        let ways = Ambiguity::of(&hir).ok_or_else(|| {
             refuse("repeats something that can be empty, so matching it can stall")
         })?;
         if ways.loops <= 1 && ways.choices <= 256 {
@@ -45,7 +45,7 @@ impl Pattern {
     }
 
     /// Tries every path over `value`, and tells whether `steps` sufficed.
-    pub(super) fn is_affordable(&self, value: &str, steps: &mut usize) -> bool {
+    pub(super) fn fits_budget(&self, value: &str, steps: &mut usize) -> bool {
         let mut paths = vec![(self.nfa.start_anchored(), 0)];
         while let Some((state, at)) = paths.pop() {
             let Some(left) = steps.checked_sub(1) else {
@@ -78,12 +78,12 @@ impl Pattern {
 
 /// A bound on the paths through a pattern: `choices` times the value's length to the power `loops`.
 #[derive(Clone, Copy, PartialEq)]
-struct Ways {
+struct Ambiguity {
     loops: u32,
     choices: u32,
 }
 
-impl Ways {
+impl Ambiguity {
     const ONE: Self = Self {
         loops: 0,
         choices: 1,

@@ -1,7 +1,7 @@
 use crate::{KEPT, Xsd};
 
 #[test]
-fn invented_names_do_not_pile_up() {
+fn names_from_events_do_not_accumulate() {
     let schema = "<xs:schema xmlns:xs='http://www.w3.org/2001/XMLSchema'><xs:element name='note'/></xs:schema>";
     let note = Xsd::compile(schema, None).unwrap();
     for round in 0..40 {

@@ -147,7 +147,7 @@ fn config(nats: &Nats, kafka: &Kafka, hook: &str) -> String {
 }
 
 #[test]
-fn what_other_libraries_write_they_read_back_from_every_transport() {
+fn other_libraries_read_back_their_events_from_every_transport() {
     let (nats, kafka, (hook, hooked)) = (Nats::start(), Kafka::start(), webhook());
     nats.add_stream("IN", &["in.>"])
         .add_stream("OUT", &[&kafka.name("out")]);
@@ -256,7 +256,7 @@ fn what_other_libraries_write_they_read_back_from_every_transport() {
 }
 
 #[test]
-fn a_batch_of_cloudevents_is_judged_event_by_event() {
+fn each_cloudevent_of_a_batch_gets_its_own_verdict() {
     let project = shop(
         ALLOW_ALL,
         "{ name: old, match: 'gts.abc.shop.avro.*', sink: out, topic: all, cast: v1.0 }",

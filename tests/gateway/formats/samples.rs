@@ -4,7 +4,7 @@ use std::fs;
 
 use serde_json::Value;
 
-use super::shop::{ALLOW_ALL, ROUTE_ALL, check, empty, fate, judge};
+use super::shop::{ALLOW_ALL, ROUTE_ALL, check, empty, outcome, process};
 use crate::harness::shared;
 
 const ID: &str = "gts.abc.samples.structure.sample.v1~";
@@ -30,7 +30,7 @@ fn a_json_structure_sample_is_valid_unless_it_breaks_the_draft() {
             continue;
         }
         for example in (1..=3).map(|number| folder.join(format!("example{number}.json"))) {
-            let verdict = judge(&project, ID, &fs::read(&example).unwrap());
+            let verdict = process(&project, ID, &fs::read(&example).unwrap());
             if folder.ends_with("07-unions") {
                 let paths: Vec<_> = verdict["errors"]
                     .as_array()
@@ -40,12 +40,12 @@ fn a_json_structure_sample_is_valid_unless_it_breaks_the_draft() {
                     .collect();
                 assert_eq!(paths, ["/processingTime"], "{example:?}");
             } else {
-                assert_eq!(fate(&verdict), "routed", "{example:?}: {verdict}");
+                assert_eq!(outcome(&verdict), "routed", "{example:?}: {verdict}");
                 valid += 1;
             }
         }
         assert_eq!(
-            fate(&judge(&project, ID, b"{}")),
+            outcome(&process(&project, ID, b"{}")),
             "schema_violation",
             "{folder:?}"
         );
@@ -88,7 +88,7 @@ fn the_xregistry_samples_compile() {
         check(&project, 0);
         for number in 0..count {
             assert_eq!(
-                fate(&judge(&project, &id(number), b"\xff")),
+                outcome(&process(&project, &id(number), b"\xff")),
                 "malformed",
                 "{file}: {number}"
             );

@@ -44,7 +44,7 @@ pub(super) fn shop(rules: &str, routes: &str) -> Project {
 }
 
 /// The verdict on `body` as an event of the type `id`.
-pub(super) fn judge(project: &Project, id: &str, body: &[u8]) -> Value {
+pub(super) fn process(project: &Project, id: &str, body: &[u8]) -> Value {
     project.write("event", body);
     project
         .run(&[
@@ -60,7 +60,7 @@ pub(super) fn judge(project: &Project, id: &str, body: &[u8]) -> Value {
 }
 
 /// `routed`, or the reason of a rejection.
-pub(super) fn fate(verdict: &Value) -> &str {
+pub(super) fn outcome(verdict: &Value) -> &str {
     verdict
         .get("reason")
         .unwrap_or(&verdict["outcome"])
@@ -70,7 +70,7 @@ pub(super) fn fate(verdict: &Value) -> &str {
 
 /// The body of the first delivery.
 pub(super) fn delivered(verdict: &Value) -> Vec<u8> {
-    assert_eq!(fate(verdict), "routed", "{verdict}");
+    assert_eq!(outcome(verdict), "routed", "{verdict}");
     let delivery = &verdict["deliveries"][0];
     match delivery["base64"].as_str() {
         Some(encoded) => STANDARD.decode(encoded).unwrap(),

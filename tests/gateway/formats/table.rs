@@ -1,6 +1,6 @@
 //! The table of docs/formats.md: a test for each column, and in it a case for each format.
 
-use super::shop::{ALLOW_ALL, ROUTE_ALL, check, delivered, empty, fate, judge, order, shop};
+use super::shop::{ALLOW_ALL, ROUTE_ALL, check, delivered, empty, order, outcome, process, shop};
 
 /// One order, of 7 in the region `eu`, in the two versions of a format.
 struct Bodies {
@@ -66,24 +66,27 @@ fn a_valid_body_passes_unchanged_and_no_other() {
     } in FORMATS
     {
         let id = order(format, 0);
-        assert_eq!(delivered(&judge(&project, &id, old)), old, "{format}");
+        assert_eq!(delivered(&process(&project, &id, old)), old, "{format}");
         assert_eq!(
-            fate(&judge(&project, &id, invalid)),
+            outcome(&process(&project, &id, invalid)),
             "schema_violation",
             "{format}"
         );
         assert_eq!(
-            fate(&judge(&project, &id, &old[..old.len() - 1])),
+            outcome(&process(&project, &id, &old[..old.len() - 1])),
             "malformed",
             "{format}: truncated"
         );
         assert_eq!(
-            fate(&judge(&project, &id, &[old, b"\0"].concat())),
+            outcome(&process(&project, &id, &[old, b"\0"].concat())),
             "malformed",
             "{format}: trailing"
         );
     }
-    assert_eq!(fate(&judge(&project, &order("protobuf", 0), b"")), "routed");
+    assert_eq!(
+        outcome(&process(&project, &order("protobuf", 0), b"")),
+        "routed"
+    );
 }
 
 #[test]
@@ -122,12 +125,12 @@ fn a_cast_goes_up_and_down() {
     } in FORMATS
     {
         assert_eq!(
-            delivered(&judge(&up, &order(format, 0), old)),
+            delivered(&process(&up, &order(format, 0), old)),
             upcast,
             "{format}"
         );
         assert_eq!(
-            delivered(&judge(&down, &order(format, 1), new)),
+            delivered(&process(&down, &order(format, 1), new)),
             old,
             "{format}"
         );
@@ -146,14 +149,14 @@ fn predicates_and_templates_read_decoded_fields() {
         format, old, new, ..
     } in FORMATS
     {
-        let delivery = &judge(&project, &order(format, 0), old)["deliveries"][0];
+        let delivery = &process(&project, &order(format, 0), old)["deliveries"][0];
         assert_eq!(
             [&delivery["topic"], &delivery["key"]],
             ["orders.eu", "7"],
             "{format}"
         );
         assert_eq!(
-            judge(&project, &order(format, 1), new)["rule"],
+            process(&project, &order(format, 1), new)["rule"],
             "dollars",
             "{format}"
         );
@@ -161,14 +164,14 @@ fn predicates_and_templates_read_decoded_fields() {
 }
 
 #[test]
-fn a_default_that_a_cast_fills_in_is_held_against_the_denies() {
+fn deny_rules_apply_to_defaults_that_a_cast_fills_in() {
     let rules = format!(
         "{ALLOW_ALL}, {{ id: no, deny: [emit], match: 'gts.*', where: {{ currency: {{ in: [EUR, ''] }} }} }}"
     );
     let project = shop(&rules, &casting("latest"));
     for Bodies { format, old, .. } in FORMATS {
         assert_eq!(
-            fate(&judge(&project, &order(format, 0), old)),
+            outcome(&process(&project, &order(format, 0), old)),
             "denied",
             "{format}"
         );
@@ -187,9 +190,9 @@ fn an_event_fits_every_type_of_its_chain() {
         &format!("schemas/{derived}.proto"),
         "syntax = 'proto3'; message Counted { int32 n = 1; }",
     );
-    assert_eq!(fate(&judge(&project, derived, b"\x08\x05")), "routed");
+    assert_eq!(outcome(&process(&project, derived, b"\x08\x05")), "routed");
     assert_eq!(
-        fate(&judge(&project, derived, b"\x08\x06")),
+        outcome(&process(&project, derived, b"\x08\x06")),
         "schema_violation"
     );
 }
@@ -232,10 +235,17 @@ mod xsd {
     #[test]
     fn a_valid_body_passes_unchanged_and_no_other() {
         let (project, id) = (shop(ALLOW_ALL, ROUTE_ALL), order("xml", 0));
-        assert_eq!(delivered(&judge(&project, &id, BODY)), BODY);
-        assert_eq!(fate(&judge(&project, &id, b"<order/>")), "schema_violation");
+        assert_eq!(delivered(&process(&project, &id, BODY)), BODY);
         assert_eq!(
-            fate(&judge(&project, &id, &[b"<!DOCTYPE order>", BODY].concat())),
+            outcome(&process(&project, &id, b"<order/>")),
+            "schema_violation"
+        );
+        assert_eq!(
+            outcome(&process(
+                &project,
+                &id,
+                &[b"<!DOCTYPE order>", BODY].concat()
+            )),
             "malformed"
         );
     }
@@ -244,7 +254,7 @@ mod xsd {
     fn an_endless_number_is_refused_unread() {
         let digits = format!("{}<!---->", "7".repeat(1000)).repeat(900);
         let body = format!("<order><region/><amount>{digits}</amount></order>");
-        let verdict = judge(
+        let verdict = process(
             &shop(ALLOW_ALL, ROUTE_ALL),
             &order("xml", 0),
             body.as_bytes(),
@@ -303,7 +313,7 @@ mod xsd {
             format!("{ALLOW_ALL}, {}", rule("deny", "us")),
         ] {
             assert_eq!(
-                fate(&judge(&shop(&rules, ROUTE_ALL), &order("xml", 0), BODY)),
+                outcome(&process(&shop(&rules, ROUTE_ALL), &order("xml", 0), BODY)),
                 "denied",
                 "{rules}"
             );

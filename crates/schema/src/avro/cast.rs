@@ -7,7 +7,7 @@ use super::steps::{Effect, Note, Origin, Step, StepId, Use};
 use super::wire::{Reader, put_bytes, put_long};
 use super::{Avro, decode};
 use crate::language::attributes::{Attributes, growth_limit};
-use crate::language::cursor::Refusal;
+use crate::language::cursor::DecodeError;
 
 /// A planned cast from a writer's schema to a reader's.
 #[derive(Debug)]
@@ -45,8 +45,8 @@ impl Cast {
         &self.risks
     }
 
-    pub fn apply(&self, body: &[u8]) -> Result<(Vec<u8>, bool), Refusal> {
-        let (framing, datum, _) = self.from.read(body, Attributes::unwanted)?;
+    pub fn apply(&self, body: &[u8]) -> Result<(Vec<u8>, bool), DecodeError> {
+        let (framing, datum, _) = self.from.read(body, Attributes::disabled)?;
         let mut writer = Writer {
             cast: self,
             out: self.to.frames.header_after(framing)?,
@@ -54,7 +54,7 @@ impl Cast {
             filled: self.converts,
         };
         writer.step(0, &mut Reader::new(datum))?;
-        self.to.read(&writer.out, Attributes::unwanted)?;
+        self.to.read(&writer.out, Attributes::disabled)?;
         Ok((writer.out, writer.filled))
     }
 }
@@ -69,16 +69,16 @@ struct Writer<'a> {
 }
 
 impl Writer<'_> {
-    fn step(&mut self, id: StepId, reader: &mut Reader<'_>) -> Result<(), Refusal> {
+    fn step(&mut self, id: StepId, reader: &mut Reader<'_>) -> Result<(), DecodeError> {
         let cast = self.cast;
         match cast
             .steps
             .get(id)
-            .ok_or_else(|| Refusal::violation("the cast has no step for this value"))?
+            .ok_or_else(|| DecodeError::violation("the cast has no step for this value"))?
         {
             Step::Copy(of) => {
                 let start = reader.cursor;
-                decode::value(&cast.from.types, *of, reader, &mut Attributes::unwanted())?;
+                decode::value(&cast.from.types, *of, reader, &mut Attributes::disabled())?;
                 self.out
                     .extend_from_slice(start.until(&reader.cursor).rest());
             }
@@ -91,7 +91,7 @@ impl Writer<'_> {
                 let index = reader
                     .pick(symbols, "enum symbol")?
                     .as_ref()
-                    .map_err(Refusal::violation)?;
+                    .map_err(DecodeError::violation)?;
                 put_long(&mut self.out, *index as i64);
             }
             Step::Array(item) => self.blocks(*item, false, reader)?,
@@ -106,7 +106,7 @@ impl Writer<'_> {
             Step::Record { read, write } => {
                 reader.nested(|reader| self.record(read, write, reader))?
             }
-            Step::Fail(why) => return Err(Refusal::violation(why)),
+            Step::Fail(why) => return Err(DecodeError::violation(why)),
         }
         Ok(())
     }
@@ -116,7 +116,7 @@ impl Writer<'_> {
         item: StepId,
         keyed: bool,
         reader: &mut Reader<'_>,
-    ) -> Result<(), Refusal> {
+    ) -> Result<(), DecodeError> {
         reader.blocks(|reader, count| {
             if let Some(count) = count {
                 put_long(&mut self.out, count.cast_signed());
@@ -136,7 +136,7 @@ impl Writer<'_> {
         read: &[(String, Use)],
         write: &[Origin],
         reader: &mut Reader<'_>,
-    ) -> Result<(), Refusal> {
+    ) -> Result<(), DecodeError> {
         let start = self.out.len();
         let mut spans = Vec::with_capacity(read.len());
         for (name, usage) in read {
@@ -147,7 +147,7 @@ impl Writer<'_> {
                     &self.cast.from.types,
                     *of,
                     reader,
-                    &mut Attributes::unwanted(),
+                    &mut Attributes::disabled(),
                 ),
             }
             .map_err(|why| why.within(name))?;
@@ -162,7 +162,7 @@ impl Writer<'_> {
                     .unwrap_or_default(),
                 Origin::Default(bytes) => {
                     let too_large =
-                        || Refusal::violation("the target's defaults make the body too large");
+                        || DecodeError::violation("the target's defaults make the body too large");
                     self.room = self
                         .room
                         .checked_sub(bytes.len().max(1))

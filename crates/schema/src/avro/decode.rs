@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use super::model::{Logical, Shape, Type, TypeId, Types};
 use super::wire::Reader;
 use crate::language::attributes::Attributes;
-use crate::language::cursor::Refusal;
+use crate::language::cursor::DecodeError;
 
 /// The digits that an `i128` always holds.
 const MAX_DECIMAL_DIGITS: u32 = 38;
@@ -15,7 +15,7 @@ pub(super) fn value(
     id: TypeId,
     reader: &mut Reader<'_>,
     out: &mut Attributes,
-) -> Result<(), Refusal> {
+) -> Result<(), DecodeError> {
     reader.count_value()?;
     let ty = types.get(id);
     match &ty.shape {
@@ -48,7 +48,7 @@ pub(super) fn value(
                 let key = reader.bytes()?.text()?;
                 // Readers disagree on which value wins, so a policy could see the other one.
                 if !keys.insert(key) {
-                    return Err(Refusal::malformed("a key is repeated in one map").within(key));
+                    return Err(DecodeError::malformed("a key is repeated in one map").within(key));
                 }
                 out.key(key);
                 value(types, *values, reader, out).map_err(|why| why.within(key))
@@ -60,12 +60,12 @@ pub(super) fn value(
     Ok(())
 }
 
-fn scalar(ty: &Type, reader: &mut Reader<'_>, out: &mut Attributes) -> Result<(), Refusal> {
+fn scalar(ty: &Type, reader: &mut Reader<'_>, out: &mut Attributes) -> Result<(), DecodeError> {
     match &ty.shape {
         Shape::Boolean => match reader.cursor.array()? {
             [byte @ (0 | 1)] => out.literal(byte == 1),
             [byte] => {
-                return Err(Refusal::violation(format!(
+                return Err(DecodeError::violation(format!(
                     "a boolean is 0 or 1, not {byte}"
                 )));
             }
@@ -79,7 +79,7 @@ fn scalar(ty: &Type, reader: &mut Reader<'_>, out: &mut Attributes) -> Result<()
         Shape::String => {
             let text = reader.bytes()?.text()?;
             if ty.logical == Some(Logical::Uuid) && uuid::Uuid::try_parse(text).is_err() {
-                return Err(Refusal::violation("the string is not a UUID"));
+                return Err(DecodeError::violation("the string is not a UUID"));
             }
             out.string(text);
         }
@@ -89,7 +89,7 @@ fn scalar(ty: &Type, reader: &mut Reader<'_>, out: &mut Attributes) -> Result<()
     Ok(())
 }
 
-fn binary(ty: &Type, bytes: &[u8], out: &mut Attributes) -> Result<(), Refusal> {
+fn binary(ty: &Type, bytes: &[u8], out: &mut Attributes) -> Result<(), DecodeError> {
     match (&ty.logical, bytes.try_into()) {
         (Some(Logical::Uuid), Ok(uuid)) => out.string(&uuid::Uuid::from_bytes(uuid).to_string()),
         (&Some(Logical::Decimal { precision, scale }), _) => {
@@ -97,7 +97,7 @@ fn binary(ty: &Type, bytes: &[u8], out: &mut Attributes) -> Result<(), Refusal> 
             let limit = 10_u128.checked_pow(precision);
             if limit.is_some_and(|limit| unscaled.is_none_or(|value| value.unsigned_abs() >= limit))
             {
-                return Err(Refusal::violation(format!(
+                return Err(DecodeError::violation(format!(
                     "the decimal has more than {precision} digits"
                 )));
             }

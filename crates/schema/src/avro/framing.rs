@@ -2,8 +2,8 @@
 
 use serde_json::Value;
 
-use crate::language::cursor::{Cursor, Refusal};
-use crate::language::{Flaw, Place};
+use crate::language::cursor::{Cursor, DecodeError};
+use crate::language::{Place, SchemaError};
 
 const SINGLE_OBJECT: [u8; 2] = [0xc3, 0x01];
 const CONFLUENT: [u8; 1] = [0];
@@ -29,9 +29,9 @@ pub(super) struct Frames {
 }
 
 impl Frames {
-    pub(super) fn new(document: &Value, fingerprint: Vec<u8>) -> Result<Self, Flaw> {
-        let flaw = |key: &str, what: &str| {
-            Flaw::error(
+    pub(super) fn new(document: &Value, fingerprint: Vec<u8>) -> Result<Self, SchemaError> {
+        let schema_error = |key: &str, what: &str| {
+            SchemaError::error(
                 Place::Pointer(format!("/{key}")),
                 format!("`{key}` must be {what}"),
             )
@@ -40,12 +40,15 @@ impl Frames {
             Some("binary") => Ok(Framing::Binary),
             Some("single-object") => Ok(Framing::SingleObject),
             Some("confluent") => Ok(Framing::Confluent),
-            _ => Err(flaw("gts-framing", "binary, single-object or confluent")),
+            _ => Err(schema_error(
+                "gts-framing",
+                "binary, single-object or confluent",
+            )),
         });
         let confluent_id = document.get("gts-confluent-id").map(|id| {
             let id = id.as_u64().and_then(|id| u32::try_from(id).ok());
             id.ok_or_else(|| {
-                flaw(
+                schema_error(
                     "gts-confluent-id",
                     "a schema's number in a Confluent registry",
                 )
@@ -76,33 +79,33 @@ impl Frames {
         &self,
         framing: Framing,
         body: &'a [u8],
-    ) -> Result<Cursor<'a>, Refusal> {
+    ) -> Result<Cursor<'a>, DecodeError> {
         let mut cursor = Cursor::new(body);
         match framing {
             Framing::Binary => {}
             Framing::SingleObject => {
                 if cursor.array()? != SINGLE_OBJECT {
-                    return Err(Refusal::malformed(
+                    return Err(DecodeError::malformed(
                         "a single-object body starts with the bytes C3 01",
                     ));
                 }
                 let found: [u8; 8] = cursor.array()?;
                 if self.fingerprint != found {
                     let (found, ours) = (hex::encode(found), hex::encode(&self.fingerprint));
-                    return Err(Refusal::violation(format!(
+                    return Err(DecodeError::violation(format!(
                         "the body's schema fingerprint is {found}, but this type's is {ours}"
                     )));
                 }
             }
             Framing::Confluent => {
                 if cursor.array()? != CONFLUENT {
-                    return Err(Refusal::malformed(
+                    return Err(DecodeError::malformed(
                         "a Confluent-framed body starts with a zero byte",
                     ));
                 }
                 let found = u32::from_be_bytes(cursor.array()?);
                 if let Some(ours) = self.confluent_id.filter(|ours| *ours != found) {
-                    return Err(Refusal::violation(format!(
+                    return Err(DecodeError::violation(format!(
                         "the body's Confluent schema id is {found}, but this type's is {ours}"
                     )));
                 }
@@ -113,7 +116,7 @@ impl Frames {
 
     /// The header for a body that came in `framing` and is cast to this schema. It never keeps the
     /// old Confluent id, under which a consumer would misread the new bytes.
-    pub(super) fn header_after(&self, framing: Framing) -> Result<Vec<u8>, Refusal> {
+    pub(super) fn header_after(&self, framing: Framing) -> Result<Vec<u8>, DecodeError> {
         match (self.only.unwrap_or(framing), self.confluent_id) {
             (Framing::SingleObject, _) => {
                 Ok([SINGLE_OBJECT.as_slice(), &self.fingerprint].concat())
@@ -121,7 +124,7 @@ impl Frames {
             (Framing::Confluent, Some(id)) => {
                 Ok([CONFLUENT.as_slice(), &id.to_be_bytes()].concat())
             }
-            (Framing::Confluent, None) if self.only.is_some() => Err(Refusal::violation(
+            (Framing::Confluent, None) if self.only.is_some() => Err(DecodeError::violation(
                 "the target wants a Confluent frame, but has no `gts-confluent-id`",
             )),
             (Framing::Confluent | Framing::Binary, _) => Ok(Vec::new()),

@@ -26,8 +26,8 @@ use self::resolve::{Resolution, Roots};
 use self::steps::{Effect, Note};
 use self::wire::Reader;
 use crate::language::attributes::Attributes;
-use crate::language::cursor::{Cursor, Refusal};
-use crate::language::{Difference, Flaw, MAX_DEPTH, Place};
+use crate::language::cursor::{Cursor, DecodeError};
+use crate::language::{Difference, MAX_DEPTH, Place, SchemaError};
 
 pub(super) use self::cast::Cast;
 
@@ -40,12 +40,12 @@ pub struct Avro {
 }
 
 /// A valid body: its framing, its datum and the datum's attributes.
-type Reading<'a> = (Framing, Cursor<'a>, Attributes);
+type Decoded<'a> = (Framing, Cursor<'a>, Attributes);
 
 impl Avro {
-    pub(super) fn compile(document: &Value) -> Result<Self, Flaw> {
+    pub(super) fn compile(document: &Value) -> Result<Self, SchemaError> {
         let (types, root) = parse::parse(document)?;
-        let whole = |message: String| Flaw::error(Place::Whole, message);
+        let whole = |message: String| SchemaError::error(Place::Whole, message);
         // The crate copies a type for each alias and expands defaults without a bound, so it is
         // shown neither.
         let encoding = types
@@ -61,7 +61,7 @@ impl Avro {
         })
     }
 
-    pub(super) fn decode(&self, body: &[u8]) -> Result<Option<String>, Refusal> {
+    pub(super) fn decode(&self, body: &[u8]) -> Result<Option<String>, DecodeError> {
         self.read(body, || Attributes::of(body))
             .map(|(_, _, attributes)| attributes.finish())
     }
@@ -71,7 +71,7 @@ impl Avro {
         &self,
         body: &'a [u8],
         attributes: impl Fn() -> Attributes,
-    ) -> Result<Reading<'a>, Refusal> {
+    ) -> Result<Decoded<'a>, DecodeError> {
         let read_as = |framing| {
             let datum = self.frames.datum(framing, body)?;
             let (mut reader, mut out) = (Reader::new(datum), attributes());
@@ -89,12 +89,12 @@ impl Avro {
         match (framed, read_as(Framing::Binary)) {
             (Ok(framed), Ok(_)) if marked == Framing::SingleObject => Ok(framed),
             // A policy must not judge one reading while a consumer takes the other.
-            (Ok(_), Ok(_)) if is_likely => Err(Refusal::malformed(
+            (Ok(_), Ok(_)) if is_likely => Err(DecodeError::malformed(
                 "the body is valid both as a bare datum and as a Confluent frame: set `gts-framing` in the schema",
             )),
-            (_, Ok(reading)) => Ok(reading),
+            (_, Ok(decoded)) => Ok(decoded),
             (framed, _) if is_likely => framed,
-            (_, Err(refusal)) => Err(refusal),
+            (_, Err(error)) => Err(error),
         }
     }
 
@@ -155,7 +155,7 @@ pub(super) fn compare(old: &Avro, new: &Avro) -> Result<Vec<Difference>, String>
 }
 
 /// The first thing that `derived` can write and `base` cannot read.
-pub(super) fn obstacle_to_base(derived: &Avro, base: &Avro) -> Result<Option<String>, String> {
+pub(super) fn base_incompatibility(derived: &Avro, base: &Avro) -> Result<Option<String>, String> {
     let notes = Resolution::new(derived, base, Roots::AnyName)?.notes;
     Ok(notes.iter().find(|note| note.fails()).map(Note::describe))
 }

@@ -6,25 +6,27 @@ use serde_json::Value;
 
 use super::defaults::Encoder;
 use super::model::{Field, Logical, Name, Shape, Type, TypeId, Types};
-use crate::language::{Flaw, MAX_DEPTH, Place};
+use crate::language::{MAX_DEPTH, Place, SchemaError};
 
 /// The most types, symbols and aliases in one schema.
 const MAX_PARTS: usize = 20_000;
 const MAX_NAME_BYTES: usize = 512;
 
 /// The types of `document`, and which of them is its root.
-pub(super) fn parse(document: &Value) -> Result<(Types, TypeId), Flaw> {
+pub(super) fn parse(document: &Value) -> Result<(Types, TypeId), SchemaError> {
     let mut parser = Parser::default();
     let root = parser.schema(document, "", "")?;
     let mut encoder = Encoder::new(&parser.types);
     for (of, default, at) in &parser.defaults {
-        encoder.encode(*of, default).map_err(|why| flaw(at, why))?;
+        encoder
+            .encode(*of, default)
+            .map_err(|why| schema_error(at, why))?;
     }
     Ok((parser.types, root))
 }
 
-fn flaw(at: &str, message: impl Into<String>) -> Flaw {
-    Flaw::error(Place::Pointer(at.to_owned()), message)
+fn schema_error(at: &str, message: impl Into<String>) -> SchemaError {
+    SchemaError::error(Place::Pointer(at.to_owned()), message)
 }
 
 #[derive(Default)]
@@ -37,10 +39,10 @@ struct Parser<'a> {
 }
 
 impl<'a> Parser<'a> {
-    fn count(&mut self, parts: usize, at: &str) -> Result<(), Flaw> {
+    fn count(&mut self, parts: usize, at: &str) -> Result<(), SchemaError> {
         self.parts += parts;
         if self.parts > MAX_PARTS {
-            return Err(flaw(
+            return Err(schema_error(
                 at,
                 format!("the schema has more than {MAX_PARTS} types, symbols and aliases"),
             ));
@@ -58,10 +60,15 @@ impl<'a> Parser<'a> {
         self.types.0.len() - 1
     }
 
-    fn schema(&mut self, json: &'a Value, namespace: &str, at: &str) -> Result<TypeId, Flaw> {
+    fn schema(
+        &mut self,
+        json: &'a Value,
+        namespace: &str,
+        at: &str,
+    ) -> Result<TypeId, SchemaError> {
         self.count(1, at)?;
         if at.matches('/').count() > MAX_DEPTH {
-            return Err(flaw(
+            return Err(schema_error(
                 at,
                 format!("the schema is nested over {MAX_DEPTH} deep"),
             ));
@@ -71,7 +78,7 @@ impl<'a> Parser<'a> {
             (Value::Array(branches), _) => return self.union(branches, namespace, at),
             (_, Some(inner)) => return self.schema(inner, namespace, &format!("{at}/type")),
             _ => {
-                return Err(flaw(
+                return Err(schema_error(
                     at,
                     "an Avro schema is a type's name, a union, or an object with a `type`",
                 ));
@@ -99,7 +106,7 @@ impl<'a> Parser<'a> {
                     .get(&qualify(name, namespace))
                     .or_else(|| self.names.get(name));
                 let unknown = || {
-                    flaw(
+                    schema_error(
                         at,
                         format!("unknown type `{name}`: a name must be defined before its use"),
                     )
@@ -110,7 +117,12 @@ impl<'a> Parser<'a> {
         Ok(self.add(shape, None, json))
     }
 
-    fn union(&mut self, branches: &'a [Value], namespace: &str, at: &str) -> Result<TypeId, Flaw> {
+    fn union(
+        &mut self,
+        branches: &'a [Value],
+        namespace: &str,
+        at: &str,
+    ) -> Result<TypeId, SchemaError> {
         let mut ids = Vec::new();
         for (index, branch) in branches.iter().enumerate() {
             ids.push(self.schema(branch, namespace, &format!("{at}/{index}"))?);
@@ -124,14 +136,14 @@ impl<'a> Parser<'a> {
         json: &'a Value,
         namespace: &str,
         at: &str,
-    ) -> Result<TypeId, Flaw> {
+    ) -> Result<TypeId, SchemaError> {
         let namespace = json
             .get("namespace")
             .and_then(Value::as_str)
             .unwrap_or(namespace);
         let full = qualify(name(json, at)?, namespace);
         if full.len() > MAX_NAME_BYTES {
-            return Err(flaw(
+            return Err(schema_error(
                 at,
                 format!("a full name is longer than {MAX_NAME_BYTES} bytes"),
             ));
@@ -141,7 +153,7 @@ impl<'a> Parser<'a> {
             .insert(full.clone(), self.types.0.len())
             .is_some()
         {
-            return Err(flaw(at, format!("`{full}` is defined twice")));
+            return Err(schema_error(at, format!("`{full}` is defined twice")));
         }
         let name = Some(Name {
             full: full.clone(),
@@ -151,7 +163,9 @@ impl<'a> Parser<'a> {
             "enum" => self.symbols(json, at)?,
             "fixed" => {
                 let size = member(json, "size", at)?.as_u64();
-                Shape::Fixed(size.ok_or_else(|| flaw(at, "`size` must be a number of bytes"))?)
+                Shape::Fixed(
+                    size.ok_or_else(|| schema_error(at, "`size` must be a number of bytes"))?,
+                )
             }
             _ => {
                 // Added before its fields, which may refer to it.
@@ -167,13 +181,13 @@ impl<'a> Parser<'a> {
         Ok(self.add(shape, name, json))
     }
 
-    fn symbols(&mut self, json: &Value, at: &str) -> Result<Shape, Flaw> {
+    fn symbols(&mut self, json: &Value, at: &str) -> Result<Shape, SchemaError> {
         member(json, "symbols", at)?;
         let symbols = self.strings(json, "symbols", at)?;
         let position = |default: &Value| {
             let found = symbols.iter().position(|symbol| default == symbol);
             found.ok_or_else(|| {
-                flaw(
+                schema_error(
                     &format!("{at}/default"),
                     "the default is not one of the symbols",
                 )
@@ -183,19 +197,27 @@ impl<'a> Parser<'a> {
         Ok(Shape::Enum { symbols, default })
     }
 
-    fn fields(&mut self, record: &'a Value, namespace: &str, at: &str) -> Result<Vec<Field>, Flaw> {
+    fn fields(
+        &mut self,
+        record: &'a Value,
+        namespace: &str,
+        at: &str,
+    ) -> Result<Vec<Field>, SchemaError> {
         let list = member(record, "fields", at)?.as_array();
         let mut fields = Vec::new();
         let mut seen = HashSet::new();
         for (index, json) in list
-            .ok_or_else(|| flaw(at, "`fields` must be an array"))?
+            .ok_or_else(|| schema_error(at, "`fields` must be an array"))?
             .iter()
             .enumerate()
         {
             let at = format!("{at}/fields/{index}");
             let name = name(json, &at)?;
             if !seen.insert(name) {
-                return Err(flaw(&at, format!("the field `{name}` is defined twice")));
+                return Err(schema_error(
+                    &at,
+                    format!("the field `{name}` is defined twice"),
+                ));
             }
             let of = self.schema(member(json, "type", &at)?, namespace, &format!("{at}/type"))?;
             let default = json.get("default");
@@ -212,7 +234,7 @@ impl<'a> Parser<'a> {
         Ok(fields)
     }
 
-    fn strings(&mut self, json: &Value, key: &str, at: &str) -> Result<Vec<String>, Flaw> {
+    fn strings(&mut self, json: &Value, key: &str, at: &str) -> Result<Vec<String>, SchemaError> {
         let Some(list) = json.get(key) else {
             return Ok(Vec::new());
         };
@@ -224,23 +246,24 @@ impl<'a> Parser<'a> {
         let names: Option<Vec<_>> = list
             .as_array()
             .and_then(|list| list.iter().map(name).collect());
-        let names = names.ok_or_else(|| flaw(at, format!("`{key}` must be an array of names")))?;
+        let names =
+            names.ok_or_else(|| schema_error(at, format!("`{key}` must be an array of names")))?;
         self.count(names.len(), at)?;
         Ok(names)
     }
 }
 
-fn member<'a>(json: &'a Value, key: &str, at: &str) -> Result<&'a Value, Flaw> {
+fn member<'a>(json: &'a Value, key: &str, at: &str) -> Result<&'a Value, SchemaError> {
     json.get(key)
-        .ok_or_else(|| flaw(at, format!("`{key}` is missing")))
+        .ok_or_else(|| schema_error(at, format!("`{key}` is missing")))
 }
 
-fn name<'a>(json: &'a Value, at: &str) -> Result<&'a str, Flaw> {
+fn name<'a>(json: &'a Value, at: &str) -> Result<&'a str, SchemaError> {
     let name = member(json, "name", at)?
         .as_str()
         .filter(|name| name.len() <= MAX_NAME_BYTES);
     name.ok_or_else(|| {
-        flaw(
+        schema_error(
             at,
             format!("`name` must be a string of at most {MAX_NAME_BYTES} bytes"),
         )

@@ -4,12 +4,12 @@ use proptest::test_runner::{Config, RngSeed};
 use serde_json::{Value, json};
 
 use super::wire::put_long;
-use crate::foreign::trial::{self, assert_has, directions, refusal, source, verdict};
-use crate::foreign::{Foreign, Format, excerpt};
+use crate::formats::testing::{self, assert_has, compile_error, directions, source, verdict};
+use crate::formats::{CompiledSchema, Format, excerpt};
 use crate::language::Place;
 
-fn compile(schema: &Value) -> Foreign {
-    trial::compile(Format::Avro, &schema.to_string())
+fn compile(schema: &Value) -> CompiledSchema {
+    testing::compile(Format::Avro, &schema.to_string())
 }
 
 fn record(fields: Value) -> Value {
@@ -175,9 +175,9 @@ fn a_faulty_schema_is_refused_with_its_cause() {
         ),
         (deep, "nesting depth"),
     ] {
-        assert_has(&refusal(source(Format::Avro, &schema)).message, cause);
+        assert_has(&compile_error(source(Format::Avro, &schema)).message, cause);
     }
-    let place = refusal(source(Format::Avro, &holding(json!("strng")).to_string())).place;
+    let place = compile_error(source(Format::Avro, &holding(json!("strng")).to_string())).place;
     assert_eq!(place, Place::Line(1, 58));
     let deepest = (0..120).fold(json!("int"), |inner, _| array(inner));
     assert_eq!(verdict(&compile(&deepest), &[0]), "[]");
@@ -386,9 +386,9 @@ fn a_base_must_resolve_all_that_its_derived_type_writes() {
         )
     };
     let base = compile(&holding(json!("long")));
-    assert_eq!(derived("int").check_base(&base), Ok(()));
+    assert_eq!(derived("int").verify_base(&base), Ok(()));
     assert_has(
-        &derived("string").check_base(&base).unwrap_err(),
+        &derived("string").verify_base(&base).unwrap_err(),
         "/a: string cannot be read as long",
     );
 }
@@ -400,7 +400,7 @@ fn a_deep_link_gives_a_record_with_what_it_needs() {
     for name in ["Line", "shop.Line"] {
         let part = excerpt(source(Format::Avro, &text), name).unwrap();
         assert_eq!(
-            verdict(&trial::compile(Format::Avro, &part), &[2]),
+            verdict(&testing::compile(Format::Avro, &part), &[2]),
             r#"{"e":"B"}"#
         );
     }

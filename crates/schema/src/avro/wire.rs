@@ -1,7 +1,7 @@
 //! Avro's binary encoding, read under a budget: [`Reader`].
 
 use crate::language::MAX_DEPTH;
-use crate::language::cursor::{Cursor, Refusal, unzigzag};
+use crate::language::cursor::{Cursor, DecodeError, unzigzag};
 
 const MAX_EMPTY_ITEMS: u64 = 65_536;
 
@@ -33,9 +33,9 @@ impl<'a> Reader<'a> {
         }
     }
 
-    pub(super) fn count_value(&mut self) -> Result<(), Refusal> {
+    pub(super) fn count_value(&mut self) -> Result<(), DecodeError> {
         self.values_left = self.values_left.checked_sub(1).ok_or_else(|| {
-            Refusal::malformed("too many values that take no bytes, for a body of this size")
+            DecodeError::malformed("too many values that take no bytes, for a body of this size")
         })?;
         Ok(())
     }
@@ -43,10 +43,12 @@ impl<'a> Reader<'a> {
     /// Runs `read` one level deeper: inside a record, an array or a map.
     pub(super) fn nested(
         &mut self,
-        read: impl FnOnce(&mut Self) -> Result<(), Refusal>,
-    ) -> Result<(), Refusal> {
+        read: impl FnOnce(&mut Self) -> Result<(), DecodeError>,
+    ) -> Result<(), DecodeError> {
         if self.depth == MAX_DEPTH {
-            return Err(Refusal::malformed(format!("nested over {MAX_DEPTH} deep")));
+            return Err(DecodeError::malformed(format!(
+                "nested over {MAX_DEPTH} deep"
+            )));
         }
         self.depth += 1;
         read(self)?;
@@ -54,34 +56,40 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    pub(super) fn long(&mut self) -> Result<i64, Refusal> {
+    pub(super) fn long(&mut self) -> Result<i64, DecodeError> {
         self.cursor.varint().map(unzigzag)
     }
 
-    pub(super) fn int(&mut self) -> Result<i32, Refusal> {
+    pub(super) fn int(&mut self) -> Result<i32, DecodeError> {
         let value = self.long()?;
-        i32::try_from(value).map_err(|_| Refusal::violation(format!("{value} does not fit an int")))
+        i32::try_from(value)
+            .map_err(|_| DecodeError::violation(format!("{value} does not fit an int")))
     }
 
-    pub(super) fn bytes(&mut self) -> Result<Cursor<'a>, Refusal> {
+    pub(super) fn bytes(&mut self) -> Result<Cursor<'a>, DecodeError> {
         let length = self.length()?;
         self.cursor.take(length)
     }
 
-    fn length(&mut self) -> Result<u64, Refusal> {
+    fn length(&mut self) -> Result<u64, DecodeError> {
         let (at, length) = (self.cursor.offset(), self.long()?);
-        u64::try_from(length)
-            .map_err(|_| Refusal::malformed(format!("a negative length, {length}, at byte {at}")))
+        u64::try_from(length).map_err(|_| {
+            DecodeError::malformed(format!("a negative length, {length}, at byte {at}"))
+        })
     }
 
     /// Reads an index into `options`, the symbols of an enum or the branches of a union.
-    pub(super) fn pick<'o, T>(&mut self, options: &'o [T], what: &str) -> Result<&'o T, Refusal> {
+    pub(super) fn pick<'o, T>(
+        &mut self,
+        options: &'o [T],
+        what: &str,
+    ) -> Result<&'o T, DecodeError> {
         let index = self.long()?;
         let picked = usize::try_from(index)
             .ok()
             .and_then(|index| options.get(index));
         picked.ok_or_else(|| {
-            Refusal::violation(format!(
+            DecodeError::violation(format!(
                 "there is no {what} {index}: the schema has {}",
                 options.len()
             ))
@@ -92,8 +100,8 @@ impl<'a> Reader<'a> {
     /// many the block has.
     pub(super) fn blocks(
         &mut self,
-        mut item: impl FnMut(&mut Self, Option<u64>) -> Result<(), Refusal>,
-    ) -> Result<(), Refusal> {
+        mut item: impl FnMut(&mut Self, Option<u64>) -> Result<(), DecodeError>,
+    ) -> Result<(), DecodeError> {
         self.nested(|reader| {
             loop {
                 let (at, signed) = (reader.cursor.offset(), reader.long()?);
@@ -102,7 +110,7 @@ impl<'a> Reader<'a> {
                     return Ok(());
                 }
                 if count > reader.values_left {
-                    return Err(Refusal::malformed(format!(
+                    return Err(DecodeError::malformed(format!(
                         "the block at byte {at} claims {count} items, too many for a body of this size"
                     )));
                 }
@@ -112,23 +120,23 @@ impl<'a> Reader<'a> {
                 if reader.cursor.offset() == start {
                     reader.empty_items += count;
                     if reader.empty_items > MAX_EMPTY_ITEMS {
-                        return Err(Refusal::malformed(format!("over {MAX_EMPTY_ITEMS} items that take no bytes")));
+                        return Err(DecodeError::malformed(format!("over {MAX_EMPTY_ITEMS} items that take no bytes")));
                     }
                 }
                 (1..count).try_for_each(|_| item(reader, None))?;
                 // A reader that skips the block by its size must land where we do.
                 let size = (reader.cursor.offset() - start) as u64;
                 if let Some(claimed) = claimed.filter(|claimed| *claimed != size) {
-                    return Err(Refusal::malformed(format!("the block at byte {at} claims {claimed} bytes, but has {size}")));
+                    return Err(DecodeError::malformed(format!("the block at byte {at} claims {claimed} bytes, but has {size}")));
                 }
             }
         })
     }
 
-    pub(super) fn finish(&self) -> Result<(), Refusal> {
+    pub(super) fn finish(&self) -> Result<(), DecodeError> {
         match self.cursor.rest().len() {
             0 => Ok(()),
-            extra => Err(Refusal::malformed(format!(
+            extra => Err(DecodeError::malformed(format!(
                 "{extra} trailing bytes after the value, which ends at byte {}",
                 self.cursor.offset()
             ))),

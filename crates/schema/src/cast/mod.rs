@@ -10,7 +10,7 @@ use gts_gateway_event::json::{Node, scan};
 use gts_gateway_id::Segment;
 
 use self::plan::Steps;
-use crate::foreign::BinaryCast;
+use crate::formats::BinaryCast;
 use crate::json::budget;
 use crate::retag::Retag;
 use crate::{BodyError, Type, Violation, compat};
@@ -62,7 +62,8 @@ impl CastPlan {
         }
         let method = match (from.is_json(), to.is_json()) {
             (true, true) => {
-                let planned = budget::for_schemas(|| Steps::plan(from.view()?, to.view()?, target));
+                let planned =
+                    budget::for_schemas(|| Steps::plan(from.effective()?, to.effective()?, target));
                 let steps = planned.ok_or_else(|| {
                     format!("the schemas are too large to plan a cast to {target}")
                 })??;
@@ -71,7 +72,7 @@ impl CastPlan {
                     retag: Retag::between(from, to),
                 }
             }
-            (false, false) => Method::Binary(from.own_foreign()?.cast_plan(to.own_foreign()?)?),
+            (false, false) => Method::Binary(from.own_schema()?.cast_plan(to.own_schema()?)?),
             _ => {
                 return Err(format!(
                     "a cast is not decided between {} and {}",
@@ -100,7 +101,7 @@ impl CastPlan {
         let scanned = scan(&cast.body).map_err(|error| self.failure(&error.to_string()))?;
         self.to
             .validate(scanned.root())
-            .map_err(|violations| self.misfit(&violations))?;
+            .map_err(|violations| self.invalid_result(&violations))?;
         drop(scanned);
         Ok(cast)
     }
@@ -114,7 +115,7 @@ impl CastPlan {
         match self.to.decode(&body) {
             Ok(_) => Ok(Cast { body, filled }),
             Err(BodyError::Malformed(cause)) => Err(self.failure(&cause)),
-            Err(BodyError::Violations(violations)) => Err(self.misfit(&violations)),
+            Err(BodyError::Violations(violations)) => Err(self.invalid_result(&violations)),
         }
     }
 
@@ -135,7 +136,7 @@ impl CastPlan {
         }
     }
 
-    fn misfit(&self, violations: &[Violation]) -> CastError {
+    fn invalid_result(&self, violations: &[Violation]) -> CastError {
         let cause = violations
             .first()
             .map(Violation::to_string)

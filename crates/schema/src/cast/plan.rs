@@ -6,7 +6,7 @@ use std::sync::Arc;
 use gts_gateway_id::IdBuf;
 use serde_json::Value;
 
-use crate::json::{Choice, Ix, Keyword, Kinds, Pattern, Validator, View, budget};
+use crate::json::{Choice, EffectiveSchema, Ix, Keyword, Kinds, Pattern, Validator, budget};
 
 /// What planning one step costs.
 const STEP_COST: usize = 200;
@@ -53,7 +53,11 @@ pub(super) struct Member {
 }
 
 impl Steps {
-    pub(super) fn plan(from: View<'_>, to: View<'_>, target: &IdBuf) -> Result<Self, String> {
+    pub(super) fn plan(
+        from: EffectiveSchema<'_>,
+        to: EffectiveSchema<'_>,
+        target: &IdBuf,
+    ) -> Result<Self, String> {
         let mut planner = Planner {
             target,
             known: HashMap::new(),
@@ -125,13 +129,13 @@ impl Step {
 struct Planner<'g> {
     target: &'g IdBuf,
     known: HashMap<(Vec<Ix>, Vec<Ix>), usize>,
-    pending: VecDeque<(View<'g>, View<'g>)>,
+    pending: VecDeque<(EffectiveSchema<'g>, EffectiveSchema<'g>)>,
 }
 
 impl<'g> Planner<'g> {
-    fn enter(&mut self, from: View<'g>, to: View<'g>) -> Action {
-        let has_parts = |view: &View<'_>| {
-            !view.is_trivial() && view.kinds().overlaps(Kinds::OBJECT | Kinds::ARRAY)
+    fn enter(&mut self, from: EffectiveSchema<'g>, to: EffectiveSchema<'g>) -> Action {
+        let has_parts = |effective: &EffectiveSchema<'_>| {
+            !effective.is_trivial() && effective.kinds().overlaps(Kinds::OBJECT | Kinds::ARRAY)
         };
         if !has_parts(&from) && !has_parts(&to) && !self.holds_own_id(&to.widened()) {
             return Action::Keep;
@@ -148,10 +152,10 @@ impl<'g> Planner<'g> {
         )
     }
 
-    fn holds_own_id(&self, view: &View<'_>) -> bool {
+    fn holds_own_id(&self, effective: &EffectiveSchema<'_>) -> bool {
         let stem = self.target.as_str().trim_end_matches('~');
         let is_own = |value: &Value| value.as_str().is_some_and(|text| text.starts_with(stem));
-        view.keywords().any(|keyword| match keyword {
+        effective.keywords().any(|keyword| match keyword {
             Keyword::Reference(reference) => reference.is_own() || reference.is_within(self.target),
             Keyword::Const(value) => is_own(value),
             Keyword::Enum(values) => values.iter().any(is_own),
@@ -159,23 +163,29 @@ impl<'g> Planner<'g> {
         })
     }
 
-    fn step(&mut self, from: &View<'g>, to: &View<'g>) -> Result<Step, String> {
+    fn step(
+        &mut self,
+        from: &EffectiveSchema<'g>,
+        to: &EffectiveSchema<'g>,
+    ) -> Result<Step, String> {
         let Some(choice) = from.choices().into_iter().next() else {
-            return Ok(Step::Rewrite(self.rewrite(from, &settled(to, from, None))));
+            return Ok(Step::Rewrite(
+                self.rewrite(from, &with_matching_branches(to, from, None)),
+            ));
         };
         let mut alternatives = Vec::new();
         for (index, branch) in choice.branches.iter().enumerate() {
             let chosen = from.and(*branch);
-            let counterpart = settled(to, &chosen, Some((choice, index)));
+            let counterpart = with_matching_branches(to, &chosen, Some((choice, index)));
             alternatives.push((
-                Validator::new(&View::of(from.graph, [*branch]))?,
+                Validator::new(&EffectiveSchema::of(from.graph, [*branch]))?,
                 self.enter(chosen, counterpart),
             ));
         }
         Ok(Step::Choose(alternatives))
     }
 
-    fn rewrite(&mut self, from: &View<'g>, to: &View<'g>) -> Rewrite {
+    fn rewrite(&mut self, from: &EffectiveSchema<'g>, to: &EffectiveSchema<'g>) -> Rewrite {
         let (source, target) = (from.widened(), to.widened());
         let (declared, kept, patterns) = (source.names(), target.names(), target.name_patterns());
         let mut named = foldhash::HashMap::default();
@@ -237,15 +247,19 @@ impl<'g> Planner<'g> {
 
 /// `to` with the branch of each of its choices that corresponds to `from`: the only one that can
 /// fit, or else the one at the place that `from` took in a choice of the same length.
-fn settled<'g>(to: &View<'g>, from: &View<'_>, mut taken: Option<(Choice<'_>, usize)>) -> View<'g> {
-    let mut settled = to.clone();
+fn with_matching_branches<'g>(
+    to: &EffectiveSchema<'g>,
+    from: &EffectiveSchema<'_>,
+    mut taken: Option<(Choice<'_>, usize)>,
+) -> EffectiveSchema<'g> {
+    let mut with_matching_branches = to.clone();
     let mut choices = VecDeque::from(to.choices());
     while let Some(choice) = choices.pop_front() {
         let fitting: Vec<Ix> = choice
             .branches
             .iter()
             .copied()
-            .filter(|branch| !settled.and(*branch).excludes(from))
+            .filter(|branch| !with_matching_branches.and(*branch).excludes(from))
             .collect();
         let same_place = |(other, index): &(Choice<'_>, usize)| {
             choice.branches.get(*index).copied().filter(|branch| {
@@ -260,9 +274,9 @@ fn settled<'g>(to: &View<'g>, from: &View<'_>, mut taken: Option<(Choice<'_>, us
                 .inspect(|_| taken = None),
         };
         if let Some(branch) = branch {
-            settled = settled.and(branch);
-            choices.extend(View::of(to.graph, [branch]).choices());
+            with_matching_branches = with_matching_branches.and(branch);
+            choices.extend(EffectiveSchema::of(to.graph, [branch]).choices());
         }
     }
-    settled
+    with_matching_branches
 }

@@ -4,17 +4,17 @@ use std::collections::HashSet;
 
 use serde_json::Value;
 
-use super::diff::{Diff, Verdict};
+use super::diff::{Diff, Directions};
 use super::position::{Position, Side};
-use crate::json::{Choice, Kinds, View, budget};
+use crate::json::{Choice, EffectiveSchema, Kinds, budget};
 
 impl<'g> Diff<'g> {
     /// Takes the first choice that differs apart into one position for each pair of alternatives.
     /// Returns whether there was one.
     pub(super) fn split(&mut self, position: &Position<'g>) -> bool {
-        let mut added = position.new.view.choices();
+        let mut added = position.new.effective.choices();
         let mut removed = Vec::new();
-        for old in position.old.view.choices() {
+        for old in position.old.effective.choices() {
             match added.iter().position(|new| self.same_choice(old, *new)) {
                 Some(index) => drop(added.remove(index)),
                 None => removed.push(old),
@@ -29,55 +29,55 @@ impl<'g> Diff<'g> {
             alternatives(&position.new, new),
         );
         // A value that fits two branches fails a `oneOf`, which pairs of branches cannot show.
-        let verdict = Verdict {
+        let directions = Directions {
             backward: !self.may_overlap(new, &news),
             forward: !self.may_overlap(old, &olds),
         };
-        if !verdict.backward || !verdict.forward {
+        if !directions.backward || !directions.forward {
             self.note(
                 position,
                 "a `oneOf` whose alternatives may overlap changes, which no rule covers",
-                verdict,
+                directions,
             );
         }
         let mut is_paired = vec![false; news.len()];
         for (index, before) in olds.iter().enumerate() {
             let is_alone = olds.len() == 1;
-            let partners = self.partners(
+            let counterparts = self.counterparts(
                 before,
                 &news,
                 &is_paired,
                 is_alone,
                 old.zip(new).map(|choices| (choices, index)),
             );
-            if partners.is_empty() && before.kinds() != Kinds::NONE {
+            if counterparts.is_empty() && before.kinds() != Kinds::NONE {
                 self.note(
                     &Position {
                         old: before.clone(),
                         ..position.clone()
                     },
                     "an alternative is removed",
-                    Verdict::TIGHTENS,
+                    Directions::TIGHTENS,
                 );
             }
-            let covered = partners
+            let covered = counterparts
                 .iter()
                 .filter_map(|at| news.get(*at))
                 .fold(Kinds::NONE, |all, after| all | after.kinds());
-            if partners.len() > 1 && !covered.contains(before.kinds()) {
+            if counterparts.len() > 1 && !covered.contains(before.kinds()) {
                 self.note(
                     position,
                     format!("the type changes from {} to {covered}", before.kinds()),
-                    Verdict::TIGHTENS,
+                    Directions::TIGHTENS,
                 );
             }
-            for at in &partners {
+            for at in &counterparts {
                 let (Some(after), Some(is_paired)) = (news.get(*at), is_paired.get_mut(*at)) else {
                     continue;
                 };
                 *is_paired = true;
                 let (mut old, mut new) = (before.clone(), after.clone());
-                if partners.len() > 1 {
+                if counterparts.len() > 1 {
                     old.mask = old.mask & after.kinds();
                 }
                 if news.len() == 1 && are_typed_apart(&olds) {
@@ -98,7 +98,7 @@ impl<'g> Diff<'g> {
                 self.note(
                     position,
                     format!("the type changes from {covered} to {}", only.kinds()),
-                    Verdict::RELAXES,
+                    Directions::RELAXES,
                 );
             }
         }
@@ -113,7 +113,7 @@ impl<'g> Diff<'g> {
                     ..position.clone()
                 },
                 "an alternative is added",
-                Verdict::RELAXES,
+                Directions::RELAXES,
             );
         }
         true
@@ -136,12 +136,12 @@ impl<'g> Diff<'g> {
                 sides
                     .iter()
                     .take(index)
-                    .any(|other| !budget::spend(8) || !one.view.excludes(&other.view))
+                    .any(|other| !budget::spend(8) || !one.effective.excludes(&other.effective))
             })
     }
 
     /// The alternatives of the new version that `before` is compared with.
-    fn partners(
+    fn counterparts(
         &mut self,
         before: &Side<'g>,
         news: &[Side<'g>],
@@ -160,7 +160,7 @@ impl<'g> Diff<'g> {
             return vec![same];
         }
         let fits = |after: &Side<'g>| {
-            before.kinds().overlaps(after.kinds()) && !before.view.excludes(&after.view)
+            before.kinds().overlaps(after.kinds()) && !before.effective.excludes(&after.effective)
         };
         let fitting: Vec<usize> = news
             .iter()
@@ -180,8 +180,8 @@ impl<'g> Diff<'g> {
 
 /// `side` with each branch of `choice` in turn, or alone if it has no choice.
 fn alternatives<'g>(side: &Side<'g>, choice: Option<Choice<'g>>) -> Vec<Side<'g>> {
-    let with = |view: View<'g>| Side {
-        view,
+    let with = |effective: EffectiveSchema<'g>| Side {
+        effective,
         ..side.clone()
     };
     choice.map_or_else(
@@ -190,7 +190,7 @@ fn alternatives<'g>(side: &Side<'g>, choice: Option<Choice<'g>>) -> Vec<Side<'g>
             choice
                 .branches
                 .iter()
-                .map(|branch| with(side.view.and(*branch)))
+                .map(|branch| with(side.effective.and(*branch)))
                 .collect()
         },
     )
@@ -206,13 +206,13 @@ fn are_tagged_apart(sides: &[Side<'_>]) -> bool {
                     .all(|tag| Value::as_str(tag).is_some_and(|tag| seen.insert(tag)))
             };
             side.kinds() == Kinds::OBJECT
-                && side.view.required().contains(name)
-                && side.view.property(name).values().is_some_and(is_new)
+                && side.effective.required().contains(name)
+                && side.effective.property(name).values().is_some_and(is_new)
         })
     };
     sides
         .first()
-        .is_some_and(|first| first.view.required().iter().any(tells_apart))
+        .is_some_and(|first| first.effective.required().iter().any(tells_apart))
 }
 
 /// Whether the type of a value alone tells which of several alternatives it is.

@@ -21,7 +21,11 @@ const SEARCH_STEPS: usize = 1_000_000;
 const TYPE_FIELDS: [&str; 4] = ["gtsId", "gtsType", "typeId", "type"];
 
 /// The changes of `findings`, the first few of those that break something with an event that shows it.
-pub(super) fn illustrate(old: &Type, new: &Type, mut findings: Vec<Finding<'_>>) -> Vec<Change> {
+pub(super) fn add_counterexamples(
+    old: &Type,
+    new: &Type,
+    mut findings: Vec<Finding<'_>>,
+) -> Vec<Change> {
     for (version, accepting, rejecting) in [(Version::Old, old, new), (Version::New, new, old)] {
         let mut search = Search {
             version,
@@ -42,7 +46,7 @@ pub(super) fn illustrate(old: &Type, new: &Type, mut findings: Vec<Finding<'_>>)
                 && searches < MAX_SEARCHES
             {
                 searches += 1;
-                *slot = budget::apart(SEARCH_STEPS, || search.event(position)).flatten();
+                *slot = budget::isolated(SEARCH_STEPS, || search.event(position)).flatten();
                 found += usize::from(slot.is_some());
             }
         }
@@ -71,8 +75,9 @@ impl Search<'_> {
         let (own, other) = self.sides(position);
         if let Some((object, Step::Property(name))) = &position.parent {
             let (own, other) = self.sides(object);
-            if other.view.required().contains(name) && !own.view.required().contains(name) {
-                let lacking = self.examples.around(&own.view, &other.view);
+            if other.effective.required().contains(name) && !own.effective.required().contains(name)
+            {
+                let lacking = self.examples.around(&own.effective, &other.effective);
                 if let Some(event) = self.first(
                     object,
                     lacking
@@ -83,9 +88,9 @@ impl Search<'_> {
                 }
             }
         }
-        let values = self.examples.around(&own.view, &other.view);
+        let values = self.examples.around(&own.effective, &other.effective);
         // Values that fail right here come first, as another change may make any event a counterexample.
-        let here = Validator::new(&other.view).ok()?;
+        let here = Validator::new(&other.effective).ok()?;
         let (refused, rest): (Vec<_>, Vec<_>) =
             values.into_iter().partition(|value| !here.accepts(value));
         let is_conditional = !other.around.choices().is_empty();
@@ -121,7 +126,7 @@ impl Search<'_> {
     fn enclose(&mut self, mut position: &Position<'_>, mut value: Value) -> Option<Value> {
         while let Some((parent, step)) = &position.parent {
             let (own, _) = self.sides(parent);
-            value = self.examples.holding(&own.view, *step, value)?;
+            value = self.examples.holding(&own.effective, *step, value)?;
             position = parent;
         }
         Some(value)
@@ -130,13 +135,13 @@ impl Search<'_> {
 
 fn accepts(schema: &Type, event: &Value) -> bool {
     let text = event.to_string();
-    scan(text.as_bytes()).is_ok_and(|scanned| schema.check_chain(scanned.root()).is_ok())
+    scan(text.as_bytes()).is_ok_and(|scanned| schema.validate_chain(scanned.root()).is_ok())
 }
 
 /// A small event that fits the whole chain of `schema`, if one can be found.
 pub(crate) fn example(schema: &Type) -> Option<Value> {
-    let view = schema.view().ok().filter(|_| schema.is_json())?;
-    let event = budget::apart(SEARCH_STEPS, || Examples::default().one(&view))??;
+    let effective = schema.effective().ok().filter(|_| schema.is_json())?;
+    let event = budget::isolated(SEARCH_STEPS, || Examples::default().one(&effective))??;
     let named = name_type(schema, &event, false).or_else(|| name_type(schema, &event, true));
     named.or(Some(event)).filter(|event| accepts(schema, event))
 }

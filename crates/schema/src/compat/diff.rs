@@ -12,7 +12,7 @@ use gts_gateway_id::IdBuf;
 use super::Change;
 use super::position::{Key, Position, Step};
 use crate::Type;
-use crate::json::{Graph, Ix, Kinds, View, budget};
+use crate::json::{EffectiveSchema, Graph, Ix, Kinds, budget};
 use crate::retag::Retag;
 
 /// What comparing one position costs.
@@ -22,7 +22,7 @@ const MAX_CHANGES: usize = 200;
 
 /// What changes are judged for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Lens {
+pub(super) enum Purpose {
     Spec,
     Strict,
     /// As `Strict`, for old events that have been cast to the new version.
@@ -31,12 +31,12 @@ pub(super) enum Lens {
 
 /// The directions that survive a change.
 #[derive(Clone, Copy)]
-pub(super) struct Verdict {
+pub(super) struct Directions {
     pub(super) backward: bool,
     pub(super) forward: bool,
 }
 
-impl Verdict {
+impl Directions {
     pub(super) const HARMLESS: Self = Self {
         backward: true,
         forward: true,
@@ -62,7 +62,7 @@ pub(super) struct Finding<'g> {
 }
 
 pub(super) struct Diff<'g> {
-    pub(super) lens: Lens,
+    pub(super) purpose: Purpose,
     pub(super) old_graph: &'g Graph,
     pub(super) new_graph: &'g Graph,
     pub(super) ids: [&'g IdBuf; 2],
@@ -78,13 +78,13 @@ impl<'g> Diff<'g> {
     pub(super) fn run(
         old: &'g Type,
         new: &'g Type,
-        lens: Lens,
+        purpose: Purpose,
     ) -> Result<Vec<Finding<'g>>, String> {
-        let root = Position::root(old.view()?, new.view()?);
+        let root = Position::root(old.effective()?, new.effective()?);
         let mut diff = Self {
-            lens,
-            old_graph: root.old.view.graph,
-            new_graph: root.new.view.graph,
+            purpose,
+            old_graph: root.old.effective.graph,
+            new_graph: root.new.effective.graph,
             ids: [old.id(), new.id()],
             upward: Retag::new(old.id(), new.id()),
             downward: Retag::new(new.id(), old.id()),
@@ -102,14 +102,14 @@ impl<'g> Diff<'g> {
             diff.note(
                 &root,
                 "the schemas are too large to be compared",
-                Verdict::BREAKS,
+                Directions::BREAKS,
             );
         }
         Ok(diff.findings)
     }
 
     pub(super) fn queue(&mut self, position: Position<'g>) {
-        let is_open = position.old.view.is_trivial() && position.new.view.is_trivial();
+        let is_open = position.old.effective.is_trivial() && position.new.effective.is_trivial();
         if !is_open && budget::spend(POSITION_STEPS) && self.seen.insert(position.key()) {
             self.pending.push_back(position);
         }
@@ -119,16 +119,16 @@ impl<'g> Diff<'g> {
         &mut self,
         position: &Position<'g>,
         message: impl Into<String>,
-        verdict: Verdict,
+        directions: Directions,
     ) {
-        self.note_with_warning(position, message.into(), verdict, None);
+        self.note_with_warning(position, message.into(), directions, None);
     }
 
     pub(super) fn note_with_warning(
         &mut self,
         position: &Position<'g>,
         message: String,
-        verdict: Verdict,
+        directions: Directions,
         warning: Option<&str>,
     ) {
         // What was found once the budget had run out means nothing.
@@ -137,20 +137,20 @@ impl<'g> Diff<'g> {
         }
         // What a version's producers never send cannot be refused.
         let (backward, forward) = (
-            verdict.backward || !position.old.is_sent,
-            verdict.forward || !position.new.is_sent,
+            directions.backward || !position.old.is_sent,
+            directions.forward || !position.new.is_sent,
         );
         let changes = || self.findings.iter().map(|finding| &finding.change);
-        let alters_verdict = !backward && changes().all(|change| change.backward)
+        let alters_directions = !backward && changes().all(|change| change.backward)
             || !forward && changes().all(|change| change.forward);
-        if !alters_verdict && self.findings.len() >= MAX_CHANGES {
+        if !alters_directions && self.findings.len() >= MAX_CHANGES {
             return;
         }
         let change = Change {
             warning: warning.map(str::to_owned),
             ..Change::new(position.path(), message, backward, forward)
         };
-        if alters_verdict
+        if alters_directions
             || !changes().any(|known| known.path == change.path && known.message == change.message)
         {
             self.findings.push(Finding {
@@ -162,16 +162,16 @@ impl<'g> Diff<'g> {
 
     fn visit(&mut self, mut position: Position<'g>) {
         if position.depth > MAX_DEPTH {
-            if !self.same_views(&position.old.view, &position.new.view) {
+            if !self.same_schemas(&position.old.effective, &position.new.effective) {
                 self.note(
                     &position,
                     format!("it changes below a depth of {MAX_DEPTH}, where it cannot be compared"),
-                    Verdict::BREAKS,
+                    Directions::BREAKS,
                 );
             }
             return;
         }
-        if self.lens == Lens::Spec {
+        if self.purpose == Purpose::Spec {
             self.trust_referenced_minors(&mut position);
         }
         if self.split(&position) || self.enumerations(&position) {
@@ -180,14 +180,14 @@ impl<'g> Diff<'g> {
         let position = Rc::new(position);
         let (old, new) = (position.old.kinds(), position.new.kinds());
         if old != new {
-            let verdict = Verdict {
+            let directions = Directions {
                 backward: new.contains(old),
                 forward: old.contains(new),
             };
             self.note(
                 &position,
                 format!("the type changes from {old} to {new}"),
-                verdict,
+                directions,
             );
         }
         let common = old & new;
@@ -198,9 +198,9 @@ impl<'g> Diff<'g> {
         if common.contains(Kinds::ARRAY) {
             let length = position
                 .old
-                .view
+                .effective
                 .prefix_length()
-                .max(position.new.view.prefix_length());
+                .max(position.new.effective.prefix_length());
             (0..=length).for_each(|index| {
                 self.queue(position.child(Step::Item {
                     index,
@@ -215,17 +215,17 @@ impl<'g> Diff<'g> {
 
     /// The specification lets a reference move to another minor, which answers for its own changes.
     fn trust_referenced_minors(&mut self, position: &mut Position<'g>) {
-        let referenced = |view: &View<'g>, own: &IdBuf| -> Vec<(Ix, &'g IdBuf)> {
-            let roots = view
+        let referenced = |effective: &EffectiveSchema<'g>, own: &IdBuf| -> Vec<(Ix, &'g IdBuf)> {
+            let roots = effective
                 .members
                 .iter()
-                .filter_map(|ix| Some((*ix, &view.graph.root_of(*ix)?.id)));
+                .filter_map(|ix| Some((*ix, &effective.graph.root_of(*ix)?.id)));
             roots.filter(|(_, id)| *id != own).collect()
         };
         let [old_id, new_id] = self.ids;
         let (old, new) = (
-            referenced(&position.old.view, old_id),
-            referenced(&position.new.view, new_id),
+            referenced(&position.old.effective, old_id),
+            referenced(&position.new.effective, new_id),
         );
         let is_gone =
             |id: &IdBuf, from: &[(Ix, &IdBuf)]| from.iter().all(|(_, other)| *other != id);
@@ -238,16 +238,16 @@ impl<'g> Diff<'g> {
                 self.note(
                     position,
                     format!("the reference to {was} moves to {is}"),
-                    Verdict::HARMLESS,
+                    Directions::HARMLESS,
                 );
-                position.old.view = position
+                position.old.effective = position
                     .old
-                    .view
-                    .without(&View::of(self.old_graph, [*before]));
-                position.new.view = position
+                    .effective
+                    .without(&EffectiveSchema::of(self.old_graph, [*before]));
+                position.new.effective = position
                     .new
-                    .view
-                    .without(&View::of(self.new_graph, [*after]));
+                    .effective
+                    .without(&EffectiveSchema::of(self.new_graph, [*after]));
             }
         }
     }

@@ -12,7 +12,7 @@ mod same;
 mod values;
 
 pub(super) use self::counterexample::example;
-use self::diff::{Diff, Lens};
+use self::diff::{Diff, Purpose};
 pub use self::report::{Change, Mode, Report, Rules};
 use crate::Type;
 
@@ -20,15 +20,15 @@ use crate::Type;
 pub fn compare(old: &Type, new: &Type, rules: Rules) -> Result<Report, String> {
     let mut changes = match (old.is_json(), new.is_json()) {
         (true, true) => {
-            let lens = if rules == Rules::Spec {
-                Lens::Spec
+            let purpose = if rules == Rules::Spec {
+                Purpose::Spec
             } else {
-                Lens::Strict
+                Purpose::Strict
             };
-            counterexample::illustrate(old, new, Diff::run(old, new, lens)?)
+            counterexample::add_counterexamples(old, new, Diff::run(old, new, purpose)?)
         }
         (false, false) => {
-            let differences = old.own_foreign()?.compare(new.own_foreign()?)?.into_iter();
+            let differences = old.own_schema()?.compare(new.own_schema()?)?.into_iter();
             differences
                 .map(|found| Change::new(found.path, found.message, found.backward, found.forward))
                 .collect()
@@ -59,7 +59,7 @@ pub fn compare(old: &Type, new: &Type, rules: Rules) -> Result<Report, String> {
 
 /// What `to` refuses in the events of `from` even after they are cast.
 pub(super) fn cast_risks(from: &Type, to: &Type) -> Vec<String> {
-    match Diff::run(from, to, Lens::Cast) {
+    match Diff::run(from, to, Purpose::Cast) {
         Ok(findings) => {
             let risks = findings
                 .into_iter()

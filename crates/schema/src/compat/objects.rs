@@ -5,9 +5,9 @@ use std::rc::Rc;
 
 use jsonschema::json::cmp::equal;
 
-use super::diff::{Diff, Lens, Verdict};
+use super::diff::{Diff, Directions, Purpose};
 use super::position::{Position, Side, Step};
-use crate::json::{Keyword, Measure, Validator, View, budget};
+use crate::json::{EffectiveSchema, Keyword, Measure, Validator, budget};
 
 /// The names that one version has for the properties of an object.
 struct Names<'g> {
@@ -30,14 +30,14 @@ struct Role {
 impl<'g> Names<'g> {
     fn of(side: &Side<'g>) -> Self {
         Self {
-            declared: side.view.names(),
-            required: side.view.required(),
+            declared: side.effective.names(),
+            required: side.effective.required(),
             known: side.around.names(),
         }
     }
 
     fn role(&self, name: &str, property: &Side<'_>) -> Role {
-        let is_forbidden = property.view.is_never();
+        let is_forbidden = property.effective.is_never();
         Role {
             is_declared: self.declared.contains(name) && !is_forbidden,
             is_required: self.required.contains(name),
@@ -58,7 +58,7 @@ impl<'g> Diff<'g> {
             let property = position.child(Step::Property(name));
             let (before, mut after) =
                 (old.role(name, &property.old), new.role(name, &property.new));
-            if self.lens == Lens::Cast {
+            if self.purpose == Purpose::Cast {
                 after.is_required &= !self.fills(position, &property, name, before);
                 let is_matched = || {
                     position
@@ -79,14 +79,14 @@ impl<'g> Diff<'g> {
         }
         if let Some(least) = position
             .new
-            .view
+            .effective
             .limit(Measure::Properties, false)
             .filter(|_| drops_any)
         {
             self.note(
                 position,
                 format!("dropping properties may break {least}"),
-                Verdict::TIGHTENS,
+                Directions::TIGHTENS,
             );
         }
         self.undeclared(position);
@@ -102,39 +102,39 @@ impl<'g> Diff<'g> {
     ) -> bool {
         let Some(default) = object
             .new
-            .view
+            .effective
             .declaration(name)
             .default()
-            .filter(|_| !property.new.view.is_never())
+            .filter(|_| !property.new.effective.is_never())
         else {
             return false;
         };
         if !before.is_required
-            && !Validator::new(&property.new.view).is_ok_and(|schema| schema.accepts(default))
+            && !Validator::new(&property.new.effective).is_ok_and(|schema| schema.accepts(default))
         {
             self.note(
                 property,
                 "its default does not fit its own schema",
-                Verdict::TIGHTENS,
+                Directions::TIGHTENS,
             );
         }
         if let Some(most) = object
             .new
-            .view
+            .effective
             .limit(Measure::Properties, true)
             .filter(|_| !before.is_required)
         {
             self.note(
                 property,
                 format!("filling in its default may break {most}"),
-                Verdict::TIGHTENS,
+                Directions::TIGHTENS,
             );
         }
         true
     }
 
     fn property(&mut self, mut property: Position<'g>, old: Role, new: Role) {
-        let is_spec = self.lens == Lens::Spec;
+        let is_spec = self.purpose == Purpose::Spec;
         if old.is_declared != new.is_declared {
             let (present, absent) = if new.is_declared {
                 (new, old)
@@ -144,10 +144,10 @@ impl<'g> Diff<'g> {
             // Whether the version that lacks the property reads the other's events, and the reverse.
             let reads_it = !(absent.is_forbidden || is_spec && present.is_required);
             let does_without = !present.is_required;
-            let (what, verdict) = if new.is_declared {
+            let (what, directions) = if new.is_declared {
                 (
                     "added",
-                    Verdict {
+                    Directions {
                         backward: does_without,
                         forward: reads_it && (present.is_required || !absent.is_required),
                     },
@@ -155,7 +155,7 @@ impl<'g> Diff<'g> {
             } else {
                 (
                     "removed",
-                    Verdict {
+                    Directions {
                         backward: reads_it && (present.is_required || !absent.is_required),
                         forward: does_without,
                     },
@@ -174,25 +174,31 @@ impl<'g> Diff<'g> {
             self.note(
                 &property,
                 format!("{kind} property is {what} in {model} model"),
-                verdict,
+                directions,
             );
             if !absent.is_sent {
                 return;
             }
         } else if old.is_required != new.is_required {
-            let (message, verdict) = if new.is_required {
-                ("an optional property becomes required", Verdict::TIGHTENS)
+            let (message, directions) = if new.is_required {
+                (
+                    "an optional property becomes required",
+                    Directions::TIGHTENS,
+                )
             } else {
-                ("a required property becomes optional", Verdict::RELAXES)
+                ("a required property becomes optional", Directions::RELAXES)
             };
-            self.note(&property, message, verdict);
+            self.note(&property, message, directions);
         }
-        let is_same_default = match (property.old.view.default(), property.new.view.default()) {
+        let is_same_default = match (
+            property.old.effective.default(),
+            property.new.effective.default(),
+        ) {
             (Some(before), Some(after)) => equal(&self.upward.value(before), after),
             (before, after) => before.is_none() && after.is_none(),
         };
         if !is_same_default && old.is_declared && new.is_declared {
-            self.note(&property, "its default changes", Verdict::HARMLESS);
+            self.note(&property, "its default changes", Directions::HARMLESS);
         }
         if !is_spec {
             property.old.is_sent &= old.is_sent;
@@ -203,8 +209,8 @@ impl<'g> Diff<'g> {
 
     fn undeclared(&mut self, position: &Rc<Position<'g>>) {
         let (old_patterns, new_patterns) = (
-            position.old.view.name_patterns(),
-            position.new.view.name_patterns(),
+            position.old.effective.name_patterns(),
+            position.new.effective.name_patterns(),
         );
         if old_patterns.len() != new_patterns.len()
             || old_patterns
@@ -214,7 +220,7 @@ impl<'g> Diff<'g> {
             self.note(
                 position,
                 "the patterns of `patternProperties` change, which no rule covers",
-                Verdict::BREAKS,
+                Directions::BREAKS,
             );
         }
         for pattern in old_patterns
@@ -224,48 +230,53 @@ impl<'g> Diff<'g> {
             let mut property = position.child(Step::Undeclared(Some(pattern)));
             self.queue(property.clone());
             // A name may match the patterns of several subschemas, and so escape their `additionalProperties`.
-            let stated = |view: &View<'g>| {
-                let members = view.keywords().filter_map(|keyword| {
+            let stated = |effective: &EffectiveSchema<'g>| {
+                let members = effective.keywords().filter_map(|keyword| {
                     if let Keyword::Members(members) = keyword {
                         Some(members)
                     } else {
                         None
                     }
                 });
-                View::of(
-                    view.graph,
+                EffectiveSchema::of(
+                    effective.graph,
                     members
                         .flat_map(|members| &members.patterns)
                         .filter(|(other, _)| other == pattern)
                         .map(|(_, ix)| *ix),
                 )
             };
-            (property.old.view, property.new.view) =
-                (stated(&position.old.view), stated(&position.new.view));
+            (property.old.effective, property.new.effective) = (
+                stated(&position.old.effective),
+                stated(&position.new.effective),
+            );
             self.queue(property);
         }
         let mut other = position.child(Step::Undeclared(None));
-        let (was_closed, is_closed) = (other.old.view.is_never(), other.new.view.is_never());
-        if self.lens != Lens::Spec {
+        let (was_closed, is_closed) = (
+            other.old.effective.is_never(),
+            other.new.effective.is_never(),
+        );
+        if self.purpose != Purpose::Spec {
             for (side, object) in [
                 (&mut other.old, &position.old),
                 (&mut other.new, &position.new),
             ] {
                 let has_more_patterns =
-                    object.around.name_patterns().len() > object.view.name_patterns().len();
+                    object.around.name_patterns().len() > object.effective.name_patterns().len();
                 side.is_sent &= side.is_described() || has_more_patterns;
             }
         }
         match (was_closed, is_closed) {
-            (false, true) if self.lens != Lens::Cast => self.note(
+            (false, true) if self.purpose != Purpose::Cast => self.note(
                 &other,
                 "the model is closed to undeclared properties",
-                Verdict::TIGHTENS,
+                Directions::TIGHTENS,
             ),
             (true, false) => self.note(
                 &other,
                 "the model is opened to undeclared properties",
-                Verdict::RELAXES,
+                Directions::RELAXES,
             ),
             (false, false) => self.queue(other),
             _ => {}

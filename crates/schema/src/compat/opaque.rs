@@ -1,15 +1,15 @@
 //! Compares the keywords whose changes are not looked into, such as `not` and `if`.
 
-use super::diff::{Diff, Lens, Verdict};
+use super::diff::{Diff, Directions, Purpose};
 use super::position::Position;
-use crate::json::{Ix, Keyword, View, budget};
+use crate::json::{EffectiveSchema, Ix, Keyword, budget};
 
 impl<'g> Diff<'g> {
     /// Each of them is the same, added, removed or refused.
     pub(super) fn opaque_keywords(&mut self, position: &Position<'g>) {
-        let mut added = opaque(&position.new.view);
+        let mut added = opaque(&position.new.effective);
         let mut removed = Vec::new();
-        for old in opaque(&position.old.view) {
+        for old in opaque(&position.old.effective) {
             let same = added.iter().position(|new| {
                 // What `unevaluated*` applies to depends on all of the subschema that holds it.
                 budget::spend(4)
@@ -21,9 +21,9 @@ impl<'g> Diff<'g> {
                 None => removed.push(old),
             }
         }
-        for (these, others, what, verdict) in [
-            (&removed, &added, "is removed", Verdict::RELAXES),
-            (&added, &removed, "is added", Verdict::TIGHTENS),
+        for (these, others, what, directions) in [
+            (&removed, &added, "is removed", Directions::RELAXES),
+            (&added, &removed, "is added", Directions::TIGHTENS),
         ] {
             for Opaque { name, keyword, .. } in these {
                 let is_logic = matches!(
@@ -34,16 +34,16 @@ impl<'g> Diff<'g> {
                     self.note(
                         position,
                         format!("`{name}` changes, which no rule covers"),
-                        Verdict::BREAKS,
+                        Directions::BREAKS,
                     );
-                } else if is_logic && self.lens == Lens::Spec {
+                } else if is_logic && self.purpose == Purpose::Spec {
                     self.note(
                         position,
                         format!("`{name}` {what}, which no rule covers"),
-                        Verdict::BREAKS,
+                        Directions::BREAKS,
                     );
                 } else {
-                    self.note(position, format!("`{name}` {what}"), verdict);
+                    self.note(position, format!("`{name}` {what}"), directions);
                 }
             }
         }
@@ -56,12 +56,12 @@ struct Opaque<'g> {
     holder: Ix,
 }
 
-fn opaque<'g>(view: &View<'g>) -> Vec<Opaque<'g>> {
-    let graph = view.graph;
+fn opaque<'g>(effective: &EffectiveSchema<'g>) -> Vec<Opaque<'g>> {
+    let graph = effective.graph;
     let of_holder = |holder: Ix| {
         graph.keywords(holder).iter().filter_map(move |keyword| {
             let is_conditional = || {
-                let inner = View::of(graph, [holder]);
+                let inner = EffectiveSchema::of(graph, [holder]);
                 inner.widened().members != inner.members
             };
             let name = match keyword {
@@ -83,5 +83,10 @@ fn opaque<'g>(view: &View<'g>) -> Vec<Opaque<'g>> {
             })
         })
     };
-    view.members.iter().copied().flat_map(of_holder).collect()
+    effective
+        .members
+        .iter()
+        .copied()
+        .flat_map(of_holder)
+        .collect()
 }

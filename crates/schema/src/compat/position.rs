@@ -3,7 +3,7 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
-use crate::json::{Ix, Keyword, Kinds, Pattern, View};
+use crate::json::{EffectiveSchema, Ix, Keyword, Kinds, Pattern};
 use crate::violation::{child_pointer, clip};
 
 #[derive(Clone)]
@@ -18,9 +18,9 @@ pub(super) struct Position<'g> {
 /// What one version says of a place.
 #[derive(Clone)]
 pub(super) struct Side<'g> {
-    pub(super) view: View<'g>,
+    pub(super) effective: EffectiveSchema<'g>,
     /// All that may apply here, alternatives included: whatever it declares, a producer may send.
-    pub(super) around: View<'g>,
+    pub(super) around: EffectiveSchema<'g>,
     /// The kinds of value under consideration, while alternatives are compared one by one.
     pub(super) mask: Kinds,
     /// Whether this version's producers send a value here at all.
@@ -43,10 +43,10 @@ pub(super) enum Step<'g> {
 pub(super) type Key = [(Vec<Ix>, Vec<Ix>, Kinds, bool); 2];
 
 impl<'g> Position<'g> {
-    pub(super) fn root(old: View<'g>, new: View<'g>) -> Self {
-        let side = |view: View<'g>| Side {
-            around: view.widened(),
-            view,
+    pub(super) fn root(old: EffectiveSchema<'g>, new: EffectiveSchema<'g>) -> Self {
+        let side = |effective: EffectiveSchema<'g>| Side {
+            around: effective.widened(),
+            effective,
             mask: Kinds::ALL,
             is_sent: true,
         };
@@ -70,7 +70,7 @@ impl<'g> Position<'g> {
     pub(super) fn key(&self) -> Key {
         [&self.old, &self.new].map(|side| {
             (
-                side.view.members.clone(),
+                side.effective.members.clone(),
                 side.around.members.clone(),
                 side.mask,
                 side.is_sent,
@@ -106,7 +106,7 @@ impl<'g> Position<'g> {
 impl<'g> Side<'g> {
     fn child(&self, step: Step<'g>) -> Self {
         Self {
-            view: step.of(&self.view),
+            effective: step.of(&self.effective),
             around: step.of(&self.around).widened(),
             mask: Kinds::ALL,
             is_sent: self.is_sent,
@@ -114,28 +114,28 @@ impl<'g> Side<'g> {
     }
 
     pub(super) fn kinds(&self) -> Kinds {
-        self.view.kinds() & self.mask
+        self.effective.kinds() & self.mask
     }
 
     /// Whether something here describes a value, other than by forbidding it.
     pub(super) fn is_described(&self) -> bool {
-        let is_idle = |keyword: &Keyword| {
+        let is_noop = |keyword: &Keyword| {
             matches!(
                 keyword,
                 Keyword::Apply(_) | Keyword::Default(_) | Keyword::Type(Kinds::NONE)
             )
         };
-        !self.around.keywords().all(is_idle)
+        !self.around.keywords().all(is_noop)
     }
 }
 
 impl Step<'_> {
     /// What `view` says of the value one step below it.
-    pub(super) fn of<'g>(self, view: &View<'g>) -> View<'g> {
+    pub(super) fn of<'g>(self, effective: &EffectiveSchema<'g>) -> EffectiveSchema<'g> {
         match self {
-            Self::Property(name) => view.property(name),
-            Self::Undeclared(pattern) => view.undeclared(pattern.map(|pattern| &**pattern)),
-            Self::Item { index, .. } => view.item(index),
+            Self::Property(name) => effective.property(name),
+            Self::Undeclared(pattern) => effective.undeclared(pattern.map(|pattern| &**pattern)),
+            Self::Item { index, .. } => effective.item(index),
         }
     }
 }

@@ -160,13 +160,13 @@ impl Change {
 
 impl fmt::Display for Change {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let verdict = match (self.backward, self.forward) {
+        let directions = match (self.backward, self.forward) {
             (true, true) => "compatible",
             (false, true) => "breaks backward compatibility",
             (true, false) => "breaks forward compatibility",
             (false, false) => "breaks backward and forward compatibility",
         };
-        write!(f, "{}: {} ({verdict})", self.path, self.message)
+        write!(f, "{}: {} ({directions})", self.path, self.message)
     }
 }
 

@@ -5,10 +5,14 @@ use std::collections::HashSet;
 use jsonschema::json::cmp::equal;
 
 use super::diff::Diff;
-use crate::json::{Ix, Keyword, View, budget};
+use crate::json::{EffectiveSchema, Ix, Keyword, budget};
 
 impl<'g> Diff<'g> {
-    pub(super) fn same_views(&mut self, old: &View<'g>, new: &View<'g>) -> bool {
+    pub(super) fn same_schemas(
+        &mut self,
+        old: &EffectiveSchema<'g>,
+        new: &EffectiveSchema<'g>,
+    ) -> bool {
         old.members.len() == new.members.len()
             && self.same_all(
                 old.members

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use jsonschema::json::cmp::equal;
 use serde_json::Value;
 
-use super::diff::{Diff, Lens, Verdict};
+use super::diff::{Diff, Directions, Purpose};
 use super::position::{Position, Side};
 use crate::json::{Inclusion, Kinds, Measure, Reference, Validator};
 use crate::retag::Retag;
@@ -18,17 +18,22 @@ impl<'g> Diff<'g> {
     /// Where a version lists its values, tries each on the other. Returns whether one did.
     pub(super) fn enumerations(&mut self, position: &Position<'g>) -> bool {
         let (old, new) = (&position.old, &position.new);
-        let (old_values, new_values) = (old.view.values(), new.view.values());
+        let (old_values, new_values) = (old.effective.values(), new.effective.values());
         if old_values.is_none() && new_values.is_none() {
             return false;
         }
-        if old.mask == new.mask && self.same_views(&old.view, &new.view) {
+        if old.mask == new.mask && self.same_schemas(&old.effective, &new.effective) {
             return true;
         }
-        let (Ok(old_validator), Ok(new_validator)) =
-            (Validator::new(&old.view), Validator::new(&new.view))
-        else {
-            self.note(position, "its values cannot be compared", Verdict::BREAKS);
+        let (Ok(old_validator), Ok(new_validator)) = (
+            Validator::new(&old.effective),
+            Validator::new(&new.effective),
+        ) else {
+            self.note(
+                position,
+                "its values cannot be compared",
+                Directions::BREAKS,
+            );
             return true;
         };
         let lost = refused(
@@ -50,14 +55,14 @@ impl<'g> Diff<'g> {
                 self.listed_values(position, [&old_values, &new_values], lost, gained)
             }
             (Some(values), None) => {
-                let verdict = Verdict {
+                let directions = Directions {
                     backward: lost.is_empty(),
                     forward: new.kinds() == Kinds::NONE,
                 };
                 self.note(
                     position,
                     format!("it is no longer limited to {}", list(&values)),
-                    verdict,
+                    directions,
                 );
             }
             (None, values) => {
@@ -67,14 +72,14 @@ impl<'g> Diff<'g> {
                 let is_finite = (Kinds::NULL | Kinds::BOOLEAN).contains(old.kinds());
                 let backward =
                     is_finite && [Value::Null, true.into(), false.into()].iter().all(is_kept);
-                let verdict = Verdict {
+                let directions = Directions {
                     backward,
                     forward: gained.is_empty(),
                 };
                 self.note(
                     position,
                     format!("it is now limited to {}", list(&values.unwrap_or_default())),
-                    verdict,
+                    directions,
                 );
             }
         }
@@ -92,14 +97,14 @@ impl<'g> Diff<'g> {
             return self.note(
                 position,
                 format!("its value changes from {} to {}", list(old), list(new)),
-                Verdict::BREAKS,
+                Directions::BREAKS,
             );
         }
         let cases = [
-            (lost, new, "loses", Verdict::TIGHTENS, REMOVED_VALUE),
-            (gained, old, "gains", Verdict::RELAXES, ADDED_VALUE),
+            (lost, new, "loses", Directions::TIGHTENS, REMOVED_VALUE),
+            (gained, old, "gains", Directions::RELAXES, ADDED_VALUE),
         ];
-        for (values, other, what, verdict, warning) in cases {
+        for (values, other, what, directions, warning) in cases {
             let strings: HashSet<&str> = other.iter().filter_map(|value| value.as_str()).collect();
             let is_listed = |value: &&Value| {
                 value.as_str().map_or_else(
@@ -113,26 +118,26 @@ impl<'g> Diff<'g> {
                 self.note(
                     position,
                     format!("by its other constraints it {what} {}", list(&constrained)),
-                    verdict,
+                    directions,
                 );
             }
             let message = format!("its enum {what} {}", list(&unlisted));
             if unlisted.is_empty() {
-            } else if self.lens == Lens::Spec {
-                let reversed = Verdict {
-                    backward: verdict.forward,
-                    forward: verdict.backward,
+            } else if self.purpose == Purpose::Spec {
+                let reversed = Directions {
+                    backward: directions.forward,
+                    forward: directions.backward,
                 };
                 self.note_with_warning(position, message, reversed, Some(warning));
             } else {
-                self.note(position, message, verdict);
+                self.note(position, message, directions);
             }
         }
     }
 
     /// Compares what constrains the kinds of value that both versions allow.
     pub(super) fn scalars(&mut self, position: &Position<'g>, kinds: Kinds) {
-        let (old, new) = (&position.old.view, &position.new.view);
+        let (old, new) = (&position.old.effective, &position.new.effective);
         for measure in Measure::ALL
             .into_iter()
             .filter(|measure| kinds.overlaps(measure.kinds()))
@@ -182,12 +187,12 @@ impl<'g> Diff<'g> {
                     implies,
                 );
             }
-            let ([old_id, new_id], lens) = (self.ids, self.lens);
+            let ([old_id, new_id], purpose) = (self.ids, self.purpose);
             let implies = |one: &&Reference, other: &&Reference| {
                 let is_own_minor = one.is_within(old_id) && other.is_within(new_id)
                     || one.is_within(new_id) && other.is_within(old_id);
                 other.covers(one)
-                    || (lens == Lens::Spec || is_own_minor) && one.differs_by_minor(other)
+                    || (purpose == Purpose::Spec || is_own_minor) && one.differs_by_minor(other)
             };
             self.constraints(
                 position,
@@ -198,8 +203,9 @@ impl<'g> Diff<'g> {
             );
         }
         if kinds.contains(Kinds::ARRAY) {
-            let [old, new] = [old, new]
-                .map(|view| Vec::from_iter(view.has_unique_items().then_some("`uniqueItems`")));
+            let [old, new] = [old, new].map(|effective| {
+                Vec::from_iter(effective.has_unique_items().then_some("`uniqueItems`"))
+            });
             self.constraints(position, &old, &new, |name| (*name).to_owned(), |_, _| true);
         }
     }
@@ -218,11 +224,11 @@ impl<'g> Diff<'g> {
                 .iter()
                 .all(|that| these.iter().any(|this| implies(this, that)))
         };
-        let verdict = Verdict {
+        let directions = Directions {
             backward: ensures(old, new),
             forward: ensures(new, old),
         };
-        if verdict.backward && verdict.forward {
+        if directions.backward && directions.forward {
             return;
         }
         let [before, after] =
@@ -232,7 +238,7 @@ impl<'g> Diff<'g> {
             (_, true) => format!("{before} is removed"),
             _ => format!("{before} becomes {after}"),
         };
-        self.note(position, message, verdict);
+        self.note(position, message, directions);
     }
 }
 

@@ -14,20 +14,20 @@ const SCHEMA_STEPS: usize = 32_000_000;
 const MAX_STACK_BYTES: usize = 1 << 20;
 
 #[derive(Clone, Copy)]
-enum Account {
-    Closed,
-    Open { steps: usize, stack_start: usize },
-    Overdrawn,
+enum Budget {
+    Unlimited,
+    Limited { steps: usize, stack_start: usize },
+    Exhausted,
 }
 
 thread_local! {
-    static ACCOUNT: Cell<Account> = const { Cell::new(Account::Closed) };
+    static BUDGET: Cell<Budget> = const { Cell::new(Budget::Unlimited) };
 }
 
 /// Runs `work` on an event of `bytes`. `None` if it ran out of steps: its result means nothing.
 #[inline]
 pub(crate) fn for_event<T>(bytes: usize, work: impl FnOnce() -> T) -> Option<T> {
-    shared(
+    inherited(
         bytes
             .saturating_mul(STEPS_PER_BYTE)
             .saturating_add(BASE_STEPS),
@@ -37,54 +37,54 @@ pub(crate) fn for_event<T>(bytes: usize, work: impl FnOnce() -> T) -> Option<T> 
 
 /// The same as [`for_event`], for compiling, planning and comparing.
 pub(crate) fn for_schemas<T>(work: impl FnOnce() -> T) -> Option<T> {
-    shared(SCHEMA_STEPS, work)
+    inherited(SCHEMA_STEPS, work)
 }
 
 /// Work that is part of other work draws on that account.
 #[inline]
-fn shared<T>(steps: usize, work: impl FnOnce() -> T) -> Option<T> {
-    match ACCOUNT.get() {
-        Account::Closed => apart(steps, work),
+fn inherited<T>(steps: usize, work: impl FnOnce() -> T) -> Option<T> {
+    match BUDGET.get() {
+        Budget::Unlimited => isolated(steps, work),
         _ => Some(work()).filter(|_| spend(0)),
     }
 }
 
 /// Runs `work` on an account of its own.
 #[inline]
-pub(crate) fn apart<T>(steps: usize, work: impl FnOnce() -> T) -> Option<T> {
-    let _outer = Restore(ACCOUNT.replace(Account::Open {
+pub(crate) fn isolated<T>(steps: usize, work: impl FnOnce() -> T) -> Option<T> {
+    let _outer = Restore(BUDGET.replace(Budget::Limited {
         steps,
         stack_start: stack_position(),
     }));
-    Some(work()).filter(|_| !matches!(ACCOUNT.get(), Account::Overdrawn))
+    Some(work()).filter(|_| !matches!(BUDGET.get(), Budget::Exhausted))
 }
 
 /// Puts an account back, also if the work unwinds.
-struct Restore(Account);
+struct Restore(Budget);
 
 impl Drop for Restore {
     #[inline]
     fn drop(&mut self) {
-        ACCOUNT.set(self.0);
+        BUDGET.set(self.0);
     }
 }
 
 /// Takes `cost` from the account. `false` means stop: the work has failed as a whole.
 #[inline]
 pub(crate) fn spend(cost: usize) -> bool {
-    match ACCOUNT.get() {
-        Account::Closed => true,
-        Account::Open { steps, stack_start }
+    match BUDGET.get() {
+        Budget::Unlimited => true,
+        Budget::Limited { steps, stack_start }
             if cost <= steps && stack_start.abs_diff(stack_position()) < MAX_STACK_BYTES =>
         {
-            ACCOUNT.set(Account::Open {
+            BUDGET.set(Budget::Limited {
                 steps: steps - cost,
                 stack_start,
             });
             true
         }
         _ => {
-            ACCOUNT.set(Account::Overdrawn);
+            BUDGET.set(Budget::Exhausted);
             false
         }
     }

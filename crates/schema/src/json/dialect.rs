@@ -73,7 +73,7 @@ impl Dialect {
     }
 
     /// Everything that this draft's meta-schema finds wrong with `schema`.
-    pub(super) fn flaws(self, schema: &Value) -> Vec<ValidationError<'static>> {
+    pub(super) fn meta_schema_errors(self, schema: &Value) -> Vec<ValidationError<'static>> {
         let meta = match self {
             Self::Draft4 => jsonschema::draft4::meta::validator(),
             Self::Draft6 => jsonschema::draft6::meta::validator(),

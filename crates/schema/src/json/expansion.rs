@@ -23,7 +23,7 @@ enum Extent {
     },
 }
 
-pub(super) fn check(graph: &Graph) -> Result<(), Fault> {
+pub(super) fn verify(graph: &Graph) -> Result<(), Fault> {
     let (in_place, cycle) = measure(graph, Keyword::in_place);
     if let Some(ix) = cycle {
         return Err(graph.fault(ix, "this `$ref` cycle is endless: it comes back to the same value without descending into it"));

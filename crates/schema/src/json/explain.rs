@@ -8,7 +8,7 @@ use serde_json::Value;
 use crate::Violation;
 use crate::violation::{child_pointer, clip};
 
-pub(super) const TOO_COSTLY: &str =
+pub(super) const OVER_BUDGET: &str =
     "checking it against its schema takes more work than one event is allowed";
 const MAX_VIOLATIONS: usize = 10;
 const MAX_PATH_BYTES: usize = 512;
@@ -33,7 +33,7 @@ pub(super) fn violations<'a>(
             }
             _ => violations.push(Violation {
                 path: path.into_owned(),
-                message: demand(&error),
+                message: requirement(&error),
             }),
         }
         if violations.len() >= MAX_VIOLATIONS {
@@ -44,7 +44,7 @@ pub(super) fn violations<'a>(
     violations
 }
 
-fn demand(error: &ValidationError<'_>) -> String {
+fn requirement(error: &ValidationError<'_>) -> String {
     match error.kind() {
         Kind::Custom { message, .. } => message.clone(),
         Kind::Not { schema } => schema
@@ -85,7 +85,7 @@ fn demand(error: &ValidationError<'_>) -> String {
         Kind::PropertyNames { error } => format!(
             "the property name {} {}",
             clip(&error.instance().to_string(), 64),
-            demand(error)
+            requirement(error)
         ),
         _ => clip(&error.masked_with("it").to_string(), 200).into_owned(),
     }

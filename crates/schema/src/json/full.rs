@@ -6,14 +6,14 @@ use gts_gateway_event::json::Scanned;
 use jsonschema::{Draft, PatternOptions, ValidationError};
 use serde_json::Value;
 
-use super::checks::Check;
-use super::emit::CHECK_KEYWORD;
+use super::custom::CustomKeyword;
+use super::emit::CUSTOM_KEYWORD;
 use super::pattern::{BACKTRACK_LIMITS, MAX_COMPILED_BYTES};
 
 pub(super) type Full = jsonschema::Validator<Scanned>;
 
-/// `checks` are what the operands of [`CHECK_KEYWORD`] stand for.
-pub(super) fn compile(schema: &Value, checks: Arc<[Check]>) -> Result<Full, String> {
+/// `checks` are what the operands of [`CUSTOM_KEYWORD`] stand for.
+pub(super) fn compile(schema: &Value, customs: Arc<[CustomKeyword]>) -> Result<Full, String> {
     let [.., backtrack_limit] = BACKTRACK_LIMITS;
     jsonschema::options_for::<Scanned>()
         .offline()
@@ -24,15 +24,13 @@ pub(super) fn compile(schema: &Value, checks: Arc<[Check]>) -> Result<Full, Stri
                 .backtrack_limit(backtrack_limit)
                 .size_limit(4 * MAX_COMPILED_BYTES),
         )
-        .with_keyword(CHECK_KEYWORD, move |_, operand, _| {
-            let check = operand
+        .with_keyword(CUSTOM_KEYWORD, move |_, operand, _| {
+            let custom = operand
                 .as_u64()
-                .and_then(|index| checks.get(usize::try_from(index).ok()?));
-            Ok(Box::new(
-                check
-                    .cloned()
-                    .ok_or_else(|| ValidationError::schema("no such check"))?,
-            ))
+                .and_then(|index| customs.get(usize::try_from(index).ok()?));
+            Ok(Box::new(custom.cloned().ok_or_else(|| {
+                ValidationError::schema("no such custom keyword")
+            })?))
         })
         .build(schema)
         .map_err(|error| format!("it cannot be compiled: {}", error.masked()))

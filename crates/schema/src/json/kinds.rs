@@ -54,7 +54,7 @@ impl Kinds {
 
     /// Whether the value is of one of these types.
     #[inline(always)]
-    pub(super) fn admits(self, node: Node<'_>) -> bool {
+    pub(super) fn allows(self, node: Node<'_>) -> bool {
         let kind = match node.kind() {
             Kind::Null => Self::NULL,
             Kind::Bool => Self::BOOLEAN,

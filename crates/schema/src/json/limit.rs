@@ -73,7 +73,7 @@ impl Limit {
 
     /// Whether `number`, the text of a JSON number, is within it.
     #[inline]
-    pub(crate) fn admits(&self, number: &str) -> bool {
+    pub(crate) fn allows(&self, number: &str) -> bool {
         match self.bound.compare(number) {
             std::cmp::Ordering::Equal => !self.is_exclusive,
             order => order.is_gt() == self.is_upper,
@@ -82,7 +82,7 @@ impl Limit {
 
     /// Whether it is at least as tight as `other`, a limit on the same side.
     pub(crate) fn implies(&self, other: &Self) -> bool {
-        other.admits(self.bound.as_str()) || self.bound == other.bound && self.is_exclusive
+        other.allows(self.bound.as_str()) || self.bound == other.bound && self.is_exclusive
     }
 
     /// The bound of a size.

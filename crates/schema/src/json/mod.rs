@@ -1,10 +1,11 @@
 //! JSON Schema. The documents of a type's chain, and those that they refer to, are linked into one
 //! [`Graph`] that hides the differences between drafts. Validators, casts, narrowing and
-//! compatibility all read that graph, through a [`View`].
+//! compatibility all read that graph, through a [`EffectiveSchema`].
 
 pub(super) mod budget;
-mod checks;
+mod custom;
 mod dialect;
+mod effective;
 mod emit;
 mod expansion;
 mod explain;
@@ -24,14 +25,14 @@ mod traits;
 mod unique;
 mod uri;
 mod validator;
-mod view;
 
+pub(super) use effective::{Choice, EffectiveSchema};
 pub(super) use graph::{Graph, Ix, Keyword};
 pub(super) use inclusion::Inclusion;
 pub(super) use kinds::Kinds;
 pub(super) use limit::{Limit, Measure};
 pub(super) use link::{Linked, link};
-pub(super) use narrowing::check_narrowing;
+pub(super) use narrowing::verify_narrowing;
 pub(super) use number::Number;
 pub(super) use outline::Outline;
 pub(super) use pattern::Pattern;
@@ -39,7 +40,6 @@ pub(super) use reference::Reference;
 pub(super) use traits::resolve_traits;
 pub(super) use uri::references;
 pub(super) use validator::Validator;
-pub(super) use view::{Choice, View};
 
 /// The keywords that only a schema may hold, never an instance.
 pub(super) const SCHEMA_ONLY_KEYWORDS: [&str; 4] = [

@@ -58,13 +58,13 @@ impl Outline {
         let dialect = outline.dialect_of(&json, "", Dialect::Draft2020);
         outline.add_resource("", gts_uri(outline.definition.id.as_str()), dialect);
         outline.visit(&json, "", "", 0);
-        if outline.is_sound() {
-            outline.check_against_draft(&json, "", dialect);
+        if outline.has_no_errors() {
+            outline.verify_against_draft(&json, "", dialect);
         }
         outline
     }
 
-    pub(crate) fn is_sound(&self) -> bool {
+    pub(crate) fn has_no_errors(&self) -> bool {
         !self.faults.iter().any(Fault::is_error)
     }
 
@@ -131,9 +131,9 @@ impl Outline {
         } else {
             resource
         };
-        self.check_gts_keywords(schema, pointer, resource);
+        self.verify_gts_keywords(schema, pointer, resource);
         for (at, child) in subschemas(schema, pointer) {
-            if self.faults.len() >= MAX_FAULTS && !self.is_sound()
+            if self.faults.len() >= MAX_FAULTS && !self.has_no_errors()
                 || self.subschemas > MAX_SUBSCHEMAS
             {
                 break;
@@ -227,7 +227,7 @@ impl Outline {
         }
     }
 
-    fn check_gts_keywords(&mut self, schema: &Map<String, Value>, pointer: &str, resource: &str) {
+    fn verify_gts_keywords(&mut self, schema: &Map<String, Value>, pointer: &str, resource: &str) {
         for (keyword, value) in schema
             .iter()
             .filter(|(keyword, _)| keyword.starts_with("x-gts-"))
@@ -267,7 +267,7 @@ impl Outline {
                         .resources
                         .get(resource)
                         .map_or(Dialect::Draft2020, |resource| resource.dialect);
-                    self.check_against_draft(value, &at, dialect);
+                    self.verify_against_draft(value, &at, dialect);
                     None
                 }
                 _ => Reference::read(keyword, value, &self.json, &self.definition.id, None).err(),
@@ -279,8 +279,8 @@ impl Outline {
         }
     }
 
-    fn check_against_draft(&mut self, schema: &Value, pointer: &str, dialect: Dialect) {
-        if self.faults.len() < MAX_FAULTS || self.is_sound() {
+    fn verify_against_draft(&mut self, schema: &Value, pointer: &str, dialect: Dialect) {
+        if self.faults.len() < MAX_FAULTS || self.has_no_errors() {
             self.faults
                 .extend(self.draft_faults(schema, pointer, dialect));
         }
@@ -294,22 +294,22 @@ impl Outline {
         dialect: Dialect,
     ) -> Vec<Fault> {
         let (mut faults, mut reported) = (Vec::new(), Vec::new());
-        for flaw in dialect.flaws(schema) {
+        for error in dialect.meta_schema_errors(schema) {
             // Of the forms that a keyword may take, the one that got furthest explains best.
-            let mut flaw = &flaw;
-            while let ValidationErrorKind::AnyOf { context } = flaw.kind() {
+            let mut error = &error;
+            while let ValidationErrorKind::AnyOf { context } = error.kind() {
                 let furthest = context
                     .iter()
                     .flatten()
                     .rev()
                     .max_by_key(|inner| inner.instance_path().as_str().len());
                 let Some(inner) = furthest else { break };
-                flaw = inner;
+                error = inner;
             }
-            let at = format!("{pointer}{}", flaw.instance_path().as_str());
+            let at = format!("{pointer}{}", error.instance_path().as_str());
             if !reported.contains(&at) {
-                let value = flaw.instance().to_string();
-                let cause = flaw.masked_with(clip(&value, 80)).to_string();
+                let value = error.instance().to_string();
+                let cause = error.masked_with(clip(&value, 80)).to_string();
                 faults.push(self.definition.fault(
                     &at,
                     format!("not a valid JSON Schema: {}", clip(&cause, 300)),
@@ -321,7 +321,7 @@ impl Outline {
     }
 
     fn refuse(&mut self, pointer: &str, message: String) {
-        if self.faults.len() < MAX_FAULTS || self.is_sound() {
+        if self.faults.len() < MAX_FAULTS || self.has_no_errors() {
             self.faults.push(self.definition.fault(pointer, message));
         }
     }

@@ -117,7 +117,7 @@ impl Reference {
     }
 
     /// The string that most values are, if it is accepted.
-    pub(super) fn usual(&self) -> Option<&str> {
+    pub(super) fn common_value(&self) -> Option<&str> {
         self.accepts_operand.then_some(&self.operand)
     }
 

@@ -8,7 +8,7 @@ use gts_gateway_document::Fault;
 use jsonschema::json::cmp::equal;
 use serde_json::{Map, Value};
 
-use super::{Kinds, Linked, Outline, Validator, View};
+use super::{EffectiveSchema, Kinds, Linked, Outline, Validator};
 use crate::violation::{child_pointer, clip};
 
 /// Each `keyword` at the top of a document or in its `allOf`s, with its pointer.
@@ -50,7 +50,7 @@ pub(crate) fn resolve_traits(
         .pop()
         .map(|(pointer, _)| pointer)
         .unwrap_or_default();
-    let schema = View::of(
+    let schema = EffectiveSchema::of(
         &linked.graph,
         linked.trait_schemas.iter().flatten().copied(),
     );
@@ -63,7 +63,7 @@ pub(crate) fn resolve_traits(
         }
         return traits;
     }
-    check_own_schemas(linked, faults);
+    verify_own_schemas(linked, faults);
 
     let mut unresolved = BTreeSet::new();
     for name in schema.names() {
@@ -133,14 +133,14 @@ fn stated_traits(chain: &[Arc<Outline>], faults: &mut Vec<Fault>) -> Map<String,
     traits
 }
 
-fn check_own_schemas(linked: &Linked, faults: &mut Vec<Fault>) {
+fn verify_own_schemas(linked: &Linked, faults: &mut Vec<Fault>) {
     let graph = &linked.graph;
     let Some((own, bases)) = linked.trait_schemas.split_last() else {
         return;
     };
-    let inherited = View::of(graph, bases.iter().flatten().copied());
+    let inherited = EffectiveSchema::of(graph, bases.iter().flatten().copied());
     for ix in own {
-        let schema = View::of(graph, [*ix]);
+        let schema = EffectiveSchema::of(graph, [*ix]);
         if ![Kinds::OBJECT, Kinds::ALL].contains(&schema.kinds()) {
             faults.push(graph.fault(*ix, "`x-gts-traits-schema` must have the type object"));
         }

@@ -6,11 +6,11 @@ use std::sync::{Arc, OnceLock};
 use gts_gateway_event::json::{Node, scan};
 use serde_json::Value;
 
-use super::checks::Check;
+use super::custom::CustomKeyword;
+use super::effective::EffectiveSchema;
 use super::emit::{Emitted, emit};
 use super::full::{self, Full};
 use super::shape::Shape;
-use super::view::View;
 use super::{budget, explain};
 use crate::Violation;
 
@@ -38,35 +38,46 @@ enum Compiled {
 /// An emitted schema, which is compiled in full for the first value that it has to explain.
 struct Deferred {
     text: Box<str>,
-    checks: Arc<[Check]>,
+    customs: Arc<[CustomKeyword]>,
     full: OnceLock<Option<Full>>,
 }
 
 impl Validator {
-    pub(crate) fn new(view: &View<'_>) -> Result<Self, String> {
-        Self::forbidding(view, &[])
+    pub(crate) fn new(effective: &EffectiveSchema<'_>) -> Result<Self, String> {
+        Self::forbidding(effective, &[])
     }
 
     /// A validator that also refuses an object with one of `names`.
-    pub(crate) fn forbidding(view: &View<'_>, names: &[&str]) -> Result<Self, String> {
+    pub(crate) fn forbidding(
+        effective: &EffectiveSchema<'_>,
+        names: &[&str],
+    ) -> Result<Self, String> {
         let emitted = budget::for_schemas(|| {
-            budget::spend(COMPILE_STEPS).then(|| emit(view.graph, &view.members, names))
+            budget::spend(COMPILE_STEPS).then(|| emit(effective.graph, &effective.members, names))
         });
         let Emitted {
             schema,
-            checks,
+            customs,
             most_errors,
         } = emitted
             .flatten()
             .ok_or("its references blow up: merged, they come to too many subschemas")?;
-        let (text, checks) = (schema.to_string().into_boxed_str(), Arc::from(checks));
-        let shape = (text.len() <= MAX_DEFERRED_BYTES).then(|| Shape::of(&schema, &checks));
+        let (text, customs) = (schema.to_string().into_boxed_str(), Arc::from(customs));
+        let shape = (text.len() <= MAX_DEFERRED_BYTES).then(|| Shape::of(&schema, &customs));
         let compiled = match shape.flatten() {
             Some(shape) => {
                 let full = OnceLock::new();
-                Compiled::Plain(shape, Deferred { text, checks, full }.into())
+                Compiled::Plain(
+                    shape,
+                    Deferred {
+                        text,
+                        customs,
+                        full,
+                    }
+                    .into(),
+                )
             }
-            None => Compiled::Full(full::compile(&schema, checks)?.into()),
+            None => Compiled::Full(full::compile(&schema, customs)?.into()),
         };
         Ok(Self {
             compiled,
@@ -84,7 +95,7 @@ impl Validator {
         match self.verdict(node) {
             Some(true) => Ok(()),
             Some(false) => Err(self.violations(node)),
-            None => Err(vec![Violation::whole(explain::TOO_COSTLY)]),
+            None => Err(vec![Violation::whole(explain::OVER_BUDGET)]),
         }
     }
 
@@ -125,7 +136,7 @@ impl Validator {
             Compiled::Plain(_, deferred) => (deferred.full)
                 .get_or_init(|| {
                     let schema = serde_json::from_str(&deferred.text).ok()?;
-                    full::compile(&schema, Arc::clone(&deferred.checks)).ok()
+                    full::compile(&schema, Arc::clone(&deferred.customs)).ok()
                 })
                 .as_ref(),
         }
@@ -139,7 +150,7 @@ impl Validator {
         };
         let bytes = node.raw().len();
         let all = || {
-            budget::apart(ALL_ERRORS_STEPS, || {
+            budget::isolated(ALL_ERRORS_STEPS, || {
                 explain::violations(full.iter_errors(node))
             })
         };

@@ -33,7 +33,7 @@ impl Attributes {
     }
 
     /// Writes nothing, for a walk that only validates.
-    pub(crate) fn unwanted() -> Self {
+    pub(crate) fn disabled() -> Self {
         Self {
             text: None,
             limit: 0,
@@ -41,7 +41,7 @@ impl Attributes {
         }
     }
 
-    pub(crate) fn is_wanted(&self) -> bool {
+    pub(crate) fn is_enabled(&self) -> bool {
         self.text.is_some()
     }
 

@@ -1,5 +1,5 @@
 //! Reading a binary body without trusting it. A [`Cursor`] only ever borrows from the body, so a
-//! length prefix cannot make it allocate, and a [`Refusal`] says what is wrong and where.
+//! length prefix cannot make it allocate, and a [`DecodeError`] says what is wrong and where.
 
 use std::fmt::Display;
 
@@ -7,14 +7,14 @@ use crate::{BodyError, Violation};
 
 /// Why a binary body is not accepted.
 #[derive(Debug)]
-pub struct Refusal {
+pub struct DecodeError {
     is_malformed: bool,
     message: String,
     /// Innermost step first: the path is collected while the walk unwinds.
     steps: Vec<String>,
 }
 
-impl Refusal {
+impl DecodeError {
     /// The bytes are no encoding of any value.
     pub fn malformed(message: impl Into<String>) -> Self {
         Self {
@@ -61,15 +61,15 @@ impl Refusal {
     }
 }
 
-impl From<Refusal> for BodyError {
-    fn from(refusal: Refusal) -> Self {
-        if refusal.is_malformed {
-            return Self::Malformed(refusal.describe());
+impl From<DecodeError> for BodyError {
+    fn from(error: DecodeError) -> Self {
+        if error.is_malformed {
+            return Self::Malformed(error.describe());
         }
-        let path = refusal.path(usize::MAX);
+        let path = error.path(usize::MAX);
         Self::Violations(vec![Violation {
             path,
-            message: refusal.message,
+            message: error.message,
         }])
     }
 }
@@ -107,12 +107,12 @@ impl<'a> Cursor<'a> {
     }
 
     /// Splits off the next `length` bytes.
-    pub(crate) fn take(&mut self, length: u64) -> Result<Self, Refusal> {
+    pub(crate) fn take(&mut self, length: u64) -> Result<Self, DecodeError> {
         let split = usize::try_from(length)
             .ok()
             .and_then(|at| self.rest.split_at_checked(at));
         let Some((taken, rest)) = split else {
-            return Err(Refusal::malformed(format!(
+            return Err(DecodeError::malformed(format!(
                 "truncated: a length of {length} bytes is claimed at byte {}, but {} remain",
                 self.offset,
                 self.rest.len()
@@ -129,10 +129,10 @@ impl<'a> Cursor<'a> {
         Ok(taken)
     }
 
-    pub(crate) fn array<const N: usize>(&mut self) -> Result<[u8; N], Refusal> {
+    pub(crate) fn array<const N: usize>(&mut self) -> Result<[u8; N], DecodeError> {
         let Some((bytes, rest)) = self.rest.split_first_chunk() else {
             let end = self.offset + self.rest.len();
-            return Err(Refusal::malformed(format!(
+            return Err(DecodeError::malformed(format!(
                 "truncated: a value is cut off at byte {end}"
             )));
         };
@@ -144,7 +144,7 @@ impl<'a> Cursor<'a> {
     }
 
     /// Reads a base-128 integer of at most 64 bits.
-    pub(crate) fn varint(&mut self) -> Result<u64, Refusal> {
+    pub(crate) fn varint(&mut self) -> Result<u64, DecodeError> {
         let start = self.offset;
         let mut value = 0;
         for shift in (0..64).step_by(7) {
@@ -157,16 +157,16 @@ impl<'a> Cursor<'a> {
                 return Ok(value);
             }
         }
-        Err(Refusal::malformed(format!(
+        Err(DecodeError::malformed(format!(
             "the integer at byte {start} is longer than 64 bits"
         )))
     }
 
     /// All that is left, as text.
-    pub(crate) fn text(&self) -> Result<&'a str, Refusal> {
+    pub(crate) fn text(&self) -> Result<&'a str, DecodeError> {
         std::str::from_utf8(self.rest).map_err(|error| {
             let at = self.offset + error.valid_up_to();
-            Refusal::malformed(format!("a string is not UTF-8 at byte {at}"))
+            DecodeError::malformed(format!("a string is not UTF-8 at byte {at}"))
         })
     }
 }

@@ -3,8 +3,8 @@
 pub(super) mod attributes;
 pub(super) mod cursor;
 mod difference;
-mod flaw;
+mod error;
 
 pub(super) use self::difference::{Difference, child_path};
-pub(super) use self::flaw::{Flaw, Place};
+pub(super) use self::error::{Place, SchemaError};
 pub(super) use gts_gateway_event::json::MAX_DEPTH;

@@ -9,7 +9,7 @@ use super::compare::Comparison;
 use super::wire::{Record, deeper, integer, range, reads_same_bits, type_name};
 use super::{Protobuf, decode};
 use crate::language::attributes::Attributes;
-use crate::language::cursor::{Cursor, Refusal};
+use crate::language::cursor::{Cursor, DecodeError};
 
 /// Keeps the fields that both versions declare, at any depth, and drops the rest. A field that only
 /// the target declares is dropped too: no policy has seen it.
@@ -46,7 +46,7 @@ impl Cast {
         &self.risks
     }
 
-    pub fn apply(&self, body: &[u8]) -> Result<(Vec<u8>, bool), Refusal> {
+    pub fn apply(&self, body: &[u8]) -> Result<(Vec<u8>, bool), DecodeError> {
         let mut out = Vec::with_capacity(body.len());
         message(
             &self.from.message,
@@ -55,7 +55,7 @@ impl Cast {
             0,
             &mut out,
         )?;
-        decode::body(&self.to, &out, &mut Attributes::unwanted())?;
+        decode::body(&self.to, &out, &mut Attributes::disabled())?;
         // Defaults are not on the wire: any field that the target adds or renames has one.
         Ok((out, true))
     }
@@ -67,7 +67,7 @@ fn message(
     mut cursor: Cursor<'_>,
     depth: usize,
     out: &mut Vec<u8>,
-) -> Result<(), Refusal> {
+) -> Result<(), DecodeError> {
     let live = decode::gather(from, &[cursor])?;
     let mut oneofs = HashSet::new();
     for number in live.keys() {
@@ -75,7 +75,7 @@ fn message(
             .get_field(*number)
             .and_then(|field| field.field_descriptor_proto().oneof_index);
         if oneof.is_some_and(|oneof| !oneofs.insert(oneof)) {
-            return Err(Refusal::violation(format!(
+            return Err(DecodeError::violation(format!(
                 "field {number} shares a oneof of the target with another that is set"
             )));
         }
@@ -88,7 +88,7 @@ fn message(
             to.get_field(record.number),
             to.get_field_by_name(written.name()),
         ) {
-            (_, Some(moved)) if moved.number() != record.number => Err(Refusal::violation(
+            (_, Some(moved)) if moved.number() != record.number => Err(DecodeError::violation(
                 format!("the target has this field under number {}", moved.number()),
             )),
             (Some(read), _) => match live.get(&record.number) {
@@ -116,10 +116,10 @@ fn field(
     occurrences: usize,
     depth: usize,
     out: &mut Vec<u8>,
-) -> Result<(), Refusal> {
+) -> Result<(), DecodeError> {
     let is_many = |field: &FieldDescriptor| field.is_list() || field.is_map();
     if occurrences > 1 && is_many(written) != is_many(read) {
-        return Err(Refusal::violation(
+        return Err(DecodeError::violation(
             "the field occurs several times, and is repeated in only one version",
         ));
     }
@@ -133,7 +133,7 @@ fn field(
         }
         _ if from == to => {}
         _ if !reads_same_bits(&to, &from) => {
-            return Err(Refusal::violation(format!(
+            return Err(DecodeError::violation(format!(
                 "{} cannot be read as {}",
                 type_name(written),
                 type_name(read)
@@ -142,7 +142,9 @@ fn field(
         _ if range(&from).is_some() => {
             record.values(written, |value| match integer(&from, value)? {
                 number if integer(&to, value).is_ok_and(|same| same == number) => Ok(()),
-                number => Err(Refusal::violation(format!("{number} does not fit {to:?}"))),
+                number => Err(DecodeError::violation(format!(
+                    "{number} does not fit {to:?}"
+                ))),
             })?
         }
         _ => {}

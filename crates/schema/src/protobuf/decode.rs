@@ -8,11 +8,15 @@ use prost_reflect::{EnumDescriptor, FieldDescriptor, Kind, MessageDescriptor, Sy
 use super::Protobuf;
 use super::wire::{Record, deeper, integer};
 use crate::language::attributes::Attributes;
-use crate::language::cursor::{Cursor, Refusal};
+use crate::language::cursor::{Cursor, DecodeError};
 
-pub(super) fn body(schema: &Protobuf, body: &[u8], out: &mut Attributes) -> Result<(), Refusal> {
+pub(super) fn body(
+    schema: &Protobuf,
+    body: &[u8],
+    out: &mut Attributes,
+) -> Result<(), DecodeError> {
     let body = Cursor::new(body);
-    check(&schema.message, schema.is_closed, body, 0)?;
+    validate(&schema.message, schema.is_closed, body, 0)?;
     Decoder {
         out,
         required: HashMap::new(),
@@ -22,18 +26,18 @@ pub(super) fn body(schema: &Protobuf, body: &[u8], out: &mut Attributes) -> Resu
 
 /// Checks every value on the wire, also one that a later value replaces. Allocates nothing, and
 /// bounds the depth for the walks that follow it.
-fn check(
+fn validate(
     of: &MessageDescriptor,
     closed: bool,
     mut cursor: Cursor<'_>,
     depth: usize,
-) -> Result<(), Refusal> {
+) -> Result<(), DecodeError> {
     while let Some(record) = Record::next(&mut cursor, depth)? {
         let field = match of.get_field(record.number) {
             Some(field) => field,
             // Some parsers drop a map entry that has a third field, and others keep it.
             None if closed || of.is_map_entry() => {
-                return Err(Refusal::violation(format!(
+                return Err(DecodeError::violation(format!(
                     "field {} is not declared",
                     record.number
                 )));
@@ -41,11 +45,11 @@ fn check(
             None => continue,
         };
         let kind = field.kind();
-        let checked = record.values(&field, |payload| match &kind {
-            Kind::Message(inner) => check(inner, closed, payload, deeper(depth)?),
-            scalar => write_scalar(scalar, payload, &mut Attributes::unwanted()),
+        let validated = record.values(&field, |payload| match &kind {
+            Kind::Message(inner) => validate(inner, closed, payload, deeper(depth)?),
+            scalar => write_scalar(scalar, payload, &mut Attributes::disabled()),
         });
-        checked.map_err(|why| why.within(field.name()))?;
+        validated.map_err(|why| why.within(field.name()))?;
     }
     Ok(())
 }
@@ -55,7 +59,11 @@ pub(super) fn is_closed(of: &EnumDescriptor) -> bool {
     of.parent_file().syntax() == Syntax::Proto2
 }
 
-fn write_scalar(kind: &Kind, mut payload: Cursor<'_>, out: &mut Attributes) -> Result<(), Refusal> {
+fn write_scalar(
+    kind: &Kind,
+    mut payload: Cursor<'_>,
+    out: &mut Attributes,
+) -> Result<(), DecodeError> {
     match kind {
         Kind::String => out.string(payload.text()?),
         Kind::Bytes => out.bytes(payload.rest()),
@@ -68,11 +76,11 @@ fn write_scalar(kind: &Kind, mut payload: Cursor<'_>, out: &mut Attributes) -> R
     Ok(())
 }
 
-fn write_enum(of: &EnumDescriptor, number: i32, out: &mut Attributes) -> Result<(), Refusal> {
+fn write_enum(of: &EnumDescriptor, number: i32, out: &mut Attributes) -> Result<(), DecodeError> {
     match of.get_value(number) {
         Some(value) => out.string(value.name()),
         None if is_closed(of) => {
-            return Err(Refusal::violation(format!(
+            return Err(DecodeError::violation(format!(
                 "{number} is not a value of {}",
                 of.full_name()
             )));
@@ -86,7 +94,7 @@ fn write_enum(of: &EnumDescriptor, number: i32, out: &mut Attributes) -> Result<
 pub(super) fn gather<'a>(
     of: &MessageDescriptor,
     parts: &[Cursor<'a>],
-) -> Result<BTreeMap<u32, Vec<Record<'a>>>, Refusal> {
+) -> Result<BTreeMap<u32, Vec<Record<'a>>>, DecodeError> {
     let mut fields = BTreeMap::<_, Vec<_>>::new();
     let mut chosen = BTreeMap::new();
     for mut part in parts.iter().copied() {
@@ -114,7 +122,7 @@ struct Decoder<'o> {
 
 impl Decoder<'_> {
     /// Writes the message that `parts` merge into.
-    fn message(&mut self, of: &MessageDescriptor, parts: &[Cursor<'_>]) -> Result<(), Refusal> {
+    fn message(&mut self, of: &MessageDescriptor, parts: &[Cursor<'_>]) -> Result<(), DecodeError> {
         let present = gather(of, parts)?;
         let required = self.required.entry(of.full_name());
         let required =
@@ -123,7 +131,9 @@ impl Decoder<'_> {
             .iter()
             .find(|field| !present.contains_key(&field.number()))
         {
-            return Err(Refusal::violation("a required field is missing").within(missing.name()));
+            return Err(
+                DecodeError::violation("a required field is missing").within(missing.name())
+            );
         }
         self.out.open(b'{');
         for (number, records) in &present {
@@ -134,7 +144,7 @@ impl Decoder<'_> {
             self.field(&field, records)
                 .map_err(|why| why.within(field.name()))?;
         }
-        if self.out.is_wanted() {
+        if self.out.is_enabled() {
             for field in of
                 .fields()
                 .filter(|field| !present.contains_key(&field.number()))
@@ -154,7 +164,11 @@ impl Decoder<'_> {
         Ok(())
     }
 
-    fn field(&mut self, field: &FieldDescriptor, records: &[Record<'_>]) -> Result<(), Refusal> {
+    fn field(
+        &mut self,
+        field: &FieldDescriptor,
+        records: &[Record<'_>],
+    ) -> Result<(), DecodeError> {
         let kind = field.kind();
         match (&kind, records.last()) {
             (Kind::Message(entry), _) if field.is_map() => self.map(entry, records),
@@ -176,7 +190,7 @@ impl Decoder<'_> {
         field: &FieldDescriptor,
         kind: &Kind,
         records: &[Record<'_>],
-    ) -> Result<(), Refusal> {
+    ) -> Result<(), DecodeError> {
         self.out.open(b'[');
         for (index, record) in records.iter().enumerate() {
             record.values(field, |payload| match kind {
@@ -190,9 +204,13 @@ impl Decoder<'_> {
         Ok(())
     }
 
-    fn map(&mut self, entry: &MessageDescriptor, records: &[Record<'_>]) -> Result<(), Refusal> {
+    fn map(
+        &mut self,
+        entry: &MessageDescriptor,
+        records: &[Record<'_>],
+    ) -> Result<(), DecodeError> {
         let (Some(keys), Some(values)) = (entry.get_field(1), entry.get_field(2)) else {
-            return Err(Refusal::violation(
+            return Err(DecodeError::violation(
                 "the schema's map entry lacks a key or a value",
             ));
         };
@@ -214,7 +232,7 @@ impl Decoder<'_> {
         Ok(())
     }
 
-    fn default(&mut self, kind: &Kind, value: &Value) -> Result<(), Refusal> {
+    fn default(&mut self, kind: &Kind, value: &Value) -> Result<(), DecodeError> {
         match (kind, value) {
             (Kind::Enum(of), Value::EnumNumber(number)) => write_enum(of, *number, self.out)?,
             (_, Value::Bool(value)) => self.out.literal(value),
@@ -232,7 +250,7 @@ impl Decoder<'_> {
     }
 }
 
-fn key_text(kind: &Kind, key: Option<Record<'_>>) -> Result<String, Refusal> {
+fn key_text(kind: &Kind, key: Option<Record<'_>>) -> Result<String, DecodeError> {
     let number = || key.map_or(Ok(0), |key| integer(kind, key.payload));
     Ok(match kind {
         Kind::String => key.map_or(Ok(""), |key| key.payload.text())?.to_owned(),

@@ -14,10 +14,10 @@ mod wire;
 use prost_reflect::{FileDescriptor, MessageDescriptor, Syntax};
 use protox::file::{File, FileResolver, GoogleFileResolver};
 
-use self::source::{DIRECTIVE, Outline};
+use self::source::{DIRECTIVE, Prescan};
 use crate::language::attributes::Attributes;
-use crate::language::cursor::Refusal;
-use crate::language::{Difference, Flaw, Place};
+use crate::language::cursor::DecodeError;
+use crate::language::{Difference, Place, SchemaError};
 
 pub(super) use self::cast::Cast;
 
@@ -33,13 +33,13 @@ pub struct Protobuf {
 
 impl Protobuf {
     /// `version` is the syntax that the schema was declared to have.
-    pub(super) fn compile(text: &str, version: Option<&str>) -> Result<Self, Flaw> {
-        let outline = Outline::of(text)?;
+    pub(super) fn compile(text: &str, version: Option<&str>) -> Result<Self, SchemaError> {
+        let prescan = Prescan::of(text)?;
         let mut compiler = protox::Compiler::with_file_resolver(Imports(text.to_owned()));
         compiler
             .open_file(FILE_NAME)
-            .map_err(|error| flaw(&error))?;
-        let whole = |message: String| Flaw::error(Place::Whole, message);
+            .map_err(|error| schema_error(&error))?;
+        let whole = |message: String| SchemaError::error(Place::Whole, message);
         let no_message = || whole("the schema declares no message".to_owned());
         let file = compiler
             .descriptor_pool()
@@ -52,19 +52,19 @@ impl Protobuf {
                 "the format is Protobuf/{declared}, but the syntax is not proto{declared}"
             )));
         }
-        let message = match outline.message {
+        let message = match prescan.message {
             Some((name, line)) => {
-                find(&file, name).map_err(|why| Flaw::error(Place::line(line, 1), why))?
+                find(&file, name).map_err(|why| SchemaError::error(Place::line(line, 1), why))?
             }
             None => file.messages().next().ok_or_else(no_message)?,
         };
         Ok(Self {
             message,
-            is_closed: outline.is_closed,
+            is_closed: prescan.is_closed,
         })
     }
 
-    pub(super) fn decode(&self, body: &[u8]) -> Result<Option<String>, Refusal> {
+    pub(super) fn decode(&self, body: &[u8]) -> Result<Option<String>, DecodeError> {
         let mut attributes = Attributes::of(body);
         decode::body(self, body, &mut attributes)?;
         Ok(attributes.finish())
@@ -79,7 +79,7 @@ impl Protobuf {
 
 /// 2 or 3.
 pub(super) fn syntax(text: &str) -> u8 {
-    if Outline::of(text).is_ok_and(|outline| outline.is_proto3) {
+    if Prescan::of(text).is_ok_and(|prescan| prescan.is_proto3) {
         3
     } else {
         2
@@ -123,7 +123,7 @@ impl FileResolver for Imports {
     }
 }
 
-fn flaw(error: &protox::Error) -> Flaw {
+fn schema_error(error: &protox::Error) -> SchemaError {
     // The position is public only in the debug form, `file:line:column: message`.
     let located = format!("{error:?}");
     let mut numbers = located.split(':').skip(1).map(|number| number.parse().ok());
@@ -132,10 +132,10 @@ fn flaw(error: &protox::Error) -> Flaw {
         _ => Place::Whole,
     };
     if error.is_file_not_found() {
-        return Flaw::error(
+        return SchemaError::error(
             place,
             format!("{error}: a schema can import only google/protobuf/*.proto"),
         );
     }
-    Flaw::error(place, error.to_string())
+    SchemaError::error(place, error.to_string())
 }

@@ -1,7 +1,7 @@
-//! A first pass over a `.proto` text, [`Outline`]: its comments' directives, its syntax, and the
+//! A first pass over a `.proto` text, [`Prescan`]: its comments' directives, its syntax, and the
 //! bounds that keep the compiler's stack and memory small.
 
-use crate::language::{Flaw, Place};
+use crate::language::{Place, SchemaError};
 
 /// A comment that starts with this names the message that events hold.
 pub(super) const DIRECTIVE: &str = "gts-message:";
@@ -13,7 +13,7 @@ const MAX_DECLARATIONS: usize = 20_000;
 const MAX_NAME_BYTES: usize = 16 << 20;
 
 #[derive(Default)]
-pub(super) struct Outline<'a> {
+pub(super) struct Prescan<'a> {
     /// The name in the first directive, and its line.
     pub(super) message: Option<(&'a str, usize)>,
     pub(super) is_proto3: bool,
@@ -26,21 +26,21 @@ pub(super) struct Outline<'a> {
     name_bytes: usize,
 }
 
-impl<'a> Outline<'a> {
-    pub(super) fn of(text: &'a str) -> Result<Self, Flaw> {
-        let mut outline = Self::default();
+impl<'a> Prescan<'a> {
+    pub(super) fn of(text: &'a str) -> Result<Self, SchemaError> {
+        let mut prescan = Self::default();
         let (mut rest, mut line) = (text, 1);
         while !rest.is_empty() {
             let Some((token, after)) = rest.split_at_checked(token_length(rest)) else {
                 break;
             };
-            outline
+            prescan
                 .token(token, line)
-                .map_err(|why| Flaw::error(Place::line(line, 1), why))?;
+                .map_err(|why| SchemaError::error(Place::line(line, 1), why))?;
             line += token.matches('\n').count();
             rest = after;
         }
-        Ok(outline)
+        Ok(prescan)
     }
 
     fn token(&mut self, token: &'a str, line: usize) -> Result<(), String> {

@@ -1,12 +1,12 @@
 use prost::encoding::encode_varint;
 
-use crate::foreign::trial::{self, assert_has, directions, refusal, source, verdict};
-use crate::foreign::{Foreign, Format, Source, excerpt};
+use crate::formats::testing::{self, assert_has, compile_error, directions, source, verdict};
+use crate::formats::{CompiledSchema, Format, Source, excerpt};
 use crate::language::Place;
 
 /// A message `M` with these fields.
-fn message(syntax: u8, fields: &str) -> Foreign {
-    trial::compile(
+fn message(syntax: u8, fields: &str) -> CompiledSchema {
+    testing::compile(
         Format::Protobuf,
         &format!("syntax = 'proto{syntax}'; message M {{ {fields} }}"),
     )
@@ -202,7 +202,7 @@ fn a_bad_body_is_refused_with_its_cause() {
 }
 
 #[test]
-fn attributes_that_outgrow_their_limit_are_withheld() {
+fn attributes_over_their_limit_are_absent() {
     let wide = format!("repeated M a = 1; string {} = 2;", "n".repeat(2000));
     assert_eq!(
         verdict(&message(3, &wide), &b"\x0a\x00".repeat(5000)),
@@ -257,25 +257,31 @@ fn a_faulty_schema_is_refused_with_its_cause() {
             "16 MiB of full names",
         ),
     ] {
-        assert_has(&refusal(source(Format::Protobuf, &text)).message, cause);
+        assert_has(
+            &compile_error(source(Format::Protobuf, &text)).message,
+            cause,
+        );
     }
     let unknown = source(
         Format::Protobuf,
         "syntax = 'proto3';\nmessage M {\n  Money a = 1;\n}",
     );
-    assert_eq!(refusal(unknown).place, Place::Line(3, 3));
+    assert_eq!(compile_error(unknown).place, Place::Line(3, 3));
     let mislabelled = Source {
         name: Some("protobuf/3"),
         ..source(Format::Protobuf, "message M {}")
     };
-    assert_has(&refusal(mislabelled).message, "the syntax is not proto3");
+    assert_has(
+        &compile_error(mislabelled).message,
+        "the syntax is not proto3",
+    );
 }
 
 #[test]
 fn the_message_is_the_first_unless_another_is_named() {
     let text = "syntax = 'proto3'; package shop; import 'google/protobuf/timestamp.proto';
         message Line { int32 first = 1; } message Order { google.protobuf.Timestamp at = 1; message Note { bool inner = 1; } }";
-    let read = |text: &str, body: &[u8]| verdict(&trial::compile(Format::Protobuf, text), body);
+    let read = |text: &str, body: &[u8]| verdict(&testing::compile(Format::Protobuf, text), body);
     assert_eq!(read(text, b""), r#"{"first":0}"#);
     assert_eq!(
         read(

@@ -3,7 +3,7 @@
 use prost::encoding::WireType;
 use prost_reflect::{FieldDescriptor, Kind};
 
-use crate::language::cursor::{Cursor, Refusal, unzigzag};
+use crate::language::cursor::{Cursor, DecodeError, unzigzag};
 
 /// The recursion limit of Google's parsers: what nests deeper, consumers cannot read.
 const MAX_DEPTH: usize = 100;
@@ -18,16 +18,18 @@ pub(super) struct Record<'a> {
     pub(super) payload: Cursor<'a>,
 }
 
-pub(super) fn deeper(depth: usize) -> Result<usize, Refusal> {
+pub(super) fn deeper(depth: usize) -> Result<usize, DecodeError> {
     if depth >= MAX_DEPTH {
-        return Err(Refusal::malformed(format!("nested over {MAX_DEPTH} deep")));
+        return Err(DecodeError::malformed(format!(
+            "nested over {MAX_DEPTH} deep"
+        )));
     }
     Ok(depth + 1)
 }
 
 impl<'a> Record<'a> {
     /// The next record of a message, or `None` at its end.
-    pub(super) fn next(cursor: &mut Cursor<'a>, depth: usize) -> Result<Option<Self>, Refusal> {
+    pub(super) fn next(cursor: &mut Cursor<'a>, depth: usize) -> Result<Option<Self>, DecodeError> {
         if cursor.rest().is_empty() {
             return Ok(None);
         }
@@ -40,7 +42,7 @@ impl<'a> Record<'a> {
         wire: WireType,
         cursor: &mut Cursor<'a>,
         depth: usize,
-    ) -> Result<Self, Refusal> {
+    ) -> Result<Self, DecodeError> {
         let start = *cursor;
         let payload = match wire {
             WireType::Varint => cursor.varint().map(|_| start.until(cursor))?,
@@ -59,7 +61,7 @@ impl<'a> Record<'a> {
             },
             WireType::EndGroup => {
                 let at = cursor.offset();
-                return Err(Refusal::malformed(format!(
+                return Err(DecodeError::malformed(format!(
                     "a group that was not started ends at byte {at}"
                 )));
             }
@@ -75,14 +77,14 @@ impl<'a> Record<'a> {
     pub(super) fn values(
         self,
         field: &FieldDescriptor,
-        mut visit: impl FnMut(Cursor<'a>) -> Result<(), Refusal>,
-    ) -> Result<(), Refusal> {
+        mut visit: impl FnMut(Cursor<'a>) -> Result<(), DecodeError>,
+    ) -> Result<(), DecodeError> {
         let wire = wire_type(field);
         if self.wire == wire {
             return visit(self.payload);
         }
         if self.wire != WireType::LengthDelimited || !field.is_list() || field.is_group() {
-            return Err(Refusal::violation(format!(
+            return Err(DecodeError::violation(format!(
                 "field {} has wire type {}, but {} needs wire type {}",
                 self.number,
                 self.wire as u8,
@@ -98,11 +100,11 @@ impl<'a> Record<'a> {
     }
 }
 
-fn tag(cursor: &mut Cursor<'_>) -> Result<(u32, WireType), Refusal> {
+fn tag(cursor: &mut Cursor<'_>) -> Result<(u32, WireType), DecodeError> {
     let (at, tag) = (cursor.offset(), cursor.varint()?);
     match (tag >> 3, WireType::try_from(tag & 7)) {
         (number @ 1..=MAX_FIELD_NUMBER, Ok(wire)) => Ok((number as u32, wire)),
-        (number, _) => Err(Refusal::malformed(format!(
+        (number, _) => Err(DecodeError::malformed(format!(
             "trailing or damaged bytes: byte {at} starts no field (number {number}, wire type {})",
             tag & 7
         ))),
@@ -123,7 +125,7 @@ pub(super) fn type_name(field: &FieldDescriptor) -> String {
 
 /// The value of an integer, a boolean or an enum. One that is too large for its type is refused:
 /// a reader that cuts it short and one that does not would see different numbers.
-pub(super) fn integer(kind: &Kind, mut payload: Cursor<'_>) -> Result<i128, Refusal> {
+pub(super) fn integer(kind: &Kind, mut payload: Cursor<'_>) -> Result<i128, DecodeError> {
     let value: i128 = match kind {
         Kind::Fixed32 => u32::from_le_bytes(payload.array()?).into(),
         Kind::Sfixed32 => i32::from_le_bytes(payload.array()?).into(),
@@ -136,7 +138,9 @@ pub(super) fn integer(kind: &Kind, mut payload: Cursor<'_>) -> Result<i128, Refu
     if range(kind).is_some_and(|range| range.contains(&value)) {
         Ok(value)
     } else {
-        Err(Refusal::violation(format!("{value} does not fit {kind:?}")))
+        Err(DecodeError::violation(format!(
+            "{value} does not fit {kind:?}"
+        )))
     }
 }
 

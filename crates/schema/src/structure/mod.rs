@@ -18,7 +18,7 @@ use serde_json::Value;
 
 use self::model::Model;
 use crate::Violation;
-use crate::language::{Flaw, Place};
+use crate::language::{Place, SchemaError};
 
 /// A compiled JSON Structure document.
 #[derive(Debug)]
@@ -28,10 +28,10 @@ pub struct Structure {
 }
 
 impl Structure {
-    pub(super) fn compile(document: &Value, flaws: &mut Vec<Flaw>) -> Option<Self> {
-        let (model, pointers) = compile::compile(document, flaws)?;
+    pub(super) fn compile(document: &Value, errors: &mut Vec<SchemaError>) -> Option<Self> {
+        let (model, pointers) = compile::compile(document, errors)?;
         let Some(projection) = project::project(&model, &pointers) else {
-            flaws.push(Flaw::error(
+            errors.push(SchemaError::error(
                 Place::Whole,
                 "the schema is too large once its bases are written out",
             ));
@@ -48,7 +48,7 @@ impl Structure {
     }
 
     pub(super) fn validate(&self, event: Node<'_>) -> Result<(), Vec<Violation>> {
-        let violations = validate::Walk::event(&self.model, event);
+        let violations = validate::Validation::event(&self.model, event);
         if violations.is_empty() {
             Ok(())
         } else {

@@ -154,7 +154,7 @@ fn order(kind: Kind, one: &str, other: &str) -> Ordering {
 
 /// The rule that a value breaks. It is put into words only if it is reported.
 #[derive(Clone, Copy)]
-pub(super) enum Breach {
+pub(super) enum Failure {
     Type,
     Length(u64),
     Precision(u64),
@@ -178,39 +178,39 @@ impl Primitive {
         })
     }
 
-    pub(super) fn breach(&self, node: Node<'_>) -> Option<Breach> {
+    pub(super) fn failure(&self, node: Node<'_>) -> Option<Failure> {
         let kind = self.base.kind();
         if node.kind() != kind {
-            return Some(Breach::Type);
+            return Some(Failure::Type);
         }
         let text = node.as_str().unwrap_or_else(|| node.raw().into());
         // The draft's grammar has a fraction, which a scale of 0 leaves no room for.
         let lacks_fraction =
             matches!(self.base, Base::Decimal) && self.scale != Some(0) && !text.contains('.');
         if lacks_fraction || !self.base.accepts(&text) {
-            return Some(Breach::Type);
+            return Some(Failure::Type);
         }
         let exceeded =
             |limit: Option<u64>, count: &dyn Fn() -> u64| limit.filter(|limit| count() > *limit);
         exceeded(self.max_length, &|| text.chars().count() as u64)
-            .map(Breach::Length)
-            .or_else(|| exceeded(self.scale, &|| digits(&text, kind).1).map(Breach::Scale))
-            .or_else(|| exceeded(self.precision, &|| digits(&text, kind).0).map(Breach::Precision))
+            .map(Failure::Length)
+            .or_else(|| exceeded(self.scale, &|| digits(&text, kind).1).map(Failure::Scale))
+            .or_else(|| exceeded(self.precision, &|| digits(&text, kind).0).map(Failure::Precision))
             .or_else(|| {
                 self.allowed
                     .as_ref()
                     .filter(|allowed| !allowed.has(kind, &text))
-                    .map(|_| Breach::Value)
+                    .map(|_| Failure::Value)
             })
     }
 
-    pub(super) fn explain(&self, breach: Breach) -> String {
+    pub(super) fn explain(&self, failure: Failure) -> String {
         let name = &self.name;
-        match (breach, self.base) {
-            (Breach::Length(most), _) => format!("must be at most {most} characters long"),
-            (Breach::Precision(most), _) => format!("must have at most {most} significant digits"),
-            (Breach::Scale(most), _) => format!("must have at most {most} digits after the point"),
-            (Breach::Value, _) => {
+        match (failure, self.base) {
+            (Failure::Length(most), _) => format!("must be at most {most} characters long"),
+            (Failure::Precision(most), _) => format!("must have at most {most} significant digits"),
+            (Failure::Scale(most), _) => format!("must have at most {most} digits after the point"),
+            (Failure::Value, _) => {
                 let values = self
                     .allowed
                     .as_ref()

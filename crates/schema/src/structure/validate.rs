@@ -1,4 +1,4 @@
-//! Validating a scanned event against a [`Model`]: [`Walk`].
+//! Validating a scanned event against a [`Model`]: [`Validation`].
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
@@ -14,7 +14,7 @@ const MAX_VIOLATIONS: usize = 10;
 const MAX_TRIED: usize = 1 << 19;
 
 /// One validation. Each method tells whether its value is valid.
-pub(super) struct Walk<'m> {
+pub(super) struct Validation<'m> {
     model: &'m Model,
     /// The add-ins that the event selects.
     add_ins: BTreeSet<ShapeId>,
@@ -27,7 +27,7 @@ pub(super) struct Walk<'m> {
     steps: usize,
 }
 
-impl<'m> Walk<'m> {
+impl<'m> Validation<'m> {
     fn new(model: &'m Model, node: Node<'_>) -> Self {
         Self {
             model,
@@ -41,26 +41,26 @@ impl<'m> Walk<'m> {
 
     /// The violations of a whole event.
     pub(super) fn event(model: &'m Model, event: Node<'_>) -> Vec<Violation> {
-        let mut walk = Self::new(model, event);
+        let mut validation = Self::new(model, event);
         let is_valid = match model.root {
-            Some(root) => walk.keywords(event) && walk.value(root, event, &Path::Root),
-            None => walk.fail(&Path::Root, || "the schema has no root type".to_owned()),
+            Some(root) => validation.keywords(event) && validation.value(root, event, &Path::Root),
+            None => validation.fail(&Path::Root, || "the schema has no root type".to_owned()),
         };
-        if !is_valid && (walk.steps == 0 || walk.violations.is_empty()) {
+        if !is_valid && (validation.steps == 0 || validation.violations.is_empty()) {
             let message = "takes too many steps to validate against this schema".to_owned();
             return vec![Violation {
                 path: String::new(),
                 message,
             }];
         }
-        walk.violations
+        validation.violations
     }
 
     /// The violations of a value in the schema itself, such as a default.
     pub(super) fn part(model: &'m Model, shape: ShapeId, node: Node<'_>) -> Vec<Violation> {
-        let mut walk = Self::new(model, node);
-        walk.value(shape, node, &Path::Root);
-        walk.violations
+        let mut validation = Self::new(model, node);
+        validation.value(shape, node, &Path::Root);
+        validation.violations
     }
 
     fn fail(&mut self, path: &Path<'_>, message: impl FnOnce() -> String) -> bool {
@@ -73,7 +73,7 @@ impl<'m> Walk<'m> {
         false
     }
 
-    fn afford(&mut self, steps: usize) -> bool {
+    fn spend(&mut self, steps: usize) -> bool {
         self.steps = self.steps.saturating_sub(steps);
         self.steps > 0
     }
@@ -82,11 +82,11 @@ impl<'m> Walk<'m> {
     fn all<T>(
         &mut self,
         items: impl Iterator<Item = T>,
-        mut check: impl FnMut(&mut Self, T) -> bool,
+        mut validate: impl FnMut(&mut Self, T) -> bool,
     ) -> bool {
         let mut is_valid = true;
         for item in items {
-            is_valid &= self.afford(1) && check(self, item);
+            is_valid &= self.spend(1) && validate(self, item);
             if !is_valid && (self.is_trying || self.violations.len() >= MAX_VIOLATIONS) {
                 break;
             }
@@ -112,20 +112,21 @@ impl<'m> Walk<'m> {
         let path = Path::Key(&Path::Root, "$uses");
         let mut seen = BTreeSet::new();
         self.expect(Kind::Array, uses, &path)
-            && self.all(uses.items().enumerate(), |walk, (index, name)| {
-                match name
+            && self.all(
+                uses.items().enumerate(),
+                |validation, (index, name)| match name
                     .as_str()
                     .and_then(|name| model.offers.get_key_value(&*name))
                 {
                     Some((name, add_ins)) if seen.insert(name) => {
-                        walk.add_ins.extend(add_ins);
+                        validation.add_ins.extend(add_ins);
                         true
                     }
-                    _ => walk.fail(&Path::Index(&path, index), || {
+                    _ => validation.fail(&Path::Index(&path, index), || {
                         "must name, once, an add-in that the schema offers".to_owned()
                     }),
-                }
-            })
+                },
+            )
     }
 
     fn expect(&mut self, kind: Kind, node: Node<'_>, path: &Path<'_>) -> bool {
@@ -140,7 +141,7 @@ impl<'m> Walk<'m> {
     fn value(&mut self, id: ShapeId, node: Node<'_>, path: &Path<'_>) -> bool {
         let model = self.model;
         // A scalar is read again for each member of a union.
-        if !self.afford(
+        if !self.spend(
             1 + if node.len() == 0 {
                 node.raw().len() / 16
             } else {
@@ -152,8 +153,8 @@ impl<'m> Walk<'m> {
         match model.shape(model.target(id)) {
             Shape::Any => true,
             Shape::Primitive(primitive) => primitive
-                .breach(node)
-                .is_none_or(|breach| self.fail(path, || primitive.explain(breach))),
+                .failure(node)
+                .is_none_or(|failure| self.fail(path, || primitive.explain(failure))),
             Shape::Object(record) => {
                 self.expect(Kind::Object, node, path) && self.object(record, None, node, path)
             }
@@ -191,34 +192,34 @@ impl<'m> Walk<'m> {
     ) -> bool {
         let parts = self.parts(record);
         let mut present = smallvec::SmallVec::<[&str; 16]>::new();
-        let members_fit = self.all(node.members(), |walk, (key, value)| {
+        let members_fit = self.all(node.members(), |validation, (key, value)| {
             let name = key.as_str().unwrap_or_default();
             let inner = Path::Key(path, &name);
             if let Some(property) = parts.iter().find_map(|part| part.get(&name)) {
                 present.push(&property.name);
-                return walk.value(property.shape, value, &inner);
+                return validation.value(property.shape, value, &inner);
             }
             match record.additional {
                 _ if selector == Some(&name) || is_keyword(&name, path) => true,
                 Additional::Allowed => true,
                 Additional::Forbidden => {
-                    walk.fail(&inner, || "is not a property of this object".to_owned())
+                    validation.fail(&inner, || "is not a property of this object".to_owned())
                 }
-                Additional::Shaped(shape) => walk.value(shape, value, &inner),
+                Additional::Shaped(shape) => validation.value(shape, value, &inner),
             }
         });
         present.sort_unstable();
         let has = |name: &String| present.binary_search(&name.as_str()).is_ok();
         let complete = self.all(
             parts.iter().flat_map(|part| &part.required),
-            |walk, name| {
-                has(name) || walk.fail(path, || format!("\"{name}\" is a required property"))
+            |validation, name| {
+                has(name) || validation.fail(path, || format!("\"{name}\" is a required property"))
             },
         );
-        let unambiguous = self.all(parts.iter().flat_map(|part| &part.alternatives), |walk, sets| {
-            if !walk.afford(sets.iter().map(|set| 1 + set.len()).sum()) { return false; }
+        let unambiguous = self.all(parts.iter().flat_map(|part| &part.alternatives), |validation, sets| {
+            if !validation.spend(sets.iter().map(|set| 1 + set.len()).sum()) { return false; }
 let matching = sets.iter().filter(|set| set.iter().all(has)).count();
-            matching == 1 || walk.fail(path, || format!("must have exactly one of the sets of properties {sets:?}, but has {matching}"))
+            matching == 1 || validation.fail(path, || format!("must have exactly one of the sets of properties {sets:?}, but has {matching}"))
         });
         members_fit && complete && unambiguous
     }
@@ -239,23 +240,23 @@ let matching = sets.iter().filter(|set| set.iter().all(has)).count();
         }
         self.all(
             elements.zip(node.items()).enumerate(),
-            |walk, (index, (element, item))| {
-                walk.value(element.shape, item, &Path::Index(path, index))
+            |validation, (index, (element, item))| {
+                validation.value(element.shape, item, &Path::Index(path, index))
             },
         )
     }
 
     fn array(&mut self, items: ShapeId, unique: bool, node: Node<'_>, path: &Path<'_>) -> bool {
-        if unique && !self.afford(node.raw().len()) {
+        if unique && !self.spend(node.raw().len()) {
             return false;
         }
         let mut seen = BTreeSet::new();
-        self.all(node.items().enumerate(), |walk, (index, item)| {
+        self.all(node.items().enumerate(), |validation, (index, item)| {
             let path = Path::Index(path, index);
-            walk.value(items, item, &path)
+            validation.value(items, item, &path)
                 && (!unique
                     || seen.insert(Canonical::of(item))
-                    || walk.fail(&path, || "repeats an item of the set".to_owned()))
+                    || validation.fail(&path, || "repeats an item of the set".to_owned()))
         })
     }
 
@@ -266,14 +267,14 @@ let matching = sets.iter().filter(|set| set.iter().all(has)).count();
         node: Node<'_>,
         path: &Path<'_>,
     ) -> bool {
-        self.all(node.members(), |walk, (key, value)| {
+        self.all(node.members(), |validation, (key, value)| {
             let name = key.as_str().unwrap_or_default();
             let inner = Path::Key(path, &name);
             let bad_key = || "a map's key must be letters, digits, `_`, `.` and `-`, and start with none of the last two".to_owned();
             is_keyword(&name, path)
-                || ((is_map_key(&name) || walk.fail(&inner, bad_key))
-                    && keys.is_none_or(|keys| walk.value(keys, key, &inner))
-                    && walk.value(values, value, &inner))
+                || ((is_map_key(&name) || validation.fail(&inner, bad_key))
+                    && keys.is_none_or(|keys| validation.value(keys, key, &inner))
+                    && validation.value(values, value, &inner))
         })
     }
 
@@ -325,7 +326,7 @@ let matching = sets.iter().filter(|set| set.iter().all(has)).count();
 
     fn union(&mut self, id: ShapeId, members: &[ShapeId], node: Node<'_>, path: &Path<'_>) -> bool {
         if self.tried.len() >= MAX_TRIED {
-            return self.afford(usize::MAX);
+            return self.spend(usize::MAX);
         }
         let key = (id, node.raw().as_ptr());
         let was_trying = std::mem::replace(&mut self.is_trying, true);

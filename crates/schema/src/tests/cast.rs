@@ -165,7 +165,7 @@ fn defaults_cannot_make_a_small_event_huge() {
 #[test]
 fn a_cast_stays_within_one_major() {
     for other in ["gts.t.p.n.thing.v2.0~", BASE] {
-        let catalog = sound([named(OLD, json!({})), named(other, json!({}))]);
+        let catalog = load_valid([named(OLD, json!({})), named(other, json!({}))]);
         let error = catalog
             .cast_plan(&type_of(&catalog, OLD), &type_of(&catalog, other))
             .unwrap_err();

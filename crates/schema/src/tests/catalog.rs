@@ -87,7 +87,7 @@ fn an_identifier_without_a_minor_is_itself_or_else_the_newest_minor() {
         "gts.t.p.n.thing.v10.11~",
     ];
     let topic = json!({"id": format!("{}t.p.n.one.v1.0", ids[0])});
-    let catalog = sound(
+    let catalog = load_valid(
         ids.map(|id| named(id, json!({})))
             .into_iter()
             .chain([topic]),
@@ -176,7 +176,7 @@ fn a_faulty_schema_is_refused_by_name_and_cause() {
 }
 
 #[test]
-fn a_malformed_gts_keyword_is_told_from_other_faults() {
+fn a_malformed_gts_keyword_is_distinct_from_other_faults() {
     let cases = [
         json!({"x-gts-final": "yes"}),
         json!({"x-gts-final": true, "x-gts-abstract": true}),
@@ -192,7 +192,7 @@ fn a_malformed_gts_keyword_is_told_from_other_faults() {
         let compiled = type_of(&load([named(BASE, schema.clone())]).0, BASE);
         assert!(compiled.is_malformed() && compiled.is_faulty(), "{schema}");
     }
-    sound([named(
+    load_valid([named(
         BASE,
         json!({"properties": {"x-gts-ref": {"const": {"x-gts-final": 1, "$ref": "nowhere"}}}, "x-mine": 1}),
     )]);
@@ -220,7 +220,7 @@ fn faults_point_at_their_file_and_line_all_at_once() {
 
 #[test]
 fn types_may_refer_to_each_other_below_the_value() {
-    let catalog = sound([
+    let catalog = load_valid([
         named(BASE, json!({"type": "array", "items": {"$ref": OLD}})),
         named(
             OLD,
@@ -251,7 +251,7 @@ fn a_registration_recompiles_what_depends_on_it_and_nothing_else() {
 
 #[test]
 fn a_reference_without_a_minor_follows_the_newest() {
-    let catalog = sound([
+    let catalog = load_valid([
         named(OLD, json!({"type": "integer"})),
         named(BASE, json!({"$ref": "gts.t.p.n.thing.v1~"})),
     ]);
@@ -272,16 +272,16 @@ fn a_reference_without_a_minor_follows_the_newest() {
 
 #[test]
 fn a_refused_type_and_its_derived_types_pass_no_event() {
-    let catalog = sound([named(BASE, json!({})), named(DERIVED, json!({}))])
+    let catalog = load_valid([named(BASE, json!({})), named(DERIVED, json!({}))])
         .refuse(&id(BASE).to_buf(), Fault::error("no"));
     assert!(catalog.types().all(|found| !accepts(found, "{}")));
 }
 
 #[test]
-fn an_instance_is_held_against_its_type() {
+fn an_instance_is_validated_against_its_type() {
     let instance = |name: Value| json!({"id": format!("{BASE}t.p.n.one.v1"), "name": name});
     let schema = named(BASE, json!({"properties": {"name": {"type": "string"}}}));
-    sound([schema.clone(), instance(json!("a"))]);
+    load_valid([schema.clone(), instance(json!("a"))]);
     assert!(
         load([schema, instance(json!(1))])
             .1

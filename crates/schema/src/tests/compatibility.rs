@@ -201,7 +201,7 @@ fn each_row_of_the_table_holds_at_any_depth_and_through_references() {
 #[test]
 fn a_reference_may_move_to_another_minor_by_the_table_but_strict_looks_inside() {
     let [first, second] = ["gts.t.p.n.part.v1.0~", "gts.t.p.n.part.v1.1~"];
-    let catalog = sound([
+    let catalog = load_valid([
         named(first, json!({"type": "integer"})),
         named(second, json!({"type": "number"})),
         named(OLD, having(json!({"$ref": first}))),
@@ -244,7 +244,7 @@ fn the_counterexample_follows_the_mode() {
 }
 
 #[test]
-fn changes_beyond_the_table_are_judged_or_refused_with_their_path() {
+fn changes_beyond_the_table_are_classified_with_their_path() {
     let tagged = |tags: &[&str]| json!({"oneOf": tags.iter().map(|tag| object(json!({"k": {"const": tag}}), &["k"], true)).collect::<Value>()});
     let cases = [
         (json!({"const": OLD}), json!({"const": NEW}), "full", "full"),

@@ -141,28 +141,23 @@ impl Generator {
 
     /// `schema` with some of its subschemas behind a `$ref`. If it `may_tangle`, some references
     /// lead elsewhere instead, which makes subschemas shared and recursive.
-    pub(super) fn with_references(&mut self, schema: &Value, may_tangle: bool) -> Value {
+    pub(super) fn with_references(&mut self, schema: &Value, may_cycle: bool) -> Value {
         let (mut schema, mut definitions) = (schema.clone(), Map::new());
-        self.hoist(&mut schema, &mut definitions, may_tangle);
+        self.hoist(&mut schema, &mut definitions, may_cycle);
         schema["$defs"] = Value::Object(definitions);
         schema
     }
 
-    fn hoist(
-        &mut self,
-        schema: &mut Value,
-        definitions: &mut Map<String, Value>,
-        may_tangle: bool,
-    ) {
+    fn hoist(&mut self, schema: &mut Value, definitions: &mut Map<String, Value>, may_cycle: bool) {
         for pointer in children(schema) {
             let child = schema.pointer_mut(&pointer).unwrap();
-            self.hoist(child, definitions, may_tangle);
+            self.hoist(child, definitions, may_cycle);
             let count = definitions.len();
             match self.0.u8(..8) {
-                0 if may_tangle && (pointer.starts_with("/properties") || pointer == "/items") => {
+                0 if may_cycle && (pointer.starts_with("/properties") || pointer == "/items") => {
                     *child = json!({"$ref": "#"})
                 }
-                1 if may_tangle && count > 0 => {
+                1 if may_cycle && count > 0 => {
                     *child = json!({"$ref": format!("#/$defs/{}", self.0.usize(..count))})
                 }
                 2..=4 => {

@@ -3,7 +3,7 @@
 use super::*;
 
 /// A schema of `levels` definitions, each made by `level` from a reference to the next.
-fn ladder(levels: usize, level: impl Fn(Value) -> Value) -> Value {
+fn ref_chain(levels: usize, level: impl Fn(Value) -> Value) -> Value {
     let definitions = (0..levels).map(|index| {
         (
             format!("d{index}"),
@@ -16,8 +16,8 @@ fn ladder(levels: usize, level: impl Fn(Value) -> Value) -> Value {
     named(BASE, json!({"$ref": "#/$defs/d0", "$defs": definitions}))
 }
 
-fn is_too_costly(schema: Value, event: &str) -> bool {
-    violations(&type_of(&sound([named(BASE, schema)]), BASE), event)
+fn is_over_budget(schema: Value, event: &str) -> bool {
+    violations(&type_of(&load_valid([named(BASE, schema)]), BASE), event)
         .iter()
         .any(|violation| violation.contains("more work"))
 }
@@ -25,10 +25,10 @@ fn is_too_costly(schema: Value, event: &str) -> bool {
 #[test]
 fn references_that_blow_up_are_refused() {
     let cases = [
-        ladder(40, |next| json!({"allOf": [next, next]})),
-        ladder(40, |next| json!({"anyOf": [next, next]})),
-        ladder(40, |next| json!({"properties": {"a": next, "b": next}})),
-        ladder(2000, |next| next),
+        ref_chain(40, |next| json!({"allOf": [next, next]})),
+        ref_chain(40, |next| json!({"anyOf": [next, next]})),
+        ref_chain(40, |next| json!({"properties": {"a": next, "b": next}})),
+        ref_chain(2000, |next| next),
     ];
     for schema in cases {
         let (_, faults) = load([schema]);
@@ -41,7 +41,10 @@ fn references_that_blow_up_are_refused() {
 
 #[test]
 fn a_long_chain_of_nested_references_compiles_and_validates() {
-    let catalog = sound([ladder(3000, |next| json!({"type": "array", "items": next}))]);
+    let catalog = load_valid([ref_chain(
+        3000,
+        |next| json!({"type": "array", "items": next}),
+    )]);
     let nested = |leaf: &str| format!("{}{leaf}{}", "[".repeat(127), "]".repeat(127));
     assert!(
         accepts(&type_of(&catalog, BASE), &nested(""))
@@ -59,7 +62,7 @@ fn recursion_that_doubles_with_each_level_of_an_event_ends() {
         json!({"anyOf": [down, down], "unevaluatedItems": false}),
     ];
     for schema in schemas {
-        let compiled = type_of(&sound([named(BASE, schema)]), BASE);
+        let compiled = type_of(&load_valid([named(BASE, schema)]), BASE);
         assert!(!accepts(
             &compiled,
             &format!("{}1{}", "[".repeat(120), "]".repeat(120))
@@ -70,7 +73,7 @@ fn recursion_that_doubles_with_each_level_of_an_event_ends() {
 #[test]
 fn a_recursive_schema_takes_an_event_of_the_greatest_depth() {
     let tree = json!({"anyOf": [{"type": "null"}, {"type": "array", "items": {"$ref": "#"}}]});
-    let compiled = type_of(&sound([named(BASE, tree)]), BASE);
+    let compiled = type_of(&load_valid([named(BASE, tree)]), BASE);
     let nested = |leaf: &str| format!("{}{leaf}{}", "[".repeat(127), "]".repeat(127));
     assert!(accepts(&compiled, &nested("null")) && !accepts(&compiled, &nested("1")));
 }
@@ -81,7 +84,7 @@ fn conditions_nested_at_each_level_do_not_overflow_the_stack() {
         json!({"items": {"$ref": "#"}}),
         |inner, _| json!({"if": true, "then": inner}),
     );
-    assert!(is_too_costly(
+    assert!(is_over_budget(
         schema,
         &format!("{}{}", "[".repeat(127), "]".repeat(127))
     ));
@@ -93,7 +96,7 @@ fn many_alternatives_times_many_items_run_out_of_budget() {
         .rev()
         .map(|bound| json!({"minimum": bound}))
         .collect();
-    assert!(is_too_costly(
+    assert!(is_over_budget(
         json!({"items": {"anyOf": alternatives}}),
         &json!(vec![0; 20_000]).to_string()
     ));
@@ -102,15 +105,15 @@ fn many_alternatives_times_many_items_run_out_of_budget() {
 #[test]
 fn a_pattern_that_backtracks_without_end_fails_the_event_even_under_not() {
     let (pattern, text) = (r"^(a|aa|(?=a)a)+\1b$", "a".repeat(200));
-    assert!(is_too_costly(
+    assert!(is_over_budget(
         json!({"pattern": pattern}),
         &json!(text).to_string()
     ));
-    assert!(is_too_costly(
+    assert!(is_over_budget(
         json!({"not": {"pattern": pattern}}),
         &json!(text).to_string()
     ));
-    assert!(is_too_costly(
+    assert!(is_over_budget(
         json!({"patternProperties": {pattern: false}}),
         &json!({text: 1}).to_string()
     ));
@@ -128,7 +131,10 @@ fn ordinary_patterns_are_decided_on_long_strings() {
     ];
     for (pattern, text, expected) in cases {
         let found = violations(
-            &type_of(&sound([named(BASE, json!({"pattern": pattern}))]), BASE),
+            &type_of(
+                &load_valid([named(BASE, json!({"pattern": pattern}))]),
+                BASE,
+            ),
             &json!(text).to_string(),
         );
         assert_eq!(
@@ -160,7 +166,7 @@ fn a_large_enum_behind_many_references_is_shared_or_refused() {
         )
     };
     let compiled = type_of(
-        &sound([schema(&|_| json!({"$ref": "#/$defs/it"}), 200)]),
+        &load_valid([schema(&|_| json!({"$ref": "#/$defs/it"}), 200)]),
         BASE,
     );
     assert!(accepts(&compiled, r#"{"p7":"v7"}"#) && !accepts(&compiled, r#"{"p7":"w"}"#));

@@ -51,7 +51,7 @@ fn load(documents: impl IntoIterator<Item = Value>) -> (Catalog, Faults) {
 }
 
 /// A catalog of documents that have no error.
-fn sound(documents: impl IntoIterator<Item = Value>) -> Catalog {
+fn load_valid(documents: impl IntoIterator<Item = Value>) -> Catalog {
     let (catalog, faults) = load(documents);
     assert!(!faults.has_errors(), "{faults}");
     catalog
@@ -63,7 +63,7 @@ fn type_of(catalog: &Catalog, name: &str) -> Arc<Type> {
 
 /// Two minors of one type.
 fn minors(old: &Value, new: &Value) -> (Catalog, Arc<Type>, Arc<Type>) {
-    let catalog = sound([named(OLD, old.clone()), named(NEW, new.clone())]);
+    let catalog = load_valid([named(OLD, old.clone()), named(NEW, new.clone())]);
     let (old, new) = (type_of(&catalog, OLD), type_of(&catalog, NEW));
     (catalog, old, new)
 }
@@ -88,7 +88,7 @@ fn accepts(schema: &Type, text: &str) -> bool {
 }
 
 /// `ok`, `warning` or `error`: the worst that a type has.
-fn standing(schema: &Type) -> &'static str {
+fn worst_severity(schema: &Type) -> &'static str {
     match (schema.is_faulty(), schema.faults().is_empty()) {
         (true, _) => "error",
         (false, false) => "warning",

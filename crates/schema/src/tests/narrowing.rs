@@ -7,7 +7,7 @@ fn derive(base: Value, own: Value) -> Arc<Type> {
         named(BASE, base),
         named(DERIVED, json!({"allOf": [{"$ref": BASE}, own]})),
     ]);
-    assert_eq!(standing(&type_of(&catalog, BASE)), "ok");
+    assert_eq!(worst_severity(&type_of(&catalog, BASE)), "ok");
     type_of(&catalog, DERIVED)
 }
 
@@ -125,7 +125,7 @@ fn a_restated_property_is_compared_with_the_bases_as_written() {
         let nest = |inner: &Value| json!({"properties": {"outer": {"properties": {"a": inner}}}});
         let derived = derive(nest(&base), nest(&own));
         assert_eq!(
-            standing(&derived),
+            worst_severity(&derived),
             expected,
             "{base} restated as {own}: {:?}",
             derived.faults()
@@ -180,7 +180,7 @@ fn a_closed_object_takes_nothing_new_and_a_required_property_stays() {
     for (base, own, expected) in cases {
         let derived = derive(base.clone(), own.clone());
         assert_eq!(
-            standing(&derived),
+            worst_severity(&derived),
             expected,
             "{own} on {base}: {:?}",
             derived.faults()

@@ -16,7 +16,7 @@ const TOPIC: &str = "gts.t.p.n.topic.v1~t.p.n.orders.v1";
 #[test]
 fn traits_are_those_set_in_the_chain_and_the_defaults_of_the_rest() {
     let deeper = format!("{DERIVED}t.p.n.deeper.v1~");
-    let catalog = sound([
+    let catalog = load_valid([
         base(),
         named(
             DERIVED,
@@ -35,7 +35,7 @@ fn traits_are_those_set_in_the_chain_and_the_defaults_of_the_rest() {
         type_of(&catalog, &deeper).traits(),
         &json!({"topicRef": TOPIC, "retention": "P1D"})
     );
-    assert!(catalog.types().all(|found| standing(found) == "ok"));
+    assert!(catalog.types().all(|found| worst_severity(found) == "ok"));
 }
 
 #[test]
@@ -92,7 +92,7 @@ fn traits_must_fit_their_schema_and_stay_as_set() {
     for (own, expected, cause) in cases {
         let (catalog, faults) = load([base(), named(DERIVED, own.clone())]);
         assert_eq!(
-            standing(&type_of(&catalog, DERIVED)),
+            worst_severity(&type_of(&catalog, DERIVED)),
             expected,
             "{own}: {faults}"
         );
@@ -113,7 +113,7 @@ fn traits_need_a_schema_which_may_be_another_type() {
         OLD,
         json!({"properties": {"a": {"default": 0}, "b": {"default": 2}}}),
     );
-    let catalog = sound([
+    let catalog = load_valid([
         named(
             BASE,
             json!({"x-gts-traits-schema": {"allOf": [{"$ref": OLD}]}}),

@@ -3,11 +3,11 @@
 use super::*;
 
 fn only(schema: Value) -> Arc<Type> {
-    type_of(&sound([named(BASE, schema)]), BASE)
+    type_of(&load_valid([named(BASE, schema)]), BASE)
 }
 
 #[test]
-fn numbers_of_any_size_are_held_exactly() {
+fn numbers_of_any_size_are_compared_exactly() {
     let cases = [
         (
             json!({"maximum": 9007199254740992_u64}),
@@ -64,7 +64,7 @@ fn formats_are_asserted_in_every_draft_unless_they_are_annotations() {
             let schema = named(BASE, json!({"$schema": draft, "format": format}));
             let event = json!(bad).to_string();
             assert_eq!(
-                violations(&type_of(&sound([schema.clone()]), BASE), &event),
+                violations(&type_of(&load_valid([schema.clone()]), BASE), &event),
                 [format!("must be a valid {format}")]
             );
             assert!(accepts(
@@ -76,7 +76,7 @@ fn formats_are_asserted_in_every_draft_unless_they_are_annotations() {
 }
 
 #[test]
-fn violations_name_the_place_and_the_demand_but_not_the_value() {
+fn violations_name_the_path_and_the_constraint_but_not_the_value() {
     let compiled = only(json!({
         "type": "object", "required": ["id"], "additionalProperties": false,
         "properties": {
@@ -114,7 +114,7 @@ fn the_list_of_violations_is_bounded() {
 
 #[test]
 fn the_whole_chain_holds_even_without_a_reference_to_the_base() {
-    let catalog = sound([
+    let catalog = load_valid([
         named(BASE, json!({"required": ["a"]})),
         named(DERIVED, json!({"required": ["b"]})),
     ]);
@@ -132,9 +132,9 @@ fn the_whole_chain_holds_even_without_a_reference_to_the_base() {
 }
 
 #[test]
-fn a_base_that_is_also_referred_to_is_checked_once() {
+fn a_base_that_is_also_referred_to_is_validated_once() {
     for closing in ["additionalProperties", "unevaluatedProperties"] {
-        let catalog = sound([
+        let catalog = load_valid([
             named(BASE, json!({"required": ["a"]})),
             named(DERIVED, json!({"allOf": [{"$ref": BASE}], closing: true})),
         ]);
@@ -144,7 +144,7 @@ fn a_base_that_is_also_referred_to_is_checked_once() {
 
 #[test]
 fn an_abstract_type_passes_no_event_but_its_derived_types_do() {
-    let catalog = sound([
+    let catalog = load_valid([
         named(BASE, json!({"x-gts-abstract": true})),
         named(DERIVED, json!({})),
     ]);
@@ -159,7 +159,7 @@ fn an_abstract_type_passes_no_event_but_its_derived_types_do() {
 #[test]
 fn an_inherited_self_reference_is_the_events_own_type() {
     const MINOR: &str = "gts.t.p.n.base.v1~t.p.n.derived.v1.2~";
-    let catalog = sound([
+    let catalog = load_valid([
         named(BASE, json!({"x-gts-ref": "/$id"})),
         named(MINOR, json!({"$ref": BASE})),
     ]);
@@ -186,7 +186,7 @@ fn an_inherited_self_reference_is_the_events_own_type() {
 #[test]
 fn a_self_reference_outside_the_chain_is_also_a_nested_entitys_type() {
     let part = named(OLD, json!({"properties": {"id": {"x-gts-ref": "/$id"}}}));
-    let catalog = sound([
+    let catalog = load_valid([
         part,
         named(
             BASE,
@@ -210,7 +210,7 @@ fn a_self_reference_outside_the_chain_is_also_a_nested_entitys_type() {
 }
 
 #[test]
-fn gts_references_are_checked_by_their_form() {
+fn gts_references_are_validated_by_their_form() {
     let (kind, instance) = ("gts.t.p.n.role.v1~", "gts.t.p.n.role.v1~t.p.n.admin.v1");
     let cases = [
         ("x-gts-ref", "gts.*", kind, "gts.t.p"),
@@ -240,7 +240,7 @@ fn gts_references_are_checked_by_their_form() {
 
 #[test]
 fn a_local_reference_resolves_in_its_own_document() {
-    let catalog = sound([
+    let catalog = load_valid([
         named(
             BASE,
             json!({"properties": {"a": {"$ref": "#/$defs/it"}}, "$defs": {"it": {"type": "string"}}}),
@@ -273,10 +273,10 @@ fn merged_schemas_accept_what_jsonschema_accepts_unmerged() {
         let mut second = first.clone();
         (0..3).for_each(|_| random.change(&mut second, 3));
         let schema = json!({"allOf": [first, second]});
-        let tangled = random.with_references(&schema, true);
+        let cyclic = random.with_references(&schema, true);
         let (ours, theirs) = (
-            only(tangled.clone()),
-            jsonschema::validator_for(&tangled).unwrap(),
+            only(cyclic.clone()),
+            jsonschema::validator_for(&cyclic).unwrap(),
         );
         for round in 0..30 {
             let event = if round % 3 == 0 {
@@ -288,7 +288,7 @@ fn merged_schemas_accept_what_jsonschema_accepts_unmerged() {
             assert_eq!(
                 accepts(&ours, &event.to_string()),
                 expected,
-                "{tangled} on {event}"
+                "{cyclic} on {event}"
             );
             verdicts[usize::from(expected)] += 1;
         }
@@ -299,7 +299,7 @@ fn merged_schemas_accept_what_jsonschema_accepts_unmerged() {
 #[test]
 fn an_example_fits_the_whole_chain_and_names_its_type() {
     let base = json!({"required": ["at"], "properties": {"type": {"type": "string"}, "at": {"type": "string", "format": "date"}}, "additionalProperties": false});
-    let catalog = sound([named(BASE, base), named(DERIVED, json!({}))]);
+    let catalog = load_valid([named(BASE, base), named(DERIVED, json!({}))]);
     assert_eq!(
         type_of(&catalog, DERIVED).example(),
         Some(json!({"at": "2025-01-31", "type": DERIVED}))

@@ -1,13 +1,13 @@
-use crate::foreign::trial::{self, assert_has, refusal, source, verdict};
-use crate::foreign::{Foreign, Format, Source, excerpt};
+use crate::formats::testing::{self, assert_has, compile_error, source, verdict};
+use crate::formats::{CompiledSchema, Format, Source, excerpt};
 use crate::language::Place;
 
 fn schema(content: &str) -> String {
     format!("<xs:schema xmlns:xs='http://www.w3.org/2001/XMLSchema'>\n{content}</xs:schema>")
 }
 
-fn compile(content: &str) -> Foreign {
-    trial::compile(Format::Xsd, &schema(content))
+fn compile(content: &str) -> CompiledSchema {
+    testing::compile(Format::Xsd, &schema(content))
 }
 
 fn matching(pattern: &str) -> String {
@@ -85,7 +85,7 @@ fn assertions_are_enforced_in_1_1_and_refused_in_1_0() {
         "cvc-assertion",
     );
     assert_has(
-        &refusal(Source {
+        &compile_error(Source {
             name: Some("xsd/1.0"),
             ..source(Format::Xsd, &schema(&content))
         })
@@ -144,9 +144,9 @@ fn a_faulty_schema_is_refused_with_its_cause() {
             "no global element `nope`",
         ),
     ] {
-        assert_has(&refusal(source(Format::Xsd, &text)).message, cause);
+        assert_has(&compile_error(source(Format::Xsd, &text)).message, cause);
     }
-    let place = refusal(source(
+    let place = compile_error(source(
         Format::Xsd,
         &schema("<xs:element name='a' type='Missing'/>"),
     ))
@@ -185,7 +185,7 @@ fn a_pattern_cannot_stall_the_validator() {
 #[test]
 fn a_deep_link_names_the_root_element() {
     for part in ["ping", "/xs:schema/xs:element[@name='ping']"] {
-        let ping = trial::compile(
+        let ping = testing::compile(
             Format::Xsd,
             &excerpt(source(Format::Xsd, &schema(ORDER)), part).unwrap(),
         );
@@ -220,7 +220,7 @@ fn nested_counts_are_refused_only_where_they_multiply() {
         (nested(30, "8", head), "written out"),
     ] {
         assert_has(
-            &refusal(source(Format::Xsd, &schema(&content))).message,
+            &compile_error(source(Format::Xsd, &schema(&content))).message,
             cause,
         );
     }
@@ -236,7 +236,7 @@ fn a_missing_type_is_refused_in_1_0_too() {
             ..source(Format::Xsd, &text)
         };
         assert_eq!(
-            Foreign::compile(source, &mut Vec::new()).is_some(),
+            CompiledSchema::compile(source, &mut Vec::new()).is_some(),
             compiles,
             "{of}"
         );

@@ -8,7 +8,7 @@ use serde_json::{Map, Value, json};
 
 use self::scalars::{numbers, strings};
 use super::position::Step;
-use crate::json::{Keyword, Kinds, Measure, Validator, View, budget};
+use crate::json::{EffectiveSchema, Keyword, Kinds, Measure, Validator, budget};
 
 const MAX_DEPTH: usize = 160;
 /// The largest string or array that is worth showing.
@@ -22,16 +22,16 @@ pub(super) struct Examples {
 
 impl Examples {
     /// A small value that fits `view`.
-    pub(super) fn one(&mut self, view: &View<'_>) -> Option<Value> {
-        self.fitting(view, 1).pop()
+    pub(super) fn one(&mut self, effective: &EffectiveSchema<'_>) -> Option<Value> {
+        self.fitting(effective, 1).pop()
     }
 
     /// Up to `count` different values that fit `view`.
-    fn fitting(&mut self, view: &View<'_>, count: usize) -> Vec<Value> {
+    fn fitting(&mut self, effective: &EffectiveSchema<'_>, count: usize) -> Vec<Value> {
         if self.depth >= MAX_DEPTH || !budget::spend(40) {
             return Vec::new();
         }
-        let is_plain = view.keywords().all(|keyword| {
+        let is_plain = effective.keywords().all(|keyword| {
             matches!(
                 keyword,
                 Keyword::Type(_)
@@ -44,13 +44,13 @@ impl Examples {
         });
         self.depth += 1;
         let mut values = if is_plain && count == 1 {
-            Vec::from_iter(self.plain(view))
+            Vec::from_iter(self.plain(effective))
         } else {
-            self.around(view, view)
+            self.around(effective, effective)
         };
         self.depth -= 1;
         if !is_plain {
-            let validator = Validator::new(view).ok();
+            let validator = Validator::new(effective).ok();
             values.retain(|value| {
                 validator
                     .as_ref()
@@ -69,12 +69,12 @@ impl Examples {
         distinct
     }
 
-    fn plain(&mut self, view: &View<'_>) -> Option<Value> {
-        let kinds = view.kinds();
-        let has_members = kinds.contains(Kinds::OBJECT) && !view.names().is_empty();
+    fn plain(&mut self, effective: &EffectiveSchema<'_>) -> Option<Value> {
+        let kinds = effective.kinds();
+        let has_members = kinds.contains(Kinds::OBJECT) && !effective.names().is_empty();
         let is_nullable = kinds.contains(Kinds::NULL) && kinds != Kinds::ALL;
         if has_members && !is_nullable || kinds == Kinds::OBJECT {
-            return self.object(view, None);
+            return self.object(effective, None);
         }
         let simplest = [json!("a"), json!(1), json!(true), json!([]), Value::Null];
         simplest
@@ -83,39 +83,47 @@ impl Examples {
     }
 
     /// Values of the kinds that `view` allows, at the edges of its constraints and of `other`'s.
-    pub(super) fn around(&mut self, view: &View<'_>, other: &View<'_>) -> Vec<Value> {
-        if let Some(values) = view.values() {
+    pub(super) fn around(
+        &mut self,
+        effective: &EffectiveSchema<'_>,
+        other: &EffectiveSchema<'_>,
+    ) -> Vec<Value> {
+        if let Some(values) = effective.values() {
             return values.into_iter().take(MAX_SIZE).cloned().collect();
         }
-        if let Some(choice) = view.choices().first().filter(|_| self.depth < MAX_DEPTH) {
+        if let Some(choice) = effective
+            .choices()
+            .first()
+            .filter(|_| self.depth < MAX_DEPTH)
+        {
             self.depth += 1;
             let mut values = Vec::new();
             for branch in choice.branches.iter().take(16) {
                 if budget::spend(100) {
-                    values.extend(self.around(&view.and(*branch), other));
+                    values.extend(self.around(&effective.and(*branch), other));
                 }
             }
             self.depth -= 1;
             return values;
         }
-        let kinds = view.kinds();
+        let kinds = effective.kinds();
         let mut values = Vec::new();
         if kinds.contains(Kinds::OBJECT) {
-            values.extend(self.objects(view, other));
+            values.extend(self.objects(effective, other));
         }
         if kinds.contains(Kinds::STRING) {
-            values.extend(strings(view, other).into_iter().map(Value::String));
+            values.extend(strings(effective, other).into_iter().map(Value::String));
         }
         if kinds.overlaps(Kinds::NUMBER) {
-            values.extend(numbers(view, other));
+            values.extend(numbers(effective, other));
         }
         if kinds.contains(Kinds::ARRAY) {
-            values.extend(self.arrays(view, other));
+            values.extend(self.arrays(effective, other));
         }
         values.extend([json!(true), json!(false), Value::Null]);
         values.extend(other.widened().keywords().filter_map(|keyword| {
             if let Keyword::Not(ix) = keyword {
-                self.one(&View::of(other.graph, [*ix]))
+                self.one(&EffectiveSchema::of(other.graph, [*ix]))
             } else {
                 None
             }
@@ -124,48 +132,52 @@ impl Examples {
         values
     }
 
-    fn arrays(&mut self, view: &View<'_>, other: &View<'_>) -> Vec<Value> {
-        let mut lengths = sizes(view, other, Measure::Items);
+    fn arrays(
+        &mut self,
+        effective: &EffectiveSchema<'_>,
+        other: &EffectiveSchema<'_>,
+    ) -> Vec<Value> {
+        let mut lengths = sizes(effective, other, Measure::Items);
         lengths.push(0);
         if other.has_unique_items()
-            || view.keywords().chain(other.keywords()).any(|keyword| {
+            || effective.keywords().chain(other.keywords()).any(|keyword| {
                 matches!(
                     keyword,
                     Keyword::Contains { .. } | Keyword::UnevaluatedItems(_)
                 )
             })
         {
-            lengths.extend([1, 2, view.prefix_length() + 1]);
+            lengths.extend([1, 2, effective.prefix_length() + 1]);
         }
         lengths
             .into_iter()
-            .filter_map(|length| self.array(view, length, None))
+            .filter_map(|length| self.array(effective, length, None))
             .collect()
     }
 
     /// An array of at least `length` items, one of which may be given.
     fn array(
         &mut self,
-        view: &View<'_>,
+        effective: &EffectiveSchema<'_>,
         length: usize,
         given: Option<(usize, Value)>,
     ) -> Option<Value> {
-        let prefix = view.prefix_length().min(length);
+        let prefix = effective.prefix_length().min(length);
         let mut items = (0..prefix)
-            .map(|index| self.one(&view.item(index)))
+            .map(|index| self.one(&effective.item(index)))
             .collect::<Option<Vec<_>>>()?;
         if length > prefix {
-            let contained = view.keywords().filter_map(|keyword| {
+            let contained = effective.keywords().filter_map(|keyword| {
                 if let Keyword::Contains { schema, .. } = keyword {
                     Some(*schema)
                 } else {
                     None
                 }
             });
-            let rest = contained.fold(view.item(prefix), |rest, ix| rest.and(ix));
+            let rest = contained.fold(effective.item(prefix), |rest, ix| rest.and(ix));
             let pool = self.fitting(
                 &rest,
-                if view.has_unique_items() {
+                if effective.has_unique_items() {
                     length - prefix
                 } else {
                     1
@@ -184,8 +196,12 @@ impl Examples {
         Some(Value::Array(items))
     }
 
-    fn objects(&mut self, view: &View<'_>, other: &View<'_>) -> Vec<Value> {
-        let mut objects = Vec::from_iter(self.object(view, None));
+    fn objects(
+        &mut self,
+        effective: &EffectiveSchema<'_>,
+        other: &EffectiveSchema<'_>,
+    ) -> Vec<Value> {
+        let mut objects = Vec::from_iter(self.object(effective, None));
         let is_sensitive = |keyword: &Keyword| {
             !matches!(
                 keyword,
@@ -198,21 +214,26 @@ impl Examples {
         };
         let Some(Value::Object(least)) = objects
             .first()
-            .filter(|_| view.keywords().chain(other.keywords()).any(is_sensitive))
+            .filter(|_| {
+                effective
+                    .keywords()
+                    .chain(other.keywords())
+                    .any(is_sensitive)
+            })
             .cloned()
         else {
             return objects;
         };
         // Each optional property alone, and then more and more of them.
         let mut growing = least.clone();
-        for name in view
+        for name in effective
             .widened()
             .names()
             .into_iter()
             .filter(|name| !least.contains_key(*name))
             .take(24)
         {
-            let property = view.property(name);
+            let property = effective.property(name);
             for value in self.fitting(&property, if property.values().is_some() { 4 } else { 1 }) {
                 let mut alone = least.clone();
                 alone.insert(name.to_owned(), value.clone());
@@ -226,28 +247,28 @@ impl Examples {
     /// An object with its required properties, one of which may be given.
     pub(super) fn object(
         &mut self,
-        view: &View<'_>,
+        effective: &EffectiveSchema<'_>,
         given: Option<(String, Value)>,
     ) -> Option<Value> {
         let mut object = Map::new();
-        for name in view
+        for name in effective
             .required()
             .into_iter()
             .filter(|name| given.as_ref().is_none_or(|(other, _)| other != name))
         {
-            object.insert(name.to_owned(), self.one(&view.property(name))?);
+            object.insert(name.to_owned(), self.one(&effective.property(name))?);
         }
         object.extend(given);
-        let least = view
+        let least = effective
             .limit(Measure::Properties, false)
             .map_or(0, |limit| limit.count());
-        for name in view.names() {
-            let is_needed = view.keywords().any(|keyword| {
+        for name in effective.names() {
+            let is_needed = effective.keywords().any(|keyword| {
                 matches!(keyword, Keyword::DependentRequired(by, names) if object.contains_key(&**by) && names.iter().any(|other| other == name))
             });
             if !object.contains_key(name) && (is_needed || object.len() < least) {
                 object.extend(
-                    self.one(&view.property(name))
+                    self.one(&effective.property(name))
                         .map(|value| (name.to_owned(), value)),
                 );
             }
@@ -258,12 +279,12 @@ impl Examples {
     /// A value of `view` that holds `part` one `step` below it.
     pub(super) fn holding(
         &mut self,
-        view: &View<'_>,
+        effective: &EffectiveSchema<'_>,
         step: Step<'_>,
         part: Value,
     ) -> Option<Value> {
-        let view = &settled(
-            view,
+        let effective = &with_first_branches(
+            effective,
             if matches!(step, Step::Item { .. }) {
                 Kinds::ARRAY
             } else {
@@ -275,50 +296,58 @@ impl Examples {
             Step::Undeclared(Some(pattern)) => jsonschema_regex::pattern_witness(pattern.as_str())?,
             Step::Undeclared(None) => "undeclared".to_owned(),
             Step::Item { index, .. } => {
-                let least = view
+                let least = effective
                     .limit(Measure::Items, false)
                     .map_or(0, |limit| limit.count());
                 return if least.max(index) == 0 {
                     Some(json!([part]))
                 } else {
                     self.array(
-                        view,
+                        effective,
                         least.max(index + 1).min(MAX_SIZE),
                         Some((index, part)),
                     )
                 };
             }
         };
-        self.object(view, Some((name, part)))
+        self.object(effective, Some((name, part)))
     }
 }
 
 /// `view` with the first branch of each of its choices that allows `kinds`.
-fn settled<'g>(view: &View<'g>, kinds: Kinds) -> View<'g> {
-    let first_fitting = |view: View<'g>, branches: &[_]| {
+fn with_first_branches<'g>(effective: &EffectiveSchema<'g>, kinds: Kinds) -> EffectiveSchema<'g> {
+    let first_fitting = |effective: EffectiveSchema<'g>, branches: &[_]| {
         branches
             .iter()
-            .map(|branch| view.and(*branch))
+            .map(|branch| effective.and(*branch))
             .find(|chosen| chosen.kinds().contains(kinds))
-            .unwrap_or(view)
+            .unwrap_or(effective)
     };
-    view.choices()
+    effective
+        .choices()
         .into_iter()
-        .fold(view.clone(), |view, choice| {
-            first_fitting(view, choice.branches)
+        .fold(effective.clone(), |effective, choice| {
+            first_fitting(effective, choice.branches)
         })
 }
 
 /// The least size of `view`, and the sizes just outside the limits of `other`.
-fn sizes(view: &View<'_>, other: &View<'_>, measure: Measure) -> Vec<usize> {
-    let count =
-        |view: &View<'_>, is_upper| view.limit(measure, is_upper).map(|limit| limit.count());
-    let is_same = std::ptr::eq(view, other);
+fn sizes(
+    effective: &EffectiveSchema<'_>,
+    other: &EffectiveSchema<'_>,
+    measure: Measure,
+) -> Vec<usize> {
+    let count = |effective: &EffectiveSchema<'_>, is_upper| {
+        effective
+            .limit(measure, is_upper)
+            .map(|limit| limit.count())
+    };
+    let is_same = std::ptr::eq(effective, other);
     let outside = [
         count(other, false).and_then(|least| least.checked_sub(1)),
         count(other, true).map(|most| most.saturating_add(1)),
     ];
-    let sizes = count(view, false)
+    let sizes = count(effective, false)
         .into_iter()
         .chain(outside.into_iter().flatten().filter(|_| !is_same));
     sizes.filter(|size| *size <= MAX_SIZE).collect()

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::sizes;
-use crate::json::{Inclusion, Measure, View, budget};
+use crate::json::{EffectiveSchema, Inclusion, Measure, budget};
 
 const FORMATS: [(&str, &str); 19] = [
     ("date", "2025-01-31"),
@@ -27,19 +27,20 @@ const FORMATS: [(&str, &str); 19] = [
     ("uuid", "00000000-0000-4000-8000-000000000000"),
 ];
 
-pub(super) fn strings(view: &View<'_>, other: &View<'_>) -> Vec<String> {
-    let formats = view.formats();
+pub(super) fn strings(effective: &EffectiveSchema<'_>, other: &EffectiveSchema<'_>) -> Vec<String> {
+    let formats = effective.formats();
     let mut strings: Vec<String> = FORMATS
         .iter()
         .filter(|(name, _)| formats.contains(name))
         .map(|(_, text)| (*text).to_owned())
         .collect();
     strings.extend(
-        view.references()
+        effective
+            .references()
             .iter()
             .flat_map(|reference| reference.examples()),
     );
-    for pattern in view.patterns() {
+    for pattern in effective.patterns() {
         strings.extend(jsonschema_regex::pattern_witness(pattern.as_str()));
         strings.extend(jsonschema_regex::pattern_witness_through_optional_parts(
             pattern.as_str(),
@@ -56,7 +57,7 @@ pub(super) fn strings(view: &View<'_>, other: &View<'_>) -> Vec<String> {
     }
     strings.extend(["a", "b", "0", "A", "", "a b%"].map(str::to_owned));
     let stems: Vec<String> = strings.iter().take(8).cloned().collect();
-    for length in sizes(view, other, Measure::Length) {
+    for length in sizes(effective, other, Measure::Length) {
         for stem in stems.iter().filter(|_| budget::spend(length / 4)) {
             let filler = std::iter::repeat(stem.chars().last().unwrap_or('a'));
             strings.push(stem.chars().chain(filler).take(length).collect());
@@ -65,10 +66,12 @@ pub(super) fn strings(view: &View<'_>, other: &View<'_>) -> Vec<String> {
     strings
 }
 
-pub(super) fn numbers(view: &View<'_>, other: &View<'_>) -> Vec<Value> {
-    let limits = [view, other]
+pub(super) fn numbers(effective: &EffectiveSchema<'_>, other: &EffectiveSchema<'_>) -> Vec<Value> {
+    let limits = [effective, other]
         .into_iter()
-        .flat_map(|view| [false, true].map(|is_upper| view.limit(Measure::Value, is_upper)))
+        .flat_map(|effective| {
+            [false, true].map(|is_upper| effective.limit(Measure::Value, is_upper))
+        })
         .flatten();
     let mut numbers = vec![
         json!(1),
@@ -92,7 +95,7 @@ pub(super) fn numbers(view: &View<'_>, other: &View<'_>) -> Vec<Value> {
         );
         bounds.push(limit.bound.approximate());
     }
-    let divisors: Vec<f64> = view
+    let divisors: Vec<f64> = effective
         .divisors()
         .iter()
         .map(|divisor| divisor.approximate())

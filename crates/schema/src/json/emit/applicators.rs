@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::{Body, Emitter, type_operand};
-use crate::json::{Ix, Keyword, Kinds, View};
+use crate::json::{EffectiveSchema, Ix, Keyword, Kinds};
 
 impl Emitter<'_> {
     pub(super) fn applicator(&mut self, keyword: &Keyword, body: &mut Body, depth: usize) {
@@ -33,7 +33,7 @@ impl Emitter<'_> {
                 contains
             }
             Keyword::Not(ix) => {
-                json!({ "if": self.one(*ix, depth), "then": refusal("must not match the schema in `not`") })
+                json!({ "if": self.one(*ix, depth), "then": never("must not match the schema in `not`") })
             }
             Keyword::If {
                 condition,
@@ -63,11 +63,11 @@ impl Emitter<'_> {
     }
 
     /// A failed `anyOf` would copy the value once for each branch into its error, so it stands in an `if`.
-    fn choice(&mut self, keyword: &str, branches: &[Ix], demand: &str, depth: usize) -> Value {
+    fn choice(&mut self, keyword: &str, branches: &[Ix], requirement: &str, depth: usize) -> Value {
         let kinds: Vec<Kinds> = branches
             .iter()
             .take(8)
-            .map(|ix| View::of(self.graph, [*ix]).stated_kinds())
+            .map(|ix| EffectiveSchema::of(self.graph, [*ix]).stated_kinds())
             .collect();
         let union = kinds.iter().try_fold(Kinds::NONE, |seen, kinds| {
             (*kinds != Kinds::NONE && !seen.overlaps(*kinds)).then_some(seen | *kinds)
@@ -80,13 +80,13 @@ impl Emitter<'_> {
                 json!({ "type": type_operand(union), "allOf": cases.collect::<Vec<_>>() })
             }
             _ => {
-                json!({ "if": { keyword: branches.collect::<Vec<_>>() }, "else": refusal(demand) })
+                json!({ "if": { keyword: branches.collect::<Vec<_>>() }, "else": never(requirement) })
             }
         }
     }
 }
 
 /// A schema that nothing passes, and whose error carries `demand`.
-fn refusal(demand: &str) -> Value {
-    json!({ "not": { "title": demand } })
+fn never(requirement: &str) -> Value {
+    json!({ "not": { "title": requirement } })
 }

@@ -11,11 +11,11 @@ use std::sync::Arc;
 
 use serde_json::{Map, Value, json};
 
-use super::checks::Check;
-use super::{Graph, Ix, Keyword, Kinds, View, budget};
+use super::custom::CustomKeyword;
+use super::{EffectiveSchema, Graph, Ix, Keyword, Kinds, budget};
 
-/// The keyword whose operand is an index into [`Emitted::checks`].
-pub(super) const CHECK_KEYWORD: &str = "x-check";
+/// The keyword whose operand is an index into [`Emitted::customs`].
+pub(super) const CUSTOM_KEYWORD: &str = "x-custom";
 /// What compiling one subschema will cost.
 const SUBSCHEMA_STEPS: usize = 200;
 const COPY_STEPS: usize = 32;
@@ -25,7 +25,7 @@ const MAX_INLINE_DEPTH: usize = 8;
 /// A schema for `jsonschema`, and what its custom keywords stand for.
 pub(super) struct Emitted {
     pub(super) schema: Value,
-    pub(super) checks: Vec<Check>,
+    pub(super) customs: Vec<CustomKeyword>,
     /// The most errors that any one value can have.
     pub(super) most_errors: usize,
 }
@@ -37,16 +37,20 @@ pub(super) fn emit(graph: &Graph, roots: &[Ix], forbidden: &[&str]) -> Emitted {
         shared: shared(graph, roots),
         defined: HashMap::new(),
         pending: Vec::new(),
-        checks: Vec::new(),
+        customs: Vec::new(),
         most_errors: 0,
     };
-    let mut root = emitter.body(&View::of(graph, roots.iter().copied()), 0, forbidden);
+    let mut root = emitter.body(
+        &EffectiveSchema::of(graph, roots.iter().copied()),
+        0,
+        forbidden,
+    );
     let mut definitions = Map::new();
-    while let Some((name, view)) = emitter.pending.pop() {
-        let body = emitter.body(&view, 0, &[]);
+    while let Some((name, effective)) = emitter.pending.pop() {
+        let body = emitter.body(&effective, 0, &[]);
         definitions.insert(
             name.to_string(),
-            Value::Object(emitter.behind_toll(body, 1, Vec::new())),
+            Value::Object(emitter.with_charge(body, 1, Vec::new())),
         );
     }
     if !definitions.is_empty() {
@@ -54,7 +58,7 @@ pub(super) fn emit(graph: &Graph, roots: &[Ix], forbidden: &[&str]) -> Emitted {
     }
     Emitted {
         schema: Value::Object(root),
-        checks: emitter.checks,
+        customs: emitter.customs,
         most_errors: emitter.most_errors,
     }
 }
@@ -82,8 +86,8 @@ struct Emitter<'g> {
     graph: &'g Graph,
     shared: BTreeSet<Ix>,
     defined: HashMap<Vec<Ix>, usize>,
-    pending: Vec<(usize, View<'g>)>,
-    checks: Vec<Check>,
+    pending: Vec<(usize, EffectiveSchema<'g>)>,
+    customs: Vec<CustomKeyword>,
     most_errors: usize,
 }
 
@@ -109,41 +113,47 @@ impl Body {
 
 impl<'g> Emitter<'g> {
     fn one(&mut self, ix: Ix, depth: usize) -> Value {
-        self.subschema(View::of(self.graph, [ix]), depth)
+        self.subschema(EffectiveSchema::of(self.graph, [ix]), depth)
     }
 
-    fn subschema(&mut self, view: View<'g>, depth: usize) -> Value {
-        if view.is_trivial() {
+    fn subschema(&mut self, effective: EffectiveSchema<'g>, depth: usize) -> Value {
+        if effective.is_trivial() {
             return Value::Bool(true);
         }
-        if view.stated_kinds() == Kinds::NONE || !budget::spend(SUBSCHEMA_STEPS) {
+        if effective.stated_kinds() == Kinds::NONE || !budget::spend(SUBSCHEMA_STEPS) {
             return Value::Bool(false);
         }
-        let is_large = view.keywords().any(|keyword| match keyword {
+        let is_large = effective.keywords().any(|keyword| match keyword {
             Keyword::Members(_) => true,
             Keyword::Const(value) => value.as_str().is_none_or(|text| text.len() > 1024),
             Keyword::Apply(_) => false,
             other => other.size() > 16 || !other.children().is_empty(),
         });
         if is_large
-            && (depth >= MAX_INLINE_DEPTH || view.members.iter().any(|ix| self.shared.contains(ix)))
+            && (depth >= MAX_INLINE_DEPTH
+                || effective.members.iter().any(|ix| self.shared.contains(ix)))
         {
             let next = self.defined.len();
             let name = *self
                 .defined
-                .entry(view.constraining().collect())
+                .entry(effective.constraining().collect())
                 .or_insert_with(|| {
-                    self.pending.push((next, view));
+                    self.pending.push((next, effective));
                     next
                 });
             return json!({ "$ref": format!("#/$defs/{name}") });
         }
-        Value::Object(self.body(&view, depth + 1, &[]))
+        Value::Object(self.body(&effective, depth + 1, &[]))
     }
 
-    fn body(&mut self, view: &View<'g>, depth: usize, forbidden: &[&str]) -> Schema {
+    fn body(
+        &mut self,
+        effective: &EffectiveSchema<'g>,
+        depth: usize,
+        forbidden: &[&str],
+    ) -> Schema {
         // Each entry of a list is copied into the result.
-        if !budget::spend(COPY_STEPS * view.keywords().map(Keyword::size).sum::<usize>()) {
+        if !budget::spend(COPY_STEPS * effective.keywords().map(Keyword::size).sum::<usize>()) {
             return Schema::new();
         }
         // `unevaluated*` sees only what its own subschema applies, so that part is merged apart.
@@ -153,22 +163,22 @@ impl<'g> Emitter<'g> {
                 .iter()
                 .any(Keyword::is_unevaluated)
         };
-        let scopes: Vec<(Ix, View<'g>)> = view
+        let scopes: Vec<(Ix, EffectiveSchema<'g>)> = effective
             .members
             .iter()
             .filter(has_unevaluated)
-            .map(|ix| (*ix, View::of(self.graph, [*ix])))
+            .map(|ix| (*ix, EffectiveSchema::of(self.graph, [*ix])))
             .collect();
         let outermost = scopes
             .iter()
-            .find(|(_, scope)| scope.constraining().eq(view.constraining()))
+            .find(|(_, scope)| scope.constraining().eq(effective.constraining()))
             .map(|(ix, _)| *ix);
         let inner: Vec<_> = scopes
             .iter()
             .filter(|(ix, _)| Some(*ix) != outermost)
             .collect();
         let mut body = Body::default();
-        let mut merged = view.clone();
+        let mut merged = effective.clone();
         for (ix, scope) in &inner {
             merged = merged.without(scope);
             if !inner
@@ -200,30 +210,30 @@ impl<'g> Emitter<'g> {
         if steps == 0 && name_patterns.is_empty() {
             keywords
         } else {
-            self.behind_toll(keywords, steps, name_patterns)
+            self.with_charge(keywords, steps, name_patterns)
         }
     }
 
     /// Once the budget is spent `schema` is skipped, whatever is being computed, and the validation fails.
-    fn behind_toll(
+    fn with_charge(
         &mut self,
         schema: Schema,
         steps: usize,
         name_patterns: Vec<Arc<super::Pattern>>,
     ) -> Schema {
-        let toll = self.check(Check::Toll {
+        let charge = self.custom(CustomKeyword::Charge {
             steps,
             name_patterns,
         });
         Schema::from_iter([
-            ("if".to_owned(), json!({ CHECK_KEYWORD: toll })),
+            ("if".to_owned(), json!({ CUSTOM_KEYWORD: charge })),
             ("then".to_owned(), Value::Object(schema)),
         ])
     }
 
-    fn check(&mut self, check: Check) -> Value {
-        self.checks.push(check);
-        json!(self.checks.len() - 1)
+    fn custom(&mut self, custom: CustomKeyword) -> Value {
+        self.customs.push(custom);
+        json!(self.customs.len() - 1)
     }
 }
 

@@ -4,20 +4,20 @@ use std::collections::BTreeSet;
 
 use serde_json::{Value, json};
 
-use super::{Body, CHECK_KEYWORD, Emitter, Schema};
-use crate::json::checks::Check;
+use super::{Body, CUSTOM_KEYWORD, Emitter, Schema};
+use crate::json::custom::CustomKeyword;
 use crate::json::graph::Members;
-use crate::json::{Keyword, View, budget};
+use crate::json::{EffectiveSchema, Keyword, budget};
 
 impl<'g> Emitter<'g> {
     pub(super) fn objects(
         &mut self,
-        view: &View<'g>,
+        effective: &EffectiveSchema<'g>,
         body: &mut Body,
         depth: usize,
         forbidden: &[&str],
     ) {
-        let rules = view.keywords().filter_map(|keyword| {
+        let rules = effective.keywords().filter_map(|keyword| {
             if let Keyword::Members(members) = keyword {
                 Some(&**members)
             } else {
@@ -49,28 +49,33 @@ impl<'g> Emitter<'g> {
             apart.insert("patternProperties".to_owned(), Value::Object(patterns));
             body.rest.push(Value::Object(apart));
         }
-        let required = view.required();
+        let required = effective.required();
         if !required.is_empty() {
             body.put("required", json!(required));
         }
     }
 
-    pub(super) fn arrays(&mut self, view: &View<'g>, body: &mut Body, depth: usize) {
-        let length = view.prefix_length();
+    pub(super) fn arrays(
+        &mut self,
+        effective: &EffectiveSchema<'g>,
+        body: &mut Body,
+        depth: usize,
+    ) {
+        let length = effective.prefix_length();
         if length > 0 {
             body.put(
                 "prefixItems",
                 (0..length)
-                    .map(|index| self.subschema(view.item(index), depth))
+                    .map(|index| self.subschema(effective.item(index), depth))
                     .collect(),
             );
         }
-        let rest = view.item(length);
+        let rest = effective.item(length);
         if !rest.members.is_empty() {
             body.put("items", self.subschema(rest, depth));
         }
-        if view.has_unique_items() {
-            body.put(CHECK_KEYWORD, self.check(Check::UniqueItems));
+        if effective.has_unique_items() {
+            body.put(CUSTOM_KEYWORD, self.custom(CustomKeyword::UniqueItems));
         }
     }
 
@@ -92,13 +97,13 @@ impl<'g> Emitter<'g> {
                 .filter_map(|members| members.get(name).or(members.additional));
             properties.insert(
                 name.to_owned(),
-                self.subschema(View::of(self.graph, applied), depth),
+                self.subschema(EffectiveSchema::of(self.graph, applied), depth),
             );
         }
         if !properties.is_empty() {
             schema.insert("properties".to_owned(), Value::Object(properties));
         }
-        let additional = View::of(
+        let additional = EffectiveSchema::of(
             self.graph,
             rules.iter().filter_map(|members| members.additional),
         );

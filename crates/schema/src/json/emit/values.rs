@@ -4,20 +4,20 @@ use std::sync::Arc;
 
 use serde_json::{Value, json};
 
-use super::{Body, CHECK_KEYWORD, Emitter, type_operand};
+use super::{Body, CUSTOM_KEYWORD, Emitter, type_operand};
 use crate::Formats;
-use crate::json::checks::{Check, Values};
-use crate::json::{Kinds, Measure, View};
+use crate::json::custom::{CustomKeyword, Values};
+use crate::json::{EffectiveSchema, Kinds, Measure};
 
 impl<'g> Emitter<'g> {
-    pub(super) fn scalars(&mut self, view: &View<'g>, body: &mut Body) {
-        match view.stated_kinds() {
+    pub(super) fn scalars(&mut self, effective: &EffectiveSchema<'g>, body: &mut Body) {
+        match effective.stated_kinds() {
             Kinds::ALL => {}
             Kinds::NONE => body.rest.push(Value::Bool(false)),
             kinds => body.put("type", type_operand(kinds)),
         }
-        let mut checks = Vec::new();
-        let values = view.values();
+        let mut customs = Vec::new();
+        let values = effective.values();
         match values.as_deref() {
             None => {}
             Some([]) => body.rest.push(Value::Bool(false)),
@@ -25,28 +25,46 @@ impl<'g> Emitter<'g> {
             Some(values) if values.iter().all(|value| value.is_string()) => {
                 body.put("enum", json!(values))
             }
-            Some(values) => checks.push(Check::Among(Arc::new(Values::new(values)))),
+            Some(values) => customs.push(CustomKeyword::Among(Arc::new(Values::new(values)))),
         }
         for limit in Measure::ALL
             .into_iter()
-            .flat_map(|measure| [view.limit(measure, false), view.limit(measure, true)])
+            .flat_map(|measure| {
+                [
+                    effective.limit(measure, false),
+                    effective.limit(measure, true),
+                ]
+            })
             .flatten()
         {
             match limit.measure {
-                Measure::Value => checks.push(Check::Limit(limit.clone())),
+                Measure::Value => customs.push(CustomKeyword::Limit(limit.clone())),
                 Measure::Precision | Measure::Scale => {}
                 _ => body.put(limit.keyword(), json!(limit.count())),
             }
         }
         if self.graph.formats == Formats::Assert {
-            view.formats()
+            effective
+                .formats()
                 .into_iter()
                 .for_each(|name| body.put("format", json!(name)));
         }
-        checks.extend(view.divisors().into_iter().cloned().map(Check::MultipleOf));
-        checks.extend(view.patterns().into_iter().cloned().map(Check::Pattern));
+        customs.extend(
+            effective
+                .divisors()
+                .into_iter()
+                .cloned()
+                .map(CustomKeyword::MultipleOf),
+        );
+        customs.extend(
+            effective
+                .patterns()
+                .into_iter()
+                .cloned()
+                .map(CustomKeyword::Pattern),
+        );
         // A reference is left out where a constant or a narrower reference already ensures it.
-        let references = view.references();
+        let references = effective.references();
         for (index, reference) in references.iter().enumerate() {
             let is_met = |values: &Vec<&Value>| {
                 values
@@ -59,12 +77,12 @@ impl<'g> Emitter<'g> {
                     && (at < index || !other.covers(reference))
             });
             if !is_implied && !values.as_ref().is_some_and(is_met) {
-                checks.push(Check::Reference((*reference).clone()));
+                customs.push(CustomKeyword::Reference((*reference).clone()));
             }
         }
-        for check in checks {
-            let operand = self.check(check);
-            body.put(CHECK_KEYWORD, operand);
+        for custom in customs {
+            let operand = self.custom(custom);
+            body.put(CUSTOM_KEYWORD, operand);
         }
     }
 }

@@ -199,8 +199,8 @@ impl<'a> Reader<'a, '_, '_> {
                 bound: Number::of(bound),
                 is_exclusive,
             };
-            let is_idle = measure != Measure::Value && !is_upper && limit.count() == 0;
-            if !is_idle {
+            let is_noop = measure != Measure::Value && !is_upper && limit.count() == 0;
+            if !is_noop {
                 self.keywords.push(Keyword::Limit(Box::new(limit)));
             }
         }

@@ -50,7 +50,7 @@ pub(crate) fn link(
         known: HashMap::new(),
         pending: VecDeque::new(),
         subschemas: Vec::new(),
-        vetted: HashSet::new(),
+        verified: HashSet::new(),
         patterns: HashMap::new(),
         pattern_bytes: 0,
         faults: Vec::new(),
@@ -82,7 +82,7 @@ pub(crate) fn link(
         subschemas: linker.subschemas,
         formats,
     };
-    expansion::check(&graph).map_err(|fault| vec![fault])?;
+    expansion::verify(&graph).map_err(|fault| vec![fault])?;
     Ok(Linked {
         graph,
         roots,
@@ -110,7 +110,7 @@ struct Linker<'a, 'b> {
     pending: VecDeque<Place>,
     subschemas: Vec<Subschema>,
     /// Targets outside the places where a meta-schema looks, which are checked when first reached.
-    vetted: HashSet<(usize, String)>,
+    verified: HashSet<(usize, String)>,
     patterns: HashMap<String, Arc<Pattern>>,
     pattern_bytes: usize,
     faults: Vec<Fault>,

@@ -112,7 +112,7 @@ impl Linker<'_, '_> {
             .filter(|_| pointer.len() <= MAX_POINTER_BYTES)
         {
             Some(target @ (Value::Object(_) | Value::Bool(_))) => {
-                if !is_schema_place(&pointer) && self.vetted.insert((document, pointer.clone())) {
+                if !is_schema_place(&pointer) && self.verified.insert((document, pointer.clone())) {
                     self.faults
                         .extend(outline.draft_faults(target, &pointer, resource.dialect));
                 }

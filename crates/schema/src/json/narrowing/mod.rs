@@ -9,38 +9,44 @@ use std::collections::HashSet;
 use gts_gateway_document::Fault;
 use gts_gateway_id::IdBuf;
 
-use super::{Ix, Kinds, Linked, View, budget};
+use super::{EffectiveSchema, Ix, Kinds, Linked, budget};
 use crate::violation::clip;
 
 const MAX_DEPTH: usize = 128;
 const MAX_FAULTS: usize = 64;
 
 /// Compares the last type of the chain with the rest, of which `parent` is the last.
-pub(crate) fn check_narrowing(linked: &Linked, parent: &IdBuf, faults: &mut Vec<Fault>) {
+pub(crate) fn verify_narrowing(linked: &Linked, parent: &IdBuf, faults: &mut Vec<Fault>) {
     let Some((own, bases)) = linked.roots.split_last() else {
         return;
     };
-    let base = View::of(&linked.graph, bases.iter().copied());
-    let mut check = Check {
+    let base = EffectiveSchema::of(&linked.graph, bases.iter().copied());
+    let mut narrowing = Narrowing {
         parent,
         seen: HashSet::new(),
         errors: Vec::new(),
         warnings: Vec::new(),
     };
-    check.compare(&base, &View::of(&linked.graph, [*own]), false, 0);
-    faults.extend(check.errors.into_iter().chain(check.warnings));
+    narrowing.compare(&base, &EffectiveSchema::of(&linked.graph, [*own]), false, 0);
+    faults.extend(narrowing.errors.into_iter().chain(narrowing.warnings));
 }
 
-struct Check<'a> {
+struct Narrowing<'a> {
     parent: &'a IdBuf,
     seen: HashSet<(Vec<Ix>, Vec<Ix>)>,
     errors: Vec<Fault>,
     warnings: Vec<Fault>,
 }
 
-impl Check<'_> {
+impl Narrowing<'_> {
     /// `is_restated` says that `own` declares again what the base declares, and so should repeat its constraints.
-    fn compare(&mut self, base: &View<'_>, own: &View<'_>, is_restated: bool, depth: usize) {
+    fn compare(
+        &mut self,
+        base: &EffectiveSchema<'_>,
+        own: &EffectiveSchema<'_>,
+        is_restated: bool,
+        depth: usize,
+    ) {
         let is_restated = is_restated && !base.members.iter().any(|ix| own.has(*ix));
         let own = &own.without(base);
         if base.is_trivial()
@@ -110,15 +116,15 @@ impl Check<'_> {
             );
         }
         for branch in own.choices().iter().flat_map(|choice| choice.branches) {
-            let branch = View::of(own.graph, [*branch]);
+            let branch = EffectiveSchema::of(own.graph, [*branch]);
             self.compare(base, &branch, false, depth + 1);
         }
     }
 
     fn arrays(
         &mut self,
-        base: &View<'_>,
-        own: &View<'_>,
+        base: &EffectiveSchema<'_>,
+        own: &EffectiveSchema<'_>,
         left_out: &mut Vec<String>,
         depth: usize,
     ) {
@@ -134,7 +140,7 @@ impl Check<'_> {
         left_out.extend(lacks_items.then(|| "`items`".to_owned()));
     }
 
-    fn objects(&mut self, base: &View<'_>, own: &View<'_>, depth: usize) {
+    fn objects(&mut self, base: &EffectiveSchema<'_>, own: &EffectiveSchema<'_>, depth: usize) {
         let names = own.names();
         for name in &names {
             let (theirs, mine) = (base.property(name), own.declaration(name));
@@ -192,7 +198,7 @@ impl Check<'_> {
         }
     }
 
-    fn refuse(&mut self, own: &View<'_>, cause: &str) {
+    fn refuse(&mut self, own: &EffectiveSchema<'_>, cause: &str) {
         if let Some(ix) = own
             .members
             .first()
@@ -208,7 +214,7 @@ impl Check<'_> {
         }
     }
 
-    fn warn(&mut self, own: &View<'_>, cause: &str) {
+    fn warn(&mut self, own: &EffectiveSchema<'_>, cause: &str) {
         if let Some(ix) = own
             .members
             .first()

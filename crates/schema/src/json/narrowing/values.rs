@@ -1,14 +1,14 @@
 //! Compares the constraints that a derived type restates on a single value.
 
-use super::Check;
-use crate::json::{Inclusion, Kinds, Measure, Validator, View};
+use super::Narrowing;
+use crate::json::{EffectiveSchema, Inclusion, Kinds, Measure, Validator};
 use crate::violation::clip;
 
-impl Check<'_> {
+impl Narrowing<'_> {
     pub(super) fn values(
         &mut self,
-        base: &View<'_>,
-        own: &View<'_>,
+        base: &EffectiveSchema<'_>,
+        own: &EffectiveSchema<'_>,
         values: &[&serde_json::Value],
     ) {
         if own.stated_kinds() != Kinds::ALL && !base.stated_kinds().contains(own.stated_kinds()) {
@@ -44,8 +44,8 @@ impl Check<'_> {
 
     pub(super) fn limits(
         &mut self,
-        base: &View<'_>,
-        own: &View<'_>,
+        base: &EffectiveSchema<'_>,
+        own: &EffectiveSchema<'_>,
         kinds: Kinds,
         left_out: &mut Vec<String>,
     ) {
@@ -65,7 +65,7 @@ impl Check<'_> {
                     None => left_out.push(theirs.to_string()),
                 }
                 if let Some(mine) = own.limit(measure, !is_upper).filter(|mine| {
-                    !theirs.admits(mine.bound.as_str()) || !mine.admits(theirs.bound.as_str())
+                    !theirs.allows(mine.bound.as_str()) || !mine.allows(theirs.bound.as_str())
                 }) {
                     self.refuse(own, &format!("{mine} contradicts {theirs}"));
                 }
@@ -88,7 +88,12 @@ impl Check<'_> {
         }
     }
 
-    pub(super) fn strings(&mut self, base: &View<'_>, own: &View<'_>, left_out: &mut Vec<String>) {
+    pub(super) fn strings(
+        &mut self,
+        base: &EffectiveSchema<'_>,
+        own: &EffectiveSchema<'_>,
+        left_out: &mut Vec<String>,
+    ) {
         let mine = own.formats();
         for theirs in base
             .formats()

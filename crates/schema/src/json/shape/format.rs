@@ -38,12 +38,12 @@ static VALIDATORS: [OnceLock<Option<jsonschema::Validator<Scanned>>>; NAMES.len(
 pub(super) struct StringFormat {
     /// Its place in [`NAMES`].
     index: u8,
-    usual: Usual,
+    fast_path: FastPath,
 }
 
 /// The spellings that nearly every event uses, and that pass without asking the validator.
 #[derive(Clone, Copy)]
-enum Usual {
+enum FastPath {
     None,
     Uuid,
     UtcTime,
@@ -54,22 +54,22 @@ impl StringFormat {
         let index = NAMES.iter().position(|known| *known == name)?;
         Some(Self {
             index: index.try_into().ok()?,
-            usual: match name {
-                "uuid" => Usual::Uuid,
-                "date-time" => Usual::UtcTime,
-                _ => Usual::None,
+            fast_path: match name {
+                "uuid" => FastPath::Uuid,
+                "date-time" => FastPath::UtcTime,
+                _ => FastPath::None,
             },
         })
     }
 
     #[inline]
     pub(super) fn accepts(self, node: Node<'_>) -> bool {
-        let is_usual = match (self.usual, node.raw().as_bytes()) {
-            (Usual::Uuid, [b'"', text @ .., b'"']) => is_uuid(text),
-            (Usual::UtcTime, [b'"', text @ .., b'Z', b'"']) => is_time(text),
+        let is_common = match (self.fast_path, node.raw().as_bytes()) {
+            (FastPath::Uuid, [b'"', text @ .., b'"']) => is_uuid(text),
+            (FastPath::UtcTime, [b'"', text @ .., b'Z', b'"']) => is_time(text),
             _ => false,
         };
-        is_usual || self.validate(node)
+        is_common || self.validate(node)
     }
 
     #[inline(never)]

@@ -17,20 +17,20 @@ use gts_gateway_event::json::{Kind, Node};
 
 use self::format::StringFormat;
 use super::Kinds;
-use super::checks::Check;
+use super::custom::CustomKeyword;
 
 pub(super) struct Shape {
     root: Rule,
     entries: Box<[Entry]>,
     /// Every name and constant, run together.
     text: Box<[u8]>,
-    checks: Arc<[Check]>,
+    customs: Arc<[CustomKeyword]>,
     hasher: RandomState,
 }
 
 /// A run of a shape's entries, or of its text.
 #[derive(Clone, Copy, Default)]
-struct Run {
+struct Span {
     start: u16,
     length: u16,
 }
@@ -39,7 +39,7 @@ struct Run {
 #[derive(Clone, Copy)]
 struct Entry {
     hash: u32,
-    name: Run,
+    name: Span,
     rule: Rule,
 }
 
@@ -48,34 +48,35 @@ struct Entry {
 struct Rule {
     kinds: Kinds,
     is_required: bool,
-    test: Test,
+    constraint: Constraint,
 }
 
 /// A demand on the values of one kind. Those of other kinds pass, unless it lists strings.
 #[derive(Clone, Copy)]
-enum Test {
+enum Constraint {
     None,
-    All(Run),
-    Is(Run),
+    All(Span),
+    Is(Span),
     /// The name of one of these entries.
-    Among(Run),
+    Among(Span),
     Format(StringFormat),
     /// So many characters, items or properties.
     AtLeast(Kind, u16),
     AtMost(Kind, u16),
-    Check(u16),
+    CustomKeyword(u16),
     /// A check, and the string that nearly always passes it.
-    Usually(Run, u16),
+    WithCommonValue(Span, u16),
     Items(u16),
     /// The named properties, and how many are required. The next entry is for all others.
-    Members(Run, u16),
+    Members(Span, u16),
 }
 
-impl Run {
+impl Span {
     #[inline(always)]
-    fn of<T>(self, row: &[T]) -> &[T] {
+    fn of<T>(self, table: &[T]) -> &[T] {
         let start = usize::from(self.start);
-        row.get(start..start + usize::from(self.length))
+        table
+            .get(start..start + usize::from(self.length))
             .unwrap_or_default()
     }
 }
@@ -88,37 +89,40 @@ impl Shape {
 
     #[inline(always)]
     fn holds(&self, rule: &Rule, node: Node<'_>) -> bool {
-        rule.kinds.admits(node)
-            && match rule.test {
-                Test::None => true,
-                Test::Format(format) => format.accepts(node),
-                _ => self.passes(&rule.test, node),
+        rule.kinds.allows(node)
+            && match rule.constraint {
+                Constraint::None => true,
+                Constraint::Format(format) => format.accepts(node),
+                _ => self.passes(&rule.constraint, node),
             }
     }
 
-    fn passes(&self, test: &Test, node: Node<'_>) -> bool {
-        let is = |run: Run| {
+    fn passes(&self, constraint: &Constraint, node: Node<'_>) -> bool {
+        let is = |span: Span| {
             node.as_bytes()
-                .is_some_and(|text| *text == *run.of(&self.text))
+                .is_some_and(|text| *text == *span.of(&self.text))
         };
-        let check = |index| (self.checks.get(usize::from(index))).is_some_and(|it| it.passes(node));
-        match *test {
-            Test::None => true,
-            Test::All(parts) => {
+        let custom =
+            |index| (self.customs.get(usize::from(index))).is_some_and(|it| it.passes(node));
+        match *constraint {
+            Constraint::None => true,
+            Constraint::All(parts) => {
                 (parts.of(&self.entries).iter()).all(|it| self.holds(&it.rule, node))
             }
-            Test::Is(text) => is(text),
-            Test::Among(names) => self.find(names.of(&self.entries), node).is_some(),
-            Test::Format(format) => format.accepts(node),
-            Test::AtLeast(kind, least) => node.kind() != kind || !is_shorter(node, least.into()),
-            Test::AtMost(kind, most) => {
+            Constraint::Is(text) => is(text),
+            Constraint::Among(names) => self.find(names.of(&self.entries), node).is_some(),
+            Constraint::Format(format) => format.accepts(node),
+            Constraint::AtLeast(kind, least) => {
+                node.kind() != kind || !is_shorter(node, least.into())
+            }
+            Constraint::AtMost(kind, most) => {
                 node.kind() != kind || is_shorter(node, usize::from(most) + 1)
             }
-            Test::Check(index) => check(index),
-            Test::Usually(text, index) => is(text) || check(index),
-            Test::Items(index) => (self.entries.get(usize::from(index)))
+            Constraint::CustomKeyword(index) => custom(index),
+            Constraint::WithCommonValue(text, index) => is(text) || custom(index),
+            Constraint::Items(index) => (self.entries.get(usize::from(index)))
                 .is_some_and(|it| node.items().all(|item| self.holds(&it.rule, item))),
-            Test::Members(named, required) => {
+            Constraint::Members(named, required) => {
                 node.kind() != Kind::Object || self.count_required(named, node) == Some(required)
             }
         }
@@ -126,7 +130,7 @@ impl Shape {
 
     /// How many required properties an object has, if all of its properties pass. A scan holds no
     /// key twice, so that says whether one is missing.
-    fn count_required(&self, named: Run, object: Node<'_>) -> Option<u16> {
+    fn count_required(&self, named: Span, object: Node<'_>) -> Option<u16> {
         let others = self
             .entries
             .get(usize::from(named.start) + usize::from(named.length))?;

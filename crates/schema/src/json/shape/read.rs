@@ -9,38 +9,38 @@ use gts_gateway_event::json::Kind;
 use serde_json::{Map, Value};
 
 use super::format::StringFormat;
-use super::{Entry, Rule, Run, Shape, Test, hash};
+use super::{Constraint, Entry, Rule, Shape, Span, hash};
 use crate::json::Kinds;
-use crate::json::checks::Check;
-use crate::json::emit::CHECK_KEYWORD;
+use crate::json::custom::CustomKeyword;
+use crate::json::emit::CUSTOM_KEYWORD;
 
 const ANYTHING: Rule = Rule {
     kinds: Kinds::ALL,
     is_required: false,
-    test: Test::None,
+    constraint: Constraint::None,
 };
 
 struct Reader<'a> {
     entries: Vec<Entry>,
     text: Vec<u8>,
-    checks: &'a [Check],
+    customs: &'a [CustomKeyword],
     hasher: RandomState,
 }
 
 impl Shape {
-    /// `checks` are what the operands of [`CHECK_KEYWORD`] stand for.
-    pub(in crate::json) fn of(schema: &Value, checks: &Arc<[Check]>) -> Option<Self> {
+    /// `checks` are what the operands of [`CUSTOM_KEYWORD`] stand for.
+    pub(in crate::json) fn of(schema: &Value, customs: &Arc<[CustomKeyword]>) -> Option<Self> {
         let mut reader = Reader {
             entries: Vec::new(),
             text: Vec::new(),
-            checks,
+            customs,
             hasher: RandomState::default(),
         };
         Some(Self {
             root: reader.rule(schema)?,
             entries: reader.entries.into(),
             text: reader.text.into(),
-            checks: Arc::clone(checks),
+            customs: Arc::clone(customs),
             hasher: reader.hasher,
         })
     }
@@ -59,7 +59,10 @@ impl Reader<'_> {
             _ => schema.as_object()?,
         };
         let (mut kinds, mut parts, mut has_members) = (Kinds::ALL, Vec::new(), false);
-        let part = |test| Rule { test, ..ANYTHING };
+        let part = |constraint| Rule {
+            constraint,
+            ..ANYTHING
+        };
         for (keyword, operand) in keywords {
             match keyword.as_str() {
                 "type" => kinds = named_kinds(operand)?,
@@ -69,54 +72,56 @@ impl Reader<'_> {
                         parts.push(self.rule(schema)?);
                     }
                 }
-                _ => parts.push(part(self.test(keyword, operand)?)),
+                _ => parts.push(part(self.constraint(keyword, operand)?)),
             }
         }
         if has_members {
             parts.push(part(self.members(keywords)?));
         }
-        let test = match parts.as_slice() {
-            [] => Test::None,
-            [only] if only.kinds == Kinds::ALL => only.test,
-            _ => Test::All(self.unnamed(&parts)?),
+        let constraint = match parts.as_slice() {
+            [] => Constraint::None,
+            [only] if only.kinds == Kinds::ALL => only.constraint,
+            _ => Constraint::All(self.unnamed(&parts)?),
         };
         Some(Rule {
             kinds,
-            ..part(test)
+            ..part(constraint)
         })
     }
 
-    fn test(&mut self, keyword: &str, operand: &Value) -> Option<Test> {
+    fn constraint(&mut self, keyword: &str, operand: &Value) -> Option<Constraint> {
         let number = || u16::try_from(operand.as_u64()?).ok();
         Some(match keyword {
-            "const" => Test::Is(self.text(operand.as_str()?)?),
+            "const" => Constraint::Is(self.text(operand.as_str()?)?),
             "enum" => {
                 let values = operand.as_array()?.iter();
                 let names = values.map(|value| Some((value.as_str()?, ANYTHING)));
-                Test::Among(self.named(names.collect::<Option<_>>()?)?)
+                Constraint::Among(self.named(names.collect::<Option<_>>()?)?)
             }
-            "format" => Test::Format(StringFormat::named(operand.as_str()?)?),
-            "minLength" => Test::AtLeast(Kind::String, number()?),
-            "maxLength" => Test::AtMost(Kind::String, number()?),
-            "minItems" => Test::AtLeast(Kind::Array, number()?),
-            "maxItems" => Test::AtMost(Kind::Array, number()?),
-            "minProperties" => Test::AtLeast(Kind::Object, number()?),
-            "maxProperties" => Test::AtMost(Kind::Object, number()?),
+            "format" => Constraint::Format(StringFormat::named(operand.as_str()?)?),
+            "minLength" => Constraint::AtLeast(Kind::String, number()?),
+            "maxLength" => Constraint::AtMost(Kind::String, number()?),
+            "minItems" => Constraint::AtLeast(Kind::Array, number()?),
+            "maxItems" => Constraint::AtMost(Kind::Array, number()?),
+            "minProperties" => Constraint::AtLeast(Kind::Object, number()?),
+            "maxProperties" => Constraint::AtMost(Kind::Object, number()?),
             "items" => {
                 let rule = self.rule(operand)?;
-                Test::Items(self.unnamed(&[rule])?.start)
+                Constraint::Items(self.unnamed(&[rule])?.start)
             }
-            CHECK_KEYWORD => match self.checks.get(usize::from(number()?))? {
-                Check::Reference(reference) if let Some(usual) = reference.usual() => {
-                    Test::Usually(self.text(usual)?, number()?)
+            CUSTOM_KEYWORD => match self.customs.get(usize::from(number()?))? {
+                CustomKeyword::Reference(reference)
+                    if let Some(common) = reference.common_value() =>
+                {
+                    Constraint::WithCommonValue(self.text(common)?, number()?)
                 }
-                _ => Test::Check(number()?),
+                _ => Constraint::CustomKeyword(number()?),
             },
             _ => return None,
         })
     }
 
-    fn members(&mut self, keywords: &Map<String, Value>) -> Option<Test> {
+    fn members(&mut self, keywords: &Map<String, Value>) -> Option<Constraint> {
         let others =
             (keywords.get("additionalProperties")).map_or(Some(ANYTHING), |it| self.rule(it))?;
         let mut rules = BTreeMap::new();
@@ -133,11 +138,11 @@ impl Reader<'_> {
         let required = rules.values().filter(|rule| rule.is_required).count();
         let named = self.named(rules)?;
         self.unnamed(&[others])?;
-        Some(Test::Members(named, required.try_into().ok()?))
+        Some(Constraint::Members(named, required.try_into().ok()?))
     }
 
     /// Two names with one hash, which chance alone can bring about, leave the schema without a shape.
-    fn named(&mut self, rules: BTreeMap<&str, Rule>) -> Option<Run> {
+    fn named(&mut self, rules: BTreeMap<&str, Rule>) -> Option<Span> {
         let mut entries = Vec::new();
         for (name, rule) in rules {
             let (hash, name) = (hash(&self.hasher, name.as_bytes()), self.text(name)?);
@@ -148,24 +153,24 @@ impl Reader<'_> {
         append(&mut self.entries, &entries).filter(|_| are_distinct)
     }
 
-    fn unnamed(&mut self, rules: &[Rule]) -> Option<Run> {
+    fn unnamed(&mut self, rules: &[Rule]) -> Option<Span> {
         let entry = |rule: &Rule| Entry {
             hash: 0,
-            name: Run::default(),
+            name: Span::default(),
             rule: *rule,
         };
         append(&mut self.entries, &Vec::from_iter(rules.iter().map(entry)))
     }
 
-    fn text(&mut self, text: &str) -> Option<Run> {
+    fn text(&mut self, text: &str) -> Option<Span> {
         append(&mut self.text, text.as_bytes())
     }
 }
 
-fn append<T: Copy>(row: &mut Vec<T>, run: &[T]) -> Option<Run> {
-    let (start, length) = (row.len().try_into().ok()?, run.len().try_into().ok()?);
-    row.extend_from_slice(run);
-    Some(Run { start, length })
+fn append<T: Copy>(table: &mut Vec<T>, span: &[T]) -> Option<Span> {
+    let (start, length) = (table.len().try_into().ok()?, span.len().try_into().ok()?);
+    table.extend_from_slice(span);
+    Some(Span { start, length })
 }
 
 fn named_kinds(operand: &Value) -> Option<Kinds> {

@@ -56,7 +56,7 @@ fn the_usual_spellings_of_formats_pass_only_if_jsonschema_passes_them() {
 }
 
 #[test]
-fn every_format_is_checked_and_only_on_strings() {
+fn every_format_is_validated_and_only_on_strings() {
     for format in NAMES {
         let events = [r#""\\ {(~""#, "7", "[]"].map(str::to_owned);
         assert_eq!(agreed(&json!({ "format": format }), events), 2, "{format}");

@@ -71,7 +71,7 @@ impl<'a> Compiler<'a> {
         };
         for (name, member) in members {
             let at = child(at, name);
-            if !self.afford(at.len()) {
+            if !self.spend(at.len()) {
                 return;
             }
             self.identifier(name, &at);
@@ -119,11 +119,11 @@ impl<'a> Compiler<'a> {
                 Some(id)
             }
             (None, Some(pointer)) => {
-                self.check_keywords(json, "", "");
+                self.verify_keywords(json, "", "");
                 self.resolve(pointer, "/$root")
             }
             (None, None) => {
-                self.check_keywords(json, "", "");
+                self.verify_keywords(json, "", "");
                 self.warning(
                     "",
                     "with neither `type` nor `$root`, the schema passes no event".to_owned(),

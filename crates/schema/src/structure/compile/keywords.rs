@@ -73,7 +73,7 @@ fn types_of(keyword: &str) -> Option<&'static [&'static str]> {
 
 impl Compiler<'_> {
     /// `type_name` is empty for a reference, a union, and a root without a type.
-    pub(super) fn check_keywords(&mut self, json: &Value, type_name: &str, at: &str) {
+    pub(super) fn verify_keywords(&mut self, json: &Value, type_name: &str, at: &str) {
         let is_primitive = crate::structure::primitive::Base::named(type_name).is_some();
         for (keyword, value) in json.as_object().into_iter().flatten() {
             let problem = match keyword.as_str() {

@@ -9,7 +9,7 @@ use super::record::names;
 use super::{Compiler, child};
 use crate::structure::model::{Record, Shape, ShapeId};
 use crate::structure::primitive::Base;
-use crate::structure::validate::Walk;
+use crate::structure::validate::Validation;
 
 impl Compiler<'_> {
     /// Replaces each member of a union that is itself a union, or a reference, by its members.
@@ -32,7 +32,7 @@ impl Compiler<'_> {
                     Shape::Union(inner) => waiting.extend(inner.iter().rev()),
                     _ => flat.push(member),
                 }
-                if !self.afford(8) {
+                if !self.spend(8) {
                     return;
                 }
             }
@@ -50,12 +50,12 @@ impl Compiler<'_> {
         while let Some(first) = waiting.first().copied() {
             let before = waiting.len();
             for id in waiting.clone() {
-                if self.afford(8) && self.bases(id).iter().all(|base| !waiting.contains(base)) {
+                if self.spend(8) && self.bases(id).iter().all(|base| !waiting.contains(base)) {
                     self.inherit(id, add_ins.contains(&id));
                     waiting.remove(&id);
                 }
             }
-            if !self.afford(0) {
+            if !self.spend(0) {
                 return;
             }
             if waiting.len() == before {
@@ -68,7 +68,7 @@ impl Compiler<'_> {
         for add_in in add_ins {
             self.attach(add_in, &records);
         }
-        (0..self.model.shapes.len()).for_each(|id| self.check_inline_union(id));
+        (0..self.model.shapes.len()).for_each(|id| self.verify_inline_union(id));
     }
 
     fn inherit(&mut self, id: ShapeId, is_add_in: bool) {
@@ -160,7 +160,7 @@ impl Compiler<'_> {
         let sets: usize = part.alternatives.iter().map(Vec::len).sum();
         record.required.extend(part.required);
         record.alternatives.extend(part.alternatives);
-        self.afford(size + 8 * part.ancestors.len() + 24 * sets)
+        self.spend(size + 8 * part.ancestors.len() + 24 * sets)
     }
 
     /// `order` lists all the elements of a tuple, or all that it adds to its bases.
@@ -183,7 +183,7 @@ impl Compiler<'_> {
     /// An add-in takes the place of its base, also in the types that extend that base.
     fn attach(&mut self, add_in: ShapeId, records: &[ShapeId]) {
         let bases = self.bases(add_in);
-        if !self.afford(records.len() * bases.len()) {
+        if !self.spend(records.len() * bases.len()) {
             return;
         }
         for id in records.iter().filter(|id| **id != add_in) {
@@ -198,7 +198,7 @@ impl Compiler<'_> {
         }
     }
 
-    fn check_inline_union(&mut self, id: ShapeId) {
+    fn verify_inline_union(&mut self, id: ShapeId) {
         let Shape::Choice {
             selector: Some(selector),
             choices,
@@ -239,7 +239,7 @@ impl Compiler<'_> {
     }
 
     /// Holds each `const`, `enum` value and `default` against the schema that it stands in.
-    pub(super) fn check_values(&mut self) {
+    pub(super) fn verify_values(&mut self) {
         for id in 0..self.model.shapes.len() {
             let (json, at) = self.origin(id);
             let listed = json
@@ -254,7 +254,7 @@ impl Compiler<'_> {
             {
                 let text = value.to_string();
                 let problem = match scan(text.as_bytes()) {
-                    Ok(scanned) => Walk::part(&self.model, id, scanned.root())
+                    Ok(scanned) => Validation::part(&self.model, id, scanned.root())
                         .into_iter()
                         .next()
                         .map(|it| format!("{} {}", it.path, it.message)),

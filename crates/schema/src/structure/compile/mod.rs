@@ -14,25 +14,28 @@ use std::collections::HashMap;
 use serde_json::Value;
 
 use super::model::{Model, Shape, ShapeId};
-use crate::language::{Flaw, Place};
+use crate::language::{Place, SchemaError};
 
-const MAX_FLAWS: usize = 100;
+const MAX_ERRORS: usize = 100;
 
 /// The model, and the JSON Pointer of each of its shapes; `None` if there are errors.
-pub(super) fn compile(document: &Value, flaws: &mut Vec<Flaw>) -> Option<(Model, Vec<String>)> {
+pub(super) fn compile(
+    document: &Value,
+    errors: &mut Vec<SchemaError>,
+) -> Option<(Model, Vec<String>)> {
     let mut compiler = Compiler::default();
     compiler.document(document);
     // Each later step trusts the ones before it.
     for step in [
         Compiler::link_unions,
         Compiler::link_records,
-        Compiler::check_values,
+        Compiler::verify_values,
     ] {
         if !compiler.has_errors {
             step(&mut compiler);
         }
     }
-    flaws.append(&mut compiler.flaws);
+    errors.append(&mut compiler.errors);
     let pointers = compiler
         .origins
         .into_iter()
@@ -56,23 +59,23 @@ struct Compiler<'a> {
     origins: Vec<Origin<'a>>,
     /// The reusable types, by their pointer.
     declared: HashMap<String, ShapeId>,
-    flaws: Vec<Flaw>,
+    errors: Vec<SchemaError>,
     has_errors: bool,
     work: usize,
 }
 
 impl<'a> Compiler<'a> {
     fn error(&mut self, at: &str, message: impl Into<String>) {
-        if self.flaws.len() < MAX_FLAWS || !self.has_errors {
-            self.flaws
-                .push(Flaw::error(Place::Pointer(at.to_owned()), message));
+        if self.errors.len() < MAX_ERRORS || !self.has_errors {
+            self.errors
+                .push(SchemaError::error(Place::Pointer(at.to_owned()), message));
         }
         self.has_errors = true;
     }
 
     fn warning(&mut self, at: &str, message: String) {
-        if self.flaws.len() < MAX_FLAWS {
-            self.flaws.push(Flaw {
+        if self.errors.len() < MAX_ERRORS {
+            self.errors.push(SchemaError {
                 message,
                 place: Place::Pointer(at.to_owned()),
                 is_error: false,
@@ -81,7 +84,7 @@ impl<'a> Compiler<'a> {
     }
 
     /// Counts bytes and entries that are copied, and tells whether the schema may go on.
-    fn afford(&mut self, work: usize) -> bool {
+    fn spend(&mut self, work: usize) -> bool {
         const MAX_WORK: usize = 16 << 20;
         let before = self.work;
         self.work = before.saturating_add(work);
@@ -96,7 +99,7 @@ impl<'a> Compiler<'a> {
 
     /// Makes room for a shape, so that it can be referred to before it is read.
     fn reserve(&mut self, json: &'a Value, at: String) -> ShapeId {
-        self.afford(at.len() + 256);
+        self.spend(at.len() + 256);
         self.origins.push(Origin {
             json,
             at,

@@ -55,7 +55,7 @@ impl<'a> Compiler<'a> {
         let mut record = Record::default();
         let declared = json.get("properties");
         for (name, schema) in declared.and_then(Value::as_object).into_iter().flatten() {
-            if !self.afford(0) {
+            if !self.spend(0) {
                 break;
             }
             let at = child(&child(at, "properties"), name);

@@ -19,7 +19,7 @@ impl<'a> Compiler<'a> {
             self.error(&at, format!("the schema is nested over {MAX_DEPTH} deep"));
         } else if self.is_abstract(id) {
             self.error(&at, "an abstract type may not be the type of an element");
-        } else if self.afford(0) {
+        } else if self.spend(0) {
             self.read(id);
         }
         id
@@ -55,7 +55,7 @@ impl<'a> Compiler<'a> {
                 format!("a schema must be an object with a `type`{hint}"),
             );
         };
-        self.check_keywords(json, declared.as_str().unwrap_or_default(), &at);
+        self.verify_keywords(json, declared.as_str().unwrap_or_default(), &at);
         if let Some(name) = json
             .get("name")
             .and_then(Value::as_str)

@@ -1,7 +1,7 @@
 use serde_json::{Value, json};
 
 use super::{defining, object, reference, structure, verdict};
-use crate::foreign::trial::assert_has;
+use crate::formats::testing::assert_has;
 
 /// `valid` and `invalid` are events with ` | ` between them.
 fn assert_divides(section: &str, members: Value, valid: &str, invalid: &str) {

@@ -7,8 +7,8 @@ mod versions;
 use gts_gateway_event::json::scan;
 use serde_json::{Value, json};
 
-use crate::foreign::trial::{compile, listed};
-use crate::foreign::{Foreign, Format};
+use crate::formats::testing::{compile, listed};
+use crate::formats::{CompiledSchema, Format};
 
 /// A document with `members` beside, or instead of, the required ones. `null` removes one.
 fn document(members: Value) -> String {
@@ -19,11 +19,11 @@ fn document(members: Value) -> String {
     document.to_string()
 }
 
-fn structure(members: Value) -> Foreign {
+fn structure(members: Value) -> CompiledSchema {
     compile(Format::JsonStructure, &document(members))
 }
 
-fn verdict(schema: &Foreign, event: &str) -> String {
+fn verdict(schema: &CompiledSchema, event: &str) -> String {
     let scanned = scan(event.as_bytes()).unwrap();
     schema
         .validate(scanned.root())

@@ -1,13 +1,13 @@
 use serde_json::{Value, json};
 
 use super::{defining, document, object, reference, structure, verdict};
-use crate::foreign::trial::{self, assert_has, refusal, source};
-use crate::foreign::{Foreign, Format, excerpt};
+use crate::formats::testing::{self, assert_has, compile_error, source};
+use crate::formats::{CompiledSchema, Format, excerpt};
 use crate::language::Place;
 
 fn assert_refused(cases: impl IntoIterator<Item = (&'static str, Value, &'static str)>) {
     for (section, members, cause) in cases {
-        let message = refusal(source(Format::JsonStructure, &document(members))).message;
+        let message = compile_error(source(Format::JsonStructure, &document(members))).message;
         assert!(
             message.contains(cause),
             "{section}: expected `{cause}` in: {message}"
@@ -23,7 +23,7 @@ fn holding(schema: Value) -> Value {
 fn a_document_that_breaks_a_rule_is_refused() {
     let string = || json!({"type": "string"});
     assert_has(
-        &refusal(source(Format::JsonStructure, "[]")).message,
+        &compile_error(source(Format::JsonStructure, "[]")).message,
         "must be an object",
     );
     assert_refused([
@@ -426,7 +426,7 @@ fn a_repeated_name_is_refused() {
         ("3.10.3", r#""type": "any", "$offers": {"X": [], "X": []}"#),
     ] {
         let text = document(json!({})).replace('}', &format!(",{members}}}"));
-        let message = refusal(source(Format::JsonStructure, &text)).message;
+        let message = compile_error(source(Format::JsonStructure, &text)).message;
         assert!(message.contains("repeated"), "{section}: {message}");
     }
 }
@@ -480,20 +480,20 @@ fn a_keyword_of_an_extension_is_reported_where_it_stands() {
         ("altnames", json!({"lang:de": "A"}), false),
         ("unit", json!("m"), false),
     ] {
-        let mut flaws = Vec::new();
+        let mut errors = Vec::new();
         let text = document(holding(
             json!({"type": "int32", "x-custom": 1, keyword: value}),
         ));
         assert_eq!(
-            Foreign::compile(source(Format::JsonStructure, &text), &mut flaws).is_none(),
+            CompiledSchema::compile(source(Format::JsonStructure, &text), &mut errors).is_none(),
             is_error
         );
-        assert_eq!(flaws.len(), 1);
+        assert_eq!(errors.len(), 1);
         assert_eq!(
-            flaws[0].place,
+            errors[0].place,
             Place::Pointer(format!("/properties/a/{keyword}"))
         );
-        assert_has(&flaws[0].message, "is not enforced");
+        assert_has(&errors[0].message, "is not enforced");
     }
 }
 
@@ -512,7 +512,7 @@ fn a_deep_link_makes_a_definition_the_root() {
         .unwrap();
         assert_has(
             &verdict(
-                &trial::compile(Format::JsonStructure, &text),
+                &testing::compile(Format::JsonStructure, &text),
                 r#"[{"a": 1}]"#,
             ),
             "/0/a: must be of type string",

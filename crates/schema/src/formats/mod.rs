@@ -1,4 +1,4 @@
-//! Schemas in a language other than JSON Schema, behind one interface: [`Foreign`].
+//! Schemas in a language other than JSON Schema, behind one interface: [`CompiledSchema`].
 //!
 //! JSON Structure describes JSON, so it validates a scanned event and leaves compatibility and
 //! casts to the JSON Schema code, through its projection. Avro, Protobuf and XSD take bytes.
@@ -6,7 +6,7 @@
 mod format;
 mod source;
 #[cfg(test)]
-pub(super) mod trial;
+pub(super) mod testing;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
@@ -15,7 +15,7 @@ use gts_gateway_event::json::Node;
 use serde_json::Value;
 
 use crate::avro::{self, Avro};
-use crate::language::{Difference, Flaw, Place};
+use crate::language::{Difference, Place, SchemaError};
 use crate::protobuf::{self, Protobuf};
 use crate::structure::{self, Structure};
 use crate::{BodyError, Violation};
@@ -31,7 +31,7 @@ const WITHOUT_XSD: &str = "this build has no XSD support: build it with the feat
 
 /// A compiled schema. Cheap to clone.
 #[derive(Debug, Clone)]
-pub enum Foreign {
+pub enum CompiledSchema {
     Structure(Arc<Structure>),
     Avro(Arc<Avro>),
     Protobuf(Protobuf),
@@ -39,32 +39,38 @@ pub enum Foreign {
     Xsd(Xsd),
 }
 
-impl Foreign {
+impl CompiledSchema {
     /// Compiles a schema, or gives `None` and at least one error in `flaws`. Reads no file and
     /// opens no connection, whatever the schema imports.
-    pub fn compile(source: Source<'_>, flaws: &mut Vec<Flaw>) -> Option<Self> {
+    pub fn compile(source: Source<'_>, errors: &mut Vec<SchemaError>) -> Option<Self> {
         // A parser of another crate that panics on a vendor's schema has refused it.
-        let compiled = catch_unwind(AssertUnwindSafe(|| Self::dispatch(source, flaws)));
+        let compiled = catch_unwind(AssertUnwindSafe(|| Self::dispatch(source, errors)));
         let failed = || {
-            Flaw::error(
+            SchemaError::error(
                 Place::Whole,
                 format!("the {} compiler failed on this schema", source.format),
             )
         };
         compiled
             .unwrap_or_else(|_| Err(failed()))
-            .unwrap_or_else(|flaw| {
-                flaws.push(source.locate(flaw));
+            .unwrap_or_else(|error| {
+                errors.push(source.locate(error));
                 None
             })
     }
 
-    fn dispatch(source: Source<'_>, flaws: &mut Vec<Flaw>) -> Result<Option<Self>, Flaw> {
+    fn dispatch(
+        source: Source<'_>,
+        errors: &mut Vec<SchemaError>,
+    ) -> Result<Option<Self>, SchemaError> {
         if source.text.len() > MAX_SCHEMA_BYTES {
-            return Err(Flaw::error(Place::Whole, "the schema is larger than 4 MiB"));
+            return Err(SchemaError::error(
+                Place::Whole,
+                "the schema is larger than 4 MiB",
+            ));
         }
         Ok(match source.format {
-            Format::JsonStructure => Structure::compile(&*source.document()?, flaws)
+            Format::JsonStructure => Structure::compile(&*source.document()?, errors)
                 .map(Arc::new)
                 .map(Self::Structure),
             Format::Avro => Some(Self::Avro(Arc::new(Avro::compile(&*source.document()?)?))),
@@ -75,9 +81,9 @@ impl Foreign {
             #[cfg(feature = "xsd")]
             Format::Xsd => Some(Self::Xsd(Xsd::compile(source.text, source.version())?)),
             #[cfg(not(feature = "xsd"))]
-            Format::Xsd => return Err(Flaw::error(Place::Whole, WITHOUT_XSD)),
+            Format::Xsd => return Err(SchemaError::error(Place::Whole, WITHOUT_XSD)),
             Format::JsonSchema => {
-                return Err(Flaw::error(
+                return Err(SchemaError::error(
                     Place::Whole,
                     "JSON Schema is compiled by the catalog",
                 ));
@@ -127,7 +133,7 @@ impl Foreign {
     }
 
     /// Whether this type may derive from `base`: its consumers must be able to read our events.
-    pub(crate) fn check_base(&self, base: &Self) -> Result<(), String> {
+    pub(crate) fn verify_base(&self, base: &Self) -> Result<(), String> {
         if self.format() != base.format() {
             return Err(format!(
                 "a type in {} cannot derive from one in {}",
@@ -135,19 +141,19 @@ impl Foreign {
                 base.format()
             ));
         }
-        let obstacle = match (self, base) {
-            (Self::Avro(derived), Self::Avro(base)) => avro::obstacle_to_base(derived, base)?,
+        let problem = match (self, base) {
+            (Self::Avro(derived), Self::Avro(base)) => avro::base_incompatibility(derived, base)?,
             (Self::Protobuf(derived), Self::Protobuf(base)) => protobuf::compare(base, derived)?
                 .into_iter()
                 .find(|difference| !difference.forward)
                 .map(|difference| format!("{}: {}", difference.path, difference.message)),
             _ => None,
         };
-        obstacle.map_or(Ok(()), |why| Err(format!("its base cannot read it: {why}")))
+        problem.map_or(Ok(()), |why| Err(format!("its base cannot read it: {why}")))
     }
 
     /// Holds a body that is valid for this type against `base`, an earlier type of its chain.
-    pub(crate) fn fits_base(&self, base: &Self, body: &[u8]) -> Result<(), BodyError> {
+    pub(crate) fn validate_against_base(&self, base: &Self, body: &[u8]) -> Result<(), BodyError> {
         match (self, base) {
             // Avro bytes mean something only under the writer's schema, and `check_base` has
             // shown that the base resolves all that this one can write.
@@ -161,7 +167,7 @@ impl Foreign {
         match (self, new) {
             (Self::Avro(old), Self::Avro(new)) => avro::compare(old, new),
             (Self::Protobuf(old), Self::Protobuf(new)) => protobuf::compare(old, new),
-            _ => Err(self.undecided("compatibility", new)),
+            _ => Err(self.unsupported("compatibility", new)),
         }
     }
 
@@ -172,11 +178,11 @@ impl Foreign {
             (Self::Protobuf(from), Self::Protobuf(to)) => {
                 protobuf::Cast::plan(from, to).map(BinaryCast::Protobuf)
             }
-            _ => Err(self.undecided("a cast", target)),
+            _ => Err(self.unsupported("a cast", target)),
         }
     }
 
-    fn undecided(&self, what: &str, other: &Self) -> String {
+    fn unsupported(&self, what: &str, other: &Self) -> String {
         match (self.format(), other.format()) {
             (ours, theirs) if ours == theirs => format!("{what} is not decided for {ours} schemas"),
             (ours, theirs) => format!("{what} is not decided between {ours} and {theirs}"),
@@ -198,7 +204,7 @@ impl BinaryCast {
             Self::Avro(cast) => cast.apply(body),
             Self::Protobuf(cast) => cast.apply(body),
         }
-        .map_err(|refusal| refusal.describe())
+        .map_err(|error| error.describe())
     }
 
     /// Why the cast can fail for some events.
@@ -213,29 +219,29 @@ impl BinaryCast {
 /// Follows a deep link: a schema that stands alone and whose root is `part`, a record, message,
 /// element or definition of `source`.
 pub fn excerpt(source: Source<'_>, part: &str) -> Result<String, String> {
-    let mut flaws = Vec::new();
-    let text = match Foreign::compile(source, &mut flaws) {
-        Some(Foreign::Structure(_)) => {
-            structure::excerpt(&*source.document().map_err(|flaw| flaw.message)?, part)
+    let mut errors = Vec::new();
+    let text = match CompiledSchema::compile(source, &mut errors) {
+        Some(CompiledSchema::Structure(_)) => {
+            structure::excerpt(&*source.document().map_err(|error| error.message)?, part)
         }
-        Some(Foreign::Avro(avro)) => avro.excerpt(part),
-        Some(Foreign::Protobuf(protobuf)) => protobuf.excerpt(source.text, part),
+        Some(CompiledSchema::Avro(avro)) => avro.excerpt(part),
+        Some(CompiledSchema::Protobuf(protobuf)) => protobuf.excerpt(source.text, part),
         #[cfg(feature = "xsd")]
-        Some(Foreign::Xsd(_)) => xsd::excerpt(source.text, part),
-        None => Err(first_error(&flaws)),
+        Some(CompiledSchema::Xsd(_)) => xsd::excerpt(source.text, part),
+        None => Err(first_error(&errors)),
     }?;
     let excerpt = Source {
         text: &text,
         json: None,
         ..source
     };
-    match Foreign::compile(excerpt, &mut flaws) {
+    match CompiledSchema::compile(excerpt, &mut errors) {
         Some(_) => Ok(text),
-        None => Err(first_error(&flaws)),
+        None => Err(first_error(&errors)),
     }
 }
 
-fn first_error(flaws: &[Flaw]) -> String {
-    let error = flaws.iter().find(|flaw| flaw.is_error);
-    error.map(|flaw| flaw.message.clone()).unwrap_or_default()
+fn first_error(errors: &[SchemaError]) -> String {
+    let error = errors.iter().find(|error| error.is_error);
+    error.map(|error| error.message.clone()).unwrap_or_default()
 }

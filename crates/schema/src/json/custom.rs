@@ -1,5 +1,5 @@
 //! The keywords that `jsonschema` leaves to us: those that compare numbers, which it would round,
-//! patterns, which must keep to the budget, and GTS references. The main type is [`Check`].
+//! patterns, which must keep to the budget, and GTS references. The main type is [`CustomKeyword`].
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -13,7 +13,7 @@ use super::{Limit, Number, Pattern, Reference, budget, explain};
 
 /// One custom keyword of an emitted schema.
 #[derive(Clone)]
-pub(super) enum Check {
+pub(super) enum CustomKeyword {
     Limit(Limit),
     MultipleOf(Number),
     Among(Arc<Values>),
@@ -23,7 +23,7 @@ pub(super) enum Check {
     /// Pays for the subschemas behind it, each of which may read the whole value,
     /// and for the `patternProperties` that they will match.
     /// It fails only when the budget has run out.
-    Toll {
+    Charge {
         steps: usize,
         name_patterns: Vec<Arc<Pattern>>,
     },
@@ -80,17 +80,17 @@ impl Values {
     }
 }
 
-impl Check {
+impl CustomKeyword {
     #[inline]
     pub(super) fn passes(&self, node: Node<'_>) -> bool {
         match self {
-            Self::Limit(limit) => number(node).is_none_or(|number| limit.admits(number)),
+            Self::Limit(limit) => number(node).is_none_or(|number| limit.allows(number)),
             Self::MultipleOf(divisor) => number(node).is_none_or(|number| divisor.divides(number)),
             Self::Among(values) => values.contains(node),
             Self::Pattern(pattern) => node.as_str().is_none_or(|text| pattern.search(&text)),
             Self::Reference(reference) => node.as_str().is_none_or(|text| reference.accepts(&text)),
             Self::UniqueItems => has_unique_items(node),
-            Self::Toll {
+            Self::Charge {
                 steps,
                 name_patterns,
             } => {
@@ -104,7 +104,7 @@ impl Check {
         }
     }
 
-    fn demand(&self) -> String {
+    fn requirement(&self) -> String {
         match self {
             Self::Limit(limit) => {
                 let relation = match (limit.is_upper, limit.is_exclusive) {
@@ -120,17 +120,17 @@ impl Check {
             Self::Pattern(pattern) => format!("must match the pattern {pattern}"),
             Self::Reference(reference) => format!("must be {reference}"),
             Self::UniqueItems => "must not hold the same item twice".to_owned(),
-            Self::Toll { .. } => explain::TOO_COSTLY.to_owned(),
+            Self::Charge { .. } => explain::OVER_BUDGET.to_owned(),
         }
     }
 }
 
-impl<'i> jsonschema::Keyword<'i, Scanned> for Check {
+impl<'i> jsonschema::Keyword<'i, Scanned> for CustomKeyword {
     fn validate(&self, node: Node<'i>) -> Result<(), ValidationError<'i>> {
         if self.passes(node) {
             Ok(())
         } else {
-            Err(ValidationError::custom(self.demand()))
+            Err(ValidationError::custom(self.requirement()))
         }
     }
 

@@ -1,4 +1,4 @@
-//! What must be known about a schema before it is compiled: [`Survey`]. It finds the root element
+//! What must be known about a schema before it is compiled: [`Prescan`]. It finds the root element
 //! that the schema names, and refuses what would take the compiler or the validator without end.
 
 use std::collections::HashSet;
@@ -6,9 +6,9 @@ use std::collections::HashSet;
 use crate::XsdError;
 use roxmltree::{Document, Node};
 
-use crate::assertions::check_xpath;
+use crate::assertions::verify_xpath;
+use crate::error_at;
 use crate::expansion::Expansion;
-use crate::flaw;
 use crate::patterns::Pattern;
 
 const XS: &str = "http://www.w3.org/2001/XMLSchema";
@@ -17,14 +17,14 @@ pub(super) const DIRECTIVE: &str = "gts-element:";
 const MAX_PATTERN_BYTES: usize = 16 << 20;
 
 #[derive(Debug)]
-pub(super) struct Survey {
+pub(super) struct Prescan {
     pub(super) namespace: String,
     /// The elements that an event may have as its root.
     pub(super) roots: Vec<String>,
     pub(super) patterns: Vec<Pattern>,
 }
 
-impl Survey {
+impl Prescan {
     /// `text` must be known to nest no deeper than the limit: this parser recurses.
     pub(super) fn of(text: &str) -> Result<Self, XsdError> {
         let document = Document::parse(text).map_err(|error| {
@@ -38,7 +38,7 @@ impl Survey {
             .root_element()
             .attribute("targetNamespace")
             .unwrap_or_default();
-        let mut survey = Self {
+        let mut prescan = Self {
             namespace: namespace.trim().to_owned(),
             roots: roots(&document)?,
             patterns: Vec::new(),
@@ -55,20 +55,23 @@ impl Survey {
                 node.attribute("test"),
             ) {
                 ("pattern", Some(text), _) if seen.insert(text) => {
-                    let pattern = Pattern::risky(text).map_err(|why| flaw(node, why))?;
+                    let pattern = Pattern::risky(text).map_err(|why| error_at(node, why))?;
                     bytes += pattern.as_ref().map_or(0, Pattern::bytes);
                     if bytes > MAX_PATTERN_BYTES {
-                        return Err(flaw(node, "the schema's patterns are too large".to_owned()));
+                        return Err(error_at(
+                            node,
+                            "the schema's patterns are too large".to_owned(),
+                        ));
                     }
-                    survey.patterns.extend(pattern);
+                    prescan.patterns.extend(pattern);
                 }
-                ("include" | "import" | "redefine" | "override", ..) => check_directive(node)?,
-                (_, _, Some(test)) => check_xpath(test).map_err(|why| flaw(node, why))?,
+                ("include" | "import" | "redefine" | "override", ..) => verify_directive(node)?,
+                (_, _, Some(test)) => verify_xpath(test).map_err(|why| error_at(node, why))?,
                 _ => {}
             }
         }
-        Expansion::check(document.root_element())?;
-        Ok(survey)
+        Expansion::verify(document.root_element())?;
+        Ok(prescan)
     }
 }
 
@@ -87,7 +90,7 @@ fn roots(document: &Document<'_>) -> Result<Vec<String>, XsdError> {
     match named.next_back() {
         None => Ok(names.map(str::to_owned).collect()),
         Some((_, name)) if names.any(|global| global == name) => Ok(vec![name.to_owned()]),
-        Some((comment, name)) => Err(flaw(
+        Some((comment, name)) => Err(error_at(
             comment,
             format!("the schema declares no global element `{name}`"),
         )),
@@ -96,10 +99,10 @@ fn roots(document: &Document<'_>) -> Result<Vec<String>, XsdError> {
 
 /// The standard lets a processor pass over a document that it does not load, which would leave
 /// its constraints unenforced in silence.
-fn check_directive(node: Node<'_, '_>) -> Result<(), XsdError> {
+fn verify_directive(node: Node<'_, '_>) -> Result<(), XsdError> {
     match node.attribute("schemaLocation") {
         Some(location) if node.attribute("namespace") != Some(xsd_schema::XML_NAMESPACE) => {
-            Err(flaw(
+            Err(error_at(
                 node,
                 format!(
                     "`{location}` is not loaded: a schema must stand alone, so paste in what it needs"

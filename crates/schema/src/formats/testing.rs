@@ -1,7 +1,7 @@
 //! What the tests of every format do: compile a text, and put a verdict into words.
 
-use super::{Foreign, Format, Source};
-use crate::language::Flaw;
+use super::{CompiledSchema, Format, Source};
+use crate::language::SchemaError;
 use crate::{BodyError, Violation};
 
 pub(crate) fn source(format: Format, text: &str) -> Source<'_> {
@@ -13,21 +13,21 @@ pub(crate) fn source(format: Format, text: &str) -> Source<'_> {
     }
 }
 
-pub(crate) fn compile(format: Format, text: &str) -> Foreign {
-    let mut flaws = Vec::new();
-    Foreign::compile(source(format, text), &mut flaws)
-        .unwrap_or_else(|| panic!("{flaws:?} in {text}"))
+pub(crate) fn compile(format: Format, text: &str) -> CompiledSchema {
+    let mut errors = Vec::new();
+    CompiledSchema::compile(source(format, text), &mut errors)
+        .unwrap_or_else(|| panic!("{errors:?} in {text}"))
 }
 
 /// The first error of a schema that must be refused.
-pub(crate) fn refusal(source: Source<'_>) -> Flaw {
-    let mut flaws = Vec::new();
+pub(crate) fn compile_error(source: Source<'_>) -> SchemaError {
+    let mut errors = Vec::new();
     assert!(
-        Foreign::compile(source, &mut flaws).is_none(),
+        CompiledSchema::compile(source, &mut errors).is_none(),
         "accepted: {:.400}",
         source.text
     );
-    flaws.into_iter().find(|flaw| flaw.is_error).unwrap()
+    errors.into_iter().find(|error| error.is_error).unwrap()
 }
 
 pub(crate) fn listed(violations: &[Violation]) -> String {
@@ -38,7 +38,7 @@ pub(crate) fn listed(violations: &[Violation]) -> String {
 }
 
 /// The attributes, `valid` where there are none, or the refusal.
-pub(crate) fn verdict(schema: &Foreign, body: &[u8]) -> String {
+pub(crate) fn verdict(schema: &CompiledSchema, body: &[u8]) -> String {
     match schema.decode(body) {
         Ok(attributes) => attributes.unwrap_or_else(|| "valid".to_owned()),
         Err(BodyError::Malformed(why)) => format!("malformed: {why}"),
@@ -47,7 +47,7 @@ pub(crate) fn verdict(schema: &Foreign, body: &[u8]) -> String {
 }
 
 /// Whether the change from `old` to `new` is backward and forward compatible.
-pub(crate) fn directions(old: &Foreign, new: &Foreign) -> (bool, bool) {
+pub(crate) fn directions(old: &CompiledSchema, new: &CompiledSchema) -> (bool, bool) {
     let differences = old.compare(new).unwrap();
     (
         differences.iter().all(|it| it.backward),

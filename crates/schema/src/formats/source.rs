@@ -8,7 +8,7 @@ use gts_gateway_document::Syntax;
 use serde_json::Value;
 
 use super::format::Format;
-use crate::language::{Flaw, Place};
+use crate::language::{Place, SchemaError};
 
 /// A schema as it was given.
 #[derive(Debug, Clone, Copy)]
@@ -26,25 +26,25 @@ impl<'a> Source<'a> {
         Some(self.name?.split_once('/')?.1.trim())
     }
 
-    pub(super) fn document(&self) -> Result<Cow<'a, Value>, Flaw> {
+    pub(super) fn document(&self) -> Result<Cow<'a, Value>, SchemaError> {
         if let Some(json) = self.json {
             return Ok(Cow::Borrowed(json));
         }
         self.parse().map(|node| Cow::Owned(node.to_json()))
     }
 
-    fn parse(&self) -> Result<document::Node, Flaw> {
+    fn parse(&self) -> Result<document::Node, SchemaError> {
         let nodes = document::parse(self.text, Syntax::Json, Path::new("")).map_err(|fault| {
             let place = fault
                 .span
                 .map_or(Place::Whole, |at| Place::Line(at.line, at.column));
-            Flaw::error(
+            SchemaError::error(
                 place,
                 format!("the {} schema is not JSON: {}", self.format, fault.message),
             )
         })?;
         let several = |_| {
-            Flaw::error(
+            SchemaError::error(
                 Place::Whole,
                 format!("the {} schema must be one JSON value", self.format),
             )
@@ -55,15 +55,15 @@ impl<'a> Source<'a> {
     }
 
     /// A caller that has not parsed the text cannot find a pointer in it.
-    pub(super) fn locate(&self, flaw: Flaw) -> Flaw {
-        let (Place::Pointer(pointer), None) = (&flaw.place, self.json) else {
-            return flaw;
+    pub(super) fn locate(&self, error: SchemaError) -> SchemaError {
+        let (Place::Pointer(pointer), None) = (&error.place, self.json) else {
+            return error;
         };
-        let Ok(node) = self.parse() else { return flaw };
+        let Ok(node) = self.parse() else { return error };
         let at = node.span_at(pointer);
-        Flaw {
+        SchemaError {
             place: Place::Line(at.line, at.column),
-            ..flaw
+            ..error
         }
     }
 }

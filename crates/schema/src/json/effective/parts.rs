@@ -3,11 +3,11 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::{View, distinct};
+use super::{EffectiveSchema, distinct};
 use crate::json::graph::Members;
 use crate::json::{Ix, Keyword, Pattern};
 
-impl<'g> View<'g> {
+impl<'g> EffectiveSchema<'g> {
     fn member_rules(&self) -> impl Iterator<Item = &'g Members> {
         operands!(self, Keyword::Members(members) => &**members)
     }

@@ -1,14 +1,14 @@
-//! What a compiler reports: a [`Flaw`], at a [`Place`].
+//! What a compiler reports: a [`SchemaError`], at a [`Place`].
 
 /// Something wrong with a schema, or worth a warning.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Flaw {
+pub struct SchemaError {
     pub message: String,
     pub place: Place,
     pub is_error: bool,
 }
 
-impl Flaw {
+impl SchemaError {
     pub fn error(place: Place, message: impl Into<String>) -> Self {
         Self {
             message: message.into(),
@@ -18,7 +18,7 @@ impl Flaw {
     }
 }
 
-/// Where in a schema a [`Flaw`] is.
+/// Where in a schema a [`SchemaError`] is.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Place {
     /// A JSON Pointer into the document.
@@ -36,7 +36,7 @@ impl Place {
 }
 
 #[cfg(feature = "xsd")]
-impl From<gts_gateway_xsd::XsdError> for Flaw {
+impl From<gts_gateway_xsd::XsdError> for SchemaError {
     fn from(error: gts_gateway_xsd::XsdError) -> Self {
         let line = |(line, column)| Place::Line(line, column);
         Self::error(error.position.map_or(Place::Whole, line), error.message)

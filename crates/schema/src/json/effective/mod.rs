@@ -1,9 +1,9 @@
-//! All that a schema says about one value, seen through `allOf` and `$ref`. The main type is [`View`].
+//! All that a schema says about one value, seen through `allOf` and `$ref`. The main type is [`EffectiveSchema`].
 
 /// Collects the operands of one kind of keyword.
 macro_rules! operands {
-    ($view:expr, $keyword:pat => $operand:expr) => {
-        $view.keywords().filter_map(|keyword| match keyword {
+    ($effective:expr, $keyword:pat => $operand:expr) => {
+        $effective.keywords().filter_map(|keyword| match keyword {
             $keyword => Some($operand),
             _ => None,
         })
@@ -23,7 +23,7 @@ use super::{Kinds, Limit, Measure, Number, Pattern, Reference, budget};
 
 /// Subschemas that all apply to the same value.
 #[derive(Clone)]
-pub(crate) struct View<'g> {
+pub(crate) struct EffectiveSchema<'g> {
     pub(crate) graph: &'g Graph,
     /// Sorted.
     pub(crate) members: Vec<Ix>,
@@ -36,7 +36,7 @@ pub(crate) struct Choice<'g> {
     pub(crate) is_exclusive: bool,
 }
 
-impl<'g> View<'g> {
+impl<'g> EffectiveSchema<'g> {
     /// `start`, and all that it applies unconditionally.
     pub(crate) fn of(graph: &'g Graph, start: impl IntoIterator<Item = Ix>) -> Self {
         Self::reaching(graph, start, |keyword| matches!(keyword, Keyword::Apply(_)))
@@ -125,12 +125,12 @@ impl<'g> View<'g> {
 
     /// The members that do more than lead to others.
     pub(super) fn constraining(&self) -> impl Iterator<Item = Ix> {
-        let is_idle =
+        let is_noop =
             |keyword: &Keyword| matches!(keyword, Keyword::Apply(_) | Keyword::Default(_));
         self.members
             .iter()
             .copied()
-            .filter(move |ix| !self.graph.keywords(*ix).iter().all(is_idle))
+            .filter(move |ix| !self.graph.keywords(*ix).iter().all(is_noop))
     }
 
     /// Whether it is plain that it accepts no value.
@@ -241,18 +241,18 @@ impl<'g> View<'g> {
                 }
             })
         };
-        let givers: Vec<Ix> = self
+        let with_default: Vec<Ix> = self
             .members
             .iter()
             .copied()
             .filter(|ix| default_of(ix).is_some())
             .collect();
-        let applied = givers
+        let applied = with_default
             .iter()
             .flat_map(|ix| self.graph.keywords(*ix))
             .filter(|keyword| matches!(keyword, Keyword::Apply(_)));
         let overridden = Self::of(self.graph, applied.flat_map(Keyword::in_place));
-        givers
+        with_default
             .iter()
             .rev()
             .filter(|ix| !overridden.has(**ix))
@@ -279,8 +279,8 @@ impl<'g> View<'g> {
     }
 
     /// Whether it is plain, by their types or by a property that tells them apart, that no value fits both.
-    pub(crate) fn excludes(&self, other: &View<'_>) -> bool {
-        let differ = |one: &View<'_>, another: &View<'_>| {
+    pub(crate) fn excludes(&self, other: &EffectiveSchema<'_>) -> bool {
+        let differ = |one: &EffectiveSchema<'_>, another: &EffectiveSchema<'_>| {
             let apart = |(ones, others): (Vec<&Value>, Vec<&Value>)| {
                 budget::spend(ones.len() * others.len() / 8)
                     && !ones
