@@ -28,18 +28,19 @@ pub enum Formats {
 #[derive(Debug, Clone, Default)]
 pub struct Catalog {
     pub(super) formats: Formats,
-    /// The document of each type, checked on its own.
+    /// The document of each type, verified without its bases and references.
     prepared: OrdMap<IdBuf, Arc<Prepared>>,
     types: OrdMap<IdBuf, Arc<Type>>,
     instances: OrdMap<IdBuf, Arc<Instance>>,
     /// The versions under each identifier that lacks its last minor.
     families: OrdMap<String, OrdMap<Option<u64>, IdBuf>>,
-    /// Who asked for each identifier, as spelled, whether or not it was there.
+    /// The types and instances that refer to each identifier as spelled, registered or not.
     dependents: OrdMap<IdBuf, OrdSet<IdBuf>>,
     external_faults: OrdMap<IdBuf, Fault>,
 }
 
 impl Catalog {
+    /// An empty catalog.
     pub fn new(formats: Formats) -> Self {
         Self {
             formats,
@@ -47,8 +48,9 @@ impl Catalog {
         }
     }
 
-    /// This catalog with `definitions`, in any order. One whose identifier is taken replaces the
-    /// holder. Reports their faults, and the errors that they cause in what depends on them.
+    /// Returns this catalog with `definitions` added, in any order. A definition replaces one with
+    /// the same identifier. Reports their faults, and the errors that they cause in their
+    /// dependents.
     pub fn extend(
         &self,
         definitions: impl IntoIterator<Item: Into<Arc<Definition>>>,
@@ -87,7 +89,8 @@ impl Catalog {
         next
     }
 
-    /// Whether one is a copy of the other. Two that were compiled apart are not, whatever they hold.
+    /// Whether one catalog is a clone of the other. Catalogs compiled separately differ, even with
+    /// equal content.
     pub fn is(&self, other: &Self) -> bool {
         self.types.ptr_eq(&other.types) && self.instances.ptr_eq(&other.instances)
     }
@@ -100,7 +103,7 @@ impl Catalog {
         changed.map(|(id, _)| id.as_id().family()).collect()
     }
 
-    /// This catalog with the type `id` made faulty, for a cause that lies outside its own chain.
+    /// Returns this catalog with the type `id` marked faulty, for a cause outside its own chain.
     pub fn refuse(&self, id: &IdBuf, fault: Fault) -> Self {
         let mut next = self.clone();
         next.external_faults.insert(id.clone(), fault);

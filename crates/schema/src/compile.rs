@@ -12,7 +12,8 @@ use crate::json::{self, EffectiveSchema, Outline, SCHEMA_ONLY_KEYWORDS, Validato
 use crate::language::Place;
 use crate::{Catalog, Definition, Format, Instance, Type};
 
-/// The document of a type, checked on its own. Each type that uses it shares it.
+/// The document of a type, verified without its bases and references. All types that use it share
+/// it.
 #[derive(Debug)]
 pub(super) struct Prepared {
     definition: Arc<Definition>,
@@ -80,7 +81,8 @@ fn compile_other_format(
     other_format
 }
 
-/// Compiles `own`, whose bases are compiled already. Adds each identifier that it looks up to `asked`.
+/// Compiles `own`, whose bases are already compiled. Adds each identifier that it looks up to
+/// `dependencies`.
 pub(super) fn compile_type(
     catalog: &Catalog,
     own: &Arc<Prepared>,
@@ -136,7 +138,7 @@ pub(super) fn compile_type(
     compiled
 }
 
-/// The registered bases of `own`, and whether all are there and sound.
+/// Returns the registered bases of `own`, and whether all bases are registered and have no errors.
 fn bases<'a>(
     catalog: &'a Catalog,
     own: &Prepared,
@@ -185,7 +187,8 @@ fn bases<'a>(
     (bases, are_valid)
 }
 
-/// Links the JSON documents of `chain`, checks the last against the rest, and builds the validator.
+/// Links the JSON documents of `chain`, verifies the last against its bases, and builds the
+/// validator.
 fn compile_json(
     catalog: &Catalog,
     chain: &[&Arc<Prepared>],
@@ -235,7 +238,7 @@ fn compile_json(
         match checked {
             Some((traits, faults)) => {
                 compiled.traits = Value::Object(traits);
-                // A binary schema can set no trait, and its bases answer for their own.
+                // A binary schema cannot set traits, and its bases report their own faults.
                 compiled
                     .faults
                     .extend(faults.into_iter().filter(|_| definition.format.is_json()));
@@ -246,7 +249,7 @@ fn compile_json(
             )),
         }
     }
-    // A projection only describes its JSON Structure, which validates for itself.
+    // A JSON Structure has its own validator, so its projection is left out.
     let levels = chain
         .iter()
         .filter(|level| level.outline.is_some())
@@ -266,7 +269,7 @@ fn compile_json(
     compiled.linked = Some(linked);
 }
 
-/// Holds an instance against its type, which is compiled already.
+/// Validates an instance against its type, which is already compiled.
 pub(super) fn compile_instance(
     catalog: &Catalog,
     definition: &Arc<Definition>,

@@ -27,8 +27,11 @@ const INSTANCE_ID_FIELDS: [&str; 7] = [
 /// A schema or an instance with its identifier.
 #[derive(Debug, Clone)]
 pub struct Definition {
+    /// The identifier that it is registered under.
     pub id: IdBuf,
+    /// The schema language.
     pub format: Format,
+    /// The document.
     pub text: Arc<str>,
     /// The parsed text of a JSON Schema, a JSON Structure or an instance.
     pub json: Option<Arc<Value>>,
@@ -110,7 +113,7 @@ impl Definition {
         self
     }
 
-    /// Whether both say the same, whatever their line ends and the layout and key order of their JSON.
+    /// Whether both have the same content, ignoring line ends, JSON layout and key order.
     pub fn same_content(&self, other: &Self) -> bool {
         let json = |definition: &Self| match definition.format {
             Format::Avro => serde_json::from_str(&definition.text).ok().map(Arc::new),
@@ -229,7 +232,7 @@ fn own_id(json: &Value) -> Result<Option<IdBuf>, (&'static str, String)> {
                 ));
             }
             ("$id", true) | (_, false) => return Ok(Some(id)),
-            // A type in any other field says what the document is, not which one.
+            // A type in any other field is the document's type, not its identifier.
             _ => {}
         }
     }

@@ -1,4 +1,5 @@
-//! What a catalog holds: a compiled [`Type`], or an [`Instance`] that has been held against its type.
+//! The entries of a catalog: a compiled [`Type`], or an [`Instance`] that has been validated
+//! against its type.
 
 use std::sync::Arc;
 
@@ -15,7 +16,7 @@ use crate::{BodyError, Definition, Format, Violation};
 #[derive(Debug)]
 pub struct Type {
     pub(super) definition: Arc<Definition>,
-    /// The definition's, here so that an event need not look there.
+    /// A copy of the definition's format, which saves an indirection for each event.
     pub(super) format: Format,
     pub(super) faults: Vec<Fault>,
     pub(super) is_faulty: bool,
@@ -26,21 +27,24 @@ pub struct Type {
     pub(super) traits: Value,
     /// The JSON documents of the chain, if they could be linked.
     pub(super) linked: Option<Linked>,
-    /// Checks all JSON Schemas of the chain at once.
+    /// Validates against all JSON Schemas of the chain at once.
     pub(super) validator: Option<Validator>,
     /// The schemas of the chain that are in other languages, base first.
     pub(super) format_schemas: Vec<CompiledSchema>,
 }
 
 impl Type {
+    /// Its identifier.
     pub fn id(&self) -> &IdBuf {
         &self.definition.id
     }
 
+    /// The language of its own schema.
     pub fn format(&self) -> Format {
         self.format
     }
 
+    /// The document that it was compiled from.
     pub fn definition(&self) -> &Arc<Definition> {
         &self.definition
     }
@@ -55,6 +59,7 @@ impl Type {
         self.format().is_json()
     }
 
+    /// Whether `x-gts-abstract` is set.
     pub fn is_abstract(&self) -> bool {
         self.is_abstract
     }
@@ -69,7 +74,7 @@ impl Type {
         self.is_faulty
     }
 
-    /// Whether an `x-gts-*` keyword is malformed, which no later registration can put right.
+    /// Whether an `x-gts-*` keyword is malformed. No later registration can fix that.
     pub fn is_malformed(&self) -> bool {
         self.is_malformed
     }
@@ -84,14 +89,15 @@ impl Type {
         super::compat::example(self)
     }
 
-    /// Holds a JSON event against every type of the chain.
+    /// Validates a JSON event against every type of the chain.
     #[inline]
     pub fn validate(&self, event: Node<'_>) -> Result<(), Vec<Violation>> {
         self.require_usable()?;
         self.validate_chain(event)
     }
 
-    /// What the quick validator of its chain, if it has one, and `jsonschema` say of an event.
+    /// The results of the fast validator and of `jsonschema`, for differential tests. `None` if the
+    /// type has no fast validator.
     pub fn both_verdicts(&self, event: Node<'_>) -> Option<[bool; 2]> {
         self.validator.as_ref()?.both_verdicts(event)
     }
@@ -104,15 +110,24 @@ impl Type {
         self.validate(scanned.root())
     }
 
-    /// Holds a body that is not JSON against every type of the chain. Gives its attributes as JSON
-    /// text, if its format has any.
+    /// Validates a body that is not JSON against every type of the chain. Returns its attributes as
+    /// JSON text, if it has any.
     pub fn decode(&self, body: &[u8]) -> Result<Option<String>, BodyError> {
+        self.decode_within(body, body.len())
+    }
+
+    /// [`Self::decode`], with the limits on attributes that an event of `sent_bytes` has.
+    pub(super) fn decode_within(
+        &self,
+        body: &[u8],
+        sent_bytes: usize,
+    ) -> Result<Option<String>, BodyError> {
         self.require_usable().map_err(BodyError::Violations)?;
         let Some((own, bases)) = self.format_schemas.split_last().filter(|_| !self.is_json())
         else {
             return Err(BodyError::Malformed("the body must be JSON".to_owned()));
         };
-        let attributes = own.decode(body)?;
+        let attributes = own.decode_within(body, sent_bytes)?;
         let (json_bases, binary_bases): (Vec<_>, Vec<_>) =
             bases.iter().partition(|base| base.format().is_json());
         for base in binary_bases {
@@ -143,7 +158,7 @@ impl Type {
         ))])
     }
 
-    /// Validation alone, even if the type is abstract.
+    /// Validates an event even if the type is abstract.
     #[inline]
     pub(super) fn validate_chain(&self, event: Node<'_>) -> Result<(), Vec<Violation>> {
         self.validate_json(event, &self.format_schemas)
@@ -163,7 +178,7 @@ impl Type {
             .try_for_each(|schema| schema.validate(event))
     }
 
-    /// What the chain says of a JSON event as a whole.
+    /// The chain's effective schema for a whole JSON event.
     pub(super) fn effective(&self) -> Result<EffectiveSchema<'_>, String> {
         let linked = self.linked.as_ref().ok_or_else(|| self.unusable())?;
         Ok(EffectiveSchema::of(
@@ -197,18 +212,22 @@ pub struct Instance {
 }
 
 impl Instance {
+    /// Its identifier.
     pub fn id(&self) -> &IdBuf {
         &self.definition.id
     }
 
+    /// The parsed document.
     pub fn value(&self) -> &Value {
         self.definition.json.as_deref().unwrap_or(&Value::Null)
     }
 
+    /// The document that it was compiled from.
     pub fn definition(&self) -> &Arc<Definition> {
         &self.definition
     }
 
+    /// Its errors and warnings.
     pub fn faults(&self) -> &[Fault] {
         &self.faults
     }

@@ -22,7 +22,7 @@ mod violation;
 
 pub use cast::{Cast, CastPlan};
 pub use catalog::{Catalog, Formats};
-pub use compat::{Change, Mode, Report, Rules, compare};
+pub use compat::{Change, Mode, Report, Rules, compare, is_cleanly_compatible};
 pub use definition::Definition;
 pub use entity::{Instance, Type};
 pub use formats::Format;

@@ -7,27 +7,39 @@ use encoding_rs::{Encoding, UTF_8};
 use gts_gateway_event::json::MAX_DEPTH;
 use gts_gateway_event::{BodyError, Violation};
 use xsd_schema::SchemaSet;
+use xsd_schema::ids::TypeKey;
 use xsd_schema::validation::{
-    AttributeView, DoctypeView, DriveWithError, ElementStartView, EndElementInfo, SchemaValidator,
-    SchemaValidity, TextKind, ValidationError, ValidationEventHandler, ValidationSink,
-    ValidationWarning, drive_quick_xml_with,
+    AttributeView, DoctypeView, DriveWithError, ElementStartView, EndElementInfo,
+    EndOfAttributesView, SchemaInfo, SchemaValidator, SchemaValidity, TextKind, ValidationError,
+    ValidationEventHandler, ValidationSink, ValidationWarning, drive_quick_xml_with,
 };
 use xsd_schema::xml::ParseLimits;
 
+use crate::assertions::{Budget, Expressions};
 use crate::prescan::Prescan;
 
 const MAX_VIOLATIONS: usize = 10;
 /// The validator reads a number in time quadratic in its length.
 const MAX_DIGITS: usize = 32_768;
 const MAX_MESSAGE_CHARS: usize = 300;
+const OVER_BUDGET: &str =
+    "the schema's assertions can take too many steps on an event of this size";
 
 pub(super) fn validate(
     set: &SchemaSet,
     validator: &SchemaValidator<'_>,
     prescan: &Prescan,
+    expressions: &Expressions,
     body: &[u8],
 ) -> Result<(), BodyError> {
     let text = decode(body)?;
+    let budget = Budget::new(set, expressions, &prescan.defaults, &text).map_err(not_acceptable)?;
+    if budget
+        .as_ref()
+        .is_some_and(|budget| !budget.allows_attributes())
+    {
+        return Err(root_violation(OVER_BUDGET));
+    }
     let violations = RefCell::new(Vec::new());
     let mut run = validator.start_run(Sink(&violations));
     let mut limits = ParseLimits::none()
@@ -43,6 +55,8 @@ pub(super) fn validate(
     );
     let mut guard = Guard {
         prescan,
+        budget,
+        declared_type: None,
         steps: (2 << 20) + 32 * body.len(),
         text: String::new(),
         digits: 0,
@@ -53,7 +67,7 @@ pub(super) fn validate(
         drive_quick_xml_with(text.as_bytes(), &mut run, set, &mut guard).map_err(|error| {
             match error {
                 DriveWithError::Hook(error) => error,
-                other => BodyError::Malformed(truncate(&format!("not acceptable XML: {other}"))),
+                other => not_acceptable(other),
             }
         })?;
     let ended = run.end_validation();
@@ -66,6 +80,10 @@ pub(super) fn validate(
             "the root element is not valid under this schema",
         )),
     }
+}
+
+fn not_acceptable(cause: impl std::fmt::Display) -> BodyError {
+    BodyError::Malformed(truncate(&format!("not acceptable XML: {cause}")))
 }
 
 /// The body as text, by its byte-order mark or else its declared encoding.
@@ -151,9 +169,13 @@ impl ValidationSink for Sink<'_> {
     fn on_warning(&mut self, _: ValidationWarning) {}
 }
 
-/// Sees each part of the event before the validator judges it.
+/// Enforces the limits on each part of the event before the validator works on it.
 struct Guard<'a> {
     prescan: &'a Prescan,
+    /// `None` if the schema has no XPath.
+    budget: Option<Budget<'a>>,
+    /// The current element's type, unless a type alternative replaces it.
+    declared_type: Option<TypeKey>,
     /// What is left for trying patterns.
     steps: usize,
     /// The character data since the last tag.
@@ -165,13 +187,24 @@ struct Guard<'a> {
 }
 
 impl Guard<'_> {
+    fn charge_xpath(
+        &mut self,
+        charge: impl FnOnce(&mut Budget<'_>) -> bool,
+    ) -> Result<(), BodyError> {
+        if self.budget.as_mut().is_none_or(charge) {
+            Ok(())
+        } else {
+            Err(root_violation(OVER_BUDGET))
+        }
+    }
+
     fn start_value(&mut self) {
         self.text.clear();
         self.digits = 0;
     }
 
-    /// Which pattern will apply, and after which whitespace rule, only the validator knows. So
-    /// each is tried on each form of the value.
+    /// Only the validator knows which pattern and whitespace rule will apply. So every pattern is
+    /// tried on every form of the value.
     fn charge_patterns(&mut self, value: &str) -> Result<(), BodyError> {
         if self.prescan.patterns.is_empty() {
             return Ok(());
@@ -234,12 +267,39 @@ impl ValidationEventHandler for Guard<'_> {
         self.charge_patterns(attribute.value)
     }
 
+    fn after_element(
+        &mut self,
+        _: ElementStartView<'_>,
+        info: &SchemaInfo,
+    ) -> Result<(), BodyError> {
+        self.declared_type = info.schema_type;
+        self.charge_xpath(|budget| budget.charge_alternatives(info.element_decl))
+    }
+
+    fn after_attribute(
+        &mut self,
+        attribute: AttributeView<'_>,
+        info: &SchemaInfo,
+    ) -> Result<(), BodyError> {
+        self.charge_xpath(|budget| budget.charge_attribute(info.schema_type, Some(attribute.value)))
+    }
+
+    fn after_end_of_attributes(&mut self, end: EndOfAttributesView<'_>) -> Result<(), BodyError> {
+        let of = end.info.schema_type.or(self.declared_type);
+        let mut deferred = end.deferred_attribute_results.iter();
+        self.charge_xpath(|budget| {
+            deferred.all(|info| budget.charge_attribute(info.schema_type, None))
+                && budget.charge_element(of)
+        })
+    }
+
     fn on_text(&mut self, _: TextKind, piece: &str) -> Result<(), BodyError> {
         self.digits = count_digits(self.digits, piece)?;
         if self.prescan.patterns.is_empty() {
             return Ok(());
         }
-        // The validator joins the pieces around comments, and there is no hook before it judges them.
+        // The validator joins the pieces around comments, and has no hook before it validates the
+        // result.
         let text = std::mem::take(&mut self.text) + piece;
         self.steps = self.steps.saturating_sub(text.len());
         self.charge_patterns(&text)?;

@@ -2,11 +2,10 @@
 
 use std::collections::HashMap;
 
-use crate::XsdError;
 use gts_gateway_event::json::MAX_DEPTH;
 use roxmltree::Node;
 
-use crate::error_at;
+use crate::{XsdError, error_at};
 
 /// The most declarations in a schema, with each reference to a group or a base written out.
 /// A large content model counts for more.
@@ -17,6 +16,9 @@ const MAX_MODEL: u64 = 2_000;
 const MAX_UNROLLED: u64 = 16;
 /// The validator follows at once every way to share a run of elements among nested counts.
 const MAX_WAYS: u64 = 512;
+
+/// How many groups, bases and particles may lead to one another in a row.
+pub(super) const MAX_TYPE_DEPTH: usize = 2 * MAX_DEPTH;
 
 #[derive(Clone, Copy)]
 struct Measure {
@@ -32,7 +34,8 @@ pub(super) struct Expansion<'a, 'x> {
 }
 
 impl<'a, 'x> Expansion<'a, 'x> {
-    pub(super) fn verify(schema: Node<'a, 'x>) -> Result<(), XsdError> {
+    /// Refuses a schema over the limits, and gives the expanded size of any other.
+    pub(super) fn verify(schema: Node<'a, 'x>) -> Result<u64, XsdError> {
         let named = schema.children().filter_map(|node| {
             Some((
                 (
@@ -64,14 +67,14 @@ impl<'a, 'x> Expansion<'a, 'x> {
                 ));
             }
         }
-        Ok(())
+        Ok(total)
     }
 
     fn measure(&mut self, node: Node<'a, 'x>, depth: usize) -> Result<Measure, XsdError> {
         if let Some(size) = self.sizes.get(&node.id()) {
             return Ok(*size);
         }
-        if depth > 2 * MAX_DEPTH {
+        if depth > MAX_TYPE_DEPTH {
             return Err(error_at(
                 node,
                 "groups or types refer to each other in a circle, or too deep".to_owned(),

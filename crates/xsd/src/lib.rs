@@ -4,6 +4,7 @@
 #![cfg_attr(not(test), deny(clippy::disallowed_methods, clippy::disallowed_types))]
 
 mod assertions;
+mod cache;
 mod document;
 mod expansion;
 mod patterns;
@@ -13,7 +14,7 @@ mod tests;
 
 use std::cell::RefCell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::{Arc, Weak};
+use std::sync::Arc;
 
 use gts_gateway_event::BodyError;
 use xsd_schema::validation::{SchemaValidator, ValidationFlags};
@@ -21,12 +22,8 @@ use xsd_schema::{
     EmbeddedLoader, SchemaError, SchemaResolver, SchemaSet, SchemaSetBuilder, XsdVersion,
 };
 
+use self::cache::Cache;
 use self::prescan::{DIRECTIVE, Prescan};
-
-/// How many compiled schemas a thread keeps.
-const MAX_KEPT: usize = 64;
-/// How many bytes of names from events a compiled schema may gather before it is compiled anew.
-const MAX_GATHERED_NAMES: usize = 512 << 10;
 
 /// Why a schema does not compile.
 #[derive(Debug, Clone, PartialEq)]
@@ -43,7 +40,7 @@ impl XsdError {
     }
 }
 
-/// A checked XML Schema.
+/// An XML Schema that is known to compile.
 #[derive(Debug, Clone)]
 pub struct Xsd(Arc<Verified>);
 
@@ -62,17 +59,8 @@ self_cell::self_cell!(
     }
 );
 
-/// A compiled schema cannot be shared between threads, and it keeps every name that it meets in an
-/// event. So each thread compiles its own, and drops one that has grown.
-struct Kept {
-    of: Weak<Verified>,
-    compiled: Compiled,
-    own_names: usize,
-}
-
 thread_local! {
-    /// The most recently used comes last.
-    static KEPT: RefCell<Vec<Kept>> = const { RefCell::new(Vec::new()) };
+    static CACHE: RefCell<Cache> = RefCell::new(Cache::new());
 }
 
 impl Xsd {
@@ -83,7 +71,7 @@ impl Xsd {
         } else {
             XsdVersion::V1_1
         };
-        // Parsing bounds the depth for the survey, which bounds the work of compiling.
+        // Parsing bounds the depth for the prescan, which bounds the work of compiling.
         let parsed = parse(text, version)?;
         let prescan = Prescan::of(text)?;
         build(parsed)?;
@@ -98,43 +86,22 @@ impl Xsd {
         })))
     }
 
+    /// Validates an XML body.
     pub fn validate(&self, body: &[u8]) -> Result<(), BodyError> {
-        let kept = self
-            .take_compiled()
-            .map_err(|error_at| BodyError::Malformed(error_at.message))?;
-        let verdict = catch_unwind(AssertUnwindSafe(|| {
-            kept.compiled.with_dependent(|set, validator| {
-                document::validate(set, validator, &self.0.prescan, body)
+        let entry = CACHE
+            .with_borrow_mut(|cache| cache.take(&self.0))
+            .map_err(|error| BodyError::Malformed(error.message))?;
+        let result = catch_unwind(AssertUnwindSafe(|| {
+            entry.compiled.with_dependent(|set, validator| {
+                document::validate(set, validator, &self.0.prescan, &entry.expressions, body)
             })
         }));
-        let verdict = verdict.map_err(|_| {
+        // An entry whose validator panicked is dropped.
+        let result = result.map_err(|_| {
             BodyError::Malformed("the XSD validator failed on this body".to_owned())
         })?;
-        if kept.compiled.borrow_owner().name_table.heap_bytes()
-            <= 2 * kept.own_names + MAX_GATHERED_NAMES
-        {
-            KEPT.with_borrow_mut(|all| all.push(kept));
-        }
-        verdict
-    }
-
-    fn take_compiled(&self) -> Result<Kept, XsdError> {
-        let of = Arc::downgrade(&self.0);
-        KEPT.with_borrow_mut(|all| {
-            all.retain(|kept| kept.of.strong_count() > 0);
-            if let Some(at) = all.iter().rposition(|kept| kept.of.ptr_eq(&of)) {
-                return Ok(all.remove(at));
-            }
-            if all.len() >= MAX_KEPT {
-                all.remove(0);
-            }
-            let compiled = build(parse(&self.0.text, self.0.version)?)?;
-            Ok(Kept {
-                of,
-                own_names: compiled.borrow_owner().name_table.heap_bytes(),
-                compiled,
-            })
-        })
+        CACHE.with_borrow_mut(|cache| cache.put(entry));
+        result
     }
 }
 

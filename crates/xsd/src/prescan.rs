@@ -1,15 +1,14 @@
-//! What must be known about a schema before it is compiled: [`Prescan`]. It finds the root element
-//! that the schema names, and refuses what would take the compiler or the validator without end.
+//! A pass over a schema before it is compiled: [`Prescan`]. It finds the root elements, and refuses
+//! anything that would stall the compiler or the validator.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
-use crate::XsdError;
 use roxmltree::{Document, Node};
 
-use crate::assertions::verify_xpath;
-use crate::error_at;
+use crate::assertions::{Defaults, text_size, verify_xpath};
 use crate::expansion::Expansion;
 use crate::patterns::Pattern;
+use crate::{XsdError, error_at};
 
 const XS: &str = "http://www.w3.org/2001/XMLSchema";
 /// A comment that starts with this names the one element that events have as their root.
@@ -22,6 +21,11 @@ pub(super) struct Prescan {
     /// The elements that an event may have as its root.
     pub(super) roots: Vec<String>,
     pub(super) patterns: Vec<Pattern>,
+    /// The XPath of its assertions and type alternatives.
+    pub(super) tests: HashSet<String>,
+    pub(super) defaults: Defaults,
+    /// The number of its parts, with groups, bases and counts written out.
+    pub(super) expanded_size: u64,
 }
 
 impl Prescan {
@@ -42,6 +46,9 @@ impl Prescan {
             namespace: namespace.trim().to_owned(),
             roots: roots(&document)?,
             patterns: Vec::new(),
+            tests: HashSet::new(),
+            defaults: Defaults::default(),
+            expanded_size: 0,
         };
         let mut seen = HashSet::new();
         let mut bytes = 0;
@@ -66,12 +73,27 @@ impl Prescan {
                     prescan.patterns.extend(pattern);
                 }
                 ("include" | "import" | "redefine" | "override", ..) => verify_directive(node)?,
-                (_, _, Some(test)) => verify_xpath(test).map_err(|why| error_at(node, why))?,
+                (_, _, Some(test)) => {
+                    verify_xpath(test).map_err(|why| error_at(node, why))?;
+                    prescan.tests.insert(test.to_owned());
+                }
+                ("element", ..) => add_default(&mut prescan.defaults.elements, node),
+                ("attribute", ..) => add_default(&mut prescan.defaults.attributes, node),
                 _ => {}
             }
         }
-        Expansion::verify(document.root_element())?;
+        prescan.expanded_size = Expansion::verify(document.root_element())?;
         Ok(prescan)
+    }
+}
+
+/// Records the size of a declaration's `default` or `fixed` value under its local name.
+fn add_default(sizes: &mut HashMap<Vec<u8>, usize>, node: Node<'_, '_>) {
+    let either = |one, other| node.attribute(one).or_else(|| node.attribute(other));
+    if let Some((name, value)) = either("name", "ref").zip(either("default", "fixed")) {
+        let local = name.rsplit(':').next().unwrap_or(name).trim();
+        let size = sizes.entry(local.into()).or_default();
+        *size = text_size(value.as_bytes()).max(*size);
     }
 }
 
@@ -97,8 +119,8 @@ fn roots(document: &Document<'_>) -> Result<Vec<String>, XsdError> {
     }
 }
 
-/// The standard lets a processor pass over a document that it does not load, which would leave
-/// its constraints unenforced in silence.
+/// The standard lets a processor skip a document that it cannot load. Its constraints would then
+/// silently go unenforced.
 fn verify_directive(node: Node<'_, '_>) -> Result<(), XsdError> {
     match node.attribute("schemaLocation") {
         Some(location) if node.attribute("namespace") != Some(xsd_schema::XML_NAMESPACE) => {

@@ -6,8 +6,9 @@ use super::resolve::{Resolution, Roots};
 use super::steps::{Effect, Note, Origin, Step, StepId, Use};
 use super::wire::{Reader, put_bytes, put_long};
 use super::{Avro, decode};
-use crate::language::attributes::{Attributes, growth_limit};
+use crate::language::attributes::Attributes;
 use crate::language::cursor::DecodeError;
+use crate::language::growth::{TOO_LARGE, cast_limit};
 
 /// A planned cast from a writer's schema to a reader's.
 #[derive(Debug)]
@@ -50,7 +51,8 @@ impl Cast {
         let mut writer = Writer {
             cast: self,
             out: self.to.frames.header_after(framing)?,
-            room: growth_limit(body.len()),
+            limit: cast_limit(body.len()),
+            room: cast_limit(body.len()),
             filled: self.converts,
         };
         writer.step(0, &mut Reader::new(datum))?;
@@ -62,7 +64,9 @@ impl Cast {
 struct Writer<'a> {
     cast: &'a Cast,
     out: Vec<u8>,
-    /// How many more bytes of defaults may be added.
+    /// The most bytes that `out` may hold.
+    limit: usize,
+    /// How many more bytes of defaults may be added. An empty default counts as one, to bound the work.
     room: usize,
     /// Whether the result holds a value that the producer did not write.
     filled: bool,
@@ -107,6 +111,9 @@ impl Writer<'_> {
                 reader.nested(|reader| self.record(read, write, reader))?
             }
             Step::Fail(why) => return Err(DecodeError::violation(why)),
+        }
+        if self.out.len() > self.limit {
+            return Err(DecodeError::violation(TOO_LARGE));
         }
         Ok(())
     }
@@ -161,12 +168,10 @@ impl Writer<'_> {
                     .and_then(|span| converted.get(span.clone()))
                     .unwrap_or_default(),
                 Origin::Default(bytes) => {
-                    let too_large =
-                        || DecodeError::violation("the target's defaults make the body too large");
                     self.room = self
                         .room
                         .checked_sub(bytes.len().max(1))
-                        .ok_or_else(too_large)?;
+                        .ok_or_else(|| DecodeError::violation(TOO_LARGE))?;
                     self.filled = true;
                     bytes
                 }

@@ -2,7 +2,7 @@
 
 use super::model::{Logical, Shape, Type, unqualified};
 
-/// How well a reader's type suits a writer's. A union takes its best branch.
+/// How well a reader's type matches a writer's. A union takes its best branch.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Fit {
     Same,
@@ -11,7 +11,8 @@ pub(super) enum Fit {
 }
 
 pub(super) fn fit(written: &Type, read: &Type) -> Option<Fit> {
-    // Milliseconds read as microseconds, or cents as whole units, would pass for the same bytes.
+    // The bytes would decode, but milliseconds would be read as microseconds, or cents as whole
+    // units.
     let is_decimal = |ty: &Type| matches!(ty.logical, Some(Logical::Decimal { .. }));
     let both_mean_something = written.logical.is_some() && read.logical.is_some();
     if written.logical != read.logical

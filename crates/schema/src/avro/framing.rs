@@ -1,4 +1,4 @@
-//! The three ways in which a datum travels, and the header that each puts before it: [`Frames`].
+//! The three framings of a datum, and their headers: [`Frames`].
 
 use serde_json::Value;
 
@@ -25,11 +25,11 @@ pub(super) struct Frames {
     pub(super) only: Option<Framing>,
     /// `gts-confluent-id`.
     confluent_id: Option<u32>,
-    fingerprint: Vec<u8>,
+    fingerprint: [u8; 8],
 }
 
 impl Frames {
-    pub(super) fn new(document: &Value, fingerprint: Vec<u8>) -> Result<Self, SchemaError> {
+    pub(super) fn new(document: &Value, fingerprint: [u8; 8]) -> Result<Self, SchemaError> {
         let schema_error = |key: &str, what: &str| {
             SchemaError::error(
                 Place::Pointer(format!("/{key}")),
@@ -74,7 +74,7 @@ impl Frames {
         }
     }
 
-    /// Checks the header, and gives what follows it.
+    /// Validates the header, and returns the datum after it.
     pub(super) fn datum<'a>(
         &self,
         framing: Framing,
@@ -91,7 +91,7 @@ impl Frames {
                 }
                 let found: [u8; 8] = cursor.array()?;
                 if self.fingerprint != found {
-                    let (found, ours) = (hex::encode(found), hex::encode(&self.fingerprint));
+                    let (found, ours) = (hex::encode(found), hex::encode(self.fingerprint));
                     return Err(DecodeError::violation(format!(
                         "the body's schema fingerprint is {found}, but this type's is {ours}"
                     )));

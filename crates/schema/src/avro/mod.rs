@@ -1,12 +1,12 @@
 //! Apache Avro: [`Avro`] validates and decodes bodies; [`compare`] and [`Cast`] follow the
 //! specification's schema resolution.
 //!
-//! `apache-avro` checks a schema's names and unions and computes its fingerprint. Bodies are walked
-//! here, where nothing is allocated on a producer's word.
+//! Decoding never allocates memory for a length or a count that a body claims.
 
 mod cast;
 mod decode;
 mod defaults;
+mod fingerprint;
 mod fit;
 mod framing;
 mod model;
@@ -17,11 +17,10 @@ mod steps;
 mod tests;
 mod wire;
 
-use apache_avro::rabin::Rabin;
 use serde_json::Value;
 
 use self::framing::{Frames, Framing};
-use self::model::{Detail, TypeId, Types, unqualified};
+use self::model::{TypeId, Types, unqualified};
 use self::resolve::{Resolution, Roots};
 use self::steps::{Effect, Note};
 use self::wire::Reader;
@@ -45,15 +44,9 @@ type Decoded<'a> = (Framing, Cursor<'a>, Attributes);
 impl Avro {
     pub(super) fn compile(document: &Value) -> Result<Self, SchemaError> {
         let (types, root) = parse::parse(document)?;
-        let whole = |message: String| SchemaError::error(Place::Whole, message);
-        // The crate copies a type for each alias and expands defaults without a bound, so it is
-        // shown neither.
-        let encoding = types
-            .to_json(root, Detail::Encoding)
-            .ok_or_else(|| whole(too_deep()))?;
-        let checked =
-            apache_avro::Schema::parse(encoding).map_err(|error| whole(error.to_string()))?;
-        let frames = Frames::new(document, checked.fingerprint::<Rabin>().bytes)?;
+        let fingerprint = fingerprint::of(&types, root)
+            .ok_or_else(|| SchemaError::error(Place::Whole, too_deep()))?;
+        let frames = Frames::new(document, fingerprint)?;
         Ok(Self {
             types,
             root,
@@ -61,8 +54,12 @@ impl Avro {
         })
     }
 
-    pub(super) fn decode(&self, body: &[u8]) -> Result<Option<String>, DecodeError> {
-        self.read(body, || Attributes::of(body))
+    pub(super) fn decode(
+        &self,
+        body: &[u8],
+        sent_bytes: usize,
+    ) -> Result<Option<String>, DecodeError> {
+        self.read(body, || Attributes::for_event(sent_bytes))
             .map(|(_, _, attributes)| attributes.finish())
     }
 
@@ -88,7 +85,7 @@ impl Avro {
             || (framed.is_ok() && self.frames.knows_confluent_id());
         match (framed, read_as(Framing::Binary)) {
             (Ok(framed), Ok(_)) if marked == Framing::SingleObject => Ok(framed),
-            // A policy must not judge one reading while a consumer takes the other.
+            // A policy must not see one decoding while a consumer sees the other.
             (Ok(_), Ok(_)) if is_likely => Err(DecodeError::malformed(
                 "the body is valid both as a bare datum and as a Confluent frame: set `gts-framing` in the schema",
             )),
@@ -120,7 +117,7 @@ impl Avro {
             (None, None, _) => return Err(format!("the schema defines no record `{part}`")),
         };
         self.types
-            .to_json(id, Detail::Meaning)
+            .to_json(id)
             .map(|json| format!("{json:#}"))
             .ok_or_else(too_deep)
     }

@@ -103,15 +103,6 @@ impl std::fmt::Display for Type {
     }
 }
 
-/// How much of a type [`Types::to_json`] writes.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Detail {
-    /// Only what decides the encoding, and with it the fingerprint.
-    Encoding,
-    /// Also defaults, aliases and logical types.
-    Meaning,
-}
-
 impl Types {
     pub(super) fn get(&self, id: TypeId) -> &Type {
         // No value is valid for an empty union.
@@ -124,10 +115,9 @@ impl Types {
     }
 
     /// The type `id` as a schema that stands alone, unless that would nest too deep.
-    pub(super) fn to_json(&self, id: TypeId, detail: Detail) -> Option<Value> {
+    pub(super) fn to_json(&self, id: TypeId) -> Option<Value> {
         let mut writer = Writer {
             types: self,
-            detail,
             written: vec![false; self.0.len()],
         };
         writer.schema(id, "", 0)
@@ -136,7 +126,7 @@ impl Types {
 
 struct Writer<'a> {
     types: &'a Types,
-    detail: Detail,
+
     written: Vec<bool>,
 }
 
@@ -178,13 +168,11 @@ impl<'a> Writer<'a> {
             _ => None,
         };
         schema.extend(content.map(|(key, value)| (key.to_owned(), value)));
-        if self.detail == Detail::Meaning {
-            schema.extend(
-                meaning(ty)
-                    .into_iter()
-                    .map(|(key, value)| (key.to_owned(), value)),
-            );
-        }
+        schema.extend(
+            annotations(ty)
+                .into_iter()
+                .map(|(key, value)| (key.to_owned(), value)),
+        );
         Some(if schema.len() == 1 {
             ty.shape.keyword().into()
         } else {
@@ -197,20 +185,20 @@ impl<'a> Writer<'a> {
         json.insert("name".into(), field.name.as_str().into());
         json.insert("type".into(), self.schema(field.of, namespace, depth)?);
         self.aliases(&field.aliases, &mut json);
-        if let (Detail::Meaning, Some(default)) = (self.detail, &field.default) {
+        if let Some(default) = &field.default {
             json.insert("default".into(), default.clone());
         }
         Some(json.into())
     }
 
     fn aliases(&self, aliases: &[String], json: &mut Map<String, Value>) {
-        if self.detail == Detail::Meaning && !aliases.is_empty() {
+        if !aliases.is_empty() {
             json.insert("aliases".into(), aliases.into());
         }
     }
 }
 
-fn meaning(ty: &Type) -> Vec<(&'static str, Value)> {
+fn annotations(ty: &Type) -> Vec<(&'static str, Value)> {
     match (&ty.shape, &ty.logical) {
         (
             Shape::Enum {

@@ -33,7 +33,7 @@ fn schema_error(at: &str, message: impl Into<String>) -> SchemaError {
 struct Parser<'a> {
     types: Types,
     names: HashMap<String, TypeId>,
-    /// Checked last, when every record that they can mention is complete.
+    /// These are verified last, when every record that they can mention is complete.
     defaults: Vec<(TypeId, &'a Value, String)>,
     parts: usize,
 }
@@ -124,8 +124,25 @@ impl<'a> Parser<'a> {
         at: &str,
     ) -> Result<TypeId, SchemaError> {
         let mut ids = Vec::new();
+        let mut seen = HashSet::new();
         for (index, branch) in branches.iter().enumerate() {
-            ids.push(self.schema(branch, namespace, &format!("{at}/{index}"))?);
+            let at = format!("{at}/{index}");
+            let id = self.schema(branch, namespace, &at)?;
+            let ty = self.types.get(id);
+            if matches!(ty.shape, Shape::Union(_)) {
+                return Err(schema_error(
+                    &at,
+                    "a union may not directly contain a union",
+                ));
+            }
+            // Named types differ by name, and all others by keyword.
+            if !seen.insert((ty.shape.keyword(), ty.name.as_ref().map(|_| id))) {
+                return Err(schema_error(
+                    &at,
+                    format!("the union has a duplicate branch: {ty}"),
+                ));
+            }
+            ids.push(id);
         }
         Ok(self.add(Shape::Union(ids), None, &Value::Null))
     }
@@ -148,6 +165,9 @@ impl<'a> Parser<'a> {
                 format!("a full name is longer than {MAX_NAME_BYTES} bytes"),
             ));
         }
+        if !full.split('.').all(is_identifier) {
+            return Err(invalid_name(at, "name", &full));
+        }
         if self
             .names
             .insert(full.clone(), self.types.0.len())
@@ -164,7 +184,8 @@ impl<'a> Parser<'a> {
             "fixed" => {
                 let size = member(json, "size", at)?.as_u64();
                 Shape::Fixed(
-                    size.ok_or_else(|| schema_error(at, "`size` must be a number of bytes"))?,
+                    size.filter(|size| i64::try_from(*size).is_ok())
+                        .ok_or_else(|| schema_error(at, "`size` must be a number of bytes"))?,
                 )
             }
             _ => {
@@ -184,6 +205,18 @@ impl<'a> Parser<'a> {
     fn symbols(&mut self, json: &Value, at: &str) -> Result<Shape, SchemaError> {
         member(json, "symbols", at)?;
         let symbols = self.strings(json, "symbols", at)?;
+        let mut seen = HashSet::new();
+        for symbol in &symbols {
+            if !is_identifier(symbol) {
+                return Err(invalid_name(at, "symbol", symbol));
+            }
+            if !seen.insert(symbol) {
+                return Err(schema_error(
+                    at,
+                    format!("the enum has a duplicate symbol `{symbol}`"),
+                ));
+            }
+        }
         let position = |default: &Value| {
             let found = symbols.iter().position(|symbol| default == symbol);
             found.ok_or_else(|| {
@@ -213,6 +246,9 @@ impl<'a> Parser<'a> {
         {
             let at = format!("{at}/fields/{index}");
             let name = name(json, &at)?;
+            if !is_identifier(name) {
+                return Err(invalid_name(&at, "field name", name));
+            }
             if !seen.insert(name) {
                 return Err(schema_error(
                     &at,
@@ -270,6 +306,21 @@ fn name<'a>(json: &'a Value, at: &str) -> Result<&'a str, SchemaError> {
     })
 }
 
+fn is_identifier(name: &str) -> bool {
+    name.starts_with(|first: char| !first.is_ascii_digit())
+        && name
+            .bytes()
+            .all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
+}
+
+fn invalid_name(at: &str, what: &str, name: &str) -> SchemaError {
+    let name = name.escape_debug();
+    schema_error(
+        at,
+        format!("the {what} `{name}` must match [A-Za-z_][A-Za-z0-9_]*"),
+    )
+}
+
 fn qualify(name: &str, namespace: &str) -> String {
     if name.contains('.') || namespace.is_empty() {
         name.trim_start_matches('.').to_owned()
@@ -278,7 +329,7 @@ fn qualify(name: &str, namespace: &str) -> String {
     }
 }
 
-/// As the specification asks, a logical type that is not valid is passed over.
+/// An invalid logical type is ignored, as the specification requires.
 fn logical(shape: &Shape, json: &Value) -> Option<Logical> {
     let digits = |value: &Value| u32::try_from(value.as_u64()?).ok();
     match (json.get("logicalType")?.as_str()?, shape) {

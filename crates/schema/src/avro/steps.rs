@@ -7,7 +7,7 @@ pub(super) type StepId = usize;
 /// How to turn one value of the writer into one of the reader.
 #[derive(Debug)]
 pub(super) enum Step {
-    /// The writer's type, whose bytes serve as they are.
+    /// Copies the bytes of a value of this writer's type.
     Copy(TypeId),
     IntegerToFloat,
     IntegerToDouble,

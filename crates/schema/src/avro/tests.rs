@@ -1,3 +1,5 @@
+//! Avro decoding, compatibility and casts.
+
 use apache_avro::types::Value as Datum;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
@@ -408,6 +410,85 @@ fn a_deep_link_gives_a_record_with_what_it_needs() {
         &excerpt(source(Format::Avro, &text), "Order").unwrap_err(),
         "no record `Order`",
     );
+}
+
+/// Our fingerprint of `schema`, and that of `apache-avro`. `None` stands for a refusal.
+fn fingerprints(schema: &Value) -> [Option<Vec<u8>>; 2] {
+    let ours = super::parse::parse(schema)
+        .ok()
+        .and_then(|(types, root)| super::fingerprint::of(&types, root));
+    let theirs = apache_avro::Schema::parse(schema.clone()).ok();
+    [
+        ours.map(Vec::from),
+        theirs.map(|schema| schema.fingerprint::<apache_avro::rabin::Rabin>().bytes),
+    ]
+}
+
+#[test]
+fn fingerprints_and_refusals_agree_with_apache_avro() {
+    let fixed = |name: &str| json!({"type": "fixed", "name": name, "size": 4});
+    let map = |values: &str| json!({"type": "map", "values": values});
+    let spaced = |namespace: &str, of: Value| json!({"fields": [{"type": of, "name": "a", "doc": "d"}], "namespace": namespace, "type": "record", "name": "R"});
+    let valid = [
+        json!("null"),
+        json!({"type": "bytes"}),
+        json!([]),
+        json!([
+            "null",
+            "boolean",
+            "int",
+            "long",
+            "float",
+            "double",
+            "string",
+            array(json!("int")),
+            map("int")
+        ]),
+        json!([fixed("A"), fixed("x.A"), fixed("_b9"), symbols(&["A", "_"])]),
+        symbols(&[]),
+        record(json!([])),
+        holding(json!(["null", "R"])),
+        doubling(5, false),
+        spaced(
+            "a.b",
+            json!([fixed("F"), fixed("c.F"), array(json!("F")), map("c.F"), "R"]),
+        ),
+        spaced("a", json!([fixed(".F"), array(json!(".F"))])),
+        spaced(
+            "a",
+            json!({"type": "fixed", "name": "F", "namespace": "", "size": 0, "aliases": ["G"]}),
+        ),
+    ];
+    for schema in valid {
+        let [ours, theirs] = fingerprints(&schema);
+        assert!(ours.is_some(), "{schema}");
+        assert_eq!(ours, theirs, "{schema}");
+    }
+    let invalid = [
+        json!(["int", "int"]),
+        json!([array(json!("int")), array(json!("long"))]),
+        json!([map("int"), map("long")]),
+        json!(["null", ["int"]]),
+        json!([fixed("A"), "A"]),
+        holding(json!(["R", "R"])),
+        json!(["int", {"type": "int", "logicalType": "date"}]),
+        fixed(""),
+        fixed("1a"),
+        fixed("a-b"),
+        fixed("é"),
+        fixed("a..b"),
+        fixed("a."),
+        spaced("a b", json!("int")),
+        spaced("a.", json!("int")),
+        symbols(&["A", "A"]),
+        symbols(&[""]),
+        symbols(&["a.b"]),
+        record(json!([{"name": "a.b", "type": "int"}])),
+        record(json!([{"name": "", "type": "int"}])),
+    ];
+    for schema in invalid {
+        assert_eq!(fingerprints(&schema), [None, None], "{schema}");
+    }
 }
 
 proptest! {

@@ -15,7 +15,7 @@ use crate::json::budget;
 use crate::retag::Retag;
 use crate::{BodyError, Type, Violation, compat};
 
-/// How to cast the events of one type to another, worked out once.
+/// A reusable plan for casting the events of one type to another.
 #[derive(Debug)]
 pub struct CastPlan {
     from: Arc<Type>,
@@ -32,6 +32,7 @@ enum Method {
 /// An event in the target's version, valid for the target.
 #[derive(Debug)]
 pub struct Cast {
+    /// The encoded event.
     pub body: Vec<u8>,
     /// Whether it gained a default.
     pub filled: bool,
@@ -111,9 +112,13 @@ impl CastPlan {
         let Method::Binary(cast) = &self.method else {
             return Err(self.failure("its type is JSON, and the event is not"));
         };
-        let (body, filled) = cast.apply(body).map_err(|cause| self.failure(&cause))?;
-        match self.to.decode(&body) {
-            Ok(_) => Ok(Cast { body, filled }),
+        let (result, filled) = cast.apply(body).map_err(|cause| self.failure(&cause))?;
+        // The result gets the limits of the event as sent, so growth by a cast and growth by
+        // decoding do not multiply. An event that had no attributes needs none afterwards.
+        match self.to.decode_within(&result, body.len()) {
+Ok(None) if matches!(self.from.decode(body), Ok(Some(_))) => Err(self.failure(
+"the result is too large: its decoded fields are over the limit for the event's size")),
+Ok(_) => Ok(Cast { body: result, filled }),
             Err(BodyError::Malformed(cause)) => Err(self.failure(&cause)),
             Err(BodyError::Violations(violations)) => Err(self.invalid_result(&violations)),
         }

@@ -1,4 +1,4 @@
-//! Works out, from two schemas, what a cast does at each place of an event. The main type is [`Steps`].
+//! Plans what a cast does at each place of an event. The main type is [`Steps`].
 
 use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
@@ -27,7 +27,7 @@ pub(super) struct Steps(pub(super) Vec<Step>);
 
 #[derive(Debug)]
 pub(super) enum Step {
-    /// The action of the first alternative of the source that the value fits.
+    /// Takes the action of the first source alternative that the value fits.
     Choose(Vec<(Validator, Action)>),
     Rewrite(Rewrite),
 }
@@ -245,8 +245,8 @@ impl<'g> Planner<'g> {
     }
 }
 
-/// `to` with the branch of each of its choices that corresponds to `from`: the only one that can
-/// fit, or else the one at the place that `from` took in a choice of the same length.
+/// Adds to `to` the branch of each choice that corresponds to `from`. That is the only branch that
+/// can fit, or else the one at the same index in a choice of the same length.
 fn with_matching_branches<'g>(
     to: &EffectiveSchema<'g>,
     from: &EffectiveSchema<'_>,

@@ -1,4 +1,4 @@
-//! Carries out a cast by copying an event's text, and cutting or inserting only where a step says so.
+//! Casts a JSON event by copying its text, and cuts or inserts only where a step says so.
 
 use gts_gateway_event::json::{Kind, Node};
 use smallvec::{SmallVec, smallvec};
@@ -6,10 +6,8 @@ use smallvec::{SmallVec, smallvec};
 use super::Cast;
 use super::plan::{Action, Rewrite, Step, Steps};
 use crate::json::budget;
+use crate::language::growth::{TOO_LARGE, cast_limit};
 use crate::retag::Retag;
-
-/// Defaults repeat in every item of an array, so without a bound a small event could become huge.
-const MAX_FILLED_BYTES: usize = 16 << 20;
 
 pub(super) fn splice(
     steps: &Steps,
@@ -25,12 +23,13 @@ pub(super) fn splice(
         copied: 0,
         body: Vec::with_capacity(text.len() + 128),
         filled_bytes: 0,
+        limit: cast_limit(text.len()),
     };
     splicer.apply(Action::Enter(0), event, id_fields);
-    if splicer.filled_bytes > MAX_FILLED_BYTES {
-        return Err("its defaults would add more than 16 MiB");
-    }
     splicer.copy_to(text.len());
+    if splicer.filled_bytes.max(splicer.body.len()) > splicer.limit {
+        return Err(TOO_LARGE);
+    }
     Ok(Cast {
         body: splicer.body,
         filled: splicer.filled_bytes > 0,
@@ -45,6 +44,8 @@ struct Splicer<'a> {
     copied: usize,
     body: Vec<u8>,
     filled_bytes: usize,
+    /// The most bytes that the result may have.
+    limit: usize,
 }
 
 impl Splicer<'_> {
@@ -129,7 +130,8 @@ impl Splicer<'_> {
             };
             let action = member.map_or_else(by_pattern, |member| member.action);
             if action == Action::Drop {
-                // A member goes with the comma before it. The first has none, so the next one kept loses its own.
+                // A member is cut with the comma before it. The first member has no comma, so the
+                // next kept member loses its comma.
                 self.cut(
                     if is_first {
                         self.start(key)
@@ -164,7 +166,7 @@ impl Splicer<'_> {
             .filter(|(_, is_absent)| *is_absent)
         {
             self.filled_bytes += default.len() + 1;
-            if self.filled_bytes > MAX_FILLED_BYTES {
+            if self.filled_bytes > self.limit {
                 return;
             }
             self.copy_to(previous_end);

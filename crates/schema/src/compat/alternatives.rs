@@ -9,8 +9,8 @@ use super::position::{Position, Side};
 use crate::json::{Choice, EffectiveSchema, Kinds, budget};
 
 impl<'g> Diff<'g> {
-    /// Takes the first choice that differs apart into one position for each pair of alternatives.
-    /// Returns whether there was one.
+    /// Splits the first choice that differs into one position for each pair of alternatives.
+    /// Returns whether a choice differed.
     pub(super) fn split(&mut self, position: &Position<'g>) -> bool {
         let mut added = position.new.effective.choices();
         let mut removed = Vec::new();
@@ -196,7 +196,7 @@ fn alternatives<'g>(side: &Side<'g>, choice: Option<Choice<'g>>) -> Vec<Side<'g>
     )
 }
 
-/// Whether all are objects that require a property whose string tells which of them a value is.
+/// Whether all sides are objects with a required string property that identifies the side.
 fn are_tagged_apart(sides: &[Side<'_>]) -> bool {
     let tells_apart = |name: &&str| {
         let mut seen = HashSet::new();

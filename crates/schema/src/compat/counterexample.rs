@@ -14,13 +14,14 @@ use crate::retag::Retag;
 
 /// How many changes get an event in each direction.
 const MAX_EVENTS: usize = 4;
-/// For how many one is looked for, and with what budget each.
+/// The most searches in each direction. Each has a budget of [`SEARCH_STEPS`].
 const MAX_SEARCHES: usize = 16;
 const SEARCH_STEPS: usize = 1_000_000;
 /// The fields in which an event most often names its type.
 const TYPE_FIELDS: [&str; 4] = ["gtsId", "gtsType", "typeId", "type"];
 
-/// The changes of `findings`, the first few of those that break something with an event that shows it.
+/// Returns the changes of `findings`. The first few breaking ones get an event that shows the
+/// break.
 pub(super) fn add_counterexamples(
     old: &Type,
     new: &Type,

@@ -1,7 +1,8 @@
-//! Walks two versions of a JSON schema side by side and notes each change. The main type is [`Diff`].
+//! Walks two versions of a JSON schema side by side and records each change. The main type is
+//! [`Diff`].
 //!
-//! Each kind of constraint is compared on its own, and a direction holds only if it holds for all of
-//! them. That can refuse a rewrite that means the same, but it cannot pass one that does not.
+//! Each kind of constraint is compared separately, and a direction holds only if it holds for all
+//! kinds. This can reject an equivalent rewrite, but it cannot pass a breaking one.
 
 use std::collections::{HashSet, VecDeque};
 use std::rc::Rc;
@@ -20,13 +21,21 @@ const POSITION_STEPS: usize = 100;
 /// Past this many, a change is listed only if it alters the verdict.
 const MAX_CHANGES: usize = 200;
 
-/// What changes are judged for.
+/// The rules by which changes are classified.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Purpose {
     Spec,
     Strict,
     /// As `Strict`, for old events that have been cast to the new version.
     Cast,
+}
+
+/// How complete the list of changes must be.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Detail {
+    EveryChange,
+    /// A change may be left out if it has no warning, and a listed one breaks the same directions.
+    Directions,
 }
 
 /// The directions that survive a change.
@@ -63,6 +72,7 @@ pub(super) struct Finding<'g> {
 
 pub(super) struct Diff<'g> {
     pub(super) purpose: Purpose,
+    pub(super) detail: Detail,
     pub(super) old_graph: &'g Graph,
     pub(super) new_graph: &'g Graph,
     pub(super) ids: [&'g IdBuf; 2],
@@ -72,6 +82,10 @@ pub(super) struct Diff<'g> {
     seen: HashSet<Key>,
     pending: VecDeque<Position<'g>>,
     findings: Vec<Finding<'g>>,
+    /// The path and message of each finding.
+    listed: HashSet<(String, String)>,
+    /// The directions that survive all findings.
+    overall: Directions,
 }
 
 impl<'g> Diff<'g> {
@@ -79,10 +93,12 @@ impl<'g> Diff<'g> {
         old: &'g Type,
         new: &'g Type,
         purpose: Purpose,
+        detail: Detail,
     ) -> Result<Vec<Finding<'g>>, String> {
         let root = Position::root(old.effective()?, new.effective()?);
         let mut diff = Self {
             purpose,
+            detail,
             old_graph: root.old.effective.graph,
             new_graph: root.new.effective.graph,
             ids: [old.id(), new.id()],
@@ -92,6 +108,8 @@ impl<'g> Diff<'g> {
             seen: HashSet::new(),
             pending: VecDeque::from([root.clone()]),
             findings: Vec::new(),
+            listed: HashSet::new(),
+            overall: Directions::HARMLESS,
         };
         let finished = budget::for_schemas(|| {
             while let Some(position) = diff.pending.pop_front().filter(|_| budget::spend(0)) {
@@ -131,18 +149,19 @@ impl<'g> Diff<'g> {
         directions: Directions,
         warning: Option<&str>,
     ) {
-        // What was found once the budget had run out means nothing.
-        if !budget::spend(self.findings.len() / 8) {
+        // Findings are unreliable once the budget has run out.
+        if !budget::spend(1) {
             return;
         }
-        // What a version's producers never send cannot be refused.
+        // A value that a version's producers never send cannot be rejected.
         let (backward, forward) = (
             directions.backward || !position.old.is_sent,
             directions.forward || !position.new.is_sent,
         );
-        let changes = || self.findings.iter().map(|finding| &finding.change);
-        let alters_directions = !backward && changes().all(|change| change.backward)
-            || !forward && changes().all(|change| change.forward);
+        let alters_directions =
+            !backward && self.overall.backward || !forward && self.overall.forward;
+        self.overall.backward &= backward;
+        self.overall.forward &= forward;
         if !alters_directions && self.findings.len() >= MAX_CHANGES {
             return;
         }
@@ -150,9 +169,10 @@ impl<'g> Diff<'g> {
             warning: warning.map(str::to_owned),
             ..Change::new(position.path(), message, backward, forward)
         };
-        if alters_directions
-            || !changes().any(|known| known.path == change.path && known.message == change.message)
-        {
+        let is_new = self
+            .listed
+            .insert((change.path.clone(), change.message.clone()));
+        if is_new || alters_directions {
             self.findings.push(Finding {
                 change,
                 position: position.clone(),
@@ -213,7 +233,8 @@ impl<'g> Diff<'g> {
         }
     }
 
-    /// The specification lets a reference move to another minor, which answers for its own changes.
+    /// The specification lets a reference move to another minor. That minor's changes are compared
+    /// when it is registered.
     fn trust_referenced_minors(&mut self, position: &mut Position<'g>) {
         let referenced = |effective: &EffectiveSchema<'g>, own: &IdBuf| -> Vec<(Ix, &'g IdBuf)> {
             let roots = effective

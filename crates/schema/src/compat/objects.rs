@@ -1,6 +1,5 @@
 //! Compares the properties of an object: which are declared, which required, and what else may come.
 
-use std::collections::BTreeSet;
 use std::rc::Rc;
 
 use jsonschema::json::cmp::equal;
@@ -8,14 +7,6 @@ use jsonschema::json::cmp::equal;
 use super::diff::{Diff, Directions, Purpose};
 use super::position::{Position, Side, Step};
 use crate::json::{EffectiveSchema, Keyword, Measure, Validator, budget};
-
-/// The names that one version has for the properties of an object.
-struct Names<'g> {
-    declared: BTreeSet<&'g str>,
-    required: BTreeSet<&'g str>,
-    /// Those of its alternatives and conditions too.
-    known: BTreeSet<&'g str>,
-}
 
 /// How one version treats a property.
 #[derive(Clone, Copy)]
@@ -27,37 +18,34 @@ struct Role {
     is_sent: bool,
 }
 
-impl<'g> Names<'g> {
-    fn of(side: &Side<'g>) -> Self {
-        Self {
-            declared: side.effective.names(),
-            required: side.effective.required(),
-            known: side.around.names(),
-        }
-    }
-
-    fn role(&self, name: &str, property: &Side<'_>) -> Role {
+impl Role {
+    fn of(name: &str, object: &Side<'_>, property: &Side<'_>) -> Self {
         let is_forbidden = property.effective.is_never();
-        Role {
-            is_declared: self.declared.contains(name) && !is_forbidden,
-            is_required: self.required.contains(name),
+        Self {
+            is_declared: object.effective.has_name(name) && !is_forbidden,
+            is_required: object.effective.requires(name),
             is_forbidden,
-            is_sent: !is_forbidden && (self.known.contains(name) || property.is_described()),
+            is_sent: !is_forbidden && (object.around.has_name(name) || property.is_described()),
         }
     }
 }
 
 impl<'g> Diff<'g> {
     pub(super) fn objects(&mut self, position: &Rc<Position<'g>>) {
-        let (old, new) = (Names::of(&position.old), Names::of(&position.new));
+        let (old, new) = (&position.old, &position.new);
+        let names = self
+            .changed_names(position)
+            .unwrap_or_else(|| &old.around.names() | &new.around.names());
         let mut drops_any = false;
-        for name in old.known.union(&new.known) {
+        for name in names {
             if !budget::spend(20) {
                 return;
             }
             let property = position.child(Step::Property(name));
-            let (before, mut after) =
-                (old.role(name, &property.old), new.role(name, &property.new));
+            let (before, mut after) = (
+                Role::of(name, old, &property.old),
+                Role::of(name, new, &property.new),
+            );
             if self.purpose == Purpose::Cast {
                 after.is_required &= !self.fills(position, &property, name, before);
                 let is_matched = || {
@@ -69,7 +57,7 @@ impl<'g> Diff<'g> {
                         .any(|pattern| pattern.is_match(name))
                 };
                 if !after.is_required
-                    && (after.is_forbidden || !new.known.contains(name) && !is_matched())
+                    && (after.is_forbidden || !new.around.has_name(name) && !is_matched())
                 {
                     drops_any |= before.is_sent;
                     continue;

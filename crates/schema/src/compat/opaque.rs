@@ -1,11 +1,11 @@
-//! Compares the keywords whose changes are not looked into, such as `not` and `if`.
+//! Compares keywords such as `not` and `if` as a whole, without looking inside them.
 
 use super::diff::{Diff, Directions, Purpose};
 use super::position::Position;
 use crate::json::{EffectiveSchema, Ix, Keyword, budget};
 
 impl<'g> Diff<'g> {
-    /// Each of them is the same, added, removed or refused.
+    /// Reports each such keyword that was added, removed or changed.
     pub(super) fn opaque_keywords(&mut self, position: &Position<'g>) {
         let mut added = opaque(&position.new.effective);
         let mut removed = Vec::new();

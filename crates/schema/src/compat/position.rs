@@ -15,11 +15,12 @@ pub(super) struct Position<'g> {
     pub(super) depth: usize,
 }
 
-/// What one version says of a place.
+/// One version's schema for a place.
 #[derive(Clone)]
 pub(super) struct Side<'g> {
     pub(super) effective: EffectiveSchema<'g>,
-    /// All that may apply here, alternatives included: whatever it declares, a producer may send.
+    /// All subschemas that may apply here, alternatives included. A producer may send whatever they
+    /// declare.
     pub(super) around: EffectiveSchema<'g>,
     /// The kinds of value under consideration, while alternatives are compared one by one.
     pub(super) mask: Kinds,
@@ -130,7 +131,7 @@ impl<'g> Side<'g> {
 }
 
 impl Step<'_> {
-    /// What `view` says of the value one step below it.
+    /// What `effective` says of the value one step below it.
     pub(super) fn of<'g>(self, effective: &EffectiveSchema<'g>) -> EffectiveSchema<'g> {
         match self {
             Self::Property(name) => effective.property(name),

@@ -24,7 +24,7 @@ pub enum Mode {
     Full,
 }
 
-/// How a change to a JSON schema is judged.
+/// The rules that decide whether a change to a JSON schema is compatible.
 #[derive(
     Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize, Serialize, JsonSchema, ValueEnum,
 )]
@@ -45,15 +45,20 @@ pub enum Version {
     New,
 }
 
-/// Every change between two versions, and what they come to.
+/// Every change between two versions, and the overall result.
 #[derive(Debug, Clone, Serialize)]
 pub struct Report {
+    /// Whether the new version reads the old one's events.
     pub backward: bool,
+    /// Whether the old version reads the new one's events.
     pub forward: bool,
+    /// Whether both directions hold.
     pub full: bool,
+    /// The changes that were found.
     pub changes: Vec<Change>,
-    /// An event that one version accepts and the other rejects, checked by validating it.
+    /// An event that one version accepts and the other rejects. It has been validated against both.
     pub counterexample: Option<Value>,
+    /// The version that accepts the counterexample.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub accepted_by: Option<Version>,
 }
@@ -63,8 +68,11 @@ pub struct Report {
 pub struct Change {
     /// Where in an event it shows; `*` stands for any item or undeclared property.
     pub path: String,
+    /// What changed.
     pub message: String,
+    /// Whether the new version reads the old one's events.
     pub backward: bool,
+    /// Whether the old version reads the new one's events.
     pub forward: bool,
     /// Set where validation disagrees with the verdict of the specification's table.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -93,6 +101,7 @@ impl Report {
         report
     }
 
+    /// Whether no change breaks `mode`.
     pub fn satisfies(&self, mode: Mode) -> bool {
         self.breaking(mode).next().is_none()
     }

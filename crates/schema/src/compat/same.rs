@@ -62,7 +62,7 @@ impl<'g> Diff<'g> {
     }
 
     /// Whether two keywords are the same if their subschemas are.
-    fn alike(&self, old: &Keyword, new: &Keyword) -> bool {
+    pub(super) fn alike(&self, old: &Keyword, new: &Keyword) -> bool {
         use Keyword as K;
         let same_value = |old, new| equal(old, new) || equal(&self.upward.value(old), new);
         match (old, new) {

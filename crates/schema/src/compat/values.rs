@@ -15,7 +15,8 @@ const REMOVED_VALUE: &str = "the specification calls this backward compatible, y
 const ADDED_VALUE: &str = "the specification calls this forward compatible, yet the old version rejects new events that use the value";
 
 impl<'g> Diff<'g> {
-    /// Where a version lists its values, tries each on the other. Returns whether one did.
+    /// If a version lists its values, validates each against the other version. Returns whether
+    /// either version has a list.
     pub(super) fn enumerations(&mut self, position: &Position<'g>) -> bool {
         let (old, new) = (&position.old, &position.new);
         let (old_values, new_values) = (old.effective.values(), new.effective.values());

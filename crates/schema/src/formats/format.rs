@@ -11,10 +11,15 @@ use crate::protobuf;
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Format {
+    /// JSON Schema, draft-04 to 2020-12.
     JsonSchema,
+    /// JSON Structure Core.
     JsonStructure,
+    /// Apache Avro.
     Avro,
+    /// Protocol Buffers 2 or 3.
     Protobuf,
+    /// XML Schema 1.0 or 1.1.
     Xsd,
 }
 

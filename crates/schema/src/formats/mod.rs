@@ -32,9 +32,13 @@ const WITHOUT_XSD: &str = "this build has no XSD support: build it with the feat
 /// A compiled schema. Cheap to clone.
 #[derive(Debug, Clone)]
 pub enum CompiledSchema {
+    /// A JSON Structure document.
     Structure(Arc<Structure>),
+    /// An Avro schema.
     Avro(Arc<Avro>),
+    /// A Protobuf message.
     Protobuf(Protobuf),
+    /// An XML Schema.
     #[cfg(feature = "xsd")]
     Xsd(Xsd),
 }
@@ -43,7 +47,7 @@ impl CompiledSchema {
     /// Compiles a schema, or gives `None` and at least one error in `flaws`. Reads no file and
     /// opens no connection, whatever the schema imports.
     pub fn compile(source: Source<'_>, errors: &mut Vec<SchemaError>) -> Option<Self> {
-        // A parser of another crate that panics on a vendor's schema has refused it.
+        // A panic in a third-party parser counts as an error in the schema.
         let compiled = catch_unwind(AssertUnwindSafe(|| Self::dispatch(source, errors)));
         let failed = || {
             SchemaError::error(
@@ -91,6 +95,7 @@ impl CompiledSchema {
         })
     }
 
+    /// The schema language.
     pub fn format(&self) -> Format {
         match self {
             Self::Structure(_) => Format::JsonStructure,
@@ -123,10 +128,19 @@ impl CompiledSchema {
 
     /// Validates a body that is not JSON, and gives its fields as JSON text where it has any.
     pub fn decode(&self, body: &[u8]) -> Result<Option<String>, BodyError> {
+        self.decode_within(body, body.len())
+    }
+
+    /// [`Self::decode`], with the limits on attributes that an event of `sent_bytes` has.
+    pub(crate) fn decode_within(
+        &self,
+        body: &[u8],
+        sent_bytes: usize,
+    ) -> Result<Option<String>, BodyError> {
         match self {
             Self::Structure(_) => Err(BodyError::Malformed("the body must be JSON".to_owned())),
-            Self::Avro(avro) => Ok(avro.decode(body)?),
-            Self::Protobuf(protobuf) => Ok(protobuf.decode(body)?),
+            Self::Avro(avro) => Ok(avro.decode(body, sent_bytes)?),
+            Self::Protobuf(protobuf) => Ok(protobuf.decode(body, sent_bytes)?),
             #[cfg(feature = "xsd")]
             Self::Xsd(xsd) => xsd.validate(body).map(|()| None),
         }
@@ -152,11 +166,11 @@ impl CompiledSchema {
         problem.map_or(Ok(()), |why| Err(format!("its base cannot read it: {why}")))
     }
 
-    /// Holds a body that is valid for this type against `base`, an earlier type of its chain.
+    /// Validates a body that is valid for this type against `base`, an earlier type of its chain.
     pub(crate) fn validate_against_base(&self, base: &Self, body: &[u8]) -> Result<(), BodyError> {
         match (self, base) {
-            // Avro bytes mean something only under the writer's schema, and `check_base` has
-            // shown that the base resolves all that this one can write.
+            // Avro bytes can be read only with the writer's schema. `verify_base` has shown that
+            // the base resolves everything that this schema can write.
             (Self::Avro(_), Self::Avro(_)) => Ok(()),
             _ => base.decode(body).map(drop),
         }
@@ -193,7 +207,9 @@ impl CompiledSchema {
 /// A planned cast between two versions of a binary format.
 #[derive(Debug)]
 pub enum BinaryCast {
+    /// A cast by Avro schema resolution.
     Avro(avro::Cast),
+    /// A cast by Protobuf field number.
     Protobuf(protobuf::Cast),
 }
 

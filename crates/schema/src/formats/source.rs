@@ -1,4 +1,4 @@
-//! The text that a compiler is handed: [`Source`].
+//! The input of a schema compiler: [`Source`].
 
 use std::borrow::Cow;
 use std::path::Path;
@@ -13,11 +13,13 @@ use crate::language::{Place, SchemaError};
 /// A schema as it was given.
 #[derive(Debug, Clone, Copy)]
 pub struct Source<'a> {
+    /// The schema language.
     pub format: Format,
+    /// The document.
     pub text: &'a str,
     /// The parsed text, if the caller has it.
     pub json: Option<&'a Value>,
-    /// The declared xRegistry format. `XSD/1.0` or `Protobuf/2` holds the text to that version.
+    /// The declared xRegistry format. `XSD/1.0` or `Protobuf/2` requires that version.
     pub name: Option<&'a str>,
 }
 

@@ -1,4 +1,4 @@
-//! What the tests of every format do: compile a text, and put a verdict into words.
+//! Helpers for the tests of every format: compile a text, and describe a result.
 
 use super::{CompiledSchema, Format, Source};
 use crate::language::SchemaError;
@@ -37,7 +37,7 @@ pub(crate) fn listed(violations: &[Violation]) -> String {
     lines.collect::<Vec<_>>().join("\n")
 }
 
-/// The attributes, `valid` where there are none, or the refusal.
+/// The attributes, `valid` if there are none, or the error.
 pub(crate) fn verdict(schema: &CompiledSchema, body: &[u8]) -> String {
     match schema.decode(body) {
         Ok(attributes) => attributes.unwrap_or_else(|| "valid".to_owned()),

@@ -1,8 +1,8 @@
-//! A bound on the work that one validation, cast or comparison may do, so that no schema and event
-//! together can stall a thread.
+//! Bounds the work of one validation, cast or comparison, so that no schema and event can stall a
+//! thread.
 //!
-//! `jsonschema` hands a keyword nothing but the value, so the account is kept per thread. Validating
-//! against a plain schema never touches it: only alternatives, recursion and patterns [`spend`].
+//! `jsonschema` passes a keyword only the value, so the budget is thread-local. A plain schema
+//! never uses it: only alternatives, recursion and patterns [`spend`].
 
 use std::cell::Cell;
 
@@ -40,7 +40,7 @@ pub(crate) fn for_schemas<T>(work: impl FnOnce() -> T) -> Option<T> {
     inherited(SCHEMA_STEPS, work)
 }
 
-/// Work that is part of other work draws on that account.
+/// Nested work uses the budget of the outer work.
 #[inline]
 fn inherited<T>(steps: usize, work: impl FnOnce() -> T) -> Option<T> {
     match BUDGET.get() {
@@ -49,7 +49,7 @@ fn inherited<T>(steps: usize, work: impl FnOnce() -> T) -> Option<T> {
     }
 }
 
-/// Runs `work` on an account of its own.
+/// Runs `work` with a separate budget.
 #[inline]
 pub(crate) fn isolated<T>(steps: usize, work: impl FnOnce() -> T) -> Option<T> {
     let _outer = Restore(BUDGET.replace(Budget::Limited {
@@ -59,7 +59,7 @@ pub(crate) fn isolated<T>(steps: usize, work: impl FnOnce() -> T) -> Option<T> {
     Some(work()).filter(|_| !matches!(BUDGET.get(), Budget::Exhausted))
 }
 
-/// Puts an account back, also if the work unwinds.
+/// Restores the outer budget, even if the work panics.
 struct Restore(Budget);
 
 impl Drop for Restore {
@@ -69,7 +69,7 @@ impl Drop for Restore {
     }
 }
 
-/// Takes `cost` from the account. `false` means stop: the work has failed as a whole.
+/// Takes `cost` from the budget. On `false` the caller must stop, and the whole work has failed.
 #[inline]
 pub(crate) fn spend(cost: usize) -> bool {
     match BUDGET.get() {
@@ -90,7 +90,7 @@ pub(crate) fn spend(cost: usize) -> bool {
     }
 }
 
-/// Fails the work as a whole, which no `not` can turn into a pass.
+/// Fails the whole work. A surrounding `not` cannot turn that into a pass.
 pub(crate) fn give_up() {
     spend(usize::MAX);
 }

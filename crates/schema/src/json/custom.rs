@@ -1,5 +1,6 @@
-//! The keywords that `jsonschema` leaves to us: those that compare numbers, which it would round,
-//! patterns, which must keep to the budget, and GTS references. The main type is [`CustomKeyword`].
+//! The keywords that this crate implements for `jsonschema`: number comparisons, which it would
+//! round, patterns, which must stay within the budget, and GTS references. The main type is
+//! [`CustomKeyword`].
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -20,9 +21,8 @@ pub(super) enum CustomKeyword {
     Pattern(Arc<Pattern>),
     Reference(Reference),
     UniqueItems,
-    /// Pays for the subschemas behind it, each of which may read the whole value,
-    /// and for the `patternProperties` that they will match.
-    /// It fails only when the budget has run out.
+    /// Charges the budget for the subschemas that follow, each of which may read the whole value,
+    /// and for their `patternProperties`. It fails only when the budget has run out.
     Charge {
         steps: usize,
         name_patterns: Vec<Arc<Pattern>>,

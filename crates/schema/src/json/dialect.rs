@@ -72,7 +72,7 @@ impl Dialect {
         if self == Self::Draft4 { "id" } else { "$id" }
     }
 
-    /// Everything that this draft's meta-schema finds wrong with `schema`.
+    /// Validates `schema` against this draft's meta-schema.
     pub(super) fn meta_schema_errors(self, schema: &Value) -> Vec<ValidationError<'static>> {
         let meta = match self {
             Self::Draft4 => jsonschema::draft4::meta::validator(),

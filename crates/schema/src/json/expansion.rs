@@ -11,7 +11,7 @@ const MAX_DEPTH: u64 = 128;
 /// How many subschemas a schema without recursion may have once its references are written out.
 const MAX_SIZE: u64 = 1_000_000;
 
-/// What a subschema comes to once the references below it are written out.
+/// The size of a subschema with its references expanded.
 #[derive(Clone, Copy)]
 enum Extent {
     Unseen,

@@ -1,5 +1,5 @@
-//! Turns the errors of `jsonschema` into [`Violation`]s. A message says what the schema demands and
-//! never quotes a value, which may be large or secret.
+//! Turns the errors of `jsonschema` into [`Violation`]s. A message states what the schema requires.
+//! It never quotes a value, which may be large or secret.
 
 use jsonschema::ValidationError;
 use jsonschema::error::{TypeKind, ValidationErrorKind as Kind};

@@ -1,4 +1,5 @@
-//! Compiles an emitted schema with `jsonschema`, which knows every keyword and words every error.
+//! Compiles an emitted schema with `jsonschema`, which supports every keyword and explains every
+//! error.
 
 use std::sync::Arc;
 

@@ -13,7 +13,7 @@ use crate::{Definition, Formats};
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Ix(pub(super) usize);
 
-/// Subschemas that point at one another. None applies to a value, through others, itself again.
+/// Subschemas that point at one another. Every cycle descends into the value.
 #[derive(Debug)]
 pub(crate) struct Graph {
     pub(super) subschemas: Vec<Subschema>,
@@ -164,7 +164,7 @@ impl Keyword {
     }
 
     /// How many entries its operand has.
-    pub(super) fn size(&self) -> usize {
+    pub(crate) fn size(&self) -> usize {
         match self {
             Self::Enum(values) => values.len(),
             Self::Required(names) => names.len(),

@@ -27,7 +27,7 @@ mod uri;
 mod validator;
 
 pub(super) use effective::{Choice, EffectiveSchema};
-pub(super) use graph::{Graph, Ix, Keyword};
+pub(super) use graph::{Graph, Ix, Keyword, Members};
 pub(super) use inclusion::Inclusion;
 pub(super) use kinds::Kinds;
 pub(super) use limit::{Limit, Measure};

@@ -1,5 +1,5 @@
-//! A number from a schema, against which an event's numbers are held exactly, whatever their size.
-//! The main type is [`Number`].
+//! A number from a schema. Numbers in events are compared with it exactly, at any size. The main
+//! type is [`Number`].
 
 use std::cmp::Ordering;
 use std::fmt;

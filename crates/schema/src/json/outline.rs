@@ -1,5 +1,5 @@
-//! One JSON Schema document, checked on its own and indexed once for every type that uses it. The
-//! main type is [`Outline`].
+//! One JSON Schema document, verified and indexed once for all types that use it. The main type is
+//! [`Outline`].
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
@@ -44,7 +44,7 @@ pub(super) struct Resource {
 }
 
 impl Outline {
-    /// Checks `json`, which is the schema of `definition`.
+    /// Verifies and indexes `json`, the schema of `definition`.
     pub(crate) fn new(definition: Arc<Definition>, json: Arc<Value>) -> Self {
         let mut outline = Self {
             definition,
@@ -295,7 +295,7 @@ impl Outline {
     ) -> Vec<Fault> {
         let (mut faults, mut reported) = (Vec::new(), Vec::new());
         for error in dialect.meta_schema_errors(schema) {
-            // Of the forms that a keyword may take, the one that got furthest explains best.
+            // A keyword may have several forms. The error with the longest path is the most useful.
             let mut error = &error;
             while let ValidationErrorKind::AnyOf { context } = error.kind() {
                 let furthest = context

@@ -12,7 +12,7 @@ use crate::violation::clip;
 /// How many `x-gts-ref`s may point at one another in a row.
 const MAX_HOPS: usize = 8;
 
-/// A constraint on a string, checked by its form and never looked up.
+/// A constraint on the form of a string. The identifier is never looked up.
 #[derive(Debug, Clone)]
 pub(crate) struct Reference {
     kind: Kind,
@@ -116,7 +116,7 @@ impl Reference {
                 || !self.is_own_only && self.pattern.matches(id))
     }
 
-    /// The string that most values are, if it is accepted.
+    /// The most common value, if it is accepted.
     pub(super) fn common_value(&self) -> Option<&str> {
         self.accepts_operand.then_some(&self.operand)
     }

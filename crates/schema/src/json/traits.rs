@@ -1,5 +1,5 @@
-//! The traits of a type: the `x-gts-traits` of its chain, with the defaults of the chain's
-//! `x-gts-traits-schema`s, checked against those schemas.
+//! Resolves a type's traits from the `x-gts-traits` of its chain and the defaults of its
+//! `x-gts-traits-schema`s, and validates them against those schemas.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -36,7 +36,7 @@ pub(super) fn declared<'a>(document: &'a Value, keyword: &str) -> Vec<(String, &
     found
 }
 
-/// The traits of the last type of `chain`. Its bases are known to be sound.
+/// The traits of the last type of `chain`. Its bases must have no errors.
 pub(crate) fn resolve_traits(
     chain: &[Arc<Outline>],
     linked: &Linked,
@@ -84,7 +84,7 @@ pub(crate) fn resolve_traits(
                 .validate_value(&Value::Object(traits.clone()))
                 .err()
                 .unwrap_or_default();
-            // What is wrong with the traits as a whole may be put right by resolving the rest.
+            // A violation at the root may go away once the remaining traits are set.
             let is_final = |path: &str| !path.is_empty() || unresolved.is_empty();
             for violation in violations
                 .iter()

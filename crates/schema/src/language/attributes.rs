@@ -1,6 +1,6 @@
-//! The decoded fields of a binary body, written as the JSON text that predicates and `{@path}`
-//! read. [`Attributes`] is bounded: names and defaults come from the schema, so a small body can
-//! stand for a vast text.
+//! The decoded fields of a binary body, as the JSON text that predicates and `{@path}` read.
+//! [`Attributes`] is bounded, because names and defaults come from the schema, so a small body can
+//! expand to a huge text.
 
 use std::fmt::Display;
 use std::io::Write;
@@ -10,24 +10,23 @@ use base64::engine::general_purpose::STANDARD;
 
 use super::MAX_DEPTH;
 
-/// The most bytes that a body of `length` bytes may turn into, as attributes or by a cast.
-pub(crate) fn growth_limit(length: usize) -> usize {
-    length.saturating_mul(8).saturating_add(4 << 20)
-}
-
-/// A JSON writer that gives up, for good, once the text is too long or too deep.
+/// A JSON writer that discards its text once that is too long, too deep or has too many values.
 pub(crate) struct Attributes {
     text: Option<Vec<u8>>,
+    /// The most bytes of text.
     limit: usize,
+    /// How many more keys and values may be written. Scanning the text takes memory for each.
+    items_left: usize,
     depth: usize,
 }
 
 impl Attributes {
-    pub(crate) fn of(body: &[u8]) -> Self {
-        let text = Vec::with_capacity(body.len().min(4096) * 3);
+    /// A writer with the limits of an event of `bytes`.
+    pub(crate) fn for_event(bytes: usize) -> Self {
         Self {
-            text: Some(text),
-            limit: growth_limit(body.len()),
+            text: Some(Vec::with_capacity(bytes.min(4096) * 3)),
+            limit: bytes.saturating_mul(8).saturating_add(4 << 20),
+            items_left: bytes.saturating_add(1 << 19),
             depth: 0,
         }
     }
@@ -37,6 +36,7 @@ impl Attributes {
         Self {
             text: None,
             limit: 0,
+            items_left: 0,
             depth: 0,
         }
     }
@@ -61,7 +61,12 @@ impl Attributes {
         if !matches!(text.last(), None | Some(b'{' | b'[' | b':')) {
             text.push(b',');
         }
-        if write(text).is_err() || text.len() > self.limit || self.depth > MAX_DEPTH {
+        self.items_left = self.items_left.saturating_sub(1);
+        if write(text).is_err()
+            || self.items_left == 0
+            || text.len() > self.limit
+            || self.depth > MAX_DEPTH
+        {
             self.text = None;
         }
     }
@@ -98,7 +103,8 @@ impl Attributes {
         self.item(|text| write!(text, "{value}"));
     }
 
-    /// JSON has no NaN or infinity. As strings they cannot be ordered, so they slip past no limit.
+    /// JSON has no NaN or infinity. As strings they cannot be ordered, so they cannot pass a
+    /// numeric limit.
     pub(crate) fn float<F: Into<f64> + serde::Serialize + Copy>(&mut self, value: F) {
         match value.into() {
             wide if wide.is_finite() => self.item(|text| Ok(serde_json::to_writer(text, &value)?)),

@@ -1,6 +1,6 @@
 //! What a compiler reports: a [`SchemaError`], at a [`Place`].
 
-/// Something wrong with a schema, or worth a warning.
+/// An error or a warning in a schema.
 #[derive(Debug, Clone, PartialEq)]
 pub struct SchemaError {
     pub message: String,

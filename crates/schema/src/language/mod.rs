@@ -4,6 +4,7 @@ pub(super) mod attributes;
 pub(super) mod cursor;
 mod difference;
 mod error;
+pub(super) mod growth;
 
 pub(super) use self::difference::{Difference, child_path};
 pub(super) use self::error::{Place, SchemaError};

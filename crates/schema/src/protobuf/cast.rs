@@ -99,7 +99,7 @@ fn message(
                 {
                     field(&written, &read, record, records.len(), depth, out)
                 }
-                // A member of a oneof that another replaced must not come back to life.
+                // A member of a oneof that a later member replaced must stay dropped.
                 _ => Ok(()),
             },
             (None, _) => Ok(()),

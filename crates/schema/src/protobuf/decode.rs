@@ -24,8 +24,8 @@ pub(super) fn body(
     .message(&schema.message, &[body])
 }
 
-/// Checks every value on the wire, also one that a later value replaces. Allocates nothing, and
-/// bounds the depth for the walks that follow it.
+/// Validates every value on the wire, even one that a later value replaces. It allocates nothing,
+/// and bounds the depth for the later passes.
 fn validate(
     of: &MessageDescriptor,
     closed: bool,
@@ -54,7 +54,7 @@ fn validate(
     Ok(())
 }
 
-/// Whether an enum admits only the values that it lists, as in proto2.
+/// Whether an enum allows only the values that it lists, as in proto2.
 pub(super) fn is_closed(of: &EnumDescriptor) -> bool {
     of.parent_file().syntax() == Syntax::Proto2
 }

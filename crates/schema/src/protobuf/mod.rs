@@ -64,8 +64,12 @@ impl Protobuf {
         })
     }
 
-    pub(super) fn decode(&self, body: &[u8]) -> Result<Option<String>, DecodeError> {
-        let mut attributes = Attributes::of(body);
+    pub(super) fn decode(
+        &self,
+        body: &[u8],
+        sent_bytes: usize,
+    ) -> Result<Option<String>, DecodeError> {
+        let mut attributes = Attributes::for_event(sent_bytes);
         decode::body(self, body, &mut attributes)?;
         Ok(attributes.finish())
     }

@@ -1,3 +1,5 @@
+//! Protobuf decoding, compatibility and casts.
+
 use prost::encoding::encode_varint;
 
 use crate::formats::testing::{self, assert_has, compile_error, directions, source, verdict};

@@ -5,7 +5,7 @@ use prost_reflect::{FieldDescriptor, Kind};
 
 use crate::language::cursor::{Cursor, DecodeError, unzigzag};
 
-/// The recursion limit of Google's parsers: what nests deeper, consumers cannot read.
+/// The recursion limit of Google's parsers. Consumers cannot read a deeper message.
 const MAX_DEPTH: usize = 100;
 const MAX_FIELD_NUMBER: u64 = (1 << 29) - 1;
 

@@ -1,4 +1,4 @@
-//! JSON Structure Core: [`Structure`] is a checked schema and its validator.
+//! JSON Structure Core: [`Structure`] is a verified schema and its validator.
 
 mod canonical;
 mod compile;

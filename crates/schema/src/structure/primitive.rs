@@ -152,7 +152,7 @@ fn order(kind: Kind, one: &str, other: &str) -> Ordering {
     }
 }
 
-/// The rule that a value breaks. It is put into words only if it is reported.
+/// The rule that a value breaks. Its message is built only if it is reported.
 #[derive(Clone, Copy)]
 pub(super) enum Failure {
     Type,

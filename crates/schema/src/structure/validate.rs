@@ -21,7 +21,7 @@ pub(super) struct Validation<'m> {
     violations: Vec<Violation>,
     /// Whether a union's member is being tried, so that a failure is not reported.
     is_trying: bool,
-    /// Verdicts by union and position. Without them, nested unions take exponential time.
+    /// Results by union and position. Without this cache, nested unions take exponential time.
     tried: HashMap<(ShapeId, *const u8), bool>,
     /// What is left of the work that the event may take. Wide unions and nested sets multiply it.
     steps: usize,
@@ -78,7 +78,7 @@ impl<'m> Validation<'m> {
         self.steps > 0
     }
 
-    /// Checks each of `items`, until more failures would tell nothing.
+    /// Validates each of `items`, and stops once further failures would not be reported.
     fn all<T>(
         &mut self,
         items: impl Iterator<Item = T>,
@@ -340,7 +340,7 @@ let matching = sets.iter().filter(|set| set.iter().all(has)).count();
         if fits || was_trying {
             return fits;
         }
-        // Where only one member is of the value's kind, its own complaint is the useful one.
+        // If only one member has the value's kind, that member's violation is the useful one.
         let mut likely = members
             .iter()
             .filter(|member| kind(self.model.shape(**member)) == Some(node.kind()));

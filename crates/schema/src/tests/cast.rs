@@ -1,6 +1,7 @@
 //! Casts between minors.
 
 use super::*;
+use crate::{CastPlan, Format};
 
 fn cast(from: &Value, to: &Value, event: &str) -> Result<String, String> {
     let (catalog, from, to) = minors(from, to);
@@ -159,7 +160,86 @@ fn defaults_cannot_make_a_small_event_huge() {
         &json!(vec![json!({}); 10_000]).to_string(),
     )
     .unwrap_err();
-    assert!(error.contains("more than 16 MiB"), "{error}");
+    assert!(error.contains("the result is too large"), "{error}");
+}
+
+#[test]
+fn a_json_result_may_have_twice_the_event_plus_one_mebibyte() {
+    let filled = |length: usize| {
+        let to = json!({"properties": {"a": {"default": "x".repeat(length)}}});
+        cast(&json!({}), &to, "{}").map(|result| result.len())
+    };
+    let limit = 2 * "{}".len() + (1 << 20);
+    let fitting = limit - r#"{"a":""}"#.len();
+    assert_eq!(filled(fitting), Ok(limit));
+    assert!(filled(fitting + 1).unwrap_err().contains("too large"));
+}
+
+/// Two minors in a binary format, and the plan of the cast between them.
+fn binary_plan(format: Format, texts: [&str; 2]) -> (Arc<Type>, CastPlan) {
+    let definitions = [OLD, NEW]
+        .into_iter()
+        .zip(texts)
+        .map(|(name, text)| Definition::from_text(id(name).to_buf(), format, text).unwrap());
+    let catalog = Catalog::default().extend(definitions, &mut Faults::default());
+    let from = type_of(&catalog, OLD);
+    let plan = catalog.cast_plan(&from, &type_of(&catalog, NEW)).unwrap();
+    (from, plan)
+}
+
+/// An Avro array of records with an int `n` and `more` fields.
+fn avro_items(n: &str, more: impl IntoIterator<Item = Value>) -> String {
+    let fields: Value = std::iter::once(json!({"name": "n", "type": n}))
+        .chain(more)
+        .collect();
+    json!({"type": "array", "items": {"type": "record", "name": "R", "fields": fields}}).to_string()
+}
+
+/// A body for [`avro_items`], with one byte for each item.
+fn avro_body(items: usize) -> Vec<u8> {
+    let mut body = Vec::new();
+    prost::encoding::encode_varint(2 * items as u64, &mut body);
+    body.resize(body.len() + items + 1, 0);
+    body
+}
+
+#[test]
+fn a_binary_cast_fails_if_its_result_or_the_decoded_fields_grow_too_large() {
+    let null = |name: String| json!({"name": name, "type": "null", "default": null});
+    let text = json!({"name": "s", "type": "string", "default": "x".repeat(100)});
+    for (to, items, cause) in [
+        (avro_items("int", [text]), 20_000, "twice the event's size"),
+        (avro_items("double", []), 200_000, "twice the event's size"),
+        (
+            avro_items("int", [null("n".repeat(500))]),
+            20_000,
+            "decoded fields",
+        ),
+        (
+            avro_items("int", (0..12).map(|n| null(format!("a{n}")))),
+            30_000,
+            "decoded fields",
+        ),
+    ] {
+        let (_, plan) = binary_plan(Format::Avro, [&avro_items("int", []), &to]);
+        assert!(plan.apply_bytes(&avro_body(1000)).is_ok(), "{to}");
+        let error = plan.apply_bytes(&avro_body(items)).unwrap_err().detail;
+        assert!(error.contains(cause), "{to}: {error}");
+    }
+
+    let narrow = "syntax = 'proto3'; message M { repeated M a = 1; }";
+    let wide = narrow.replace('}', &format!("string {} = 2; }}", "n".repeat(2000)));
+    let body = b"\x0a\x00".repeat(5000);
+    let (_, up) = binary_plan(Format::Protobuf, [narrow, &wide]);
+    assert!(
+        up.apply_bytes(&body)
+            .unwrap_err()
+            .detail
+            .contains("decoded fields")
+    );
+    let (from, same) = binary_plan(Format::Protobuf, [&wide, &wide]);
+    assert_eq!(from.decode(&body), Ok(None));
+    assert_eq!(same.apply_bytes(&body).unwrap().body, body);
 }
 
 #[test]

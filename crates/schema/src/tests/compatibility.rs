@@ -1,11 +1,21 @@
 //! Compatibility between minors, by the specification's table and by `strict`.
 
 use super::*;
-use crate::{Mode, Report, Rules, compare};
+use crate::json::budget;
+use crate::{Mode, Report, Rules, compare, is_cleanly_compatible};
 
 fn report(old: &Value, new: &Value, rules: Rules) -> Report {
     let (_, old, new) = minors(old, new);
-    compare(&old, &new, rules).unwrap()
+    let report = compare(&old, &new, rules).unwrap();
+    let has_warning = report.changes.iter().any(|change| change.warning.is_some());
+    for mode in [Mode::Backward, Mode::Forward] {
+        assert_eq!(
+            is_cleanly_compatible(&old, &new, rules, mode),
+            report.satisfies(mode) && !has_warning,
+            "{mode}: {report:#?}"
+        );
+    }
+    report
 }
 
 fn verdict(report: &Report) -> &'static str {
@@ -450,4 +460,47 @@ fn a_change_too_deep_to_follow_is_refused_and_never_passed() {
             "full"
         );
     }
+}
+
+/// An object with the optional strings `p0`, `p1` and so on.
+fn wide(count: usize, is_open: bool) -> Value {
+    let properties = (0..count).map(|n| (format!("p{n}"), json!({"type": "string"})));
+    object(properties.collect(), &[], is_open)
+}
+
+#[test]
+fn an_unchanged_or_added_property_costs_a_few_steps() {
+    for is_open in [true, false] {
+        let (_, old, new) = minors(&wide(500, is_open), &wide(1000, is_open));
+        // Comparing one property in full takes over 100 steps.
+        let answer = budget::isolated(20 * 1000, || {
+            is_cleanly_compatible(&old, &new, Rules::Spec, Mode::Backward)
+        });
+        assert_eq!(answer, Some(true));
+    }
+}
+
+#[test]
+fn one_breaking_change_among_many_harmless_ones_is_found() {
+    let edits: [fn(&mut Value); 4] = [
+        |new| new["properties"]["p7"]["maxLength"] = json!(1),
+        |new| new["required"] = json!(["p7"]),
+        |new| new["required"] = json!(["p37"]),
+        |new| new["properties"]["p37"] = json!(false),
+    ];
+    for edit in edits {
+        let mut new = wide(40, true);
+        edit(&mut new);
+        assert!(
+            !report(&wide(20, true), &new, Rules::Spec).backward,
+            "{new}"
+        );
+    }
+    let typed = |mut schema: Value| {
+        schema["additionalProperties"] = json!({"type": "string"});
+        schema
+    };
+    let mut new = typed(wide(40, true));
+    new["properties"]["p37"] = json!({"type": "integer"});
+    assert!(!report(&typed(wide(20, true)), &new, Rules::Strict).backward);
 }

@@ -139,8 +139,8 @@ impl Generator {
         }
     }
 
-    /// `schema` with some of its subschemas behind a `$ref`. If it `may_tangle`, some references
-    /// lead elsewhere instead, which makes subschemas shared and recursive.
+    /// Moves some subschemas of `schema` behind a `$ref`. With `may_cycle`, some references point
+    /// elsewhere, which makes subschemas shared and recursive.
     pub(super) fn with_references(&mut self, schema: &Value, may_cycle: bool) -> Value {
         let (mut schema, mut definitions) = (schema.clone(), Map::new());
         self.hoist(&mut schema, &mut definitions, may_cycle);

@@ -2,7 +2,7 @@
 
 use super::generated::Generator;
 use super::*;
-use crate::{Rules, compare};
+use crate::{Mode, Rules, compare, is_cleanly_compatible};
 
 #[test]
 fn what_strict_calls_compatible_never_rejects_a_generated_event() {
@@ -17,6 +17,9 @@ fn what_strict_calls_compatible_never_rejects_a_generated_event() {
             &random.with_references(&new, false),
         );
         let report = compare(&before, &after, Rules::Strict).unwrap();
+        let quick = [Mode::Backward, Mode::Forward]
+            .map(|mode| is_cleanly_compatible(&before, &after, Rules::Strict, mode));
+        assert_eq!(quick, [report.backward, report.forward], "{old}\n{new}");
         let [old_oracle, new_oracle] =
             [&old, &new].map(|schema| jsonschema::validator_for(schema).unwrap());
         let directions = [

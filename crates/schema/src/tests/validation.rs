@@ -1,4 +1,4 @@
-//! What an event must be to pass.
+//! Validation of JSON events.
 
 use super::*;
 

@@ -1,3 +1,5 @@
+//! XSD schemas and events.
+
 use crate::formats::testing::{self, assert_has, compile_error, source, verdict};
 use crate::formats::{CompiledSchema, Format, Source, excerpt};
 use crate::language::Place;

@@ -1,6 +1,6 @@
-//! Makes up values that fit a schema, and values at its edges. The main type is [`Examples`].
+//! Generates values that fit a schema, and values at its limits. The main type is [`Examples`].
 //!
-//! They are guesses: whoever shows one validates it first.
+//! The values are guesses, so the caller must validate them.
 
 mod scalars;
 
@@ -14,19 +14,19 @@ const MAX_DEPTH: usize = 160;
 /// The largest string or array that is worth showing.
 const MAX_SIZE: usize = 20_000;
 
-/// A maker of examples. It draws on the budget, and finds nothing once that has run out.
+/// Generates examples. It spends from the budget, and finds nothing once that has run out.
 #[derive(Default)]
 pub(super) struct Examples {
     depth: usize,
 }
 
 impl Examples {
-    /// A small value that fits `view`.
+    /// A small value that fits `effective`.
     pub(super) fn one(&mut self, effective: &EffectiveSchema<'_>) -> Option<Value> {
         self.fitting(effective, 1).pop()
     }
 
-    /// Up to `count` different values that fit `view`.
+    /// Up to `count` different values that fit `effective`.
     fn fitting(&mut self, effective: &EffectiveSchema<'_>, count: usize) -> Vec<Value> {
         if self.depth >= MAX_DEPTH || !budget::spend(40) {
             return Vec::new();
@@ -82,7 +82,7 @@ impl Examples {
             .find(|value| kinds.contains(Kinds::of(value)))
     }
 
-    /// Values of the kinds that `view` allows, at the edges of its constraints and of `other`'s.
+    /// Values of the kinds that `effective` allows, at the edges of its constraints and of `other`'s.
     pub(super) fn around(
         &mut self,
         effective: &EffectiveSchema<'_>,
@@ -276,7 +276,7 @@ impl Examples {
         Some(Value::Object(object))
     }
 
-    /// A value of `view` that holds `part` one `step` below it.
+    /// A value of `effective` that holds `part` one `step` below it.
     pub(super) fn holding(
         &mut self,
         effective: &EffectiveSchema<'_>,
@@ -314,7 +314,7 @@ impl Examples {
     }
 }
 
-/// `view` with the first branch of each of its choices that allows `kinds`.
+/// `effective` with the first branch of each of its choices that allows `kinds`.
 fn with_first_branches<'g>(effective: &EffectiveSchema<'g>, kinds: Kinds) -> EffectiveSchema<'g> {
     let first_fitting = |effective: EffectiveSchema<'g>, branches: &[_]| {
         branches
@@ -331,7 +331,7 @@ fn with_first_branches<'g>(effective: &EffectiveSchema<'g>, kinds: Kinds) -> Eff
         })
 }
 
-/// The least size of `view`, and the sizes just outside the limits of `other`.
+/// The least size of `effective`, and the sizes just outside the limits of `other`.
 fn sizes(
     effective: &EffectiveSchema<'_>,
     other: &EffectiveSchema<'_>,

@@ -1,4 +1,4 @@
-//! Strings and numbers at the edges of the constraints of two views.
+//! Strings and numbers at the limits of two schemas.
 
 use serde_json::{Value, json};
 

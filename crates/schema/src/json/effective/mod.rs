@@ -1,4 +1,5 @@
-//! All that a schema says about one value, seen through `allOf` and `$ref`. The main type is [`EffectiveSchema`].
+//! All constraints on one value, collected through `allOf` and `$ref`. The main type is
+//! [`EffectiveSchema`].
 
 /// Collects the operands of one kind of keyword.
 macro_rules! operands {
@@ -51,7 +52,8 @@ impl<'g> EffectiveSchema<'g> {
         let mut pending: Vec<Ix> = start.into_iter().collect();
         while let Some(ix) = pending.pop() {
             if members.insert(ix) {
-                // What it will cost to read the subschema. Out of budget, views are empty, so all that walks them ends.
+                // Charges for reading the subschema. Without budget the result is empty, which ends
+                // every walk over it.
                 if !budget::spend(2 + graph.keywords(ix).iter().map(Keyword::size).sum::<usize>()) {
                     return Self {
                         graph,
@@ -80,7 +82,7 @@ impl<'g> EffectiveSchema<'g> {
         })
     }
 
-    /// This view with one more subschema, such as a branch of one of its choices.
+    /// Adds one subschema, such as a branch of one of its choices.
     pub(crate) fn and(&self, ix: Ix) -> Self {
         let mut members = [self.members.as_slice(), &Self::of(self.graph, [ix]).members].concat();
         members.sort_unstable();
@@ -91,7 +93,7 @@ impl<'g> EffectiveSchema<'g> {
         }
     }
 
-    /// This view less the members of `other`.
+    /// Removes the members of `other`.
     pub(crate) fn without(&self, other: &Self) -> Self {
         Self {
             graph: self.graph,
@@ -133,7 +135,7 @@ impl<'g> EffectiveSchema<'g> {
             .filter(move |ix| !self.graph.keywords(*ix).iter().all(is_noop))
     }
 
-    /// Whether it is plain that it accepts no value.
+    /// Whether its types show that it accepts no value.
     pub(crate) fn is_never(&self) -> bool {
         self.kinds() == Kinds::NONE
     }
@@ -278,7 +280,7 @@ impl<'g> EffectiveSchema<'g> {
             .collect()
     }
 
-    /// Whether it is plain, by their types or by a property that tells them apart, that no value fits both.
+    /// Whether their types, or a discriminating property, show that no value fits both.
     pub(crate) fn excludes(&self, other: &EffectiveSchema<'_>) -> bool {
         let differ = |one: &EffectiveSchema<'_>, another: &EffectiveSchema<'_>| {
             let apart = |(ones, others): (Vec<&Value>, Vec<&Value>)| {

@@ -1,4 +1,4 @@
-//! What a view says of the properties of an object and the items of an array.
+//! The effective schemas of an object's properties and of an array's items.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -8,7 +8,7 @@ use crate::json::graph::Members;
 use crate::json::{Ix, Keyword, Pattern};
 
 impl<'g> EffectiveSchema<'g> {
-    fn member_rules(&self) -> impl Iterator<Item = &'g Members> {
+    pub(crate) fn member_rules(&self) -> impl Iterator<Item = &'g Members> {
         operands!(self, Keyword::Members(members) => &**members)
     }
 
@@ -17,6 +17,23 @@ impl<'g> EffectiveSchema<'g> {
             .flatten()
             .map(String::as_str)
             .collect()
+    }
+
+    /// Whether a `required` lists `name`.
+    pub(crate) fn requires(&self, name: &str) -> bool {
+        operands!(self, Keyword::Required(names) => names).any(|names| {
+            names
+                .binary_search_by(|other| other.as_str().cmp(name))
+                .is_ok()
+        })
+    }
+
+    /// Whether `name` is among [`Self::names`].
+    pub(crate) fn has_name(&self, name: &str) -> bool {
+        self.requires(name)
+            || self
+                .member_rules()
+                .any(|members| members.get(name).is_some())
     }
 
     /// The properties that it declares or requires.

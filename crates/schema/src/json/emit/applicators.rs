@@ -7,7 +7,7 @@ use crate::json::{EffectiveSchema, Ix, Keyword, Kinds};
 
 impl Emitter<'_> {
     pub(super) fn applicator(&mut self, keyword: &Keyword, body: &mut Body, depth: usize) {
-        // The toll, the `allOf` and the `if` around each subschema are levels too.
+        // The charge, the `allOf` and the `if` around each subschema are levels too.
         let depth = depth + 4;
         let apart = match keyword {
             Keyword::UnevaluatedProperties(ix) => {
@@ -86,7 +86,7 @@ impl Emitter<'_> {
     }
 }
 
-/// A schema that nothing passes, and whose error carries `demand`.
+/// A schema that rejects every value, with `requirement` as its message.
 fn never(requirement: &str) -> Value {
     json!({ "not": { "title": requirement } })
 }

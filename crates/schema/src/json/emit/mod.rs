@@ -91,11 +91,11 @@ struct Emitter<'g> {
     most_errors: usize,
 }
 
-/// A schema in the making.
+/// A schema that is being built.
 #[derive(Default)]
 struct Body {
     keywords: Schema,
-    /// What cannot stand beside `keywords`.
+    /// Subschemas that cannot be merged into `keywords`.
     rest: Vec<Value>,
     /// How many subschemas it may try on the same value.
     branches: usize,
@@ -214,7 +214,7 @@ impl<'g> Emitter<'g> {
         }
     }
 
-    /// Once the budget is spent `schema` is skipped, whatever is being computed, and the validation fails.
+    /// Wraps `schema` so that it is skipped once the budget has run out. The validation then fails.
     fn with_charge(
         &mut self,
         schema: Schema,

@@ -109,7 +109,8 @@ struct Linker<'a, 'b> {
     /// Places that have an index but no subschema yet, in the order of their indexes.
     pending: VecDeque<Place>,
     subschemas: Vec<Subschema>,
-    /// Targets outside the places where a meta-schema looks, which are checked when first reached.
+    /// Reference targets that the meta-schema does not cover. Each is verified when it is first
+    /// reached.
     verified: HashSet<(usize, String)>,
     patterns: HashMap<String, Arc<Pattern>>,
     pattern_bytes: usize,
@@ -143,7 +144,7 @@ impl Linker<'_, '_> {
         }
     }
 
-    /// Takes in the subschemas of `document` that nothing refers to, so that their faults are found.
+    /// Links the unused subschemas of `document`, so that their faults are found.
     fn enter_unused(&mut self, document: usize) {
         let Some(outline) = self
             .documents
@@ -243,7 +244,7 @@ impl Linker<'_, '_> {
             return None;
         }
         let compiled = Pattern::compile(source);
-        // A pattern that is refused may have taken as long as the largest that is not.
+        // Compiling a refused pattern may have taken as long as the largest allowed one.
         self.pattern_bytes += compiled
             .as_ref()
             .map_or(super::pattern::MAX_COMPILED_BYTES, |pattern| {

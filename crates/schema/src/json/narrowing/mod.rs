@@ -1,6 +1,6 @@
-//! Checks that a derived type only narrows its base: what it restates is compared, as written, with
-//! what the base says. Validation enforces the whole chain anyway, so a schema that loosens its base
-//! is refused because it promises producers what they will not get.
+//! Verifies that a derived type only narrows its base. Each constraint that it restates is compared
+//! with the base's. Validation enforces the whole chain anyway, but a looser schema would mislead
+//! producers, so it is refused.
 
 mod values;
 
@@ -189,7 +189,8 @@ impl Narrowing<'_> {
         if !theirs.is_never() {
             self.compare(&theirs, &mine, true, depth + 1);
         } else if mine.members.is_empty() {
-            // Naming a few properties refines them; naming all reads as the whole model, now open.
+            // Restating a few properties refines them. Restating all of them looks like an open
+            // copy of the model.
             if !names.is_empty() && names == base.names() {
                 self.warn(own, "it restates every property but leaves out `additionalProperties: false`, which still holds");
             }

@@ -41,7 +41,7 @@ pub(super) struct StringFormat {
     fast_path: FastPath,
 }
 
-/// The spellings that nearly every event uses, and that pass without asking the validator.
+/// The common spellings, which are accepted without calling the validator.
 #[derive(Clone, Copy)]
 enum FastPath {
     None,

@@ -1,8 +1,9 @@
-//! The yes or no of a plain schema: one without alternatives, conditions or recursion. The main type
-//! is [`Shape`].
+//! A fast validator for schemas without alternatives, conditions or recursion. The main type is
+//! [`Shape`].
 //!
-//! A validator of `jsonschema` is many small allocations, so with many types each event waits for
-//! memory. A shape is two short rows, and leaves it to `jsonschema` to say what is wrong.
+//! A `jsonschema` validator is many small allocations, so with many types each event causes cache
+//! misses. A shape is two small arrays. It only accepts or rejects, and `jsonschema` explains a
+//! rejection.
 
 mod format;
 mod read;
@@ -28,7 +29,7 @@ pub(super) struct Shape {
     hasher: RandomState,
 }
 
-/// A run of a shape's entries, or of its text.
+/// A range of a shape's entries, or of its text.
 #[derive(Clone, Copy, Default)]
 struct Span {
     start: u16,
@@ -51,7 +52,8 @@ struct Rule {
     constraint: Constraint,
 }
 
-/// A demand on the values of one kind. Those of other kinds pass, unless it lists strings.
+/// A constraint on values of one kind. Values of other kinds pass, unless the constraint lists
+/// strings.
 #[derive(Clone, Copy)]
 enum Constraint {
     None,
@@ -64,7 +66,7 @@ enum Constraint {
     AtLeast(Kind, u16),
     AtMost(Kind, u16),
     CustomKeyword(u16),
-    /// A check, and the string that nearly always passes it.
+    /// The most common string that passes, and the custom keyword for all others.
     WithCommonValue(Span, u16),
     Items(u16),
     /// The named properties, and how many are required. The next entry is for all others.

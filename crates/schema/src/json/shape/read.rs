@@ -141,7 +141,7 @@ impl Reader<'_> {
         Some(Constraint::Members(named, required.try_into().ok()?))
     }
 
-    /// Two names with one hash, which chance alone can bring about, leave the schema without a shape.
+    /// If two names have the same hash, which happens only by chance, the schema gets no shape.
     fn named(&mut self, rules: BTreeMap<&str, Rule>) -> Option<Span> {
         let mut entries = Vec::new();
         for (name, rule) in rules {

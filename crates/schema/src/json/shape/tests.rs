@@ -1,4 +1,4 @@
-//! A shape is held against `jsonschema`, on the same emitted schema.
+//! Compares a shape with `jsonschema` on the same emitted schema.
 
 use gts_gateway_event::json::scan;
 use serde_json::{Value, json};

@@ -1,11 +1,12 @@
-//! Which keyword may stand where, and the keywords of extensions, none of which is enforced.
+//! Verifies where each keyword may appear, and reports the keywords of extensions, which are not
+//! enforced.
 
 use serde_json::Value;
 
 use super::{Compiler, child};
 
-/// Keywords of Validation, Conditional Composition and Import. To pass over one would let through
-/// events that its author forbade.
+/// Keywords of Validation, Conditional Composition and Import. Ignoring one would pass events that
+/// the author forbade.
 const CONSTRAINTS: [&str; 35] = [
     "minimum",
     "maximum",

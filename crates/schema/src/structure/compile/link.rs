@@ -1,4 +1,4 @@
-//! Joining the declarations: references, inheritance, add-ins, and the checks that need them.
+//! Links the declarations: resolves references, inheritance and add-ins, and verifies the result.
 
 use std::collections::{BTreeSet, HashSet};
 
@@ -238,7 +238,7 @@ impl Compiler<'_> {
         }
     }
 
-    /// Holds each `const`, `enum` value and `default` against the schema that it stands in.
+    /// Validates each `const`, `enum` value and `default` against its own schema.
     pub(super) fn verify_values(&mut self) {
         for id in 0..self.model.shapes.len() {
             let (json, at) = self.origin(id);

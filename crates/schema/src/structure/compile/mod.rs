@@ -1,7 +1,7 @@
-//! Checks a JSON Structure document against the draft, and turns it into a [`Model`].
+//! Verifies a JSON Structure document against the draft, and turns it into a [`Model`].
 //!
-//! [`Compiler`] reads each declaration by itself, then `link` joins them, so that neither a circle
-//! nor a long chain of references needs the stack.
+//! [`Compiler`] reads each declaration separately, then `link` joins them. So cycles and long
+//! chains of references need no recursion.
 
 mod document;
 mod keywords;

@@ -1,3 +1,5 @@
+//! Validation of events against JSON Structure.
+
 use serde_json::{Value, json};
 
 use super::{defining, object, reference, structure, verdict};

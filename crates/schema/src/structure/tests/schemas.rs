@@ -1,3 +1,5 @@
+//! Errors in JSON Structure documents.
+
 use serde_json::{Value, json};
 
 use super::{defining, document, object, reference, structure, verdict};
