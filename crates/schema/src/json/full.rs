@@ -13,7 +13,7 @@ use super::pattern::{BACKTRACK_LIMITS, MAX_COMPILED_BYTES};
 
 pub(super) type Full = jsonschema::Validator<Scanned>;
 
-/// `checks` are what the operands of [`CUSTOM_KEYWORD`] stand for.
+/// `customs` are what the operands of [`CUSTOM_KEYWORD`] stand for.
 pub(super) fn compile(schema: &Value, customs: Arc<[CustomKeyword]>) -> Result<Full, String> {
     let [.., backtrack_limit] = BACKTRACK_LIMITS;
     jsonschema::options_for::<Scanned>()

@@ -106,7 +106,7 @@ pub(super) struct Primitive {
     pub(super) max_length: Option<u64>,
     pub(super) precision: Option<u64>,
     pub(super) scale: Option<u64>,
-    /// Compression and media type: not checked in a value, but a change of them is a change.
+    /// Compression and media type. Values are not validated against them, but versions are compared.
     pub(super) content: Vec<(&'static str, Value)>,
     pub(super) allowed: Option<Arc<Allowed>>,
 }

@@ -28,7 +28,7 @@ struct Reader<'a> {
 }
 
 impl Shape {
-    /// `checks` are what the operands of [`CUSTOM_KEYWORD`] stand for.
+    /// `customs` are what the operands of [`CUSTOM_KEYWORD`] stand for.
     pub(in crate::json) fn of(schema: &Value, customs: &Arc<[CustomKeyword]>) -> Option<Self> {
         let mut reader = Reader {
             entries: Vec::new(),
