@@ -16,8 +16,8 @@ use crate::jwt::Issuers;
 use crate::settings::{ClientAuthority, JwtIssuer, ServerTls};
 use crate::{AuthError, PeerChain};
 
-/// What one listener accepts as proof: the policies' bearer tokens, its issuers' tokens, and its
-/// authorities' certificates.
+/// Verifies the credentials that one listener accepts: the policies' bearer tokens, JWTs from its
+/// issuers, and client certificates from its authorities.
 pub struct Authenticator {
     issuers: Issuers,
     clients: Vec<ClientAuthority>,
@@ -25,7 +25,7 @@ pub struct Authenticator {
 }
 
 impl Authenticator {
-    /// Reads the files that the keys name. Nothing is fetched.
+    /// Reads the configured certificate and key set files. It fetches nothing.
     pub fn load(tls: Option<&ServerTls>, jwt: &[JwtIssuer], faults: &mut Faults) -> Self {
         let clients = tls.map(|tls| tls.clients.clone()).unwrap_or_default();
         let authorities = ArcSwap::from_pointee(Authorities::load(&clients, faults));
@@ -36,15 +36,15 @@ impl Authenticator {
         }
     }
 
-    /// The request's principal, or nothing if it has no credentials. A token comes before a
-    /// certificate, which may be a proxy's, and a bad token never falls back to the certificate.
+    /// Returns the request's principal, or `None` if it has no credentials. A token takes priority
+    /// over a certificate, which may be a proxy's. A bad token never falls back to the certificate.
     pub async fn authenticate(
         &self,
         request: &Parts,
         policies: &Policies,
     ) -> Result<Option<Principal>, AuthError> {
         if let Some(token) = bearer(&request.headers)? {
-            if let Some(principal) = self.issuers.recall(token, policies).await {
+            if let Some(principal) = self.issuers.cached(token, policies).await {
                 return Ok(Some(principal));
             }
             return match policies.by_token(token) {
@@ -63,7 +63,7 @@ impl Authenticator {
         Ok(Some(policies.principal(&name)))
     }
 
-    /// Reads the files again. What has a fault keeps its last good content.
+    /// Reloads the files. A faulty file keeps its last good content.
     pub fn reload(&self, faults: &mut Faults) {
         faults.extend(
             self.issuers
@@ -89,8 +89,8 @@ impl Authenticator {
     }
 }
 
-/// Fails for what a browser sends on behalf of another site's page, which must not borrow an
-/// identity that needs no token: a listener's own principal, or the browser's certificate.
+/// Rejects a cross-site browser request. Such a request must not use an identity that needs no
+/// token: the listener's fixed principal, or the browser's client certificate.
 pub fn reject_cross_site(headers: &HeaderMap) -> Result<(), AuthError> {
     let Some(origin) = headers.get(ORIGIN) else {
         return Ok(());

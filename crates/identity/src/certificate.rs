@@ -1,5 +1,5 @@
-//! Turns a client's certificate chain into a principal's name: [`Authorities`]. Each authority has
-//! its own mapping, so one cannot vouch for another's names.
+//! Maps a client's certificate chain to a principal's name: [`Authorities`]. Each authority has its
+//! own mapping, so one authority cannot claim another's names.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -20,10 +20,10 @@ use crate::names::NameMap;
 use crate::settings::ClientAuthority;
 
 const CACHED_CHAINS: usize = 4096;
-/// How long a verified chain is believed, and so how far it can outlive its expiry.
-const RECHECK: Duration = Duration::from_secs(1);
+/// How long a verified chain is cached. A certificate can work this long past its expiry.
+const CACHE_TTL: Duration = Duration::from_secs(1);
 
-/// The authorities that one listener believes, as their files were at one time.
+/// The certificate authorities that one listener trusts. A reload replaces the whole value.
 pub(super) struct Authorities {
     authorities: Vec<Authority>,
     verified: Cache<[u8; 32], (Arc<str>, Instant)>,
@@ -57,7 +57,7 @@ impl Authorities {
             .ok_or("the client certificate is empty")?;
         let fingerprint: [u8; 32] = Sha256::digest(leaf).into();
         if let Some((name, at)) = self.verified.get(&fingerprint)
-            && at.elapsed() < RECHECK
+            && at.elapsed() < CACHE_TTL
         {
             return Ok(name);
         }
@@ -158,7 +158,8 @@ fn names(leaf: &CertificateDer<'_>) -> Vec<String> {
         .collect()
 }
 
-/// The chain that a client showed, leaf first. The client holds the leaf's private key, but nothing
-/// says yet who issued it. Every request on the connection carries it as an extension.
+/// The certificate chain that a client presented, leaf first. The client holds the leaf's private
+/// key, but the issuer is not verified yet. Every request on the connection carries the chain as an
+/// extension.
 #[derive(Clone)]
 pub struct PeerChain(pub Arc<[CertificateDer<'static>]>);

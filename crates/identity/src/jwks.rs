@@ -18,11 +18,11 @@ use crate::key::PublicKey;
 use crate::settings::Jwks;
 
 const FETCH_TIMEOUT: Duration = Duration::from_secs(5);
-/// The least time between two fetches, however many tokens name unknown keys.
-const FETCH_PAUSE: Duration = Duration::from_secs(1);
+/// The minimum time between two fetches, however many tokens name unknown keys.
+const MIN_FETCH_INTERVAL: Duration = Duration::from_secs(1);
 const MAX_BYTES: usize = 1 << 20;
 
-/// The keys as read at one time. A token that was verified holds on to the set that verified it.
+/// The keys from one read or fetch. A cached token keeps the set that verified it.
 pub(super) struct KeySet {
     pub(super) keys: Vec<PublicKey>,
     read: Instant,
@@ -42,11 +42,11 @@ struct Remote {
     client: Client,
     token_file: Option<PathBuf>,
     refresh: Duration,
-    /// Held during a fetch, so that many waiting requests cause one.
-    last: Mutex<Option<DecideOptions>>,
+    /// Locked during a fetch, so that concurrent requests cause only one.
+    last: Mutex<Option<FetchAttempt>>,
 }
 
-struct DecideOptions {
+struct FetchAttempt {
     ended: Instant,
     failed: bool,
 }
@@ -94,38 +94,38 @@ impl KeySource {
         Ok(())
     }
 
-    /// Whether `keys` are still the ones to verify with. Keys that are due are fetched first, by
-    /// one caller; the others go on with the old ones meanwhile, as all do during an outage.
-    pub(super) async fn still_has(&self, keys: &Arc<KeySet>) -> bool {
+    /// Returns whether `keys` is still the current set. If a refresh is due, one caller fetches
+    /// first. Other callers use the old keys meanwhile, and all callers do during an outage.
+    pub(super) async fn refresh_and_compare(&self, keys: &Arc<KeySet>) -> bool {
         if let Origin::Remote(remote) = &self.origin
             && keys.read.elapsed() >= remote.refresh
             && self.is_current(keys)
             && let Ok(mut last) = remote.last.try_lock()
             && last
                 .as_ref()
-                .is_none_or(|last| last.ended.elapsed() >= remote.pause_after(last))
+                .is_none_or(|last| last.ended.elapsed() >= remote.backoff_after(last))
         {
             Box::pin(self.fetch(remote, &mut last)).await;
         }
         self.is_current(keys)
     }
 
-    /// The keys for a token that names the key `id`. An unknown one may be new, so it causes a
-    /// fetch. Nothing if it is unknown and the issuer cannot be asked.
+    /// Returns the keys for a token with the key id `id`. An unknown id may be a new key, so it
+    /// causes a fetch. Returns `None` if the id is unknown and the fetch fails.
     pub(super) async fn for_token(&self, id: Option<&str>) -> Option<Arc<KeySet>> {
         if let Some(keys) = self.current.load_full() {
-            self.still_has(&keys).await;
+            self.refresh_and_compare(&keys).await;
         }
-        let knows = |set: &Arc<KeySet>| set.keys.iter().any(|key| key.answers_to(id));
+        let has_key = |set: &Arc<KeySet>| set.keys.iter().any(|key| key.matches_id(id));
         if let Origin::Remote(remote) = &self.origin
-            && !self.current.load().as_ref().is_some_and(knows)
+            && !self.current.load().as_ref().is_some_and(has_key)
         {
-            let asked = Instant::now();
+            let requested_at = Instant::now();
             let mut last = remote.last.lock().await;
             let ended = last.as_ref().map(|last| last.ended);
-            if ended.is_none_or(|ended| ended < asked) {
-                let since = ended.map_or(FETCH_PAUSE, |ended| ended.elapsed());
-                tokio::time::sleep(FETCH_PAUSE.saturating_sub(since)).await;
+            if ended.is_none_or(|ended| ended < requested_at) {
+                let since = ended.map_or(MIN_FETCH_INTERVAL, |ended| ended.elapsed());
+                tokio::time::sleep(MIN_FETCH_INTERVAL.saturating_sub(since)).await;
                 self.fetch(remote, &mut last).await;
             }
             if last.as_ref().is_some_and(|last| last.failed) {
@@ -142,16 +142,16 @@ impl KeySource {
             .is_some_and(|current| Arc::ptr_eq(current, keys))
     }
 
-    async fn fetch(&self, remote: &Remote, last: &mut Option<DecideOptions>) {
+    async fn fetch(&self, remote: &Remote, last: &mut Option<FetchAttempt>) {
         let was_failing = last.as_ref().is_some_and(|last| last.failed);
-        // Noted first, so that a caller who hangs up halfway has still used up the attempt.
-        *last = Some(DecideOptions {
+        // Record the attempt first, so that it counts even if the caller disconnects.
+        *last = Some(FetchAttempt {
             ended: Instant::now(),
             failed: true,
         });
         let origin = remote.client.origin();
         let fetched = remote.download().await.and_then(|text| parse(&text));
-        *last = Some(DecideOptions {
+        *last = Some(FetchAttempt {
             ended: Instant::now(),
             failed: fetched.is_err(),
         });
@@ -169,12 +169,13 @@ impl KeySource {
 }
 
 impl Remote {
-    /// Keeps an outage from holding up a request with known keys more than now and then.
-    fn pause_after(&self, last: &DecideOptions) -> Duration {
+    /// The delay before the next refresh. It is longer after a failure, so that an outage rarely
+    /// delays a request whose key is known.
+    fn backoff_after(&self, last: &FetchAttempt) -> Duration {
         if last.failed {
-            self.refresh.clamp(FETCH_PAUSE, FETCH_TIMEOUT * 6)
+            self.refresh.clamp(MIN_FETCH_INTERVAL, FETCH_TIMEOUT * 6)
         } else {
-            FETCH_PAUSE
+            MIN_FETCH_INTERVAL
         }
     }
 
@@ -203,19 +204,19 @@ fn read(path: &Path) -> Result<KeySet, Fault> {
     parse(files::read_text(path)?.as_bytes()).map_err(|cause| Fault::error(cause).in_file(path))
 }
 
-/// Passes over keys of other kinds, as RFC 7517 asks. An empty set is how an issuer revokes all.
+/// Skips unsupported keys, as RFC 7517 requires. An empty set is valid: it revokes all keys.
 fn parse(text: &[u8]) -> Result<KeySet, String> {
     #[derive(Deserialize)]
-    struct Listed {
+    struct RawKeySet {
         keys: Vec<Value>,
     }
-    let listed: Listed = serde_json::from_slice(text).map_err(|error| {
+    let raw: RawKeySet = serde_json::from_slice(text).map_err(|error| {
         let (line, column) = (error.line(), error.column());
         format!("not a JSON Web Key Set, `{{\"keys\": […]}}`, at line {line}, column {column}")
     })?;
     let usable = |key| PublicKey::from_jwk(&Deserialize::deserialize(key).ok()?);
-    let keys: Vec<_> = listed.keys.iter().filter_map(usable).collect();
-    if keys.is_empty() && !listed.keys.is_empty() {
+    let keys: Vec<_> = raw.keys.iter().filter_map(usable).collect();
+    if keys.is_empty() && !raw.keys.is_empty() {
         return Err("the key set holds no public key that can verify a signature".to_owned());
     }
     Ok(KeySet {
@@ -232,7 +233,7 @@ mod tests {
     use crate::compact::encode;
 
     #[test]
-    fn keys_that_cannot_verify_are_passed_over() {
+    fn keys_that_cannot_verify_are_skipped() {
         let good = json!({"kty": "OKP", "crv": "Ed25519", "x": encode(&[7; 32])});
         for other in [
             json!({"kty": "OKP", "crv": "Ed25519", "x": encode(&[7; 5])}),

@@ -1,5 +1,5 @@
-//! Verifies JSON Web Tokens and maps their claims: [`Issuers`]. A token is verified once; until it
-//! expires or its issuer's keys change, seeing it again costs a hash and a lookup.
+//! Verifies JSON Web Tokens and maps their claims: [`Issuers`]. A verified token is cached until it
+//! expires or its issuer's keys change, so a repeat costs one hash and one lookup.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -22,11 +22,11 @@ use crate::{AuthError, seconds};
 
 const CACHED_TOKENS: usize = 4096;
 const MAX_NAME_BYTES: usize = 512;
-/// Seconds by which `nbf` may always lie ahead.
-const EARLY: f64 = 5.0;
+/// `nbf` may always be this many seconds in the future.
+const MIN_NBF_LEEWAY: f64 = 5.0;
 const UNKNOWN_TOKEN: &str = "the bearer token is not known";
 
-/// The issuers that one listener believes.
+/// The issuers that one listener trusts.
 pub(super) struct Issuers {
     issuers: Vec<Arc<Issuer>>,
     verified: Cache<[u8; 32], Arc<Verified>>,
@@ -38,7 +38,7 @@ struct Issuer {
     names: NameMap,
 }
 
-/// A valid token, and all that its validity rests on.
+/// A cached valid token, with everything that can invalidate it.
 struct Verified {
     principal: Principal,
     expires: f64,
@@ -75,16 +75,16 @@ impl Issuers {
         self.issuers.iter().map(|issuer| &issuer.keys)
     }
 
-    /// The principal of a token that was verified before, if nothing has changed since.
-    pub(super) async fn recall(&self, token: &str, policies: &Policies) -> Option<Principal> {
+    /// Returns the principal of a cached token, unless it expired or the keys or policies changed.
+    pub(super) async fn cached(&self, token: &str, policies: &Policies) -> Option<Principal> {
         if self.issuers.is_empty() {
             return None;
         }
-        let known = self.verified.get(&fingerprint(token))?;
-        let holds = known.policies == policies.generation()
-            && known.issuer.keys.still_has(&known.keys).await
-            && seconds(SystemTime::now()) < known.expires;
-        holds.then(|| known.principal.clone())
+        let entry = self.verified.get(&fingerprint(token))?;
+        let is_valid = entry.policies == policies.generation()
+            && entry.issuer.keys.refresh_and_compare(&entry.keys).await
+            && seconds(SystemTime::now()) < entry.expires;
+        is_valid.then(|| entry.principal.clone())
     }
 
     pub(super) async fn verify(
@@ -146,21 +146,21 @@ impl Issuer {
             .for_token(id)
             .await
             .ok_or(AuthError::KeysUnavailable)?;
-        let mut candidates = set.keys.iter().filter(|key| key.answers_to(id));
+        let mut candidates = set.keys.iter().filter(|key| key.matches_id(id));
         if !candidates.any(|key| key.verifies(used, parts.message.as_bytes(), parts.signature)) {
             return Err("the token's signature fits no key of its issuer".into());
         }
         Ok(set)
     }
 
-    /// Checks the audience and the times, and returns when the token stops being valid.
+    /// Verifies the audience, `exp` and `nbf`. Returns when the token expires.
     fn verify_claims(&self, claims: &Value, now: f64) -> Result<f64, AuthError> {
         let audience = self.config.audience.as_str();
-        let is_ours = match claims.get("aud") {
+        let has_audience = match claims.get("aud") {
             Some(Value::Array(audiences)) => audiences.iter().any(|it| it == audience),
             other => other.is_some_and(|it| it == audience),
         };
-        if !is_ours {
+        if !has_audience {
             return Err(format!("the token's audience is not `{audience}`").into());
         }
         let leeway = self.config.leeway.0.as_secs_f64();
@@ -171,11 +171,11 @@ impl Issuer {
         if now >= expires + leeway {
             return Err("the token has expired".into());
         }
-        // An issuer whose clock is a little ahead hands out tokens that start in our future.
+        // An issuer whose clock is slightly ahead issues tokens with `nbf` in the future.
         let has_begun = |start: &Value| {
             start
                 .as_f64()
-                .is_some_and(|start| start <= now + leeway.max(EARLY))
+                .is_some_and(|start| start <= now + leeway.max(MIN_NBF_LEEWAY))
         };
         if !claims.get("nbf").is_none_or(has_begun) {
             return Err("the token is not valid yet".into());

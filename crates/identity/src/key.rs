@@ -1,5 +1,9 @@
-//! The keys of JWS: [`PublicKey`] verifies, [`PrivateKey`] signs. Only public-key algorithms exist
-//! here, so a public key can never be taken for a shared secret.
+//! JWS keys: [`PublicKey`] verifies and [`PrivateKey`] signs. Only public-key algorithms are
+//! supported, so a public key can never be used as a shared secret.
+//!
+//! `jsonwebtoken` uses RustCrypto, because `ring` cannot sign with some keys that are supported
+//! here: an EC key without its optional public point, and an RSA key that has over 4096 bits, a
+//! size that is not a multiple of 1024, or an exponent under 65537.
 
 use jsonwebtoken::jwk::{AlgorithmParameters, Jwk, KeyOperations, PublicKeyUse};
 use jsonwebtoken::{Algorithm, AlgorithmFamily, DecodingKey, DecodingKeyKind, EncodingKey, crypto};
@@ -10,7 +14,7 @@ const P256_POINT_BYTES: usize = 65;
 const P384_POINT_BYTES: usize = 97;
 const KINDS: &str = "Ed25519, P-256, P-384, or RSA with at least 2048 bits";
 
-/// A key that is fit to verify with.
+/// A public key of a supported type and size.
 pub struct PublicKey {
     key: DecodingKey,
     id: Option<String>,
@@ -18,7 +22,7 @@ pub struct PublicKey {
     algorithm: Option<Algorithm>,
 }
 
-/// A key to sign with, and the algorithm that goes with it.
+/// A private key and its signature algorithm.
 pub struct PrivateKey {
     key: EncodingKey,
     algorithm: Algorithm,
@@ -39,7 +43,7 @@ impl PublicKey {
             .or_else(|_| DecodingKey::from_ec_pem(pem.as_bytes()))
             .or_else(|_| DecodingKey::from_rsa_pem(pem.as_bytes()))
             .ok()
-            .filter(is_fit)
+            .filter(is_supported)
             .map(|key| Self {
                 key,
                 id: None,
@@ -48,7 +52,7 @@ impl PublicKey {
             .ok_or_else(|| format!("the public key is damaged, or is not {KINDS}"))
     }
 
-    /// Nothing for a key that is not meant for signatures, or is of a kind that we do not take.
+    /// Returns `None` for a key that is not meant for signatures, or has an unsupported type.
     pub(super) fn from_jwk(jwk: &Jwk) -> Option<Self> {
         let common = &jwk.common;
         let verifies = common
@@ -67,7 +71,7 @@ impl PublicKey {
             .ok()?;
         let key = DecodingKey::from_jwk(jwk)
             .ok()
-            .filter(|key| verifies && is_fit(key))?;
+            .filter(|key| verifies && is_supported(key))?;
         Some(Self {
             key,
             id: common.key_id.clone(),
@@ -75,12 +79,12 @@ impl PublicKey {
         })
     }
 
-    /// Whether a signature that names the key `id`, or none, could be this key's.
-    pub(super) fn answers_to(&self, id: Option<&str>) -> bool {
+    /// Whether this key matches a signature's key id. A missing id on either side matches.
+    pub(super) fn matches_id(&self, id: Option<&str>) -> bool {
         id.is_none() || self.id.is_none() || self.id.as_deref() == id
     }
 
-    /// Whether `signature`, in base64url, is this key's over `message`.
+    /// Whether `signature`, in base64url, is a valid signature of `message` by this key.
     pub(super) fn verifies(&self, algorithm: Algorithm, message: &[u8], signature: &str) -> bool {
         algorithm.family() == self.key.family()
             && self.algorithm.is_none_or(|allowed| allowed == algorithm)
@@ -88,8 +92,9 @@ impl PublicKey {
     }
 }
 
-/// Also keeps a short Ed25519 key from `jsonwebtoken`, which would panic on it.
-fn is_fit(key: &DecodingKey) -> bool {
+/// Whether the key's type and size are supported. This also rejects a short Ed25519 key, on which
+/// `jsonwebtoken` would panic.
+fn is_supported(key: &DecodingKey) -> bool {
     let length = match key.kind() {
         DecodingKeyKind::SecretOrDer(bytes) => bytes.len(),
         DecodingKeyKind::RsaModulusExponent { n, .. } => n.len(),
@@ -114,8 +119,8 @@ impl PrivateKey {
         let key = EncodingKey::from_ed_pem(bytes)
             .or_else(|_| EncodingKey::from_ec_pem(bytes))
             .or_else(|_| EncodingKey::from_rsa_pem(bytes));
-        let unfit = || format!("expected a PEM private key: {KINDS}");
-        let key = key.map_err(|_| unfit())?;
+        let unsupported = || format!("expected a PEM private key: {KINDS}");
+        let key = key.map_err(|_| unsupported())?;
         [
             Algorithm::EdDSA,
             Algorithm::ES256,
@@ -126,7 +131,7 @@ impl PrivateKey {
         .filter(|algorithm| algorithm.family() == key.family())
         .find(|algorithm| crypto::sign(b"", &key, *algorithm).is_ok())
         .map(|algorithm| Self { key, algorithm })
-        .ok_or_else(unfit)
+        .ok_or_else(unsupported)
     }
 
     pub(super) fn algorithm(&self) -> Algorithm {
@@ -137,5 +142,36 @@ impl PrivateKey {
     pub(super) fn sign(&self, message: &[u8]) -> Result<String, String> {
         crypto::sign(message, &self.key, self.algorithm)
             .map_err(|error| format!("cannot sign: {error}"))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use base64::Engine;
+    use base64::engine::general_purpose::STANDARD;
+    use rcgen::{KeyPair, PKCS_ECDSA_P256_SHA256};
+
+    use super::*;
+
+    #[test]
+    fn an_ec_key_without_its_public_point_signs() {
+        let pair = KeyPair::generate_for(&PKCS_ECDSA_P256_SHA256).unwrap();
+        // The public point follows the scalar. Cut it off, and fix the three enclosing lengths.
+        let full = pair.serialize_der();
+        let (version_and_curve, version_and_scalar) = (&full[3..27], &full[31..68]);
+        let der = [
+            &[0x30, 65],
+            version_and_curve,
+            &[0x04, 39, 0x30, 37],
+            version_and_scalar,
+        ];
+        let pem = format!(
+            "-----BEGIN PRIVATE KEY-----\n{}\n-----END PRIVATE KEY-----\n",
+            STANDARD.encode(der.concat())
+        );
+
+        let signature = PrivateKey::from_pem(&pem).unwrap().sign(b"event").unwrap();
+        let public = PublicKey::from_pem(&pair.public_key_pem()).unwrap();
+        assert!(public.verifies(Algorithm::ES256, b"event", &signature));
     }
 }

@@ -1,6 +1,6 @@
-//! Establishes who is speaking. [`Authenticator`] does it for an HTTP request, from a bearer token,
-//! a JSON Web Token or a client certificate; [`verify_signature`] does it for one event, from its
-//! detached signature. No refusal quotes a credential.
+//! Authenticates requests and events. [`Authenticator`] handles an HTTP request with a bearer
+//! token, a JSON Web Token or a client certificate. [`verify_signature`] handles one event with a
+//! detached signature. No error quotes a credential.
 
 mod authenticator;
 mod certificate;
@@ -20,13 +20,13 @@ pub use certificate::PeerChain;
 pub use key::{PrivateKey, PublicKey};
 pub use signature::{SIGNATURE, sign, verify_signature};
 
-/// Why credentials name no principal, in words that their sender may read.
+/// Why authentication failed. The message is safe to show to the sender.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
 pub enum AuthError {
-    /// They are not valid: the event is `unauthenticated`.
+    /// The credentials are invalid, so the event is `unauthenticated`.
     #[error("{0}")]
     Invalid(Cow<'static, str>),
-    /// They cannot be checked yet, which is an outage and not the sender's fault.
+    /// The credentials cannot be verified yet. This is an outage, not the sender's error.
     #[error("the keys of the token's issuer cannot be fetched at the moment")]
     KeysUnavailable,
 }

@@ -1,11 +1,11 @@
-//! Maps the names that an issuer vouches for to principals: [`NameMap`].
+//! Maps the names in tokens and certificates to principals: [`NameMap`].
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashMap};
 
 use crate::settings::NAME_PLACEHOLDER;
 
-/// An exact entry wins; after it, the pattern that spells out most.
+/// An exact entry wins. Otherwise the pattern with the most literal text wins.
 pub(super) struct NameMap {
     exact: HashMap<String, String>,
     patterns: Vec<NamePattern>,
@@ -43,8 +43,8 @@ impl NameMap {
 }
 
 impl NamePattern {
-    /// The placeholder takes no `/`, `:` or `#`, so that it cannot reach into another namespace of
-    /// the issuer or spell another issuer's principal.
+    /// The placeholder never matches `/`, `:`, `#` or `*`. So it cannot reach into another
+    /// namespace of the issuer, or produce another issuer's principal.
     fn apply(&self, name: &str) -> Option<String> {
         let part = name
             .strip_prefix(&self.prefix)?

@@ -1,5 +1,5 @@
-//! The keys that say how a listener proves itself and whom it believes: [`ServerTls`] and
-//! [`JwtIssuer`]. HTTP sources and the admin listener share them.
+//! A listener's TLS and authentication settings: [`ServerTls`] and [`JwtIssuer`]. HTTP sources and
+//! the admin listener share them.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -9,10 +9,10 @@ use gts_gateway_net::web_url::{is_loopback, verify_url};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-/// In a `principals` mapping, the part of a name that is carried over to the principal.
+/// In a `principals` mapping, the part of a name that is copied into the principal.
 pub(crate) const NAME_PLACEHOLDER: &str = "{name}";
 
-/// Stands between the issuer and the subject in the name of a principal that is not mapped.
+/// Separates the issuer from the JWT subject in the name of an unmapped principal.
 pub(crate) const ISSUER_SEPARATOR: char = '#';
 
 /// TLS on a listener.
@@ -23,7 +23,7 @@ pub struct ServerTls {
     pub cert: FilePath,
     /// A PEM file with the certificate's private key.
     pub key: FilePath,
-    /// The authorities whose client certificates name a principal.
+    /// The certificate authorities whose client certificates are accepted.
     #[serde(default)]
     pub clients: Vec<ClientAuthority>,
 }
@@ -34,7 +34,7 @@ pub struct ServerTls {
 pub struct ClientAuthority {
     /// A PEM file with the authority's root certificates.
     pub ca: FilePath,
-    /// From a certificate's URI or DNS name to a principal. `{name}` carries a part over.
+    /// Maps a certificate's URI or DNS name to a principal. `{name}` copies a part of the name.
     pub principals: Located<BTreeMap<String, String>>,
 }
 
@@ -44,24 +44,24 @@ pub struct ClientAuthority {
 pub struct JwtIssuer {
     /// The exact value of `iss`.
     pub(crate) issuer: Located<String>,
-    /// A value that `aud` must hold.
+    /// A value that `aud` must contain.
     pub(crate) audience: Located<String>,
     /// Where the issuer's public keys are.
     pub(crate) jwks: Located<Jwks>,
     /// The algorithms that a token may use.
     #[serde(default = "default_algorithms")]
     pub(crate) algorithms: Vec<JwtAlgorithm>,
-    /// How far the issuer's clock may be off, for `exp` and `nbf`.
+    /// The allowed clock skew for `exp` and `nbf`.
     #[serde(default = "default_leeway")]
     pub(crate) leeway: Interval,
     /// Which claims hold the name, the groups and the attributes.
     #[serde(default)]
     pub claims: Claims,
-    /// From the name in a token to a principal. `{name}` carries a part over. A name that is not
-    /// mapped becomes the principal `ISSUER#NAME`.
+    /// Maps the name in a token to a principal. `{name}` copies a part of the name. An unmapped
+    /// name becomes the principal `ISSUER#NAME`.
     #[serde(default)]
     pub principals: BTreeMap<String, String>,
-    /// From a value of the `claims.roles` claim to the roles that it grants.
+    /// Maps each value of the `claims.roles` claim to the roles that it grants.
     #[serde(default)]
     pub roles: BTreeMap<String, Vec<Located<String>>>,
     /// The roles of every valid token of this issuer.
@@ -94,7 +94,7 @@ pub struct Claims {
     pub principal: String,
     /// The claim whose values `roles` maps: an array, or words separated by spaces.
     pub roles: Option<String>,
-    /// From an attribute of the principal to the claim that holds it.
+    /// Maps each attribute of the principal to the claim that holds it.
     pub attributes: BTreeMap<String, String>,
 }
 
@@ -102,14 +102,23 @@ pub struct Claims {
 #[derive(Debug, Clone, Copy, PartialEq, Deserialize, JsonSchema)]
 #[serde(rename_all = "UPPERCASE")]
 pub enum JwtAlgorithm {
+    /// RSA PKCS#1 v1.5 with SHA-256.
     Rs256,
+    /// RSA PKCS#1 v1.5 with SHA-384.
     Rs384,
+    /// RSA PKCS#1 v1.5 with SHA-512.
     Rs512,
+    /// RSA-PSS with SHA-256.
     Ps256,
+    /// RSA-PSS with SHA-384.
     Ps384,
+    /// RSA-PSS with SHA-512.
     Ps512,
+    /// ECDSA with P-256 and SHA-256.
     Es256,
+    /// ECDSA with P-384 and SHA-384.
     Es384,
+    /// Ed25519.
     #[serde(rename = "EdDSA")]
     EdDsa,
 }
@@ -141,7 +150,7 @@ impl Default for Claims {
 }
 
 impl ServerTls {
-    /// Reports what is wrong with the keys themselves; the files are read later.
+    /// Reports faults in the settings. The files are read later.
     pub fn verify(&self, faults: &mut Faults) {
         for client in &self.clients {
             let span = &client.principals.span;
@@ -158,7 +167,7 @@ impl ServerTls {
 }
 
 impl JwtIssuer {
-    /// Reports what is wrong with the issuers of one listener.
+    /// Reports faults in the issuers of one listener.
     pub fn verify_all(issuers: &[Self], faults: &mut Faults) {
         for (index, entry) in issuers.iter().enumerate() {
             if issuers

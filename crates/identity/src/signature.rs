@@ -1,7 +1,7 @@
 //! Signed events, for topics that producers share: [`sign`] and [`verify_signature`].
 //!
 //! `gts-signature` holds a JWS with a detached payload (RFC 7515, appendix F). The payload is the
-//! event's body. The protected header, [`Protected`], binds the rest.
+//! event's body. The protected header, [`Protected`], covers the key and the type headers.
 
 use std::collections::BTreeMap;
 use std::time::SystemTime;
@@ -19,8 +19,8 @@ use crate::{AuthError, seconds};
 /// The header that carries an event's signature.
 pub const SIGNATURE: &str = "gts-signature";
 
-/// The `typ`, so that nothing else that a principal's key signs can pass for an event.
-const KIND: &str = "gts-event";
+/// The JWS `typ`. It stops other data signed with the same key from passing as an event.
+const JWS_TYPE: &str = "gts-event";
 const MAX_BYTES: usize = 16 << 10;
 
 #[derive(Serialize, Deserialize)]
@@ -33,17 +33,17 @@ struct Protected {
     /// The event's key, in base64url.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     key: Option<String>,
-    /// Every header that says what the event is.
+    /// Every header that determines the event's type.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     headers: BTreeMap<String, String>,
-    /// Tells a tombstone from an empty body.
+    /// Distinguishes a tombstone from an empty body.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     tombstone: bool,
     #[serde(default, skip_serializing)]
     crit: Option<IgnoredAny>,
 }
 
-/// The value of `gts-signature` by which `principal` vouches for `event` until `expires`.
+/// Signs `event` as `principal`, valid until `expires`. Returns the value of `gts-signature`.
 pub fn sign(
     event: &Event,
     principal: &str,
@@ -52,11 +52,11 @@ pub fn sign(
 ) -> Result<String, String> {
     let protected = Protected {
         alg: key.algorithm(),
-        typ: KIND.to_owned(),
+        typ: JWS_TYPE.to_owned(),
         iss: principal.to_owned(),
         exp: (seconds(expires) as u64).into(),
         key: event.key.as_deref().map(compact::encode),
-        headers: bound_headers(event)?,
+        headers: signed_headers(event)?,
         tombstone: event.body.is_none(),
         crit: None,
     };
@@ -66,7 +66,7 @@ pub fn sign(
     Ok(format!("{header}..{signature}"))
 }
 
-/// The principal who signed `event`, if the signature holds at `now`.
+/// Returns the principal that signed `event`, if the signature is valid at `now`.
 pub fn verify_signature(
     event: &Event,
     policies: &Policies,
@@ -95,7 +95,7 @@ fn verify<'a>(
         .filter(|parts| parts.payload.is_empty())
         .ok_or("gts-signature is not a detached JWS, `HEADER..SIGNATURE`")?;
     let protected = compact::decode::<Protected>(parts.header)
-        .filter(|protected| protected.typ == KIND && protected.crit.is_none())
+        .filter(|protected| protected.typ == JWS_TYPE && protected.crit.is_none())
         .ok_or("the signature's header needs a public-key `alg`, `typ: gts-event`, `iss` and `exp`, and no `crit`")?;
 
     if protected
@@ -108,7 +108,7 @@ fn verify<'a>(
     if protected.key != event.key.as_deref().map(compact::encode) {
         return Err("the event's key is not the one that was signed".into());
     }
-    if protected.headers != bound_headers(event)? {
+    if protected.headers != signed_headers(event)? {
         return Err(
             "the event's type or CloudEvents headers are not the ones that were signed".into(),
         );
@@ -135,8 +135,8 @@ fn message(header: &str, event: &Event) -> String {
 
 /// The headers that could give the same body another type: `gts-type`, a binary CloudEvent's
 /// attributes, and the content type that makes a structured one.
-fn bound_headers(event: &Event) -> Result<BTreeMap<String, String>, String> {
-    let mut bound = BTreeMap::new();
+fn signed_headers(event: &Event) -> Result<BTreeMap<String, String>, String> {
+    let mut signed = BTreeMap::new();
     for header in &event.headers {
         let name = String::from_utf8_lossy(&header.name).to_ascii_lowercase();
         let value = header.value.as_deref().unwrap_or_default();
@@ -151,12 +151,12 @@ fn bound_headers(event: &Event) -> Result<BTreeMap<String, String>, String> {
         {
             let value =
                 str::from_utf8(value).map_err(|_| "a header that is signed must be UTF-8")?;
-            if bound.insert(name, value.to_owned()).is_some() {
+            if signed.insert(name, value.to_owned()).is_some() {
                 return Err("a header that is signed must not be repeated".to_owned());
             }
         }
     }
-    Ok(bound)
+    Ok(signed)
 }
 
 #[cfg(test)]
@@ -196,7 +196,7 @@ mod tests {
     }
 
     #[test]
-    fn a_signature_holds_with_any_key_of_its_principal_until_it_expires() {
+    fn a_signature_is_valid_with_any_key_of_its_principal_until_it_expires() {
         for algorithm in [
             &PKCS_ED25519,
             &PKCS_ECDSA_P256_SHA256,
@@ -214,7 +214,7 @@ mod tests {
     }
 
     #[test]
-    fn any_change_to_what_is_bound_breaks_a_signature() {
+    fn any_change_to_a_signed_part_breaks_the_signature() {
         type Change = fn(&mut Event);
         let changes: [(&str, Change); 10] = [
             ("body", |event| event.body = Some(" ".into())),

@@ -1,5 +1,5 @@
-//! Keeps a listener's open connections under a limit: [`Connections`]. At the limit the one that
-//! has been idle longest makes room, so that idle clients cannot lock out a working one.
+//! Limits a listener's open connections: [`Connections`]. At the limit, the connection that has
+//! been idle longest is closed, so that idle clients cannot lock out an active one.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 use tokio::sync::Notify;
 
-/// A request or a response that has taken this long no longer protects its connection.
+/// A connection can be evicted once its request or response has taken this long.
 const STUCK_AFTER: Duration = Duration::from_secs(10);
 
 pub(super) struct Connections {
@@ -19,7 +19,7 @@ pub(super) struct Connections {
     next: AtomicU64,
 }
 
-/// What one connection is doing, and since when.
+/// Whether one connection is busy or idle, and since when.
 pub(super) struct Activity {
     opened: Instant,
     /// Microseconds from `opened` to the last start or end of a request.
@@ -28,15 +28,15 @@ pub(super) struct Activity {
     evicted: Notify,
 }
 
-/// A connection's place among the open ones, given up on drop.
-pub(super) struct Seat {
+/// One connection's share of the limit, released on drop.
+pub(super) struct Slot {
     connections: Arc<Connections>,
     number: u64,
     pub(super) activity: Arc<Activity>,
 }
 
 /// Marks a connection as serving a request, until dropped.
-pub(super) struct Busy(Arc<Activity>);
+pub(super) struct BusyGuard(Arc<Activity>);
 
 impl Connections {
     pub(super) fn new(limit: usize) -> Arc<Self> {
@@ -47,8 +47,8 @@ impl Connections {
         })
     }
 
-    /// A seat for a new connection, unless all are taken by requests that are under way.
-    pub(super) fn admit(self: &Arc<Self>, now: Instant) -> Option<Seat> {
+    /// Takes a slot for a new connection. Returns `None` if active requests hold every slot.
+    pub(super) fn acquire(self: &Arc<Self>, now: Instant) -> Option<Slot> {
         if self.open.lock().len() >= self.limit && !self.evict(now) {
             return None;
         }
@@ -60,14 +60,14 @@ impl Connections {
         });
         let number = self.next.fetch_add(1, Relaxed);
         self.open.lock().insert(number, Arc::clone(&activity));
-        Some(Seat {
+        Some(Slot {
             connections: Arc::clone(self),
             number,
             activity,
         })
     }
 
-    /// Closes the connection that is missed least, if there is one.
+    /// Closes the connection that has been idle or stuck longest. Returns whether there was one.
     pub(super) fn evict(&self, now: Instant) -> bool {
         let mut open = self.open.lock();
         let victim = open
@@ -83,9 +83,9 @@ impl Connections {
 }
 
 impl Activity {
-    pub(super) fn begin(self: &Arc<Self>) -> Busy {
+    pub(super) fn begin(self: &Arc<Self>) -> BusyGuard {
         self.set(true);
-        Busy(Arc::clone(self))
+        BusyGuard(Arc::clone(self))
     }
 
     /// Resolves when the connection must close: it was evicted, or has been idle for `timeout`.
@@ -121,13 +121,13 @@ impl Activity {
     }
 }
 
-impl Drop for Busy {
+impl Drop for BusyGuard {
     fn drop(&mut self) {
         self.0.set(false);
     }
 }
 
-impl Drop for Seat {
+impl Drop for Slot {
     fn drop(&mut self) {
         self.connections.open.lock().remove(&self.number);
     }
@@ -137,16 +137,16 @@ impl Drop for Seat {
 mod tests {
     use super::*;
 
-    fn is_open(seat: &Seat) -> bool {
-        seat.connections.open.lock().contains_key(&seat.number)
+    fn is_open(slot: &Slot) -> bool {
+        slot.connections.open.lock().contains_key(&slot.number)
     }
 
     #[test]
-    fn the_longest_idle_connection_makes_room() {
+    fn the_longest_idle_connection_is_evicted() {
         let (connections, start) = (Connections::new(3), Instant::now());
         let at = |seconds| {
             connections
-                .admit(start + Duration::from_secs(seconds))
+                .acquire(start + Duration::from_secs(seconds))
                 .unwrap()
         };
         let (working, older, newer) = (at(0), at(1), at(2));
@@ -161,14 +161,14 @@ mod tests {
     #[test]
     fn a_request_protects_its_connection_until_it_is_stuck() {
         let (connections, start) = (Connections::new(1), Instant::now());
-        let seat = connections.admit(start).unwrap();
-        let _request = seat.activity.begin();
-        assert!(connections.admit(start).is_none());
+        let slot = connections.acquire(start).unwrap();
+        let _request = slot.activity.begin();
+        assert!(connections.acquire(start).is_none());
         assert!(
             connections
-                .admit(Instant::now() + STUCK_AFTER * 2)
+                .acquire(Instant::now() + STUCK_AFTER * 2)
                 .is_some()
         );
-        assert!(!is_open(&seat));
+        assert!(!is_open(&slot));
     }
 }

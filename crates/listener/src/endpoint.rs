@@ -1,5 +1,5 @@
-//! A listener together with its identity: [`Endpoint`] before it serves, [`RunningListener`] while it does.
-//! HTTP sources and the admin listener are both one.
+//! A listener with its TLS and authentication: [`Endpoint`] before it serves, and
+//! [`RunningListener`] while it serves. HTTP sources and the admin listener both use it.
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
@@ -16,7 +16,7 @@ use crate::{
     Acceptor, ConnectionLimits, Handler, Listener, default_idle_timeout, default_max_connections,
 };
 
-/// The keys of a listener, wherever in the configuration they stand.
+/// The settings of one listener, from a source or from `admin`.
 pub struct EndpointConfig<'a> {
     listen: &'a Located<String>,
     tls: Option<&'a ServerTls>,
@@ -28,26 +28,26 @@ pub struct EndpointConfig<'a> {
 pub struct Endpoint {
     name: String,
     listener: Listener,
-    trust: Trust,
+    security: Security,
 }
 
 /// A listener that serves until its token is cancelled.
 #[derive(Clone)]
 pub struct RunningListener {
     address: SocketAddr,
-    trust: Trust,
+    security: Security,
     task: TaskTracker,
 }
 
-/// What a listener reads from files.
+/// A listener's TLS certificate and authenticator, which are loaded from files.
 #[derive(Clone)]
-struct Trust {
+struct Security {
     acceptor: Option<Arc<Acceptor>>,
     authenticator: Arc<Authenticator>,
 }
 
 impl<'a> EndpointConfig<'a> {
-    /// A listener with the default guards.
+    /// Creates the settings with the default connection limits.
     pub fn new(
         listen: &'a Located<String>,
         tls: Option<&'a ServerTls>,
@@ -66,7 +66,7 @@ impl<'a> EndpointConfig<'a> {
         }
     }
 
-    /// The same with a source's own limits. A client of a source may half-close after its request.
+    /// Applies a source's own limits. A client of a source may half-close after its request.
     pub fn for_source(self, max_connections: usize, idle_timeout: Duration) -> Self {
         let limits = ConnectionLimits {
             max_connections,
@@ -81,10 +81,10 @@ impl<'a> EndpointConfig<'a> {
         self.load(faults);
     }
 
-    fn load(&self, faults: &mut Faults) -> Trust {
+    fn load(&self, faults: &mut Faults) -> Security {
         let acceptor = self.tls.and_then(|tls| faults.take(Acceptor::load(tls)));
         let authenticator = Arc::new(Authenticator::load(self.tls, self.jwt, faults));
-        Trust {
+        Security {
             acceptor: acceptor.map(Arc::new),
             authenticator,
         }
@@ -92,17 +92,18 @@ impl<'a> EndpointConfig<'a> {
 }
 
 impl Endpoint {
+    /// Loads the certificates and key sets, and binds the address.
     pub async fn open(name: &str, config: EndpointConfig<'_>) -> Result<Self, Faults> {
         let mut faults = Faults::default();
-        let trust = config.load(&mut faults);
+        let security = config.load(&mut faults);
         if faults.has_errors() {
             return Err(faults);
         }
-        match Listener::bind(config.listen, trust.acceptor.clone(), config.limits).await {
+        match Listener::bind(config.listen, security.acceptor.clone(), config.limits).await {
             Ok(listener) => Ok(Self {
                 name: name.to_owned(),
                 listener,
-                trust,
+                security,
             }),
             Err(error) => {
                 let message = format!("`{name}` cannot listen on {}: {error}", **config.listen);
@@ -112,34 +113,37 @@ impl Endpoint {
         }
     }
 
+    /// The authenticator for this listener's requests.
     pub fn authenticator(&self) -> Arc<Authenticator> {
-        Arc::clone(&self.trust.authenticator)
+        Arc::clone(&self.security.authenticator)
     }
 
+    /// Serves requests with `handler` in a new task, until `stop` is cancelled.
     pub fn serve(self, handler: impl Handler, stop: CancellationToken) -> RunningListener {
         let address = self.listener.address();
-        tracing::info!(name = self.name, %address, tls = self.trust.acceptor.is_some(), "listening");
+        tracing::info!(name = self.name, %address, tls = self.security.acceptor.is_some(), "listening");
         let task = TaskTracker::new();
         task.spawn(self.listener.serve(Arc::new(handler), stop));
         task.close();
         RunningListener {
             address,
-            trust: self.trust,
+            security: self.security,
             task,
         }
     }
 }
 
 impl RunningListener {
+    /// The bound address.
     pub fn address(&self) -> SocketAddr {
         self.address
     }
 
-    /// The files whose change calls for `reload`.
+    /// The files to watch. Call `reload` when one changes.
     pub fn files(&self) -> Vec<PathBuf> {
-        let mut files = self.trust.authenticator.files();
+        let mut files = self.security.authenticator.files();
         files.extend(
-            self.trust
+            self.security
                 .acceptor
                 .iter()
                 .flat_map(|acceptor| acceptor.files()),
@@ -147,18 +151,18 @@ impl RunningListener {
         files
     }
 
-    /// Reads the certificate, the authorities and the key sets again. What has a fault keeps its
-    /// last good content.
+    /// Reloads the certificate, the authorities and the key sets. A faulty file keeps its last good
+    /// content.
     pub fn reload(&self, faults: &mut Faults) {
         if let Some(Err(fault)) = self
-            .trust
+            .security
             .acceptor
             .as_ref()
             .map(|acceptor| acceptor.reload())
         {
             faults.push(fault);
         }
-        self.trust.authenticator.reload(faults);
+        self.security.authenticator.reload(faults);
     }
 
     /// Resolves once the listener was told to stop and has answered its last request.

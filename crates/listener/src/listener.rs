@@ -23,28 +23,28 @@ use tokio::task::JoinSet;
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
-use crate::connections::{Activity, Connections, Seat};
+use crate::connections::{Activity, Connections, Slot};
 use crate::handler::Handler;
 use crate::tls::Acceptor;
 
 /// Bounds a request's head, and how much of its body is read ahead.
 const BUFFER_BYTES: usize = 32 << 10;
 const BACKLOG: u32 = 4096;
-/// How long requests under way may take after a listener was told to stop.
-const DRAIN: Duration = Duration::from_secs(15);
-/// What is left then of the idle timeout, for a client that is halfway through a request's head.
-const DRAIN_IDLE: Duration = Duration::from_secs(1);
-const LINGER: Duration = Duration::from_secs(10);
-const LINGER_QUIET: Duration = Duration::from_secs(1);
-const ACCEPT_PAUSE: Duration = Duration::from_millis(20);
+/// How long active requests may take after shutdown starts.
+const DRAIN_TIMEOUT: Duration = Duration::from_secs(15);
+/// The idle timeout during shutdown, for a client that has sent part of a request's head.
+const DRAIN_IDLE_TIMEOUT: Duration = Duration::from_secs(1);
+const LINGER_TIMEOUT: Duration = Duration::from_secs(10);
+const LINGER_IDLE_TIMEOUT: Duration = Duration::from_secs(1);
+const ACCEPT_BACKOFF: Duration = Duration::from_millis(20);
 
-/// The guards on a listener's connections.
+/// The limits on a listener's connections.
 #[derive(Clone, Copy)]
 pub(crate) struct ConnectionLimits {
     pub max_connections: usize,
     pub idle_timeout: Duration,
-    /// Finishes a request whose client has closed its sending side. Not for answers that stream,
-    /// since a client that has left then shows only at the next write.
+    /// Finishes a request whose client has closed its sending side. Leave it off for streaming
+    /// responses, because a disconnect would then be noticed only at the next write.
     pub(crate) half_close: bool,
 }
 
@@ -56,7 +56,7 @@ pub(crate) struct Listener {
     limits: ConnectionLimits,
 }
 
-/// All that one connection needs.
+/// The state of one connection.
 struct Connection {
     handler: Arc<dyn Handler>,
     tls: Option<Arc<Acceptor>>,
@@ -95,9 +95,9 @@ impl Listener {
         self.address
     }
 
-    /// Serves until `stop`, then refuses new connections and finishes the requests under way.
+    /// Serves until `stop`, then refuses new connections and finishes the active requests.
     pub(crate) async fn serve(self, handler: Arc<dyn Handler>, stop: CancellationToken) {
-        let connections = Connections::new(affordable(self.limits.max_connections));
+        let connections = Connections::new(cap_by_file_limit(self.limits.max_connections));
         let mut tasks = JoinSet::new();
         while let Some(accepted) = stop.run_until_cancelled(self.socket.accept()).await {
             let stream = match accepted {
@@ -107,27 +107,27 @@ impl Listener {
                     if matches!(error.raw_os_error(), Some(libc::EMFILE | libc::ENFILE)) {
                         connections.evict(Instant::now());
                     }
-                    tokio::time::sleep(ACCEPT_PAUSE).await;
+                    tokio::time::sleep(ACCEPT_BACKOFF).await;
                     continue;
                 }
             };
-            let Some(seat) = connections.admit(Instant::now()) else {
+            let Some(slot) = connections.acquire(Instant::now()) else {
                 continue;
             };
-            // A child token, because each poll of a token takes its lock.
+            // Use a child token, because each poll of a token takes its lock.
             let connection = Connection {
                 handler: Arc::clone(&handler),
                 tls: self.tls.clone(),
                 stop: stop.child_token(),
                 limits: self.limits,
-                activity: Arc::clone(&seat.activity),
+                activity: Arc::clone(&slot.activity),
             };
             while tasks.try_join_next().is_some() {}
-            tasks.spawn(connection.guard(stream, seat));
+            tasks.spawn(connection.run(stream, slot));
         }
         drop(self.socket);
         let finished = async { while tasks.join_next().await.is_some() {} };
-        if timeout(DRAIN, finished).await.is_err() {
+        if timeout(DRAIN_TIMEOUT, finished).await.is_err() {
             tracing::warn!(
                 connections = tasks.len(),
                 "closing connections that did not finish"
@@ -138,9 +138,9 @@ impl Listener {
 }
 
 impl Connection {
-    async fn guard(self, stream: TcpStream, seat: Seat) {
+    async fn run(self, stream: TcpStream, slot: Slot) {
         let serve = async {
-            // A connection that never speaks gets no buffers.
+            // Allocate no buffers until the client sends something.
             if let Some(Ok(())) = self.stop.run_until_cancelled(stream.readable()).await {
                 Box::pin(self.serve(stream)).await;
             }
@@ -148,22 +148,22 @@ impl Connection {
         tokio::select! {
             biased;
             () = serve => {}
-            () = seat.activity.expired(self.limits.idle_timeout) => {}
+            () = slot.activity.expired(self.limits.idle_timeout) => {}
         }
     }
 
     async fn serve(&self, mut stream: TcpStream) {
-        // Without it answers are only later.
+        // A failure here only adds latency.
         let _ = stream.set_nodelay(true);
         let refused = match &self.tls {
-            None => self.speak(&mut stream, None).await,
+            None => self.serve_requests(&mut stream, None).await,
             Some(tls) => {
                 let handshake = tls.current().accept(&mut stream);
                 match self.stop.run_until_cancelled(handshake).await {
                     Some(Ok(secured)) => {
                         let chain = secured.get_ref().1.peer_certificates();
                         let chain = chain.map(|chain| PeerChain(chain.into()));
-                        self.speak(secured, chain).await
+                        self.serve_requests(secured, chain).await
                     }
                     Some(Err(error)) => {
                         tracing::debug!(%error, "a TLS handshake failed");
@@ -174,12 +174,12 @@ impl Connection {
             }
         };
         if refused {
-            let _ = timeout(LINGER, linger(&mut stream)).await;
+            let _ = timeout(LINGER_TIMEOUT, linger(&mut stream)).await;
         }
     }
 
-    /// Answers requests until the connection ends. Returns whether the last one was refused.
-    async fn speak(
+    /// Serves requests until the connection ends. Returns whether the last one was refused.
+    async fn serve_requests(
         &self,
         io: impl AsyncRead + AsyncWrite + Unpin,
         chain: Option<PeerChain>,
@@ -194,7 +194,7 @@ impl Connection {
             async move {
                 let response = response.await;
                 refused.store(!response.status().is_success(), Relaxed);
-                // The body owns the mark, so a response that streams does not count as idle.
+                // The body owns the guard, so a streaming response does not count as idle.
                 Ok::<_, Infallible>(response.map(|body| {
                     body.map_err(move |error| {
                         let _held = &busy;
@@ -207,7 +207,7 @@ impl Connection {
             http1::Builder::new()
                 .header_read_timeout(None)
                 .half_close(self.limits.half_close)
-                // Copying a short answer costs less than a vectored write.
+                // Copying a short response costs less than a vectored write.
                 .writev(false)
                 .max_buf_size(BUFFER_BYTES)
                 .serve_connection(TokioIo::new(io), service)
@@ -219,7 +219,7 @@ impl Connection {
                 tokio::select! {
                     biased;
                     result = served => result,
-                    () = self.activity.expired(DRAIN_IDLE) => return false,
+                    () = self.activity.expired(DRAIN_IDLE_TIMEOUT) => return false,
                 }
             }
         };
@@ -227,16 +227,17 @@ impl Connection {
     }
 }
 
-/// Discards what a refused client is still sending. Closing on unread bytes resets the connection,
-/// and a client that writes all before it reads would never see its answer.
+/// Discards what a refused client is still sending. Closing with unread bytes resets the
+/// connection, so a client that writes everything before it reads would never see the response.
 async fn linger(stream: &mut TcpStream) {
     let _ = stream.shutdown().await;
     let mut discarded = vec![0; BUFFER_BYTES];
-    while let Ok(Ok(1..)) = timeout(LINGER_QUIET, stream.read(&mut discarded)).await {}
+    while let Ok(Ok(1..)) = timeout(LINGER_IDLE_TIMEOUT, stream.read(&mut discarded)).await {}
 }
 
-/// Raises the limit on open files as far as allowed, and leaves half of it to brokers and sinks.
-fn affordable(connections: usize) -> usize {
+/// Raises the open-file limit as far as allowed, and caps `connections` at half of it. The other
+/// half is left for brokers and sinks.
+fn cap_by_file_limit(connections: usize) -> usize {
     let files = rlimit::increase_nofile_limit(u64::MAX).ok();
     let half = files.and_then(|files| usize::try_from(files / 2).ok());
     half.map_or(connections, |half| connections.min(half))

@@ -1,4 +1,4 @@
-//! The keys that every listener has.
+//! The settings that every listener has, with their defaults: [`verify_listener`].
 
 use std::time::Duration;
 
@@ -16,7 +16,7 @@ pub fn default_idle_timeout() -> Interval {
     Interval(Duration::from_secs(75))
 }
 
-/// Checks the keys that every listener has.
+/// Reports faults in the settings that every listener has.
 pub fn verify_listener(
     listen: &Located<String>,
     tls: Option<&ServerTls>,

@@ -15,7 +15,7 @@ use rustls::sign::SingleCertAndKey;
 use rustls::{DigitallySignedStruct, DistinguishedName, ServerConfig, SignatureScheme};
 use tokio_rustls::TlsAcceptor;
 
-/// The certificate that new connections are shown.
+/// The TLS configuration for new connections.
 pub(crate) struct Acceptor {
     config: ServerTls,
     current: ArcSwap<ServerConfig>,
@@ -50,7 +50,7 @@ impl Acceptor {
 fn read(config: &ServerTls) -> Result<ServerConfig, Fault> {
     let key = pem::certified_key(&config.cert, &config.key)?;
     let provider = pem::provider();
-    let possession = Possession(provider.signature_verification_algorithms);
+    let verifier = KeyPossessionVerifier(provider.signature_verification_algorithms);
     let builder = ServerConfig::builder_with_provider(provider)
         .with_safe_default_protocol_versions()
         .map_err(|error| {
@@ -59,20 +59,20 @@ fn read(config: &ServerTls) -> Result<ServerConfig, Fault> {
     let builder = if config.clients.is_empty() {
         builder.with_no_client_auth()
     } else {
-        builder.with_client_cert_verifier(Arc::new(possession))
+        builder.with_client_cert_verifier(Arc::new(verifier))
     };
     let mut server = builder.with_cert_resolver(Arc::new(SingleCertAndKey::from(key)));
     server.alpn_protocols = vec![b"http/1.1".to_vec()];
     Ok(server)
 }
 
-/// Checks only that a client holds the key of the certificate that it shows. Trust is decided per
-/// request, so that a bad certificate gets a counted, audited 401 with its cause instead of a
-/// broken handshake, and a removed authority stops connections that are already open.
+/// Verifies only that a client holds the key of the certificate that it presents. Trust is decided
+/// per request. So a bad certificate gets a counted, audited 401 with its cause instead of a failed
+/// handshake, and removing an authority also stops connections that are already open.
 #[derive(Debug)]
-struct Possession(WebPkiSupportedAlgorithms);
+struct KeyPossessionVerifier(WebPkiSupportedAlgorithms);
 
-impl ClientCertVerifier for Possession {
+impl ClientCertVerifier for KeyPossessionVerifier {
     fn client_auth_mandatory(&self) -> bool {
         false
     }

@@ -1,4 +1,4 @@
-//! How the gateway calls out over HTTP: [`Client`].
+//! The client for outgoing HTTP requests: [`Client`].
 
 use std::error::Error;
 use std::sync::Arc;
@@ -16,10 +16,10 @@ use url::Url;
 use crate::{ClientTls, pem};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
-/// Under the 5 s after which common servers close a connection, so that no request races that.
-const POOL_IDLE: Duration = Duration::from_secs(4);
-/// How often the certificate files are looked at, at most.
-const RECHECK: Duration = Duration::from_secs(1);
+/// Shorter than the 5 s idle timeout of common servers, so that no request races a close.
+const POOL_IDLE_TIMEOUT: Duration = Duration::from_secs(4);
+/// The minimum time between two polls of the certificate files.
+const POLL_INTERVAL: Duration = Duration::from_secs(1);
 
 /// A client for one URL. It follows no redirect and uses no proxy, so that an event or a credential
 /// goes only where the configuration says. It picks up renewed certificate files by itself.
@@ -27,35 +27,37 @@ pub struct Client {
     url: Url,
     tls: ClientTls,
     timeout: Duration,
-    current: Mutex<Built>,
+    current: Mutex<CachedClient>,
 }
 
-struct Built {
+struct CachedClient {
     client: reqwest::Client,
     modified: [Option<SystemTime>; 3],
-    checked: Instant,
+    polled_at: Instant,
 }
 
 impl Client {
+    /// Creates a client and loads its TLS files. `timeout` applies to each request.
     pub fn new(url: Url, tls: ClientTls, timeout: Duration) -> Result<Self, Fault> {
         let modified = modified(&tls);
-        let built = Built {
+        let cached = CachedClient {
             client: build(&url, &tls, timeout)?,
             modified,
-            checked: Instant::now(),
+            polled_at: Instant::now(),
         };
         Ok(Self {
             url,
             tls,
             timeout,
-            current: Mutex::new(built),
+            current: Mutex::new(cached),
         })
     }
 
+    /// Starts a request to the client's URL, after reloading TLS files that changed.
     pub fn request(&self, method: Method) -> RequestBuilder {
         let mut current = self.current.lock();
-        if current.checked.elapsed() >= RECHECK {
-            current.checked = Instant::now();
+        if current.polled_at.elapsed() >= POLL_INTERVAL {
+            current.polled_at = Instant::now();
             let modified = modified(&self.tls);
             if std::mem::replace(&mut current.modified, modified) != modified {
                 match build(&self.url, &self.tls, self.timeout) {
@@ -67,7 +69,7 @@ impl Client {
         current.client.request(method, self.url.clone())
     }
 
-    /// The scheme, host and port: the part of the URL that is fit for a log.
+    /// The scheme, host and port: the part of the URL that is safe to log.
     pub fn origin(&self) -> String {
         self.url.origin().ascii_serialization()
     }
@@ -102,7 +104,7 @@ fn build(url: &Url, tls: &ClientTls, timeout: Duration) -> Result<reqwest::Clien
         .no_proxy()
         .user_agent(concat!("gts-gateway/", env!("CARGO_PKG_VERSION")))
         .connect_timeout(CONNECT_TIMEOUT)
-        .pool_idle_timeout(POOL_IDLE)
+        .pool_idle_timeout(POOL_IDLE_TIMEOUT)
         .timeout(timeout)
         .build()
         .map_err(|error| unusable(&error))

@@ -1,4 +1,4 @@
-//! What every outgoing connection shares: TLS files, the HTTP client and URL checks.
+//! Shared code for outgoing connections: TLS files, the HTTP [`client`] and URL verification.
 
 pub mod client;
 pub mod pem;

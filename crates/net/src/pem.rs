@@ -11,7 +11,7 @@ use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::sign::CertifiedKey;
 
-/// The cryptography behind every TLS connection over HTTP.
+/// The crypto provider for every HTTPS connection.
 #[expect(
     deprecated,
     reason = "ring has no post-quantum key exchange, which the security page says"
@@ -31,7 +31,7 @@ pub fn roots(path: &Path) -> Result<RootCertStore, Fault> {
     Ok(roots)
 }
 
-/// A certificate chain with its private key, which are checked to belong together.
+/// Reads a certificate chain and its private key, and verifies that they match.
 pub fn certified_key(cert: &Path, key: &Path) -> Result<CertifiedKey, Fault> {
     let chain = certificates(cert)?;
     let private = PrivateKeyDer::from_pem_slice(files::read_text(key)?.as_bytes())

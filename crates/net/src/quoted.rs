@@ -1,6 +1,6 @@
 //! Quoted strings in HTTP headers.
 
-/// The text between the quotes of an HTTP quoted string, less its backslashes.
+/// Removes the backslash escapes from the content of an HTTP quoted string.
 pub fn unescape(quoted: &str) -> String {
     let mut chars = quoted.chars();
     let next = || {

@@ -1,10 +1,10 @@
-//! The key `tls` of a client: [`ClientTls`].
+//! The `tls` settings of a client: [`ClientTls`].
 
 use gts_gateway_document::FilePath;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-/// TLS towards a server.
+/// TLS for connections to a server.
 #[derive(Debug, Clone, Default, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct ClientTls {

@@ -1,4 +1,4 @@
-//! Checks the URL of a webhook or a key set: [`verify_url`].
+//! Verifies the URL of a webhook or a key set: [`verify_url`].
 
 use gts_gateway_document::{Fault, Faults, Span};
 use url::{Host, Url};
@@ -14,6 +14,7 @@ pub fn verify_url(text: &str, span: &Span, faults: &mut Faults) -> Option<Url> {
     None
 }
 
+/// Whether the URL's host is `localhost`, a loopback address or an unspecified address.
 pub fn is_loopback(url: &Url) -> bool {
     match url.host() {
         Some(Host::Domain(name)) => name == "localhost",
