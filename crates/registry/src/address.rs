@@ -1,21 +1,22 @@
-//! Where a GTS identifier lives in an xRegistry: its [`Address`].
+//! Maps a GTS identifier to its xRegistry [`Address`].
 
 use gts_gateway_id::{Id, Scope};
 
 /// The longest id that xRegistry allows.
 const MAX_ID_LENGTH: usize = 128;
 
-/// The ids of a version and of what holds it.
+/// The xRegistry group, schema and version ids of a GTS identifier.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Address {
     /// The last segment's vendor.
     pub group: String,
-    /// The identifier less its last minor, or the UUID of that if it is too long.
+    /// The identifier without its last minor, or the UUID of that if it is too long.
     pub schema: String,
     /// The minor, or `none`.
     pub version: String,
 }
 
+/// Returns the xRegistry address of `id`.
 pub fn locate(id: Id<'_>) -> Address {
     let family = id.with_minor(None);
     let last = id.last();

@@ -1,7 +1,7 @@
-//! Admission: how entities enter a [`RegistryState`], whether from a folder, the store or an API.
+//! Admission: adds entities from a folder, the store or an API to a [`RegistryState`].
 //!
-//! The catalog finds what is wrong with an entity itself. Here a minor is held against the other
-//! minors of its major, and the configuration decides which faults refuse.
+//! The catalog finds the faults of each entity. This module compares a minor with the other minors
+//! of its major. The configuration decides which faults reject an entity.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
@@ -13,43 +13,43 @@ use gts_gateway_schema::{Change, Mode, Type, compare};
 use crate::WriteError;
 use crate::folder::fault_at;
 use crate::settings::RegistryConfig;
+use crate::state::{Entity, Place, RegistryState, combine_modes};
 use crate::store::Contents;
-use crate::view::{Entity, Place, RegistryState, both};
 
-/// An entity that is new to a view.
+/// An entity to add to a state.
 pub(super) struct Candidate {
     pub(super) entity: Entity,
-    /// Whether it has been held against its other minors before.
-    pub(super) judged: bool,
+    /// Whether it was already compared with its other minors.
+    pub(super) compared: bool,
 }
 
-/// What adding entities brought to light.
+/// The faults and warnings from adding entities.
 pub(super) struct Findings {
-    /// From compiling them, and what depends on them.
+    /// Faults from compiling the entities and their dependents.
     pub(super) faults: Faults,
     /// The minors that were refused, and why.
-    pub(super) clashes: Vec<(IdBuf, WriteError)>,
-    /// What the comparisons that passed have to say.
+    pub(super) incompatible: Vec<(IdBuf, WriteError)>,
+    /// Warnings from the comparisons that passed.
     pub(super) warnings: Vec<Fault>,
 }
 
 impl RegistryState {
-    /// The view of these folders and this store, with everything that is wrong in them.
+    /// Builds the state from the configured folders and the store, and reports all faults.
     pub(super) fn build(config: &RegistryConfig, stored: Contents, faults: &mut Faults) -> Self {
-        let mut view = Self::empty(config);
+        let mut state = Self::empty(config);
         let from_folders = super::folder::read(&config.dirs, faults);
-        view.admit(from_folders, stored, faults);
-        view
+        state.add_loaded(from_folders, stored, faults);
+        state
     }
 
-    /// The view after what was written to the store since this one was made.
-    pub(super) fn following(&self, stored: Contents, faults: &mut Faults) -> Self {
-        let mut view = self.clone();
-        view.admit(Vec::new(), stored, faults);
-        view
+    /// Returns this state plus the store writes that it has not seen yet.
+    pub(super) fn with_stored(&self, stored: Contents, faults: &mut Faults) -> Self {
+        let mut state = self.clone();
+        state.add_loaded(Vec::new(), stored, faults);
+        state
     }
 
-    fn admit(&mut self, from_folders: Vec<Entity>, stored: Contents, faults: &mut Faults) {
+    fn add_loaded(&mut self, from_folders: Vec<Entity>, stored: Contents, faults: &mut Faults) {
         let written = stored
             .published
             .skip(self.stored.published.len().min(stored.published.len()));
@@ -58,7 +58,7 @@ impl RegistryState {
             .into_iter()
             .map(|entity| Candidate {
                 entity,
-                judged: false,
+                compared: false,
             })
             .collect();
         sort_by_minor(&mut candidates);
@@ -69,25 +69,26 @@ impl RegistryState {
             .collect();
         for published in written {
             let id = &published.definition.id;
-            let twin = in_folders
+            let existing = in_folders
                 .get(id)
                 .and_then(|index| candidates.get(*index))
-                .map(|twin| &twin.entity);
-            match twin
+                .map(|existing| &existing.entity);
+            match existing
                 .or_else(|| self.entity(id.as_str()))
-                .map(|twin| &twin.definition)
+                .map(|existing| &existing.definition)
             {
-                Some(twin) if twin.same_content(&published.definition) => {}
-                Some(twin) => {
-                    faults.push(fault_at(twin, WriteError::Conflict(id.clone()).to_string()))
-                }
+                Some(existing) if existing.same_content(&published.definition) => {}
+                Some(existing) => faults.push(fault_at(
+                    existing,
+                    WriteError::Conflict(id.clone()).to_string(),
+                )),
                 None => candidates.push(Candidate {
                     entity: Entity {
                         definition: published.definition,
                         created: published.created,
                         place: Place::Store,
                     },
-                    judged: published.admitted,
+                    compared: published.passed_admission,
                 }),
             }
         }
@@ -101,23 +102,25 @@ impl RegistryState {
         }
     }
 
-    /// An entity's faults as a load reports them. What is stored cannot be taken back, so it never stops one.
+    /// An entity's faults, as a load reports them. A stored entity cannot be removed, so its errors
+    /// become warnings and never stop a load.
     fn report(&self, id: Id<'_>, place: Place) -> impl Iterator<Item = Fault> {
         let refuses = place == Place::Folder && (!self.is_deferred() || self.is_malformed(id));
         self.faults(id)
             .iter()
             .filter_map(move |fault| match (fault.is_error(), place) {
                 (false, Place::Store) => None,
-                (true, _) if !refuses => Some(tolerated(fault)),
+                (true, _) if !refuses => Some(as_warning(fault)),
                 _ => Some(fault.clone()),
             })
     }
 
-    /// Compiles the candidates, and refuses each minor that does not fit those before it.
+    /// Compiles the candidates, and refuses each minor that is incompatible with those added
+    /// earlier.
     pub(super) fn add(&mut self, candidates: Vec<Candidate>) -> Findings {
         let mut findings = Findings {
             faults: Faults::default(),
-            clashes: Vec::new(),
+            incompatible: Vec::new(),
             warnings: Vec::new(),
         };
         if candidates.is_empty() {
@@ -128,41 +131,42 @@ impl RegistryState {
             .map(|new| Arc::clone(&new.entity.definition))
             .collect();
         self.catalog = self.catalog.extend(definitions, &mut findings.faults);
-        for Candidate { entity, judged } in candidates {
-            if !judged && entity.definition.id.as_id().is_type() {
-                self.unjudged.push_back(entity.definition.id.clone());
+        for Candidate { entity, compared } in candidates {
+            if !compared && entity.definition.id.as_id().is_type() {
+                self.uncompared.push_back(entity.definition.id.clone());
             }
-            self.list(entity);
+            self.insert(entity);
         }
-        let queue = std::mem::take(&mut self.unjudged);
+        let queue = std::mem::take(&mut self.uncompared);
         let mut waiting: HashSet<&IdBuf> = queue.iter().collect();
         for id in &queue {
-            let Some(candidate) = self.sound(id.as_id()).cloned() else {
-                self.unjudged.push_back(id.clone());
+            let Some(candidate) = self.valid_type(id.as_id()).cloned() else {
+                self.uncompared.push_back(id.clone());
                 continue;
             };
-            match self.against_minors(&candidate, |other| !waiting.contains(other)) {
+            match self.compare_with_minors(&candidate, |other| !waiting.contains(other)) {
                 Ok(warnings) => {
                     waiting.remove(id);
                     findings.warnings.extend(warnings);
                 }
-                Err(clash) => {
+                Err(error) => {
                     let help = "make it a new major, or set another `compatibility` for it under `registry.overrides`";
-                    let fault = fault_at(candidate.definition(), clash.to_string()).help(help);
+                    let fault = fault_at(candidate.definition(), error.to_string()).help(help);
                     self.catalog = self.catalog.refuse(id, fault);
-                    self.unjudged.push_back(id.clone());
-                    findings.clashes.push((id.clone(), clash));
+                    self.uncompared.push_back(id.clone());
+                    findings.incompatible.push((id.clone(), error));
                 }
             }
         }
         findings
     }
 
-    /// Holds a type against each sound minor of its major that `counts`; gives the warnings.
-    pub(super) fn against_minors(
+    /// Compares a type with each valid minor of its major that `include` selects. Returns the
+    /// warnings.
+    pub(super) fn compare_with_minors(
         &self,
         candidate: &Type,
-        counts: impl Fn(&IdBuf) -> bool,
+        include: impl Fn(&IdBuf) -> bool,
     ) -> Result<Vec<Fault>, WriteError> {
         let id = candidate.id();
         let mut warnings = Vec::new();
@@ -170,12 +174,15 @@ impl RegistryState {
             .family(&id.as_id().family())
             .rev()
             .map(|entity| &entity.definition.id);
-        for other in others.filter(|other| *other != id && counts(other)) {
-            let mode = both(
+        for other in others.filter(|other| *other != id && include(other)) {
+            let mode = combine_modes(
                 self.compatibility(id.as_id()),
                 self.compatibility(other.as_id()),
             );
-            let Some(sibling) = self.sound(other.as_id()).filter(|_| mode != Mode::None) else {
+            let Some(sibling) = self
+                .valid_type(other.as_id())
+                .filter(|_| mode != Mode::None)
+            else {
                 continue;
             };
             let is_newer = id.as_id().last().minor > other.as_id().last().minor;
@@ -200,28 +207,29 @@ impl RegistryState {
                     report,
                 });
             }
-            let doubts = report.changes.iter().filter_map(doubt);
-            warnings.extend(doubts.map(|doubt| {
+            let texts = report.changes.iter().filter_map(change_warning);
+            warnings.extend(texts.map(|text| {
                 candidate
                     .definition()
-                    .warning("", format!("against {other}, {doubt}"))
+                    .warning("", format!("against {other}, {text}"))
             }));
         }
         Ok(warnings)
     }
 
     /// The type of exactly this identifier, unless it is faulty.
-    pub(super) fn sound(&self, id: Id<'_>) -> Option<&Arc<Type>> {
+    pub(super) fn valid_type(&self, id: Id<'_>) -> Option<&Arc<Type>> {
         self.catalog.get(id).filter(|found| !found.is_faulty())
     }
 
-    /// Whether a type has an `x-gts-*` value that nothing registered later could mend.
+    /// Whether a type has an invalid `x-gts-*` value, which no later registration can fix.
     pub(super) fn is_malformed(&self, id: Id<'_>) -> bool {
         self.catalog
             .get(id)
             .is_some_and(|found| found.is_malformed())
     }
 
+    /// Whether a registered type or instance has an error.
     pub fn is_faulty(&self, id: Id<'_>) -> bool {
         self.faults(id).iter().any(Fault::is_error)
     }
@@ -236,8 +244,8 @@ impl RegistryState {
     }
 }
 
-/// What validation has to say against a change that the specification's table lets pass.
-fn doubt(change: &Change) -> Option<String> {
+/// The warning for a change that the specification's table allows but that validation can detect.
+fn change_warning(change: &Change) -> Option<String> {
     let mut text = format!(
         "{}: {}; {}",
         change.path,
@@ -254,13 +262,13 @@ fn doubt(change: &Change) -> Option<String> {
     Some(text)
 }
 
-/// Of two minors that do not fit each other, the newer one is then at fault.
+/// Sorts older minors first, so that the newer of two incompatible minors gets the fault.
 pub(super) fn sort_by_minor(candidates: &mut [Candidate]) {
     candidates.sort_by_cached_key(|new| new.entity.definition.id.as_id().last().minor);
 }
 
-/// An error of an entity that is kept all the same, as a warning.
-pub(super) fn tolerated(fault: &Fault) -> Fault {
+/// Turns an error into a warning, for an entity that is kept despite it.
+pub(super) fn as_warning(fault: &Fault) -> Fault {
     Fault {
         severity: Severity::Warning,
         message: format!("{} (it is kept, but passes no event)", fault.message),

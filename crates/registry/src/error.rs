@@ -1,4 +1,4 @@
-//! Why a write was not made: [`WriteError`].
+//! Why a write failed: [`WriteError`].
 
 use gts_gateway_document::Fault;
 use gts_gateway_id::IdBuf;
@@ -7,19 +7,27 @@ use gts_gateway_schema::{Mode, Report};
 /// A write that left the store as it was.
 #[derive(Debug, Clone, thiserror::Error)]
 pub enum WriteError {
+    /// The identifier is already published with other content.
     #[error(
         "`{0}` is already published with other content; a published version never changes, so register a new minor"
     )]
     Conflict(IdBuf),
+    /// An entity has these errors.
     #[error("{}", join(.0.iter().map(|fault| fault.message.clone())))]
     Refused(Vec<Fault>),
+    /// A minor is incompatible with another minor of its major.
     #[error("{}", incompatibility(.id, .other, *.mode, .report))]
     Incompatible {
+        /// The refused minor.
         id: IdBuf,
+        /// The minor that it was compared with.
         other: IdBuf,
+        /// The mode that it breaks.
         mode: Mode,
+        /// The changes between the two.
         report: Box<Report>,
     },
+    /// A document is too large, too deep or unreadable.
     #[error("{0}")]
     Limit(String),
     /// The store did not answer. If it failed while committing, the write may yet appear.

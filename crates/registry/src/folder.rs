@@ -1,4 +1,4 @@
-//! Reads folders of schemas and instances into one [`Entity`] for each identifier.
+//! Reads folders of schemas and instances, giving one [`Entity`] for each identifier.
 
 use std::collections::btree_map::{BTreeMap, Entry};
 use std::path::Path;
@@ -10,11 +10,11 @@ use gts_gateway_id::IdBuf;
 use gts_gateway_schema::{Definition, Format};
 
 use crate::limits;
-use crate::view::{Entity, Place, unix_millis};
+use crate::state::{Entity, Place, unix_millis};
 
 /// A file may list many documents, each within the limit for one.
 const MAX_FILE_BYTES: u64 = 64 << 20;
-/// What may stand between the identifier and the extension in a file's name.
+/// Optional suffixes between the identifier and the extension in a file's name.
 const NAME_SUFFIXES: [&str; 2] = [".schema", ".struct"];
 
 /// The entities under `dirs`, by identifier.
@@ -42,14 +42,14 @@ pub(super) fn read(dirs: &[FilePath], faults: &mut Faults) -> Vec<Entity> {
                     created,
                     place: Place::Folder,
                 };
-                faults.take(keep_once(&mut entities, entity));
+                faults.take(insert_unique(&mut entities, entity));
             }
         }
     }
     entities.into_values().collect()
 }
 
-fn keep_once(entities: &mut BTreeMap<IdBuf, Entity>, entity: Entity) -> Result<(), Fault> {
+fn insert_unique(entities: &mut BTreeMap<IdBuf, Entity>, entity: Entity) -> Result<(), Fault> {
     let definition = Arc::clone(&entity.definition);
     match entities.entry(definition.id.clone()) {
         Entry::Vacant(slot) => {
@@ -74,7 +74,7 @@ fn keep_once(entities: &mut BTreeMap<IdBuf, Entity>, entity: Entity) -> Result<(
     Ok(())
 }
 
-/// An error at the start of a definition, in words that already name it.
+/// An error at the start of a definition. `message` must already name the definition.
 pub(super) fn fault_at(definition: &Definition, message: String) -> Fault {
     Fault {
         message,
@@ -82,7 +82,7 @@ pub(super) fn fault_at(definition: &Definition, message: String) -> Fault {
     }
 }
 
-/// The definitions in one file; none if it is of a kind that holds no schemas.
+/// Reads the definitions in one file. A file with an unknown extension has none.
 pub fn read_file(path: &Path, faults: &mut Faults) -> Vec<Definition> {
     let format = path
         .extension()
@@ -162,7 +162,7 @@ fn named_by_file(path: &Path, format: Format) -> Result<Definition, Fault> {
     Err(fault.in_file(path).help(help))
 }
 
-/// The identifier that a file is named for, if its name starts as one.
+/// Parses the identifier in a file's name, if the name starts with `gts.`.
 fn id_in_name(path: &Path) -> Option<Result<IdBuf, gts_gateway_id::IdError>> {
     let stem = path.file_stem()?.to_str()?;
     let name = NAME_SUFFIXES

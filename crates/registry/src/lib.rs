@@ -1,5 +1,5 @@
-//! The schema registry. A [`Registry`] joins folders, a store for API writes and a remote registry
-//! into one catalog, and admits to it only what keeps the guarantees of the types already there.
+//! The schema registry. A [`Registry`] merges folders, a store for API writes and a remote registry
+//! into one catalog. It accepts only changes that keep the guarantees of the existing types.
 
 mod address;
 mod admission;
@@ -8,13 +8,13 @@ mod folder;
 pub mod limits;
 mod publish;
 mod remote;
+mod schema_source;
 pub mod settings;
 mod state;
 mod store;
 #[cfg(test)]
 mod tests;
 mod transaction;
-mod view;
 mod writer;
 
 use std::sync::Arc;
@@ -32,57 +32,60 @@ use store::{Batch, Contents, Database, Store};
 pub use address::{Address, locate};
 pub use error::WriteError;
 pub use folder::read_file;
+pub use state::{Entity, Place, RegistryState};
 pub use transaction::{OnFault, Transaction};
-pub use view::{Entity, Place, RegistryState};
 
-/// Finds the warnings that the rest of the gateway has about the chosen types of a catalog.
-type Review = Arc<dyn Fn(&Catalog, &Chosen<'_>) -> Vec<Fault> + Send + Sync>;
-type Chosen<'a> = dyn Fn(Id<'_>) -> bool + 'a;
+/// Returns the gateway's own warnings, such as failing casts, about the selected types of a
+/// catalog.
+type WarningHook = Arc<dyn Fn(&Catalog, &TypeFilter<'_>) -> Vec<Fault> + Send + Sync>;
+type TypeFilter<'a> = dyn Fn(Id<'_>) -> bool + 'a;
 type Listener = Box<dyn Fn(Catalog) + Send + Sync>;
 
 /// The types and instances that a gateway knows.
 pub struct Registry {
-    view: ArcSwap<RegistryState>,
-    /// The view's catalog, and what was fetched.
+    state: ArcSwap<RegistryState>,
+    /// The state's catalog plus the fetched definitions.
     catalog: ArcSwap<Catalog>,
-    /// Held while `view` and `catalog` are replaced.
+    /// Locked while `state` and `catalog` are replaced.
     fetched: Mutex<publish::FetchedDefinitions>,
-    /// Its lock puts this process's writes in order.
+    /// The lock serializes this process's writes.
     store: Option<Arc<tokio::sync::Mutex<Store>>>,
     remote: Option<Remote>,
     listeners: Mutex<Vec<Listener>>,
-    review: RwLock<Option<Review>>,
+    hook: RwLock<Option<WarningHook>>,
 }
 
-/// Folders that were read again and found sound, and are not yet in use.
+/// The result of a successful reload, before [`Registry::commit`] applies it.
 pub struct StagedReload {
-    view: RegistryState,
+    state: RegistryState,
     warnings: Faults,
 }
 
 impl StagedReload {
+    /// The reloaded catalog, without fetched types.
     pub fn catalog(&self) -> Catalog {
-        self.view.catalog.clone()
+        self.state.catalog.clone()
     }
 
+    /// The warnings from the reload.
     pub fn warnings(&self) -> &Faults {
         &self.warnings
     }
 }
 
 impl Registry {
-    /// Reads the folders and a SQLite store that exists. It writes nothing, and connects to
+    /// Reads the folders, and the SQLite store if it exists. It writes nothing, and connects to
     /// nothing until [`Self::fetch`] is called.
     pub fn load(config: &RegistryConfig, faults: &mut Faults) -> Arc<Self> {
         let batch = match &config.store {
             Some(StoreConfig::Sqlite(sqlite)) => Database::read(&sqlite.path),
             _ => Ok(Batch::default()),
         };
-        let view = RegistryState::build(config, contents(batch, faults), faults);
-        Arc::new(Self::new(view, None, faults))
+        let state = RegistryState::build(config, contents(batch, faults), faults);
+        Arc::new(Self::new(state, None, faults))
     }
 
-    /// Opens the store for writing, and follows it and the remote registry until it is dropped.
+    /// Opens the store for writing. Polls it and the remote registry until the registry is dropped.
     pub async fn open(config: &RegistryConfig, faults: &mut Faults) -> Arc<Self> {
         let (store, batch) = match &config.store {
             None => (None, Ok(Batch::default())),
@@ -94,65 +97,66 @@ impl Registry {
                 Err(cause) => (None, Err(cause)),
             },
         };
-        let view = RegistryState::build(config, contents(batch, faults), faults);
+        let state = RegistryState::build(config, contents(batch, faults), faults);
 
-        let registry = Arc::new(Self::new(view, store, faults));
-        tokio::spawn(writer::follow(Arc::downgrade(&registry)));
-        tokio::spawn(remote::keep_fresh(Arc::downgrade(&registry)));
+        let registry = Arc::new(Self::new(state, store, faults));
+        tokio::spawn(writer::poll_store(Arc::downgrade(&registry)));
+        tokio::spawn(remote::refresh_periodically(Arc::downgrade(&registry)));
         registry
     }
 
-    fn new(view: RegistryState, store: Option<Store>, faults: &mut Faults) -> Self {
-        let remote = view
+    fn new(state: RegistryState, store: Option<Store>, faults: &mut Faults) -> Self {
+        let remote = state
             .config
             .remote
             .as_ref()
             .and_then(|remote| faults.take(Remote::new(remote)));
         Self {
-            catalog: ArcSwap::from_pointee(view.catalog.clone()),
-            view: ArcSwap::from_pointee(view),
+            catalog: ArcSwap::from_pointee(state.catalog.clone()),
+            state: ArcSwap::from_pointee(state),
             fetched: Mutex::default(),
             store: store.map(|store| Arc::new(tokio::sync::Mutex::new(store))),
             remote,
             listeners: Mutex::default(),
-            review: RwLock::default(),
+            hook: RwLock::default(),
         }
     }
 
-    /// Everything that events are judged by, fetched types included.
+    /// The catalog that events are validated against, including fetched types.
     pub fn catalog(&self) -> Catalog {
         Catalog::clone(&self.catalog.load())
     }
 
+    /// The current state of the folders and the store.
     pub fn current(&self) -> RegistryState {
-        RegistryState::clone(&self.view.load())
+        RegistryState::clone(&self.state.load())
     }
 
     /// Reads the folders again, under the admission settings of `config`. It blocks.
     pub fn reload(&self, config: &RegistryConfig) -> Result<StagedReload, Faults> {
         let mut faults = Faults::default();
-        let view = RegistryState::build(config, self.view.load().stored.clone(), &mut faults);
+        let state = RegistryState::build(config, self.state.load().stored.clone(), &mut faults);
         if faults.has_errors() {
             Err(faults)
         } else {
             Ok(StagedReload {
-                view,
+                state,
                 warnings: faults,
             })
         }
     }
 
-    /// Calls `listener` with each new catalog, before the write or fetch that made it is answered.
+    /// Calls `listener` with each new catalog, before the write or fetch that made it returns.
     pub(crate) fn on_change(&self, listener: impl Fn(Catalog) + Send + Sync + 'static) {
         self.listeners.lock().push(Box::new(listener));
     }
 
-    /// Has `review` look at the catalog before and after a new minor; the writer gets its new warnings.
+    /// Runs `hook` on the catalog before and after a new minor. The writer gets the new warnings.
     pub(crate) fn on_admission(
         &self,
-        review: impl Fn(&Catalog, &Chosen<'_>) -> Vec<Fault> + Send + Sync + 'static,
+        hook: impl Fn(&Catalog, &TypeFilter<'_>) -> Vec<Fault> + Send + Sync + 'static,
     ) {
-        *self.review.write() = Some(Arc::new(review));
+        *self.hook.write() = Some(Arc::new(hook));
     }
 }
 
@@ -163,8 +167,8 @@ fn contents(batch: Result<Batch, String>, faults: &mut Faults) -> Contents {
         .unwrap_or_default()
 }
 
-/// Runs work that compiles schemas or waits for a disk where it holds up no event.
-async fn off_thread<T: Send + 'static>(
+/// Runs schema compilation or disk I/O on a blocking thread, so that it delays no event.
+async fn run_blocking<T: Send + 'static>(
     work: impl FnOnce() -> T + Send + 'static,
 ) -> Result<T, String> {
     tokio::task::spawn_blocking(work)

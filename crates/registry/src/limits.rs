@@ -1,4 +1,4 @@
-//! How large a document may be, wherever it comes from.
+//! Size and nesting limits for documents from any origin: [`parse`].
 
 use gts_gateway_event::json::scan;
 use gts_gateway_schema::Definition;
@@ -6,6 +6,7 @@ use serde_json::Value;
 
 use crate::WriteError;
 
+/// The maximum size of one schema or instance.
 pub const MAX_DOCUMENT_BYTES: usize = 4 << 20;
 
 /// Reads a JSON document, unless it is too large, nests too deep or repeats a key.

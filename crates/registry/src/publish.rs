@@ -1,4 +1,4 @@
-//! How a [`Registry`] replaces its view and its catalog, after a write, a reload or a fetch.
+//! Replaces the state and the catalog of a [`Registry`] after a write, a reload or a fetch.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
@@ -10,28 +10,28 @@ use gts_gateway_schema::{Catalog, Definition};
 use crate::store::Contents;
 use crate::{Registry, RegistryState, StagedReload};
 
-/// What was fetched from the remote registry and is in the catalog.
+/// The definitions in the catalog that came from the remote registry.
 pub(super) type FetchedDefinitions = HashMap<IdBuf, Arc<Definition>>;
 
 impl Registry {
-    /// Puts reloaded folders to use, with what was written meanwhile. The listeners are not called.
+    /// Applies a reload, keeping the writes made since it was staged. The listeners are not called.
     pub fn commit(&self, staged: StagedReload) -> Catalog {
         let fetched = self.fetched.lock();
-        let view = following(&staged.view, self.view.load().stored.clone());
-        self.replace(view, &fetched);
+        let state = with_stored(&staged.state, self.state.load().stored.clone());
+        self.replace(state, &fetched);
         self.catalog()
     }
 
-    /// Publishes the view that a stored transaction ended with.
-    pub(super) fn publish_written(&self, view: RegistryState) {
+    /// Publishes the state that results from a stored transaction.
+    pub(super) fn publish_written(&self, state: RegistryState) {
         let fetched = self.fetched.lock();
-        let current = self.view.load_full();
-        let was_reloaded = current.revision != view.revision;
+        let current = self.state.load_full();
+        let was_reloaded = current.revision != state.revision;
         self.replace(
             if was_reloaded {
-                following(&current, view.stored)
+                with_stored(&current, state.stored)
             } else {
-                view
+                state
             },
             &fetched,
         );
@@ -42,17 +42,17 @@ impl Registry {
     /// Publishes what other processes wrote.
     pub(super) fn publish_stored(&self, stored: Contents) {
         let fetched = self.fetched.lock();
-        self.replace(following(&self.view.load(), stored), &fetched);
+        self.replace(with_stored(&self.state.load(), stored), &fetched);
         drop(fetched);
         self.notify();
     }
 
-    /// Adds what is new or changed among `definitions`. What is registered here comes first.
+    /// Adds the new or changed `definitions`. A locally registered definition takes priority.
     pub(super) fn publish_fetched(&self, mut definitions: Vec<Arc<Definition>>) {
         let mut fetched = self.fetched.lock();
-        let view = self.view.load();
+        let state = self.state.load();
         definitions.retain(|definition| {
-            view.entity(definition.id.as_str()).is_none()
+            state.entity(definition.id.as_str()).is_none()
                 && fetched
                     .get(&definition.id)
                     .is_none_or(|known| !known.same_content(definition))
@@ -83,18 +83,18 @@ impl Registry {
         let wanted = wanted();
         fetched.retain(|id, _| wanted.contains(id));
         self.catalog
-            .store(Arc::new(with_fetched(&self.view.load(), &fetched)));
+            .store(Arc::new(with_fetched(&self.state.load(), &fetched)));
         drop(fetched);
         self.notify();
     }
 
-    fn replace(&self, mut view: RegistryState, fetched: &FetchedDefinitions) {
-        view.revision = self.view.load().revision + 1;
-        self.catalog.store(Arc::new(with_fetched(&view, fetched)));
-        self.view.store(Arc::new(view));
+    fn replace(&self, mut state: RegistryState, fetched: &FetchedDefinitions) {
+        state.revision = self.state.load().revision + 1;
+        self.catalog.store(Arc::new(with_fetched(&state, fetched)));
+        self.state.store(Arc::new(state));
     }
 
-    /// The catalog is read under the listeners' lock, so none of them sees an older one after a newer.
+    /// Reads the catalog under the listeners' lock, so that no listener sees catalogs out of order.
     fn notify(&self) {
         for listener in self.listeners.lock().iter() {
             listener(self.catalog());
@@ -102,21 +102,22 @@ impl Registry {
     }
 }
 
-fn following(view: &RegistryState, stored: Contents) -> RegistryState {
+fn with_stored(state: &RegistryState, stored: Contents) -> RegistryState {
     let mut faults = Faults::default();
-    let view = view.following(stored, &mut faults);
+    let state = state.with_stored(stored, &mut faults);
     log_errors(
         &faults,
         "the store and this gateway's folders disagree; the folders' version serves",
     );
-    view
+    state
 }
 
-fn with_fetched(view: &RegistryState, fetched: &FetchedDefinitions) -> Catalog {
+fn with_fetched(state: &RegistryState, fetched: &FetchedDefinitions) -> Catalog {
     let absent_here = fetched
         .values()
-        .filter(|definition| view.entity(definition.id.as_str()).is_none());
-    view.catalog
+        .filter(|definition| state.entity(definition.id.as_str()).is_none());
+    state
+        .catalog
         .extend(absent_here.cloned(), &mut Faults::default())
 }
 

@@ -13,13 +13,14 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use url::Url;
 
-/// Where types and instances come from, and what they must meet to be admitted.
+/// Where types and instances come from, and the rules for accepting them.
 #[derive(Debug, Clone, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
 pub struct RegistryConfig {
     /// Folders of schemas and instances, read recursively and never written.
     pub dirs: Vec<FilePath>,
-    /// Where API writes are kept. By default, `registry.db` beside this file, made at the first write.
+    /// Where API writes are stored. By default, `registry.db` beside this file, created at the
+    /// first write.
     pub store: Option<StoreConfig>,
     /// A registry to ask for the types that this one does not have.
     pub remote: Option<RemoteConfig>,
@@ -29,9 +30,9 @@ pub struct RegistryConfig {
     pub rules: Rules,
     /// Another compatibility mode for some types. The most specific pattern wins.
     pub overrides: Vec<Override>,
-    /// What becomes of a faulty type or instance. By default, `immediate`.
+    /// How a faulty type or instance is handled. By default, `immediate`.
     pub admission: Admission,
-    /// Whether the `format` keyword is checked. By default, `assert`.
+    /// Whether the `format` keyword is enforced. By default, `assert`.
     pub formats: Formats,
 }
 
@@ -50,7 +51,7 @@ impl Default for RegistryConfig {
     }
 }
 
-/// What becomes of a faulty type or instance.
+/// How a faulty type or instance is handled.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Admission {
@@ -64,10 +65,10 @@ pub enum Admission {
 #[derive(Debug, Clone, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Override {
-    /// The types concerned.
+    /// The types that the override applies to.
     #[serde(rename = "match")]
     pub pattern: Located<Pattern>,
-    /// Their mode.
+    /// The compatibility mode for those types.
     pub compatibility: Mode,
 }
 
@@ -86,7 +87,7 @@ pub enum StoreConfig {
 #[derive(Debug, Clone, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct SqliteStore {
-    /// The database file, made at the first write.
+    /// The database file, created at the first write.
     pub path: FilePath,
 }
 
@@ -96,16 +97,16 @@ pub struct SqliteStore {
 pub struct NatsStore {
     /// The NATS server.
     pub url: NatsUrl,
-    /// The bucket, made if it is missing.
+    /// The bucket, created if it is missing.
     #[serde(default = "default_bucket")]
     pub bucket: String,
-    /// How many servers hold a bucket that the gateway makes.
+    /// The replica count of a bucket that the gateway creates.
     #[serde(default = "default_replicas")]
     pub(crate) replicas: usize,
     /// Credentials for the server.
     #[serde(default)]
     pub auth: NatsAuth,
-    /// TLS towards the server.
+    /// TLS for the connection to the server.
     #[serde(default)]
     pub tls: NatsTls,
 }
@@ -116,23 +117,23 @@ pub struct NatsStore {
 pub struct RemoteConfig {
     /// The root of an xRegistry or of a GTS operations API.
     pub url: Located<String>,
-    /// Which of the two it is. By default, it is asked.
+    /// Which API the URL serves. By default, it is detected.
     pub api: Option<RemoteApi>,
     /// A bearer token to send.
     pub token: Option<Secret>,
-    /// TLS towards the registry.
+    /// TLS for connections to the registry.
     #[serde(default)]
     pub tls: ClientTls,
     /// How often cached types are fetched again, to learn of new minors. By default, `5m`.
     #[serde(default = "seconds::<300>")]
     pub(crate) ttl: Interval,
-    /// How long "no such type" is remembered, at most `ttl`. By default, `2s`.
+    /// How long "no such type" is cached, at most `ttl`. By default, `2s`.
     #[serde(default = "seconds::<2>")]
     pub(crate) negative_ttl: Interval,
     /// How long one request may take. By default, `5s`.
     #[serde(default = "seconds::<5>")]
     pub timeout: Interval,
-    /// How much schema text is cached, counting each type with all that it needs.
+    /// How many bytes of schema text are cached. Each type counts with all its dependencies.
     #[serde(default = "default_cache_bytes")]
     pub(crate) cache_bytes: u32,
 }
@@ -164,13 +165,14 @@ fn seconds<const N: u64>() -> Interval {
 }
 
 impl RegistryConfig {
-    /// Gives a registry without a `store` the default one, in the configuration's `folder`.
+    /// Sets the default `store`, in the configuration's `folder`, if none is configured.
     pub fn anchor(&mut self, folder: &Path) {
         let path = files::tidy(&folder.join("registry.db")).into();
         self.store
             .get_or_insert(StoreConfig::Sqlite(SqliteStore { path }));
     }
 
+    /// Reports faults in the section, which is at `span`.
     pub fn verify(&self, span: &Span, faults: &mut Faults) {
         for (index, later) in self.overrides.iter().enumerate() {
             let mut earlier = self.overrides.iter().take(index);

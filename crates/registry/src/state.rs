@@ -1,50 +1,174 @@
-//! Connects a [`Registry`] to a gateway's state.
+//! The registry at one moment: a [`RegistryState`] of its folders and its store.
 
+use std::ops::Bound;
 use std::sync::Arc;
+use std::time::{SystemTime, UNIX_EPOCH};
 
-use gts_gateway_engine::cast_faults;
-use gts_gateway_id::IdBuf;
-use gts_gateway_schema::Catalog;
-use gts_gateway_state::{Fetch, GatewayState, SchemaSource};
+use gts_gateway_id::{Id, IdBuf};
+use gts_gateway_schema::{Catalog, Definition, Mode, Rules};
+use imbl::{HashMap, OrdMap};
+use serde::Serialize;
+use serde_json::Value;
 
-use crate::Registry;
+use crate::settings::{Admission, RegistryConfig};
+use crate::store::Contents;
 
-impl Registry {
-    /// Gives `state` each new catalog, and warns a writer of casts that its routes cannot make.
-    pub fn attach(&self, state: &Arc<GatewayState>) {
-        let lookups = state.telemetry().schema_cache();
-        self.on_cache(move |lookup| lookups.count(lookup));
-        let weak = Arc::downgrade(state);
-        self.on_admission(move |catalog, chosen| {
-            let review = |state: Arc<GatewayState>| {
-                cast_faults(&state.snapshot().with_catalog(catalog.clone()), chosen)
-            };
-            weak.upgrade().map(review).unwrap_or_default()
-        });
-        let weak = Arc::downgrade(state);
-        self.on_change(move |_| weak.upgrade().iter().for_each(|state| state.refresh()));
-        state.refresh();
+/// Where an entity is kept.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Place {
+    /// In a configured folder.
+    Folder,
+    /// In the store, written through an API.
+    Store,
+}
+
+/// A registered type or instance.
+#[derive(Clone)]
+pub struct Entity {
+    /// The entity's identifier and document.
+    pub definition: Arc<Definition>,
+    /// When it was written, or its file last changed, in milliseconds since 1970.
+    pub created: i64,
+    /// Where the entity is kept.
+    pub place: Place,
+}
+
+/// Everything registered here, without what was fetched from a remote registry. Cheap to clone.
+#[derive(Clone)]
+pub struct RegistryState {
+    pub(super) config: Arc<RegistryConfig>,
+    pub(super) catalog: Catalog,
+    pub(super) stored: Contents,
+    /// Types that were faulty and so are not yet compared with their other minors, in arrival
+    /// order.
+    pub(super) uncompared: imbl::Vector<IdBuf>,
+    /// Increases with every published state.
+    pub(super) revision: u64,
+    entities: OrdMap<IdBuf, Entity>,
+    /// The members of each family, oldest minor first.
+    families: HashMap<String, Vec<IdBuf>>,
+}
+
+impl RegistryState {
+    pub(super) fn empty(config: &RegistryConfig) -> Self {
+        Self {
+            config: Arc::new(config.clone()),
+            catalog: Catalog::new(config.formats),
+            stored: Contents::default(),
+            uncompared: imbl::Vector::new(),
+            revision: 0,
+            entities: OrdMap::new(),
+            families: HashMap::new(),
+        }
+    }
+
+    /// Indexes a new entity. The caller compiles it.
+    pub(super) fn insert(&mut self, entity: Entity) {
+        let id = entity.definition.id.clone();
+        let family = self.families.entry(id.as_id().family()).or_default();
+        let minor = id.as_id().last().minor;
+        family.insert(
+            family.partition_point(|member| member.as_id().last().minor < minor),
+            id.clone(),
+        );
+        self.entities.insert(id, entity);
+    }
+
+    /// The compiled types and instances.
+    pub fn catalog(&self) -> &Catalog {
+        &self.catalog
+    }
+
+    /// The entity with exactly this identifier.
+    pub fn entity(&self, id: &str) -> Option<&Entity> {
+        self.entities.get(id)
+    }
+
+    /// The entity `id` if it is registered; else, if it has no minor, its newest minor.
+    pub fn resolve(&self, id: Id<'_>) -> Option<&Entity> {
+        self.entity(id.as_str())
+            .or_else(|| self.family(id.as_str()).next_back())
+    }
+
+    /// Every type and instance, by identifier.
+    pub fn entities(&self) -> impl Iterator<Item = &Entity> {
+        self.entities.values()
+    }
+
+    /// The members of a family (an identifier without its minor), oldest minor first.
+    pub fn family(&self, family: &str) -> impl DoubleEndedIterator<Item = &Entity> + use<'_> {
+        self.families
+            .get(family)
+            .into_iter()
+            .flatten()
+            .filter_map(|id| self.entities.get(id))
+    }
+
+    /// The value that an API stored under `key`.
+    pub fn record(&self, key: &str) -> Option<&Arc<Value>> {
+        self.stored.records.get(key)
+    }
+
+    /// The records whose keys start with `prefix`, by key.
+    pub fn records(&self, prefix: &str) -> impl Iterator<Item = (&str, &Arc<Value>)> + use<'_> {
+        let prefix = prefix.to_owned();
+        self.stored
+            .records
+            .range::<_, String>((Bound::Included(prefix.clone()), Bound::Unbounded))
+            .take_while(move |(key, _)| key.starts_with(&prefix))
+            .map(|(key, value)| (key.as_str(), value))
+    }
+
+    /// The mode that the configuration sets for a type.
+    pub fn configured(&self, id: Id<'_>) -> Mode {
+        let matching = || {
+            self.config
+                .overrides
+                .iter()
+                .filter(move |entry| entry.pattern.matches(id))
+        };
+        let closest = matching().map(|entry| entry.pattern.specificity()).max();
+        matching()
+            .filter(|entry| Some(entry.pattern.specificity()) == closest)
+            .map(|entry| entry.compatibility)
+            .reduce(combine_modes)
+            .unwrap_or(self.config.compatibility)
+    }
+
+    /// The configured mode, together with what the type's family was tightened to.
+    pub fn compatibility(&self, id: Id<'_>) -> Mode {
+        combine_modes(
+            self.configured(id),
+            self.stored
+                .modes
+                .get(&id.family())
+                .copied()
+                .unwrap_or(Mode::None),
+        )
+    }
+
+    /// The configured rules for deciding compatibility.
+    pub fn rules(&self) -> Rules {
+        self.config.rules
+    }
+
+    /// Whether `admission` is `deferred`.
+    pub fn is_deferred(&self) -> bool {
+        self.config.admission == Admission::Deferred
     }
 }
 
-impl SchemaSource for Registry {
-    fn catalog(&self) -> Catalog {
-        Self::catalog(self)
+/// The mode that requires everything that `a` and `b` require.
+pub(super) fn combine_modes(a: Mode, b: Mode) -> Mode {
+    match (a, b) {
+        (Mode::None, other) | (other, Mode::None) => other,
+        _ if a == b => a,
+        _ => Mode::Full,
     }
+}
 
-    fn has_remote(&self) -> bool {
-        Self::has_remote(self)
-    }
-
-    fn used(&self, type_id: &IdBuf) {
-        Self::used(self, type_id);
-    }
-
-    fn fetch(self: Arc<Self>, id: &IdBuf) -> Fetch<'_> {
-        Box::pin(async move {
-            Self::fetch(&self, id)
-                .await
-                .map_err(|outage| outage.to_string())
-        })
-    }
+pub(super) fn unix_millis(time: SystemTime) -> i64 {
+    let elapsed = time.duration_since(UNIX_EPOCH).unwrap_or_default();
+    i64::try_from(elapsed.as_millis()).unwrap_or(i64::MAX)
 }

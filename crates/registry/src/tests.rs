@@ -1,3 +1,5 @@
+//! Tests of [`Registry`] writes and reloads, on a SQLite store.
+
 use gts_gateway_id::Id;
 use gts_gateway_schema::{Definition, Mode};
 use serde_json::json;
@@ -61,8 +63,8 @@ async fn a_refused_write_leaves_none_of_its_parts() {
         written.await,
         Err(WriteError::Incompatible { .. })
     ));
-    for view in [registry.current(), open(&folder).await.current()] {
-        assert_eq!((view.entities().count(), view.record("note")), (0, None));
+    for state in [registry.current(), open(&folder).await.current()] {
+        assert_eq!((state.entities().count(), state.record("note")), (0, None));
     }
 }
 

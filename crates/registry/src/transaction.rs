@@ -1,4 +1,4 @@
-//! One write, made whole or not at all: a [`Transaction`].
+//! An atomic write to the registry: [`Transaction`].
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
@@ -9,58 +9,60 @@ use gts_gateway_id::{Id, IdBuf};
 use gts_gateway_schema::{Definition, Mode};
 use serde_json::Value;
 
-use crate::admission::{Candidate, Findings, sort_by_minor, tolerated};
+use crate::admission::{Candidate, Findings, as_warning, sort_by_minor};
+use crate::state::{Entity, Place, RegistryState, unix_millis};
 use crate::store::{Kind, Published, Row};
-use crate::view::{Entity, Place, RegistryState, unix_millis};
-use crate::{Review, WriteError, limits};
+use crate::{WarningHook, WriteError, limits};
 
-/// Whether a registration may leave its faults for later.
+/// What a registration does with a faulty entity.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum OnFault {
+    /// Follows the `admission` setting.
     AsConfigured,
     /// Refuses what is faulty, even under `admission: deferred`.
     Refuse,
 }
 
-/// A registration that passed.
+/// The result of a successful registration.
 #[derive(Debug, Default)]
 pub struct Registered {
-    /// Without those that were already there with the same content.
+    /// The new identifiers. It excludes those already registered with the same content.
     pub created: Vec<IdBuf>,
+    /// Warnings from admission, and about route casts that can now fail.
     pub warnings: Vec<Fault>,
 }
 
-/// Changes to a view, which are stored together.
+/// Changes to a [`RegistryState`] that are stored together.
 pub struct Transaction {
-    view: RegistryState,
+    state: RegistryState,
     rows: Vec<Row>,
     /// A record that could not be read back, and so must not be stored.
     unreadable: Option<WriteError>,
-    review: Option<Review>,
+    hook: Option<WarningHook>,
 }
 
 impl Transaction {
-    pub(super) fn new(view: RegistryState, review: Option<Review>) -> Self {
+    pub(super) fn new(state: RegistryState, hook: Option<WarningHook>) -> Self {
         Self {
-            view,
+            state,
             rows: Vec::new(),
             unreadable: None,
-            review,
+            hook,
         }
     }
 
     pub(super) fn finish(self) -> Result<(RegistryState, Vec<Row>), WriteError> {
-        self.unreadable.map_or(Ok((self.view, self.rows)), Err)
+        self.unreadable.map_or(Ok((self.state, self.rows)), Err)
     }
 
     /// The registry with this transaction's changes.
     pub fn current(&self) -> &RegistryState {
-        &self.view
+        &self.state
     }
 
-    /// Keeps a value for an API.
+    /// Stores an API's own value under `key`.
     pub fn put(&mut self, key: String, value: Value) {
-        if self.view.record(&key).is_none_or(|known| **known != value) {
+        if self.state.record(&key).is_none_or(|known| **known != value) {
             self.change(Row {
                 kind: Kind::Record,
                 key,
@@ -69,8 +71,9 @@ impl Transaction {
         }
     }
 
+    /// Removes the value under `key`, if there is one.
     pub fn remove(&mut self, key: &str) {
-        if self.view.record(key).is_some() {
+        if self.state.record(key).is_some() {
             self.change(Row {
                 kind: Kind::Record,
                 key: key.to_owned(),
@@ -80,7 +83,7 @@ impl Transaction {
     }
 
     fn change(&mut self, row: Row) {
-        match self.view.stored.apply(&row) {
+        match self.state.stored.apply(&row) {
             Ok(()) => self.rows.push(row),
             Err(error) => {
                 self.unreadable = Some(WriteError::Limit(format!(
@@ -91,11 +94,11 @@ impl Transaction {
         }
     }
 
-    /// Holds the family of `id` to `mode` beside its configured mode, if its minors meet both.
+    /// Adds `mode` to the configured mode of the family of `id`. Fails unless its minors meet both.
     pub fn tighten(&mut self, id: Id<'_>, mode: Mode) -> Result<(), WriteError> {
         let family = id.family();
         if self
-            .view
+            .state
             .stored
             .modes
             .get(&family)
@@ -105,15 +108,16 @@ impl Transaction {
         {
             return Ok(());
         }
-        let mut tightened = self.view.clone();
+        let mut tightened = self.state.clone();
         tightened.stored.modes.insert(family.clone(), mode);
-        if tightened.compatibility(id) != self.view.compatibility(id) {
+        if tightened.compatibility(id) != self.state.compatibility(id) {
             for member in tightened
                 .family(&family)
-                .filter_map(|entity| tightened.sound(entity.definition.id.as_id()))
+                .filter_map(|entity| tightened.valid_type(entity.definition.id.as_id()))
             {
                 let minor = member.id().as_id().last().minor;
-                tightened.against_minors(member, |other| other.as_id().last().minor < minor)?;
+                tightened
+                    .compare_with_minors(member, |other| other.as_id().last().minor < minor)?;
             }
         }
         let value = (mode != Mode::None).then(|| serde_json::json!(mode).to_string());
@@ -125,19 +129,20 @@ impl Transaction {
         Ok(())
     }
 
-    /// Registers all of `definitions`, in any order, or none. A refusal leaves the transaction as it was.
+    /// Registers all of `definitions`, in any order, or none. An error leaves the transaction
+    /// unchanged.
     pub fn register(
         &mut self,
         definitions: Vec<Definition>,
-        admit: OnFault,
+        on_fault: OnFault,
     ) -> Result<Registered, WriteError> {
         let named: Vec<IdBuf> = definitions
             .iter()
             .map(|definition| definition.id.clone())
             .collect();
         let created = unix_millis(SystemTime::now());
-        let fresh = self.not_yet_published(definitions)?;
-        let mut candidates: Vec<_> = fresh
+        let added = self.not_yet_published(definitions)?;
+        let mut candidates: Vec<_> = added
             .iter()
             .map(|definition| Candidate {
                 entity: Entity {
@@ -145,32 +150,32 @@ impl Transaction {
                     created,
                     place: Place::Store,
                 },
-                judged: false,
+                compared: false,
             })
             .collect();
         sort_by_minor(&mut candidates);
-        let mut next = self.view.clone();
+        let mut next = self.state.clone();
         let findings = next.add(candidates);
 
-        let is_strict = admit == OnFault::Refuse || !next.is_deferred();
-        let mut warnings = verdict(&next, &named, &findings, is_strict)?;
-        self.spare_the_rest(&next, &named, &findings)?;
+        let is_strict = on_fault == OnFault::Refuse || !next.is_deferred();
+        let mut warnings = warnings_or_error(&next, &named, &findings, is_strict)?;
+        self.verify_dependents(&next, &named, &findings)?;
         warnings.extend(findings.warnings);
-        warnings.extend(self.route_warnings(&next, &fresh));
+        warnings.extend(self.route_warnings(&next, &added));
 
-        for definition in &fresh {
-            let admitted = !next.is_faulty(definition.id.as_id());
+        for definition in &added {
+            let passed_admission = !next.is_faulty(definition.id.as_id());
             let published = Published {
                 definition: Arc::clone(definition),
                 created,
-                admitted,
+                passed_admission,
             };
             self.rows.push(published.row());
             next.stored.published.push_back(published);
         }
-        self.view = next;
+        self.state = next;
         Ok(Registered {
-            created: fresh
+            created: added
                 .iter()
                 .map(|definition| definition.id.clone())
                 .collect(),
@@ -182,19 +187,19 @@ impl Transaction {
         &self,
         definitions: Vec<Definition>,
     ) -> Result<Vec<Arc<Definition>>, WriteError> {
-        let mut fresh = Vec::new();
+        let mut added = Vec::new();
         let mut seen = HashMap::new();
         for definition in definitions.into_iter().map(Arc::new) {
             limits::verify(&definition).map_err(WriteError::Limit)?;
             let published = self
-                .view
+                .state
                 .entity(definition.id.as_str())
                 .map(|entity| &entity.definition);
             match published.or_else(|| seen.get(&definition.id)) {
                 Some(known) if known.same_content(&definition) => {}
                 Some(_) => return Err(WriteError::Conflict(definition.id.clone())),
                 None => {
-                    // Every later start reads it back, so one that could not be read would stop them all.
+                    // Every start reads the store, so an unreadable definition would block startup.
                     Definition::from_text(
                         definition.id.clone(),
                         definition.format,
@@ -202,15 +207,16 @@ impl Transaction {
                     )
                     .map_err(|fault| WriteError::Limit(fault.message))?;
                     seen.insert(definition.id.clone(), Arc::clone(&definition));
-                    fresh.push(definition);
+                    added.push(definition);
                 }
             }
         }
-        Ok(fresh)
+        Ok(added)
     }
 
-    /// A reference without a minor follows the newest one, so a new minor could break what works today.
-    fn spare_the_rest(
+    /// Fails if a working entity would become faulty. A reference without a minor follows the
+    /// newest minor, so a new minor can break it.
+    fn verify_dependents(
         &self,
         next: &RegistryState,
         named: &[IdBuf],
@@ -220,7 +226,7 @@ impl Transaction {
             .iter()
             .flat_map(|id| next.faults(id.as_id()))
             .collect();
-        if findings.clashes.is_empty()
+        if findings.incompatible.is_empty()
             && findings
                 .faults
                 .iter()
@@ -229,16 +235,16 @@ impl Transaction {
             return Ok(());
         }
         let ids = self
-            .view
+            .state
             .entities()
             .map(|entity| entity.definition.id.as_id());
         let broken: Vec<_> = ids
-            .filter(|id| next.is_faulty(*id) && !self.view.is_faulty(*id))
+            .filter(|id| next.is_faulty(*id) && !self.state.is_faulty(*id))
             .collect();
         let Some(first) = broken.first() else {
             return Ok(());
         };
-        // They may be another vendor's, so only the log names one.
+        // The broken entities may be another vendor's, so only the log names one.
         tracing::warn!(id = %first, "refused a registration that would make a registered entity faulty");
         let message = format!(
             "it would make {} of the registered types or instances that refer to it faulty",
@@ -248,23 +254,23 @@ impl Transaction {
     }
 
     /// The casts that can fail with a new minor and could not before.
-    fn route_warnings(&self, next: &RegistryState, fresh: &[Arc<Definition>]) -> Vec<Fault> {
+    fn route_warnings(&self, next: &RegistryState, added: &[Arc<Definition>]) -> Vec<Fault> {
         let is_new_minor = |definition: &Arc<Definition>| {
             next.family(&definition.id.as_id().family())
                 .nth(1)
                 .is_some()
         };
-        let Some(review) = self
-            .review
+        let Some(hook) = self
+            .hook
             .as_ref()
-            .filter(|_| fresh.iter().any(is_new_minor))
+            .filter(|_| added.iter().any(is_new_minor))
         else {
             return Vec::new();
         };
-        let changed = next.catalog().families_changed_since(self.view.catalog());
-        let chosen = |id: Id<'_>| changed.contains(&id.family());
-        let before: HashSet<Fault> = review(self.view.catalog(), &chosen).into_iter().collect();
-        let after = review(next.catalog(), &chosen)
+        let changed = next.catalog().families_changed_since(self.state.catalog());
+        let filter = |id: Id<'_>| changed.contains(&id.family());
+        let before: HashSet<Fault> = hook(self.state.catalog(), &filter).into_iter().collect();
+        let after = hook(next.catalog(), &filter)
             .into_iter()
             .filter(|warning| !before.contains(warning));
         after
@@ -277,25 +283,25 @@ impl Transaction {
 }
 
 /// The warnings of the `named` entities, or why they are refused.
-fn verdict(
+fn warnings_or_error(
     next: &RegistryState,
     named: &[IdBuf],
     findings: &Findings,
     is_strict: bool,
 ) -> Result<Vec<Fault>, WriteError> {
-    if let Some((_, clash)) = findings
-        .clashes
+    if let Some((_, error)) = findings
+        .incompatible
         .iter()
         .find(|(id, _)| is_strict && named.contains(id))
     {
-        return Err(clash.clone());
+        return Err(error.clone());
     }
     let (mut errors, mut warnings) = (Vec::new(), Vec::new());
     for id in named.iter().map(IdBuf::as_id) {
         for fault in next.faults(id) {
             match fault.is_error() {
                 true if is_strict || next.is_malformed(id) => errors.push(fault.clone()),
-                true => warnings.push(tolerated(fault)),
+                true => warnings.push(as_warning(fault)),
                 false => warnings.push(fault.clone()),
             }
         }

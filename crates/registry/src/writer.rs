@@ -1,22 +1,23 @@
-//! Keeps a [`Registry`] and its store in step: its own writes out, those of other replicas in.
+//! Syncs a [`Registry`] with its store: stores its own writes, and polls for those of other
+//! replicas.
 
 use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
 use crate::store::{Commit, Store};
-use crate::{Registry, Transaction, WriteError, off_thread};
+use crate::{Registry, Transaction, WriteError, run_blocking};
 
 /// How often the store is asked for the writes of other processes.
 const POLL_INTERVAL: Duration = Duration::from_millis(200);
-/// How long a write keeps trying while other processes get in first.
-const CONTENTION_LIMIT: Duration = Duration::from_secs(20);
-const LONGEST_PAUSE_MICROS: u64 = 20_000;
+/// How long a write retries while other processes commit first.
+const RETRY_TIMEOUT: Duration = Duration::from_secs(20);
+const MAX_BACKOFF_MICROS: u64 = 20_000;
 
 impl Registry {
-    /// Makes the changes of `change` all at once, durably, and publishes them before it returns.
+    /// Applies `change` atomically and durably, and publishes the result before returning.
     ///
     /// `change` sees the latest state of the store, and runs again if another replica writes first.
-    /// So two writes never both pass where together they would not.
+    /// So two conflicting writes never both succeed.
     pub async fn write<T, E, F>(self: &Arc<Self>, change: F) -> Result<T, E>
     where
         F: FnMut(&mut Transaction) -> Result<T, E> + Send + 'static,
@@ -30,7 +31,7 @@ impl Registry {
             .ok_or_else(|| unavailable("it is not open for writing".to_owned()))?;
         let store = store.lock_owned().await;
         let registry = Arc::clone(self);
-        // A task of its own, so that a caller who hangs up cannot stop it between storing and publishing.
+        // Spawn a task, so that a caller's disconnect cannot cancel it between store and publish.
         let task = tokio::spawn(async move { registry.write_to(&store, change).await });
         task.await
             .map_err(|error| unavailable(error.to_string()))?
@@ -48,42 +49,42 @@ impl Registry {
         E: From<WriteError> + Send + 'static,
     {
         let started = Instant::now();
-        while started.elapsed() < CONTENTION_LIMIT {
+        while started.elapsed() < RETRY_TIMEOUT {
             self.catch_up(store).await?;
-            let mut transaction = Transaction::new(self.current(), self.review.read().clone());
+            let mut transaction = Transaction::new(self.current(), self.hook.read().clone());
             let outcome;
-            (change, outcome) = off_thread(move || {
+            (change, outcome) = run_blocking(move || {
                 let outcome =
                     change(&mut transaction).and_then(|value| Ok((value, transaction.finish()?)));
                 (change, outcome)
             })
             .await?;
-            let (value, (mut view, rows)) = match outcome {
+            let (value, (mut state, rows)) = match outcome {
                 Ok(changed) => changed,
-                Err(refusal) => return Ok(Err(refusal)),
+                Err(error) => return Ok(Err(error)),
             };
             if rows.is_empty() {
                 return Ok(Ok(value));
             }
-            if store.commit(view.stored.revision, rows).await? == Commit::Durable {
-                view.stored.revision += 1;
+            if store.commit(state.stored.revision, rows).await? == Commit::Durable {
+                state.stored.revision += 1;
                 let registry = Arc::clone(self);
-                off_thread(move || registry.publish_written(view)).await?;
+                run_blocking(move || registry.publish_written(state)).await?;
                 return Ok(Ok(value));
             }
-            tokio::time::sleep(Duration::from_micros(fastrand::u64(..LONGEST_PAUSE_MICROS))).await;
+            tokio::time::sleep(Duration::from_micros(fastrand::u64(..MAX_BACKOFF_MICROS))).await;
         }
         Err("other replicas kept writing first; try again".to_owned())
     }
 
     async fn catch_up(self: &Arc<Self>, store: &Store) -> Result<(), String> {
-        let seen = self.view.load().stored.clone();
+        let seen = self.state.load().stored.clone();
         let batch = store.since(seen.revision).await?;
         if batch.revision == seen.revision {
             return Ok(());
         }
         let registry = Arc::clone(self);
-        off_thread(move || {
+        run_blocking(move || {
             seen.with(batch)
                 .map(|stored| registry.publish_stored(stored))
         })
@@ -91,8 +92,8 @@ impl Registry {
     }
 }
 
-/// Takes in what other processes write, for as long as the registry lives.
-pub(super) async fn follow(registry: Weak<Registry>) {
+/// Polls the store for other processes' writes, until the registry is dropped.
+pub(super) async fn poll_store(registry: Weak<Registry>) {
     let mut is_failing = false;
     loop {
         tokio::time::sleep(POLL_INTERVAL).await;

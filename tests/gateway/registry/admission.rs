@@ -5,12 +5,13 @@ use serde_json::{Value, json};
 use super::*;
 use crate::harness::wait_until;
 
-/// Holds `check` and the API to one answer on the last of `documents`: no refusal, or one with these words.
+/// Asserts that `check` and the API agree on the last of `documents`. Both accept it if `refusal`
+/// is empty, and otherwise refuse it with those words.
 #[track_caller]
 fn assert_admission(settings: &str, documents: &[Value], refusal: &[&str]) {
     let folder = project(settings);
     write_schemas(&folder, documents);
-    assert_holds(&check(&folder, i32::from(!refusal.is_empty())), refusal);
+    assert_contains(&check(&folder, i32::from(!refusal.is_empty())), refusal);
 
     let api = project(settings);
     let gateway = api.start();
@@ -25,7 +26,7 @@ fn assert_admission(settings: &str, documents: &[Value], refusal: &[&str]) {
         "{settings}: {}",
         reply.text
     );
-    assert_holds(&reply.text, refusal);
+    assert_contains(&reply.text, refusal);
     assert_eq!(
         listed(&api).len(),
         earlier.len() + usize::from(refusal.is_empty())
@@ -64,7 +65,7 @@ fn a_minor_must_meet_the_mode_of_its_type() {
 }
 
 #[test]
-fn a_minor_is_held_against_every_minor_of_its_major_and_no_other() {
+fn a_minor_is_compared_with_every_minor_of_its_major_and_no_other() {
     let without_amount = schema(&id("order.v1.1"), json!({}));
     assert_admission(
         "",
@@ -99,7 +100,7 @@ fn the_rules_decide_what_a_removed_enum_value_is() {
 
     let project = project("");
     write_schemas(&project, &documents);
-    assert_holds(&check(&project, 0), &["warning", r#"{"state":"paid"}"#]);
+    assert_contains(&check(&project, 0), &["warning", r#"{"state":"paid"}"#]);
 }
 
 #[test]
@@ -145,7 +146,7 @@ fn a_change_nested_to_the_limit_never_passes() {
             minor("order.v1.1", "integer"),
         ],
     );
-    assert_holds(&check(&project, 1), &["order.v1.1~"]);
+    assert_contains(&check(&project, 1), &["order.v1.1~"]);
 }
 
 #[test]
@@ -186,7 +187,7 @@ fn a_local_reference_resolves_in_the_document_that_holds_it() {
     let gateway = project.start();
     for (amount, expected) in [(json!(1), "routed"), (json!("1"), "schema_violation")] {
         let event = json!({ "type": id("order.v1"), "amount": { "amount": amount } });
-        assert_eq!(fate(&gateway, &event.to_string()), expected);
+        assert_eq!(outcome(&gateway, &event.to_string()), expected);
     }
 }
 
@@ -206,7 +207,7 @@ fn an_inherited_self_reference_means_the_events_own_type() {
     let gateway = project.start();
     for (about, expected) in [(&own, "routed"), (&sibling, "schema_violation")] {
         assert_eq!(
-            fate(
+            outcome(
                 &gateway,
                 &json!({ "type": own, "about": about }).to_string()
             ),
@@ -224,18 +225,18 @@ fn a_published_version_never_changes() {
         register(&gateway, &capped(name, 10)).expect_status(200);
         register(&gateway, &capped(name, 10)).expect_status(200);
         register(&gateway, &capped(name, 20)).expect_status(409);
-        assert_eq!(fate(&gateway, &event(&id(name), 15)), "schema_violation");
+        assert_eq!(outcome(&gateway, &event(&id(name), 15)), "schema_violation");
     }
     gateway.terminate();
     project.write("schemas/posted.json", capped("posted.v1.0", 20).to_string());
-    assert_holds(
+    assert_contains(
         &check(&project, 1),
         &["posted.json:1:", "already published"],
     );
 }
 
 #[test]
-fn a_stricter_mode_does_not_unseat_what_was_admitted() {
+fn a_stricter_mode_keeps_stored_minors_working() {
     let project = project("compatibility: none");
     let mut gateway = project.start();
     register(&gateway, &capped("order.v1.0", 10)).expect_status(200);
@@ -246,7 +247,7 @@ fn a_stricter_mode_does_not_unseat_what_was_admitted() {
         project.read("gateway.yaml").replace("none", "full"),
     );
     assert_eq!(
-        fate(&project.start(), &event(&id("order.v1.1"), 1)),
+        outcome(&project.start(), &event(&id("order.v1.1"), 1)),
         "routed"
     );
 }
@@ -255,7 +256,7 @@ fn a_stricter_mode_does_not_unseat_what_was_admitted() {
 fn deferred_keeps_faulty_types_and_passes_no_event_of_them() {
     let project = project("admission: deferred");
     write_schemas(&project, &[capped("base.v1~abc.app._.filed.v1", 5)]);
-    assert_holds(&check(&project, 0), &["warning", "passes no event"]);
+    assert_contains(&check(&project, 0), &["warning", "passes no event"]);
     let mut gateway = project.start();
     let cases = [
         ("base.v1~abc.app._.filed.v1", 5, "routed"),
@@ -265,17 +266,17 @@ fn deferred_keeps_faulty_types_and_passes_no_event_of_them() {
     ];
     for (name, maximum, _) in cases {
         register(&gateway, &capped(name, maximum)).expect_status(200);
-        assert_eq!(fate(&gateway, &event(&id(name), 1)), "schema_violation");
+        assert_eq!(outcome(&gateway, &event(&id(name), 1)), "schema_violation");
     }
     register(&gateway, &capped("base.v1", 10)).expect_status(200);
-    let assert_fates = |gateway: &Gateway| {
+    let assert_outcomes = |gateway: &Gateway| {
         for (name, _, expected) in cases {
-            assert_eq!(fate(gateway, &event(&id(name), 1)), expected, "{name}");
+            assert_eq!(outcome(gateway, &event(&id(name), 1)), expected, "{name}");
         }
     };
-    assert_fates(&gateway);
+    assert_outcomes(&gateway);
     gateway.terminate();
-    assert_fates(&project.start());
+    assert_outcomes(&project.start());
 }
 
 #[test]
@@ -300,7 +301,7 @@ fn a_new_minor_cannot_break_a_type_that_follows_the_newest() {
         "{}",
         reply.text
     );
-    assert_eq!(fate(&gateway, &event(&id(follower), 7)), "routed");
+    assert_eq!(outcome(&gateway, &event(&id(follower), 7)), "routed");
 }
 
 #[test]
@@ -315,13 +316,13 @@ fn a_new_minor_warns_of_the_routes_whose_cast_can_fail() {
             .text
             .contains("pinned")
     );
-    assert_holds(
+    assert_contains(
         &register(&gateway, &capped("order.v1.2", 20))
             .expect_status(200)
             .text,
         &["pinned", "/amount"],
     );
-    assert_holds(&check(&project, 0), &["pinned", "order.v1.2~"]);
+    assert_contains(&check(&project, 0), &["pinned", "order.v1.2~"]);
 }
 
 #[test]
@@ -364,12 +365,15 @@ fn a_reload_keeps_what_was_written_and_a_faulty_folder_changes_nothing() {
     write_schemas(&project, &[capped("order.v1.1", 5)]);
     gateway.signal("HUP");
     gateway.wait_for_log("breaks backward");
-    assert_eq!(fate(&gateway, &event(&id("order.v1.1"), 1)), "unknown_type");
+    assert_eq!(
+        outcome(&gateway, &event(&id("order.v1.1"), 1)),
+        "unknown_type"
+    );
 
     write_schemas(&project, &[capped("order.v1.1", 20)]);
     gateway.signal("HUP");
     wait_until("the new minor", || {
-        fate(&gateway, &event(&id("order.v1.1"), 15)) == "routed"
+        outcome(&gateway, &event(&id("order.v1.1"), 15)) == "routed"
     });
-    assert_eq!(fate(&gateway, &event(&id("order.v1.0"), 1)), "routed");
+    assert_eq!(outcome(&gateway, &event(&id("order.v1.0"), 1)), "routed");
 }

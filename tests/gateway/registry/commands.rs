@@ -44,7 +44,7 @@ fn compat_on_two_files_needs_no_configuration() {
         project
             .run(&["schema", "compat", &old, &new, "--mode", "full"])
             .expect_code(1);
-        assert_holds(
+        assert_contains(
             &project
                 .run(&["schema", "compat", &new, &old])
                 .expect_code(1)
@@ -105,7 +105,7 @@ fn compat_never_passes_what_it_cannot_compare() {
         ),
     ];
     for (new, cause) in cases {
-        assert_holds(
+        assert_contains(
             &project
                 .run(&["schema", "compat", "schemas/0.json", new])
                 .expect_code(2)
@@ -151,7 +151,7 @@ fn cast_gives_each_event_in_the_target_minor() {
         .run_with_input(&["schema", "cast", "-", "--to", "v1.0"], events)
         .expect_code(1);
     assert_eq!(output.json_lines(), [json!({ "type": old, "amount": 1 })]);
-    assert_holds(
+    assert_contains(
         &output.stderr,
         &[
             "event 1: it cannot be cast",
@@ -228,7 +228,7 @@ fn list_matches_whole_tokens_and_show_resolves_the_newest_minor() {
         shown["minors"],
         json!([id("order.v0.9"), id("order.v0.10")])
     );
-    assert_holds(
+    assert_contains(
         &project
             .run(&["schema", "show", &id("order.v2")])
             .expect_code(1)
@@ -264,7 +264,7 @@ gts.x.shop._.d.v1.2~
         .run(&["schema", "graph", "--format", "mermaid"])
         .expect_code(1)
         .stdout;
-    assert_holds(
+    assert_contains(
         &mermaid,
         &[
             "flowchart RL",
@@ -272,9 +272,9 @@ gts.x.shop._.d.v1.2~
             r#"n1 -.->|"$ref, broken"| n4"#,
         ],
     );
-    let sound = project
+    let valid = project
         .run(&["schema", "graph", &id("a.v1~x.shop._.c.v1"), "--json"])
         .expect_code(0)
         .json();
-    assert_eq!(sound["nodes"].as_object().unwrap().len(), 3);
+    assert_eq!(valid["nodes"].as_object().unwrap().len(), 3);
 }

@@ -6,7 +6,7 @@ use super::*;
 use crate::harness::shared;
 
 #[test]
-fn every_spelling_of_a_schema_file_is_read() {
+fn every_form_of_schema_file_is_read() {
     let project = project("");
     let utf16 = |text: String| {
         [0xFEFF]
@@ -129,8 +129,8 @@ fn all_faults_are_reported_at_once_with_file_and_line() {
         project.write(&format!("schemas/{name}"), content);
     }
     let report = check(&project, 1);
-    assert_holds(&report, &cases.each_ref().map(|(_, _, part)| *part));
-    assert_holds(
+    assert_contains(&report, &cases.each_ref().map(|(_, _, part)| *part));
+    assert_contains(
         &report,
         &[
             "gts.x.shop._.gone.v1~",
@@ -140,14 +140,14 @@ fn all_faults_are_reported_at_once_with_file_and_line() {
 }
 
 #[test]
-fn a_schema_that_is_passed_over_by_mistake_gets_a_warning() {
+fn a_schema_that_is_skipped_by_mistake_gets_a_warning() {
     let project = project("");
     project.write("schemas/order.avsc", "\"int\"");
     project.write(
         "schemas/gts.x.shop._.a.v1~.schema.json",
         r#"{"$schema": "http://json-schema.org/draft-07/schema#"}"#,
     );
-    assert_holds(
+    assert_contains(
         &check(&project, 0),
         &["order.avsc: warning", "no GTS identifier in `$id`"],
     );
@@ -157,7 +157,7 @@ fn a_schema_that_is_passed_over_by_mistake_gets_a_warning() {
 fn a_missing_folder_is_a_fault_of_the_line_that_names_it() {
     let project = project("");
     std::fs::remove_dir_all(project.path("schemas")).unwrap();
-    assert_holds(
+    assert_contains(
         &check(&project, 1),
         &["gateway.yaml:3:", "cannot open the schema folder"],
     );

@@ -3,7 +3,7 @@
 mod admission;
 mod commands;
 mod folders;
-mod relay;
+mod proxy;
 mod remote;
 mod stores;
 
@@ -92,9 +92,9 @@ fn register(gateway: &Gateway, document: &Value) -> Reply {
     )
 }
 
-/// `routed`, or the reason why not, or the status of an answer that has neither.
+/// Posts an event. Returns `routed`, the reason for the rejection, or `503`.
 #[track_caller]
-fn fate(gateway: &Gateway, event: &str) -> String {
+fn outcome(gateway: &Gateway, event: &str) -> String {
     let reply = gateway.post("web", &[], event);
     match reply.status {
         202 => "routed".to_owned(),
@@ -126,7 +126,7 @@ fn listed(project: &Project) -> Vec<String> {
 }
 
 #[track_caller]
-fn assert_holds(text: &str, parts: &[&str]) {
+fn assert_contains(text: &str, parts: &[&str]) {
     for part in parts {
         assert!(text.contains(part), "`{part}` is not in:\n{text}");
     }

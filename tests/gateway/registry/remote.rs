@@ -2,16 +2,16 @@
 
 use serde_json::{Value, json};
 
-use super::relay::Relay;
+use super::proxy::Proxy;
 use super::*;
 use crate::harness::{Nats, wait_until};
 
 const APIS: [&str; 2] = ["/xregistry", "/gts"];
 
-/// A registry behind a relay.
+/// A registry behind a proxy.
 struct Central {
     gateway: Gateway,
-    relay: Relay,
+    proxy: Proxy,
     _project: Project,
 }
 
@@ -21,7 +21,7 @@ impl Central {
         project.write("schemas/all.json", json!(documents).to_string());
         let gateway = project.start();
         Self {
-            relay: Relay::to(gateway.url("admin", api)),
+            proxy: Proxy::to(gateway.url("admin", api)),
             gateway,
             _project: project,
         }
@@ -31,7 +31,7 @@ impl Central {
     fn remote(&self, keys: &str) -> String {
         format!(
             r#"remote: {{ url: "{}", timeout: 60s, {keys} }}"#,
-            self.relay.url()
+            self.proxy.url()
         )
     }
 }
@@ -77,19 +77,19 @@ fn a_type_comes_with_its_base_references_topic_and_other_minors() {
             r#"[{ name: all, match: "gts.*", sink: disk, topic: "{topic}", cast: latest }]"#;
         let sidecar = project_with(&central.remote(""), routes, "");
         let gateway = sidecar.start();
-        assert_eq!(fate(&gateway, &event(&paid, 1)), "routed", "{api}");
+        assert_eq!(outcome(&gateway, &event(&paid, 1)), "routed", "{api}");
         assert_eq!(
             sidecar.json_lines("data/orders.jsonl")[0]["event"]["currency"],
             "EUR"
         );
 
-        let requests = central.relay.requests("");
-        assert_eq!(fate(&gateway, &event(&paid, 11)), "schema_violation");
+        let requests = central.proxy.requests("");
+        assert_eq!(outcome(&gateway, &event(&paid, 11)), "schema_violation");
         assert_eq!(
-            fate(&gateway, &event(&id("event.v1~abc.app._.paid.v1"), 1)),
+            outcome(&gateway, &event(&id("event.v1~abc.app._.paid.v1"), 1)),
             "routed"
         );
-        assert_eq!(central.relay.requests(""), requests);
+        assert_eq!(central.proxy.requests(""), requests);
         assert_eq!(cache_count(&gateway, "miss"), 1.0);
         assert!(cache_count(&gateway, "hit") >= 2.0);
     }
@@ -138,33 +138,33 @@ fn many_waiting_events_make_one_fetch() {
     let gateway = sidecar.start();
     std::thread::scope(|scope| {
         for _ in 0..24 {
-            scope.spawn(|| assert_eq!(fate(&gateway, &event(&id("order.v1.0"), 1)), "routed"));
+            scope.spawn(|| assert_eq!(outcome(&gateway, &event(&id("order.v1.0"), 1)), "routed"));
         }
     });
-    assert_eq!(central.relay.requests("order"), 1);
+    assert_eq!(central.proxy.requests("order"), 1);
 }
 
 #[test]
-fn no_such_type_is_remembered_but_not_for_good() {
+fn an_absent_type_is_cached_until_the_negative_ttl() {
     let central = Central::serving("/xregistry", &[]);
     let projects = ["1h", "100ms"]
         .map(|ttl| project(&central.remote(&format!("ttl: 1h, negative_ttl: {ttl}"))));
     let [slow, quick] = projects.each_ref().map(Project::start);
     let order = event(&id("order.v1.0"), 1);
     for _ in 0..5 {
-        assert_eq!(fate(&slow, &order), "unknown_type");
+        assert_eq!(outcome(&slow, &order), "unknown_type");
     }
     assert_eq!(
         (
-            central.relay.requests("order"),
+            central.proxy.requests("order"),
             cache_count(&slow, "absent")
         ),
         (1, 5.0)
     );
 
-    assert_eq!(fate(&quick, &order), "unknown_type");
+    assert_eq!(outcome(&quick, &order), "unknown_type");
     register(&central.gateway, &capped("order.v1.0", 10)).expect_status(200);
-    wait_until("the new type", || fate(&quick, &order) == "routed");
+    wait_until("the new type", || outcome(&quick, &order) == "routed");
 }
 
 #[test]
@@ -175,14 +175,14 @@ fn a_new_minor_is_found_at_once_by_name_and_within_the_ttl_as_the_newest() {
         let [slow, quick] = projects.each_ref().map(Project::start);
         for gateway in [&slow, &quick] {
             assert_eq!(
-                fate(gateway, &event(&id("order.v1"), 15)),
+                outcome(gateway, &event(&id("order.v1"), 15)),
                 "schema_violation"
             );
         }
         register(&central.gateway, &capped("order.v1.1", 20)).expect_status(200);
-        assert_eq!(fate(&slow, &event(&id("order.v1.1"), 15)), "routed");
+        assert_eq!(outcome(&slow, &event(&id("order.v1.1"), 15)), "routed");
         wait_until("a refresh", || {
-            fate(&quick, &event(&id("order.v1"), 15)) == "routed"
+            outcome(&quick, &event(&id("order.v1"), 15)) == "routed"
         });
     }
 }
@@ -209,9 +209,9 @@ fn through_an_outage_known_types_pass_and_unknown_ones_wait() {
             .collect()
     };
     let (known, new) = (id("known.v1"), id("new.v1"));
-    assert_eq!(fate(&gateway, &event(&known, 0)), "routed");
+    assert_eq!(outcome(&gateway, &event(&known, 0)), "routed");
 
-    central.relay.set_down(true);
+    central.proxy.set_down(true);
     gateway.wait_for_log("remote registry is unavailable");
     nats.publish("in.app.held", &[], event(&new, 3));
     nats.publish("in.app.held", &[], event(&known, 4));
@@ -220,11 +220,11 @@ fn through_an_outage_known_types_pass_and_unknown_ones_wait() {
     wait_until("the other subject", || delivered().len() == 2);
     let refused = gateway.post("web", &[], event(&new, 9)).expect_status(503);
     assert!(refused.header("retry-after").is_some());
-    assert_eq!(fate(&gateway, &event(&known, 2)), "routed");
+    assert_eq!(outcome(&gateway, &event(&known, 2)), "routed");
     assert!(cache_count(&gateway, "stale") > 0.0);
     assert_eq!(delivered(), [0, 1, 2]);
 
-    central.relay.set_down(false);
+    central.proxy.set_down(false);
     wait_until("the held events", || delivered().len() == 5);
     assert_eq!(delivered(), [0, 1, 2, 3, 4]);
     assert_eq!(sidecar.read("data/dead.jsonl"), "");
@@ -266,9 +266,9 @@ fn a_flood_of_invented_ids_is_answered_from_a_few_requests() {
             "{real:?}"
         );
         assert!(
-            central.relay.requests("") <= allowed,
+            central.proxy.requests("") <= allowed,
             "{api}: {} requests",
-            central.relay.requests("")
+            central.proxy.requests("")
         );
     }
 }
@@ -282,10 +282,13 @@ fn the_cache_is_bounded_and_keeps_the_base_of_what_stays() {
     let sidecar = project(&central.remote("cache_bytes: 1500"));
     let gateway = sidecar.start();
     for number in (0..12).chain([11, 0]) {
-        assert_eq!(fate(&gateway, &event(&id(&derived(number)), 1)), "routed");
+        assert_eq!(
+            outcome(&gateway, &event(&id(&derived(number)), 1)),
+            "routed"
+        );
     }
     assert_eq!(
-        [".t11.", ".t0.", "base.v1~/"].map(|part| central.relay.requests(part)),
+        [".t11.", ".t0.", "base.v1~/"].map(|part| central.proxy.requests(part)),
         [1, 2, 1]
     );
 }
@@ -295,8 +298,11 @@ fn nothing_is_fetched_for_a_principal_that_no_allow_could_match() {
     let central = Central::serving("/xregistry", &[capped("order.v1", 10)]);
     let sidecar = project(&central.remote(""));
     sidecar.write("policies.yaml", POLICIES.replace("gts.*", "gts.abc.*"));
-    assert_eq!(fate(&sidecar.start(), &event(&id("order.v1"), 1)), "denied");
-    assert_eq!(central.relay.requests(""), 0);
+    assert_eq!(
+        outcome(&sidecar.start(), &event(&id("order.v1"), 1)),
+        "denied"
+    );
+    assert_eq!(central.proxy.requests(""), 0);
 }
 
 #[test]
@@ -331,7 +337,7 @@ fn a_wrong_token_or_url_is_an_outage_and_the_token_stays_secret() {
         ));
         let gateway = sidecar.start();
         assert_eq!(
-            fate(&gateway, &event(&id("order.v1"), 1)),
+            outcome(&gateway, &event(&id("order.v1"), 1)),
             expected,
             "{path} {token}"
         );
@@ -345,7 +351,7 @@ fn a_faulty_remote_section_is_reported_without_its_password() {
         &project(r#"remote: { url: "http://me:sesame@127.0.0.1/xregistry", ttl: 0s }"#),
         1,
     );
-    assert_holds(
+    assert_contains(
         &report,
         &[
             "gateway.yaml:3:",

@@ -26,16 +26,16 @@ fn for_each_store(test: impl Fn(&str)) {
 }
 
 #[test]
-fn a_kill_during_registrations_loses_none_that_was_answered() {
+fn a_kill_loses_no_acknowledged_registration() {
     for_each_store(|store| {
         let project = project(store);
-        let answered = Mutex::new(Vec::new());
+        let acknowledged = Mutex::new(Vec::new());
         for round in 1..=3 {
             let mut gateway = project.start();
             let url = gateway.url("admin", "/gts/entities");
             std::thread::scope(|scope| {
                 for writer in 0..4 {
-                    let (url, answered) = (&url, &answered);
+                    let (url, acknowledged) = (&url, &acknowledged);
                     scope.spawn(move || {
                         for name in
                             (0..10_000).map(|number| format!("t{round}_{writer}_{number}.v1"))
@@ -45,18 +45,18 @@ fn a_kill_during_registrations_loses_none_that_was_answered() {
                                 return;
                             };
                             assert_eq!(response.status(), 200);
-                            answered.lock().unwrap().push(id(&name));
+                            acknowledged.lock().unwrap().push(id(&name));
                         }
                     });
                 }
                 wait_until("registrations", || {
-                    answered.lock().unwrap().len() >= round * 40
+                    acknowledged.lock().unwrap().len() >= round * 40
                 });
                 gateway.kill();
             });
         }
         let kept = listed(&project);
-        let lost: Vec<_> = answered
+        let lost: Vec<_> = acknowledged
             .into_inner()
             .unwrap()
             .into_iter()
@@ -74,9 +74,9 @@ fn a_write_serves_the_next_event_and_reaches_the_other_replica() {
         let mut large = capped("order.v1", 10);
         large["description"] = "more than one NATS message holds ".repeat(70_000).into();
         register(&first, &large).expect_status(200);
-        assert_eq!(fate(&first, &event(&id("order.v1"), 1)), "routed");
+        assert_eq!(outcome(&first, &event(&id("order.v1"), 1)), "routed");
         wait_until("the other replica", || {
-            fate(&second, &event(&id("order.v1"), 1)) == "routed"
+            outcome(&second, &event(&id("order.v1"), 1)) == "routed"
         });
         register(&second, &capped("order.v1", 20)).expect_status(409);
     });
@@ -118,14 +118,14 @@ fn of_two_registrations_that_exclude_each_other_exactly_one_passes() {
 }
 
 #[test]
-fn known_types_serve_while_the_bucket_is_away_and_writes_resume() {
+fn known_types_serve_while_the_bucket_is_down_and_writes_resume() {
     let mut nats = Nats::start();
     let project = project(&nats_store(&nats));
     let gateway = project.start();
     register(&gateway, &capped("order.v1", 10)).expect_status(200);
     nats.stop();
     gateway.wait_for_log("store is unavailable");
-    assert_eq!(fate(&gateway, &event(&id("order.v1"), 1)), "routed");
+    assert_eq!(outcome(&gateway, &event(&id("order.v1"), 1)), "routed");
     register(&gateway, &capped("later.v1", 10)).expect_status(503);
     nats.restart();
     wait_until("a write", || {
@@ -152,9 +152,9 @@ fn a_sqlite_store_of_format_version_1_opens_and_takes_writes() {
     );
 
     let gateway = project.start();
-    assert_eq!(fate(&gateway, &event(&id("order.v1.1"), 10)), "routed");
+    assert_eq!(outcome(&gateway, &event(&id("order.v1.1"), 10)), "routed");
     assert_eq!(
-        fate(&gateway, &event(&id("order.v1.1"), 11)),
+        outcome(&gateway, &event(&id("order.v1.1"), 11)),
         "schema_violation"
     );
     let avro = gateway.post(
@@ -170,7 +170,7 @@ fn a_sqlite_store_of_format_version_1_opens_and_takes_writes() {
         .get("/xregistry/schemagroups/notes/schemas/plain")
         .expect_status(200);
     assert_eq!(notes.json(), json!({ "type": "string" }));
-    assert_holds(
+    assert_contains(
         &register(&gateway, &capped("order.v1.2", 20))
             .expect_status(422)
             .text,
@@ -210,7 +210,7 @@ fn a_bucket_of_format_version_1_opens_and_a_newer_one_is_refused() {
     assert_eq!(listed(&project), [id("a.v1"), id("b.v1")]);
 
     block_on(bucket.put("format", "2".into())).unwrap();
-    assert_holds(
+    assert_contains(
         &project.run(&["run"]).expect_code(2).stderr,
         &["format version 2"],
     );
@@ -227,11 +227,11 @@ fn the_database_file_alone_holds_every_write_of_a_stopped_gateway() {
 }
 
 #[test]
-fn a_file_that_is_no_database_is_a_fault() {
+fn a_file_that_is_not_a_database_is_a_fault() {
     let project = project("");
     project.write(
         "registry.db",
         "these are not the pages of a database\n".repeat(9),
     );
-    assert_holds(&check(&project, 1), &["registry.db", "not a database"]);
+    assert_contains(&check(&project, 1), &["registry.db", "not a database"]);
 }

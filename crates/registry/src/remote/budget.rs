@@ -1,13 +1,13 @@
-//! How many unknown identifiers are asked about one by one: a [`Budget`].
+//! Rate-limits lookups of unknown identifiers: [`Budget`].
 
 use std::time::{Duration, Instant};
 
 const BURST: u32 = 20;
-/// The time in which one more request is earned.
-const STEP: Duration = Duration::from_millis(200);
+/// The time to refill one token.
+const REFILL_INTERVAL: Duration = Duration::from_millis(200);
 
-/// Requests that find nothing take at most this part of a source's time, however slow the server.
-const WASTE_FACTOR: u32 = 10;
+/// Failed lookups take at most 1/N of a source's time, however slow the server is.
+const MISS_COST_FACTOR: u32 = 10;
 const MAX_DEBT: Duration = Duration::from_secs(5);
 
 /// A token bucket, kept as the time at which it will be full again.
@@ -20,18 +20,19 @@ impl Budget {
         Self { full_at: now }
     }
 
-    /// Pays for a request that `took` this long to find nothing. Without this, a server slower
-    /// than [`STEP`] would never see the budget run out, and each invented id would wait for it.
+    /// Charges for a lookup that found nothing, by how long it `took`. Without this, a server
+    /// slower than [`REFILL_INTERVAL`] would never exhaust the budget, and every invented id would
+    /// wait for it.
     pub(super) fn charge(&mut self, now: Instant, took: Duration) {
-        let cost = (took * WASTE_FACTOR).saturating_sub(STEP);
-        self.full_at = (self.full_at.max(now) + cost).min(now + STEP * BURST + MAX_DEBT);
+        let cost = (took * MISS_COST_FACTOR).saturating_sub(REFILL_INTERVAL);
+        self.full_at = (self.full_at.max(now) + cost).min(now + REFILL_INTERVAL * BURST + MAX_DEBT);
     }
 
-    /// Takes a token that is there within `patience`, and says how long to wait for it.
-    pub(super) fn reserve(&mut self, now: Instant, patience: Duration) -> Option<Duration> {
-        let full_at = self.full_at.max(now) + STEP;
-        let wait = (full_at - now).saturating_sub(STEP * BURST);
-        (wait <= patience).then(|| {
+    /// Takes a token if one is available within `max_wait`. Returns how long to wait for it.
+    pub(super) fn reserve(&mut self, now: Instant, max_wait: Duration) -> Option<Duration> {
+        let full_at = self.full_at.max(now) + REFILL_INTERVAL;
+        let wait = (full_at - now).saturating_sub(REFILL_INTERVAL * BURST);
+        (wait <= max_wait).then(|| {
             self.full_at = full_at;
             wait
         })
@@ -46,14 +47,14 @@ mod tests {
     fn a_slow_server_is_not_asked_about_each_id_in_turn() {
         let (start, took) = (Instant::now(), Duration::from_millis(300));
         let mut budget = Budget::new(start);
-        let mut asked = 0;
+        let mut requested = 0;
         for now in (0..100).map(|turn| start + took * turn) {
             if budget.reserve(now, Duration::ZERO).is_some() {
                 budget.charge(now + took, took);
-                asked += 1;
+                requested += 1;
             }
         }
-        assert!((9..=12).contains(&asked), "{asked}");
+        assert!((9..=12).contains(&requested), "{requested}");
     }
 
     #[test]
@@ -69,7 +70,10 @@ mod tests {
         assert_eq!(granted(start + Duration::from_secs(1)), 5);
         let later = start + Duration::from_secs(3600);
         assert_eq!(granted(later), 20);
-        assert_eq!(budget.reserve(later, STEP), Some(STEP));
-        assert_eq!(budget.reserve(later, STEP), None);
+        assert_eq!(
+            budget.reserve(later, REFILL_INTERVAL),
+            Some(REFILL_INTERVAL)
+        );
+        assert_eq!(budget.reserve(later, REFILL_INTERVAL), None);
     }
 }

@@ -18,10 +18,10 @@ pub(super) struct Document {
 }
 
 impl Document {
-    /// It is known by its `gtsid`, else by the identifier in it, else by where it was found.
+    /// The identifier is the `gtsid`, else the one in the document, else `fallback_id`.
     pub(super) fn into_definition(
         self,
-        place: Option<IdBuf>,
+        fallback_id: Option<IdBuf>,
     ) -> Result<Option<Definition>, Box<dyn std::error::Error>> {
         let text = match (&self.schema, &self.schemabase64) {
             (Some(raw), _) => {
@@ -44,7 +44,7 @@ impl Document {
                 format
             }
         };
-        let Some(id) = id.or(place) else {
+        let Some(id) = id.or(fallback_id) else {
             return Ok(None);
         };
         let definition = Definition::from_text(id, format, &text)?;

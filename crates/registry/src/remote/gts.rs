@@ -8,10 +8,10 @@ use serde_json::value::RawValue;
 
 use super::Outage;
 use super::document::Document;
-use super::http::{Answer, Client};
+use super::http::{Client, Reply};
 
-/// The most that every GTS server gives in one answer.
-const PAGE: usize = 1000;
+/// The largest page size that every GTS server supports.
+const PAGE_SIZE: usize = 1000;
 const MAX_PAGES: usize = 100;
 
 #[derive(Deserialize)]
@@ -50,8 +50,8 @@ pub(super) async fn family(
     for page in 0..MAX_PAGES {
         let query = [
             ("expr", minors.as_str()),
-            ("limit", &PAGE.to_string()),
-            ("offset", &(page * PAGE).to_string()),
+            ("limit", &PAGE_SIZE.to_string()),
+            ("offset", &(page * PAGE_SIZE).to_string()),
         ];
         let Some(Matches { results, ids }) =
             client.pages(client.url(&["query"], &query)).await?.pop()
@@ -59,8 +59,8 @@ pub(super) async fn family(
             break;
         };
         let first = results.first().map(|content| content.get().to_owned());
-        // A server that knows no `offset` gives its first page again.
-        let is_last = results.len() < PAGE || first == first_of_last_page;
+        // A server that ignores `offset` returns its first page again.
+        let is_last = results.len() < PAGE_SIZE || first == first_of_last_page;
         first_of_last_page = first;
         if ids.is_empty() {
             let objects = results
@@ -78,7 +78,7 @@ pub(super) async fn family(
                 )
             }));
         }
-        // A result does not name its format, and an entity does.
+        // A query result has no format, so fetch the entity, which has one.
         for minor in ids
             .iter()
             .filter_map(|text| Id::parse(text).ok())
@@ -98,7 +98,7 @@ pub(super) async fn family(
     Ok(found)
 }
 
-/// Asked without a minor, a server may answer with its newest.
+/// Fetches one entity. For an id without a minor, a server may return its newest minor.
 async fn entity(client: &Client, id: Id<'_>) -> Result<Option<(Option<IdBuf>, Document)>, Outage> {
     let entity = client
         .pages::<Entity>(client.url(&["entities", id.as_str()], &[]))
@@ -122,25 +122,25 @@ async fn entity(client: &Client, id: Id<'_>) -> Result<Option<(Option<IdBuf>, Do
         }))
 }
 
-/// Each identifier of the server, with and without its minor; none if it does not give them all.
+/// Lists the server's identifiers, with and without their minors. `None` if the list is incomplete.
 pub(super) async fn names(client: &Client) -> Result<Option<HashSet<String>>, Outage> {
     let mut names = HashSet::new();
     for page in 0..MAX_PAGES {
         let url = client.url(
             &["entities"],
             &[
-                ("limit", &PAGE.to_string()),
-                ("offset", &(page * PAGE).to_string()),
+                ("limit", &PAGE_SIZE.to_string()),
+                ("offset", &(page * PAGE_SIZE).to_string()),
             ],
         );
-        let Answer::Pages(answers) = client.get::<Entities>(url).await? else {
+        let Reply::Pages(replies) = client.get::<Entities>(url).await? else {
             break;
         };
-        let entities: Vec<Entity> = answers
+        let entities: Vec<Entity> = replies
             .into_iter()
-            .flat_map(|answer| answer.entities)
+            .flat_map(|reply| reply.entities)
             .collect();
-        let (is_last, known) = (entities.len() < PAGE, names.len());
+        let (is_last, known) = (entities.len() < PAGE_SIZE, names.len());
         let ids = entities
             .into_iter()
             .filter_map(|entity| IdBuf::parse(&entity.id?).ok());

@@ -1,4 +1,4 @@
-//! Bounded requests to a remote registry: a [`Client`] that gives JSON, or nothing, or an outage.
+//! Bounded HTTP requests to a remote registry: [`Client`].
 
 use std::sync::Once;
 use std::time::{Duration, Instant};
@@ -16,18 +16,18 @@ use super::Outage;
 use crate::settings::RemoteConfig;
 
 const MAX_CONCURRENT_REQUESTS: usize = 8;
-/// For all pages of one answer together.
-const MAX_ANSWER_BYTES: usize = 32 << 20;
+/// The limit for all pages of one response together.
+const MAX_RESPONSE_BYTES: usize = 32 << 20;
 const MAX_PAGES: usize = 1000;
-/// How long an unreachable registry is left alone, however many events wait for it.
-const REST: Duration = Duration::from_millis(500);
+/// How long no request is sent after a failure, however many events are waiting.
+const BACKOFF: Duration = Duration::from_millis(500);
 
-/// What a registry that is up answered.
-pub(super) enum Answer<T> {
+/// The response of a reachable registry.
+pub(super) enum Reply<T> {
     /// One value for each page.
     Pages(Vec<T>),
-    /// There is no such thing.
-    Nothing,
+    /// The resource does not exist.
+    NotFound,
     /// The gateway may not read it.
     Forbidden,
     TooLarge,
@@ -39,8 +39,8 @@ pub(super) struct Client {
     root: Url,
     slots: Semaphore,
     was_forbidden: Once,
-    /// The last time that it could not be reached, and why.
-    down: Mutex<Option<(Instant, Outage)>>,
+    /// The time and the error of the last failure.
+    last_failure: Mutex<Option<(Instant, Outage)>>,
 }
 
 impl Client {
@@ -66,7 +66,7 @@ impl Client {
             root,
             slots: Semaphore::new(MAX_CONCURRENT_REQUESTS),
             was_forbidden: Once::new(),
-            down: Mutex::default(),
+            last_failure: Mutex::default(),
         })
     }
 
@@ -82,50 +82,50 @@ impl Client {
         url
     }
 
-    /// The same as [`Self::get`], with no pages for what is absent or hidden.
+    /// Like [`Self::get`], but returns no pages for an absent or forbidden resource.
     pub(super) async fn pages<T: DeserializeOwned>(&self, url: Url) -> Result<Vec<T>, Outage> {
         match self.get(url).await? {
-            Answer::Pages(pages) => Ok(pages),
-            Answer::Nothing => Ok(Vec::new()),
-            Answer::Forbidden => {
+            Reply::Pages(pages) => Ok(pages),
+            Reply::NotFound => Ok(Vec::new()),
+            Reply::Forbidden => {
                 let warning =
                     "the remote registry hides some types from this gateway; they count as unknown";
                 self.was_forbidden.call_once(|| tracing::warn!("{warning}"));
                 Ok(Vec::new())
             }
-            Answer::TooLarge => Err(Outage::new(
+            Reply::TooLarge => Err(Outage::new(
                 "its answer is larger than 32 MiB or 1000 pages".to_owned(),
             )),
         }
     }
 
     /// Reads `url` and the pages that follow it.
-    pub(super) async fn get<T: DeserializeOwned>(&self, mut url: Url) -> Result<Answer<T>, Outage> {
+    pub(super) async fn get<T: DeserializeOwned>(&self, mut url: Url) -> Result<Reply<T>, Outage> {
         let _slot = self
             .slots
             .acquire()
             .await
             .map_err(|error| Outage::new(error.to_string()))?;
         let mut pages = Vec::new();
-        let mut room = MAX_ANSWER_BYTES;
+        let mut remaining = MAX_RESPONSE_BYTES;
         while pages.len() < MAX_PAGES {
             let mut response = self.send(&url).await?;
             match response.status() {
                 StatusCode::OK => {}
-                StatusCode::FORBIDDEN => return Ok(Answer::Forbidden),
-                _ => return Ok(Answer::Nothing),
+                StatusCode::FORBIDDEN => return Ok(Reply::Forbidden),
+                _ => return Ok(Reply::NotFound),
             }
             let next = next_page(&url, response.headers());
             let mut body = Vec::new();
             while let Some(chunk) = response
                 .chunk()
                 .await
-                .map_err(|error| self.unreachable(describe(error)))?
+                .map_err(|error| self.record_failure(describe(error)))?
             {
-                let Some(left) = room.checked_sub(chunk.len()) else {
-                    return Ok(Answer::TooLarge);
+                let Some(left) = remaining.checked_sub(chunk.len()) else {
+                    return Ok(Reply::TooLarge);
                 };
-                room = left;
+                remaining = left;
                 body.extend_from_slice(&chunk);
             }
             let page = serde_json::from_slice(&body);
@@ -133,22 +133,22 @@ impl Client {
                 Outage::new(format!("its answer is not what a registry sends: {error}"))
             })?);
             let Some(next) = next else {
-                return Ok(Answer::Pages(pages));
+                return Ok(Reply::Pages(pages));
             };
-            // Only the query is taken over: the token goes nowhere else, and a registry behind a
-            // proxy may not know its outer address.
+            // Use only the link's query. The token must not go to another host, and a registry
+            // behind a proxy may not know its public address.
             url.set_query(next.query());
         }
-        Ok(Answer::TooLarge)
+        Ok(Reply::TooLarge)
     }
 
-    /// Any status that does not speak of the thing asked for is an outage.
+    /// Sends a GET. A status that says nothing about the requested resource counts as an outage.
     async fn send(&self, url: &Url) -> Result<Response, Outage> {
         if let Some((_, outage)) = self
-            .down
+            .last_failure
             .lock()
             .as_ref()
-            .filter(|(since, _)| since.elapsed() < REST)
+            .filter(|(since, _)| since.elapsed() < BACKOFF)
         {
             return Err(outage.clone());
         }
@@ -160,7 +160,7 @@ impl Client {
         let mut request = request.map_err(|error| Outage::new(describe(error)))?;
         *request.url_mut() = url.clone();
         let sent = http.execute(request).await;
-        let response = sent.map_err(|error| self.unreachable(describe(error)))?;
+        let response = sent.map_err(|error| self.record_failure(describe(error)))?;
         let status = response.status();
         match status {
             StatusCode::OK
@@ -171,23 +171,23 @@ impl Client {
             | StatusCode::URI_TOO_LONG
             | StatusCode::UNPROCESSABLE_ENTITY => {}
             StatusCode::UNAUTHORIZED => {
-                return Err(self.unreachable(format!(
+                return Err(self.record_failure(format!(
                     "it answered {status}; check `registry.remote.token`"
                 )));
             }
-            _ => return Err(self.unreachable(format!("it answered {status}"))),
+            _ => return Err(self.record_failure(format!("it answered {status}"))),
         }
-        if status == StatusCode::OK && self.down.lock().take().is_some() {
+        if status == StatusCode::OK && self.last_failure.lock().take().is_some() {
             tracing::info!("the remote registry answers again");
         }
         Ok(response)
     }
 
-    /// Leaves the registry alone for a moment, and logs the first failure of a series.
-    pub(super) fn unreachable(&self, cause: String) -> Outage {
+    /// Starts the backoff, and logs the first failure of a series.
+    pub(super) fn record_failure(&self, cause: String) -> Outage {
         let outage = Outage::new(cause);
         if self
-            .down
+            .last_failure
             .lock()
             .replace((Instant::now(), outage.clone()))
             .is_none()

@@ -1,17 +1,16 @@
-//! The client of a remote registry. A [`Remote`] fetches a type with all that it needs, once for
-//! all who wait for it, and decides how long it stays in the catalog.
+//! The client of a remote registry. A [`Remote`] fetches a type with its dependencies, once for all
+//! concurrent callers, and decides how long the type stays in the catalog.
 //!
-//! Events of a known type never come here, so neither an outage nor a flood can delay them.
+//! Events of a known type never wait here, so neither an outage nor a flood can delay them.
 
 mod budget;
+mod dependencies;
 mod document;
 mod gts;
 mod http;
-mod needs;
 mod refresh;
 mod server;
 
-use gts_gateway_state::Fetched;
 use std::collections::{HashMap, HashSet};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
@@ -20,26 +19,27 @@ use std::time::{Duration, Instant};
 use gts_gateway_document::Fault;
 use gts_gateway_id::{Id, IdBuf};
 use gts_gateway_schema::{Catalog, Definition};
+use gts_gateway_state::Fetched;
 use gts_gateway_telemetry::Lookup;
 use moka::notification::RemovalCause;
 use parking_lot::Mutex;
 
 use crate::settings::RemoteConfig;
-use crate::{Registry, off_thread};
+use crate::{Registry, run_blocking};
 use budget::Budget;
 use server::Server;
 
-pub(super) use refresh::keep_fresh;
+pub(super) use refresh::refresh_periodically;
 
 const MAX_ABSENT_IDS: u64 = 10_000;
-/// How many references are followed for one type; one that needs more stays faulty.
-const MAX_FOLLOWED: usize = 256;
-/// How long a lookup waits for the budget, where no listing can answer it.
-const PATIENCE: Duration = Duration::from_secs(2);
-/// Evicting compiles the rest again, so it waits until this part of the cache is due.
+/// The most references followed for one type. A type that needs more stays faulty.
+const MAX_REFERENCES: usize = 256;
+/// How long a lookup waits for the budget when no listing can answer it.
+const MAX_BUDGET_WAIT: Duration = Duration::from_secs(2);
+/// Eviction recompiles the remaining types, so it waits until 1/N of the cache can go.
 const EVICTION_BATCH: u32 = 8;
 
-/// Why the remote registry gave no answer. The event waits.
+/// Why the remote registry is unavailable. The event waits.
 #[derive(Debug, Clone, thiserror::Error)]
 #[error("the remote registry is unavailable: {0}")]
 pub struct Outage(Arc<str>);
@@ -50,25 +50,25 @@ impl Outage {
     }
 }
 
-/// A family in the cache, which keeps everything that it needs in the catalog.
-struct Held {
-    /// The identifier that it was first asked for by.
-    asked: IdBuf,
+/// A cached family. It keeps all its dependencies in the catalog.
+struct CachedFamily {
+    /// The identifier that was requested.
+    requested: IdBuf,
     ids: HashSet<IdBuf>,
     bytes: u32,
 }
 
-/// The families that one fetch or refresh has read, by the identifier that each was asked for by.
-type Read = HashMap<IdBuf, Vec<Arc<Definition>>>;
+/// The families that one fetch or refresh has read, by requested identifier.
+type FetchedFamilies = HashMap<IdBuf, Vec<Arc<Definition>>>;
 
 pub(super) struct Remote {
     server: Server,
-    /// Lookups in flight, and for a short while those that found nothing.
+    /// Lookups in flight, and a short negative cache.
     lookups: moka::future::Cache<IdBuf, Fetched>,
     /// By family.
-    held: moka::sync::Cache<String, Arc<Held>>,
+    cached: moka::sync::Cache<String, Arc<CachedFamily>>,
     capacity: u32,
-    /// How much has left `held` and is still in the catalog.
+    /// The bytes that were evicted from `cached` but are still in the catalog.
     evicted_bytes: Arc<AtomicU64>,
     budget: Mutex<Budget>,
     ttl: Duration,
@@ -77,6 +77,7 @@ pub(super) struct Remote {
 }
 
 impl Registry {
+    /// Whether a remote registry is configured.
     pub fn has_remote(&self) -> bool {
         self.remote.is_some()
     }
@@ -86,7 +87,7 @@ impl Registry {
         let Some(remote) = &self.remote else {
             return Ok(Fetched::Absent);
         };
-        // A refresh may have brought what a lookup just failed to find.
+        // A refresh may have added the type since the caller's lookup.
         if has(&self.catalog.load(), id.as_id()) {
             tokio::task::yield_now().await;
             return Ok(Fetched::Found);
@@ -106,10 +107,10 @@ impl Registry {
         outcome.map_err(Arc::unwrap_or_clone)
     }
 
-    /// Notes that an event had this type, which keeps a fetched one in the cache.
+    /// Marks a type as recently used, which keeps a fetched type in the cache.
     pub(crate) fn used(&self, id: &IdBuf) {
         let Some(remote) = &self.remote else { return };
-        if remote.held.get(&id.as_id().family()).is_some() {
+        if remote.cached.get(&id.as_id().family()).is_some() {
             remote.count(if remote.is_stale.load(Ordering::Relaxed) {
                 Lookup::Stale
             } else {
@@ -118,7 +119,7 @@ impl Registry {
         }
     }
 
-    /// Has `counter` told how the cache serves each event.
+    /// Calls `counter` with the result of each cache lookup.
     pub(crate) fn on_cache(&self, counter: impl Fn(Lookup) + Send + Sync + 'static) {
         if let Some(remote) = &self.remote {
             remote.counter.get_or_init(|| Box::new(counter));
@@ -130,13 +131,13 @@ impl Remote {
     pub(super) fn new(config: &RemoteConfig) -> Result<Self, Fault> {
         let evicted_bytes = Arc::new(AtomicU64::new(0));
         let evicted = Arc::clone(&evicted_bytes);
-        let held = moka::sync::Cache::builder()
+        let cached = moka::sync::Cache::builder()
             .max_capacity(config.cache_bytes.into())
             .eviction_policy(moka::policy::EvictionPolicy::lru())
-            .weigher(|_, held: &Arc<Held>| held.bytes)
-            .eviction_listener(move |_, held, cause| {
+            .weigher(|_, cached: &Arc<CachedFamily>| cached.bytes)
+            .eviction_listener(move |_, cached, cause| {
                 if cause == RemovalCause::Size {
-                    evicted.fetch_add(held.bytes.into(), Ordering::Relaxed);
+                    evicted.fetch_add(cached.bytes.into(), Ordering::Relaxed);
                 }
             })
             .build();
@@ -147,7 +148,7 @@ impl Remote {
         Ok(Self {
             server: Server::new(config)?,
             lookups,
-            held,
+            cached,
             capacity: config.cache_bytes,
             evicted_bytes,
             budget: Mutex::new(Budget::new(Instant::now())),
@@ -164,7 +165,7 @@ impl Remote {
     }
 
     async fn look_up(&self, registry: &Arc<Registry>, id: &IdBuf) -> Result<Fetched, Outage> {
-        if !self.is_worth_asking(id.as_id()).await? {
+        if !self.should_fetch(id.as_id()).await? {
             return Ok(Fetched::Absent);
         }
         let started = Instant::now();
@@ -176,14 +177,14 @@ impl Remote {
             self.budget.lock().charge(Instant::now(), started.elapsed());
             return Ok(Fetched::Absent);
         }
-        let mut read = Read::from([(id.clone(), members)]);
-        self.hold(registry, id, &registry.catalog(), &mut read)
+        let mut read = FetchedFamilies::from([(id.clone(), members)]);
+        self.load_family(registry, id, &registry.catalog(), &mut read)
             .await?;
         Ok(Fetched::Found)
     }
 
-    /// Past the budget, the server's listings answer for all invented identifiers at once.
-    async fn is_worth_asking(&self, id: Id<'_>) -> Result<bool, Outage> {
+    /// When the budget is exhausted, the server's listings answer for all invented identifiers.
+    async fn should_fetch(&self, id: Id<'_>) -> Result<bool, Outage> {
         if self
             .budget
             .lock()
@@ -195,7 +196,7 @@ impl Remote {
         if let Some(is_listed) = self.server.lists(id).await? {
             return Ok(is_listed);
         }
-        let wait = self.budget.lock().reserve(Instant::now(), PATIENCE);
+        let wait = self.budget.lock().reserve(Instant::now(), MAX_BUDGET_WAIT);
         tokio::time::sleep(
             wait.ok_or_else(|| {
                 Outage::new("too many unknown types are being asked for".to_owned())
@@ -205,24 +206,27 @@ impl Remote {
         Ok(true)
     }
 
-    /// Publishes the family of `asked` with all that it needs, fetching what `known` and `read` lack.
-    async fn hold(
+    /// Publishes the family of `requested` with its dependencies. Fetches what `known` and `read`
+    /// lack.
+    async fn load_family(
         &self,
         registry: &Arc<Registry>,
-        asked: &IdBuf,
+        requested: &IdBuf,
         known: &Catalog,
-        read: &mut Read,
+        read: &mut FetchedFamilies,
     ) -> Result<(), Outage> {
         let mut gathered = HashMap::new();
         let mut seen = HashSet::new();
-        let mut pending = vec![asked.clone()];
+        let mut pending = vec![requested.clone()];
         while let Some(id) = pending.pop() {
-            if gathered.contains_key(&id) || seen.len() == MAX_FOLLOWED || !seen.insert(id.clone())
+            if gathered.contains_key(&id)
+                || seen.len() == MAX_REFERENCES
+                || !seen.insert(id.clone())
             {
                 continue;
             }
             let members = match (
-                definition(known, id.as_id()).filter(|_| id != *asked),
+                definition(known, id.as_id()).filter(|_| id != *requested),
                 read.get(&id),
             ) {
                 (Some(found), _) => {
@@ -241,16 +245,16 @@ impl Remote {
                     .insert(member.id.clone(), Arc::clone(&member))
                     .is_none()
                 {
-                    pending.extend(needs::needs(&member));
+                    pending.extend(dependencies::dependencies(&member));
                 }
             }
         }
-        self.keep(asked, &gathered);
+        self.cache_family(requested, &gathered);
         let (registry, is_due) = (
             Arc::clone(registry),
             self.evicted_bytes.load(Ordering::Relaxed) > u64::from(self.capacity / EVICTION_BATCH),
         );
-        let published = off_thread(move || {
+        let published = run_blocking(move || {
             registry.publish_fetched(gathered.into_values().collect());
             if is_due {
                 evict(&registry);
@@ -259,29 +263,29 @@ impl Remote {
         published.await.map_err(Outage::new)
     }
 
-    /// Enters a family in the cache. A published version is never deleted, so none is forgotten here.
-    fn keep(&self, asked: &IdBuf, gathered: &HashMap<IdBuf, Arc<Definition>>) {
+    /// Caches a family. A published version is never deleted, so earlier members stay.
+    fn cache_family(&self, requested: &IdBuf, gathered: &HashMap<IdBuf, Arc<Definition>>) {
         let bytes: usize = gathered
             .values()
             .map(|definition| definition.text.len())
             .sum();
         let bytes = u32::try_from(bytes).unwrap_or(u32::MAX).min(self.capacity);
-        let mut held = Held {
-            asked: asked.clone(),
+        let mut cached = CachedFamily {
+            requested: requested.clone(),
             ids: gathered.keys().cloned().collect(),
             bytes,
         };
-        let family = asked.as_id().family();
-        if let Some(before) = self.held.get(&family) {
-            held.ids.extend(before.ids.iter().cloned());
-            held.bytes = held.bytes.max(before.bytes);
+        let family = requested.as_id().family();
+        if let Some(before) = self.cached.get(&family) {
+            cached.ids.extend(before.ids.iter().cloned());
+            cached.bytes = cached.bytes.max(before.bytes);
         }
-        self.held.insert(family, Arc::new(held));
-        self.held.run_pending_tasks();
+        self.cached.insert(family, Arc::new(cached));
+        self.cached.run_pending_tasks();
     }
 }
 
-/// Takes what has left the cache out of the catalog.
+/// Removes the evicted families from the catalog.
 fn evict(registry: &Registry) {
     let Some(remote) = &registry.remote else {
         return;
@@ -289,9 +293,9 @@ fn evict(registry: &Registry) {
     remote.evicted_bytes.store(0, Ordering::Relaxed);
     registry.retain_fetched(|| {
         remote
-            .held
+            .cached
             .iter()
-            .flat_map(|(_, held)| held.ids.clone())
+            .flat_map(|(_, cached)| cached.ids.clone())
             .collect()
     });
 }

@@ -1,4 +1,4 @@
-//! Reads the cached families again, so that new minors arrive: [`keep_fresh`].
+//! Refetches the cached families to pick up new minors: [`refresh_periodically`].
 
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, Weak};
@@ -6,14 +6,14 @@ use std::time::Duration;
 
 use gts_gateway_id::IdBuf;
 
-use super::{Read, Remote};
+use super::{FetchedFamilies, Remote};
 use crate::Registry;
 
-/// How soon a refresh that failed is tried again.
-const RETRY: Duration = Duration::from_secs(5);
+/// The delay before a failed refresh is retried.
+const RETRY_DELAY: Duration = Duration::from_secs(5);
 
 /// Refreshes the cache once each `ttl`, for as long as the registry lives.
-pub(crate) async fn keep_fresh(registry: Weak<Registry>) {
+pub(crate) async fn refresh_periodically(registry: Weak<Registry>) {
     let Some(ttl) = registry
         .upgrade()
         .and_then(|registry| Some(registry.remote.as_ref()?.ttl))
@@ -31,23 +31,23 @@ pub(crate) async fn keep_fresh(registry: Weak<Registry>) {
         };
         let is_fresh = remote.refresh(&registry).await;
         remote.is_stale.store(!is_fresh, Ordering::Relaxed);
-        pause = if is_fresh { ttl } else { ttl.min(RETRY) };
+        pause = if is_fresh { ttl } else { ttl.min(RETRY_DELAY) };
     }
 }
 
 impl Remote {
-    /// Fetches every cached family again; false if any could not be.
+    /// Refetches every cached family. Returns false if any fetch failed.
     async fn refresh(&self, registry: &Arc<Registry>) -> bool {
         let families: Vec<IdBuf> = self
-            .held
+            .cached
             .iter()
-            .map(|(_, held)| held.asked.clone())
+            .map(|(_, cached)| cached.requested.clone())
             .collect();
-        let (registered_here, mut read) = (registry.current().catalog, Read::new());
+        let (registered_here, mut read) = (registry.current().catalog, FetchedFamilies::new());
         let mut is_complete = true;
-        for asked in &families {
+        for requested in &families {
             is_complete &= self
-                .hold(registry, asked, &registered_here, &mut read)
+                .load_family(registry, requested, &registered_here, &mut read)
                 .await
                 .is_ok();
         }

@@ -1,4 +1,4 @@
-//! What a remote [`Server`] is asked, in the words of xRegistry or of the GTS operations API.
+//! Queries a remote [`Server`] through xRegistry or the GTS operations API.
 
 use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
@@ -13,28 +13,28 @@ use tokio::sync::OnceCell;
 use url::Url;
 
 use super::document::Document;
-use super::http::{Answer, Client};
+use super::http::{Client, Reply};
 use super::{Outage, gts};
 use crate::settings::{RemoteApi, RemoteConfig};
 use crate::{Address, locate};
 
 const MAX_LISTED_NAMES: u64 = 200_000;
-const SHORTEST_LISTING_LIFE: Duration = Duration::from_secs(1);
-/// A listing lives this many times as long as it took, which bounds its share of the server's time.
-const LISTING_LIFE_FACTOR: u32 = 10;
+const MIN_LISTING_TTL: Duration = Duration::from_secs(1);
+/// A listing is cached this many times as long as it took to fetch, which bounds the server's load.
+const LISTING_TTL_FACTOR: u32 = 10;
 
-/// The names in a collection; none if the server does not give them all.
+/// The names in a collection. `names` is `None` if the server's list is incomplete.
 #[derive(Clone)]
 struct Listing {
     names: Option<Arc<HashSet<String>>>,
-    life: Duration,
+    ttl: Duration,
 }
 
-struct ListingLife;
+struct ListingExpiry;
 
-impl moka::Expiry<Url, Listing> for ListingLife {
+impl moka::Expiry<Url, Listing> for ListingExpiry {
     fn expire_after_create(&self, _: &Url, listing: &Listing, _: Instant) -> Option<Duration> {
-        Some(listing.life)
+        Some(listing.ttl)
     }
 }
 
@@ -53,7 +53,7 @@ impl Server {
                 let names = listing.names.as_ref().map_or(0, |names| names.len());
                 u32::try_from(names + 1).unwrap_or(u32::MAX)
             })
-            .expire_after(ListingLife)
+            .expire_after(ListingExpiry)
             .build();
         Ok(Self {
             client: Client::new(config)?,
@@ -62,7 +62,7 @@ impl Server {
         })
     }
 
-    /// Asked once, so that a wrong URL holds events back instead of calling every type unknown.
+    /// Detects the API once. A wrong URL is then an outage, and does not make every type unknown.
     async fn api(&self) -> Result<RemoteApi, Outage> {
         let detect = || async {
             let probes = [
@@ -78,19 +78,19 @@ impl Server {
                 ),
             ];
             for (api, url, key) in probes {
-                let answer = self.client.get::<BTreeMap<String, IgnoredAny>>(url).await?;
-                if matches!(answer, Answer::Pages(pages) if pages.iter().any(|page| page.contains_key(key)))
+                let reply = self.client.get::<BTreeMap<String, IgnoredAny>>(url).await?;
+                if matches!(reply, Reply::Pages(pages) if pages.iter().any(|page| page.contains_key(key)))
                 {
                     return Ok(api);
                 }
             }
             let cause = "neither an xRegistry nor a GTS API answers; check `registry.remote.url` and what its token may read";
-            Err(self.client.unreachable(cause.to_owned()))
+            Err(self.client.record_failure(cause.to_owned()))
         };
         self.api.get_or_try_init(detect).await.copied()
     }
 
-    /// Every minor that the server has of the family of `id`.
+    /// Fetches every minor in the family of `id`.
     pub(super) async fn family(&self, id: Id<'_>) -> Result<Vec<Arc<Definition>>, Outage> {
         let documents = match self.api().await? {
             RemoteApi::Xregistry => self.versions(id).await?,
@@ -100,7 +100,7 @@ impl Server {
         let mut members = BTreeMap::new();
         for (named, document) in documents {
             match document.into_definition(named) {
-                // An answer about one family cannot define another.
+                // A response about one family must not define another.
                 Ok(Some(found)) if found.id.as_id().family() == family => {
                     members
                         .entry(found.id.clone())
@@ -132,9 +132,9 @@ impl Server {
             .collect())
     }
 
-    /// Whether the server's recent listings name `id`; none if they cannot tell.
+    /// Whether the server's cached listings contain `id`, or `None` if they are incomplete.
     ///
-    /// However many identifiers are asked about, only collections that exist are requested.
+    /// Only existing collections are requested, however many identifiers are looked up.
     pub(super) async fn lists(&self, id: Id<'_>) -> Result<Option<bool>, Outage> {
         let api = self.api().await?;
         let Address {
@@ -179,17 +179,17 @@ impl Server {
                 .get::<BTreeMap<String, IgnoredAny>>(url.clone())
                 .await?
             {
-                Answer::Pages(pages) => {
+                Reply::Pages(pages) => {
                     Some(pages.into_iter().flat_map(BTreeMap::into_keys).collect())
                 }
                 _ => None,
             },
             RemoteApi::Gts => gts::names(&self.client).await?,
         };
-        let life = SHORTEST_LISTING_LIFE.max(started.elapsed() * LISTING_LIFE_FACTOR);
+        let ttl = MIN_LISTING_TTL.max(started.elapsed() * LISTING_TTL_FACTOR);
         Ok(Listing {
             names: names.map(Arc::new),
-            life,
+            ttl,
         })
     }
 }

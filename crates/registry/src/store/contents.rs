@@ -1,4 +1,4 @@
-//! What a store holds, decoded: [`Contents`], and the rows that stand for each part of it.
+//! The decoded [`Contents`] of a store, and their encoding as rows.
 
 use std::sync::Arc;
 
@@ -16,8 +16,8 @@ use super::{Batch, Kind, Row};
 pub(crate) struct Published {
     pub definition: Arc<Definition>,
     pub created: i64,
-    /// It passed admission when it was written, so a later change of mode does not unseat it.
-    pub(crate) admitted: bool,
+    /// Whether it passed admission when written. If so, a later change of mode does not reject it.
+    pub(crate) passed_admission: bool,
 }
 
 /// The value of an entity's row.
@@ -27,7 +27,8 @@ struct EntityValue {
     format: String,
     text: Arc<str>,
     created: i64,
-    admitted: bool,
+    #[serde(rename = "admitted")]
+    passed_admission: bool,
 }
 
 /// A store's contents at one revision. Cheap to clone.
@@ -85,7 +86,7 @@ impl Published {
             format: name,
             text,
             created,
-            admitted,
+            passed_admission,
         } = serde_json::from_str(value)?;
         let format =
             Format::from_name(&name).ok_or_else(|| format!("the format `{name}` is unknown"))?;
@@ -93,7 +94,7 @@ impl Published {
         Ok(Self {
             definition: Arc::new(definition),
             created,
-            admitted,
+            passed_admission,
         })
     }
 
@@ -112,7 +113,7 @@ impl Published {
             format: declared.unwrap_or_else(|| format.name(text)),
             text: Arc::clone(text),
             created: self.created,
-            admitted: self.admitted,
+            passed_admission: self.passed_admission,
         };
         Row {
             kind: Kind::Entity,

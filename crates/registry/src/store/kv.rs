@@ -17,12 +17,12 @@ use super::{Batch, Commit, FORMAT_VERSION, Row, verify_format};
 use crate::settings::NatsStore;
 
 const FORMAT_KEY: &str = "format";
-/// Room in a message for headers and the commit's own framing.
+/// Bytes reserved in a message for headers and the commit's own framing.
 const FRAMING_BYTES: usize = 512;
-/// How many commits are asked for at once while catching up.
+/// The most commits read concurrently while catching up.
 const MAX_READ_AHEAD: u64 = 64;
 
-type Outcome<T> = Result<T, Box<dyn Error + Send + Sync>>;
+type StoreResult<T> = Result<T, Box<dyn Error + Send + Sync>>;
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -39,7 +39,7 @@ pub(crate) struct Bucket {
 }
 
 impl Bucket {
-    /// Connects, and makes the bucket if it is missing.
+    /// Connects, and creates the bucket if it is missing.
     pub(super) async fn open(config: &NatsStore) -> Result<Self, String> {
         let client = connect(&config.url, &config.auth, &config.tls).await?;
         let name = config.bucket.clone();
@@ -59,7 +59,7 @@ impl Bucket {
         commit.map_err(|error| format!("cannot write the bucket `{}`: {error}", self.name))
     }
 
-    async fn read_after(&self, revision: u64) -> Outcome<Batch> {
+    async fn read_after(&self, revision: u64) -> StoreResult<Batch> {
         if self.client.connection_state() != async_nats::connection::State::Connected {
             return Err("the NATS server is not connected".into());
         }
@@ -81,7 +81,7 @@ impl Bucket {
         }
     }
 
-    async fn rows(&self, revision: u64) -> Outcome<Option<Vec<Row>>> {
+    async fn rows(&self, revision: u64) -> StoreResult<Option<Vec<Row>>> {
         let key = commit_key(revision);
         let Some(entry) = self.keys.entry(&key).await? else {
             return Ok(None);
@@ -101,8 +101,8 @@ impl Bucket {
         }
     }
 
-    /// An ordinary read may be answered by a server that is a moment behind.
-    async fn read_from_leader(&self, key: &str) -> Outcome<Bytes> {
+    /// Reads from the leader, because an ordinary read may hit a replica that lags.
+    async fn read_from_leader(&self, key: &str) -> StoreResult<Bytes> {
         let subject = format!("{}{key}", self.keys.prefix);
         let message = self
             .keys
@@ -114,7 +114,7 @@ impl Bucket {
             .payload)
     }
 
-    async fn append(&self, seen: u64, rows: Vec<Row>) -> Outcome<Commit> {
+    async fn append(&self, seen: u64, rows: Vec<Row>) -> StoreResult<Commit> {
         if seen > 0 {
             // In a bucket that was emptied, this commit would follow a gap and never be read.
             self.read_from_leader(&commit_key(seen)).await?;
@@ -141,25 +141,25 @@ impl Bucket {
         let content = Bytes::from(serde_json::to_vec(&content)?);
         match self.keys.update(commit_key(seen + 1), content, 0).await {
             Ok(_) => Ok(Commit::Durable),
-            Err(error) if lost_the_race(&error) => {
+            Err(error) if is_conflict(&error) => {
                 for part in parts {
                     self.keys.purge(part).await?;
                 }
-                Ok(Commit::Overtaken)
+                Ok(Commit::Conflict)
             }
             Err(error) => Err(error.into()),
         }
     }
 }
 
-/// A cluster answers with a code of its own while the other replica's write is still in flight.
-fn lost_the_race(error: &kv::UpdateError) -> bool {
+/// A cluster returns a different error code while the other replica's write is still in flight.
+fn is_conflict(error: &kv::UpdateError) -> bool {
     let mut causes = std::iter::successors(error.source(), |cause| Error::source(*cause));
     error.kind() == UpdateErrorKind::WrongLastRevision
         || causes.any(|cause| {
-            let refusal = cause.downcast_ref::<async_nats::jetstream::Error>();
-            refusal.is_some_and(|refusal| {
-                refusal.error_code() == ErrorCode::STREAM_WRONG_LAST_SEQUENCE_CONSTANT
+            let error = cause.downcast_ref::<async_nats::jetstream::Error>();
+            error.is_some_and(|error| {
+                error.error_code() == ErrorCode::STREAM_WRONG_LAST_SEQUENCE_CONSTANT
             })
         })
 }
@@ -168,7 +168,7 @@ fn commit_key(revision: u64) -> String {
     format!("commit.{revision}")
 }
 
-async fn prepare(client: &async_nats::Client, config: &NatsStore) -> Outcome<kv::Store> {
+async fn prepare(client: &async_nats::Client, config: &NatsStore) -> StoreResult<kv::Store> {
     let jetstream = async_nats::jetstream::new(client.clone());
     let keys = match jetstream.get_key_value(&config.bucket).await {
         Ok(keys) => keys,

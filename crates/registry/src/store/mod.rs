@@ -1,5 +1,5 @@
-//! Where API writes are kept. A [`Store`] holds [`Row`]s under one rising revision, and takes a
-//! write only from a writer that has seen the latest revision.
+//! Stores API writes. A [`Store`] holds [`Row`]s under one increasing revision. It accepts a write
+//! only from a writer that has seen the latest revision.
 
 mod contents;
 mod kv;
@@ -10,7 +10,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
-use crate::off_thread;
+use crate::run_blocking;
 use crate::settings::StoreConfig;
 use kv::Bucket;
 
@@ -26,7 +26,7 @@ const FORMAT_VERSION: u32 = 1;
 pub(super) enum Kind {
     /// A type or instance, by its identifier.
     Entity,
-    /// A value that an API keeps for itself.
+    /// A value that an API stores for its own use.
     Record,
     /// The compatibility mode that a family was tightened to.
     Mode,
@@ -53,7 +53,7 @@ pub(super) struct Batch {
 pub(super) enum Commit {
     Durable,
     /// Another process wrote first; nothing was stored.
-    Overtaken,
+    Conflict,
 }
 
 /// An open store.
@@ -77,7 +77,7 @@ impl Store {
         match self {
             Self::Sqlite(database) => {
                 let database = Arc::clone(database);
-                off_thread(move || database.lock().since(revision)).await?
+                run_blocking(move || database.lock().since(revision)).await?
             }
             Self::Nats(bucket) => bucket.since(revision).await,
         }
@@ -88,7 +88,7 @@ impl Store {
         match self {
             Self::Sqlite(database) => {
                 let database = Arc::clone(database);
-                off_thread(move || database.lock().commit(seen, &rows)).await?
+                run_blocking(move || database.lock().commit(seen, &rows)).await?
             }
             Self::Nats(bucket) => bucket.commit(seen, rows).await,
         }

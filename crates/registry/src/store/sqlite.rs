@@ -1,4 +1,4 @@
-//! The embedded store: a [`Database`] in one SQLite file, which is made at the first write.
+//! The embedded store: a [`Database`] in one SQLite file, which is created at the first write.
 
 use std::error::Error;
 use std::path::{Path, PathBuf};
@@ -23,7 +23,7 @@ const TABLES: &str = "
     );
     CREATE INDEX entries_by_revision ON entries (revision);";
 
-type Outcome<T> = Result<T, Box<dyn Error>>;
+type StoreResult<T> = Result<T, Box<dyn Error>>;
 
 pub(crate) struct Database {
     path: PathBuf,
@@ -39,7 +39,7 @@ impl Database {
         )
     }
 
-    /// Everything in the file, which is neither made nor changed.
+    /// Reads the whole file, without creating or changing it.
     pub(crate) fn read(path: &Path) -> Result<Batch, String> {
         Self::new(path, OpenFlags::SQLITE_OPEN_READ_ONLY).since(0)
     }
@@ -62,14 +62,15 @@ impl Database {
             .map_err(|error| format!("cannot write {}: {error}", self.path.display()))
     }
 
-    fn connection(&mut self) -> Outcome<&mut Connection> {
+    fn connection(&mut self) -> StoreResult<&mut Connection> {
         let connection = match self.connection.take() {
             Some(connection) => connection,
             None => {
                 let connection = Connection::open_with_flags(&self.path, self.flags)?;
                 connection.busy_timeout(BUSY_TIMEOUT)?;
                 connection.pragma_update(None, "synchronous", "FULL")?;
-                // Writes are rare, and people copy the one file and leave its log behind.
+                // Checkpoint after every write. Writes are rare, and people copy the database file
+                // without its WAL.
                 connection.pragma_update(None, "wal_autocheckpoint", 1)?;
                 connection
             }
@@ -77,7 +78,7 @@ impl Database {
         Ok(self.connection.insert(connection))
     }
 
-    fn select(&mut self, after: u64) -> Outcome<Batch> {
+    fn select(&mut self, after: u64) -> StoreResult<Batch> {
         let mut batch = Batch {
             revision: after,
             rows: Vec::new(),
@@ -105,7 +106,7 @@ impl Database {
         Ok(batch)
     }
 
-    fn insert(&mut self, seen: u64, rows: &[Row]) -> Outcome<Commit> {
+    fn insert(&mut self, seen: u64, rows: &[Row]) -> StoreResult<Commit> {
         if self.connection.is_some() && !self.path.try_exists()? {
             return Err(
                 "the file was removed while the gateway ran; restore it and restart".into(),
@@ -130,7 +131,7 @@ impl Database {
             |row| row.get(0),
         )?;
         if u64::try_from(latest)? != seen {
-            return Ok(Commit::Overtaken);
+            return Ok(Commit::Conflict);
         }
         for row in rows {
             transaction
@@ -143,7 +144,7 @@ impl Database {
 }
 
 /// False for an empty database; an error for one that is not a registry of a known format.
-fn has_tables(connection: &Connection) -> Outcome<bool> {
+fn has_tables(connection: &Connection) -> StoreResult<bool> {
     let (application, version, tables): (i32, u32, i64) = connection.query_row(
         "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master)
          FROM pragma_application_id, pragma_user_version",
@@ -168,7 +169,7 @@ fn kind_name(kind: Kind) -> &'static str {
     }
 }
 
-fn kind_named(name: &str) -> Outcome<Kind> {
+fn kind_named(name: &str) -> StoreResult<Kind> {
     [Kind::Entity, Kind::Record, Kind::Mode]
         .into_iter()
         .find(|kind| kind_name(*kind) == name)
@@ -188,7 +189,7 @@ mod tests {
     }
 
     #[test]
-    fn a_writer_that_missed_a_revision_is_overtaken_and_then_sees_it() {
+    fn a_writer_that_missed_a_revision_conflicts_and_then_sees_it() {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("new/registry.db");
         let (mut first, mut second) = (Database::writable(&path), Database::writable(&path));
@@ -201,7 +202,7 @@ mod tests {
         );
         assert_eq!(
             second.commit(0, &[record("b", Some("2"))]),
-            Ok(Commit::Overtaken)
+            Ok(Commit::Conflict)
         );
         assert_eq!(second.since(0).unwrap().rows, [record("a", Some("1"))]);
         assert_eq!(second.commit(1, &[record("a", None)]), Ok(Commit::Durable));

@@ -1,4 +1,4 @@
-//! A [`Relay`] in front of a registry, which counts requests and can play an outage.
+//! A [`Proxy`] in front of a registry, which counts requests and can simulate an outage.
 
 use std::io::{BufRead, BufReader, Write};
 use std::net::{SocketAddr, TcpListener, TcpStream};
@@ -14,20 +14,20 @@ struct State {
     is_closed: AtomicBool,
 }
 
-pub(super) struct Relay {
+pub(super) struct Proxy {
     address: SocketAddr,
     state: Arc<State>,
 }
 
-impl Relay {
+impl Proxy {
     /// Passes each GET of `/PATH` on to `<upstream>/PATH`.
     pub(super) fn to(upstream: String) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        let relay = Self {
+        let proxy = Self {
             address: listener.local_addr().unwrap(),
             state: Arc::default(),
         };
-        let state = Arc::clone(&relay.state);
+        let state = Arc::clone(&proxy.state);
         std::thread::spawn(move || {
             for stream in listener
                 .incoming()
@@ -38,14 +38,14 @@ impl Relay {
                 std::thread::spawn(move || serve(stream, &upstream, &state));
             }
         });
-        relay
+        proxy
     }
 
     pub(super) fn url(&self) -> String {
         format!("http://{}", self.address)
     }
 
-    /// While down, it hangs up on every request.
+    /// While down, the proxy closes every connection without a response.
     pub(super) fn set_down(&self, is_down: bool) {
         self.state.is_down.store(is_down, Ordering::SeqCst);
     }
@@ -62,7 +62,7 @@ impl Relay {
     }
 }
 
-impl Drop for Relay {
+impl Drop for Proxy {
     fn drop(&mut self) {
         self.state.is_closed.store(true, Ordering::SeqCst);
         drop(TcpStream::connect(self.address));

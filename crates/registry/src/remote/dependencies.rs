@@ -1,11 +1,11 @@
-//! What a fetched definition needs before events of its type can be judged and routed.
+//! Finds the [`dependencies`] that a fetched definition needs to validate and route its events.
 
 use gts_gateway_id::IdBuf;
 use gts_gateway_schema::Definition;
 use serde_json::Value;
 
-/// Its bases or its type, what it refers to, and the topic instances that it names.
-pub(super) fn needs(definition: &Definition) -> Vec<IdBuf> {
+/// Returns the definition's bases or type, its references, and the topic instances that it names.
+pub(super) fn dependencies(definition: &Definition) -> Vec<IdBuf> {
     let id = definition.id.as_id();
     let mut needed: Vec<IdBuf> = id.chain().map(IdBuf::from).collect();
     needed.push(id.type_id());
