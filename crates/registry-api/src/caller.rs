@@ -1,4 +1,4 @@
-//! [`Caller`]: who calls the admin listener, and what the policies let them do.
+//! Authenticates and authorizes requests to the admin listener: [`Caller`].
 
 use std::sync::Arc;
 
@@ -15,17 +15,18 @@ use serde_json::json;
 
 use crate::Api;
 
-/// An established principal. A handler that takes one answers 401 to everybody else.
+/// An authenticated principal. A handler that takes one returns 401 to everybody else.
 ///
-/// Each question goes to the policies then in force, so a revoked grant also ends a long call.
+/// Each decision uses the current policies, so a revoked grant also ends a long call.
 #[derive(Clone)]
 pub struct Caller {
+    /// Who is calling.
     pub principal: Principal,
     state: Arc<GatewayState>,
 }
 
 impl Caller {
-    /// For filtering what is shown; it leaves no record.
+    /// Whether the caller may do `action` on `id`. It is for filtering results, and is not audited.
     pub fn may(&self, action: Action, id: Id<'_>) -> bool {
         self.state
             .snapshot()
@@ -41,7 +42,7 @@ impl Caller {
             .permits_all(&self.principal, action)
     }
 
-    /// Decides a call, on the record. `None` stands for an entity without a GTS id.
+    /// Authorizes and audits a call. `None` means an entity without a GTS id.
     pub fn authorize(&self, action: Action, id: Option<Id<'_>>) -> bool {
         self.state.audit().access(
             self.state.snapshot().policies(),
@@ -82,13 +83,13 @@ impl<S: AsRef<Api> + Sync> FromRequestParts<S> for Caller {
                         Action::Write
                     },
                 );
-                Err(refusal(&why))
+                Err(unauthenticated_response(&why))
             }
         }
     }
 }
 
-fn refusal(why: &AuthError) -> Response {
+fn unauthenticated_response(why: &AuthError) -> Response {
     let (status, hint) = match why {
         AuthError::Invalid(_) => (StatusCode::UNAUTHORIZED, (WWW_AUTHENTICATE, "Bearer")),
         AuthError::KeysUnavailable => (StatusCode::SERVICE_UNAVAILABLE, (RETRY_AFTER, "1")),

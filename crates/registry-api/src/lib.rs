@@ -1,7 +1,16 @@
-//! The registry's HTTP APIs, a folder each. Their state is [`Api`].
+//! The registry's HTTP APIs, one folder each. Their state is [`Api`].
+//!
+//! An API's folder never imports from another's. Shared code lives in the files beside this one.
 
+mod access;
+mod admission;
+mod blocking;
+mod body;
 mod caller;
+mod definition;
+mod error;
 mod gts;
+mod redaction;
 mod xregistry;
 
 use std::sync::Arc;
@@ -13,10 +22,10 @@ use gts_gateway_state::GatewayState;
 
 pub use self::caller::Caller;
 
-/// What the handlers work on.
+/// The state that the handlers share.
 #[derive(Clone)]
 pub struct Api {
-    /// The policies in force, and the audit log.
+    /// The current policies and the audit log.
     pub state: Arc<GatewayState>,
     /// What the APIs read and write.
     pub registry: Arc<Registry>,
@@ -24,7 +33,7 @@ pub struct Api {
     pub authenticator: Arc<Authenticator>,
     /// The principal of a caller without credentials.
     pub anonymous: Option<Arc<str>>,
-    /// Whether links in answers use `https`.
+    /// Whether links in responses use `https`.
     pub is_tls: bool,
 }
 

@@ -6,7 +6,7 @@ use super::{ORDER, ORDERS, Registry};
 use crate::harness::send;
 
 #[test]
-fn a_bad_document_is_refused_with_its_cause_at_every_way_in() {
+fn every_endpoint_refuses_a_bad_document_with_its_cause() {
     let registry = Registry::start();
     let before = registry.get("/xregistry/export");
     let with = |rest: String| format!(r#"{{"$id": "gts://{ORDER}.0~", {rest}}}"#);
@@ -35,7 +35,7 @@ fn a_bad_document_is_refused_with_its_cause_at_every_way_in() {
     ];
     for (document, cause) in documents {
         let plain = "/xregistry/schemagroups/g/schemas/s";
-        let ways = [
+        let requests = [
             ("/gts/entities".to_owned(), document.clone()),
             ("/gts/extract-id".to_owned(), document.clone()),
             ("/gts/entities/bulk".to_owned(), format!("[{document}]")),
@@ -54,7 +54,7 @@ fn a_bad_document_is_refused_with_its_cause_at_every_way_in() {
                 json!({"schema": document}).to_string(),
             ),
         ];
-        for (path, body) in ways {
+        for (path, body) in requests {
             let reply = send(registry.request("POST", &path).body(body));
             let is_refused = (400..500).contains(&reply.status) || reply.json()["ok"] == false;
             assert!(
@@ -73,16 +73,16 @@ fn a_bad_document_is_refused_with_its_cause_at_every_way_in() {
         br#"{"$schema": "x"}"#,
         br#"{"id": "gts.bad"}"#,
     ] {
-        let refusal = send(registry.request("POST", "/gts/entities").body(body))
+        let error = send(registry.request("POST", "/gts/entities").body(body))
             .expect_status(422)
             .json();
-        assert_ne!(refusal["error"], "", "{body:?}");
+        assert_ne!(error["error"], "", "{body:?}");
     }
     assert_eq!(registry.get("/xregistry/export"), before);
 }
 
 #[test]
-fn a_document_at_the_limits_is_taken() {
+fn a_document_at_the_limits_is_accepted() {
     let registry = Registry::start();
     let head = format!(
         r#"{{"$id": "gts://{ORDER}.0~", "examples": {}{}, "description": ""#,

@@ -197,7 +197,7 @@ fn put_replaces_patch_merges_and_epochs_guard_both() {
 }
 
 #[test]
-fn the_default_is_the_newest_version_unless_it_is_made_to_stick() {
+fn the_default_is_the_newest_version_unless_it_is_sticky() {
     let registry = Registry::start();
     let many: Value = (1..=10)
         .map(|n| (n.to_string(), json!({"schema": {"title": n.to_string()}})))
@@ -445,7 +445,7 @@ fn each_wrong_request_has_its_error_and_changes_nothing() {
 }
 
 #[test]
-fn what_was_answered_outlives_a_kill() {
+fn acknowledged_writes_survive_a_kill() {
     let mut registry = Registry::start();
     registry.add_version(json!({"title": "kept"}));
     registry

@@ -45,7 +45,7 @@ fn xsd(kind: &str) -> Value {
 }
 
 #[test]
-fn validation_refuses_what_its_format_does() {
+fn validation_refuses_an_invalid_schema_in_each_format() {
     let registry = Registry::start();
     let mut cases = vec![
         (

@@ -1,11 +1,11 @@
-//! `inline`, `filter`, `sort`, pagination and the document view.
+//! `inline`, `filter`, `sort`, pagination and `doc`.
 
 use serde_json::{Value, json};
 
 use super::{Registry, expect_problem, keys};
 use crate::harness::{client, send};
 
-fn stocked() -> Registry {
+fn populated() -> Registry {
     let registry = Registry::start();
     let groups = json!({
         "a": {"labels": {"stage": "dev"}, "rank": 10, "schemas": {
@@ -15,17 +15,17 @@ fn stocked() -> Registry {
         "b": {"labels": {"stage": "prod"}, "rank": 9, "schemas": {"three": {"format": "avro/1.8"}}},
         "c": {"description": "Empty"},
     });
-    let answer = registry
+    let response = registry
         .call("POST", "/xregistry", json!({"schemagroups": groups}))
         .expect_status(200)
         .json();
-    assert_eq!(keys(&answer["schemagroups"]), ["a", "b", "c"]);
+    assert_eq!(keys(&response["schemagroups"]), ["a", "b", "c"]);
     registry
 }
 
 #[test]
 fn filters_and_sorts_choose_the_members_and_their_order() {
-    let registry = stocked();
+    let registry = populated();
     let cases: &[(&str, &[&str])] = &[
         ("", &["a", "b", "c", "x"]),
         ("?filter=labels.stage=DEV", &["a"]),
@@ -73,7 +73,7 @@ fn filters_and_sorts_choose_the_members_and_their_order() {
 
 #[test]
 fn next_links_lead_through_every_member_once() {
-    let registry = stocked();
+    let registry = populated();
     let mut next = Some(registry.gateway.url(
         "admin",
         "/xregistry/schemagroups?limit=2&filter=schemagroupid!=b",
@@ -93,7 +93,7 @@ fn next_links_lead_through_every_member_once() {
 
 #[test]
 fn every_reference_in_an_export_points_into_it() {
-    let registry = stocked();
+    let registry = populated();
     let export = registry.get("/xregistry/export");
     let mut followed = 0;
     let mut waiting = vec![&export["schemagroups"]];

@@ -98,7 +98,7 @@ fn a_long_id_is_found_under_its_uuid() {
 }
 
 #[test]
-fn a_gts_document_has_one_place() {
+fn a_gts_document_has_one_address() {
     let registry = Registry::start();
     let places = [
         "/xregistry/schemagroups/abc/schemas/orders".to_owned(),
@@ -250,7 +250,7 @@ fn meta_tightens_admission_for_both_apis_and_never_loosens_it() {
 }
 
 #[test]
-fn meta_cannot_demand_what_the_versions_already_break() {
+fn meta_cannot_require_what_the_versions_already_break() {
     let registry = Registry::with("admission: deferred, compatibility: none");
     registry.register(order(0, json!({})));
     registry.register(order(1, json!({"required": ["n"]})));

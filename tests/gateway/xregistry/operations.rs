@@ -6,7 +6,7 @@ use super::{BASE, ORDER, Registry, derived, order};
 use crate::harness::send;
 
 impl Registry {
-    fn ask(&self, operation: &str, parameters: &[(&str, &str)]) -> Value {
+    fn get_operation(&self, operation: &str, parameters: &[(&str, &str)]) -> Value {
         send(
             self.request("GET", &format!("/gts/{operation}"))
                 .query(parameters),
@@ -15,7 +15,7 @@ impl Registry {
         .json()
     }
 
-    fn tell(&self, operation: &str, body: Value) -> Value {
+    fn post_operation(&self, operation: &str, body: Value) -> Value {
         self.call("POST", &format!("/gts/{operation}"), body)
             .expect_status(200)
             .json()
@@ -103,11 +103,11 @@ fn identifiers_are_validated_parsed_matched_and_mapped() {
         ("query", &[("expr", "gts.x.a")], "/count", json!(0)),
     ];
     for (operation, parameters, pointer, expected) in cases {
-        let answer = registry.ask(operation, parameters);
+        let response = registry.get_operation(operation, parameters);
         assert_eq!(
-            answer.pointer(pointer),
+            response.pointer(pointer),
             Some(expected),
-            "{operation} {parameters:?}: {answer}"
+            "{operation} {parameters:?}: {response}"
         );
     }
     let printed = registry
@@ -116,7 +116,7 @@ fn identifiers_are_validated_parsed_matched_and_mapped() {
         .expect_code(0)
         .stdout;
     assert_eq!(
-        registry.ask("uuid", &[("gts_id", instance)])["uuid"],
+        registry.get_operation("uuid", &[("gts_id", instance)])["uuid"],
         printed.trim()
     );
     for path in [
@@ -125,13 +125,13 @@ fn identifiers_are_validated_parsed_matched_and_mapped() {
         "/gts/entities?limit=0",
         "/gts/query?expr=gts.*&limit=1001",
     ] {
-        let refusal = registry.gateway.get(path).expect_status(422).json();
-        assert!(refusal["detail"][0]["msg"].is_string(), "{path}");
+        let error = registry.gateway.get(path).expect_status(422).json();
+        assert!(error["detail"][0]["msg"].is_string(), "{path}");
     }
 }
 
 #[test]
-fn a_chained_id_outranks_a_type_field() {
+fn a_chained_id_takes_priority_over_a_type_field() {
     let registry = Registry::start();
     let other = "gts.x.other._.type.v1~";
     let cases = [
@@ -149,7 +149,7 @@ fn a_chained_id_outranks_a_type_field() {
         (order(0, json!({})), json!(BASE), "$id"),
     ];
     for (document, type_id, field) in cases {
-        let found = registry.tell("extract-id", document);
+        let found = registry.post_operation("extract-id", document);
         assert_eq!(
             (&found["type_id"], &found["selected_type_id_field"]),
             (&type_id, &json!(field)),
@@ -159,7 +159,7 @@ fn a_chained_id_outranks_a_type_field() {
 }
 
 #[test]
-fn a_registered_type_judges_the_next_event_and_never_changes() {
+fn a_registered_type_validates_the_next_event_and_never_changes() {
     let registry = Registry::start();
     let event = json!({"type": format!("{ORDER}.0~"), "amount": 1}).to_string();
     registry
@@ -180,15 +180,15 @@ fn a_registered_type_judges_the_next_event_and_never_changes() {
     );
 
     let breaking = order(1, json!({"required": ["amount", "currency"]}));
-    let refusal = registry
+    let error = registry
         .call("POST", "/gts/entities", breaking)
         .expect_status(422)
         .json();
     assert!(
-        refusal["error"].as_str().unwrap().contains("currency"),
-        "{refusal}"
+        error["error"].as_str().unwrap().contains("currency"),
+        "{error}"
     );
-    assert_eq!(refusal["compatibility"]["backward"], false);
+    assert_eq!(error["compatibility"]["backward"], false);
     registry
         .gateway
         .get(&format!("/gts/entities/{ORDER}.1~"))
@@ -196,7 +196,7 @@ fn a_registered_type_judges_the_next_event_and_never_changes() {
 }
 
 #[test]
-fn a_new_minor_is_answered_with_the_routes_whose_cast_can_fail() {
+fn a_new_minor_warns_of_the_routes_whose_cast_can_fail() {
     let registry = Registry::start();
     let pinned = |minor: u32, most: u32| {
         derived(
@@ -222,7 +222,7 @@ fn a_new_minor_is_answered_with_the_routes_whose_cast_can_fail() {
 }
 
 #[test]
-fn a_bulk_is_taken_in_any_order_and_each_entity_answers_for_itself() {
+fn a_bulk_is_accepted_in_any_order_with_a_result_for_each_entity() {
     let registry = Registry::start();
     let child = json!({"$id": format!("{ORDER}.0~abc.shop._.rush.v1~"), "allOf": [{"$ref": format!("{ORDER}.0~")}]});
     let instance = json!({"id": format!("{ORDER}.0~abc.shop._.sample.v1")});
@@ -230,23 +230,23 @@ fn a_bulk_is_taken_in_any_order_and_each_entity_answers_for_itself() {
         &format!("{BASE}abc.shop._.lost.v1"),
         json!({"$ref": "gts://gts.x.no.such.type.v1~"}),
     );
-    let answer = registry.tell(
+    let response = registry.post_operation(
         "entities/bulk",
         json!([instance, dangling, child, 7, order(0, json!({}))]),
     );
-    let verdicts: Vec<_> = answer["results"]
+    let results: Vec<_> = response["results"]
         .as_array()
         .unwrap()
         .iter()
         .map(|result| result["ok"] == true)
         .collect();
     assert_eq!(
-        (verdicts, &answer["ok"]),
+        (results, &response["ok"]),
         (vec![true, false, true, false, true], &json!(false)),
-        "{answer}"
+        "{response}"
     );
     assert!(
-        answer["results"][1]["error"]
+        response["results"][1]["error"]
             .as_str()
             .unwrap()
             .contains("gts.x.no.such.type.v1~")
@@ -255,7 +255,7 @@ fn a_bulk_is_taken_in_any_order_and_each_entity_answers_for_itself() {
 }
 
 #[test]
-fn deferred_admission_stores_what_validation_then_faults() {
+fn deferred_admission_stores_entities_that_fail_validation() {
     let registry = Registry::with("admission: deferred");
     let dangling = order(0, json!({"$ref": "gts://gts.x.not.yet.here.v1~"}));
     for flag in ["validate", "validation"] {
@@ -274,28 +274,28 @@ fn deferred_admission_stores_what_validation_then_faults() {
     assert_ne!(registry.register(dangling)["warnings"], json!([]));
     let id = format!("{ORDER}.0~");
     assert_eq!(
-        registry.tell("validate-type-schema", json!({"type_id": id}))["ok"],
+        registry.post_operation("validate-type-schema", json!({"type_id": id}))["ok"],
         false
     );
     assert_eq!(
-        registry.ask("resolve-relationships", &[("gts_id", &id)])["broken"],
+        registry.get_operation("resolve-relationships", &[("gts_id", &id)])["broken"],
         json!(["gts.x.not.yet.here.v1~"])
     );
 
-    registry.tell(
+    registry.post_operation(
         "type-schemas",
         json!({"type_id": "gts.x.not.yet.here.v1~", "type_schema": {"required": ["n"]}}),
     );
     assert_eq!(
-        registry.tell("validate-entity", json!({"entity_id": id}))["ok"],
+        registry.post_operation("validate-entity", json!({"entity_id": id}))["ok"],
         true
     );
     assert_eq!(
-        registry.ask("resolve-relationships", &[("gts_id", &id)])["broken"],
+        registry.get_operation("resolve-relationships", &[("gts_id", &id)])["broken"],
         json!([])
     );
     assert_eq!(
-        registry.tell("validate-instance", json!({"instance_id": id}))["ok"],
+        registry.post_operation("validate-instance", json!({"instance_id": id}))["ok"],
         false
     );
     for (name, instance, ok) in [
@@ -304,7 +304,7 @@ fn deferred_admission_stores_what_validation_then_faults() {
     ] {
         registry.register(instance);
         assert_eq!(
-            registry.tell("validate-instance", json!({"instance_id": name}))["ok"],
+            registry.post_operation("validate-instance", json!({"instance_id": name}))["ok"],
             ok
         );
     }
@@ -327,7 +327,7 @@ fn instances_are_queried_selected_and_cast_with_their_numbers_intact() {
     registry.register(json!({"id": format!("{ORDER}.0~abc.shop._.second.v1"), "state": "done"}));
 
     assert_eq!(
-        registry.ask("query", &[("expr", "gts.x.*[state=open]")])["ids"],
+        registry.get_operation("query", &[("expr", "gts.x.*[state=open]")])["ids"],
         json!([id])
     );
     let selected = registry
@@ -335,13 +335,13 @@ fn instances_are_queried_selected_and_cast_with_their_numbers_intact() {
         .get(&format!("/gts/attr?gts_with_path={id}@lines.0.n"));
     assert!(selected.text.contains(big), "{selected:?}");
     assert_eq!(
-        registry.ask("attr", &[("gts_with_path", &format!("{id}@lines.1"))])["resolved"],
+        registry.get_operation("attr", &[("gts_with_path", &format!("{id}@lines.1"))])["resolved"],
         false
     );
 
     let (old, new) = (format!("{ORDER}.0~"), format!("{ORDER}.1~"));
     assert_eq!(
-        registry.ask(
+        registry.get_operation(
             "compatibility",
             &[("old_type_id", &old), ("new_type_id", &new)]
         )["is_fully_compatible"],
@@ -360,7 +360,7 @@ fn instances_are_queried_selected_and_cast_with_their_numbers_intact() {
     );
     assert!(reply.text.contains(big));
     assert_eq!(
-        registry.tell("cast", json!({"instance_id": id, "to_type_id": BASE}))["ok"],
+        registry.post_operation("cast", json!({"instance_id": id, "to_type_id": BASE}))["ok"],
         false
     );
 }

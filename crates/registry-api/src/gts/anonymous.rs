@@ -6,7 +6,7 @@ use gts_gateway_registry::{RegistryState, Transaction, limits};
 use gts_gateway_schema::Catalog;
 use serde::{Deserialize, Serialize};
 
-use super::Refusal;
+use crate::error::ApiError;
 
 const KEY_PREFIX: &str = "gts/anonymous/";
 const MAX_ID_BYTES: usize = 256;
@@ -19,9 +19,9 @@ pub(super) struct Anonymous {
 }
 
 impl Anonymous {
-    pub(super) fn new(id: String, type_id: Option<IdBuf>, text: &str) -> Result<Self, Refusal> {
+    pub(super) fn new(id: String, type_id: Option<IdBuf>, text: &str) -> Result<Self, ApiError> {
         if id.len() > MAX_ID_BYTES || id.contains(char::is_control) {
-            return Err(Refusal::invalid(format!(
+            return Err(ApiError::invalid(format!(
                 "an instance's id has at most {MAX_ID_BYTES} bytes, and no control characters"
             )));
         }
@@ -32,13 +32,13 @@ impl Anonymous {
         })
     }
 
-    pub(super) fn find(view: &RegistryState, id: &str) -> Option<Self> {
-        Self::deserialize(&**view.record(&format!("{KEY_PREFIX}{id}"))?).ok()
+    pub(super) fn find(state: &RegistryState, id: &str) -> Option<Self> {
+        Self::deserialize(&**state.record(&format!("{KEY_PREFIX}{id}"))?).ok()
     }
 
-    /// The id and the type of each, by id.
-    pub(super) fn all(view: &RegistryState) -> impl Iterator<Item = (&str, Option<&str>)> {
-        view.records(KEY_PREFIX).filter_map(|(key, stored)| {
+    /// The id and the type of every anonymous instance, ordered by id.
+    pub(super) fn all(state: &RegistryState) -> impl Iterator<Item = (&str, Option<&str>)> {
+        state.records(KEY_PREFIX).filter_map(|(key, stored)| {
             Some((
                 key.strip_prefix(KEY_PREFIX)?,
                 stored.get("type_id")?.as_str(),
@@ -46,8 +46,8 @@ impl Anonymous {
         })
     }
 
-    /// Why it is no valid instance of its type.
-    pub(super) fn verify(&self, catalog: &Catalog) -> Result<(), String> {
+    /// Validates the instance against its type.
+    pub(super) fn validate(&self, catalog: &Catalog) -> Result<(), String> {
         let id = &self.id;
         let type_id = self
             .type_id
@@ -67,8 +67,9 @@ impl Anonymous {
         })
     }
 
-    /// Stores it, and tells whether it is new. Like any published entity, it never changes.
-    pub(super) fn store(&self, tx: &mut Transaction) -> Result<bool, Refusal> {
+    /// Stores the instance and returns whether it is new. Like any published entity, it never
+    /// changes.
+    pub(super) fn store(&self, tx: &mut Transaction) -> Result<bool, ApiError> {
         match Self::find(tx.current(), &self.id) {
             Some(known)
                 if limits::parse(known.text.as_bytes())?
@@ -76,7 +77,7 @@ impl Anonymous {
             {
                 Ok(false)
             }
-            Some(_) => Err(Refusal::new(
+            Some(_) => Err(ApiError::new(
                 http::StatusCode::CONFLICT,
                 format!("`{}` is already published with other content", self.id),
             )),

@@ -16,8 +16,11 @@ use serde_json::value::{RawValue, to_raw_value};
 use serde_json::{Value, json};
 
 use super::anonymous::Anonymous;
-use super::input::Parameters;
-use super::{Refusal, authorize, off_thread};
+use super::parameters::Parameters;
+use crate::access::require_read;
+use crate::blocking::run_blocking;
+use crate::definition::{format_name, json_content};
+use crate::error::ApiError;
 use crate::{Api, Caller};
 
 /// A registered entity that the caller may read.
@@ -27,13 +30,13 @@ pub(super) enum Stored {
 }
 
 impl Stored {
-    /// Looks up an id as events do: one without a minor is the newest, unless it is registered.
-    /// The inner error says that there is none.
+    /// Resolves an id as for events: an unregistered id without a minor means the newest minor. The
+    /// inner error means that the id was not found.
     pub(super) fn find(
         caller: &Caller,
-        view: &RegistryState,
+        state: &RegistryState,
         text: &str,
-    ) -> Result<Result<Self, String>, Refusal> {
+    ) -> Result<Result<Self, String>, ApiError> {
         let text = text.strip_prefix("gts://").unwrap_or(text);
         let absent = || format!("`{}` is not registered", excerpt(text, 1024));
         let id = match Id::parse(text) {
@@ -43,14 +46,14 @@ impl Stored {
             }
             Err(_) => {
                 require_read(caller, None)?;
-                return Ok(Anonymous::find(view, text)
+                return Ok(Anonymous::find(state, text)
                     .map(Self::Anonymous)
                     .ok_or_else(absent));
             }
         };
-        let found = view
+        let found = state
             .entity(text)
-            .or_else(|| view.family(text).next_back())
+            .or_else(|| state.family(text).next_back())
             .map(|entity| &entity.definition);
         match found.filter(|definition| caller.may(Action::Read, definition.id.as_id())) {
             Some(definition) => Ok(Ok(Self::Named(definition.clone()))),
@@ -87,31 +90,12 @@ impl Stored {
     }
 }
 
-/// Only a refused read is audited: sidecars read all day.
-pub(crate) fn require_read(caller: &Caller, id: Option<Id>) -> Result<(), Refusal> {
-    let may = id.map_or_else(
-        || caller.may_all(Action::Read),
-        |id| caller.may(Action::Read, id),
-    );
-    if may {
-        Ok(())
-    } else {
-        authorize(caller, Action::Read, id)
-    }
-}
-
 fn type_of(id: Id) -> Option<IdBuf> {
     if id.is_type() {
         id.parent().map(Id::to_buf)
     } else {
         Some(id.type_id())
     }
-}
-
-/// A definition as JSON, if it is JSON; as it was written, unless that was YAML or had comments.
-pub(crate) fn json_content(definition: &Definition) -> Option<Box<RawValue>> {
-    let written = RawValue::from_string(definition.text.to_string()).ok();
-    written.or_else(|| to_raw_value(definition.json.as_deref()?).ok())
 }
 
 fn content(definition: &Definition) -> Box<RawValue> {
@@ -122,9 +106,9 @@ fn content(definition: &Definition) -> Box<RawValue> {
 
 fn readable<'a>(
     caller: &'a Caller,
-    view: &'a RegistryState,
+    state: &'a RegistryState,
 ) -> impl Iterator<Item = &'a Definition> {
-    let definitions = view.entities().map(|entity| &*entity.definition);
+    let definitions = state.entities().map(|entity| &*entity.definition);
     definitions.filter(|definition| caller.may(Action::Read, definition.id.as_id()))
 }
 
@@ -132,13 +116,13 @@ pub(super) async fn list(
     State(api): State<Api>,
     caller: Caller,
     parameters: Parameters,
-) -> Result<Json<Value>, Refusal> {
+) -> Result<Json<Value>, ApiError> {
     let (offset, limit) = parameters.page()?;
-    off_thread(move || {
-        let view = api.registry.current();
-        let named: Vec<Id> = readable(&caller, &view).map(|definition| definition.id.as_id()).collect();
+    run_blocking(move || {
+        let state = api.registry.current();
+        let named: Vec<Id> = readable(&caller, &state).map(|definition| definition.id.as_id()).collect();
         let sees_anonymous = caller.may_all(Action::Read);
-        let anonymous: Vec<_> = Anonymous::all(&view).take_while(|_| sees_anonymous).collect();
+        let anonymous: Vec<_> = Anonymous::all(&state).take_while(|_| sees_anonymous).collect();
         let rows = named.iter().map(|id| json!({"id": id, "type_id": type_of(*id), "is_type": id.is_type()}));
         let rows = rows.chain(anonymous.iter().map(|(id, type_id)| json!({"id": id, "type_id": type_id, "is_type": false})));
         let entities: Vec<Value> = rows.skip(offset).take(limit).collect();
@@ -148,7 +132,7 @@ pub(super) async fn list(
 }
 
 #[derive(Serialize)]
-struct Shown<'a> {
+struct EntityResponse<'a> {
     ok: bool,
     id: &'a str,
     type_id: Option<IdBuf>,
@@ -163,15 +147,15 @@ pub(super) async fn show(
     State(api): State<Api>,
     caller: Caller,
     Path(id): Path<String>,
-) -> Result<Response, Refusal> {
+) -> Result<Response, ApiError> {
     let found = Stored::find(&caller, &api.registry.current(), &id)?;
-    let stored = found.map_err(|why| Refusal::new(StatusCode::NOT_FOUND, why))?;
+    let stored = found.map_err(|why| ApiError::new(StatusCode::NOT_FOUND, why))?;
     let format = match &stored {
         Stored::Named(definition) if stored.is_type() => Some(format_name(definition)),
         _ => None,
     };
     let (id, type_id, is_type) = (stored.id(), stored.type_id(), stored.is_type());
-    Ok(Json(Shown {
+    Ok(Json(EntityResponse {
         ok: true,
         id,
         type_id,
@@ -182,15 +166,8 @@ pub(super) async fn show(
     .into_response())
 }
 
-pub(crate) fn format_name(definition: &Definition) -> String {
-    definition
-        .format_name
-        .clone()
-        .unwrap_or_else(|| definition.format.name(&definition.text))
-}
-
 #[derive(Default, Serialize)]
-pub(super) struct Results {
+pub(super) struct QueryResponse {
     error: String,
     count: usize,
     limit: usize,
@@ -203,21 +180,21 @@ pub(super) async fn query(
     State(api): State<Api>,
     caller: Caller,
     parameters: Parameters,
-) -> Result<Json<Results>, Refusal> {
+) -> Result<Json<QueryResponse>, ApiError> {
     let (expression, (offset, limit)) = (parameters.require(&["expr"])?, parameters.page()?);
     let query = match Query::parse(&expression) {
         Ok(query) => query,
         Err(error) => {
-            return Ok(Json(Results {
+            return Ok(Json(QueryResponse {
                 error: format!("Invalid query: {error}"),
                 limit,
-                ..Results::default()
+                ..QueryResponse::default()
             }));
         }
     };
-    off_thread(move || {
-        let view = api.registry.current();
-        let matching = readable(&caller, &view).filter(|definition| {
+    run_blocking(move || {
+        let state = api.registry.current();
+        let matching = readable(&caller, &state).filter(|definition| {
             query.matches(
                 definition.id.as_id(),
                 definition.json.as_deref().unwrap_or(&Value::Null),
@@ -228,7 +205,7 @@ pub(super) async fn query(
             .take(limit)
             .map(|definition| (definition.id.clone(), content(definition)))
             .unzip();
-        Json(Results {
+        Json(QueryResponse {
             error: String::new(),
             count: ids.len(),
             limit,
@@ -240,7 +217,7 @@ pub(super) async fn query(
 }
 
 #[derive(Serialize)]
-pub(super) struct Selected {
+pub(super) struct AttributeResponse {
     gts_id: String,
     path: String,
     resolved: bool,
@@ -252,9 +229,9 @@ pub(super) async fn attribute(
     State(api): State<Api>,
     caller: Caller,
     parameters: Parameters,
-) -> Result<Json<Selected>, Refusal> {
+) -> Result<Json<AttributeResponse>, ApiError> {
     let selector = parameters.require(&["gts_with_path"])?;
-    off_thread(move || {
+    run_blocking(move || {
         let (id, path) = selector.split_once('@').unwrap_or((&selector, ""));
         let outcome = match path {
             "" => Err("a selector is an id, `@` and the path of an attribute".to_owned()),
@@ -262,7 +239,7 @@ pub(super) async fn attribute(
                 .and_then(|stored| select(&stored, path)),
         };
         let (resolved, error) = (outcome.is_ok(), outcome.as_ref().err().cloned());
-        Ok(Json(Selected {
+        Ok(Json(AttributeResponse {
             gts_id: id.to_owned(),
             path: path.to_owned(),
             resolved,

@@ -1,4 +1,4 @@
-//! Between two minors: `/compatibility` and `/cast`.
+//! Operations on two minors: `/compatibility` and `/cast`.
 
 use std::sync::Arc;
 
@@ -13,37 +13,44 @@ use serde_json::value::RawValue;
 use serde_json::{Map, Value, json};
 
 use super::entities::Stored;
-use super::input::Parameters;
-use super::{Disclosure, Refusal, off_thread};
+use super::parameters::Parameters;
+use crate::blocking::run_blocking;
+use crate::error::ApiError;
+use crate::redaction::Redactor;
 use crate::{Api, Caller};
 
-/// Why an operation has no result: its caller is refused, or it is told why there is none.
-enum Stop {
-    Refused(Refusal),
+/// Why an operation has no result. `Refused` is an HTTP error; `Impossible` is a 200 with an
+/// `error`.
+enum OperationError {
+    Refused(ApiError),
     Impossible(String),
 }
 
-impl From<Refusal> for Stop {
-    fn from(refusal: Refusal) -> Self {
-        Self::Refused(refusal)
+impl From<ApiError> for OperationError {
+    fn from(error: ApiError) -> Self {
+        Self::Refused(error)
     }
 }
 
-impl From<String> for Stop {
+impl From<String> for OperationError {
     fn from(why: String) -> Self {
         Self::Impossible(why)
     }
 }
 
-fn find_type(caller: &Caller, view: &RegistryState, id: &str) -> Result<Arc<Type>, Stop> {
-    let found = match Stored::find(caller, view, id)?? {
-        Stored::Named(definition) => view.catalog().get(definition.id.as_id()).cloned(),
+fn find_type(
+    caller: &Caller,
+    state: &RegistryState,
+    id: &str,
+) -> Result<Arc<Type>, OperationError> {
+    let found = match Stored::find(caller, state, id)?? {
+        Stored::Named(definition) => state.catalog().get(definition.id.as_id()).cloned(),
         Stored::Anonymous(_) => None,
     };
     Ok(found.ok_or_else(|| format!("`{id}` must be a type, not an instance"))?)
 }
 
-fn verdicts(report: Option<&Report>) -> Map<String, Value> {
+fn compatibility_flags(report: Option<&Report>) -> Map<String, Value> {
     let modes = [
         ("is_backward_compatible", Mode::Backward),
         ("is_forward_compatible", Mode::Forward),
@@ -60,49 +67,51 @@ pub(super) async fn compatibility(
     State(api): State<Api>,
     caller: Caller,
     parameters: Parameters,
-) -> Result<Json<Value>, Refusal> {
+) -> Result<Json<Value>, ApiError> {
     let old = parameters.require(&["old_type_id", "old_schema_id"])?;
     let new = parameters.require(&["new_type_id", "new_schema_id"])?;
-    let view = api.registry.current();
+    let state = api.registry.current();
     let rules = match parameters.get("rules") {
-        None => view.rules(),
+        None => state.rules(),
         Some("spec") => Rules::Spec,
         Some("strict") => Rules::Strict,
-        Some(_) => return Err(Refusal::invalid("`rules` must be spec or strict")),
+        Some(_) => return Err(ApiError::invalid("`rules` must be spec or strict")),
     };
-    off_thread(move || {
-        let mut answer = Map::from_iter([
+    run_blocking(move || {
+        let mut response = Map::from_iter([
             ("old".to_owned(), old.as_str().into()),
             ("new".to_owned(), new.as_str().into()),
         ]);
-        match explain(&caller, &view, &old, &new, rules) {
-            Ok(details) => answer.extend(details),
-            Err(Stop::Refused(refusal)) => return Err(refusal),
-            Err(Stop::Impossible(why)) => answer.extend(
-                verdicts(None)
+        match explain(&caller, &state, &old, &new, rules) {
+            Ok(details) => response.extend(details),
+            Err(OperationError::Refused(error)) => return Err(error),
+            Err(OperationError::Impossible(why)) => response.extend(
+                compatibility_flags(None)
                     .into_iter()
                     .chain([("error".to_owned(), why.into())]),
             ),
         }
-        Ok(Json(answer.into()))
+        Ok(Json(response.into()))
     })
     .await?
 }
 
 fn explain(
     caller: &Caller,
-    view: &RegistryState,
+    state: &RegistryState,
     old: &str,
     new: &str,
     rules: Rules,
-) -> Result<Map<String, Value>, Stop> {
-    let (old, new) = (find_type(caller, view, old)?, find_type(caller, view, new)?);
-    let disclosure = Disclosure::new(caller, view, [&**old.definition(), &**new.definition()]);
-    let report = compare(&old, &new, rules).map_err(|why| disclosure.word(&why))?;
-    let mut details = verdicts(Some(&report));
-    // Two unrelated types differ by all that their bases hold.
-    let is_shown =
-        disclosure.is_complete() || old.id().as_id().parent() == new.id().as_id().parent();
+) -> Result<Map<String, Value>, OperationError> {
+    let (old, new) = (
+        find_type(caller, state, old)?,
+        find_type(caller, state, new)?,
+    );
+    let redactor = Redactor::new(caller, state, [&**old.definition(), &**new.definition()]);
+    let report = compare(&old, &new, rules).map_err(|why| redactor.redact(&why))?;
+    let mut details = compatibility_flags(Some(&report));
+    // A diff of two unrelated types would reveal the content of their bases.
+    let is_shown = redactor.is_complete() || old.id().as_id().parent() == new.id().as_id().parent();
     for (name, mode) in [
         ("backward_errors", Mode::Backward),
         ("forward_errors", Mode::Forward),
@@ -111,10 +120,10 @@ fn explain(
         let changes = report
             .breaking(mode)
             .filter(|_| is_shown)
-            .map(|change| disclosure.word(&change.to_string()));
+            .map(|change| redactor.redact(&change.to_string()));
         details.insert(name.to_owned(), changes.collect());
     }
-    if disclosure.is_complete() {
+    if redactor.is_complete() {
         details.insert("changes".to_owned(), json!(report.changes));
         details.insert("counterexample".to_owned(), json!(report.counterexample));
     }
@@ -122,7 +131,7 @@ fn explain(
 }
 
 #[derive(Serialize)]
-struct Casted {
+struct CastResponse {
     ok: bool,
     from: String,
     to: String,
@@ -138,13 +147,13 @@ pub(super) async fn cast(
     State(api): State<Api>,
     caller: Caller,
     parameters: Parameters,
-) -> Result<Response, Refusal> {
+) -> Result<Response, ApiError> {
     let from = parameters.require(&["instance_id"])?;
     let to = parameters.require(&["to_type_id", "to_schema_id"])?;
-    off_thread(move || match cast_instance(&api, &caller, &from, &to) {
+    run_blocking(move || match cast_instance(&api, &caller, &from, &to) {
         Ok(casted) => Ok(Json(casted).into_response()),
-        Err(Stop::Refused(refusal)) => Err(refusal),
-        Err(Stop::Impossible(why)) => Ok(Json(
+        Err(OperationError::Refused(error)) => Err(error),
+        Err(OperationError::Impossible(why)) => Ok(Json(
             json!({"ok": false, "from": from, "to": to, "casted_entity": null, "error": why}),
         )
         .into_response()),
@@ -152,9 +161,14 @@ pub(super) async fn cast(
     .await?
 }
 
-fn cast_instance(api: &Api, caller: &Caller, from: &str, to: &str) -> Result<Casted, Stop> {
-    let view = api.registry.current();
-    let instance = Stored::find(caller, &view, from)??;
+fn cast_instance(
+    api: &Api,
+    caller: &Caller,
+    from: &str,
+    to: &str,
+) -> Result<CastResponse, OperationError> {
+    let state = api.registry.current();
+    let instance = Stored::find(caller, &state, from)??;
     if instance.is_type() {
         return Err(format!("`{from}` must be an instance: a type cannot be cast").into());
     }
@@ -162,24 +176,24 @@ fn cast_instance(api: &Api, caller: &Caller, from: &str, to: &str) -> Result<Cas
         .type_id()
         .ok_or_else(|| format!("`{from}` names no GTS type"))?;
     let (source, target) = (
-        find_type(caller, &view, type_id.as_str())?,
-        find_type(caller, &view, to)?,
+        find_type(caller, &state, type_id.as_str())?,
+        find_type(caller, &state, to)?,
     );
-    let disclosure = Disclosure::new(
+    let redactor = Redactor::new(
         caller,
-        &view,
+        &state,
         [&**source.definition(), &**target.definition()],
     );
-    let plan = view
+    let plan = state
         .catalog()
         .cast_plan(&source, &target)
-        .map_err(|why| disclosure.word(&why))?;
+        .map_err(|why| redactor.redact(&why))?;
     let content = instance.content();
     let before = scan(content.get().as_bytes()).map_err(|error| error.to_string())?;
     let snapshot = api.state.snapshot();
     let cast = plan
         .apply_json(before.root(), &snapshot.events().id_fields)
-        .map_err(|error| disclosure.word(&error.detail))?;
+        .map_err(|error| redactor.redact(&error.detail))?;
     let casted_entity: Box<RawValue> =
         serde_json::from_slice(&cast.body).map_err(|error| error.to_string())?;
     let (before, after) = (
@@ -187,7 +201,7 @@ fn cast_instance(api: &Api, caller: &Caller, from: &str, to: &str) -> Result<Cas
         serde_json::from_slice(&cast.body).unwrap_or_default(),
     );
     let minor = |found: &Type| found.id().as_id().last().minor;
-    Ok(Casted {
+    Ok(CastResponse {
         ok: true,
         from: from.to_owned(),
         to: target.id().to_string(),
@@ -206,8 +220,8 @@ fn cast_instance(api: &Api, caller: &Caller, from: &str, to: &str) -> Result<Cas
 /// The paths of the properties that `one` has and `other` has not.
 fn only_in(one: &Value, other: &Value) -> Vec<String> {
     let mut paths = Vec::new();
-    let mut waiting = vec![(String::new(), one, other)];
-    while let Some((path, one, other)) = waiting.pop() {
+    let mut pending = vec![(String::new(), one, other)];
+    while let Some((path, one, other)) = pending.pop() {
         for (name, value) in one.as_object().into_iter().flatten() {
             let path = if path.is_empty() {
                 name.clone()
@@ -215,7 +229,7 @@ fn only_in(one: &Value, other: &Value) -> Vec<String> {
                 format!("{path}.{name}")
             };
             match other.get(name) {
-                Some(counterpart) => waiting.push((path, value, counterpart)),
+                Some(counterpart) => pending.push((path, value, counterpart)),
                 None => paths.push(path),
             }
         }
@@ -224,7 +238,7 @@ fn only_in(one: &Value, other: &Value) -> Vec<String> {
             .into_iter()
             .flatten()
             .zip(other.as_array().into_iter().flatten());
-        waiting.extend(
+        pending.extend(
             pairs
                 .enumerate()
                 .map(|(index, (one, other))| (format!("{path}[{index}]"), one, other)),

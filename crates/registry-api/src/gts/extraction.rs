@@ -1,6 +1,6 @@
-//! Finding a document's own identifier and its type's. The main type is [`Extracted`].
+//! Extracts a document's identifier and type identifier. The main type is [`Extracted`].
 //!
-//! The fields and their priority are those of the later GTS draft, which its clients rely on.
+//! The fields and their priority follow the later GTS draft, which its clients rely on.
 
 use axum::Json;
 use axum::extract::Request;
@@ -9,9 +9,10 @@ use gts_gateway_registry::limits;
 use serde::Serialize;
 use serde_json::Value;
 
-use super::input::{as_text, read_request};
-use super::{Refusal, off_thread};
 use crate::Caller;
+use crate::blocking::run_blocking;
+use crate::body::{as_text, read_request};
+use crate::error::ApiError;
 
 const ID_FIELDS: &[&str] = &[
     "$id", "gtsId", "gtsIid", "gtsOid", "gtsI", "gts_id", "gts_oid", "gts_iid", "id",
@@ -63,16 +64,16 @@ impl Extracted {
     }
 }
 
-pub(super) fn parse_object(text: &str) -> Result<Value, Refusal> {
+pub(super) fn parse_object(text: &str) -> Result<Value, ApiError> {
     let document = limits::parse(text.as_bytes())?;
     if document.is_object() {
         Ok(document)
     } else {
-        Err(Refusal::invalid("an entity must be a JSON object"))
+        Err(ApiError::invalid("an entity must be a JSON object"))
     }
 }
 
-pub(super) async fn extract(_: Caller, request: Request) -> Result<Json<Extracted>, Refusal> {
+pub(super) async fn extract(_: Caller, request: Request) -> Result<Json<Extracted>, ApiError> {
     let body = read_request(request, limits::MAX_DOCUMENT_BYTES).await?;
-    off_thread(move || Ok(Json(Extracted::from(&parse_object(as_text(&body)?)?)))).await?
+    run_blocking(move || Ok(Json(Extracted::from(&parse_object(as_text(&body)?)?)))).await?
 }

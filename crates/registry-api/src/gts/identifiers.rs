@@ -4,9 +4,9 @@ use axum::Json;
 use gts_gateway_id::{Id, IdError, PREFIX, Pattern, Scope, Segment};
 use serde_json::{Value, json};
 
-use super::Refusal;
-use super::input::Parameters;
+use super::parameters::Parameters;
 use crate::Caller;
+use crate::error::ApiError;
 
 /// An identifier, or a pattern where there is a `*`.
 enum Parsed<'a> {
@@ -70,7 +70,7 @@ fn segment(segment: Segment) -> Value {
     })
 }
 
-/// The segment that a wildcard ends, as far as it is spelled out.
+/// Parses a pattern's last segment, up to the wildcard.
 fn open_segment(text: &str) -> Value {
     let token = |index| {
         text.split('.')
@@ -87,7 +87,7 @@ fn open_segment(text: &str) -> Value {
     })
 }
 
-pub(super) async fn validate(_: Caller, parameters: Parameters) -> Result<Json<Value>, Refusal> {
+pub(super) async fn validate(_: Caller, parameters: Parameters) -> Result<Json<Value>, ApiError> {
     let text = parameters.require(&["gts_id"])?;
     let parsed = Parsed::new(&text);
     Ok(Json(json!({
@@ -99,7 +99,7 @@ pub(super) async fn validate(_: Caller, parameters: Parameters) -> Result<Json<V
     })))
 }
 
-pub(super) async fn parse(_: Caller, parameters: Parameters) -> Result<Json<Value>, Refusal> {
+pub(super) async fn parse(_: Caller, parameters: Parameters) -> Result<Json<Value>, ApiError> {
     let text = parameters.require(&["gts_id"])?;
     let parsed = Parsed::new(&text);
     Ok(Json(json!({
@@ -112,7 +112,7 @@ pub(super) async fn parse(_: Caller, parameters: Parameters) -> Result<Json<Valu
     })))
 }
 
-pub(super) async fn matches(_: Caller, parameters: Parameters) -> Result<Json<Value>, Refusal> {
+pub(super) async fn matches(_: Caller, parameters: Parameters) -> Result<Json<Value>, ApiError> {
     let (candidate, text) = (
         parameters.require(&["candidate"])?,
         parameters.require(&["pattern"])?,
@@ -129,14 +129,14 @@ pub(super) async fn matches(_: Caller, parameters: Parameters) -> Result<Json<Va
     ))
 }
 
-pub(super) async fn uuid(_: Caller, parameters: Parameters) -> Result<Json<Value>, Refusal> {
+pub(super) async fn uuid(_: Caller, parameters: Parameters) -> Result<Json<Value>, ApiError> {
     let text = parameters.require(&["gts_id"])?;
     let scope = match parameters.get("scope") {
         None | Some("id") => Scope::Id,
         Some("major") => Scope::Major,
         Some("full") => Scope::Full,
-        Some(_) => return Err(Refusal::invalid("`scope` must be id, major or full")),
+        Some(_) => return Err(ApiError::invalid("`scope` must be id, major or full")),
     };
-    let id = Id::parse(&text).map_err(|error| Refusal::invalid(invalid_id(&text, &error)))?;
+    let id = Id::parse(&text).map_err(|error| ApiError::invalid(invalid_id(&text, &error)))?;
     Ok(Json(json!({"id": id, "uuid": id.uuid(scope).to_string()})))
 }

@@ -14,11 +14,15 @@ use http::StatusCode;
 use serde_json::{Value, json};
 
 use super::anonymous::Anonymous;
-use super::disclosure::mentioned;
 use super::extraction::{Extracted, parse_object};
 use super::identifiers::invalid_id;
-use super::input::{Parameters, as_text, read_request};
-use super::{MAX_BATCH_BYTES, Refusal, admit, authorize, off_thread, verify_size};
+use super::parameters::Parameters;
+use crate::access::authorize;
+use crate::admission::register_all;
+use crate::blocking::run_blocking;
+use crate::body::{MAX_BATCH_BYTES, as_text, read_request, verify_size};
+use crate::error::ApiError;
+use crate::redaction::{Redactor, ids_in};
 use crate::{Api, Caller};
 
 const MAX_BULK_ENTITIES: usize = 20_000;
@@ -31,38 +35,38 @@ enum Submission {
 }
 
 impl Submission {
-    fn read(caller: &Caller, body: &[u8]) -> Result<Self, Refusal> {
+    fn read(caller: &Caller, body: &[u8]) -> Result<Self, ApiError> {
         let text = as_text(body)?;
         verify_size(text.len(), limits::MAX_DOCUMENT_BYTES)?;
         let document = parse_object(text)?;
         let extracted = Extracted::from(&document);
         let format = Format::of_document(&document);
-        // Folders and this API agree on an id; the later draft's other id fields count as well.
+        // Take the id as folders do, and fall back to the later draft's other id fields.
         let own =
-            Definition::from_json(document).map_err(|fault| Refusal::invalid(fault.message))?;
+            Definition::from_json(document).map_err(|fault| ApiError::invalid(fault.message))?;
         let id = match (
             own.map(|definition| definition.id),
             IdBuf::parse(&extracted.id),
         ) {
             (Some(id), _) => id,
             (None, _) if extracted.is_type => {
-                return Err(Refusal::invalid(
+                return Err(ApiError::invalid(
                     "a schema needs a GTS type identifier in `$id`",
                 ));
             }
             (None, Ok(id)) if !id.as_id().is_type() => id,
             (None, Ok(id)) => {
-                return Err(Refusal::invalid(format!(
+                return Err(ApiError::invalid(format!(
                     "`{id}` names a type, so an instance cannot have it as its id"
                 )));
             }
             (None, Err(_)) if extracted.id.is_empty() => {
-                return Err(Refusal::invalid(
+                return Err(ApiError::invalid(
                     "the document has no id of its own, in `$id`, `gtsId` or `id`",
                 ));
             }
             (None, Err(error)) if extracted.id.starts_with(PREFIX) => {
-                return Err(Refusal::invalid(invalid_id(&extracted.id, &error)));
+                return Err(ApiError::invalid(invalid_id(&extracted.id, &error)));
             }
             (None, Err(_)) => {
                 authorize(caller, Action::Write, None)?;
@@ -72,7 +76,7 @@ impl Submission {
         Self::named(caller, id, format, text)
     }
 
-    fn named(caller: &Caller, id: IdBuf, format: Format, text: &str) -> Result<Self, Refusal> {
+    fn named(caller: &Caller, id: IdBuf, format: Format, text: &str) -> Result<Self, ApiError> {
         authorize(caller, Action::Write, Some(id.as_id()))?;
         let format = if id.as_id().is_type() {
             format
@@ -81,10 +85,10 @@ impl Submission {
         };
         Definition::from_text(id, format, text)
             .map(Self::Named)
-            .map_err(|fault| Refusal::invalid(fault.message))
+            .map_err(|fault| ApiError::invalid(fault.message))
     }
 
-    fn receipt(&self, is_created: bool, warnings: &[String]) -> Value {
+    fn result_json(&self, is_created: bool, warnings: &[String]) -> Value {
         let (id, type_id, is_type) = match self {
             Self::Named(definition) => {
                 let id = definition.id.as_id();
@@ -103,31 +107,32 @@ impl Submission {
         &self,
         tx: &mut Transaction,
         caller: &Caller,
-        is_forced: bool,
-    ) -> Result<Value, Refusal> {
+        must_be_valid: bool,
+    ) -> Result<Value, ApiError> {
         match self {
             Self::Named(definition) => {
-                let admitted = admit(tx, caller, vec![definition.clone()], is_forced)?;
-                Ok(self.receipt(!admitted.created.is_empty(), &admitted.warnings))
+                let registration =
+                    register_all(tx, caller, vec![definition.clone()], must_be_valid)?;
+                Ok(self.result_json(!registration.created.is_empty(), &registration.warnings))
             }
             Self::Anonymous(instance) => {
-                let disclosure = super::Disclosure::new(caller, tx.current(), []);
+                let redactor = Redactor::new(caller, tx.current(), []);
                 let fault = instance
-                    .verify(tx.current().catalog())
+                    .validate(tx.current().catalog())
                     .err()
-                    .map(|fault| disclosure.word(&fault));
+                    .map(|fault| redactor.redact(&fault));
                 match fault {
-                    Some(fault) if is_forced || !tx.current().is_deferred() => {
-                        Err(Refusal::invalid(fault))
+                    Some(fault) if must_be_valid || !tx.current().is_deferred() => {
+                        Err(ApiError::invalid(fault))
                     }
-                    _ => Ok(self.receipt(instance.store(tx)?, fault.as_slice())),
+                    _ => Ok(self.result_json(instance.store(tx)?, fault.as_slice())),
                 }
             }
         }
     }
 }
 
-fn is_forced(request: &Request) -> Result<bool, Refusal> {
+fn must_be_valid(request: &Request) -> Result<bool, ApiError> {
     let query = Parameters::of_query(request);
     Ok(query.is_set("validate")? || query.is_set("validation")?)
 }
@@ -136,10 +141,10 @@ async fn register(
     api: &Api,
     caller: Caller,
     submission: Submission,
-    is_forced: bool,
-) -> Result<Value, Refusal> {
+    must_be_valid: bool,
+) -> Result<Value, ApiError> {
     api.registry
-        .write(move |tx| submission.register(tx, &caller, is_forced))
+        .write(move |tx| submission.register(tx, &caller, must_be_valid))
         .await
 }
 
@@ -147,12 +152,12 @@ pub(super) async fn one(
     State(api): State<Api>,
     caller: Caller,
     request: Request,
-) -> Result<Json<Value>, Refusal> {
-    let is_forced = is_forced(&request)?;
+) -> Result<Json<Value>, ApiError> {
+    let must_be_valid = must_be_valid(&request)?;
     let body = read_request(request, limits::MAX_DOCUMENT_BYTES).await?;
     let (submission, caller) =
-        off_thread(move || (Submission::read(&caller, &body), caller)).await?;
-    register(&api, caller, submission?, is_forced)
+        run_blocking(move || (Submission::read(&caller, &body), caller)).await?;
+    register(&api, caller, submission?, must_be_valid)
         .await
         .map(Json)
 }
@@ -161,41 +166,41 @@ pub(super) async fn type_schema(
     State(api): State<Api>,
     caller: Caller,
     request: Request,
-) -> Result<Json<Value>, Refusal> {
-    let is_forced = is_forced(&request)?;
+) -> Result<Json<Value>, ApiError> {
+    let must_be_valid = must_be_valid(&request)?;
     let body = read_request(request, MAX_BATCH_BYTES).await?;
     let (submission, caller) =
-        off_thread(move || (read_type_schema(&caller, &body), caller)).await?;
-    register(&api, caller, submission?, is_forced)
+        run_blocking(move || (read_type_schema(&caller, &body), caller)).await?;
+    register(&api, caller, submission?, must_be_valid)
         .await
         .map(Json)
 }
 
-fn read_type_schema(caller: &Caller, body: &[u8]) -> Result<Submission, Refusal> {
+fn read_type_schema(caller: &Caller, body: &[u8]) -> Result<Submission, ApiError> {
     let scan = scan(as_text(body)?.as_bytes())
-        .map_err(|error| Refusal::invalid(format!("the body cannot be read: {error}")))?;
+        .map_err(|error| ApiError::invalid(format!("the body cannot be read: {error}")))?;
     let named = scan.root().get("type_id").and_then(|id| id.as_str());
     let schema = scan
         .root()
         .get("type_schema")
         .filter(|schema| schema.kind() == Kind::Object);
     let (Some(named), Some(schema)) = (named, schema) else {
-        return Err(Refusal::invalid(
+        return Err(ApiError::invalid(
             "the body needs `type_id`, a string, and `type_schema`, an object",
         ));
     };
     verify_size(schema.raw().len(), limits::MAX_DOCUMENT_BYTES)?;
     let id = IdBuf::parse(named.strip_prefix("gts://").unwrap_or(&named))
-        .map_err(|error| Refusal::invalid(invalid_id(&named, &error)))?;
+        .map_err(|error| ApiError::invalid(invalid_id(&named, &error)))?;
     if !id.as_id().is_type() {
-        return Err(Refusal::invalid(format!(
+        return Err(ApiError::invalid(format!(
             "`{id}` is no type: it does not end in `~`"
         )));
     }
     let document = schema.to_value();
     let format = Format::of_document(&document);
-    match Definition::from_json(document).map_err(|fault| Refusal::invalid(fault.message))? {
-        Some(own) if own.id != id => Err(Refusal::invalid(format!(
+    match Definition::from_json(document).map_err(|fault| ApiError::invalid(fault.message))? {
+        Some(own) if own.id != id => Err(ApiError::invalid(format!(
             "the schema calls itself `{}`, not `{id}`",
             own.id
         ))),
@@ -207,13 +212,13 @@ pub(super) async fn bulk(
     State(api): State<Api>,
     caller: Caller,
     request: Request,
-) -> Result<Json<Value>, Refusal> {
-    let is_forced = is_forced(&request)?;
+) -> Result<Json<Value>, ApiError> {
+    let must_be_valid = must_be_valid(&request)?;
     let body = read_request(request, MAX_BATCH_BYTES).await?;
-    let (submissions, caller) = off_thread(move || (read_bulk(&caller, &body), caller)).await?;
+    let (submissions, caller) = run_blocking(move || (read_bulk(&caller, &body), caller)).await?;
     let submissions = submissions?;
     let write = move |tx: &mut Transaction| {
-        Ok::<_, Refusal>(register_bulk(tx, &caller, &submissions, is_forced))
+        Ok::<_, ApiError>(register_bulk(tx, &caller, &submissions, must_be_valid))
     };
     let results = api.registry.write(write).await?;
     let ok = results
@@ -222,14 +227,14 @@ pub(super) async fn bulk(
     Ok(Json(json!({"ok": ok, "results": results})))
 }
 
-fn read_bulk(caller: &Caller, body: &Bytes) -> Result<Vec<Result<Submission, Refusal>>, Refusal> {
+fn read_bulk(caller: &Caller, body: &Bytes) -> Result<Vec<Result<Submission, ApiError>>, ApiError> {
     if !as_text(body)?.trim_start().starts_with('[') {
-        return Err(Refusal::invalid(
+        return Err(ApiError::invalid(
             "the body must be a JSON array of entities",
         ));
     }
     let items = split(body, MAX_BULK_ENTITIES)
-        .map_err(|error| Refusal::invalid(format!("the body cannot be read: {error}")))?;
+        .map_err(|error| ApiError::invalid(format!("the body cannot be read: {error}")))?;
     let read: Vec<_> = items
         .iter()
         .map(|item| Submission::read(caller, item))
@@ -238,10 +243,10 @@ fn read_bulk(caller: &Caller, body: &Bytes) -> Result<Vec<Result<Submission, Ref
         Some(Err(first))
             if read.iter().all(|item| {
                 item.as_ref()
-                    .is_err_and(|refusal| refusal.status == StatusCode::FORBIDDEN)
+                    .is_err_and(|error| error.status == StatusCode::FORBIDDEN)
             }) =>
         {
-            Err(Refusal::new(first.status, first.message.clone()))
+            Err(ApiError::new(first.status, first.message.clone()))
         }
         _ => Ok(read),
     }
@@ -252,29 +257,32 @@ fn read_bulk(caller: &Caller, body: &Bytes) -> Result<Vec<Result<Submission, Ref
 fn register_bulk(
     tx: &mut Transaction,
     caller: &Caller,
-    submissions: &[Result<Submission, Refusal>],
-    is_forced: bool,
+    submissions: &[Result<Submission, ApiError>],
+    must_be_valid: bool,
 ) -> Vec<Value> {
-    let named = |submission: &Result<Submission, Refusal>| match submission {
+    let named = |submission: &Result<Submission, ApiError>| match submission {
         Ok(Submission::Named(definition)) => Some(definition.clone()),
         _ => None,
     };
-    let together = admit(
+    let together = register_all(
         tx,
         caller,
         submissions.iter().filter_map(named).collect(),
-        is_forced,
+        must_be_valid,
     )
     .ok();
     let created: HashSet<&IdBuf> = together
         .iter()
-        .flat_map(|admitted| &admitted.created)
+        .flat_map(|registration| &registration.created)
         .collect();
-    // A warning goes to the first new entity that it names; if there is none, to all.
+    // A warning goes to the first new entity that it names, or to all if it names none.
     let mut warnings: HashMap<Option<Id>, Vec<String>> = HashMap::new();
-    for warning in together.iter().flat_map(|admitted| &admitted.warnings) {
-        let subject = mentioned(warning).find(|id| created.contains(&id.to_buf()));
-        warnings.entry(subject).or_default().push(warning.clone());
+    for warning in together
+        .iter()
+        .flat_map(|registration| &registration.warnings)
+    {
+        let target = ids_in(warning).find(|id| created.contains(&id.to_buf()));
+        warnings.entry(target).or_default().push(warning.clone());
     }
     let mut order: Vec<_> = submissions.iter().enumerate().collect();
     order.sort_by_cached_key(|(_, submission)| match submission {
@@ -292,7 +300,7 @@ fn register_bulk(
                     .get(&Some(definition.id.as_id()))
                     .into_iter()
                     .chain(warnings.get(&None));
-                named.receipt(
+                named.result_json(
                     created.contains(&definition.id),
                     &own.flatten()
                         .take(MAX_WARNINGS)
@@ -301,9 +309,9 @@ fn register_bulk(
                 )
             }
             (Ok(submission), _) => submission
-                .register(tx, caller, is_forced)
-                .unwrap_or_else(|refusal| refusal.to_json()),
-            (Err(refusal), _) => refusal.to_json(),
+                .register(tx, caller, must_be_valid)
+                .unwrap_or_else(|error| error.to_json()),
+            (Err(error), _) => error.to_json(),
         };
         results
             .get_mut(index)

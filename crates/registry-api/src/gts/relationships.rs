@@ -10,17 +10,18 @@ use gts_gateway_registry::RegistryState;
 use serde_json::{Map, Value, json};
 
 use super::entities::Stored;
-use super::input::Parameters;
-use super::{Refusal, off_thread};
+use super::parameters::Parameters;
+use crate::blocking::run_blocking;
+use crate::error::ApiError;
 use crate::{Api, Caller};
 
-/// Each level nests the answer by two, and JSON parsers stop at about 128.
+/// Each level nests the response by two, and JSON parsers stop at about 128.
 const MAX_DEPTH: usize = 32;
 
 struct Graph<'a> {
     caller: &'a Caller,
-    view: &'a RegistryState,
-    /// An entity is unfolded where it is first met, and only named after that.
+    state: &'a RegistryState,
+    /// An entity is expanded at its first occurrence, and only named after that.
     seen: HashSet<String>,
     broken: BTreeSet<String>,
 }
@@ -29,17 +30,17 @@ pub(super) async fn resolve(
     State(api): State<Api>,
     caller: Caller,
     parameters: Parameters,
-) -> Result<Json<Value>, Refusal> {
+) -> Result<Json<Value>, ApiError> {
     let id = parameters.require(&["gts_id"])?;
-    off_thread(move || {
-        let view = api.registry.current();
+    run_blocking(move || {
+        let state = api.registry.current();
         let mut graph = Graph {
             caller: &caller,
-            view: &view,
+            state: &state,
             seen: HashSet::new(),
             broken: BTreeSet::new(),
         };
-        let mut root = graph.node(&id, Stored::find(&caller, &view, &id)?, 0);
+        let mut root = graph.node(&id, Stored::find(&caller, &state, &id)?, 0);
         root.insert("broken".to_owned(), json!(graph.broken));
         Ok(Json(Value::Object(root)))
     })
@@ -56,9 +57,9 @@ impl Graph<'_> {
         let mut node = Map::from_iter([("id".to_owned(), id.into())]);
         let stored = match found {
             Ok(stored) => stored,
-            Err(absence) => {
+            Err(message) => {
                 self.broken.insert(id.to_owned());
-                node.insert("errors".to_owned(), json!([absence]));
+                node.insert("errors".to_owned(), json!([message]));
                 return node;
             }
         };
@@ -86,7 +87,7 @@ impl Graph<'_> {
         let found = self
             .caller
             .may(Action::Read, target.as_id())
-            .then(|| Stored::find(self.caller, self.view, target.as_str()));
+            .then(|| Stored::find(self.caller, self.state, target.as_str()));
         match found {
             Some(Ok(found)) => self.node(target.as_str(), found, depth + 1).into(),
             _ => json!({"id": target, "hidden": true}),
@@ -101,21 +102,21 @@ fn references(stored: &Stored) -> Vec<(String, IdBuf)> {
         Stored::Named(definition) if stored.is_type() => definition.references(),
         _ => Vec::new(),
     };
-    let mut waiting = vec![(String::new(), &content, !stored.is_type())];
-    while let Some((pointer, value, holds_values)) = waiting.pop() {
+    let mut pending = vec![(String::new(), &content, !stored.is_type())];
+    while let Some((pointer, value, holds_values)) = pending.pop() {
         match value {
             Value::String(text) if holds_values && text != stored.id() => {
                 found.extend(Id::parse(text).ok().map(|id| (pointer, id.to_buf())));
             }
             Value::Array(items) => {
-                waiting.extend(
+                pending.extend(
                     items
                         .iter()
                         .enumerate()
                         .map(|(index, item)| (format!("{pointer}/{index}"), item, holds_values)),
                 );
             }
-            Value::Object(members) => waiting.extend(members.iter().map(|(name, member)| {
+            Value::Object(members) => pending.extend(members.iter().map(|(name, member)| {
                 let token = name.replace('~', "~0").replace('/', "~1");
                 (
                     format!("{pointer}/{token}"),

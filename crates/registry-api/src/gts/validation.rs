@@ -1,6 +1,6 @@
-//! Whether a registered entity is sound: `/validate-instance`, `-type-schema` and `-entity`.
+//! Validates a registered entity: `/validate-instance`, `-type-schema` and `-entity`.
 //!
-//! What admission only warns of, such as an unresolved trait, is a failure here.
+//! A warning from admission, such as an unresolved trait, is a failure here.
 
 use axum::Json;
 use axum::extract::State;
@@ -8,15 +8,17 @@ use gts_gateway_registry::RegistryState;
 use serde_json::{Value, json};
 
 use super::entities::Stored;
-use super::input::Parameters;
-use super::{Disclosure, Refusal, off_thread};
+use super::parameters::Parameters;
+use crate::blocking::run_blocking;
+use crate::error::ApiError;
+use crate::redaction::Redactor;
 use crate::{Api, Caller};
 
 pub(super) async fn instance(
     State(api): State<Api>,
     caller: Caller,
     parameters: Parameters,
-) -> Result<Json<Value>, Refusal> {
+) -> Result<Json<Value>, ApiError> {
     validate(
         api,
         caller,
@@ -30,7 +32,7 @@ pub(super) async fn type_schema(
     State(api): State<Api>,
     caller: Caller,
     parameters: Parameters,
-) -> Result<Json<Value>, Refusal> {
+) -> Result<Json<Value>, ApiError> {
     validate(
         api,
         caller,
@@ -44,7 +46,7 @@ pub(super) async fn entity(
     State(api): State<Api>,
     caller: Caller,
     parameters: Parameters,
-) -> Result<Json<Value>, Refusal> {
+) -> Result<Json<Value>, ApiError> {
     validate(
         api,
         caller,
@@ -54,21 +56,21 @@ pub(super) async fn entity(
     .await
 }
 
-/// `wants_type` is whether the entity has to be a type, or an instance.
+/// `wants_type` requires a type if true, an instance if false, and either if `None`.
 async fn validate(
     api: Api,
     caller: Caller,
     id: String,
     wants_type: Option<bool>,
-) -> Result<Json<Value>, Refusal> {
-    off_thread(move || {
-        let view = api.registry.current();
-        let errors = match Stored::find(&caller, &view, &id)? {
+) -> Result<Json<Value>, ApiError> {
+    run_blocking(move || {
+        let state = api.registry.current();
+        let errors = match Stored::find(&caller, &state, &id)? {
             Ok(stored) if wants_type == Some(!stored.is_type()) => {
                 vec![format!("`{id}` must be {}", if stored.is_type() { "an instance, not a type" } else { "a type, not an instance" })]
             }
-            Ok(stored) => faults(&caller, &view, &stored),
-            Err(absence) => vec![absence],
+            Ok(stored) => faults(&caller, &state, &stored),
+            Err(message) => vec![message],
         };
         let kind = if id.ends_with('~') { "schema" } else { "instance" };
         Ok(Json(json!({"id": id, "ok": errors.is_empty(), "entity_type": kind, "error": errors.join("; ")})))
@@ -76,15 +78,15 @@ async fn validate(
     .await?
 }
 
-fn faults(caller: &Caller, view: &RegistryState, stored: &Stored) -> Vec<String> {
+fn faults(caller: &Caller, state: &RegistryState, stored: &Stored) -> Vec<String> {
     match stored {
-        Stored::Named(definition) => Disclosure::new(caller, view, [&**definition])
-            .word_all(view.faults(definition.id.as_id())),
+        Stored::Named(definition) => Redactor::new(caller, state, [&**definition])
+            .redact_all(state.faults(definition.id.as_id())),
         Stored::Anonymous(instance) => {
-            let fault = instance.verify(view.catalog()).err();
+            let fault = instance.validate(state.catalog()).err();
             fault
                 .iter()
-                .map(|fault| Disclosure::new(caller, view, []).word(fault))
+                .map(|fault| Redactor::new(caller, state, []).redact(fault))
                 .collect()
         }
     }

@@ -1,4 +1,4 @@
-//! What the server can do, as `/capabilities` tells it.
+//! The server's capabilities, as `/capabilities` serves them.
 
 use serde_json::{Value, json};
 

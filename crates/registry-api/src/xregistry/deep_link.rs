@@ -8,7 +8,7 @@ use super::path::{SchemaPath, Target};
 use super::problem::Problem;
 use super::tree::Version;
 
-/// The schema or version that a link goes into, and the name after its colon.
+/// Splits a deep link into its schema or version, and the name after the colon.
 pub(super) fn split(target: &Target) -> Option<(Target, &str)> {
     match target {
         Target::Schema(at) => {
@@ -29,7 +29,7 @@ pub(super) fn split(target: &Target) -> Option<(Target, &str)> {
     }
 }
 
-/// A schema that stands alone and has the declaration `part` as its root.
+/// A standalone schema with the declaration `part` as its root.
 pub(super) fn excerpt(
     version: &Version,
     document: Option<Document>,

@@ -9,7 +9,8 @@ use serde_json::value::RawValue;
 use serde_json::{Value, json};
 
 use super::problem::Problem;
-use crate::gts;
+use crate::body::verify_size;
+use crate::definition::json_content;
 
 /// The `format` of a version that holds a GTS instance instead of a schema.
 pub(super) const INSTANCE_FORMAT: &str = "GtsInstance/0.4";
@@ -21,7 +22,7 @@ pub(super) struct Document(Bytes);
 impl Document {
     /// Takes a document from a request.
     pub(super) fn receive(bytes: Bytes) -> Result<Self, Problem> {
-        gts::verify_size(bytes.len(), limits::MAX_DOCUMENT_BYTES)?;
+        verify_size(bytes.len(), limits::MAX_DOCUMENT_BYTES)?;
         let document = Self(bytes);
         if document.json().is_some() {
             limits::parse(&document.0)?;
@@ -30,7 +31,7 @@ impl Document {
     }
 
     pub(super) fn of(definition: &Definition) -> Self {
-        match gts::json_content(definition) {
+        match json_content(definition) {
             Some(json) if !is_json(&definition.text) => Self(json.get().to_owned().into()),
             _ => Self(definition.text.to_string().into()),
         }
@@ -81,7 +82,7 @@ impl Document {
         self.0 == other.0 || value(self).is_some_and(|own| Some(own) == value(other))
     }
 
-    /// The attribute that shows it among its version's, and that attribute's JSON.
+    /// The name and JSON value of the attribute that inlines the document in its version.
     pub(super) fn inline(
         &self,
         content_type: Option<&str>,

@@ -7,14 +7,14 @@ use serde_json::value::RawValue;
 use serde_json::{Map, Value, json};
 
 use super::capabilities;
+use super::compatibility::CompatibilitySettings;
 use super::filter::Filter;
 use super::flags::{Flags, Inline};
 use super::model::{self, SPEC_VERSION};
 use super::path::{DETAILS, Level, SchemaPath};
 use super::record::Record;
-use super::sight::Sight;
-use super::terms::Terms;
 use super::tree::{Schema, Version};
+use super::visibility::VisibleTree;
 
 /// Something in the tree that the caller may see.
 #[derive(Clone)]
@@ -26,18 +26,18 @@ pub(super) enum Entity<'a> {
     Version(Rc<Schema<'a>>, usize),
 }
 
-/// An entity, or with no attributes a collection, ready to be sent.
+/// A rendered entity or collection. A collection has no attributes.
 #[derive(Default)]
-pub(super) struct Shown {
+pub(super) struct Rendered {
     pub(super) attributes: Map<String, Value>,
-    /// JSON that goes out as it came in, with every digit of its numbers.
+    /// Raw JSON, so that its numbers keep every digit.
     document: Option<(&'static str, Box<RawValue>)>,
-    nested: Vec<(String, Shown)>,
+    nested: Vec<(String, Rendered)>,
 }
 
-impl Shown {
+impl Rendered {
     /// An object with one collection and nothing else.
-    pub(super) fn holding(name: &str, collection: Self) -> Self {
+    pub(super) fn with_collection(name: &str, collection: Self) -> Self {
         Self {
             nested: vec![(name.to_owned(), collection)],
             ..Self::default()
@@ -45,7 +45,7 @@ impl Shown {
     }
 }
 
-impl Serialize for Shown {
+impl Serialize for Rendered {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let mut map = serializer.serialize_map(None)?;
         self.attributes
@@ -56,16 +56,16 @@ impl Serialize for Shown {
             .try_for_each(|(name, json)| map.serialize_entry(name, json))?;
         self.nested
             .iter()
-            .try_for_each(|(name, shown)| map.serialize_entry(name, shown))?;
+            .try_for_each(|(name, rendered)| map.serialize_entry(name, rendered))?;
         map.end()
     }
 }
 
-/// An entity with the filters that let it through.
+/// An entity with the filters that it matched.
 pub(super) type Match<'a, 'f> = (Entity<'a>, Vec<&'f Filter>);
 
 pub(super) struct Renderer<'a> {
-    pub(super) sight: Sight<'a>,
+    pub(super) visible: VisibleTree<'a>,
     pub(super) flags: &'a Flags,
     /// The URL of the API's root.
     pub(super) base: &'a str,
@@ -99,7 +99,7 @@ impl<'a> Entity<'a> {
         }
     }
 
-    /// The version that it is or, for a schema, stands for.
+    /// The version itself, or a schema's default version.
     pub(super) fn version(&self) -> Option<(&Schema<'a>, &Version<'a>)> {
         match self {
             Self::Root | Self::Group(_) => None,
@@ -111,12 +111,12 @@ impl<'a> Entity<'a> {
 
 impl<'a> Renderer<'a> {
     pub(super) fn children(&self, entity: &Entity<'a>) -> Vec<Entity<'a>> {
-        let tree = &self.sight.tree;
+        let tree = &self.visible.tree;
         match entity {
             Entity::Root => tree
                 .group_ids()
                 .iter()
-                .filter_map(|id| self.sight.group(id))
+                .filter_map(|id| self.visible.group(id))
                 .map(Entity::Group)
                 .collect(),
             Entity::Group(group) => {
@@ -128,7 +128,7 @@ impl<'a> Renderer<'a> {
                         schema,
                     });
                 paths
-                    .filter_map(|at| self.sight.schema(&at))
+                    .filter_map(|at| self.visible.schema(&at))
                     .map(|schema| Entity::Schema(Rc::new(schema)))
                     .collect()
             }
@@ -139,7 +139,7 @@ impl<'a> Renderer<'a> {
         }
     }
 
-    /// The children that the filters let through. Filters with nothing to say of them hide none.
+    /// The children that match the filters. A filter with no condition on them matches them all.
     pub(super) fn matching_children<'f>(
         &self,
         entity: &Entity<'a>,
@@ -153,7 +153,7 @@ impl<'a> Renderer<'a> {
             let attributes = self.searchable(&child);
             let passes = |filter: &&Filter| {
                 filter.holds(child.level(), &attributes)
-                    && (!filter.looks_below(child.level())
+                    && (!filter.tests_below(child.level())
                         || !self.matching_children(&child, &[filter]).is_empty())
             };
             let passed = filters.iter().copied().filter(passes).collect::<Vec<_>>();
@@ -181,13 +181,13 @@ impl<'a> Renderer<'a> {
         let url = format!("{}{xid}", self.base);
         let Some((schema, version)) = entity.version() else {
             return match entity {
-                Entity::Group(group) => stamped(
+                Entity::Group(group) => with_record(
                     json!({"schemagroupid": group.id, "self": url, "xid": xid}),
                     group,
                 ),
                 _ => {
                     let head = json!({"specversion": SPEC_VERSION, "registryid": entity.id(), "self": url, "xid": xid});
-                    stamped(head, &self.sight.tree.root())
+                    with_record(head, &self.visible.tree.root())
                 }
             };
         };
@@ -199,14 +199,15 @@ impl<'a> Renderer<'a> {
             "schemaid": schema.at.schema, "versionid": record.id, "self": format!("{url}{DETAILS}"), "xid": xid,
             "isdefault": is_default, "ancestor": schema.ancestor(version),
         });
-        let mut attributes = stamped(head, record);
+        let mut attributes = with_record(head, record);
         if entity.level() == Level::Schema {
             attributes.insert("metaurl".to_owned(), format!("{url}/meta").into());
         }
         attributes
     }
 
-    /// A schema's `meta`. In document view, `own` and `versions` point to where those are shown.
+    /// Renders a schema's `meta`. With `?doc`, `own` and `versions` are JSON pointers into the
+    /// response.
     pub(super) fn meta(
         &self,
         schema: &Schema,
@@ -217,13 +218,13 @@ impl<'a> Renderer<'a> {
         let url = own.map_or_else(|| format!("{}{xid}", self.base), fragment);
         let head =
             json!({"schemaid": schema.at.schema, "self": url, "xid": xid, "readonly": false});
-        let mut meta = stamped(head, &schema.meta);
+        let mut meta = with_record(head, &schema.meta);
         let default = schema.default().map_or("", |version| &version.record.id);
         let default_url = match versions {
             Some(pointer) => fragment(&descend(pointer, default)),
             None => format!("{}{}", self.base, schema.at.version_xid(default)),
         };
-        Terms::of(schema, self.sight.tree.view).show(&mut meta);
+        CompatibilitySettings::effective(schema, self.visible.tree.state).render(&mut meta);
         meta.insert("defaultversionid".to_owned(), default.into());
         meta.insert("defaultversionurl".to_owned(), default_url.into());
         meta.insert(
@@ -233,26 +234,26 @@ impl<'a> Renderer<'a> {
         meta
     }
 
-    /// Shows an entity that lies at the JSON pointer `pointer` of the answer.
-    pub(super) fn show(
+    /// Renders an entity at the JSON pointer `pointer` of the response.
+    pub(super) fn render(
         &self,
         (entity, filters): &Match<'a, '_>,
         inline: &Inline,
         pointer: &str,
-    ) -> Shown {
+    ) -> Rendered {
         let doc = self.flags.doc;
-        let mut shown = Shown {
+        let mut rendered = Rendered {
             attributes: self.attributes(entity),
-            ..Shown::default()
+            ..Rendered::default()
         };
         let hides_version = doc && entity.level() == Level::Schema;
         if hides_version {
-            shown
+            rendered
                 .attributes
                 .retain(|name, _| matches!(name.as_str(), "schemaid" | "self" | "xid" | "metaurl"));
         }
         if doc {
-            shown
+            rendered
                 .attributes
                 .insert("self".to_owned(), fragment(pointer).into());
         }
@@ -260,13 +261,13 @@ impl<'a> Renderer<'a> {
             .version()
             .filter(|_| !hides_version && inline.get("schema").is_some())
         {
-            // Of a GTS document the format is known, whichever content type a client gave it.
+            // A GTS document's format is known, so ignore the content type that a client gave it.
             let known = version
                 .entity
                 .map(|entity| entity.definition.format.media_type());
             let media_type = known.or(version.record.text("contenttype"));
-            let document = self.sight.tree.document(&schema.at, version);
-            shown.document =
+            let document = self.visible.tree.document(&schema.at, version);
+            rendered.document =
                 document.and_then(|document| document.inline(media_type, self.flags.binary));
         }
         match entity {
@@ -279,7 +280,7 @@ impl<'a> Renderer<'a> {
                 let asked = parts
                     .into_iter()
                     .filter(|(name, _)| inline.get(name).is_some());
-                shown
+                rendered
                     .attributes
                     .extend(asked.map(|(name, make)| (name.to_owned(), make())));
             }
@@ -287,11 +288,11 @@ impl<'a> Renderer<'a> {
                 let own = doc.then(|| descend(pointer, "meta"));
                 let versions =
                     (doc && inline.get("versions").is_some()).then(|| descend(pointer, "versions"));
-                shown.attributes.extend(
+                rendered.attributes.extend(
                     own.iter()
                         .map(|own| ("metaurl".to_owned(), fragment(own).into())),
                 );
-                shown.attributes.insert(
+                rendered.attributes.insert(
                     "meta".to_owned(),
                     self.meta(schema, own.as_deref(), versions.as_deref())
                         .into(),
@@ -308,7 +309,7 @@ impl<'a> Renderer<'a> {
             } else if restricts(filters, entity.level()) {
                 let pairs = filters
                     .iter()
-                    .map(|filter| ("filter", filter.seen_from(level)));
+                    .map(|filter| ("filter", filter.relative_to(level)));
                 url = format!(
                     "{url}?{}",
                     url::form_urlencoded::Serializer::new(String::new())
@@ -316,46 +317,46 @@ impl<'a> Renderer<'a> {
                         .finish()
                 );
             }
-            shown.attributes.insert(format!("{name}url"), url.into());
-            shown
+            rendered.attributes.insert(format!("{name}url"), url.into());
+            rendered
                 .attributes
                 .insert(format!("{name}count"), members.len().into());
-            shown.nested.extend(
+            rendered.nested.extend(
                 inline
                     .get(name)
-                    .map(|inline| (name.to_owned(), self.show_all(&members, inline, &pointer))),
+                    .map(|inline| (name.to_owned(), self.render_all(&members, inline, &pointer))),
             );
         }
-        shown
+        rendered
     }
 
-    /// Shows a collection that lies at `pointer`.
-    pub(super) fn show_all(
+    /// Renders a collection at the JSON pointer `pointer`.
+    pub(super) fn render_all(
         &self,
         members: &[Match<'a, '_>],
         inline: &Inline,
         pointer: &str,
-    ) -> Shown {
-        let show = |member: &Match<'a, '_>| {
+    ) -> Rendered {
+        let render = |member: &Match<'a, '_>| {
             let id = member.0.id();
             (
                 id.to_owned(),
-                self.show(member, inline, &descend(pointer, id)),
+                self.render(member, inline, &descend(pointer, id)),
             )
         };
-        Shown {
-            nested: members.iter().map(show).collect(),
-            ..Shown::default()
+        Rendered {
+            nested: members.iter().map(render).collect(),
+            ..Rendered::default()
         }
     }
 }
 
 fn restricts(filters: &[&Filter], level: Level) -> bool {
-    !filters.is_empty() && filters.iter().all(|filter| filter.looks_below(level))
+    !filters.is_empty() && filters.iter().all(|filter| filter.tests_below(level))
 }
 
 /// The computed attributes in `head`, then those of the record.
-fn stamped(head: Value, record: &Record) -> Map<String, Value> {
+fn with_record(head: Value, record: &Record) -> Map<String, Value> {
     let mut attributes = if let Value::Object(head) = head {
         head
     } else {
@@ -368,7 +369,7 @@ fn stamped(head: Value, record: &Record) -> Map<String, Value> {
     attributes
 }
 
-/// An id holds no slash, but a GTS id holds tildes, which a JSON pointer escapes.
+/// Appends `name` to a JSON pointer. An id has no slash, but a GTS id has tildes to escape.
 fn descend(pointer: &str, name: &str) -> String {
     format!("{pointer}/{}", name.replace('~', "~0"))
 }

@@ -17,7 +17,7 @@ struct Condition {
     level: Level,
     attribute: Attribute,
     test: Test,
-    /// As it was written, less the names of collections.
+    /// The condition as written, without the collection names.
     text: String,
 }
 
@@ -29,7 +29,7 @@ enum Test {
     Order(String, fn(Ordering) -> bool),
 }
 
-/// The way to an attribute, such as `labels.stage` or `labels['a.b']`.
+/// The path to an attribute, such as `labels.stage` or `labels['a.b']`.
 #[derive(Debug, Clone)]
 pub(super) struct Attribute(Vec<String>);
 
@@ -46,13 +46,13 @@ impl Filter {
         own.all(|condition| condition.test.holds(condition.attribute.select(attributes)))
     }
 
-    /// Whether it has a condition on what lies below `level`.
-    pub(super) fn looks_below(&self, level: Level) -> bool {
+    /// Whether it has a condition on entities below `level`.
+    pub(super) fn tests_below(&self, level: Level) -> bool {
         self.0.iter().any(|condition| condition.level > level)
     }
 
     /// The parameter that selects the same members of a collection of entities of `level`.
-    pub(super) fn seen_from(&self, level: Level) -> String {
+    pub(super) fn relative_to(&self, level: Level) -> String {
         let rewrite = |condition: &Condition| {
             let mut text = String::new();
             let mut at = level;
@@ -135,7 +135,7 @@ impl Test {
                 value.is_some_and(|value| equals(value, pieces)) == *expected
             }
             Self::Order(bound, accepts) => value
-                .and_then(|value| against(value, bound))
+                .and_then(|value| compare_to_text(value, bound))
                 .is_some_and(accepts),
         }
     }
@@ -143,7 +143,7 @@ impl Test {
 
 fn equals(value: &Value, pieces: &[String]) -> bool {
     match (pieces, value) {
-        ([whole], _) => against(value, whole).is_some_and(Ordering::is_eq),
+        ([whole], _) => compare_to_text(value, whole).is_some_and(Ordering::is_eq),
         ([first, middle @ .., last], Value::String(text)) => {
             let text = text.to_lowercase();
             let inner = text.strip_prefix(&first.to_lowercase());
@@ -159,7 +159,7 @@ fn equals(value: &Value, pieces: &[String]) -> bool {
 }
 
 /// Compares a scalar with a text that is read as the scalar's type.
-fn against(value: &Value, text: &str) -> Option<Ordering> {
+fn compare_to_text(value: &Value, text: &str) -> Option<Ordering> {
     let other = match value {
         Value::String(_) => Value::from(text),
         Value::Bool(_) => Value::Bool(text.parse().ok()?),
@@ -169,7 +169,7 @@ fn against(value: &Value, text: &str) -> Option<Ordering> {
     Some(order(Some(value), Some(&other)))
 }
 
-/// The order of two attribute values. What is absent, or no scalar, comes first.
+/// Orders two attribute values. Absent and non-scalar values come first.
 pub(super) fn order(left: Option<&Value>, right: Option<&Value>) -> Ordering {
     let rank = |value: Option<&Value>| match value {
         Some(Value::Bool(_)) => 1,
@@ -286,9 +286,9 @@ mod tests {
         )
         .unwrap();
         assert_eq!(
-            filter.seen_from(Level::Group),
+            filter.relative_to(Level::Group),
             "schemas.versions.format=Avro*"
         );
-        assert_eq!(filter.seen_from(Level::Version), "format=Avro*");
+        assert_eq!(filter.relative_to(Level::Version), "format=Avro*");
     }
 }

@@ -7,10 +7,10 @@ use super::model::SPEC_VERSION;
 use super::path::{Level, Target};
 use super::problem::Problem;
 
-/// Each filter is held against every entity, so their number and text are bounded.
+/// Each filter runs on every entity, so their number and length are bounded.
 const MAX_FILTERS: usize = 16;
 const MAX_QUERY_BYTES: usize = 4096;
-/// What describes the server rather than its content; `*` leaves these out.
+/// The parts that describe the server and not its content. `*` does not inline them.
 const CONFIGURATION: [&str; 3] = ["capabilities", "model", "modelsource"];
 
 /// The flags that the server knows. Others are ignored, as the specification asks.
@@ -21,7 +21,7 @@ pub(super) struct Flags {
     pub(super) doc: bool,
     pub(super) offered: bool,
     pub(super) inline: Inline,
-    /// An entity is shown if any one holds.
+    /// An entity is shown if any filter matches.
     pub(super) filters: Vec<Filter>,
     pub(super) sort: Option<Sort>,
     pub(super) limit: Option<usize>,
@@ -124,7 +124,7 @@ fn number<T: std::str::FromStr>(name: &str, value: &str) -> Result<T, Problem> {
         .map_err(|_| Problem::invalid(name, format!("`{value}` is not a number in its range")))
 }
 
-/// Any patch level of the supported version will do.
+/// Accepts any patch level of the supported version.
 fn verify_spec_version(asked: &str) -> Result<(), Problem> {
     fn significant(version: &str) -> (Vec<&str>, &str) {
         let (numbers, suffix) = version.split_once('-').unwrap_or((version, ""));

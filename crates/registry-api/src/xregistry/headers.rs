@@ -70,8 +70,8 @@ pub(super) fn read(headers: &HeaderMap) -> Result<Map<String, Value>, Problem> {
     Ok(attributes)
 }
 
-/// Refuses headers on a request that has its attributes in the body.
-pub(super) fn refuse(headers: &HeaderMap) -> Result<(), Problem> {
+/// Rejects `xRegistry-*` headers on a request that has its attributes in the body.
+pub(super) fn reject_attributes(headers: &HeaderMap) -> Result<(), Problem> {
     let extra: Vec<&str> = headers
         .keys()
         .map(HeaderName::as_str)
@@ -108,10 +108,10 @@ pub(super) fn write(attributes: &Map<String, Value>) -> HeaderMap {
             }
             Value::Object(entries) if entries.values().all(|value| scalar(value).is_some()) => {
                 for (key, value) in entries {
-                    show(&mut headers, &format!("{name}-{key}"), value);
+                    add_attribute(&mut headers, &format!("{name}-{key}"), value);
                 }
             }
-            value => show(&mut headers, name, value),
+            value => add_attribute(&mut headers, name, value),
         }
     }
     headers
@@ -125,8 +125,9 @@ fn scalar(value: &Value) -> Option<String> {
     }
 }
 
-/// A key that no header name can hold, such as one with a colon, shows under `$details` only.
-fn show(headers: &mut HeaderMap, name: &str, value: &Value) {
+/// Adds an attribute's header. A key that is invalid in a header name, such as one with a colon,
+/// appears only under `$details`.
+fn add_attribute(headers: &mut HeaderMap, name: &str, value: &Value) {
     if let (Ok(name), Some(text)) = (
         HeaderName::try_from(format!("{PREFIX}{name}")),
         scalar(value),
@@ -135,7 +136,7 @@ fn show(headers: &mut HeaderMap, name: &str, value: &Value) {
     }
 }
 
-/// Adds a header, unless the text is none or the map is full.
+/// Adds a header, unless the text is not a valid header value or the map is full.
 pub(super) fn set(headers: &mut HeaderMap, name: HeaderName, text: &str) {
     if let Ok(value) = HeaderValue::from_str(text) {
         headers.try_append(name, value).ok();

@@ -1,10 +1,10 @@
 //! The xRegistry Schema Registry API under `/xregistry`. [`router`] serves it.
 //!
-//! A request is read into a [`Request`]. A `GET` is answered from a [`Tree`] over the registry's
-//! current view; any other method changes the tree in one transaction, in [`write`].
+//! A request is parsed into a [`Request`]. A `GET` reads a [`Tree`] over the registry's current
+//! state. Any other method changes the tree in one transaction, in [`mod@write`].
 
-mod answer;
 mod capabilities;
+mod compatibility;
 mod deep_link;
 mod document;
 mod entity;
@@ -16,10 +16,10 @@ mod path;
 mod problem;
 mod record;
 mod request;
-mod sight;
-mod terms;
+mod response;
 mod timestamp;
 mod tree;
+mod visibility;
 mod write;
 
 use axum::Router;
@@ -33,8 +33,9 @@ use http::request::Parts;
 use self::entity::Renderer;
 use self::problem::Problem;
 use self::request::{PREFIX, Request};
-use self::sight::Sight;
 use self::tree::Tree;
+use self::visibility::VisibleTree;
+use crate::blocking::run_blocking;
 use crate::{Api, Caller};
 
 pub(crate) fn router() -> Router<Api> {
@@ -51,27 +52,27 @@ pub(crate) fn router() -> Router<Api> {
 async fn serve(State(api): State<Api>, caller: Caller, parts: Parts, body: Body) -> Response {
     let origin = request::origin(&parts, api.is_tls);
     let instance = format!("{origin}{}", parts.uri.path());
-    let answer = match Request::read(parts, &origin) {
+    let response = match Request::read(parts, &origin) {
         Ok(request) if matches!(request.method, Method::GET | Method::HEAD) => {
             read(api, caller, request).await
         }
         Ok(request) => write::serve(api, caller, request, body).await,
         Err(problem) => Err(problem),
     };
-    answer.unwrap_or_else(|problem| problem.into_response(&instance))
+    response.unwrap_or_else(|problem| problem.into_response(&instance))
 }
 
 async fn read(api: Api, caller: Caller, request: Request) -> Result<Response, Problem> {
     // An export walks the whole registry, which must not hold up the threads that move events.
-    super::gts::off_thread(move || {
-        let view = api.registry.current();
-        let sight = Sight::of_reader(Tree::new(&view), &caller);
+    run_blocking(move || {
+        let state = api.registry.current();
+        let visible = VisibleTree::of_reader(Tree::new(&state), &caller);
         Renderer {
-            sight,
+            visible,
             flags: &request.flags,
             base: &request.base,
         }
-        .answer(&request, &request.target)
+        .respond(&request, &request.target)
     })
     .await?
 }

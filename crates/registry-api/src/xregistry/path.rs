@@ -142,7 +142,7 @@ impl Target {
         }
     }
 
-    /// The methods that it takes, as an `Allow` header lists them.
+    /// The allowed methods, as an `Allow` header lists them.
     pub(super) fn methods(&self) -> &'static str {
         match self {
             Self::Capabilities | Self::Model | Self::ModelSource | Self::Export => "GET, HEAD",
@@ -161,7 +161,7 @@ impl Target {
     }
 }
 
-/// Refuses an id that an entity cannot have. `attribute` is where it would go.
+/// Rejects an invalid entity id. `attribute` names it in the error.
 pub(super) fn verify_id(attribute: &str, id: &str) -> Result<(), Problem> {
     let starts_well = id.starts_with(|c: char| c.is_ascii_alphanumeric() || c == '_');
     let allowed = |c: char| c.is_ascii_alphanumeric() || "-._~:@".contains(c);

@@ -5,7 +5,7 @@ use gts_gateway_registry::WriteError;
 use http::{StatusCode, header};
 use serde_json::{Map, Value, json};
 
-use crate::gts::Refusal;
+use crate::error::ApiError;
 
 const DEFINITIONS: &str = "https://github.com/xregistry/spec/blob/main/core/spec.md";
 
@@ -122,7 +122,7 @@ impl Problem {
         .detail(detail)
     }
 
-    /// The answer to a request for `instance`.
+    /// Builds the response. `instance` is the request's URL.
     pub(super) fn into_response(self, instance: &str) -> Response {
         let kind = match self.name {
             Some(name) => format!("{DEFINITIONS}#{name}"),
@@ -151,27 +151,27 @@ impl Problem {
     }
 }
 
-impl From<Refusal> for Problem {
-    fn from(refusal: Refusal) -> Self {
-        match (refusal.status, refusal.violation) {
-            (_, Some(violation)) => {
-                let mut problem = Self::incompatible(&violation.mode, refusal.message);
+impl From<ApiError> for Problem {
+    fn from(error: ApiError) -> Self {
+        match (error.status, error.incompatibility) {
+            (_, Some(incompatibility)) => {
+                let mut problem = Self::incompatible(&incompatibility.mode, error.message);
                 problem.more.extend(
-                    violation
+                    incompatibility
                         .report
                         .map(|report| ("compatibility".to_owned(), report)),
                 );
                 problem
             }
-            (StatusCode::UNPROCESSABLE_ENTITY, None) => Self::invalid("schema", refusal.message),
-            (StatusCode::BAD_REQUEST, None) => Self::bad_request(refusal.message),
-            (status, None) => Self::plain(status, refusal.message),
+            (StatusCode::UNPROCESSABLE_ENTITY, None) => Self::invalid("schema", error.message),
+            (StatusCode::BAD_REQUEST, None) => Self::bad_request(error.message),
+            (status, None) => Self::plain(status, error.message),
         }
     }
 }
 
 impl From<WriteError> for Problem {
     fn from(error: WriteError) -> Self {
-        Refusal::from(error).into()
+        ApiError::from(error).into()
     }
 }

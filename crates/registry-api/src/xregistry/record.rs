@@ -1,4 +1,4 @@
-//! What is stored of an entity, and under which key. The main type is [`Record`].
+//! The stored form of an entity, and its key. The main type is [`Record`].
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
@@ -8,7 +8,7 @@ use super::path::SchemaPath;
 use super::problem::Problem;
 use super::timestamp;
 
-/// An entity's attributes go out with every list that holds it.
+/// An entity's attributes are sent in every list that contains it, so they are bounded.
 const MAX_ATTRIBUTE_BYTES: usize = 256 * 1024;
 
 /// The keys of records. The last id in a key is in lower case, so that two ids that differ only
@@ -53,10 +53,10 @@ pub(super) struct Record {
     pub(super) id: String,
     /// How often it was written through this API.
     writes: u64,
-    /// Changes that came by other ways: types from folders or `/gts` join a collection without a
-    /// write to its owner, and the owner's epoch has to rise all the same.
+    /// Changes made outside this API. A type from a folder or `/gts` joins a collection without a
+    /// write to its owner, but the owner's epoch must still increase.
     #[serde(skip)]
-    implied: u64,
+    external_changes: u64,
     pub(super) createdat: String,
     pub(super) modifiedat: String,
     pub(super) attributes: Map<String, Value>,
@@ -66,13 +66,13 @@ pub(super) struct Record {
 }
 
 impl Record {
-    /// One that was never written.
+    /// Creates a record that was never written.
     pub(super) fn new(id: &str, now: &str) -> Self {
         let (createdat, modifiedat) = (now.to_owned(), now.to_owned());
         Self {
             id: id.to_owned(),
             writes: 0,
-            implied: 0,
+            external_changes: 0,
             createdat,
             modifiedat,
             attributes: Map::new(),
@@ -89,22 +89,22 @@ impl Record {
     }
 
     pub(super) fn epoch(&self) -> u64 {
-        self.writes.saturating_add(self.implied)
+        self.writes.saturating_add(self.external_changes)
     }
 
     pub(super) fn text(&self, name: &str) -> Option<&str> {
         self.attributes.get(name)?.as_str()
     }
 
-    /// Counts `changes` that were not written to it, the last of them at `time`.
-    pub(super) fn imply(&mut self, changes: usize, time: &str) {
-        self.implied = changes as u64;
+    /// Counts `changes` made outside this API, the last of them at `time`.
+    pub(super) fn count_external(&mut self, changes: usize, time: &str) {
+        self.external_changes = changes as u64;
         if changes > 0 && timestamp::parse(time) > timestamp::parse(&self.modifiedat) {
             self.modifiedat = time.to_owned();
         }
     }
 
-    /// Lets the epoch of what exists without ever being written start at 1.
+    /// Starts the epoch at 1 for an entity that exists without ever being written.
     pub(super) fn count_creation(&mut self) {
         self.writes = self.writes.max(1);
     }
@@ -131,7 +131,7 @@ impl Record {
         }
     }
 
-    /// Takes in the attributes of a request.
+    /// Applies the attributes of a request.
     pub(super) fn update(
         &mut self,
         kind: Kind,

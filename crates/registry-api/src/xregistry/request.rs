@@ -1,4 +1,4 @@
-//! A request less its body. The main type is [`Request`].
+//! A request without its body. The main type is [`Request`].
 
 use http::request::Parts;
 use http::uri::Authority;
@@ -25,7 +25,7 @@ pub(super) struct Request {
     query: String,
 }
 
-/// The scheme and host that the caller used. A proxy that ends TLS says so in a header.
+/// The scheme and host that the caller used. A TLS-terminating proxy sets `X-Forwarded-Proto`.
 pub(super) fn origin(parts: &Parts, is_tls: bool) -> String {
     let text = |name: &str| {
         parts

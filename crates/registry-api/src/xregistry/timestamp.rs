@@ -13,7 +13,7 @@ pub(super) fn format(time: OffsetDateTime) -> Option<String> {
         .ok()
 }
 
-/// The timestamp of a moment in milliseconds since 1970.
+/// Formats a time given in milliseconds since 1970.
 pub(super) fn at(millis: i64) -> String {
     let time = OffsetDateTime::from_unix_timestamp_nanos(i128::from(millis) * 1_000_000);
     time.ok()

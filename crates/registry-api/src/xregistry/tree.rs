@@ -15,14 +15,14 @@ use super::model::REGISTRY_ID;
 use super::path::SchemaPath;
 use super::record::{Record, key};
 use super::timestamp;
-use crate::gts;
+use crate::definition::format_name;
 
 /// The GTS entities by group, then by schema.
 type Index<'a> = BTreeMap<String, BTreeMap<String, Vec<&'a Entity>>>;
 
-/// One state of the registry, whoever may see it.
+/// One state of the registry, not filtered by permissions.
 pub(super) struct Tree<'a> {
-    pub(super) view: &'a RegistryState,
+    pub(super) state: &'a RegistryState,
     /// Built on demand: a request for one schema does not need it.
     index: OnceCell<Index<'a>>,
 }
@@ -43,9 +43,9 @@ pub(super) struct Version<'a> {
 }
 
 impl<'a> Tree<'a> {
-    pub(super) fn new(view: &'a RegistryState) -> Self {
+    pub(super) fn new(state: &'a RegistryState) -> Self {
         Self {
-            view,
+            state,
             index: OnceCell::new(),
         }
     }
@@ -53,7 +53,7 @@ impl<'a> Tree<'a> {
     fn index(&self) -> &Index<'a> {
         self.index.get_or_init(|| {
             let mut index = Index::new();
-            for entity in self.view.entities() {
+            for entity in self.state.entities() {
                 let address = locate(entity.definition.id.as_id());
                 index
                     .entry(address.group)
@@ -66,13 +66,13 @@ impl<'a> Tree<'a> {
         })
     }
 
-    /// The record under `key`, if it is that of `id` in this very letter case.
+    /// The record under `key`, if its id is exactly `id`, including letter case.
     pub(super) fn record(&self, key: &str, id: &str) -> Option<Record> {
-        Record::load(self.view.record(key)?).filter(|record| record.id == id)
+        Record::load(self.state.record(key)?).filter(|record| record.id == id)
     }
 
     fn records(&self, prefix: &str) -> Vec<Record> {
-        self.view
+        self.state
             .records(prefix)
             .filter_map(|(_, stored)| Record::load(stored))
             .collect()
@@ -135,7 +135,7 @@ impl<'a> Tree<'a> {
     fn members(&self, at: &SchemaPath) -> Vec<&'a Entity> {
         if let Ok(family) = Id::parse(&at.schema) {
             let is_here = locate(family).group == at.group && locate(family).schema == at.schema;
-            return self.view.family(&at.schema).filter(|_| is_here).collect();
+            return self.state.family(&at.schema).filter(|_| is_here).collect();
         }
         if uuid::Uuid::try_parse(&at.schema).is_err() {
             return Vec::new();
@@ -151,13 +151,14 @@ impl<'a> Tree<'a> {
         self.assemble(at, self.members(at))
     }
 
-    /// The same without a search, for one who knows which GTS family the schema is, if any.
+    /// Like [`Self::schema`] without the search, for a caller that knows the schema's GTS family,
+    /// if any.
     pub(super) fn known_schema(&self, at: &SchemaPath, family: Option<&str>) -> Option<Schema<'a>> {
         self.assemble(
             at,
             family
                 .into_iter()
-                .flat_map(|family| self.view.family(family))
+                .flat_map(|family| self.state.family(family))
                 .collect(),
         )
     }
@@ -166,7 +167,7 @@ impl<'a> Tree<'a> {
         let meta = self.record(&key::meta(&at.group, &at.schema), &at.schema);
         if members.is_empty() {
             let mut records = self.records(&key::version(at, ""));
-            // What is left of a type that went from its folder is no schema.
+            // Ignore the leftover records of a type that was removed from its folder.
             records.retain(|record| !record.attributes.contains_key("gtsid"));
             records.sort_by_cached_key(|record| {
                 (timestamp::parse(&record.createdat), padded(&record.id))
@@ -182,7 +183,7 @@ impl<'a> Tree<'a> {
                 .filter(|_| !versions.is_empty())
                 .map(|meta| Schema::new(at, meta, versions));
         }
-        // An id without a minor stands for itself where it is registered, so it is the default.
+        // A registered id without a minor resolves to itself, so it is the default.
         members.sort_by_cached_key(|entity| {
             entity
                 .definition
@@ -214,7 +215,7 @@ impl<'a> Tree<'a> {
         });
         let format = || {
             if definition.id.as_id().is_type() {
-                gts::format_name(definition)
+                format_name(definition)
             } else {
                 INSTANCE_FORMAT.to_owned()
             }
@@ -240,7 +241,7 @@ impl<'a> Tree<'a> {
     pub(super) fn document(&self, at: &SchemaPath, version: &Version) -> Option<Document> {
         match version.entity {
             Some(entity) => Some(Document::of(&entity.definition)),
-            None => Document::load(self.view.record(&key::document(at, &version.record.id))?),
+            None => Document::load(self.state.record(&key::document(at, &version.record.id))?),
         }
     }
 }
@@ -249,14 +250,15 @@ fn first<'a>(entities: impl Iterator<Item = &'a Entity>) -> Option<i64> {
     entities.map(|entity| entity.created).min()
 }
 
-/// The record of an entity to whose collection GTS members came at these times.
+/// The record of a collection's owner. `arrivals` are the times at which its GTS members were
+/// added.
 fn owner(stored: Option<Record>, id: &str, arrivals: Vec<i64>) -> Record {
-    // An empty registry has no time of its own, so it takes that of the first look at it.
+    // An empty registry has no creation time, so use the time of the first request.
     static FIRST_SEEN: LazyLock<String> = LazyLock::new(timestamp::now);
     let at =
         |time: Option<&i64>| time.map_or_else(|| FIRST_SEEN.clone(), |time| timestamp::at(*time));
     let mut record = stored.unwrap_or_else(|| Record::new(id, &at(arrivals.iter().min())));
-    record.imply(arrivals.len(), &at(arrivals.iter().max()));
+    record.count_external(arrivals.len(), &at(arrivals.iter().max()));
     record
 }
 
@@ -282,7 +284,10 @@ impl<'a> Schema<'a> {
     }
 
     /// The same schema with only some of its versions, unless that leaves none.
-    pub(super) fn keeping(mut self, keep: impl FnMut(&Version<'a>) -> bool) -> Option<Self> {
+    pub(super) fn retain_versions(
+        mut self,
+        keep: impl FnMut(&Version<'a>) -> bool,
+    ) -> Option<Self> {
         self.versions.retain(keep);
         self.newest.take();
         (!self.versions.is_empty()).then_some(self)

@@ -1,4 +1,4 @@
-//! Checks the value that a write gives an attribute: [`Kind::accept`].
+//! Validates the value that a write gives an attribute: [`Kind::accept`].
 
 use serde_json::{Map, Value};
 
@@ -18,7 +18,7 @@ impl Kind {
         let invalid = |expected: &str| Problem::invalid(name, format!("it must be {expected}"));
         verify_size(name, value)?;
         match (rule, value) {
-            (Rule::Time, _) => Ok(moment(name, value)?.into()),
+            (Rule::Time, _) => Ok(normalize_timestamp(name, value)?.into()),
             (Rule::Deprecation, Value::Object(fields)) => deprecation(fields),
             (Rule::Deprecation, _) => Err(invalid("an object")),
             (Rule::Labels, Value::Object(labels)) => labels
@@ -104,7 +104,7 @@ fn verify_label((key, value): (&String, &Value)) -> Result<(), Problem> {
     verify_size("labels", value)
 }
 
-fn moment(name: &str, value: &Value) -> Result<String, Problem> {
+fn normalize_timestamp(name: &str, value: &Value) -> Result<String, Problem> {
     let time = value
         .as_str()
         .and_then(timestamp::parse)
@@ -118,7 +118,7 @@ fn deprecation(fields: &Map<String, Value>) -> Result<Value, Problem> {
     let mut times = Vec::new();
     for name in ["effective", "removal"] {
         if let Some(value) = fields.get_mut(name) {
-            let text = moment(&format!("deprecated.{name}"), value)?;
+            let text = normalize_timestamp(&format!("deprecated.{name}"), value)?;
             times.push(timestamp::parse(&text));
             *value = text.into();
         }

@@ -1,4 +1,5 @@
-//! The attributes that entities have. One table serves `/model` and the checks on a write.
+//! The attributes of each [`Kind`] of entity. One table drives `/model` and the validation of
+//! writes.
 
 mod accept;
 mod describe;
@@ -18,7 +19,7 @@ const COMPATIBILITIES: &[&str] = &[
     "full_transitive",
 ];
 
-/// The sorts of entity that hold attributes of their own.
+/// The kinds of entity that have their own attributes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Kind {
     Root,
@@ -29,7 +30,7 @@ pub(super) enum Kind {
 
 #[derive(Debug, Clone, Copy)]
 enum Rule {
-    /// The id, of type string, that the entity's place gives it.
+    /// The entity's id, a string that comes from its path.
     Id,
     /// Always shown, with this type, and ignored in a request.
     Computed(&'static str),

@@ -1,4 +1,4 @@
-//! What a request asks for, whichever URL it came to. The main type is [`Change`].
+//! Parses a write request to any URL into a [`Change`].
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
@@ -17,8 +17,8 @@ use super::super::request::Request;
 
 pub(super) type Attributes = Map<String, Value>;
 
-/// Entities to create or update, from the root down. An entity without attributes is only on
-/// the way to another.
+/// Entities to create or update, from the root down. An entity without attributes is only a parent
+/// of a changed one.
 #[derive(Debug)]
 pub(super) struct Change {
     pub(super) merge: Merge,
@@ -38,7 +38,7 @@ pub(super) struct GroupChange {
 pub(super) struct SchemaChange {
     pub(super) id: String,
     pub(super) meta: Option<Attributes>,
-    /// What is given beside the schema's own attributes, for its default version.
+    /// The attributes given at the schema's level, which apply to its default version.
     pub(super) default: Option<VersionChange>,
     pub(super) versions: Vec<VersionChange>,
 }
@@ -54,9 +54,9 @@ pub(super) struct VersionChange {
 #[derive(Debug)]
 pub(super) enum Content {
     Unchanged,
-    /// It is empty, or lies at `schemaurl`.
+    /// The document is empty, or is at `schemaurl`.
     Absent,
-    /// With the media type that it has if the request names none.
+    /// A document, with its default media type.
     Given(Document, Option<&'static str>),
 }
 
@@ -73,7 +73,7 @@ impl Change {
             let version = VersionChange::from_document(headers::read(&request.headers)?, body)?;
             return Self::of_version(Merge::Patch, &request.target, version, is_post);
         }
-        headers::refuse(&request.headers)?;
+        headers::reject_attributes(&request.headers)?;
         let merge = if request.method == Method::PATCH {
             Merge::Patch
         } else {
@@ -97,7 +97,7 @@ impl Change {
         match &request.target {
             Target::Groups => change.groups = collection(Some(node), GroupChange::read)?,
             Target::Group(id) if is_post => {
-                change.pass_over(node, "schemas")?;
+                change.skip_others(node, "schemas")?;
                 change.within(id, collection(node.get("schemas"), SchemaChange::read)?);
             }
             Target::Group(id) => change.groups.push(GroupChange::read(id.clone(), node)?),
@@ -135,7 +135,7 @@ impl Change {
             }
             _ => {
                 if is_post {
-                    change.pass_over(node, "schemagroups")?;
+                    change.skip_others(node, "schemagroups")?;
                 } else {
                     change.root = Some(attributes(node, &["schemagroups"])?);
                 }
@@ -193,8 +193,9 @@ impl Change {
         );
     }
 
-    /// A `POST` takes collections only, and a document may hold others than ours, such as messages.
-    fn pass_over(&mut self, node: Node, ours: &str) -> Result<(), Problem> {
+    /// Skips everything but the collection `ours`. A `POST` takes only collections, and a document
+    /// may have others, such as messages.
+    fn skip_others(&mut self, node: Node, ours: &str) -> Result<(), Problem> {
         let others: Vec<String> = members(node)?
             .map(|(name, _)| name)
             .filter(|name| name != ours)
@@ -271,18 +272,20 @@ impl VersionChange {
     }
 
     fn read(node: Node) -> Result<Self, Problem> {
-        const WAYS: [&str; 3] = ["schema", "schemabase64", "schemaurl"];
+        const CONTENT_FIELDS: [&str; 3] = ["schema", "schemabase64", "schemaurl"];
         let mut attributes = attributes(node, &["schema", "schemabase64", "meta", "versions"])?;
         let format = attributes
             .get("format")
             .and_then(Value::as_str)
             .and_then(Format::from_name);
-        let given: Vec<_> = WAYS
+        let given: Vec<_> = CONTENT_FIELDS
             .into_iter()
-            .filter_map(|way| Some((way, present(node.get(way))?)))
+            .filter_map(|field| Some((field, present(node.get(field))?)))
             .collect();
         let content = match given.as_slice() {
-            [] if WAYS.iter().all(|way| node.get(way).is_none()) => Content::Unchanged,
+            [] if CONTENT_FIELDS.iter().all(|field| node.get(field).is_none()) => {
+                Content::Unchanged
+            }
             [] | [("schemaurl", _)] => Content::Absent,
             [("schema", document)] => {
                 let text = document.as_str();
@@ -294,12 +297,12 @@ impl VersionChange {
                 let text = text.map_or_else(|| document.raw().to_owned(), Into::into);
                 Content::Given(Document::receive(text.into())?, Some(media_type))
             }
-            [(way, encoded)] => {
+            [(field, encoded)] => {
                 let bytes = encoded
                     .as_str()
                     .and_then(|text| STANDARD.decode(&*text).ok());
-                let bytes =
-                    bytes.ok_or_else(|| Problem::invalid(way, "it must be a string in base64"))?;
+                let bytes = bytes
+                    .ok_or_else(|| Problem::invalid(field, "it must be a string in base64"))?;
                 Content::Given(Document::receive(bytes.into())?, None)
             }
             _ => {
@@ -339,7 +342,7 @@ impl VersionChange {
     }
 }
 
-/// Refuses attributes that give an entity another id than its place does.
+/// Rejects attributes whose id differs from the id in the path.
 pub(super) fn verify_named(kind: &str, attributes: &Attributes, id: &str) -> Result<(), Problem> {
     match attributes.get(&format!("{kind}id")) {
         None | Some(Value::Null) => Ok(()),

@@ -1,7 +1,7 @@
-//! `validation` and `compatibility` for schemas without a GTS id.
+//! Enforces `validation` and `compatibility` for schemas without a GTS id: [`verify`].
 //!
-//! Each document is compiled alone under a stand-in id, so that it is judged by the very code
-//! that judges a GTS type, in whichever format.
+//! Each document is compiled alone under a placeholder id, so that the code for GTS types handles
+//! it, in any format.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -12,12 +12,12 @@ use gts_gateway_schema as schema;
 use gts_gateway_schema::{Catalog, Definition, Format, Formats, Mode, Type};
 use serde_json::{Map, Value};
 
+use super::super::compatibility::CompatibilitySettings;
 use super::super::problem::Problem;
-use super::super::terms::Terms;
 use super::super::tree::{Schema, Tree, Version};
 use super::plan::Plan;
 
-const STAND_IN: &str = "gts.this.schema._.version.v1~";
+const PLACEHOLDER_ID: &str = "gts.this.schema._.version.v1~";
 /// How the name of a JSON Schema format ends, and the `$schema` that it stands for.
 const DIALECTS: [(&str, &str); 4] = [
     ("draft-04", "http://json-schema.org/draft-04/schema#"),
@@ -26,19 +26,20 @@ const DIALECTS: [(&str, &str); 4] = [
     ("2019-09", "https://json-schema.org/draft/2019-09/schema"),
 ];
 
-/// Holds the versions that `plan` wrote, or all if the terms are new, against the schema's terms.
+/// Verifies the versions that `plan` wrote against the schema's settings. If the settings changed,
+/// it verifies all versions.
 pub(super) fn verify(tree: &Tree, schema: &Schema, plan: &Plan) -> Result<(), Problem> {
-    let terms = Terms::stated(&schema.meta);
-    let are_new = plan
+    let settings = CompatibilitySettings::stored(&schema.meta);
+    let settings_changed = plan
         .before
         .as_ref()
-        .is_none_or(|before| Terms::stated(&before.meta) != terms);
-    let is_due = |version: &Version| {
-        are_new
+        .is_none_or(|before| CompatibilitySettings::stored(&before.meta) != settings);
+    let needs_verifying = |version: &Version| {
+        settings_changed
             || plan
                 .versions
                 .iter()
-                .any(|step| step.id == version.record.id)
+                .any(|planned| planned.id == version.record.id)
     };
     let mut compiled = Compiled {
         tree,
@@ -48,65 +49,67 @@ pub(super) fn verify(tree: &Tree, schema: &Schema, plan: &Plan) -> Result<(), Pr
     for version in schema
         .versions
         .iter()
-        .filter(|version| terms.validation && is_due(version))
+        .filter(|version| settings.validation && needs_verifying(version))
     {
-        if let Err(Unusable::Invalid(why)) = compiled.get(version) {
+        if let Err(CompileError::Invalid(why)) = compiled.get(version) {
             return Err(Problem::invalid("schema", why));
         }
     }
-    if !terms.enforced || terms.mode == Mode::None {
+    if !settings.enforced || settings.mode == Mode::None {
         return Ok(());
     }
-    let violation = |why: String| Problem::incompatible(&terms.compatibility(), why);
+    let incompatible = |why: String| Problem::incompatible(&settings.compatibility(), why);
     for new in &schema.versions {
-        if is_due(new) {
+        if needs_verifying(new) {
             compiled
                 .get(new)
-                .map_err(|unusable| violation(unusable.into_reason()))?;
+                .map_err(|error| incompatible(error.into_reason()))?;
         }
         let older = std::iter::successors(Some(new), |at| {
             schema
                 .version(schema.ancestor(at))
                 .filter(|ancestor| ancestor.record.id != at.record.id)
         });
-        let reach = if terms.transitive {
+        let depth = if settings.transitive {
             schema.versions.len()
         } else {
             1
         };
         for old in older
             .skip(1)
-            .take(reach)
-            .filter(|old| is_due(new) || is_due(old))
+            .take(depth)
+            .filter(|old| needs_verifying(new) || needs_verifying(old))
         {
-            compiled.compare(old, new, terms.mode).map_err(violation)?;
+            compiled
+                .compare(old, new, settings.mode)
+                .map_err(incompatible)?;
         }
     }
     Ok(())
 }
 
 #[derive(Clone)]
-enum Unusable {
-    /// There is no document here, or none in a format that the server knows.
+enum CompileError {
+    /// The document is missing, or its format is unknown.
     Unknown(String),
     Invalid(String),
 }
 
-impl Unusable {
+impl CompileError {
     fn into_reason(self) -> String {
         let (Self::Unknown(why) | Self::Invalid(why)) = self;
         why
     }
 }
 
-struct Compiled<'a, 'view> {
-    tree: &'a Tree<'view>,
+struct Compiled<'a, 'state> {
+    tree: &'a Tree<'state>,
     schema: &'a Schema<'a>,
-    types: HashMap<String, Result<Arc<Type>, Unusable>>,
+    types: HashMap<String, Result<Arc<Type>, CompileError>>,
 }
 
 impl Compiled<'_, '_> {
-    fn get(&mut self, version: &Version) -> Result<Arc<Type>, Unusable> {
+    fn get(&mut self, version: &Version) -> Result<Arc<Type>, CompileError> {
         let compile = || compile(self.tree, self.schema, version);
         self.types
             .entry(version.record.id.clone())
@@ -120,10 +123,10 @@ impl Compiled<'_, '_> {
             new.record.id, old.record.id
         );
         let (old, new) = (
-            self.get(old).map_err(Unusable::into_reason)?,
-            self.get(new).map_err(Unusable::into_reason)?,
+            self.get(old).map_err(CompileError::into_reason)?,
+            self.get(new).map_err(CompileError::into_reason)?,
         );
-        let mut report = schema::compare(&old, &new, self.tree.view.rules())
+        let mut report = schema::compare(&old, &new, self.tree.state.rules())
             .map_err(|why| format!("{pair}: {why}"))?;
         if report.satisfies(mode) {
             return Ok(());
@@ -142,9 +145,10 @@ impl Compiled<'_, '_> {
     }
 }
 
-fn compile(tree: &Tree, schema: &Schema, version: &Version) -> Result<Arc<Type>, Unusable> {
+fn compile(tree: &Tree, schema: &Schema, version: &Version) -> Result<Arc<Type>, CompileError> {
     let id = &version.record.id;
-    let unknown = |why: &str| Unusable::Unknown(format!("version `{id}` cannot be checked: {why}"));
+    let unknown =
+        |why: &str| CompileError::Unknown(format!("version `{id}` cannot be checked: {why}"));
     let name = version
         .record
         .text("format")
@@ -152,8 +156,8 @@ fn compile(tree: &Tree, schema: &Schema, version: &Version) -> Result<Arc<Type>,
     let format =
         Format::from_name(name).ok_or_else(|| unknown("its `format` is not known here"))?;
     let invalid = |why: String| {
-        let why = why.replace(STAND_IN, &schema.at.schema);
-        Unusable::Invalid(format!("version `{id}` is not valid {name}: {why}"))
+        let why = why.replace(PLACEHOLDER_ID, &schema.at.schema);
+        CompileError::Invalid(format!("version `{id}` is not valid {name}: {why}"))
     };
     let text = match tree.document(&schema.at, version) {
         Some(document) => document
@@ -167,8 +171,8 @@ fn compile(tree: &Tree, schema: &Schema, version: &Version) -> Result<Arc<Type>,
     let text = in_dialect(&text, name)
         .filter(|_| format == Format::JsonSchema)
         .unwrap_or(text);
-    let stand_in = IdBuf::parse(STAND_IN).map_err(|error| invalid(error.to_string()))?;
-    let definition = Definition::from_text(stand_in.clone(), format, &text)
+    let placeholder = IdBuf::parse(PLACEHOLDER_ID).map_err(|error| invalid(error.to_string()))?;
+    let definition = Definition::from_text(placeholder.clone(), format, &text)
         .map_err(|fault| invalid(fault.message))?;
     let mut faults = Faults::default();
     let catalog = Catalog::new(Formats::Assert).extend([definition.named(name)], &mut faults);
@@ -178,13 +182,13 @@ fn compile(tree: &Tree, schema: &Schema, version: &Version) -> Result<Arc<Type>,
         .map(|fault| fault.message.as_str())
         .collect();
     catalog
-        .get(stand_in.as_id())
+        .get(placeholder.as_id())
         .filter(|_| errors.is_empty())
         .cloned()
         .ok_or_else(|| invalid(errors.join("; ")))
 }
 
-/// A JSON Schema that names no draft itself, with the one that its format `name` does.
+/// Adds the `$schema` that the format `name` implies to a JSON Schema that has none.
 fn in_dialect(text: &str, name: &str) -> Option<String> {
     let name = name.to_ascii_lowercase();
     let (_, dialect) = DIALECTS.iter().find(|(ending, _)| name.ends_with(ending))?;

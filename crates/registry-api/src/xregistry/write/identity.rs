@@ -1,6 +1,6 @@
-//! Which GTS type or instance a version is, if it is one.
+//! Finds the GTS identifier of a version, if it has one.
 //!
-//! The path can say it, the `gtsid` attribute can, and so can the document. They must agree.
+//! The path, the `gtsid` attribute and the document can each give it. They must agree.
 
 use gts_gateway_id::{Id, IdBuf};
 use gts_gateway_registry::{limits, locate};
@@ -37,19 +37,23 @@ fn json(version: &VersionChange) -> Option<Value> {
     limits::parse(version.document()?.text().ok()?.as_bytes()).ok()
 }
 
-/// The id less its minor that a `schemaid` spells out. Names that start like one are kept for them.
+/// The GTS family that a `schemaid` names. Ids that start with `gts.` are reserved for families.
 pub(super) fn family(at: &SchemaPath) -> Result<Option<String>, Problem> {
     if !at.schema.to_ascii_lowercase().starts_with("gts.") {
         return Ok(None);
     }
     let id =
         Id::parse(&at.schema).map_err(|error| Problem::invalid("schemaid", error.to_string()))?;
-    verify_place(id, at, None)?;
+    verify_address(id, at, None)?;
     Ok(Some(at.schema.clone()))
 }
 
-/// Refuses a GTS id anywhere but at the one place where readers look for it.
-pub(super) fn verify_place(id: Id, at: &SchemaPath, version: Option<&str>) -> Result<(), Problem> {
+/// Rejects a GTS id at any path but its own address, where readers look for it.
+pub(super) fn verify_address(
+    id: Id,
+    at: &SchemaPath,
+    version: Option<&str>,
+) -> Result<(), Problem> {
     let right = locate(id);
     let parts = [
         ("schemagroup", at.group.as_str(), &right.group),

@@ -1,26 +1,28 @@
-//! Writes a schema's `meta`: its default version, and the terms that its versions must meet.
+//! Writes a schema's `meta`: its default version and its [`CompatibilitySettings`].
 
 use gts_gateway_id::IdBuf;
 use gts_gateway_registry::Transaction;
 use gts_gateway_schema::Mode;
 use serde_json::Value;
 
+use super::super::compatibility::CompatibilitySettings;
 use super::super::model::Kind;
 use super::super::path::Target;
 use super::super::problem::Problem;
 use super::super::record::{Merge, Record, key};
-use super::super::terms::Terms;
 use super::super::tree::{Schema, Tree};
 use super::change::Attributes;
 use super::plan::Plan;
 use super::{Writer, conformance, store, version};
-use crate::gts::{self, Disclosure};
+use crate::admission::require_validation;
+use crate::redaction::Redactor;
 
 const DEFAULT_ID: &str = "defaultversionid";
 const STICKY: &str = "defaultversionsticky";
 
 impl<'a> Writer<'a> {
-    /// The `defaultversionid` and `defaultversionsticky` of a request, less what its flags ignore.
+    /// The `defaultversionid` and `defaultversionsticky` of a request, unless its flags ignore
+    /// them.
     fn default_attributes<'m>(
         &self,
         meta: &'m Attributes,
@@ -43,7 +45,7 @@ impl<'a> Writer<'a> {
         by_flag.or_else(|| self.default_attributes(meta?).0?.as_str())
     }
 
-    /// Runs after the versions are written, and holds the schema that results against its terms.
+    /// Runs after the versions are written, and verifies the resulting schema against its settings.
     pub(super) fn write_meta(&self, tx: &mut Transaction, plan: &Plan) -> Result<(), Problem> {
         let before = plan.before.as_ref().map(|schema| &schema.meta);
         let mut meta = match &plan.change.meta {
@@ -52,7 +54,8 @@ impl<'a> Writer<'a> {
                 .cloned()
                 .unwrap_or_else(|| Record::new(&plan.at.schema, &self.now)),
         };
-        let grew = plan.family.is_none() && plan.versions.iter().any(|step| plan.is_new(&step.id));
+        let grew =
+            plan.family.is_none() && plan.versions.iter().any(|planned| plan.is_new(&planned.id));
         if plan.change.meta.is_none() && (grew || self.request.flags.set_default.is_some()) {
             meta.touch(&self.now);
         }
@@ -61,8 +64,8 @@ impl<'a> Writer<'a> {
         let meta_key = key::meta(&plan.at.group, &plan.at.schema);
         store(tx, meta_key.clone(), &meta, "schemaid")?;
 
-        let view = tx.current().clone();
-        let tree = Tree::new(&view);
+        let state = tx.current().clone();
+        let tree = Tree::new(&state);
         let schema = tree
             .known_schema(&plan.at, plan.family.as_deref())
             .ok_or_else(Problem::not_found)?;
@@ -79,7 +82,7 @@ impl<'a> Writer<'a> {
         }
     }
 
-    /// The version that stays the default whatever is added, if there is to be one.
+    /// The version that stays the default when others are added, if any.
     fn sticky_default(&self, plan: &Plan, schema: &Schema) -> Result<Option<String>, Problem> {
         let existing = |id: &str| {
             schema
@@ -137,10 +140,10 @@ impl<'a> Writer<'a> {
         }
     }
 
-    /// Adds what a `meta` asks for to the admission of a GTS schema.
+    /// Tightens the admission of a GTS schema as its `meta` requests.
     ///
-    /// To ask for less is an error at the `meta`'s own URL. Within a larger document, such as
-    /// the export of a laxer registry, the stricter terms simply stay.
+    /// A looser setting is an error at the `meta`'s own URL. Within a larger document, such as the
+    /// export of a laxer registry, the stricter settings stay.
     fn tighten(
         &self,
         tx: &mut Transaction,
@@ -148,7 +151,10 @@ impl<'a> Writer<'a> {
         id: &IdBuf,
         given: &Attributes,
     ) -> Result<(), Problem> {
-        let (asked, current) = (Terms::stated(&schema.meta), Terms::of(schema, tx.current()));
+        let (asked, current) = (
+            CompatibilitySettings::stored(&schema.meta),
+            CompatibilitySettings::effective(schema, tx.current()),
+        );
         let loosens = [
             (
                 "compatibility",
@@ -180,9 +186,9 @@ impl<'a> Writer<'a> {
             .iter()
             .filter_map(|version| Some(&*version.entity?.definition))
             .collect();
-        let disclosure = Disclosure::new(self.caller, tx.current(), members.iter().copied());
+        let redactor = Redactor::new(self.caller, tx.current(), members.iter().copied());
         if asked.validation && !current.validation {
-            gts::demand_validation(tx, &disclosure, &members)?;
+            require_validation(tx, &redactor, &members)?;
         }
         if asked.mode != Mode::None && asked.mode != current.mode && id.as_id().is_type() {
             let mode = if current.mode == Mode::None {
@@ -191,7 +197,7 @@ impl<'a> Writer<'a> {
                 Mode::Full
             };
             tx.tighten(id.as_id(), mode)
-                .map_err(|error| disclosure.refusal(error))?;
+                .map_err(|error| redactor.redact_error(error))?;
         }
         Ok(())
     }

@@ -1,16 +1,16 @@
 //! Requests that change the registry. The main type is [`Writer`].
 //!
-//! A request is one transaction: it is planned and authorized against the tree as it was, its
-//! GTS documents are admitted together, its records are written, and its answer is made. An
-//! error at any step leaves the store as it was.
+//! A request is one transaction. It is planned and authorized against the previous tree. Then its
+//! GTS documents are registered together, its records are written, and its response is built. An
+//! error at any step leaves the store unchanged.
 
 mod change;
 mod conformance;
 mod identity;
 mod meta;
-mod outcome;
 mod plan;
 mod removal;
+mod response;
 mod version;
 
 use axum::body::Body;
@@ -29,7 +29,11 @@ use super::record::{Merge, Record, key};
 use super::request::Request;
 use super::tree::Tree;
 use super::{capabilities, headers, path, timestamp};
-use crate::{Api, Caller, gts};
+use crate::access::authorize;
+use crate::admission::register_all;
+use crate::blocking::run_blocking;
+use crate::body::{MAX_BATCH_BYTES, read_body};
+use crate::{Api, Caller};
 
 pub(super) async fn serve(
     api: Api,
@@ -40,9 +44,9 @@ pub(super) async fn serve(
     let limit = if request.carries_document() {
         limits::MAX_DOCUMENT_BYTES
     } else {
-        gts::MAX_BATCH_BYTES
+        MAX_BATCH_BYTES
     };
-    let body = gts::read_body(&request.headers, body, limit).await?;
+    let body = read_body(&request.headers, body, limit).await?;
     let registry = api.registry;
     if request.method == Method::DELETE {
         let listed = removal::read_list(&body)?;
@@ -53,22 +57,21 @@ pub(super) async fn serve(
             warnings: Vec::new(),
         };
         let remove = move |tx: &mut Transaction| {
-            let view = tx.current().clone();
-            Writer::new(&caller, &request, &nothing, Tree::new(&view)).remove(tx, &listed)
+            let state = tx.current().clone();
+            Writer::new(&caller, &request, &nothing, Tree::new(&state)).remove(tx, &listed)
         };
         return registry
             .write(remove)
             .await
             .map(|()| StatusCode::NO_CONTENT.into_response());
     }
-    // The change is as large as the body, whose share of memory it therefore keeps.
+    // The change is as large as the body, so keep the body's share of the memory limit.
     let _share = body.clone();
-    let (change, request) =
-        gts::off_thread(move || (Change::read(&request, body), request)).await?;
+    let (change, request) = run_blocking(move || (Change::read(&request, body), request)).await?;
     let change = change?;
     let write = move |tx: &mut Transaction| {
-        let view = tx.current().clone();
-        Writer::new(&caller, &request, &change, Tree::new(&view)).write(tx)
+        let state = tx.current().clone();
+        Writer::new(&caller, &request, &change, Tree::new(&state)).write(tx)
     };
     registry.write(write).await
 }
@@ -79,7 +82,7 @@ struct Writer<'a> {
     request: &'a Request,
     change: &'a Change,
     before: Tree<'a>,
-    /// Everything that one request stamps gets the same time.
+    /// One request uses the same time for all its timestamps.
     now: String,
 }
 
@@ -114,29 +117,29 @@ impl<'a> Writer<'a> {
         for group in &self.change.groups {
             self.write_group(tx, group, &plans)?;
         }
-        let mut admitted = gts::admit(tx, self.caller, definitions, false)?;
-        admitted
+        let mut registration = register_all(tx, self.caller, definitions, false)?;
+        registration
             .warnings
             .extend(self.change.warnings.iter().cloned());
         for plan in &plans {
             self.write_versions(tx, plan)?;
             self.write_meta(tx, plan)?;
         }
-        let mut response = self.outcome(tx.current(), &plans)?;
-        headers::warn(response.headers_mut(), &admitted.warnings);
+        let mut response = self.respond(tx.current(), &plans)?;
+        headers::warn(response.headers_mut(), &registration.warnings);
         Ok(response)
     }
 
-    /// Checks and audits a write to `id` or, without one, to something that has no GTS id.
+    /// Authorizes and audits a write to `id`. `None` means an entity without a GTS id.
     fn authorize(&self, id: Option<Id>) -> Result<(), Problem> {
-        Ok(gts::authorize(self.caller, Action::Write, id)?)
+        Ok(authorize(self.caller, Action::Write, id)?)
     }
 
     fn verify_epoch(&self, record: &Record, given: Option<&Value>) -> Result<(), Problem> {
         record.verify_epoch(given.filter(|_| !self.request.flags.ignore_epoch))
     }
 
-    /// The record of `id` once it has taken in the attributes `given`.
+    /// The record of `id` with the attributes `given` applied.
     fn update(
         &self,
         before: Option<&Record>,
@@ -154,8 +157,9 @@ impl<'a> Writer<'a> {
         Ok(record)
     }
 
-    /// The root and the groups have no GTS id, yet a vendor's schemas may come wrapped in them.
-    /// Such a wrapping is left unwritten, provided that it would change none of their attributes.
+    /// Whether to store the root or a group. They have no GTS id, but a vendor may nest its schemas
+    /// in them. That is allowed if it changes none of their attributes, and they are then not
+    /// written.
     fn may_store(&self, before: Option<&Record>, after: &Record) -> Result<bool, Problem> {
         let is_same = before.map_or(after.attributes.is_empty(), |before| {
             before.attributes == after.attributes
@@ -231,11 +235,11 @@ impl<'a> Writer<'a> {
         }
         if before.is_none() {
             path::verify_id("schemagroupid", id)?;
-            if let Some(twin) = self.before.entities_of(&id.to_ascii_lowercase()).next() {
-                return Err(case_clash(
+            if let Some(existing) = self.before.entities_of(&id.to_ascii_lowercase()).next() {
+                return Err(case_conflict(
                     "schemagroupid",
                     id,
-                    twin.definition.id.as_id().last().vendor,
+                    existing.definition.id.as_id().last().vendor,
                 ));
             }
             self.touch(tx, key::ROOT.to_owned(), REGISTRY_ID, || {
@@ -245,8 +249,8 @@ impl<'a> Writer<'a> {
         store(tx, key::group(id), &group, "schemagroupid")
     }
 
-    /// Notes that a member came to, or left, the collection of the root or a group. `unwritten`
-    /// gives that owner if it has no record yet.
+    /// Records that the root's or a group's collection gained or lost a member. `unwritten` returns
+    /// the owner if it has no record yet.
     fn touch(
         &self,
         tx: &mut Transaction,
@@ -272,16 +276,16 @@ fn store(
         .current()
         .record(&key)
         .and_then(|stored| Record::load(stored));
-    if let Some(twin) = holder.filter(|holder| holder.id != record.id) {
-        return Err(case_clash(attribute, &record.id, &twin.id));
+    if let Some(existing) = holder.filter(|holder| holder.id != record.id) {
+        return Err(case_conflict(attribute, &record.id, &existing.id));
     }
     tx.put(key, record.to_value());
     Ok(())
 }
 
-fn case_clash(attribute: &str, id: &str, twin: &str) -> Problem {
+fn case_conflict(attribute: &str, id: &str, existing: &str) -> Problem {
     Problem::invalid(
         attribute,
-        format!("`{id}` differs from the existing `{twin}` only by letter case"),
+        format!("`{id}` differs from the existing `{existing}` only by letter case"),
     )
 }

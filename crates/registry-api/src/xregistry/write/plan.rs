@@ -14,20 +14,20 @@ use super::super::tree::{Schema, padded};
 use super::change::{self, Content, SchemaChange, VersionChange};
 use super::{Writer, identity};
 
-/// A change to one schema that its caller may make, with an id for every version.
+/// An authorized change to one schema, with an id for every version.
 pub(super) struct Plan<'a> {
     pub(super) at: SchemaPath,
     pub(super) change: &'a SchemaChange,
     pub(super) before: Option<Schema<'a>>,
-    /// The GTS id less its minor, if it has one.
+    /// The GTS id without its minor, if the schema has one.
     pub(super) family: Option<String>,
     /// In the order in which they become the newest.
-    pub(super) versions: Vec<Step<'a>>,
+    pub(super) versions: Vec<PlannedVersion<'a>>,
     /// The highest `versionid` that the server has chosen for this schema.
     pub(super) generated: u64,
 }
 
-pub(super) struct Step<'a> {
+pub(super) struct PlannedVersion<'a> {
     pub(super) id: String,
     pub(super) change: &'a VersionChange,
     pub(super) gts_id: Option<IdBuf>,
@@ -41,7 +41,7 @@ impl Plan<'_> {
     }
 
     fn is_taken(&self, version: &str) -> bool {
-        !self.is_new(version) || self.versions.iter().any(|step| step.id == version)
+        !self.is_new(version) || self.versions.iter().any(|planned| planned.id == version)
     }
 
     /// The next minor of a GTS schema; the next unused number from 1 for any other.
@@ -63,14 +63,14 @@ impl Plan<'_> {
         }
     }
 
-    /// The types and instances that it brings.
+    /// The GTS types and instances to register.
     pub(super) fn definitions(&self) -> Result<Vec<Definition>, Problem> {
         let newest = self
             .before
             .as_ref()
             .and_then(|schema| schema.versions.last()?.entity);
         let mut definitions = Vec::new();
-        for Step { id, change, gts_id } in &self.versions {
+        for PlannedVersion { id, change, gts_id } in &self.versions {
             let Some(gts_id) = gts_id else { continue };
             match identity::definition(
                 gts_id,
@@ -112,7 +112,7 @@ impl<'a> Writer<'a> {
         for version in given() {
             let claim = identity::claimed(version)?;
             if let Some(id) = &claim {
-                identity::verify_place(id.as_id(), &at, version.id.as_deref())?;
+                identity::verify_address(id.as_id(), &at, version.id.as_deref())?;
                 family = Some(id.as_id().family());
             }
             claims.push(claim.map(|id| locate(id.as_id()).version));
@@ -120,7 +120,7 @@ impl<'a> Writer<'a> {
         if family.is_none() {
             family = identity::family(&at)?;
         }
-        // A `meta` governs every minor, so it takes the right to the id without one.
+        // A `meta` governs every minor, so it needs `write` on the id without a minor.
         if family.is_none()
             || change.meta.is_some()
             || self.request.flags.set_default.is_some()
@@ -144,49 +144,51 @@ impl<'a> Writer<'a> {
                 .clone()
                 .or(claim)
                 .unwrap_or_else(|| plan.next_id());
-            plan.versions.push(Step {
+            plan.versions.push(PlannedVersion {
                 id,
                 change: version,
                 gts_id: None,
             });
         }
-        plan.versions.sort_by_cached_key(|step| padded(&step.id));
+        plan.versions
+            .sort_by_cached_key(|planned| padded(&planned.id));
         let mut default_id = Ok(None);
         if let Some(version) = &change.default {
             default_id = self.default_id(&mut plan, version, default_claim);
             plan.versions
-                .extend(default_id.iter().flatten().map(|id| Step {
+                .extend(default_id.iter().flatten().map(|id| PlannedVersion {
                     id: id.clone(),
                     change: version,
                     gts_id: None,
                 }));
         }
-        for step in &mut plan.versions {
-            step.gts_id = family
+        for planned in &mut plan.versions {
+            planned.gts_id = family
                 .as_deref()
-                .map(|family| identity::member(family, &step.id))
+                .map(|family| identity::member(family, &planned.id))
                 .transpose()?;
-            step.gts_id
+            planned
+                .gts_id
                 .iter()
                 .try_for_each(|id| self.authorize(Some(id.as_id())))?;
         }
         if plan.versions.is_empty() {
             self.authorize(family.as_deref().and_then(|family| Id::parse(family).ok()))?;
         }
-        // Only now, since a mismatch tells which version is the default.
+        // Report this only after authorization, because a mismatch reveals the default version.
         default_id?;
         verify_ids(&plan)?;
         Ok(plan)
     }
 
-    /// The version that the attributes beside a schema's own are for. Those in `versions` win.
+    /// The version that the schema-level attributes apply to. Entries in `versions` take priority.
     fn default_id(
         &self,
         plan: &mut Plan<'a>,
         version: &VersionChange,
         claim: Option<String>,
     ) -> Result<Option<String>, Problem> {
-        let says_something = !matches!(version.content, Content::Unchanged)
+        let has_changes = !matches!(version.content, Content::Unchanged)
             || version
                 .attributes
                 .keys()
@@ -204,15 +206,22 @@ impl<'a> Writer<'a> {
                 .before
                 .as_ref()
                 .is_some_and(|schema| schema.sticky().is_some())
-                || plan.versions.iter().all(|step| !plan.is_new(&step.id));
-            let listed: HashSet<&str> = plan.versions.iter().map(|step| step.id.as_str()).collect();
+                || plan
+                    .versions
+                    .iter()
+                    .all(|planned| !plan.is_new(&planned.id));
+            let listed: HashSet<&str> = plan
+                .versions
+                .iter()
+                .map(|planned| planned.id.as_str())
+                .collect();
             let id = version
                 .id
                 .clone()
                 .or(claim)
                 .or(chosen)
                 .or(current.filter(|_| stays));
-            return Ok(id.filter(|id| says_something && !listed.contains(id.as_str())));
+            return Ok(id.filter(|id| has_changes && !listed.contains(id.as_str())));
         }
         let Some(current) = current else {
             return Ok(Some(
@@ -232,7 +241,7 @@ impl<'a> Writer<'a> {
                 Err(Problem::mismatched_id("version", id, &current))
             }
             _ if plan.is_new(&current) => Err(Problem::unknown_version(&current)),
-            _ if !says_something
+            _ if !has_changes
                 && plan.change.meta.is_some()
                 && self.change.merge == Merge::Patch =>
             {
@@ -261,10 +270,10 @@ fn verify_ids(plan: &Plan) -> Result<(), Problem> {
     }
     plan.versions
         .iter()
-        .try_for_each(|step| match step.id.as_str() {
+        .try_for_each(|planned| match planned.id.as_str() {
             "null" | "request" => Err(Problem::invalid(
                 "versionid",
-                format!("`{}` is reserved", step.id),
+                format!("`{}` is reserved", planned.id),
             )),
             id => path::verify_id("versionid", id),
         })

@@ -1,4 +1,4 @@
-//! `DELETE` of groups, schemas and versions. What has a GTS id is never deleted.
+//! `DELETE` of groups, schemas and versions. An entity with a GTS id is never deleted.
 
 use gts_gateway_id::Id;
 use gts_gateway_registry::Transaction;
@@ -188,8 +188,8 @@ impl Writer<'_> {
         if !removed && set_default.is_none() {
             return Ok(());
         }
-        let view = tx.current().clone();
-        let Some(rest) = Tree::new(&view).schema(at) else {
+        let state = tx.current().clone();
+        let Some(rest) = Tree::new(&state).schema(at) else {
             return self.remove_schemas(tx, &at.group, vec![(at.schema.clone(), None)]);
         };
         for orphan in rest
@@ -227,9 +227,9 @@ impl Writer<'_> {
 }
 
 fn erase_schema(tx: &mut Transaction, at: &SchemaPath) {
-    let view = tx.current().clone();
+    let state = tx.current().clone();
     for prefix in [key::version(at, ""), key::document(at, "")] {
-        view.records(&prefix).for_each(|(key, _)| tx.remove(key));
+        state.records(&prefix).for_each(|(key, _)| tx.remove(key));
     }
     tx.remove(&key::meta(&at.group, &at.schema));
 }

@@ -13,7 +13,7 @@ use super::super::problem::Problem;
 use super::super::record::{Merge, Record, key};
 use super::super::tree::{Schema, Version};
 use super::change::Content;
-use super::plan::{Plan, Step};
+use super::plan::{Plan, PlannedVersion};
 use super::{Writer, store};
 
 impl Writer<'_> {
@@ -23,13 +23,13 @@ impl Writer<'_> {
             .as_ref()
             .and_then(Schema::newest)
             .map(|version| version.record.id.clone());
-        for step in &plan.versions {
+        for planned in &plan.versions {
             let before = plan
                 .before
                 .as_ref()
-                .and_then(|schema| schema.version(&step.id));
-            let mut record = self.updated(step, before)?;
-            match &step.gts_id {
+                .and_then(|schema| schema.version(&planned.id));
+            let mut record = self.updated(planned, before)?;
+            match &planned.gts_id {
                 Some(id) => {
                     record.attributes.shift_remove("ancestor");
                     record
@@ -46,34 +46,43 @@ impl Writer<'_> {
                 None => {
                     let kept = before.and_then(|version| version.record.text("ancestor"));
                     let ancestor = match record.text("ancestor").or(kept).or(newest.as_deref()) {
-                        None | Some("request") => step.id.clone(),
+                        None | Some("request") => planned.id.clone(),
                         Some(ancestor) => ancestor.to_owned(),
                     };
                     record
                         .attributes
                         .insert("ancestor".to_owned(), ancestor.into());
                     if before.is_none() {
-                        newest = Some(step.id.clone());
+                        newest = Some(planned.id.clone());
                     }
                 }
             }
-            self.write_document(tx, plan, step, before)?;
-            store(tx, key::version(&plan.at, &step.id), &record, "versionid")?;
+            self.write_document(tx, plan, planned, before)?;
+            store(
+                tx,
+                key::version(&plan.at, &planned.id),
+                &record,
+                "versionid",
+            )?;
         }
         Ok(())
     }
 
-    fn updated(&self, step: &Step, before: Option<&Version>) -> Result<Record, Problem> {
-        let given = &step.change.attributes;
+    fn updated(
+        &self,
+        planned: &PlannedVersion,
+        before: Option<&Version>,
+    ) -> Result<Record, Problem> {
+        let given = &planned.change.attributes;
         let mut record = self.update(
             before.map(|version| &version.record),
-            &step.id,
+            &planned.id,
             Kind::Version,
             given,
         )?;
         let previous = before.and_then(|version| version.record.text("contenttype"));
-        let implied = match step.change.content {
-            Content::Given(_, implied) => implied,
+        let default_media_type = match planned.change.content {
+            Content::Given(_, default_media_type) => default_media_type,
             // Replacing the attributes alone must not make the document unreadable.
             Content::Unchanged
                 if self.change.merge == Merge::Replace && !given.contains_key("contenttype") =>
@@ -82,7 +91,7 @@ impl Writer<'_> {
             }
             _ => None,
         };
-        if let Some(media_type) = implied {
+        if let Some(media_type) = default_media_type {
             record
                 .attributes
                 .entry("contenttype")
@@ -91,21 +100,21 @@ impl Writer<'_> {
         Ok(record)
     }
 
-    /// A version may get its document late, but never another one.
+    /// A version's document can be added later, but never replaced.
     fn write_document(
         &self,
         tx: &mut Transaction,
         plan: &Plan,
-        step: &Step,
+        planned: &PlannedVersion,
         before: Option<&Version>,
     ) -> Result<(), Problem> {
         let published = before.and_then(|version| self.before.document(&plan.at, version));
-        match (&step.change.content, published) {
+        match (&planned.change.content, published) {
             (Content::Unchanged, _) | (Content::Absent, None) => Ok(()),
             // The registry holds this document, and has compared it.
             (Content::Given(..), _) if plan.family.is_some() => Ok(()),
             (Content::Given(document, _), None) => {
-                tx.put(key::document(&plan.at, &step.id), document.to_value());
+                tx.put(key::document(&plan.at, &planned.id), document.to_value());
                 Ok(())
             }
             (Content::Given(document, _), Some(published)) if document.is_same(&published) => {
@@ -115,14 +124,14 @@ impl Writer<'_> {
                 StatusCode::CONFLICT,
                 format!(
                     "{} is published with another document, and cannot change; add a version",
-                    plan.at.version_xid(&step.id)
+                    plan.at.version_xid(&planned.id)
                 ),
             )),
         }
     }
 }
 
-/// `format` may be spelled anew, but must stay that of the registered document.
+/// `format` may be spelled differently, but must still name the registered document's format.
 fn verify_format(
     record: &Record,
     registered: Option<Format>,

@@ -1,4 +1,4 @@
-//! The answer to a `GET`, which is also how a write shows what it wrote.
+//! Builds the response to a `GET` with a [`Renderer`]. A write uses it to return what it wrote.
 
 use std::rc::Rc;
 
@@ -7,7 +7,7 @@ use http::{HeaderMap, StatusCode, header};
 use serde::Serialize;
 use serde_json::{Map, Value};
 
-use super::entity::{Entity, Match, Renderer, Shown};
+use super::entity::{Entity, Match, Rendered, Renderer};
 use super::filter::{self, Filter};
 use super::path::{DETAILS, SchemaPath, Target};
 use super::problem::Problem;
@@ -25,8 +25,8 @@ pub(super) fn json(body: &impl Serialize) -> Result<Response, Problem> {
 }
 
 impl<'a> Renderer<'a> {
-    /// Answers as a `GET` of `target` with the flags of `request`.
-    pub(super) fn answer(&self, request: &Request, target: &Target) -> Result<Response, Problem> {
+    /// Responds as to a `GET` of `target` with the flags of `request`.
+    pub(super) fn respond(&self, request: &Request, target: &Target) -> Result<Response, Problem> {
         match target {
             Target::Capabilities if self.flags.offered => json(&capabilities::offered()),
             Target::Capabilities => json(&capabilities::enabled()),
@@ -37,30 +37,31 @@ impl<'a> Renderer<'a> {
             }
             Target::Meta(at) => {
                 let schema = self
-                    .sight
+                    .visible
                     .schema(at)
-                    .ok_or_else(|| self.sight.absence(at))?;
+                    .ok_or_else(|| self.visible.not_visible(at))?;
                 json(&self.meta(&schema, self.flags.doc.then_some(""), None))
             }
             Target::Schema(_) | Target::Version(..) if !request.details => self.document(target),
             _ => {
-                let mut shown =
-                    self.show(&self.select(self.find(target)?)?, &self.flags.inline, "");
+                let mut rendered =
+                    self.render(&self.select(self.find(target)?)?, &self.flags.inline, "");
                 if self.flags.collections {
-                    shown.attributes.clear();
+                    rendered.attributes.clear();
                 }
-                json(&shown)
+                json(&rendered)
             }
         }
     }
 
-    /// Those members of the collection `target` that a request wrote, as they lie at `pointer`.
+    /// Renders the members of the collection `target` that a request wrote, at the JSON pointer
+    /// `pointer`.
     pub(super) fn written(
         &self,
         target: &Target,
         ids: &[String],
         pointer: &str,
-    ) -> Result<Shown, Problem> {
+    ) -> Result<Rendered, Problem> {
         let filters: Vec<&Filter> = self.flags.filters.iter().collect();
         let mut members = self.matching_children(&self.find(target)?, &filters);
         let ids: std::collections::HashSet<&str> = ids.iter().map(String::as_str).collect();
@@ -74,20 +75,20 @@ impl<'a> Renderer<'a> {
                 .unwrap_or_default(),
             None => self.flags.inline.clone(),
         };
-        Ok(self.show_all(&members, &inline, pointer))
+        Ok(self.render_all(&members, &inline, pointer))
     }
 
-    /// The entity that `target` is or, for a collection, that holds it.
+    /// The entity at `target`, or the owner of the collection at `target`.
     fn find(&self, target: &Target) -> Result<Entity<'a>, Problem> {
         let schema = |at: &SchemaPath| {
-            self.sight
+            self.visible
                 .schema(at)
                 .map(Rc::new)
-                .ok_or_else(|| self.sight.absence(at))
+                .ok_or_else(|| self.visible.not_visible(at))
         };
         match target {
             Target::Group(id) | Target::Schemas(id) => self
-                .sight
+                .visible
                 .group(id)
                 .map(Entity::Group)
                 .ok_or_else(Problem::not_found),
@@ -109,7 +110,7 @@ impl<'a> Renderer<'a> {
         }
     }
 
-    /// An entity that a request names is not found if no filter holds for it.
+    /// Applies the filters to the requested entity. It is not found if no filter matches.
     fn select(&self, entity: Entity<'a>) -> Result<Match<'a, 'a>, Problem> {
         if self.flags.filters.is_empty() {
             return Ok((entity, Vec::new()));
@@ -152,7 +153,7 @@ impl<'a> Renderer<'a> {
             .take(limit)
             .map(|(_, _, member)| member)
             .collect();
-        let mut response = json(&self.show_all(&page, &flags.inline, ""))?;
+        let mut response = json(&self.render_all(&page, &flags.inline, ""))?;
         let next = flags.offset.checked_add(limit).filter(|next| *next < count);
         let previous = (flags.offset > 0).then(|| flags.offset.saturating_sub(limit));
         for (relation, offset) in [("next", next), ("prev", previous)] {
@@ -164,7 +165,7 @@ impl<'a> Renderer<'a> {
         Ok(response)
     }
 
-    /// The document in the body, and the attributes in headers.
+    /// Responds with the document in the body and the attributes in headers.
     fn document(&self, target: &Target) -> Result<Response, Problem> {
         let (entity, part) = match (self.find(target), deep_link::split(target)) {
             (Err(_), Some((whole, part))) => (self.find(&whole)?, Some(part)),
@@ -172,7 +173,7 @@ impl<'a> Renderer<'a> {
         };
         let found = self.select(entity)?;
         let (schema, version) = found.0.version().ok_or_else(Problem::not_found)?;
-        let mut attributes = self.show(&found, &Default::default(), "").attributes;
+        let mut attributes = self.render(&found, &Default::default(), "").attributes;
         strip_details(&mut attributes);
         let mut fields: HeaderMap = headers::write(&attributes);
         let own_url = format!("{}{}", self.base, schema.at.version_xid(&version.record.id));
@@ -185,7 +186,7 @@ impl<'a> Renderer<'a> {
             "sandbox; default-src 'none'",
         );
         headers::set(&mut fields, header::X_CONTENT_TYPE_OPTIONS, "nosniff");
-        let document = self.sight.tree.document(&schema.at, version);
+        let document = self.visible.tree.document(&schema.at, version);
         let (status, body) = match (part, version.record.text("schemaurl")) {
             (Some(part), _) => (
                 StatusCode::OK,

@@ -1,29 +1,29 @@
-//! The answer to a write: what a `GET` would show of the entities written.
+//! Builds the response to a write: what a `GET` would return for the written entities.
 
 use axum::response::Response;
 use gts_gateway_registry::RegistryState;
 use http::{Method, StatusCode, header};
 
-use super::super::answer::json;
-use super::super::entity::{Renderer, Shown};
+use super::super::entity::{Rendered, Renderer};
 use super::super::headers;
 use super::super::path::{DETAILS, Target};
 use super::super::problem::Problem;
-use super::super::sight::Sight;
+use super::super::response::json;
 use super::super::tree::Tree;
+use super::super::visibility::VisibleTree;
 use super::Writer;
 use super::plan::Plan;
 
 impl Writer<'_> {
-    pub(super) fn outcome(
+    pub(super) fn respond(
         &self,
         after: &RegistryState,
         plans: &[Plan],
     ) -> Result<Response, Problem> {
         let request = self.request;
-        let sight = Sight::of_writer(Tree::new(after), self.caller);
+        let visible = VisibleTree::of_writer(Tree::new(after), self.caller);
         let renderer = Renderer {
-            sight,
+            visible,
             flags: &request.flags,
             base: &request.base,
         };
@@ -40,18 +40,22 @@ impl Writer<'_> {
                 .map(|plan| plan.at.schema.clone())
                 .collect::<Vec<_>>()
         };
-        let steps = || {
+        let planned_versions = || {
             plans
                 .iter()
-                .flat_map(|plan| plan.versions.iter().map(move |step| (plan, step)))
+                .flat_map(|plan| plan.versions.iter().map(move |planned| (plan, planned)))
         };
-        let versions = || steps().map(|(_, step)| step.id.clone()).collect::<Vec<_>>();
+        let versions = || {
+            planned_versions()
+                .map(|(_, planned)| planned.id.clone())
+                .collect::<Vec<_>>()
+        };
         let wrapped = |name: &str, ids: Vec<String>| {
             let members = renderer.written(&request.target, &ids, &format!("/{name}"))?;
-            json(&Shown::holding(name, members))
+            json(&Rendered::with_collection(name, members))
         };
         let is_post = request.method == Method::POST;
-        let new_version = steps().find(|(plan, step)| plan.is_new(&step.id));
+        let new_version = planned_versions().find(|(plan, planned)| plan.is_new(&planned.id));
         let (target, is_created) = match &request.target {
             Target::Root if is_post => return wrapped("schemagroups", groups()),
             Target::Group(_) if is_post => return wrapped("schemas", schemas()),
@@ -73,7 +77,7 @@ impl Writer<'_> {
             Target::Group(id) => (request.target.clone(), self.before.group(id).is_none()),
             other => (other.clone(), new_version.is_some() && other.has_document()),
         };
-        let mut response = renderer.answer(request, &target)?;
+        let mut response = renderer.respond(request, &target)?;
         let suffix = if request.details { DETAILS } else { "" };
         let url = |xid: String| format!("{}{xid}{suffix}", request.base);
         // A `schemaurl` redirects a `GET` only.
@@ -92,12 +96,12 @@ impl Writer<'_> {
         if let Some(location) = location.filter(|_| is_created) {
             headers::set(response.headers_mut(), header::LOCATION, &location);
         }
-        if let Some((plan, step)) = new_version.filter(|_| target.has_document()) {
+        if let Some((plan, planned)) = new_version.filter(|_| target.has_document()) {
             response.headers_mut().remove(header::CONTENT_LOCATION);
             headers::set(
                 response.headers_mut(),
                 header::CONTENT_LOCATION,
-                &url(plan.at.version_xid(&step.id)),
+                &url(plan.at.version_xid(&planned.id)),
             );
         }
         Ok(response)

@@ -1,7 +1,7 @@
-//! What a caller may be told about a refusal. The main type is [`Disclosure`].
+//! Redacts what a caller may not read from error messages. The main type is [`Redactor`].
 //!
-//! A fault can quote another schema: a base's `enum`, an older minor's property. To provoke
-//! faults must not be a way to read that schema.
+//! A fault can quote another schema, such as a base's `enum` or an older minor's property. A caller
+//! must not be able to read that schema by provoking faults.
 
 use std::collections::{HashMap, HashSet};
 
@@ -11,19 +11,18 @@ use gts_gateway_policy::Action;
 use gts_gateway_registry::{RegistryState, WriteError};
 use gts_gateway_schema::Definition;
 
-use super::Refusal;
-use super::refusal::Violation;
 use crate::Caller;
+use crate::error::{ApiError, Incompatibility};
 
-/// Words the faults of some definitions for one caller.
-pub(crate) struct Disclosure<'a> {
+/// Redacts the faults of some definitions for one caller.
+pub(crate) struct Redactor<'a> {
     caller: &'a Caller,
-    view: RegistryState,
-    /// The definitions, by family. The caller has these documents at hand.
+    state: RegistryState,
+    /// The definitions, by family. The caller already has these documents.
     own: HashMap<String, Vec<Definition>>,
 }
 
-/// How much of what a definition is made of the caller may not read.
+/// Which of a definition's dependencies the caller may not read.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Hidden {
     Nothing,
@@ -33,26 +32,26 @@ enum Hidden {
     Content,
 }
 
-impl<'a> Disclosure<'a> {
+impl<'a> Redactor<'a> {
     pub(crate) fn new<'d>(
         caller: &'a Caller,
-        view: &RegistryState,
-        subjects: impl IntoIterator<Item = &'d Definition>,
+        state: &RegistryState,
+        definitions: impl IntoIterator<Item = &'d Definition>,
     ) -> Self {
         let mut own: HashMap<String, Vec<Definition>> = HashMap::new();
-        for subject in subjects {
-            own.entry(subject.id.as_id().family())
+        for definition in definitions {
+            own.entry(definition.id.as_id().family())
                 .or_default()
-                .push(subject.clone());
+                .push(definition.clone());
         }
         Self {
             caller,
-            view: view.clone(),
+            state: state.clone(),
             own,
         }
     }
 
-    /// The caller's own definitions that `id` can stand for.
+    /// The caller's own definitions that `id` can resolve to.
     fn own(&self, id: Id) -> Vec<&Definition> {
         let family = self.own.get(&id.family()).into_iter().flatten();
         family
@@ -61,7 +60,7 @@ impl<'a> Disclosure<'a> {
     }
 
     fn registered(&self, id: Id) -> Option<&Definition> {
-        let catalog = self.view.catalog();
+        let catalog = self.state.catalog();
         match id.is_type() {
             true => catalog.resolve(id).map(|found| &**found.definition()),
             false => catalog.instance(id).map(|found| &**found.definition()),
@@ -74,10 +73,10 @@ impl<'a> Disclosure<'a> {
         found.is_some_and(|found| !self.caller.may(Action::Read, found) && !is_own(found))
     }
 
-    fn hidden_in<'d>(&'d self, mut waiting: Vec<&'d Definition>) -> Hidden {
+    fn hidden_in<'d>(&'d self, mut pending: Vec<&'d Definition>) -> Hidden {
         let mut seen = HashSet::new();
         let mut hidden = Hidden::Nothing;
-        while let Some(definition) = waiting.pop() {
+        while let Some(definition) = pending.pop() {
             let id = definition.id.as_id();
             let bases: Vec<IdBuf> = if id.is_type() {
                 id.chain().map(Id::to_buf).collect()
@@ -94,7 +93,7 @@ impl<'a> Disclosure<'a> {
                         .own(target.as_id())
                         .into_iter()
                         .chain(self.registered(target.as_id()));
-                    waiting.extend(found.filter(|found| seen.insert(&found.id)));
+                    pending.extend(found.filter(|found| seen.insert(&found.id)));
                 } else if id.is_type() && bases.contains(&target) {
                     hidden = Hidden::Base;
                 } else {
@@ -105,24 +104,24 @@ impl<'a> Disclosure<'a> {
         hidden
     }
 
-    /// Whether all that the definitions are made of may be shown.
-    pub(super) fn is_complete(&self) -> bool {
+    /// Whether the caller may read every dependency of the definitions.
+    pub(crate) fn is_complete(&self) -> bool {
         self.hidden_in(self.own.values().flatten().collect()) == Hidden::Nothing
     }
 
-    /// `text`, unless it could quote what the caller may not read. It is about the definitions
-    /// that it names, or else about all.
-    pub(super) fn word(&self, text: &str) -> String {
-        let mut subjects: Vec<&Definition> = mentioned(text).flat_map(|id| self.own(id)).collect();
-        let about = subjects
+    /// Returns `text`, or a placeholder if it could quote what the caller may not read. The text is
+    /// taken to concern the definitions that it names, or all of them if it names none.
+    pub(crate) fn redact(&self, text: &str) -> String {
+        let mut definitions: Vec<&Definition> = ids_in(text).flat_map(|id| self.own(id)).collect();
+        let about = definitions
             .first()
-            .map(|subject| format!("{}: ", subject.id))
+            .map(|definition| format!("{}: ", definition.id))
             .unwrap_or_default();
-        if subjects.is_empty() {
-            subjects.extend(self.own.values().flatten());
+        if definitions.is_empty() {
+            definitions.extend(self.own.values().flatten());
         }
-        if mentioned(text).any(|id| self.is_hidden(id))
-            || self.hidden_in(subjects) == Hidden::Content
+        if ids_in(text).any(|id| self.is_hidden(id))
+            || self.hidden_in(definitions) == Hidden::Content
         {
             format!(
                 "{about}there is a fault that concerns a type which `{}` may not read",
@@ -133,18 +132,21 @@ impl<'a> Disclosure<'a> {
         }
     }
 
-    pub(super) fn word_all<'f>(&self, faults: impl IntoIterator<Item = &'f Fault>) -> Vec<String> {
+    pub(crate) fn redact_all<'f>(
+        &self,
+        faults: impl IntoIterator<Item = &'f Fault>,
+    ) -> Vec<String> {
         let mut texts: Vec<String> = faults
             .into_iter()
-            .map(|fault| self.word(&fault.message))
+            .map(|fault| self.redact(&fault.message))
             .collect();
         texts.dedup();
         texts
     }
 
-    pub(crate) fn refusal(&self, error: WriteError) -> Refusal {
+    pub(crate) fn redact_error(&self, error: WriteError) -> ApiError {
         match error {
-            WriteError::Refused(faults) => Refusal::invalid(self.word_all(&faults).join("; ")),
+            WriteError::Refused(faults) => ApiError::invalid(self.redact_all(&faults).join("; ")),
             WriteError::Incompatible {
                 id,
                 other,
@@ -160,13 +162,13 @@ impl<'a> Disclosure<'a> {
                     let message = format!(
                         "`{id}` breaks {mode} compatibility; the changes concern a type which `{name}` may not read"
                     );
-                    let violation = Some(Box::new(Violation {
+                    let incompatibility = Some(Box::new(Incompatibility {
                         mode: mode.to_string(),
                         report: None,
                     }));
-                    return Refusal {
-                        violation,
-                        ..Refusal::invalid(message)
+                    return ApiError {
+                        incompatibility,
+                        ..ApiError::invalid(message)
                     };
                 }
                 // The changes are between the two minors, but an example is built from their base too.
@@ -190,7 +192,7 @@ impl<'a> Disclosure<'a> {
 }
 
 /// The GTS identifiers in a text.
-pub(super) fn mentioned(text: &str) -> impl Iterator<Item = Id<'_>> {
+pub(crate) fn ids_in(text: &str) -> impl Iterator<Item = Id<'_>> {
     let words = text.split(|c: char| !(c.is_ascii_alphanumeric() || "._~-".contains(c)));
     words
         .filter(|word| word.starts_with(PREFIX))

@@ -1,4 +1,4 @@
-//! What a schema's `meta` demands of its versions. The main type is [`Terms`].
+//! What a schema's `meta` requires of its versions. The main type is [`CompatibilitySettings`].
 
 use gts_gateway_registry::RegistryState;
 use gts_gateway_schema::Mode;
@@ -6,15 +6,15 @@ use serde_json::{Map, Value};
 
 use super::record::Record;
 use super::tree::Schema;
-use crate::gts;
+use crate::admission::is_validated;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) struct Terms {
+pub(super) struct CompatibilitySettings {
     pub(super) validation: bool,
     pub(super) mode: Mode,
     /// Whether `mode` holds between all versions, and not just between neighbours.
     pub(super) transitive: bool,
-    /// Whether this server checks `mode`, instead of someone else.
+    /// Whether this server enforces `mode`, and not an external authority.
     pub(super) enforced: bool,
 }
 
@@ -25,9 +25,9 @@ const MODES: [(&str, Mode); 4] = [
     ("full", Mode::Full),
 ];
 
-impl Terms {
-    /// What a `meta` says.
-    pub(super) fn stated(meta: &Record) -> Self {
+impl CompatibilitySettings {
+    /// The settings as stored in a `meta`.
+    pub(super) fn stored(meta: &Record) -> Self {
         let name = meta.text("compatibility").unwrap_or_default();
         let stem = name.strip_suffix("_transitive");
         let known = MODES
@@ -41,21 +41,22 @@ impl Terms {
         }
     }
 
-    /// What holds. For a GTS schema that is the registry's admission, which `meta` can only tighten.
-    pub(super) fn of(schema: &Schema, view: &RegistryState) -> Self {
-        let stated = Self::stated(&schema.meta);
+    /// The effective settings. A GTS schema has the registry's admission, which `meta` can only
+    /// tighten.
+    pub(super) fn effective(schema: &Schema, state: &RegistryState) -> Self {
+        let stored = Self::stored(&schema.meta);
         let Some(id) = schema.gts_id() else {
-            return stated;
+            return stored;
         };
         Self {
-            validation: !view.is_deferred() || gts::is_validated(view, id.as_id()),
+            validation: !state.is_deferred() || is_validated(state, id.as_id()),
             mode: if id.as_id().is_type() {
-                view.compatibility(id.as_id())
+                state.compatibility(id.as_id())
             } else {
                 Mode::None
             },
             enforced: true,
-            ..stated
+            ..stored
         }
     }
 
@@ -73,7 +74,7 @@ impl Terms {
         format!("{name}{suffix}")
     }
 
-    pub(super) fn show(self, meta: &mut Map<String, Value>) {
+    pub(super) fn render(self, meta: &mut Map<String, Value>) {
         meta.insert("validation".to_owned(), self.validation.into());
         meta.insert("compatibility".to_owned(), self.compatibility().into());
         if self.mode == Mode::None {

@@ -1,4 +1,4 @@
-//! The part of the tree that a caller may see. The main type is [`Sight`].
+//! The part of the tree that a caller may see. The main type is [`VisibleTree`].
 
 use gts_gateway_id::Id;
 use gts_gateway_policy::Action;
@@ -7,24 +7,25 @@ use super::path::SchemaPath;
 use super::problem::Problem;
 use super::record::{Record, key};
 use super::tree::{Schema, Tree};
-use crate::{Caller, gts};
+use crate::Caller;
+use crate::access::require_read;
 
-/// A [`Tree`] less what its caller has no right to.
-pub(super) struct Sight<'a> {
+/// A [`Tree`] filtered by the caller's permissions.
+pub(super) struct VisibleTree<'a> {
     pub(super) tree: Tree<'a>,
     caller: &'a Caller,
     /// Any one of them lets the caller see an entity.
     actions: &'static [Action],
-    /// What has no GTS id takes an action on all ids.
+    /// Whether the caller has an action on all ids, which entities without a GTS id require.
     sees_all: bool,
 }
 
-impl<'a> Sight<'a> {
+impl<'a> VisibleTree<'a> {
     pub(super) fn of_reader(tree: Tree<'a>, caller: &'a Caller) -> Self {
         Self::new(tree, caller, &[Action::Read])
     }
 
-    /// For the answer to a write, which shows what was written.
+    /// For the response to a write, which shows what was written.
     pub(super) fn of_writer(tree: Tree<'a>, caller: &'a Caller) -> Self {
         Self::new(tree, caller, &[Action::Read, Action::Write])
     }
@@ -56,20 +57,21 @@ impl<'a> Sight<'a> {
     }
 
     pub(super) fn schema(&self, at: &SchemaPath) -> Option<Schema<'a>> {
-        self.tree.schema(at)?.keeping(|version| {
+        self.tree.schema(at)?.retain_versions(|version| {
             version
                 .gts_id()
                 .map_or(self.sees_all, |id| self.sees(id.as_id()))
         })
     }
 
-    /// Why there is nothing to show at a schema's path. It does not depend on what is there.
-    pub(super) fn absence(&self, at: &SchemaPath) -> Problem {
+    /// The 403 or 404 for a schema that is not visible. It does not reveal whether the schema
+    /// exists.
+    pub(super) fn not_visible(&self, at: &SchemaPath) -> Problem {
         let named = at
             .schema
             .split(':')
             .next()
             .and_then(|id| Id::parse(id).ok());
-        gts::require_read(self.caller, named).map_or_else(Problem::from, |()| Problem::not_found())
+        require_read(self.caller, named).map_or_else(Problem::from, |()| Problem::not_found())
     }
 }
