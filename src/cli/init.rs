@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use gts_gateway_document::Fault;
-use gts_gateway_files::tidy;
+use gts_gateway_files::normalize;
 
 use super::{Answer, Failure, example, print, print_json};
 
@@ -25,7 +25,7 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(Args { folder, json }: Args) -> Result<Answer, Failure> {
-    let paths = example::FILES.map(|(path, _)| tidy(&folder.join(path)));
+    let paths = example::FILES.map(|(path, _)| normalize(&folder.join(path)));
     if let Some(taken) = paths
         .iter()
         .chain([&folder.join("gateway.yaml")])

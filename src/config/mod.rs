@@ -86,7 +86,7 @@ impl Config {
         };
         config
             .registry
-            .anchor(path.parent().unwrap_or(Path::new("")));
+            .set_default_store(path.parent().unwrap_or(Path::new("")));
         config.verify(faults);
         Some(config)
     }

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use gts_gateway_document::{Faults, Interval, Merged, Span, kinds_schema};
+use gts_gateway_document::{Faults, Interval, Merged, Span, tagged_schema};
 use gts_gateway_http::settings::HttpSink;
 use gts_gateway_kafka::settings::KafkaSink;
 use gts_gateway_nats::settings::NatsSink;
@@ -54,7 +54,7 @@ impl JsonSchema for Sink {
             ("file", FileSink::json_schema(generator)),
             ("stdout", json_schema!({})),
         ];
-        kinds_schema(&SharedKeys::json_schema(generator), kinds)
+        tagged_schema(&SharedKeys::json_schema(generator), kinds)
     }
 }
 

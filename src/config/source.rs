@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use gts_gateway_document::{Fault, Faults, Located, Merged, Span, kinds_schema};
+use gts_gateway_document::{Fault, Faults, Located, Merged, Span, tagged_schema};
 use gts_gateway_http::settings::HttpSource;
 use gts_gateway_id::IdBuf;
 use gts_gateway_kafka::settings::KafkaSource;
@@ -78,7 +78,7 @@ impl JsonSchema for Source {
             ("nats", NatsSource::json_schema(generator)),
             ("kafka", KafkaSource::json_schema(generator)),
         ];
-        kinds_schema(&SharedKeys::json_schema(generator), kinds)
+        tagged_schema(&SharedKeys::json_schema(generator), kinds)
     }
 }
 

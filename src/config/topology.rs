@@ -25,7 +25,7 @@ impl Config {
     }
 
     pub(super) fn destination(&self, sink: &Sink) -> Destination {
-        let feeding = self.sources.iter().flat_map(|(name, source)| {
+        let source_topics = self.sources.iter().flat_map(|(name, source)| {
             let topics = match (&source.kind, &sink.kind) {
                 (SourceKind::Nats(source), SinkKind::Nats(sink)) => source.feeds_from(sink),
                 (SourceKind::Kafka(source), SinkKind::Kafka(sink)) => source.feeds_from(sink),
@@ -51,7 +51,7 @@ impl Config {
         };
         Destination {
             reserved: Arc::new(Reserved {
-                feeding: feeding.collect(),
+                source_topics: source_topics.collect(),
                 dead_letter,
             }),
             needs_topic: matches!(sink.kind, SinkKind::Nats(_) | SinkKind::Kafka(_)),

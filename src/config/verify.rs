@@ -102,7 +102,7 @@ impl Config {
                 else {
                     return;
                 };
-                let looping = destination.reserved.source_fed_by(topic);
+                let looping = destination.reserved.source_reading(topic);
                 let looping = looping
                     .map(|source| format!("it makes a loop, as it feeds the source `{source}`"));
                 if let Some(why) = (destination.verify_topic)(topic).err().or(looping) {

@@ -220,7 +220,7 @@ pub(super) async fn decide(
         &snapshot,
         &principal,
         Action::Emit,
-        engine::Question::Event(&event),
+        engine::ExplainInput::Event(&event),
     )
     .ok();
     // The rules that did not decide may name types that this reader may not know of.

@@ -66,7 +66,7 @@ fn patterns(input: &[u8]) {
     index.visit(id, |at| *found.get_mut(*at).unwrap() = true);
     assert_eq!(found, [one.matches(id), another.matches(id)]);
     assert!(!one.covers(&another) || found != [false, true]);
-    assert!(one.meets(&another) || found != [true, true]);
+    assert!(one.overlaps(&another) || found != [true, true]);
 }
 
 fn queries(input: &[u8]) {
@@ -153,7 +153,7 @@ fn cast_between(format: Format, input: &[u8]) {
     let Ok(scanned) = scan(event.as_bytes()) else {
         return;
     };
-    if let Some([fast, full]) = old.both_verdicts(scanned.root()) {
+    if let Some([fast, full]) = old.fast_and_full_results(scanned.root()) {
         assert_eq!(fast, full);
     }
     let (Ok(()), Some(new)) = (old.validate(scanned.root()), new) else {

@@ -124,7 +124,7 @@ impl<'de> Deserialize<'de> for FilePath {
         let Located::<String> { value, span } = Located::deserialize(deserializer)?;
         let folder = span.file.parent().unwrap_or(Path::new(""));
         Ok(Self(Located {
-            value: FILES.get().tidy(&folder.join(value)),
+            value: FILES.get().normalize(&folder.join(value)),
             span,
         }))
     }

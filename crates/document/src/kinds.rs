@@ -1,10 +1,10 @@
-//! [`kinds_schema`]: the JSON Schema of a mapping whose `type` selects its other keys.
+//! [`tagged_schema`]: the JSON Schema of a mapping whose `type` selects its other keys.
 
 use schemars::{Schema, json_schema};
 use serde_json::{Map, Value, json};
 
 /// Describes a [`super::Merged`] of the `shared` keys and one of `kinds`.
-pub fn kinds_schema(
+pub fn tagged_schema(
     shared: &Schema,
     kinds: impl IntoIterator<Item = (&'static str, Schema)>,
 ) -> Schema {

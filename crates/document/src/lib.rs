@@ -20,7 +20,7 @@ pub use deserializer::deserialize;
 pub use environment::expand_environment;
 pub use fault::{Fault, Faults, Severity, Span, nearest};
 pub use fields::{FilePath, Interval, Located, Merged, Secret};
-pub use kinds::kinds_schema;
+pub use kinds::tagged_schema;
 pub use node::Node;
 pub use text::decode;
 
@@ -33,7 +33,7 @@ pub trait FileReader {
     fn read_text(&self, path: &Path) -> Result<String, Fault>;
 
     /// A shorter path to the same file.
-    fn tidy(&self, path: &Path) -> PathBuf;
+    fn normalize(&self, path: &Path) -> PathBuf;
 }
 
 /// A [`FileReader`] for documents that may name no file.
@@ -45,7 +45,7 @@ impl FileReader for NoFiles {
         Err(Fault::error("no file can be read here").in_file(path))
     }
 
-    fn tidy(&self, path: &Path) -> PathBuf {
+    fn normalize(&self, path: &Path) -> PathBuf {
         path.to_owned()
     }
 }

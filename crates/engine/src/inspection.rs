@@ -12,7 +12,7 @@ use crate::{Context, Rejection, Snapshot};
 
 /// What [`explain`] is asked about.
 #[derive(Debug, Clone, Copy)]
-pub enum Question<'a> {
+pub enum ExplainInput<'a> {
     /// An identifier alone, on which no predicate can be evaluated.
     Id(Id<'a>),
     /// An identifier, and a JSON body for predicates to read, whatever the type's format.
@@ -26,18 +26,18 @@ pub fn explain(
     snapshot: &Snapshot,
     principal: &Principal,
     action: Action,
-    question: Question<'_>,
+    question: ExplainInput<'_>,
 ) -> Result<Explanation, Box<Rejection>> {
     let policies = snapshot.policies();
     match question {
-        Question::Id(id) => Ok(explain_id(
+        ExplainInput::Id(id) => Ok(explain_id(
             snapshot,
             principal,
             action,
             id,
             Attributes::Unknown,
         )),
-        Question::Values(id, event) => scan(event.body.as_deref().unwrap_or_default())
+        ExplainInput::Values(id, event) => scan(event.body.as_deref().unwrap_or_default())
             .map(|values| {
                 explain_id(
                     snapshot,
@@ -48,7 +48,7 @@ pub fn explain(
                 )
             })
             .map_err(Rejection::malformed),
-        Question::Event(event) => {
+        ExplainInput::Event(event) => {
             let find_plan = |claimed: &str| snapshot.producer_plan(principal, claimed);
             let (event, plan) =
                 identify(snapshot, event.borrowed(), &Context::default(), find_plan)?;
@@ -111,7 +111,7 @@ impl Snapshot {
     }
 
     /// Whether the route's subscriber may see any event of the type.
-    pub fn shows(&self, route: &Route, type_id: Id<'_>) -> bool {
+    pub fn subscriber_may_see(&self, route: &Route, type_id: Id<'_>) -> bool {
         let type_plan = self.type_plan(type_id);
         let plans = type_plan.routes(self, Casts::On);
         let found = plans.binary_search_by_key(&route.order, |plan| plan.route.order);

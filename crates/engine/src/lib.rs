@@ -30,7 +30,7 @@ pub use admit::{Admitted, admit};
 pub use context::Context;
 pub use decide::decide;
 pub use delivery::Delivery;
-pub use inspection::{Question, explain};
+pub use inspection::{ExplainInput, explain};
 pub use present::{Reader, Rewritten, View, Withheld, present};
 pub use reason::Reason;
 pub use review::{cast_faults, review};

@@ -79,7 +79,7 @@ impl<'a> Claims<'a> {
     /// is because an upstream gateway puts the resolved type in `gts-type` and leaves the body
     /// unchanged.
     #[inline]
-    pub fn agree(
+    pub fn resolve(
         &self,
         is_registered: impl Fn(Id<'_>) -> bool,
     ) -> Result<Option<ClaimedType<'_>>, String> {

@@ -119,7 +119,7 @@ impl Event {
 
     /// Adds a `gts-type` header with this identifier.
     #[doc(hidden)]
-    pub fn naming(mut self, id: &str) -> Self {
+    pub fn with_type(mut self, id: &str) -> Self {
         self.headers.push(Header::new("gts-type", id.to_owned()));
         self
     }

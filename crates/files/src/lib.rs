@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use gts_gateway_document::{Fault, FileReader, Node, Span, Syntax, decode, parse};
 
-pub use self::walk::{list, tidy};
+pub use self::walk::{list, normalize};
 
 /// The [`FileReader`] that reads the local file system.
 #[derive(Debug)]
@@ -17,8 +17,8 @@ impl FileReader for Disk {
         read_text(path)
     }
 
-    fn tidy(&self, path: &Path) -> PathBuf {
-        tidy(path)
+    fn normalize(&self, path: &Path) -> PathBuf {
+        normalize(path)
     }
 }
 

@@ -124,8 +124,11 @@ impl Pattern {
 
     /// Whether some identifier can match both.
     #[doc(hidden)]
-    pub fn meets(&self, other: &Self) -> bool {
-        self.steps.iter().zip(&other.steps).all(|(a, b)| a.meets(b))
+    pub fn overlaps(&self, other: &Self) -> bool {
+        self.steps
+            .iter()
+            .zip(&other.steps)
+            .all(|(a, b)| a.overlaps(b))
     }
 
     /// Whether it is `gts.*`.

@@ -74,7 +74,7 @@ impl Step {
         self == other || matches!((self, other), (Self::Minor(None), Self::Minor(_)))
     }
 
-    pub(super) fn meets(&self, other: &Self) -> bool {
+    pub(super) fn overlaps(&self, other: &Self) -> bool {
         self.covers(other)
             || other.covers(self)
             || matches!(

@@ -52,7 +52,7 @@ where
                     }
                     (Err(SetupError::Misconfigured(cause)), None) => {
                         // A status that is down logs no new cause, but this one needs an operator.
-                        if status.trouble().is_some_and(|shown| shown != cause) {
+                        if status.down_cause().is_some_and(|shown| shown != cause) {
                             tracing::error!(name = status.name(), "{cause}");
                         }
                         status.down(cause);

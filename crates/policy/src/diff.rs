@@ -11,7 +11,7 @@ use crate::{Action, Mode, Policies, Principal};
 /// The events of an identifier for which a principal may do an action.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Reach {
+pub enum Access {
     /// For none.
     Never,
     /// For some, by these rules in this order.
@@ -32,9 +32,9 @@ pub struct Change<'a> {
     /// The identifier.
     pub id: Id<'a>,
     /// The access under the old set.
-    pub before: Reach,
+    pub before: Access,
     /// The access under the new set.
-    pub after: Reach,
+    pub after: Access,
 }
 
 /// A rule that was added, removed or changed.
@@ -49,12 +49,12 @@ pub struct RuleChange<'a> {
 }
 
 impl Policies {
-    pub(crate) fn reach(&self, principal: &Principal, action: Action, id: Id<'_>) -> Reach {
+    pub(crate) fn reach(&self, principal: &Principal, action: Action, id: Id<'_>) -> Access {
         if !matches!(action, Action::Emit | Action::Subscribe) {
             return if self.permits(principal, action, id) {
-                Reach::Always
+                Access::Always
             } else {
-                Reach::Never
+                Access::Never
             };
         }
         let grants = self.grants(principal, action, id);
@@ -80,16 +80,16 @@ impl Policies {
             } else {
                 steps.push("allow otherwise".to_owned());
                 return if may_deny {
-                    Reach::Conditional(steps)
+                    Access::Conditional(steps)
                 } else {
-                    Reach::Always
+                    Access::Always
                 };
             }
         }
         if may_allow {
-            Reach::Conditional(steps)
+            Access::Conditional(steps)
         } else {
-            Reach::Never
+            Access::Never
         }
     }
 
@@ -105,8 +105,8 @@ impl Policies {
                 let (before, after) = (self.reach(&was, action, id), new.reach(&is, action, id));
                 let change = match (&before, &after) {
                     _ if before == after => continue,
-                    (Reach::Never, _) | (_, Reach::Always) => "gains",
-                    (_, Reach::Never) | (Reach::Always, _) => "loses",
+                    (Access::Never, _) | (_, Access::Always) => "gains",
+                    (_, Access::Never) | (Access::Always, _) => "loses",
                     _ => "changes",
                 };
                 changes.push(Change {

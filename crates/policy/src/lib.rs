@@ -18,7 +18,7 @@ mod set;
 #[cfg(test)]
 mod tests;
 
-pub use diff::{Change, Reach, RuleChange};
+pub use diff::{Access, Change, RuleChange};
 pub use explain::{Explanation, RuleTrace};
 pub use file::{Expectation, PolicyFile};
 pub use grants::{Decision, Grants};

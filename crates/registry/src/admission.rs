@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use gts_gateway_document::{Fault, Faults, Severity};
 use gts_gateway_id::{Id, IdBuf};
-use gts_gateway_schema::{Change, Mode, Type, compare};
+use gts_gateway_schema::{Change, Mode, Type, compare, is_cleanly_compatible};
 
 use crate::WriteError;
 use crate::folder::fault_at;
@@ -191,6 +191,9 @@ impl RegistryState {
             } else {
                 (candidate, &**sibling)
             };
+            if is_cleanly_compatible(old, new, self.rules(), mode) {
+                continue;
+            }
             let mut report = compare(old, new, self.rules()).map_err(|cause| {
                 let message = format!(
                     "`{id}` cannot be held to {mode} compatibility with `{other}`: {cause}"

@@ -36,8 +36,8 @@ impl SchemaSource for Registry {
         Self::has_remote(self)
     }
 
-    fn used(&self, type_id: &IdBuf) {
-        Self::used(self, type_id);
+    fn mark_used(&self, type_id: &IdBuf) {
+        Self::mark_used(self, type_id);
     }
 
     fn fetch(self: Arc<Self>, id: &IdBuf) -> Fetch<'_> {

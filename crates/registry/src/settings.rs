@@ -166,8 +166,8 @@ fn seconds<const N: u64>() -> Interval {
 
 impl RegistryConfig {
     /// Sets the default `store`, in the configuration's `folder`, if none is configured.
-    pub fn anchor(&mut self, folder: &Path) {
-        let path = files::tidy(&folder.join("registry.db")).into();
+    pub fn set_default_store(&mut self, folder: &Path) {
+        let path = files::normalize(&folder.join("registry.db")).into();
         self.store
             .get_or_insert(StoreConfig::Sqlite(SqliteStore { path }));
     }

@@ -14,7 +14,7 @@ fn capped(name: &str, maximum: u64) -> Definition {
 
 async fn open(folder: &tempfile::TempDir) -> Arc<Registry> {
     let (mut config, mut faults) = (RegistryConfig::default(), Faults::default());
-    config.anchor(folder.path());
+    config.set_default_store(folder.path());
     let registry = Registry::open(&config, &mut faults).await;
     assert_eq!(faults, Faults::default());
     registry

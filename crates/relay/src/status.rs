@@ -64,7 +64,7 @@ impl Status {
     }
 
     /// Why it is not usable, if it is not.
-    pub fn trouble(&self) -> Option<String> {
+    pub fn down_cause(&self) -> Option<String> {
         match &*self.0.state.lock() {
             State::Up => None,
             State::Connecting => Some("connecting".to_owned()),

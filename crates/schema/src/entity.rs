@@ -98,8 +98,8 @@ impl Type {
 
     /// The results of the fast validator and of `jsonschema`, for differential tests. `None` if the
     /// type has no fast validator.
-    pub fn both_verdicts(&self, event: Node<'_>) -> Option<[bool; 2]> {
-        self.validator.as_ref()?.both_verdicts(event)
+    pub fn fast_and_full_results(&self, event: Node<'_>) -> Option<[bool; 2]> {
+        self.validator.as_ref()?.fast_and_full_results(event)
     }
 
     /// The same as [`Self::validate`], for a document that is not an event's text.

@@ -27,7 +27,3 @@ pub use definition::Definition;
 pub use entity::{Instance, Type};
 pub use formats::Format;
 pub use gts_gateway_event::{BodyError, Violation};
-
-/// An alias of [`formats`].
-#[doc(hidden)]
-pub use formats as foreign;

@@ -155,7 +155,7 @@ impl BatchDecider<'_> {
             state.audit().verdict(snapshot.policies(), source, &verdict);
         }
         if *has_remote && let Some(type_id) = verdict.resolved_type() {
-            state.schemas.used(type_id);
+            state.schemas.mark_used(type_id);
         }
         verdict
     }

@@ -27,7 +27,7 @@ pub trait SchemaSource: Send + Sync + 'static {
     fn has_remote(&self) -> bool;
 
     /// Counts one event of this type in the cache's metrics.
-    fn used(&self, type_id: &IdBuf);
+    fn mark_used(&self, type_id: &IdBuf);
 
     /// Asks the remote registry for a type or instance.
     fn fetch(self: Arc<Self>, id: &IdBuf) -> Fetch<'_>;

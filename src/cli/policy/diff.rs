@@ -8,7 +8,7 @@ use gts_gateway_engine::{Context, Snapshot, Verdict, decide};
 use gts_gateway_event::Event;
 use gts_gateway_event::json::scan;
 use gts_gateway_files as files;
-use gts_gateway_policy::{Change, Policies, Reach, RuleChange};
+use gts_gateway_policy::{Access, Change, Policies, RuleChange};
 use gts_gateway_registry::Registry;
 use gts_gateway_relay::file::read_line;
 use serde::Serialize;
@@ -225,7 +225,7 @@ fn show(
     {
         print(format_args!("{principal} {change} {action} on {id}"));
         for (when, reach) in [("before", before), ("after", after)] {
-            if let Reach::Conditional(steps) = reach {
+            if let Access::Conditional(steps) = reach {
                 print(format_args!("  {when}: {}", steps.join(", then ")));
             }
         }

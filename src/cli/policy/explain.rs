@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use gts_gateway_engine::{Question, Rejection, explain};
+use gts_gateway_engine::{ExplainInput, Rejection, explain};
 use gts_gateway_event::Event;
 use gts_gateway_policy::{Action, Effect, Explanation, RuleTrace};
 
@@ -51,7 +51,7 @@ pub(super) fn run(args: &Args, as_json: bool, global: &Global) -> Result<Answer,
     let principal = snapshot.policies().principal(&args.principal);
     let id = args.id.as_deref().map(identifier).transpose()?;
     let mut all_allowed = true;
-    let mut show = |question: Question<'_>| {
+    let mut show = |question: ExplainInput<'_>| {
         let explained = explain(&snapshot, &principal, args.action, question);
         all_allowed &= explained
             .as_ref()
@@ -76,13 +76,13 @@ pub(super) fn run(args: &Args, as_json: bool, global: &Global) -> Result<Answer,
                 .map_err(unreadable)?
             {
                 let event: Event = args.headers.add_to(event.map_err(unreadable)?);
-                show(Question::Event(&match id {
-                    Some(id) => event.naming(id.as_str()),
+                show(ExplainInput::Event(&match id {
+                    Some(id) => event.with_type(id.as_str()),
                     None => event,
                 }));
             }
         }
-        (None, id) => id.into_iter().for_each(|id| show(Question::Id(id))),
+        (None, id) => id.into_iter().for_each(|id| show(ExplainInput::Id(id))),
     }
     Ok(all_allowed.into())
 }

@@ -59,12 +59,12 @@ fn blind_subscriber(snapshot: &Snapshot, route: &Route) -> Option<Finding> {
     let policies = snapshot.policies();
     let mut types = snapshot.types_on(route).peekable();
     let sees = if types.peek().is_some() && !route.query.pattern.ends_in_instance() {
-        types.any(|id| snapshot.shows(route, id))
+        types.any(|id| snapshot.subscriber_may_see(route, id))
     } else {
         policies.rules_of(&policies.principal(name)).any(|rule| {
             !rule.is_deny()
                 && rule.actions.contains(&Action::Subscribe)
-                && rule.pattern.meets(&route.query.pattern)
+                && rule.pattern.overlaps(&route.query.pattern)
         })
     };
     let message = format!(

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use gts_gateway_document::{Fault, Faults, Located, Span, deserialize};
-use gts_gateway_engine::{Question, Snapshot, explain};
+use gts_gateway_engine::{ExplainInput, Snapshot, explain};
 use gts_gateway_event::Event;
 use gts_gateway_policy::{Action, Expectation, Explanation, PolicyFile};
 use serde::Serialize;
@@ -129,9 +129,9 @@ fn decision(snapshot: &Snapshot, case: &Expectation) -> Result<Explanation, Stri
         .as_ref()
         .map(|event| Event::new(event.to_string()));
     let question = match (&event, id) {
-        (Some(event), None) => Question::Event(event),
-        (Some(event), Some(id)) => Question::Values(id, event),
-        (None, Some(id)) => Question::Id(id),
+        (Some(event), None) => ExplainInput::Event(event),
+        (Some(event), Some(id)) => ExplainInput::Values(id, event),
+        (None, Some(id)) => ExplainInput::Id(id),
         (None, None) => return Err("a test needs an `id`, an `event` or both".to_owned()),
     };
     explain(

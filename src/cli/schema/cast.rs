@@ -152,7 +152,7 @@ impl Caster {
             scan(event.body.as_deref().unwrap_or_default()).map_err(|error| error.to_string())?;
         let mut claims = Claims::default();
         claims.add_fields(scanned.root(), &self.limits.id_fields);
-        let named = claims.agree(|id| self.registry.catalog().get(id).is_some())?;
+        let named = claims.resolve(|id| self.registry.catalog().get(id).is_some())?;
         IdBuf::parse(
             &named
                 .ok_or("it names no type; give one with --from")?

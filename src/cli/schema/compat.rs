@@ -181,7 +181,7 @@ impl Operand {
         let Self::File(path, _) = self else {
             return Vec::new();
         };
-        let entries = std::fs::read_dir(files::tidy(path.parent().unwrap_or(path)))
+        let entries = std::fs::read_dir(files::normalize(path.parent().unwrap_or(path)))
             .into_iter()
             .flatten()
             .flatten();

@@ -8,23 +8,46 @@ use crate::harness::repository;
 /// Every package that a build of `gts-gateway-<name>` compiles in.
 fn dependencies(name: &str) -> BTreeSet<String> {
     let output = Command::new(env!("CARGO"))
-        .args(["tree", "--frozen", "--all-features", "--edges", "normal", "--prefix", "none", "--package"])
+        .args([
+            "tree",
+            "--frozen",
+            "--all-features",
+            "--edges",
+            "normal",
+            "--prefix",
+            "none",
+            "--package",
+        ])
         .arg(format!("gts-gateway-{name}"))
         .current_dir(repository(""))
         .output()
         .unwrap();
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    assert!(
+        output.status.success(),
+        "{}",
+        String::from_utf8_lossy(&output.stderr)
+    );
     let tree = String::from_utf8(output.stdout).unwrap();
     let names = tree.lines().filter_map(|line| line.split(' ').next());
-    names.map(|name| name.replace("gts-gateway-", "crates/")).collect()
+    names
+        .map(|name| name.replace("gts-gateway-", "crates/"))
+        .collect()
 }
 
 #[test]
 fn no_crate_uses_one_above_it_or_beside_it() {
     let transports = ["crates/kafka", "crates/nats", "crates/http", "rdkafka"];
     let cases: [(&str, &str, &[&str]); 5] = [
-        ("engine", "crates/schema", &["tokio", "crates/files", "crates/net"]),
-        ("state", "crates/engine", &["crates/relay", "crates/registry"]),
+        (
+            "engine",
+            "crates/schema",
+            &["tokio", "crates/files", "crates/net"],
+        ),
+        (
+            "state",
+            "crates/engine",
+            &["crates/relay", "crates/registry"],
+        ),
         ("relay", "crates/state", &["crates/registry", "async-nats"]),
         ("registry-api", "crates/registry", &["crates/relay"]),
         ("schema", "crates/xsd", &["crates/policy"]),

@@ -3,6 +3,7 @@
 mod check;
 mod cloudevents;
 mod commands;
+mod crates;
 mod docs;
 mod platform;
 mod policy_tools;

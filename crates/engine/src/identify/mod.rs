@@ -76,7 +76,7 @@ pub(crate) fn identify<'a, P: AsRef<TypePlan>>(
     let ClaimedType {
         type_text,
         mut instances,
-    } = (claims.agree(|id| snapshot.catalog().get(id).is_some()))
+    } = (claims.resolve(|id| snapshot.catalog().get(id).is_some()))
         .map_err(|detail| untyped(Reason::InvalidId, detail))?
         .or_else(by_default)
         .ok_or_else(|| untyped(Reason::MissingId, missing_id(snapshot, event, is_envelope)))?;

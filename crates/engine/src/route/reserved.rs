@@ -6,15 +6,15 @@ use regex::Regex;
 #[derive(Debug, Clone, Default)]
 pub struct Reserved {
     /// Each source's name, with the topics that it reads.
-    pub feeding: Vec<(String, Regex)>,
+    pub source_topics: Vec<(String, Regex)>,
     /// The dead-letter topic, if it is on this sink.
     pub dead_letter: Option<String>,
 }
 
 impl Reserved {
     /// The source that reads `topic`.
-    pub fn source_fed_by(&self, topic: &str) -> Option<&str> {
-        self.feeding
+    pub fn source_reading(&self, topic: &str) -> Option<&str> {
+        self.source_topics
             .iter()
             .find(|(_, topics)| topics.is_match(topic))
             .map(|(source, _)| source.as_str())
@@ -25,7 +25,7 @@ impl Reserved {
         if self.dead_letter.as_deref() == Some(topic) {
             return Some("is the dead-letter topic");
         }
-        self.source_fed_by(topic)
+        self.source_reading(topic)
             .map(|_| "feeds one of the gateway's own sources")
     }
 }

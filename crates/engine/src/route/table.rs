@@ -222,8 +222,8 @@ fn topic_error(topic: &Template, destination: &Destination) -> Option<String> {
         return Some(format!("has a topic that its sink cannot take: {why}"));
     }
     if let Some(source) = reserved
-        .source_fed_by(&one)
-        .and(reserved.source_fed_by(&another))
+        .source_reading(&one)
+        .and(reserved.source_reading(&another))
     {
         return Some(format!(
             "makes a loop: it feeds the gateway's own source `{source}`"

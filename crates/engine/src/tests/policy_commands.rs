@@ -3,7 +3,7 @@
 use gts_gateway_document::{Faults, NoFiles, Syntax, parse};
 use gts_gateway_event::Event;
 use gts_gateway_id::Id;
-use gts_gateway_policy::{Action, Combine, Effect, Policies, Reach};
+use gts_gateway_policy::{Access, Action, Combine, Effect, Policies};
 use gts_gateway_schema::{Catalog, Formats};
 use gts_gateway_strategies::{BODIES, identifiers, rules, seeded};
 use proptest::prelude::*;
@@ -56,8 +56,8 @@ fn authorized(snapshot: &Snapshot, event: &Event) -> (bool, Option<String>) {
 fn explain_agrees_with_the_engine() {
     proptest!(seeded(200), |(rules in rules(12), combine in combines(), id in identifiers())| {
         let snapshot = snapshot(from_rules(&rules, combine));
-        for event in BODIES.map(|body| Event::new(body).naming(&id)) {
-            let explained = explain(&snapshot, &snapshot.policies().principal("p"), Action::Emit, Question::Event(&event)).unwrap();
+        for event in BODIES.map(|body| Event::new(body).with_type(&id)) {
+            let explained = explain(&snapshot, &snapshot.policies().principal("p"), Action::Emit, ExplainInput::Event(&event)).unwrap();
             prop_assert_eq!(explained.candidates.len() + usize::from(explained.rule.is_some()), rules.len());
             prop_assert_eq!((explained.decision == Effect::Allow, explained.rule.map(|rule| rule.id.to_string())), authorized(&snapshot, &event));
         }
@@ -69,11 +69,11 @@ fn diff_agrees_with_the_engine() {
     proptest!(seeded(200), |(old in rules(8), new in rules(8), combine in combines(), id in identifiers())| {
         let type_id = Id::parse(&id).unwrap().type_id();
         let [old, new] = [old, new].map(|rules| snapshot(from_rules(&rules, combine)));
-        let [before, after] = [&old, &new].map(|it| BODIES.map(|body| authorized(it, &Event::new(body).naming(type_id.as_str())).0));
-        let fits = |reach: &Reach, allowed: [bool; 4]| match reach {
-            Reach::Never => allowed == [false; 4],
-            Reach::Always => allowed == [true; 4],
-            Reach::Conditional(_) => true,
+        let [before, after] = [&old, &new].map(|it| BODIES.map(|body| authorized(it, &Event::new(body).with_type(type_id.as_str())).0));
+        let fits = |reach: &Access, allowed: [bool; 4]| match reach {
+            Access::Never => allowed == [false; 4],
+            Access::Always => allowed == [true; 4],
+            Access::Conditional(_) => true,
         };
         match old.policies().changes(new.policies(), &[type_id.as_id()]).as_slice() {
             [] => prop_assert_eq!(before, after),

@@ -40,7 +40,7 @@ fn routes_that_need_the_same_cast_plan_it_once() {
 fn a_route_shows_a_type_that_it_matches_and_its_subscriber_may_see() {
     let (snapshot, type_id) = (snapshot(ROUTES), Id::parse(V1_0).unwrap());
     let routes = snapshot.routes().iter();
-    let showing = routes.filter(|route| snapshot.shows(route, type_id));
+    let showing = routes.filter(|route| snapshot.subscriber_may_see(route, type_id));
     let names: Vec<&str> = showing.map(|route| &*route.name).collect();
     assert_eq!(names, ["one", "two", "missing"]);
 }

@@ -155,7 +155,7 @@ impl Consumer {
             && let Some(pull) = self.pulls.next()
         {
             // Until the monitor has updated the consumer, its filters may be out of date.
-            if self.status.trouble().is_some() {
+            if self.status.down_cause().is_some() {
                 return self.pulls.tick(Instant::now(), false);
             }
             self.send_pull(&pull);

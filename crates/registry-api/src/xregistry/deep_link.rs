@@ -1,7 +1,7 @@
 //! Links to one record or message of a document: `…/schemas/telemetry:Reading`.
 
 use gts_gateway_schema::Format;
-use gts_gateway_schema::foreign::{self, Source};
+use gts_gateway_schema::formats::{self, Source};
 
 use super::document::Document;
 use super::path::{SchemaPath, Target};
@@ -45,7 +45,7 @@ pub(super) fn excerpt(
     };
     let text = document.text()?;
     let json = serde_json::from_str(&text).ok();
-    foreign::excerpt(
+    formats::excerpt(
         Source {
             format,
             text: &text,

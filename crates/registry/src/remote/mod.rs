@@ -108,7 +108,7 @@ impl Registry {
     }
 
     /// Marks a type as recently used, which keeps a fetched type in the cache.
-    pub(crate) fn used(&self, id: &IdBuf) {
+    pub(crate) fn mark_used(&self, id: &IdBuf) {
         let Some(remote) = &self.remote else { return };
         if remote.cached.get(&id.as_id().family()).is_some() {
             remote.count(if remote.is_stale.load(Ordering::Relaxed) {

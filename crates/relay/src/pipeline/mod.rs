@@ -110,11 +110,11 @@ impl Pipeline {
         let sources = self
             .sources
             .iter()
-            .map(|status| Part::new(status.name(), status.trouble()));
+            .map(|status| Part::new(status.name(), status.down_cause()));
         let sinks = self
             .sinks
             .iter()
-            .map(|sink| Part::new(sink.name(), sink.trouble()));
+            .map(|sink| Part::new(sink.name(), sink.down_cause()));
         Health::new(
             self.draining.is_cancelled(),
             sources.collect(),

@@ -102,8 +102,8 @@ impl SinkHandle {
     }
 
     /// Why the sink is not usable, if it is not.
-    pub(super) fn trouble(&self) -> Option<String> {
-        self.status.trouble().or_else(|| {
+    pub(super) fn down_cause(&self) -> Option<String> {
+        self.status.down_cause().or_else(|| {
             let history = self.history.lock();
             history
                 .outage
@@ -142,7 +142,7 @@ impl SinkHandle {
             earlier.map_or((now, false), |outage| (outage.since, outage.is_logged));
         let cause = error.to_string();
         // A transport that has lost its connection has logged that itself.
-        let is_news = !is_logged && self.status.trouble().is_none();
+        let is_news = !is_logged && self.status.down_cause().is_none();
         if is_news
             && history
                 .last_logged

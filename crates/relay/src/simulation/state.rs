@@ -117,7 +117,7 @@ impl SchemaSource for Registry {
         true
     }
 
-    fn used(&self, _: &IdBuf) {}
+    fn mark_used(&self, _: &IdBuf) {}
 
     fn fetch(self: Arc<Self>, id: &IdBuf) -> Fetch<'_> {
         Box::pin(async move {

@@ -120,7 +120,7 @@ impl Validator {
     }
 
     /// The verdicts of the shape, if there is one, and of `jsonschema`.
-    pub(crate) fn both_verdicts(&self, node: Node<'_>) -> Option<[bool; 2]> {
+    pub(crate) fn fast_and_full_results(&self, node: Node<'_>) -> Option<[bool; 2]> {
         let Compiled::Plain(..) = self.compiled else {
             return None;
         };

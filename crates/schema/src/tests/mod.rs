@@ -71,7 +71,7 @@ fn minors(old: &Value, new: &Value) -> (Catalog, Arc<Type>, Arc<Type>) {
 /// What is wrong with the event `text`, a line for each violation. Both validators must agree.
 fn violations(schema: &Type, text: &str) -> Vec<String> {
     let scanned = scan(text.as_bytes()).unwrap();
-    if let Some([quick, full]) = schema.both_verdicts(scanned.root()) {
+    if let Some([quick, full]) = schema.fast_and_full_results(scanned.root()) {
         assert_eq!(quick, full, "{}: {text}", schema.definition().text);
     }
     schema
