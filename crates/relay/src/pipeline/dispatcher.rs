@@ -39,10 +39,10 @@ pub(super) struct Dispatcher<A> {
     finished: Vec<PendingEvent<A>>,
     queues: Vec<SinkQueue>,
     answers: Arc<Answers>,
-    /// Covers `held`. It is resized once for each batch of changes.
+    /// Covers `in_flight`. It is resized once for each batch of changes.
     permit: Option<Permit>,
     /// What the pending events take, with their deliveries.
-    held: Load,
+    in_flight: Load,
     /// Wakes the task when a run reaches `max_wait`.
     timer: Option<Pin<Box<Sleep>>>,
     /// How many events in a row went only to sinks that are down.
@@ -80,7 +80,7 @@ impl<A> Dispatcher<A> {
             queues: Vec::new(),
             answers: Arc::default(),
             permit: None,
-            held: Load::default(),
+            in_flight: Load::default(),
             timer: None,
             skipped: 0,
             outage: None,
@@ -88,8 +88,8 @@ impl<A> Dispatcher<A> {
         }
     }
 
-    pub(super) fn held(&self) -> Load {
-        self.held
+    pub(super) fn in_flight(&self) -> Load {
+        self.in_flight
     }
 
     pub(super) fn is_idle(&self) -> bool {
@@ -180,7 +180,7 @@ impl<A> Dispatcher<A> {
             ..decided
         });
         match &mut self.permit {
-            Some(held) => held.merge(permit),
+            Some(own) => own.merge(permit),
             None => self.permit = Some(permit),
         }
         self.flush();
@@ -195,7 +195,7 @@ impl<A> Dispatcher<A> {
     #[inline]
     fn add(&mut self, mut event: PendingEvent<A>, expected: usize) {
         let key = self.pending.vacant_key();
-        self.held += event.incoming.load;
+        self.in_flight += event.incoming.load;
         let mut is_skipped = true;
         if let Verdict::Routed(routed) = &mut event.verdict {
             // The id of the first delivery that needs one writes the position.
@@ -270,7 +270,7 @@ impl<A> Dispatcher<A> {
         if event.open == 0
             && let Some(event) = self.pending.try_remove(key)
         {
-            self.held -= event.incoming.load;
+            self.in_flight -= event.incoming.load;
             if event.phase == Phase::Dropped {
                 self.context.metrics().dropped(1);
             } else {
@@ -307,7 +307,7 @@ impl<A> Dispatcher<A> {
             }
         }
         if let Some(permit) = &mut self.permit {
-            permit.resize(self.held);
+            permit.resize(self.in_flight);
         }
         if !self.queues.iter().any(SinkQueue::is_down) {
             self.skipped = 0;

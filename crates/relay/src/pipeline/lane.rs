@@ -129,7 +129,7 @@ impl<A: Ack> LaneTask<A> {
                 return Poll::Ready(Step::Yield);
             }
             let count = permit.extend(
-                self.dispatcher.held(),
+                self.dispatcher.in_flight(),
                 next_batch(&queue.events, self.batch_events),
             );
             let mut events = queue.take(count);
@@ -195,7 +195,7 @@ impl<A: Ack> LaneTask<A> {
         let window = &self.context.window;
         if self.permit.is_none() && self.grant.is_none() {
             if !self.dispatcher.is_idle() {
-                self.permit = window.try_acquire(&self.share, self.dispatcher.held(), wanted);
+                self.permit = window.try_acquire(&self.share, self.dispatcher.in_flight(), wanted);
             } else {
                 match window.acquire_or_wait(&self.share, wanted) {
                     Ok(permit) => self.permit = Some(permit),

@@ -149,8 +149,8 @@ impl<A: Ack> Lanes<A> {
             drop(queue);
             lane.shed(name, source, &self.backlog);
         }
-        let held = (self.backlog.queued() + self.context.window.total()).events;
-        self.context.metrics().lag(source.lag() + held as u64);
+        let in_flight = (self.backlog.queued() + self.context.window.total()).events;
+        self.context.metrics().lag(source.lag() + in_flight as u64);
     }
 
     /// Has every lane finish the events in flight, and decide no more.

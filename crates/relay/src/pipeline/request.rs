@@ -164,9 +164,10 @@ impl Request<'_> {
             let dispatcher = submission
                 .wait_until(|dispatcher| {
                     if dispatcher.may_start() && !dispatcher.is_idle() {
-                        permit = context
-                            .window
-                            .try_acquire(&self.share, dispatcher.held(), wanted);
+                        permit =
+                            context
+                                .window
+                                .try_acquire(&self.share, dispatcher.in_flight(), wanted);
                     }
                     permit.is_some()
                 })
@@ -180,7 +181,10 @@ impl Request<'_> {
             let mut permit = permit.ok_or_else(|| {
                 Outage::new("too many of this principal's events are under way", None)
             })?;
-            let count = permit.extend(dispatcher.held(), next_batch(&events, MAX_BATCH.events));
+            let count = permit.extend(
+                dispatcher.in_flight(),
+                next_batch(&events, MAX_BATCH.events),
+            );
             let started = dispatcher.start(
                 &mut events,
                 count,

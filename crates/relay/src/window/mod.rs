@@ -30,7 +30,7 @@ struct Shared {
 #[derive(Default)]
 struct State {
     total: Load,
-    held: HashMap<Arc<str>, Load>,
+    shares: HashMap<Arc<str>, Load>,
     /// One queue for each principal that waits. The first has the next turn.
     waiting: VecDeque<(Arc<str>, VecDeque<Waiter>)>,
     /// How often a permit has grown by [`LARGE_GROWTH`].
@@ -187,27 +187,25 @@ impl State {
     fn usage(&self, principal: &str, lane: Load) -> Usage {
         Usage {
             total: self.total,
-            principal: self.held.get(principal).copied().unwrap_or_default(),
+            principal: self.shares.get(principal).copied().unwrap_or_default(),
             lane,
         }
     }
 
     fn change(&mut self, principal: &Arc<str>, from: Load, to: Load) {
         self.total = self.total - from + to;
-        match self.held.get_mut(principal) {
-            Some(held) if *held - from + to == Load::default() => drop(self.held.remove(principal)),
-            Some(held) => *held = *held - from + to,
+        match self.shares.get_mut(principal) {
+            Some(share) if *share - from + to == Load::default() => {
+                drop(self.shares.remove(principal))
+            }
+            Some(share) => *share = *share - from + to,
             None if to == Load::default() => {}
-            None => drop(self.held.insert(Arc::clone(principal), to)),
+            None => drop(self.shares.insert(Arc::clone(principal), to)),
         }
     }
 }
 
 impl Permit {
-    pub(crate) fn load(&self) -> Load {
-        self.load
-    }
-
     /// Changes its size, whether there is room or not.
     pub fn resize(&mut self, load: Load) {
         let before = std::mem::replace(&mut self.load, load);

@@ -6,11 +6,11 @@ use super::Load;
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Limits {
     pub(super) total: Load,
-    /// A larger request is judged as if it had this size, so that it cannot wait for ever.
+    /// A larger request is treated as if it had this size, so that it cannot wait for ever.
     pub(super) largest: Load,
 }
 
-/// What is held when a request is judged.
+/// What is in use when a request is decided.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Usage {
     pub(super) total: Load,
@@ -46,8 +46,8 @@ impl Limits {
             let Some(free) = limit.checked_sub(measure(usage.total) + wanted) else {
                 return false;
             };
-            let held = measure(usage.lane) + measure(usage.principal) + wanted;
-            is_first || held <= free.saturating_sub(limit / 8).max(free / 32)
+            let own = measure(usage.lane) + measure(usage.principal) + wanted;
+            is_first || own <= free.saturating_sub(limit / 8).max(free / 32)
         };
         allows(|load| load.events) && allows(|load| load.bytes)
     }

@@ -22,12 +22,12 @@ fn fill(window: &Window, principal: &str, bytes: usize) -> Option<Permit> {
 fn a_lane_gets_under_a_third_and_a_principal_under_half() {
     let window = Window::new(WINDOW);
     let lanes: Vec<_> = std::iter::from_fn(|| fill(&window, "abc", 1)).collect();
-    assert_eq!(lanes[0].load().events, 1195);
+    assert_eq!(lanes[0].load.events, 1195);
     assert_eq!(window.total().events, 1792);
-    assert_eq!(fill(&window, "xyz", 1).unwrap().load().events, 597);
+    assert_eq!(fill(&window, "xyz", 1).unwrap().load.events, 597);
     drop(lanes);
     assert_eq!(window.total(), Load::default());
-    assert!(window.0.state.lock().held.is_empty());
+    assert!(window.0.state.lock().shares.is_empty());
 }
 
 #[test]
@@ -37,7 +37,7 @@ fn principals_that_are_stuck_on_large_events_leave_room() {
     for principal in ["a", "b", "c", "d", "e"] {
         stuck.extend(std::iter::from_fn(|| fill(&window, principal, 900_000)));
     }
-    assert!(fill(&window, "small", 1000).unwrap().load().events > 50);
+    assert!(fill(&window, "small", 1000).unwrap().load.events > 50);
     assert!(fill(&window, "large", 900_000).is_some());
 }
 
@@ -48,7 +48,7 @@ fn an_event_larger_than_the_window_goes_alone() {
         bytes: 100,
     });
     let permit = fill(&window, "abc", 5000).unwrap();
-    assert_eq!(permit.load(), one(5000));
+    assert_eq!(permit.load, one(5000));
     assert!(fill(&window, "xyz", 1).is_none());
 }
 
