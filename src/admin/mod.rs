@@ -2,6 +2,7 @@
 //! Its state is [`Admin`].
 
 mod probes;
+pub(crate) mod reader;
 mod startup;
 pub(crate) mod tap;
 

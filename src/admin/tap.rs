@@ -19,7 +19,7 @@ use serde_json::json;
 use tokio::time::{Interval, MissedTickBehavior};
 
 use super::Admin;
-use crate::console::{Problem, Reader};
+use super::reader::{Problem, Reader};
 
 /// How often the caller is authenticated again. A blank line is sent each time, so that proxies do
 /// not close an idle tap.

@@ -4,7 +4,6 @@
 
 mod overview;
 mod playground;
-mod reader;
 mod types;
 
 use axum::Router;
@@ -17,8 +16,6 @@ use axum::response::Response;
 use axum::routing::{get, post};
 
 use crate::admin::Admin;
-
-pub(crate) use self::reader::{Problem, Reader};
 
 /// The browser itself refuses other origins, inline scripts, and any string that is set as markup.
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; \

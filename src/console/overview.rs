@@ -9,8 +9,8 @@ use gts_gateway_relay::health::Health;
 use gts_gateway_telemetry::{TapRecord, Totals};
 use serde::Serialize;
 
-use super::Reader;
 use crate::admin::Admin;
+use crate::admin::reader::Reader;
 
 /// The overview page's data. The health and the totals are already public through the probes.
 #[derive(Serialize)]

@@ -14,8 +14,8 @@ use gts_gateway_schema::Violation;
 use gts_gateway_telemetry::{Outcome, VerdictRef};
 use serde::{Deserialize, Serialize};
 
-use super::{Problem, Reader};
 use crate::admin::Admin;
+use crate::admin::reader::{Problem, Reader};
 
 /// Lists the principals that a reader may send as. A principal's verdicts reveal its rules, so only
 /// an administrator gets names other than its own.

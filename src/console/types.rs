@@ -12,8 +12,8 @@ use gts_gateway_schema::{Change, Type, compare};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::{Problem, Reader};
 use crate::admin::Admin;
+use crate::admin::reader::{Problem, Reader};
 
 /// Each minor costs a comparison, so only this many of the newest are shown.
 const MAX_MINORS: usize = 20;

@@ -2,13 +2,13 @@
 
 use std::collections::VecDeque;
 use std::hash::BuildHasher;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use foldhash::fast::FixedState;
 use tokio::sync::oneshot;
 
 use crate::frame::{self, Message};
-use crate::publisher::Publish;
 
 /// How long an answer may take.
 const TIMEOUT: Duration = Duration::from_secs(5);
@@ -36,15 +36,19 @@ pub(super) type Answer = Result<Vec<u8>, RequestError>;
 /// The receiver of a request's answer.
 pub(super) enum Requester {
     Call(oneshot::Sender<Answer>),
-    Publish(Publish),
+    Publish(gts_gateway_relay::Message, OnAnswer),
 }
+
+/// Handles the answer to a published message.
+pub(super) type OnAnswer =
+    Arc<dyn Fn(gts_gateway_relay::Message, Result<&[u8], RequestError>) + Send + Sync>;
 
 impl Requester {
     /// Passes on the answer. It may run under the outbox's lock, so it must not use the client.
     pub(super) fn answer(self, answer: Result<&[u8], RequestError>) {
         match self {
             Self::Call(caller) => drop(caller.send(answer.map(<[u8]>::to_vec))),
-            Self::Publish(publish) => publish.answer(answer),
+            Self::Publish(message, on_answer) => on_answer(message, answer),
         }
     }
 }

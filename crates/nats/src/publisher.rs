@@ -11,7 +11,7 @@ use tokio_util::task::AbortOnDropHandle;
 use crate::api::{self, ApiError, Stream};
 use crate::client::Client;
 use crate::lookup_cache::LookupCache;
-use crate::outbox::{Outbox, RequestError, Requester};
+use crate::outbox::{OnAnswer, Outbox, RequestError, Requester};
 use crate::settings::NatsSink;
 use crate::{frame, message, monitor};
 
@@ -22,6 +22,7 @@ const HEADERS_TOO_LARGE: u32 = 10097;
 pub struct Publisher {
     shared: Arc<Shared>,
     jetstream: bool,
+    on_answer: OnAnswer,
     _monitor: AbortOnDropHandle<()>,
 }
 
@@ -68,7 +69,9 @@ impl Publisher {
             }
         };
         let _monitor = monitor::start(&client, status, ensure).await?;
+        let stream = config.jetstream.then(|| Arc::downgrade(&shared));
         Ok(Self {
+            on_answer: Arc::new(move |message, answer| answered(message, answer, stream.as_ref())),
             shared,
             jetstream: config.jetstream,
             _monitor,
@@ -97,8 +100,7 @@ impl Publisher {
             )));
         }
         message::write_head(head, &content, self.jetstream);
-        let stream = self.jetstream.then(|| Arc::downgrade(&self.shared));
-        let requester = Requester::Publish(Publish { message, stream });
+        let requester = Requester::Publish(message, Arc::clone(&self.on_answer));
         let subject = topic.as_bytes();
         if let Err(error) = outbox.can_send(head.len() + body.len()) {
             requester.answer(Err(error));
@@ -120,31 +122,22 @@ impl Publisher {
     }
 }
 
-/// A message that waits for the server's answer.
-pub(super) struct Publish {
-    message: Message,
-    /// It is `None` on core NATS, where the answer is only a `PONG`.
-    stream: Option<Weak<Shared>>,
-}
-
-impl Publish {
-    pub(super) fn answer(self, answer: Result<&[u8], RequestError>) {
-        let Self { message, stream } = self;
-        match (answer, stream) {
-            (Ok(answer), Some(_)) => message.answer(parse_pub_ack(answer)),
-            (Ok(_), None) => message.confirm(),
-            (Err(error @ (RequestError::NoResponders | RequestError::TimedOut)), Some(stream)) => {
-                tokio::spawn(fail_unanswered(stream, message, error));
-            }
-            (Err(error @ RequestError::TooLarge { .. }), _) => {
-                message.fail(SendError::TooLarge(error.to_string()))
-            }
-            (Err(error @ RequestError::Forbidden), _) => {
-                let detail = format!("{}: {error}", message.topic());
-                message.fail(SendError::Refused(detail));
-            }
-            (Err(error), _) => message.fail(SendError::unavailable(error.to_string())),
+/// Passes on the server's answer. `stream` is `None` on core NATS, where that is only a `PONG`.
+fn answered(message: Message, answer: Result<&[u8], RequestError>, stream: Option<&Weak<Shared>>) {
+    match (answer, stream) {
+        (Ok(answer), Some(_)) => message.answer(parse_pub_ack(answer)),
+        (Ok(_), None) => message.confirm(),
+        (Err(error @ (RequestError::NoResponders | RequestError::TimedOut)), Some(stream)) => {
+            tokio::spawn(fail_unanswered(stream.clone(), message, error));
         }
+        (Err(error @ RequestError::TooLarge { .. }), _) => {
+            message.fail(SendError::TooLarge(error.to_string()))
+        }
+        (Err(error @ RequestError::Forbidden), _) => {
+            let detail = format!("{}: {error}", message.topic());
+            message.fail(SendError::Refused(detail));
+        }
+        (Err(error), _) => message.fail(SendError::unavailable(error.to_string())),
     }
 }
 

@@ -1,5 +1,6 @@
 //! Declares every metric, with its labels and help. Main type: [`Families`].
 
+use crate::NAMESPACE;
 use prometheus::core::Collector;
 use prometheus::{
     HistogramOpts, HistogramVec, IntCounterVec, IntGauge, IntGaugeVec, Opts, Registry, Result,
@@ -7,7 +8,6 @@ use prometheus::{
 
 use crate::output::DROPPED;
 
-pub(crate) const NAMESPACE: &str = "gts_gateway";
 const DECISION_BUCKETS: &[f64] = &[
     1e-6, 2.5e-6, 5e-6, 1e-5, 2.5e-5, 5e-5, 1e-4, 2.5e-4, 1e-3, 5e-3, 0.025, 0.1,
 ];

@@ -47,6 +47,9 @@ pub use taps::Tap;
 pub use timings::Timings;
 pub use totals::Totals;
 
+/// The prefix of every metric.
+const NAMESPACE: &str = "gts_gateway";
+
 /// The metrics, spans and taps of one gateway.
 pub struct Telemetry {
     families: Arc<Families>,

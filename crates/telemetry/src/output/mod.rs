@@ -17,7 +17,7 @@ use prometheus::{IntCounterVec, Opts};
 
 pub(crate) use self::queue::LineQueue;
 use self::queue::WhenBlocked;
-use crate::families::NAMESPACE;
+use crate::NAMESPACE;
 
 /// The queue for standard error. Only a command that serves has one.
 static STDERR: OnceLock<Arc<LineQueue>> = OnceLock::new();
