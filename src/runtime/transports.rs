@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use futures_util::future::join_all;
 use gts_gateway_document::{Fault, Faults, Located};
+use gts_gateway_kafka::Traffic;
 use gts_gateway_relay::file::LineSink;
 use gts_gateway_relay::flow::FlowConfig;
 use gts_gateway_relay::{DeadLetterPolicy, NamedSink, Pipeline, Sink, Status};
@@ -18,11 +19,11 @@ pub(crate) async fn start_pipeline(
     config: &Config,
     state: Arc<GatewayState>,
 ) -> Result<Pipeline, Faults> {
-    let mut pipeline = open_sinks(config, state).await?;
+    let mut pipeline = open_sinks(config, Arc::clone(&state)).await?;
     let mut faults = Faults::default();
     for (name, source) in &config.sources {
         let status = pipeline.add_status(name);
-        faults.take(start_source(&pipeline, name, source, status).await);
+        faults.take(start_source(&pipeline, &state, name, source, status).await);
     }
     if faults.has_errors() {
         pipeline.drain().await;
@@ -36,11 +37,17 @@ pub(crate) async fn open_sinks(
     config: &Config,
     state: Arc<GatewayState>,
 ) -> Result<Pipeline, Faults> {
+    let is_http = |source: &Located<config::Source>| matches!(source.kind, SourceKind::Http(_));
+    let traffic = if config.sources.values().all(is_http) {
+        Traffic::RequestsOnly
+    } else {
+        Traffic::Any
+    };
     let opened = join_all(
         config
             .sinks
             .iter()
-            .map(|(name, sink)| open_sink(name, sink)),
+            .map(|(name, sink)| open_sink(name, sink, traffic)),
     )
     .await;
     let mut faults = Faults::default();
@@ -60,7 +67,11 @@ pub(crate) async fn open_sinks(
     Ok(Pipeline::new(state, sinks, dead_letters))
 }
 
-async fn open_sink(name: &str, config: &Located<config::Sink>) -> Result<NamedSink, Fault> {
+async fn open_sink(
+    name: &str,
+    config: &Located<config::Sink>,
+    traffic: Traffic,
+) -> Result<NamedSink, Fault> {
     let status = Status::new("sink", name);
     let max_wait = config.max_wait.map(|wait| wait.0);
     let fault = |cause: String| {
@@ -73,9 +84,12 @@ async fn open_sink(name: &str, config: &Located<config::Sink>) -> Result<NamedSi
                 .await
                 .map_err(fault)?,
         ),
-        SinkKind::Kafka(kafka) => {
-            Box::new(gts_gateway_kafka::sink(kafka, max_wait, status.clone())?)
-        }
+        SinkKind::Kafka(kafka) => Box::new(gts_gateway_kafka::sink(
+            kafka,
+            max_wait,
+            traffic,
+            status.clone(),
+        )?),
         SinkKind::Http(http) => Box::new(gts_gateway_http::sink(http)?),
         SinkKind::File(file) => Box::new(lines(Some(&file.dir))?),
         SinkKind::Stdout => Box::new(lines(None)?),
@@ -89,6 +103,7 @@ async fn open_sink(name: &str, config: &Located<config::Sink>) -> Result<NamedSi
 
 async fn start_source(
     pipeline: &Pipeline,
+    state: &Arc<GatewayState>,
     name: &str,
     config: &Located<config::Source>,
     status: Status,
@@ -104,7 +119,9 @@ async fn start_source(
     match &config.kind {
         SourceKind::Http(_) => {}
         SourceKind::Kafka(kafka) => {
-            let source = gts_gateway_kafka::source(kafka, status)?;
+            let state = Arc::clone(state);
+            let max_bytes = Box::new(move || state.snapshot().events().max_bytes);
+            let source = gts_gateway_kafka::source(kafka, max_bytes, status)?;
             pipeline.start_source(name, source, flow(kafka.ordering, kafka.in_flight));
         }
         SourceKind::Nats(nats) => {

@@ -1,4 +1,4 @@
-//! A consumer's two slow calls, made on a thread of their own: [`EndOffsetThread`].
+//! Makes a consumer's two blocking calls on a thread of their own. The main type is [`EndOffsetThread`].
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -9,27 +9,29 @@ use rdkafka::consumer::{BaseConsumer, Consumer};
 use rdkafka::{Offset, TopicPartitionList};
 use tokio::sync::oneshot;
 
-use crate::group::Group;
+use crate::group::GroupContext;
 use crate::partition::Partition;
 
-const PATIENCE: Duration = Duration::from_secs(2);
+const LOOKUP_TIMEOUT: Duration = Duration::from_secs(2);
 
-/// Asks where paused partitions end, since no fetch tells. Once dropped, it drops its share of the
-/// consumer, which commits and leaves the group if that share is the last.
+/// Looks up the end offsets of paused partitions, which no fetch reports.
+///
+/// When this is dropped, the thread drops the last reference to the consumer. The consumer then
+/// commits and leaves the group.
 pub(super) struct EndOffsetThread {
     requests: SyncSender<Vec<Arc<Partition>>>,
     closed: oneshot::Receiver<()>,
 }
 
 impl EndOffsetThread {
-    pub(super) fn start(consumer: Arc<BaseConsumer<Group>>) -> std::io::Result<Self> {
-        let (requests, inbox) = sync_channel::<Vec<_>>(0);
+    pub(super) fn start(consumer: Arc<BaseConsumer<GroupContext>>) -> std::io::Result<Self> {
+        let (requests, receiver) = sync_channel::<Vec<_>>(0);
         let (done, closed) = oneshot::channel();
         std::thread::Builder::new()
             .name("kafka-source".to_owned())
             .spawn(move || {
-                for partitions in inbox {
-                    find_ends(&consumer, &partitions);
+                for partitions in receiver {
+                    update_end_offsets(&consumer, &partitions);
                 }
                 consumer.context().leave();
                 drop(consumer);
@@ -38,7 +40,7 @@ impl EndOffsetThread {
         Ok(Self { requests, closed })
     }
 
-    /// Has each partition's `end` brought up to date, unless the last request is still under way.
+    /// Starts updating each partition's `end`, unless the last lookup is still running.
     pub(super) fn refresh(&self, partitions: Vec<Arc<Partition>>) {
         let _ = self.requests.try_send(partitions);
     }
@@ -50,12 +52,12 @@ impl EndOffsetThread {
     }
 }
 
-fn find_ends(consumer: &BaseConsumer<Group>, partitions: &[Arc<Partition>]) {
-    let mut asked = TopicPartitionList::with_capacity(partitions.len());
+fn update_end_offsets(consumer: &BaseConsumer<GroupContext>, partitions: &[Arc<Partition>]) {
+    let mut request = TopicPartitionList::with_capacity(partitions.len());
     for partition in partitions {
-        partition.list_in(&mut asked, Offset::End);
+        partition.add_to(&mut request, Offset::End);
     }
-    let Ok(ends) = consumer.offsets_for_times(asked, PATIENCE) else {
+    let Ok(ends) = consumer.offsets_for_times(request, LOOKUP_TIMEOUT) else {
         return;
     };
     for partition in partitions {

@@ -1,4 +1,4 @@
-//! What librdkafka tells a group's member, kept until the member asks: [`Group`].
+//! Stores what librdkafka's callbacks report until the member takes it. The main type is [`GroupContext`].
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -12,17 +12,17 @@ use rdkafka::{ClientContext, TopicPartitionList};
 use tokio::sync::Notify;
 
 use crate::cause;
-use crate::link::Link;
+use crate::connection::Connection;
 use crate::statistics::Statistics;
 
 /// A step of a rebalance. The group waits until it is applied.
-pub(super) enum Change {
+pub(super) enum Rebalance {
     Assign(TopicPartitionList),
     Revoke(TopicPartitionList),
 }
 
-impl Change {
-    pub(super) fn apply(&self, consumer: &BaseConsumer<Group>) -> KafkaResult<()> {
+impl Rebalance {
+    pub(super) fn apply(&self, consumer: &BaseConsumer<GroupContext>) -> KafkaResult<()> {
         match (self, consumer.rebalance_protocol()) {
             (Self::Assign(list), RebalanceProtocol::Cooperative) => {
                 consumer.incremental_assign(list)
@@ -37,49 +37,49 @@ impl Change {
 }
 
 /// The context of a consumer in a group.
-pub(super) struct Group {
-    pub(super) link: Arc<Link>,
-    /// Rung when a poll may bring something. A poll that served a callback returns nothing though
-    /// more may be queued, so each callback rings it too.
+pub(super) struct GroupContext {
+    pub(super) connection: Arc<Connection>,
+    /// Notified when a poll may return something. A poll that runs a callback returns nothing even
+    /// if more is queued, so each callback notifies it too.
     wake: Arc<Notify>,
-    change: Mutex<Option<Change>>,
+    step: Mutex<Option<Rebalance>>,
     statistics: Mutex<Option<Statistics>>,
     is_leaving: AtomicBool,
 }
 
-impl Group {
-    pub(super) fn new(link: Arc<Link>, wake: Arc<Notify>) -> Self {
+impl GroupContext {
+    pub(super) fn new(connection: Arc<Connection>, wake: Arc<Notify>) -> Self {
         Self {
-            link,
+            connection,
             wake,
-            change: Mutex::default(),
+            step: Mutex::default(),
             statistics: Mutex::default(),
             is_leaving: AtomicBool::new(false),
         }
     }
 
-    pub(super) fn take_change(&self) -> Option<Change> {
-        self.change.lock().take()
+    pub(super) fn take_rebalance(&self) -> Option<Rebalance> {
+        self.step.lock().take()
     }
 
     pub(super) fn take_statistics(&self) -> Option<Statistics> {
         self.statistics.lock().take()
     }
 
-    /// From now on nobody asks, and each change is applied as it comes.
+    /// Says that the member is gone. From now on the callback applies each rebalance itself.
     pub(super) fn leave(&self) {
         self.is_leaving.store(true, Ordering::Relaxed);
     }
 }
 
-impl ClientContext for Group {
+impl ClientContext for GroupContext {
     fn log(&self, level: RDKafkaLogLevel, facility: &str, message: &str) {
-        self.link.log(level, facility, message);
+        self.connection.log(level, facility, message);
         self.wake.notify_one();
     }
 
     fn error(&self, error: KafkaError, reason: &str) {
-        self.link.error(&error, reason);
+        self.connection.error(&error, reason);
         self.wake.notify_one();
     }
 
@@ -87,28 +87,28 @@ impl ClientContext for Group {
         if !self.is_leaving.load(Ordering::Relaxed)
             && let Some(statistics) = Statistics::parse(json)
         {
-            self.link.observe(&statistics);
+            self.connection.observe(&statistics);
             *self.statistics.lock() = Some(statistics);
         }
         self.wake.notify_one();
     }
 }
 
-impl ConsumerContext for Group {
+impl ConsumerContext for GroupContext {
     fn rebalance(
         &self,
         consumer: &BaseConsumer<Self>,
         kind: RDKafkaRespErr,
         list: &mut TopicPartitionList,
     ) {
-        let change = match kind {
-            RDKafkaRespErr::RD_KAFKA_RESP_ERR__ASSIGN_PARTITIONS => Change::Assign(list.clone()),
-            _ => Change::Revoke(list.clone()),
+        let step = match kind {
+            RDKafkaRespErr::RD_KAFKA_RESP_ERR__ASSIGN_PARTITIONS => Rebalance::Assign(list.clone()),
+            _ => Rebalance::Revoke(list.clone()),
         };
         if !self.is_leaving.load(Ordering::Relaxed) {
-            *self.change.lock() = Some(change);
-        } else if let Err(error) = change.apply(consumer) {
-            self.link.warn(&cause(&error));
+            *self.step.lock() = Some(step);
+        } else if let Err(error) = step.apply(consumer) {
+            self.connection.warn(&cause(&error));
         }
         self.wake.notify_one();
     }
@@ -117,7 +117,7 @@ impl ConsumerContext for Group {
         if let Err(error) = result
             && error.rdkafka_error_code() != Some(Code::NoOffset)
         {
-            self.link.warn(&format!(
+            self.connection.warn(&format!(
                 "offsets were not committed, so events may come again: {}",
                 cause(&error)
             ));

@@ -1,10 +1,12 @@
-//! Kafka, through librdkafka: a [`source`] that is a group's member, and an idempotent [`sink`].
+//! The Kafka transport, on librdkafka.
+//!
+//! [`source()`] reads as a member of a consumer group, and [`sink()`] writes with an idempotent
+//! producer. [`TopicClient`] serves the `dead-letters` commands.
 
-mod archive;
+mod connection;
 mod cursor;
 mod end_offsets;
 mod group;
-mod link;
 mod member;
 mod offsets;
 mod partition;
@@ -14,14 +16,15 @@ pub mod settings;
 mod sink;
 mod source;
 mod statistics;
+mod topic_client;
 
-pub use archive::{CompactedTopic, TopicClient};
-pub use sink::sink;
+pub use sink::{Traffic, sink};
 pub use source::source;
+pub use topic_client::{CompactedTopic, TopicClient};
 
 use rdkafka::error::KafkaError;
 
-/// What went wrong, without the value of a property, which may be a password.
+/// The text of an error. It leaves out a property's value, which may be a password.
 fn cause(error: &KafkaError) -> String {
     match (error, error.rdkafka_error_code()) {
         (KafkaError::ClientConfig(_, cause, ..) | KafkaError::ClientCreation(cause), _) => {

@@ -1,4 +1,4 @@
-//! One consumer and the partitions that it holds: [`Member`]. Nothing here waits for a broker.
+//! One consumer and its assigned partitions. The main type is [`Member`]. It never waits for a broker.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -11,41 +11,44 @@ use rdkafka::error::KafkaResult;
 use rdkafka::{Message, Offset, TopicPartitionList};
 use tokio::sync::Notify;
 
+use crate::connection::Connection;
 use crate::cursor::PartitionCursor;
 use crate::end_offsets::EndOffsetThread;
-use crate::group::{Change, Group};
-use crate::link::Link;
-use crate::partition::{Handle, Partition};
+use crate::group::{GroupContext, Rebalance};
+use crate::partition::{Partition, RecordAck};
+use crate::record::SizeLimit;
 use crate::settings::KafkaSource;
 use crate::statistics::Statistics;
 use crate::{cause, record};
 
 /// How long a revoked partition's events may take to finish. The whole group waits meanwhile.
-const HANDOVER: Duration = Duration::from_secs(2);
+const REVOKE_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// A partition is not read further than this past its oldest unfinished record.
-const MOST_OPEN: usize = 1 << 16;
+const MAX_PENDING: usize = 1 << 16;
 
-/// After an error from one of its methods, a member no longer knows where its consumer stands. It
-/// must give way to a new one, which starts from the committed offsets.
+/// A member of the consumer group.
+///
+/// After any method fails, the consumer's position is unknown. The caller must then replace the
+/// member, and the new one starts from the committed offsets.
 pub(super) struct Member {
-    /// Declared before `end_offsets`, so that the last share is dropped on the end_offsets's thread.
-    consumer: Arc<BaseConsumer<Group>>,
+    /// Declared before `end_offsets`, so that its thread drops the last reference.
+    consumer: Arc<BaseConsumer<GroupContext>>,
     end_offsets: EndOffsetThread,
     cursors: HashMap<Lane, PartitionCursor, foldhash::fast::RandomState>,
-    /// Partitions that the group wants back, and when they go at the latest.
-    leaving: Option<(TopicPartitionList, Instant)>,
+    /// The partitions that are being revoked, and the deadline for their events.
+    revoking: Option<(TopicPartitionList, Instant)>,
     lag: u64,
 }
 
 impl Member {
     pub(super) fn join(
         config: &KafkaSource,
-        link: &Arc<Link>,
+        connection: &Arc<Connection>,
         wake: &Arc<Notify>,
     ) -> Result<Self, String> {
-        let group = Group::new(Arc::clone(link), Arc::clone(wake));
-        let mut consumer: BaseConsumer<Group> = config
+        let group = GroupContext::new(Arc::clone(connection), Arc::clone(wake));
+        let mut consumer: BaseConsumer<GroupContext> = config
             .member()
             .create_with_context(group)
             .map_err(|error| cause(&error))?;
@@ -58,7 +61,7 @@ impl Member {
             consumer,
             end_offsets,
             cursors: HashMap::default(),
-            leaving: None,
+            revoking: None,
             lag: 0,
         };
 
@@ -76,14 +79,19 @@ impl Member {
         Ok(member)
     }
 
-    /// Adds the records at hand to `fetch`. Without `room` it adds none: it pauses each partition
-    /// that offers one, so that polling can go on.
-    pub(super) fn poll(&mut self, room: bool, fetch: &mut Fetch<Handle>) -> KafkaResult<()> {
+    /// Adds the queued records to `fetch`. Without `room` it adds none, and pauses each partition
+    /// that has one, so that polling can go on.
+    pub(super) fn poll(
+        &mut self,
+        room: bool,
+        limit: &SizeLimit,
+        fetch: &mut Fetch<RecordAck>,
+    ) -> KafkaResult<()> {
         let mut lane = Vec::new();
         while !fetch.is_full() {
-            // An error has reached the link through the context, which also asked for another poll.
+            // The context has already reported any error, and has asked for another poll.
             let Some(Ok(message)) = self.consumer.poll(Duration::ZERO) else {
-                return self.take_change();
+                return self.start_rebalance();
             };
             lane.clear();
             for part in [
@@ -97,67 +105,71 @@ impl Member {
                 continue;
             };
             match cursor.begin(message.offset()) {
-                Some((ack, open)) if room && !cursor.is_stopped() && open <= MOST_OPEN => {
+                Some((ack, pending)) if room && !cursor.is_stopped() && pending <= MAX_PENDING => {
                     fetch.push(
                         &lane,
-                        Incoming::new(record::read(&message), record::position(&message), ack),
+                        Incoming::new(
+                            record::read_within(&message, limit),
+                            record::position(&message),
+                            ack,
+                        ),
                     );
                 }
                 Some(unused) => {
                     drop(unused);
-                    cursor.hold(&self.consumer, true)?;
+                    cursor.throttle(&self.consumer, true)?;
                 }
-                None => cursor.seek_returned(&self.consumer)?,
+                None => cursor.rewind(&self.consumer)?,
             }
         }
         Ok(())
     }
 
-    /// Starts the step of a rebalance that the last poll brought, if any.
-    fn take_change(&mut self) -> KafkaResult<()> {
-        match self.consumer.context().take_change() {
-            Some(Change::Assign(list)) => self.assign(list)?,
-            Some(Change::Revoke(list)) => {
-                let patience = if self.consumer.assignment_lost() {
+    /// Starts the step of a rebalance that the last poll delivered, if any.
+    fn start_rebalance(&mut self) -> KafkaResult<()> {
+        match self.consumer.context().take_rebalance() {
+            Some(Rebalance::Assign(list)) => self.assign(list)?,
+            Some(Rebalance::Revoke(list)) => {
+                let timeout = if self.consumer.assignment_lost() {
                     Duration::ZERO
                 } else {
-                    HANDOVER
+                    REVOKE_TIMEOUT
                 };
-                self.leaving = Some((list, Instant::now() + patience));
+                self.revoking = Some((list, Instant::now() + timeout));
             }
             None => {}
         }
         Ok(())
     }
 
-    /// The work that no event prompts. To be called several times a second.
+    /// Stores offsets, resumes partitions and updates the lag. Call it several times a second.
     pub(super) fn tick(&mut self, room: bool, now: Instant) -> Result<(), String> {
         if let Some((_, cause)) = self.consumer.client().fatal_error() {
             return Err(cause);
         }
-        self.store();
+        self.store_offsets();
         self.tick_partitions(room, now)
             .map_err(|error| cause(&error))?;
         if let Some(statistics) = self.consumer.context().take_statistics() {
-            self.measure(&statistics);
+            self.update_lag(&statistics);
         }
         Ok(())
     }
 
     fn tick_partitions(&mut self, room: bool, now: Instant) -> KafkaResult<()> {
         for cursor in self.cursors.values_mut() {
-            cursor.seek_returned(&self.consumer)?;
-            if room && cursor.partition.open() <= MOST_OPEN / 2 {
-                cursor.hold(&self.consumer, false)?;
+            cursor.rewind(&self.consumer)?;
+            if room && cursor.partition.pending() <= MAX_PENDING / 2 {
+                cursor.throttle(&self.consumer, false)?;
             }
         }
-        let is_due = self.leaving.as_ref().is_some_and(|(list, deadline)| {
+        let is_due = self.revoking.as_ref().is_some_and(|(list, deadline)| {
             now >= *deadline
                 || lanes(list)
                     .filter_map(|lane| self.cursors.get(&lane))
-                    .all(|cursor| cursor.partition.open() == 0)
+                    .all(|cursor| cursor.partition.pending() == 0)
         });
-        if is_due { self.hand_over() } else { Ok(()) }
+        if is_due { self.finish_revoke() } else { Ok(()) }
     }
 
     pub(super) fn set_paused(&mut self, lane: &Lane, is_paused: bool) -> KafkaResult<()> {
@@ -170,11 +182,11 @@ impl Member {
         self.lag
     }
 
-    /// Gives up every partition. The end_offsets that is left closes the consumer.
+    /// Gives up every partition. The returned thread closes the consumer.
     pub(super) fn leave(mut self) -> EndOffsetThread {
-        self.store();
-        if let Err(error) = self.hand_over() {
-            self.consumer.context().link.warn(&cause(&error));
+        self.store_offsets();
+        if let Err(error) = self.finish_revoke() {
+            self.consumer.context().connection.warn(&cause(&error));
         }
         for cursor in self.cursors.values() {
             cursor.partition.revoke();
@@ -189,40 +201,40 @@ impl Member {
             self.cursors
                 .insert(partition.lane.clone(), PartitionCursor::new(partition));
         }
-        self.consumer.context().link.set_error(None);
-        self.announce("partitions assigned", &list);
-        Change::Assign(list).apply(&self.consumer)
+        self.consumer.context().connection.set_error(None);
+        self.log_rebalance("partitions assigned", &list);
+        Rebalance::Assign(list).apply(&self.consumer)
     }
 
-    /// librdkafka commits the stored offsets of the partitions that it unassigns.
-    fn hand_over(&mut self) -> KafkaResult<()> {
-        let Some((list, _)) = self.leaving.take() else {
+    /// Unassigns the revoked partitions. librdkafka commits their stored offsets as it does so.
+    fn finish_revoke(&mut self) -> KafkaResult<()> {
+        let Some((list, _)) = self.revoking.take() else {
             return Ok(());
         };
-        self.store();
+        self.store_offsets();
         let mut resumed = Ok(());
         for lane in lanes(&list) {
             if let Some(cursor) = self.cursors.remove(&lane) {
-                resumed = resumed.and(cursor.end(&self.consumer));
+                resumed = resumed.and(cursor.revoke(&self.consumer));
             }
         }
-        self.announce("partitions revoked", &list);
-        Change::Revoke(list).apply(&self.consumer).and(resumed)
+        self.log_rebalance("partitions revoked", &list);
+        Rebalance::Revoke(list).apply(&self.consumer).and(resumed)
     }
 
-    fn announce(&self, what: &str, list: &TopicPartitionList) {
-        let (name, partitions) = (self.consumer.context().link.name(), list.count());
+    fn log_rebalance(&self, message: &str, list: &TopicPartitionList) {
+        let (name, partitions) = (self.consumer.context().connection.name(), list.count());
         if partitions > 0 {
-            tracing::info!(name, partitions, held = self.cursors.len(), "{what}");
+            tracing::info!(name, partitions, held = self.cursors.len(), "{message}");
         }
     }
 
-    /// Hands the end of each finished prefix to librdkafka, which commits it.
-    fn store(&self) {
+    /// Stores the offset after each partition's finished prefix. librdkafka commits it.
+    fn store_offsets(&self) {
         let mut finished = TopicPartitionList::with_capacity(0);
         for PartitionCursor { partition, .. } in self.cursors.values() {
             if let Some(offset) = partition.take_commit() {
-                partition.list_in(&mut finished, Offset::Offset(offset));
+                partition.add_to(&mut finished, Offset::Offset(offset));
             }
         }
         if finished.count() > 0
@@ -230,12 +242,12 @@ impl Member {
         {
             self.consumer
                 .context()
-                .link
+                .connection
                 .warn(&format!("offsets were not stored: {}", cause(&error)));
         }
     }
 
-    fn measure(&mut self, statistics: &Statistics) {
+    fn update_lag(&mut self, statistics: &Statistics) {
         let lags = self.cursors.values().filter_map(|cursor| {
             let Partition {
                 topic, number, end, ..

@@ -1,57 +1,54 @@
-//! The completed prefix of one partition: [`Offsets`]. No clock, no socket.
+//! Tracks which offset of a partition may be committed. The main type is [`OffsetTracker`].
 
 use std::collections::VecDeque;
 
-/// One reading of one record. Its offset cannot serve: offsets have gaps, and a record may be read
-/// again while the first reading is still under way.
+/// Identifies one read of one record. The offset cannot do that, because offsets have gaps and a
+/// record may be read again while its first read is still in flight.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) struct Ticket {
-    place: u64,
-    round: u32,
+pub(super) struct RecordId {
+    sequence: u64,
+    generation: u32,
 }
 
 #[derive(Debug)]
 struct Record {
     offset: i64,
-    round: u32,
+    generation: u32,
     is_finished: bool,
 }
 
-/// Records finish in any order; only an offset with nothing unfinished before it may be committed.
+/// Records finish in any order. An offset may be committed once every record before it is finished.
 #[derive(Debug, Default)]
-pub(super) struct Offsets {
-    /// From the oldest unfinished record on.
-    open: VecDeque<Record>,
-    /// The place of the first of `open`.
-    closed: u64,
+pub(super) struct OffsetTracker {
+    /// The oldest unfinished record, and all after it.
+    pending: VecDeque<Record>,
+    /// The sequence number of the first of `pending`.
+    first_sequence: u64,
     /// How many rewinds there were.
-    round: u32,
+    generation: u32,
     unstored: Option<i64>,
 }
 
-impl Offsets {
-    pub(super) fn begin(&mut self, offset: i64) -> Ticket {
-        let ticket = Ticket {
-            place: self.closed + self.open.len() as u64,
-            round: self.round,
+impl OffsetTracker {
+    pub(super) fn begin(&mut self, offset: i64) -> RecordId {
+        let id = RecordId {
+            sequence: self.first_sequence + self.pending.len() as u64,
+            generation: self.generation,
         };
-        self.open.push_back(Record {
+        self.pending.push_back(Record {
             offset,
-            round: self.round,
+            generation: self.generation,
             is_finished: false,
         });
-        ticket
+        id
     }
 
-    pub(super) fn finish(&mut self, ticket: Ticket) {
-        if let Some(record) = self
-            .index(ticket)
-            .and_then(|index| self.open.get_mut(index))
-        {
+    pub(super) fn finish(&mut self, id: RecordId) {
+        if let Some(record) = self.index(id).and_then(|index| self.pending.get_mut(index)) {
             record.is_finished = true;
         }
-        while let Some(record) = self.open.pop_front_if(|record| record.is_finished) {
-            self.closed += 1;
+        while let Some(record) = self.pending.pop_front_if(|record| record.is_finished) {
+            self.first_sequence += 1;
             self.unstored = Some(record.offset.saturating_add(1));
         }
     }
@@ -61,32 +58,35 @@ impl Offsets {
         self.unstored.take()
     }
 
-    /// Forgets the record of `ticket` and all after it, and gives the offset to read again from.
-    pub(super) fn rewind(&mut self, ticket: Ticket) -> Option<i64> {
-        let index = self.index(ticket)?;
-        self.round = self.round.wrapping_add(1);
-        self.open.drain(index..).next().map(|record| record.offset)
+    /// Forgets the record of `id` and all after it, and returns the offset to read again from.
+    pub(super) fn rewind(&mut self, id: RecordId) -> Option<i64> {
+        let index = self.index(id)?;
+        self.generation = self.generation.wrapping_add(1);
+        self.pending
+            .drain(index..)
+            .next()
+            .map(|record| record.offset)
     }
 
-    /// Forgets every open record.
+    /// Forgets every pending record.
     pub(super) fn forget(&mut self) {
-        self.round = self.round.wrapping_add(1);
-        self.open.clear();
+        self.generation = self.generation.wrapping_add(1);
+        self.pending.clear();
     }
 
-    /// Whether finishing `ticket` would still count.
-    pub(super) fn awaits(&self, ticket: Ticket) -> bool {
-        self.index(ticket).is_some()
+    /// Whether finishing `id` would still count.
+    pub(super) fn is_pending(&self, id: RecordId) -> bool {
+        self.index(id).is_some()
     }
 
-    /// How many records a crash would repeat, finished ones behind an unfinished one included.
-    pub(super) fn open(&self) -> usize {
-        self.open.len()
+    /// How many records a crash would repeat. That includes finished ones behind an unfinished one.
+    pub(super) fn pending(&self) -> usize {
+        self.pending.len()
     }
 
-    fn index(&self, ticket: Ticket) -> Option<usize> {
-        let index = usize::try_from(ticket.place.checked_sub(self.closed)?).ok()?;
-        (self.open.get(index)?.round == ticket.round).then_some(index)
+    fn index(&self, id: RecordId) -> Option<usize> {
+        let index = usize::try_from(id.sequence.checked_sub(self.first_sequence)?).ok()?;
+        (self.pending.get(index)?.generation == id.generation).then_some(index)
     }
 }
 
@@ -98,7 +98,7 @@ mod tests {
     fn the_commit_is_always_the_end_of_the_finished_prefix() {
         let mut random = fastrand::Rng::with_seed(7);
         for _ in 0..200 {
-            let mut offsets = Offsets::default();
+            let mut offsets = OffsetTracker::default();
             let mut offset = 0;
             let read: Vec<_> = (0..random.usize(1..40))
                 .map(|_| {
@@ -120,25 +120,22 @@ mod tests {
                     committed,
                     prefix.checked_sub(1).map(|last| read[last].0 + 1)
                 );
-                assert_eq!(offsets.open(), read.len() - prefix);
+                assert_eq!(offsets.pending(), read.len() - prefix);
             }
         }
     }
 
     #[test]
-    fn a_rewind_voids_its_ticket_and_later_ones_only() {
-        let mut offsets = Offsets::default();
-        let tickets = [10, 11, 12].map(|offset| offsets.begin(offset));
-        assert_eq!(offsets.rewind(tickets[1]), Some(11));
-        assert_eq!(offsets.rewind(tickets[2]), None);
+    fn a_rewind_invalidates_only_its_record_and_later_ones() {
+        let mut offsets = OffsetTracker::default();
+        let ids = [10, 11, 12].map(|offset| offsets.begin(offset));
+        assert_eq!(offsets.rewind(ids[1]), Some(11));
+        assert_eq!(offsets.rewind(ids[2]), None);
 
         let again = offsets.begin(11);
-        assert_eq!(
-            tickets.map(|ticket| offsets.awaits(ticket)),
-            [true, false, false]
-        );
-        for ticket in tickets {
-            offsets.finish(ticket);
+        assert_eq!(ids.map(|id| offsets.is_pending(id)), [true, false, false]);
+        for id in ids {
+            offsets.finish(id);
         }
         assert_eq!(offsets.take_commit(), Some(11));
         offsets.finish(again);

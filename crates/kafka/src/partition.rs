@@ -1,4 +1,4 @@
-//! One assigned partition, shared with the handles of its events: [`Partition`] and [`Handle`].
+//! The state that an assigned partition shares with its acks. The main types are [`Partition`] and [`RecordAck`].
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicI64;
@@ -7,7 +7,7 @@ use gts_gateway_relay::{Ack, Lane, Receipt};
 use parking_lot::Mutex;
 use rdkafka::{Offset, TopicPartitionList};
 
-use crate::offsets::{Offsets, Ticket};
+use crate::offsets::{OffsetTracker, RecordId};
 use crate::record;
 
 /// A partition, from one assignment until its revocation.
@@ -15,16 +15,16 @@ pub(super) struct Partition {
     pub(super) topic: String,
     pub(super) number: i32,
     pub(super) lane: Lane,
-    /// The highest offset at which the partition was seen to end.
+    /// The highest end offset seen so far.
     pub(super) end: AtomicI64,
     state: Mutex<State>,
 }
 
 #[derive(Default)]
 struct State {
-    offsets: Offsets,
-    /// The oldest offset that was given back, until the consumer has sought it.
-    returned: Option<i64>,
+    offsets: OffsetTracker,
+    /// The oldest offset whose ack was dropped, until the consumer seeks to it.
+    rewind_to: Option<i64>,
 }
 
 impl Partition {
@@ -38,98 +38,98 @@ impl Partition {
         })
     }
 
-    /// Opens the record at `offset`, and tells how many are open now.
-    /// `None` if an earlier record was given back and must come first.
-    pub(super) fn begin(self: &Arc<Self>, offset: i64) -> Option<(Handle, usize)> {
+    /// Starts tracking the record at `offset`. Returns its ack and the number of pending records,
+    /// or `None` if an earlier record must be read again first.
+    pub(super) fn begin(self: &Arc<Self>, offset: i64) -> Option<(RecordAck, usize)> {
         let mut state = self.state.lock();
-        let ticket = state
-            .returned
+        let id = state
+            .rewind_to
             .is_none()
             .then(|| state.offsets.begin(offset))?;
         Some((
-            Handle {
+            RecordAck {
                 partition: Arc::clone(self),
-                ticket,
+                id,
                 is_used: false,
             },
-            state.offsets.open(),
+            state.offsets.pending(),
         ))
     }
 
-    /// Where to read again from, if a handle was dropped unused since the last call.
-    pub(super) fn take_returned(&self) -> Option<i64> {
-        self.state.lock().returned.take()
+    /// Where to read again from, if an ack was dropped unused since the last call.
+    pub(super) fn take_rewind(&self) -> Option<i64> {
+        self.state.lock().rewind_to.take()
     }
 
     pub(super) fn take_commit(&self) -> Option<i64> {
         self.state.lock().offsets.take_commit()
     }
 
-    pub(super) fn open(&self) -> usize {
-        self.state.lock().offsets.open()
+    pub(super) fn pending(&self) -> usize {
+        self.state.lock().offsets.pending()
     }
 
-    /// Voids every handle that is out.
+    /// Invalidates every outstanding ack.
     pub(super) fn revoke(&self) {
         self.state.lock().offsets.forget();
     }
 
     /// Adds this partition to `list`.
-    pub(super) fn list_in(&self, list: &mut TopicPartitionList, offset: Offset) {
-        // This fails only for a negative offset, which then stays invalid and is passed over.
+    pub(super) fn add_to(&self, list: &mut TopicPartitionList, offset: Offset) {
+        // This fails only for a negative offset, which then stays invalid and is ignored.
         let _ = list.add_partition_offset(&self.topic, self.number, offset);
     }
 
     /// A list of this partition alone.
-    pub(super) fn at(&self, offset: Offset) -> TopicPartitionList {
+    pub(super) fn as_list(&self, offset: Offset) -> TopicPartitionList {
         let mut list = TopicPartitionList::with_capacity(1);
-        self.list_in(&mut list, offset);
+        self.add_to(&mut list, offset);
         list
     }
 }
 
-/// The right to finish one record. Dropped unused, it has the record and all behind it read again.
-pub(super) struct Handle {
+/// Acknowledges one record. If it is dropped unused, the record and all after it are read again.
+pub(super) struct RecordAck {
     partition: Arc<Partition>,
-    ticket: Ticket,
+    id: RecordId,
     is_used: bool,
 }
 
-impl Handle {
+impl RecordAck {
     /// Finishes records, with one lock for each run of one partition.
-    fn finish_all(mut handles: Vec<Self>) {
-        // A lane can outlive an assignment, and so hold handles of two `Partition`s.
-        for run in handles.chunk_by_mut(|one, next| Arc::ptr_eq(&one.partition, &next.partition)) {
+    fn finish_all(mut acks: Vec<Self>) {
+        // A lane can outlive an assignment, and so hold acks of two `Partition`s.
+        for run in acks.chunk_by_mut(|one, next| Arc::ptr_eq(&one.partition, &next.partition)) {
             let Some(partition) = run.first().map(|first| Arc::clone(&first.partition)) else {
                 continue;
             };
             let mut state = partition.state.lock();
-            for handle in run {
-                state.offsets.finish(handle.ticket);
-                handle.is_used = true;
+            for ack in run {
+                state.offsets.finish(ack.id);
+                ack.is_used = true;
             }
         }
     }
 }
 
-impl Ack for Handle {
+impl Ack for RecordAck {
     fn ack_all(finished: impl Iterator<Item = (Self, Receipt)>) {
-        Self::finish_all(finished.map(|(handle, _)| handle).collect());
+        Self::finish_all(finished.map(|(ack, _)| ack).collect());
     }
 
     fn is_revoked(&self) -> bool {
-        !self.partition.state.lock().offsets.awaits(self.ticket)
+        !self.partition.state.lock().offsets.is_pending(self.id)
     }
 }
 
-impl Drop for Handle {
+impl Drop for RecordAck {
     fn drop(&mut self) {
         if self.is_used {
             return;
         }
         let mut state = self.partition.state.lock();
-        if let Some(offset) = state.offsets.rewind(self.ticket) {
-            state.returned = Some(offset);
+        if let Some(offset) = state.offsets.rewind(self.id) {
+            state.rewind_to = Some(offset);
         }
     }
 }
@@ -139,28 +139,28 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_dropped_handle_is_read_again_and_never_committed() {
+    fn a_record_whose_ack_is_dropped_is_read_again_and_not_committed() {
         let partition = Partition::new("in", 0);
         let [first, second, third] = [5, 6, 7].map(|offset| partition.begin(offset).unwrap().0);
         drop(second);
         assert!(third.is_revoked() && !first.is_revoked());
         assert!(partition.begin(8).is_none());
 
-        Handle::finish_all(vec![third, first]);
+        RecordAck::finish_all(vec![third, first]);
         assert_eq!(
-            (partition.take_commit(), partition.take_returned()),
+            (partition.take_commit(), partition.take_rewind()),
             (Some(6), Some(6))
         );
         assert!(partition.begin(6).is_some());
     }
 
     #[test]
-    fn a_handle_of_a_revoked_partition_commits_nothing() {
+    fn an_ack_of_a_revoked_partition_commits_nothing() {
         let partition = Partition::new("in", 0);
-        let handle = partition.begin(5).unwrap().0;
+        let ack = partition.begin(5).unwrap().0;
         partition.revoke();
-        assert!(handle.is_revoked());
-        Handle::finish_all(vec![handle]);
+        assert!(ack.is_revoked());
+        RecordAck::finish_all(vec![ack]);
         assert_eq!(partition.take_commit(), None);
     }
 }

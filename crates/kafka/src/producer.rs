@@ -1,46 +1,47 @@
-//! A librdkafka producer that answers each message, and replaces itself when it must: [`Producer`].
+//! Wraps a librdkafka producer, and replaces it after a fatal error. The main type is [`Producer`].
 
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
-use gts_gateway_relay::{Message, supervise};
-use parking_lot::RwLock;
+use gts_gateway_relay::{Message, SendError, supervise};
+use parking_lot::{Mutex, RwLock};
 use rdkafka::config::RDKafkaLogLevel;
 use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
 use rdkafka::producer::{BaseProducer, BaseRecord, DeliveryResult, Producer as _, ProducerContext};
 use rdkafka::{ClientConfig, ClientContext, Message as _, Offset};
 
-use crate::link::Link;
+use crate::connection::Connection;
 use crate::statistics::Statistics;
 use crate::{cause, record};
 
-/// After this many reports, a second apart, with records waiting and none answered, a sink is down.
+/// A sink is down after this many seconds in which records wait and no broker answers.
 const STALLED_AFTER: u32 = 10;
 
 /// librdkafka keeps asking for each missing topic that it was ever given, and a route can make a
 /// topic's name from an event. After this many such records, an idle producer is replaced.
-const MISSING_TOPICS: u32 = 1000;
+const MAX_MISSING_TOPICS: u32 = 1000;
 
 /// Gets each message with the broker's answer to it, on the producer's thread.
 pub(super) type OnAnswer = Arc<dyn Fn(Message, Result<(), Code>) + Send + Sync>;
 
 pub(super) struct Producer {
     settings: ClientConfig,
-    current: RwLock<Arc<BaseProducer<Reports>>>,
+    current: RwLock<Arc<BaseProducer<DeliveryContext>>>,
 }
 
 impl Producer {
-    /// Makes the producer, and a thread that serves its reports for as long as it lives.
+    /// Creates the producer, and a thread that polls its delivery reports until it is dropped.
     pub(super) fn start(
         settings: ClientConfig,
-        link: &Arc<Link>,
+        connection: &Arc<Connection>,
         on_answer: OnAnswer,
     ) -> Result<Arc<Self>, String> {
-        let current = RwLock::new(create(&settings, link, on_answer)?);
+        let current = RwLock::new(create(&settings, connection, on_answer)?);
         let producer = Arc::new(Self { settings, current });
         let weak = Arc::downgrade(&producer);
-        supervise::thread("kafka-sink", move || serve(&weak)).map_err(|error| error.to_string())?;
+        supervise::thread("kafka-sink", move || poll_until_dropped(&weak))
+            .map_err(|error| error.to_string())?;
         Ok(producer)
     }
 
@@ -76,55 +77,110 @@ impl Producer {
         self.current.read().context().is_idle()
     }
 
-    fn replace_if_spent(&self, old: &BaseProducer<Reports>) {
-        let reports = old.context();
+    fn replace_if_needed(&self, old: &BaseProducer<DeliveryContext>) {
+        let context = old.context();
         let fatal = old.client().fatal_error();
         if fatal.is_none()
-            && !(reports.missing.load(Ordering::Relaxed) >= MISSING_TOPICS && reports.is_idle())
+            && !(context.missing.load(Ordering::Relaxed) >= MAX_MISSING_TOPICS && context.is_idle())
         {
             return;
         }
         match create(
             &self.settings,
-            &reports.link,
-            Arc::clone(&reports.on_answer),
+            &context.connection,
+            Arc::clone(&context.on_answer),
         ) {
             Ok(new) => {
                 let mut current = self.current.write();
                 // After a fatal error, dropping the old producer answers its records with an outage.
-                if fatal.is_some() || reports.is_idle() {
+                if fatal.is_some() || context.is_idle() {
                     *current = new;
                 }
             }
-            Err(cause) => reports.link.warn(&cause),
+            Err(cause) => context.connection.warn(&cause),
+        }
+    }
+}
+
+/// A producer that is started by its first message. It leaves the sink's status to the main one.
+pub(super) struct LazyProducer {
+    settings: ClientConfig,
+    connection: Arc<Connection>,
+    on_answer: OnAnswer,
+    producer: Mutex<Option<Arc<Producer>>>,
+}
+
+impl LazyProducer {
+    pub(super) fn new(
+        mut settings: ClientConfig,
+        connection: &Arc<Connection>,
+        on_answer: OnAnswer,
+    ) -> Self {
+        settings.set("statistics.interval.ms", "0");
+        Self {
+            settings,
+            connection: Arc::clone(connection),
+            on_answer,
+            producer: Mutex::new(None),
+        }
+    }
+
+    /// Like [`Producer::send`]. If the producer cannot start, the messages fail as in an outage.
+    pub(super) fn send(
+        &self,
+        messages: impl Iterator<Item = Message>,
+        refused: impl Fn(Message, Code),
+    ) {
+        match self.get_or_start() {
+            Ok(producer) => producer.send(messages, refused),
+            Err(cause) => messages.for_each(|message| message.fail(SendError::unavailable(&cause))),
+        }
+    }
+
+    /// Whether every record has its answer.
+    pub(super) fn is_idle(&self) -> bool {
+        self.producer
+            .lock()
+            .as_deref()
+            .is_none_or(Producer::is_idle)
+    }
+
+    fn get_or_start(&self) -> Result<Arc<Producer>, String> {
+        match &mut *self.producer.lock() {
+            Some(producer) => Ok(Arc::clone(producer)),
+            slot => {
+                let on_answer = Arc::clone(&self.on_answer);
+                let producer = Producer::start(self.settings.clone(), &self.connection, on_answer)?;
+                Ok(Arc::clone(slot.insert(producer)))
+            }
         }
     }
 }
 
 fn create(
     settings: &ClientConfig,
-    link: &Arc<Link>,
+    connection: &Arc<Connection>,
     on_answer: OnAnswer,
-) -> Result<Arc<BaseProducer<Reports>>, String> {
-    let reports = Reports {
-        link: Arc::clone(link),
+) -> Result<Arc<BaseProducer<DeliveryContext>>, String> {
+    let context = DeliveryContext {
+        connection: Arc::clone(connection),
         on_answer,
         sent: AtomicU64::new(0),
         answered: AtomicU64::new(0),
-        silent: AtomicU32::new(0),
+        stalled_seconds: AtomicU32::new(0),
         missing: AtomicU32::new(0),
     };
     settings
-        .create_with_context(reports)
+        .create_with_context(context)
         .map(Arc::new)
         .map_err(|error| cause(&error))
 }
 
-fn serve(producer: &Weak<Producer>) {
+fn poll_until_dropped(producer: &Weak<Producer>) {
     while let Some(producer) = producer.upgrade() {
         let current = Arc::clone(&producer.current.read());
         current.poll(Duration::from_secs(1));
-        producer.replace_if_spent(&current);
+        producer.replace_if_needed(&current);
     }
 }
 
@@ -132,52 +188,52 @@ fn code(error: &KafkaError) -> Code {
     error.rdkafka_error_code().unwrap_or(Code::Fail)
 }
 
-/// What librdkafka calls back.
-struct Reports {
+/// Receives librdkafka's callbacks.
+struct DeliveryContext {
     on_answer: OnAnswer,
-    link: Arc<Link>,
+    connection: Arc<Connection>,
     sent: AtomicU64,
     answered: AtomicU64,
-    /// How many statistics in a row found records waiting, with no answer since.
-    silent: AtomicU32,
+    /// How many statistics reports have found records waiting since a broker last answered.
+    stalled_seconds: AtomicU32,
     /// How many records waited for a topic that turned out to be missing.
     missing: AtomicU32,
 }
 
-impl Reports {
+impl DeliveryContext {
     fn is_idle(&self) -> bool {
         self.answered.load(Ordering::Relaxed) >= self.sent.load(Ordering::Relaxed)
     }
 }
 
-impl ClientContext for Reports {
+impl ClientContext for DeliveryContext {
     fn log(&self, level: RDKafkaLogLevel, facility: &str, message: &str) {
-        self.link.log(level, facility, message);
+        self.connection.log(level, facility, message);
     }
 
     fn error(&self, error: KafkaError, reason: &str) {
-        self.link.error(&error, reason);
+        self.connection.error(&error, reason);
     }
 
     fn stats_raw(&self, json: &[u8]) {
-        let is_stalled =
-            !self.is_idle() && self.silent.fetch_add(1, Ordering::Relaxed) >= STALLED_AFTER;
-        self.link.set_error(
+        let is_stalled = !self.is_idle()
+            && self.stalled_seconds.fetch_add(1, Ordering::Relaxed) >= STALLED_AFTER;
+        self.connection.set_error(
             is_stalled.then(|| format!("the brokers have confirmed nothing for {STALLED_AFTER} s")),
         );
         if let Some(statistics) = Statistics::parse(json) {
-            self.link.observe(&statistics);
+            self.connection.observe(&statistics);
         }
     }
 }
 
-impl ProducerContext for Reports {
+impl ProducerContext for DeliveryContext {
     type DeliveryOpaque = Box<Message>;
 
     fn delivery(&self, result: &DeliveryResult<'_>, message: Self::DeliveryOpaque) {
         let result = match result {
-            // librdkafka takes a failed batch for stored once a later one is, and gives it no offset.
-            // That holds only on a broker that checks sequence numbers, so it is sent again.
+            // librdkafka reports a failed batch as stored, with no offset, once a later one is stored.
+            // That is true only if the broker verifies sequence numbers, so the record is sent again.
             Ok(record) if Offset::from_raw(record.offset()) == Offset::Invalid => {
                 Err(Code::OutOfOrderSequenceNumber)
             }
@@ -193,7 +249,9 @@ impl ProducerContext for Reports {
             self.missing.fetch_add(1, Ordering::Relaxed);
         }
         self.answered.fetch_add(1, Ordering::Relaxed);
-        self.silent.store(0, Ordering::Relaxed);
+        if result != Err(Code::MessageTimedOut) {
+            self.stalled_seconds.store(0, Ordering::Relaxed);
+        }
         (self.on_answer)(*message, result);
     }
 }

@@ -1,4 +1,4 @@
-//! Between Kafka's records and events: [`read`] inwards, [`write_headers`] outwards.
+//! Converts between Kafka records and events. The main functions are [`read`] and [`write_headers`].
 
 use std::borrow::Cow;
 use std::ffi::CStr;
@@ -13,11 +13,32 @@ use rdkafka::message::{self, BorrowedMessage, OwnedHeaders};
 use rdkafka::types::RDKafkaRespErr::{RD_KAFKA_RESP_ERR__NOENT, RD_KAFKA_RESP_ERR_NO_ERROR};
 use smallvec::SmallVec;
 
-/// A CloudEvents attribute is plain text on Kafka. Inside the gateway it is as on HTTP and NATS,
-/// where these bytes, and all that are not ASCII, are percent-encoded.
+/// A CloudEvents attribute is plain text on Kafka. Inside the gateway, as on HTTP and NATS,
+/// these bytes and all non-ASCII ones are percent-encoded.
 const ESCAPED: &AsciiSet = &CONTROLS.add(b' ').add(b'"').add(b'%');
 
 type RawHeaders<'a> = SmallVec<[(&'a [u8], Option<&'a [u8]>); 16]>;
+
+/// A record up to this size is always copied, so that its dead letter can hold all of it.
+const ALWAYS_COPIED: usize = 16 << 20;
+
+/// Decides which records are too large to copy out of librdkafka's buffer.
+///
+/// A broker limits only a batch's compressed size, so one record can be of any size.
+pub(super) struct SizeLimit {
+    max_body: Box<dyn Fn() -> usize + Send>,
+}
+
+impl SizeLimit {
+    pub(super) fn new(max_body: Box<dyn Fn() -> usize + Send>) -> Self {
+        Self { max_body }
+    }
+
+    /// `metadata` is the size of the key and the headers.
+    fn allows(&self, body: usize, metadata: usize) -> bool {
+        metadata <= ALWAYS_COPIED && (body <= ALWAYS_COPIED || body <= (self.max_body)())
+    }
+}
 
 /// The name of a partition's lane.
 pub(super) fn lane(topic: &str, partition: i32) -> String {
@@ -34,22 +55,46 @@ pub(super) fn position(message: &BorrowedMessage<'_>) -> Position {
 
 /// The event in a record, copied so that it does not keep a whole fetch in memory.
 pub(super) fn read(message: &BorrowedMessage<'_>) -> Event {
+    copy_event(message, raw_headers(message))
+}
+
+/// Like [`read`], but a record over `limit` becomes an empty event that the engine rejects as too
+/// large. Its dead letter points to the record, which stays in its topic.
+pub(super) fn read_within(message: &BorrowedMessage<'_>, limit: &SizeLimit) -> Event {
+    let headers = raw_headers(message);
+    let body = message.payload_len();
+    let metadata = message.key_len() + headers.as_ref().map_or(0, header_bytes);
+    if limit.allows(body, metadata) {
+        return copy_event(message, headers);
+    }
+    Event {
+        timestamp: message.timestamp().to_millis(),
+        transport_error: Some(TransportError::TooLarge(body + metadata)),
+        // The body is empty and not absent, because an absent one is a tombstone.
+        ..Event::new(Bytes::new())
+    }
+}
+
+fn header_bytes(headers: &RawHeaders<'_>) -> usize {
+    headers
+        .iter()
+        .map(|(name, value)| name.len() + value.map_or(0, <[u8]>::len))
+        .sum()
+}
+
+fn copy_event(message: &BorrowedMessage<'_>, headers: Option<RawHeaders<'_>>) -> Event {
     let mut event = Event {
         timestamp: message.timestamp().to_millis(),
         ..Event::default()
     };
-    let headers = raw_headers(message).unwrap_or_else(|| {
+    let headers = headers.unwrap_or_else(|| {
         event.transport_error = Some(TransportError::Malformed(
             "the record's headers cannot be parsed".to_owned(),
         ));
         RawHeaders::new()
     });
-    let header_size: usize = headers
-        .iter()
-        .map(|(name, value)| name.len() + value.map_or(0, <[u8]>::len))
-        .sum();
     let mut buffer =
-        BytesMut::with_capacity(message.payload_len() + message.key_len() + header_size);
+        BytesMut::with_capacity(message.payload_len() + message.key_len() + header_bytes(&headers));
     let mut copy = |bytes: &[u8]| {
         buffer.extend_from_slice(bytes);
         buffer.split().freeze()
@@ -70,7 +115,7 @@ pub(super) fn read(message: &BorrowedMessage<'_>) -> Event {
                 .key
                 .or_else(|| found.value.as_deref().map(header::decode_key));
         } else if found.starts_with("ce_") || found.starts_with("ce-") {
-            event.headers.push(attribute_inwards(&found));
+            event.headers.push(read_attribute(&found));
         } else {
             event.headers.push(found);
         }
@@ -78,7 +123,8 @@ pub(super) fn read(message: &BorrowedMessage<'_>) -> Event {
     event
 }
 
-fn attribute_inwards(found: &Header) -> Header {
+/// Converts a CloudEvents attribute from Kafka's form to the gateway's.
+fn read_attribute(found: &Header) -> Header {
     let mut name = found.name.to_vec();
     if let Some(separator) = name.get_mut(2) {
         *separator = b'-';
@@ -95,7 +141,7 @@ fn attribute_inwards(found: &Header) -> Header {
 
 /// Each header's name and value, or None if the record's headers are corrupt.
 ///
-/// `rdkafka`'s own accessors panic on a name that is not UTF-8, and take corrupt headers for none.
+/// `rdkafka`'s own accessors panic on a name that is not UTF-8, and report corrupt headers as none.
 #[expect(unsafe_code)]
 fn raw_headers<'m>(message: &'m BorrowedMessage<'_>) -> Option<RawHeaders<'m>> {
     let mut found = RawHeaders::new();
@@ -121,18 +167,18 @@ fn raw_headers<'m>(message: &'m BorrowedMessage<'_>) -> Option<RawHeaders<'m>> {
     Some(found)
 }
 
-/// A record's headers. Any value can be carried, and any name that is text.
+/// Converts headers for a record. A name that librdkafka cannot write goes into `gts-encoded-header`.
 pub(super) fn write_headers<'a>(headers: impl IntoIterator<Item = &'a Header>) -> OwnedHeaders {
     headers
         .into_iter()
         .fold(
             OwnedHeaders::new_with_capacity(8),
-            |written, carried| match std::str::from_utf8(&carried.name)
+            |written, original| match std::str::from_utf8(&original.name)
                 .ok()
                 .filter(|name| !name.contains('\0'))
             {
-                Some(name) if carried.starts_with("ce-") => {
-                    let value = carried
+                Some(name) if original.starts_with("ce-") => {
+                    let value = original
                         .value
                         .as_deref()
                         .map(|value| Cow::from(percent_decode(value)));
@@ -143,10 +189,10 @@ pub(super) fn write_headers<'a>(headers: impl IntoIterator<Item = &'a Header>) -
                 }
                 Some(key) => written.insert(message::Header {
                     key,
-                    value: carried.value.as_deref(),
+                    value: original.value.as_deref(),
                 }),
                 None => {
-                    let Header { name, value, .. } = header::encode(carried);
+                    let Header { name, value, .. } = header::encode(original);
                     written.insert(message::Header {
                         key: &String::from_utf8_lossy(&name),
                         value: value.as_deref(),
@@ -154,4 +200,28 @@ pub(super) fn write_headers<'a>(headers: impl IntoIterator<Item = &'a Header>) -
                 }
             },
         )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_record_is_copied_if_it_is_small_or_may_be_delivered() {
+        const MIB: usize = 1 << 20;
+        for (max_body, body, metadata, is_copied) in [
+            (MIB, 16 * MIB, 16 * MIB, true),
+            (MIB, 16 * MIB + 1, 0, false),
+            (MIB, 0, 16 * MIB + 1, false),
+            (32 * MIB, 32 * MIB, 100, true),
+            (32 * MIB, 32 * MIB + 1, 0, false),
+        ] {
+            let limit = SizeLimit::new(Box::new(move || max_body));
+            assert_eq!(
+                limit.allows(body, metadata),
+                is_copied,
+                "{body}, {metadata}"
+            );
+        }
+    }
 }

@@ -1,48 +1,87 @@
-//! Sends events to Kafka, and tells an outage from a refusal: [`sink`].
+//! Sends events to Kafka, and tells an outage from a refusal. The main function is [`sink`].
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::BoxFuture;
 use gts_gateway_document::Fault;
-use gts_gateway_relay::{Message, Messages, Outgoing, SendError, Sink, Status};
-use parking_lot::Mutex;
+use gts_gateway_relay::{Message, Messages, Outgoing, REQUEST_TIMEOUT, SendError, Sink, Status};
 use rdkafka::ClientConfig;
 use rdkafka::error::RDKafkaErrorCode as Code;
 
-use crate::link::Link;
-use crate::producer::Producer;
+use crate::connection::Connection;
+use crate::producer::{LazyProducer, OnAnswer, Producer};
 use crate::settings::{KafkaSink, verify_topic_name};
 
-/// Makes a Kafka sink, which connects in the background.
+/// How long a record whose sender waits is tried. librdkafka looks for expired records once a
+/// second, so it has dropped the record by the time that the sender is told to retry.
+const REQUEST_RECORD_TIMEOUT: Duration = REQUEST_TIMEOUT.saturating_sub(Duration::from_secs(1));
+
+/// Where a sink's events come from.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Traffic {
+    /// Every event has a sender that waits for the answer.
+    RequestsOnly,
+    /// Some events may come from a broker source.
+    Any,
+}
+
+/// Creates a Kafka sink, which connects in the background.
 ///
-/// A record that was queued stays queued through an outage, in order, for up to `max_wait`.
+/// A queued record stays queued through an outage, in order, for up to `max_wait`. A record whose
+/// sender waits for the answer also times out with its request.
 pub fn sink(
     config: &KafkaSink,
     max_wait: Option<Duration>,
+    traffic: Traffic,
     status: Status,
 ) -> Result<impl Sink + use<>, Fault> {
-    let link = Arc::new(Link::new(status));
-    let settings = config.producer(max_wait);
-    let unbatched = Unbatched::new(settings.clone(), &link);
-    let on_answer = move |message, result: Result<(), Code>| match result {
-        Err(code) if fails_whole_batch(code) => unbatched.send(message),
-        result => answer(message, result),
+    let connection = Arc::new(Connection::new(status));
+    let request_wait = Some(max_wait.map_or(REQUEST_RECORD_TIMEOUT, |wait| {
+        wait.min(REQUEST_RECORD_TIMEOUT)
+    }));
+    let main_wait = match traffic {
+        Traffic::RequestsOnly => request_wait,
+        Traffic::Any => max_wait,
     };
-    let producer = Producer::start(settings, &link, Arc::new(on_answer)).map_err(|cause| {
-        Fault::error(format!("the sink `{}` cannot start: {cause}", link.name()))
+    let requests = (request_wait != main_wait).then(|| {
+        let settings = config.producer(request_wait);
+        let on_answer = answer_or_resend(&settings, &connection);
+        LazyProducer::new(settings, &connection, on_answer)
+    });
+    let settings = config.producer(main_wait);
+    let on_answer = answer_or_resend(&settings, &connection);
+    let main = Producer::start(settings, &connection, on_answer).map_err(|cause| {
+        Fault::error(format!(
+            "the sink `{}` cannot start: {cause}",
+            connection.name()
+        ))
     })?;
-    Ok(KafkaProducer { link, producer })
+    Ok(KafkaProducer {
+        connection,
+        main,
+        requests,
+    })
 }
 
 struct KafkaProducer {
-    link: Arc<Link>,
-    producer: Arc<Producer>,
+    connection: Arc<Connection>,
+    main: Arc<Producer>,
+    /// Takes the records of requests if `main` would keep them too long. librdkafka has no timeout
+    /// for a single record.
+    requests: Option<LazyProducer>,
+}
+
+impl KafkaProducer {
+    fn is_idle(&self) -> bool {
+        self.main.is_idle() && self.requests.as_ref().is_none_or(LazyProducer::is_idle)
+    }
 }
 
 impl Sink for KafkaProducer {
     fn send(&self, messages: Messages) {
-        let outage = self.link.outage();
+        let requests = self.requests.as_ref().filter(|_| messages.is_request());
+        let outage = self.connection.outage();
         let sendable = messages.filter_map(|message| {
             match (verify_topic_name(message.topic()), &outage) {
                 (Err(cause), _) => message.fail(SendError::Refused(cause)),
@@ -51,8 +90,10 @@ impl Sink for KafkaProducer {
             }
             None
         });
-        self.producer
-            .send(sendable, |message, code| answer(message, Err(code)));
+        match requests {
+            Some(requests) => requests.send(sendable, fail),
+            None => self.main.send(sendable, fail),
+        }
     }
 
     fn uses_ids(&self) -> bool {
@@ -61,51 +102,33 @@ impl Sink for KafkaProducer {
 
     fn close(&self) -> BoxFuture<'_, ()> {
         Box::pin(async {
-            while !self.producer.is_idle() && self.link.outage().is_none() {
+            while !self.is_idle() && self.connection.outage().is_none() {
                 tokio::time::sleep(Duration::from_millis(10)).await;
             }
         })
     }
 }
 
-/// A broker refuses a whole batch for one bad record, or for the size of all together. Each is then
-/// sent on its own, so that no event is refused for another's fault.
-struct Unbatched {
-    settings: ClientConfig,
-    link: Arc<Link>,
-    /// Made when first needed.
-    producer: Mutex<Option<Arc<Producer>>>,
+/// Handles the delivery reports of a producer with these settings.
+///
+/// A broker refuses a whole batch for one bad record, or for their total size. Each record is then
+/// sent again alone, so that no event is refused because of another.
+fn answer_or_resend(settings: &ClientConfig, connection: &Arc<Connection>) -> OnAnswer {
+    let mut settings = settings.clone();
+    settings.set("batch.num.messages", "1");
+    let unbatched = LazyProducer::new(settings, connection, Arc::new(answer));
+    Arc::new(move |message, result| match result {
+        Err(code) if fails_whole_batch(code) => unbatched.send([message].into_iter(), fail),
+        result => answer(message, result),
+    })
 }
 
-impl Unbatched {
-    fn new(mut settings: ClientConfig, link: &Arc<Link>) -> Self {
-        settings
-            .set("batch.num.messages", "1")
-            .set("statistics.interval.ms", "0");
-        Self {
-            settings,
-            link: Arc::clone(link),
-            producer: Mutex::new(None),
-        }
-    }
-
-    fn send(&self, message: Message) {
-        let mut slot = self.producer.lock();
-        let producer = match &mut *slot {
-            Some(producer) => producer,
-            none => match Producer::start(self.settings.clone(), &self.link, Arc::new(answer)) {
-                Ok(producer) => none.insert(producer),
-                Err(cause) => return message.fail(SendError::Unavailable(cause)),
-            },
-        };
-        producer.send([message].into_iter(), |message, code| {
-            answer(message, Err(code))
-        });
-    }
+fn fail(message: Message, code: Code) {
+    answer(message, Err(code));
 }
 
 fn answer(message: Message, result: Result<(), Code>) {
-    let result = result.map_err(|code| failure(code, &message));
+    let result = result.map_err(|code| send_error(code, &message));
     message.answer(result);
 }
 
@@ -122,7 +145,7 @@ fn fails_whole_batch(code: Code) -> bool {
     )
 }
 
-fn failure(code: Code, message: &Outgoing) -> SendError {
+fn send_error(code: Code, message: &Outgoing) -> SendError {
     let topic = message.topic();
     match code {
         Code::MessageSizeTooLarge | Code::MessageBatchTooLarge => SendError::TooLarge(format!(

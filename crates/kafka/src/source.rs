@@ -1,4 +1,4 @@
-//! Yields a group member's events, and stays in the group whatever the pipeline does: [`source`].
+//! Fetches events as a group member, and keeps polling while the pipeline is full. The main function is [`source`].
 
 use std::pin::Pin;
 use std::sync::Arc;
@@ -6,45 +6,52 @@ use std::time::{Duration, Instant};
 
 use gts_gateway_document::Fault;
 use gts_gateway_relay::{Ack, Fetch, Incoming, Lane, LaneInfo, Source, Status};
-use rdkafka::error::KafkaResult;
 use tokio::sync::Notify;
 use tokio::time::Sleep;
 
 use crate::cause;
-use crate::link::Link;
+use crate::connection::Connection;
 use crate::member::Member;
-use crate::partition::Handle;
+use crate::partition::RecordAck;
+use crate::record::SizeLimit;
 use crate::settings::KafkaSource;
 
-/// How often finished offsets are stored and held partitions looked at.
+/// How often finished offsets are stored and throttled partitions are resumed.
 const TICK: Duration = Duration::from_millis(50);
 
-/// How long the consumer goes unpolled for want of room. A shorter squeeze pauses nothing, and so
-/// throws away nothing that was fetched; a longer one must not look like a dead member.
+/// How long the consumer is not polled while there is no room. A shorter wait pauses nothing, so it
+/// discards no fetched record. In a longer one the consumer must poll, or the group evicts it.
 const KEEP_ALIVE: Duration = Duration::from_millis(500);
 
 /// How long after a fatal error a new consumer is made.
 const REJOIN_AFTER: Duration = Duration::from_secs(2);
 
-/// Makes a Kafka source, which joins its group in the background.
-pub fn source(config: &KafkaSource, status: Status) -> Result<impl Source + use<>, Fault> {
-    let (config, link, wake) = (
+/// Creates a Kafka source, which joins its group in the background.
+///
+/// `max_bytes` returns the current `events.max_bytes`. It is called only for very large records.
+pub fn source(
+    config: &KafkaSource,
+    max_bytes: Box<dyn Fn() -> usize + Send>,
+    status: Status,
+) -> Result<impl Source + use<>, Fault> {
+    let (config, connection, wake) = (
         Arc::new(config.clone()),
-        Arc::new(Link::new(status)),
+        Arc::new(Connection::new(status)),
         Arc::new(Notify::new()),
     );
-    let member = Member::join(&config, &link, &wake).map_err(|cause| {
+    let member = Member::join(&config, &connection, &wake).map_err(|cause| {
         Fault::error(format!(
             "the source `{}` cannot start: {cause}",
-            link.name()
+            connection.name()
         ))
     })?;
     let now = Instant::now();
     let timer = Box::pin(tokio::time::sleep(TICK));
-    Ok(Subscription {
+    Ok(KafkaConsumer {
         config,
-        link,
+        connection,
         wake,
+        limit: SizeLimit::new(max_bytes),
         member: Some(member),
         timer,
         tick_at: now,
@@ -52,10 +59,11 @@ pub fn source(config: &KafkaSource, status: Status) -> Result<impl Source + use<
     })
 }
 
-struct Subscription {
+struct KafkaConsumer {
     config: Arc<KafkaSource>,
-    link: Arc<Link>,
+    connection: Arc<Connection>,
     wake: Arc<Notify>,
+    limit: SizeLimit,
     /// None between a fatal error and the next tick.
     member: Option<Member>,
     timer: Pin<Box<Sleep>>,
@@ -63,8 +71,8 @@ struct Subscription {
     polled_at: Instant,
 }
 
-impl Subscription {
-    fn try_fetch(&mut self, room: bool, fetch: &mut Fetch<Handle>) {
+impl KafkaConsumer {
+    fn try_fetch(&mut self, room: bool, fetch: &mut Fetch<RecordAck>) {
         let now = Instant::now();
         if now >= self.tick_at {
             self.tick(room, now);
@@ -75,40 +83,46 @@ impl Subscription {
         if room {
             self.polled_at = now;
         }
-        self.with_member(|member| member.poll(room, fetch));
+        if let Some(member) = &mut self.member
+            && let Err(error) = member.poll(room, &self.limit, fetch)
+        {
+            self.schedule_rejoin(cause(&error));
+        }
     }
 
     fn tick(&mut self, room: bool, now: Instant) {
         self.tick_at = now + TICK;
         let ticked = match &mut self.member {
             Some(member) => member.tick(room, now),
-            None => Member::join(&self.config, &self.link, &self.wake)
+            None => Member::join(&self.config, &self.connection, &self.wake)
                 .map(|member| self.member = Some(member)),
         };
         match ticked {
             Ok(()) => self.timer.as_mut().reset(self.tick_at.into()),
-            Err(cause) => self.start_over(cause),
+            Err(cause) => self.schedule_rejoin(cause),
         }
     }
 
-    fn with_member<T>(&mut self, act: impl FnOnce(&mut Member) -> KafkaResult<T>) -> Option<T> {
-        act(self.member.as_mut()?)
-            .map_err(|error| self.start_over(cause(&error)))
-            .ok()
+    fn set_paused(&mut self, lane: &Lane, is_paused: bool) {
+        if let Some(member) = &mut self.member
+            && let Err(error) = member.set_paused(lane, is_paused)
+        {
+            self.schedule_rejoin(cause(&error));
+        }
     }
 
-    fn start_over(&mut self, cause: String) {
-        self.link.fail(cause);
+    fn schedule_rejoin(&mut self, cause: String) {
+        self.connection.fail(cause);
         drop(self.member.take().map(Member::leave));
         self.tick_at = Instant::now() + REJOIN_AFTER;
         self.timer.as_mut().reset(self.tick_at.into());
     }
 }
 
-impl Source for Subscription {
-    type Ack = Handle;
+impl Source for KafkaConsumer {
+    type Ack = RecordAck;
 
-    async fn fetch(&mut self, room: bool, fetch: &mut Fetch<Handle>) {
+    async fn fetch(&mut self, room: bool, fetch: &mut Fetch<RecordAck>) {
         loop {
             self.try_fetch(room, fetch);
             if !fetch.is_empty() {
@@ -133,17 +147,17 @@ impl Source for Subscription {
         }
     }
 
-    fn pause(&mut self, lane: &Lane, returned: Vec<Incoming<Handle>>) {
+    fn pause(&mut self, lane: &Lane, returned: Vec<Incoming<RecordAck>>) {
         // Events from before a revocation say nothing about the partition as it is now.
         let is_current = returned.iter().any(|incoming| !incoming.ack.is_revoked());
         drop(returned);
         if is_current {
-            self.with_member(|member| member.set_paused(lane, true));
+            self.set_paused(lane, true);
         }
     }
 
     fn resume(&mut self, lane: &Lane) {
-        self.with_member(|member| member.set_paused(lane, false));
+        self.set_paused(lane, false);
     }
 
     fn lag(&self) -> u64 {

@@ -1,4 +1,4 @@
-//! The little that we read of librdkafka's periodic report: [`Statistics`].
+//! Parses the parts of librdkafka's periodic report that the gateway uses. The main type is [`Statistics`].
 
 use std::collections::HashMap;
 

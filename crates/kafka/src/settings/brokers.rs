@@ -1,4 +1,4 @@
-//! The addresses at which a Kafka cluster is first asked: [`Brokers`].
+//! The bootstrap addresses of a Kafka cluster. The main type is [`Brokers`].
 
 use std::borrow::Cow;
 use std::fmt;
@@ -24,7 +24,7 @@ impl Brokers {
         Ok(Self(brokers))
     }
 
-    /// Whether both name one same broker, and so the same cluster.
+    /// Whether the lists have a broker in common, and so name the same cluster.
     pub(super) fn overlap(&self, other: &Self) -> bool {
         let is_local = |host: &str| matches!(host, "localhost" | "127.0.0.1" | "[::1]");
         self.0.iter().any(|(host, port)| {
@@ -125,7 +125,7 @@ mod tests {
     }
 
     #[test]
-    fn a_faulty_address_names_its_cause_and_no_password() {
+    fn a_bad_address_names_its_cause_and_no_password() {
         for (text, cause) in [
             (" , ", "no broker"),
             ("a:http", "`a:http`"),

@@ -1,4 +1,4 @@
-//! From a source's or a sink's keys to librdkafka's properties: [`Client`].
+//! Turns the keys of a source or a sink into librdkafka properties. The main type is [`Client`].
 
 use std::time::Duration;
 
@@ -15,7 +15,7 @@ use super::security::{KafkaSasl, KafkaTls};
 
 type Properties = &'static [(&'static str, &'static str)];
 
-const EVERY_CLIENT: Properties = &[
+const COMMON: Properties = &[
     ("client.id", "gts-gateway"),
     ("enable.metrics.push", "false"),
     ("reconnect.backoff.max.ms", "2000"),
@@ -41,9 +41,9 @@ const CONSUMER: Properties = &[
     ("enable.auto.offset.store", "false"),
     ("queued.max.messages.kbytes", "4096"),
     ("queued.min.messages", "10000"),
-    // So small a queue runs dry long before the default second is over.
+    // The default backoff is 1 s, and a queue this small is empty much sooner.
     ("fetch.queue.backoff.ms", "5"),
-    // A resumed partition waits for the fetch that is under way.
+    // A resumed partition waits for the fetch in flight.
     ("fetch.wait.max.ms", "100"),
 ];
 
@@ -55,7 +55,7 @@ const MEMBER: Properties = &[
     ("topic.metadata.refresh.interval.ms", "5000"),
 ];
 
-// librdkafka wants a group's name even from a consumer that never joins or commits.
+// librdkafka requires a group id even for a consumer that never joins or commits.
 const READER: Properties = &[
     ("group.id", "gts-gateway-dead-letters"),
     ("enable.auto.commit", "false"),
@@ -89,8 +89,9 @@ impl Client<'_> {
         if let Some(tls) = self.tls {
             tls.verify(span, &mut found);
         }
-        let is_plain = self.options.is_empty() && self.tls.is_none() && self.sasl.is_none();
-        if !is_plain
+        let has_only_defaults =
+            self.options.is_empty() && self.tls.is_none() && self.sasl.is_none();
+        if !has_only_defaults
             && !found.has_errors()
             && let Err(error) = self.try_without_brokers(role)
         {
@@ -101,18 +102,18 @@ impl Client<'_> {
         faults.extend(found.into_vec());
     }
 
-    /// Only making a client shows properties that conflict, and certificates that do not load.
+    /// Creates a client, because only that reveals conflicting properties and unloadable certificates.
     fn try_without_brokers(&self, role: Role) -> Result<(), String> {
         let mut settings = self.settings(role);
         settings
             .remove("bootstrap.servers")
             .remove("debug")
             .set_log_level(RDKafkaLogLevel::Emerg);
-        let made = match role {
+        let created = match role {
             Role::Producer => settings.create::<BaseProducer>().map(drop),
             Role::Member | Role::Reader => settings.create::<BaseConsumer>().map(drop),
         };
-        made.map_err(|error| match error {
+        created.map_err(|error| match error {
             KafkaError::ClientCreation(cause) | KafkaError::ClientConfig(_, cause, ..) => cause,
             other => other.to_string(),
         })
@@ -134,25 +135,25 @@ impl Client<'_> {
     pub(super) fn settings(&self, role: Role) -> ClientConfig {
         let mut settings = ClientConfig::new();
         let defaults: &[Properties] = match role {
-            Role::Producer => &[EVERY_CLIENT, PRODUCER],
-            Role::Member => &[EVERY_CLIENT, CONSUMER, MEMBER],
-            Role::Reader => &[EVERY_CLIENT, CONSUMER, READER],
+            Role::Producer => &[COMMON, PRODUCER],
+            Role::Member => &[COMMON, CONSUMER, MEMBER],
+            Role::Reader => &[COMMON, CONSUMER, READER],
         };
         for (name, value) in defaults.iter().copied().flatten() {
             settings.set(*name, *value);
         }
         if role != Role::Producer {
-            self.bound_fetches(&mut settings);
+            self.set_fetch_limit(&mut settings);
         }
         if role == Role::Member {
-            self.join_cooperatively(&mut settings);
+            self.set_group_properties(&mut settings);
         }
-        self.connect(&mut settings);
+        self.set_connection_properties(&mut settings);
         for (name, value) in self.options.iter() {
             settings.set(name, value);
         }
-        let debugs = self.options.get("debug").is_some();
-        settings.set_log_level(if debugs {
+        let is_debug = self.options.get("debug").is_some();
+        settings.set_log_level(if is_debug {
             RDKafkaLogLevel::Debug
         } else {
             RDKafkaLogLevel::Warning
@@ -161,15 +162,18 @@ impl Client<'_> {
     }
 
     /// A whole fetch is decompressed at once, so its size bounds memory more than the queue's does.
-    fn bound_fetches(&self, settings: &mut ClientConfig) {
-        let asked = ["message.max.bytes", "fetch.message.max.bytes"]
+    fn set_fetch_limit(&self, settings: &mut ClientConfig) {
+        let configured = ["message.max.bytes", "fetch.message.max.bytes"]
             .into_iter()
             .filter_map(|name| self.number(name));
-        settings.set("fetch.max.bytes", asked.fold(1 << 20, u32::max).to_string());
+        settings.set(
+            "fetch.max.bytes",
+            configured.fold(1 << 20, u32::max).to_string(),
+        );
     }
 
-    fn join_cooperatively(&self, settings: &mut ClientConfig) {
-        // Under the newer group protocol, all of this is the broker's business.
+    fn set_group_properties(&self, settings: &mut ClientConfig) {
+        // With the newer group protocol, all of this is set on the broker.
         if self
             .options
             .get("group.protocol")
@@ -189,7 +193,7 @@ impl Client<'_> {
             );
     }
 
-    fn connect(&self, settings: &mut ClientConfig) {
+    fn set_connection_properties(&self, settings: &mut ClientConfig) {
         let protocol = match (self.tls, self.sasl) {
             (None, None) => "plaintext",
             (Some(_), None) => "ssl",

@@ -1,4 +1,4 @@
-//! The settings of Kafka sources and sinks: [`KafkaSource`] and [`KafkaSink`].
+//! The settings of Kafka sources and sinks. The main types are [`KafkaSource`] and [`KafkaSink`].
 
 mod brokers;
 mod client;
@@ -19,13 +19,14 @@ use self::client::{Client, Role};
 use self::options::Options;
 use self::security::{KafkaSasl, KafkaTls};
 
-pub use self::topic_pattern::{TopicPattern, verify_topic_name};
+use self::topic_pattern::TopicPattern;
+pub use self::topic_pattern::verify_topic_name;
 
 /// Reads Kafka topics as a member of a consumer group.
 #[derive(Debug, Clone, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct KafkaSource {
-    /// Where to find the cluster: `host:port`, several separated by commas or in a list.
+    /// The bootstrap brokers, each as `host:port`. Separate several with commas, or give a list.
     brokers: Brokers,
     /// The consumer group. Replicas that share it share the partitions.
     #[serde(default = "default_group")]
@@ -33,10 +34,10 @@ pub struct KafkaSource {
     /// Names or patterns. `{principal}` and `*` stand for text without a dot, and a last `>` for
     /// the rest of the name.
     pub(crate) topics: Vec<Located<TopicPattern>>,
-    /// What is promised about the order of one partition.
+    /// The ordering guarantee within a partition.
     #[serde(default)]
     pub ordering: Ordering,
-    /// The most that is under way to sinks.
+    /// The limit on events that were read and are not yet confirmed by their sinks.
     #[serde(default)]
     pub in_flight: InFlight,
     /// Turns TLS on. `{}` trusts the system's certificate authorities.
@@ -81,8 +82,8 @@ impl KafkaSource {
         self.topics.iter().any(|topic| topic.names_principal())
     }
 
-    /// The principal that `topic` names. None also if two patterns find different ones in it.
-    pub fn principal_of<'t>(&self, topic: &'t str) -> Option<&'t str> {
+    /// The principal that `topic` names. It is `None` if two patterns find different ones.
+    pub(crate) fn principal_of<'t>(&self, topic: &'t str) -> Option<&'t str> {
         let mut found = self
             .topics
             .iter()
@@ -91,7 +92,7 @@ impl KafkaSource {
         found.all(|other| other == first).then_some(first)
     }
 
-    /// Regular expressions for the topics of `sink` that come back into this source.
+    /// Regular expressions for the topics of `sink` that this source would read.
     pub fn feeds_from(&self, sink: &KafkaSink) -> Vec<String> {
         if !self.brokers.overlap(&sink.brokers) {
             return Vec::new();
@@ -123,7 +124,7 @@ impl KafkaSource {
 #[derive(Debug, Clone, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct KafkaSink {
-    /// Where to find the cluster: `host:port`, several separated by commas or in a list.
+    /// The bootstrap brokers, each as `host:port`. Separate several with commas, or give a list.
     brokers: Brokers,
     /// Turns TLS on. `{}` trusts the system's certificate authorities.
     tls: Option<KafkaTls>,
@@ -146,7 +147,7 @@ impl KafkaSink {
     }
 
     /// The settings of a consumer that reads back what the sink wrote, and joins no group.
-    pub fn reader(&self) -> ClientConfig {
+    pub(crate) fn reader(&self) -> ClientConfig {
         self.client().settings(Role::Reader)
     }
 

@@ -1,4 +1,4 @@
-//! The librdkafka properties that a user sets, and those that a user may not: [`Options`].
+//! Verifies the librdkafka properties that a user sets. The main type is [`Options`].
 
 use std::collections::BTreeMap;
 
@@ -27,8 +27,8 @@ const ALIASES: &[(&str, &str)] = &[
     ("compression.codec", "compression.type"),
 ];
 
-/// Each guarded property, the values that it may have, and why no other.
-const GUARDED: &[(&str, &[&str], &str)] = &[
+/// Each restricted property, its allowed values, and why other values are refused.
+const RESTRICTED: &[(&str, &[&str], &str)] = &[
     (
         "acks",
         &["all", "-1"],
@@ -115,7 +115,7 @@ impl Options {
     /// Reports each property that is refused, unknown or out of range.
     pub(super) fn verify(&self, faults: &mut Faults) {
         for (name, value) in &self.0 {
-            if let Some(fault) = refusal(name, value.expose()) {
+            if let Some(fault) = verify_option(name, value.expose()) {
                 faults.push(fault.at(&value.span));
             }
         }
@@ -125,7 +125,8 @@ impl Options {
         self.0.is_empty()
     }
 
-    /// Each property under one name, so that it replaces our default and does not race with it.
+    /// Each property under its canonical name, so that it replaces our default. With two names for
+    /// one property, either value could win.
     pub(super) fn iter(&self) -> impl Iterator<Item = (&str, &str)> {
         self.0
             .iter()
@@ -140,7 +141,7 @@ impl Options {
 }
 
 fn canonical(name: &str) -> &str {
-    // librdkafka takes a topic's property with this prefix too. A few global ones start alike.
+    // librdkafka takes a topic's property with this prefix too. A few global ones also start with it.
     let is_global = name.starts_with("topic.metadata.") || name == "topic.blacklist";
     let name = if is_global {
         name
@@ -153,9 +154,11 @@ fn canonical(name: &str) -> &str {
         .map_or(name, |(_, ours)| ours)
 }
 
-fn refusal(name: &str, value: &str) -> Option<Fault> {
+fn verify_option(name: &str, value: &str) -> Option<Fault> {
     let property = canonical(name);
-    if let Some((_, allowed, why)) = GUARDED.iter().find(|(guarded, ..)| *guarded == property)
+    if let Some((_, allowed, why)) = RESTRICTED
+        .iter()
+        .find(|(restricted, ..)| *restricted == property)
         && !allowed
             .iter()
             .any(|allowed| allowed.eq_ignore_ascii_case(value))
@@ -206,7 +209,11 @@ mod tests {
             ("compression.type", "zstd", false),
             ("topic.metadata.refresh.interval.ms", "1000", false),
         ] {
-            assert_eq!(refusal(name, value).is_some(), refused, "{name}: {value}");
+            assert_eq!(
+                verify_option(name, value).is_some(),
+                refused,
+                "{name}: {value}"
+            );
         }
     }
 }

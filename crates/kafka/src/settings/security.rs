@@ -1,11 +1,11 @@
-//! How a Kafka client secures its connections: [`KafkaTls`] and [`KafkaSasl`].
+//! How a Kafka client secures its connections. The main types are [`KafkaTls`] and [`KafkaSasl`].
 
 use gts_gateway_document::{Fault, Faults, FilePath, Secret, Span};
 use rdkafka::ClientConfig;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-/// TLS towards the brokers, whose certificates and names are verified.
+/// TLS to the brokers. Their certificates and host names are verified.
 #[derive(Debug, Clone, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct KafkaTls {
@@ -60,7 +60,7 @@ impl KafkaTls {
 #[derive(Debug, Clone, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct KafkaSasl {
-    /// How the password is proved.
+    /// The SASL mechanism.
     mechanism: SaslMechanism,
     /// The user's name.
     username: String,
@@ -68,10 +68,10 @@ pub(super) struct KafkaSasl {
     password: Secret,
 }
 
-/// A SASL mechanism. Kafka's own upper-case spelling is read too.
+/// A SASL mechanism. Kafka's own upper-case spelling is also accepted.
 #[derive(Debug, Clone, Copy, PartialEq, Deserialize, JsonSchema)]
 enum SaslMechanism {
-    /// The password itself: for use under TLS.
+    /// Sends the password as it is. Use it only with TLS.
     #[serde(rename = "plain", alias = "PLAIN")]
     Plain,
     /// SCRAM with SHA-256.

@@ -1,13 +1,13 @@
-//! Topic names and the patterns that a Kafka source subscribes to: [`TopicPattern`].
+//! Topic names and the patterns that a Kafka source subscribes to. The main type is [`TopicPattern`].
 
 use regex::Regex;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
 const PRINCIPAL: &str = "{principal}";
-const LONGEST_TOPIC: usize = 249;
+const MAX_TOPIC_LENGTH: usize = 249;
 
-/// Says why Kafka cannot have a topic of this name.
+/// Fails, with the reason, if `name` is not a valid Kafka topic name.
 pub fn verify_topic_name(name: &str) -> Result<(), String> {
     if let Some(bad) = name.chars().find(|c| !is_topic_char(*c)) {
         return Err(format!(
@@ -17,8 +17,8 @@ pub fn verify_topic_name(name: &str) -> Result<(), String> {
     match name {
         "" => Err("a Kafka topic's name cannot be empty".to_owned()),
         "." | ".." => Err(format!("a Kafka topic cannot be named `{name}`")),
-        _ if name.len() > LONGEST_TOPIC => Err(format!(
-            "a Kafka topic's name has at most {LONGEST_TOPIC} characters, not {}",
+        _ if name.len() > MAX_TOPIC_LENGTH => Err(format!(
+            "a Kafka topic's name has at most {MAX_TOPIC_LENGTH} characters, not {}",
             name.len()
         )),
         _ => Ok(()),
@@ -34,7 +34,7 @@ fn is_topic_char(c: char) -> bool {
 #[derive(Debug, Clone, Deserialize, JsonSchema)]
 #[serde(try_from = "String")]
 #[schemars(with = "String")]
-pub struct TopicPattern {
+pub(crate) struct TopicPattern {
     subscription: String,
     matcher: Regex,
 }
@@ -79,7 +79,7 @@ impl TopicPattern {
         };
         verify_topic_name(&head.replace(PRINCIPAL, "x").replace('*', "x"))?;
 
-        // librdkafka reads this too, as POSIX or with its own engine: only what all three agree on.
+        // librdkafka also reads this, as POSIX or with its own engine. It must mean the same in all three.
         let head = head
             .replace('.', "[.]")
             .replace('*', "[^.]+")
@@ -155,7 +155,7 @@ mod tests {
     }
 
     #[test]
-    fn a_faulty_pattern_names_its_cause() {
+    fn a_bad_pattern_names_its_cause() {
         let long = "x".repeat(250);
         for (pattern, cause) in [
             ("", "empty"),

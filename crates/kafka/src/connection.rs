@@ -1,4 +1,4 @@
-//! Turns librdkafka's errors and reports into one status and few log lines: [`Link`].
+//! Turns librdkafka's errors and statistics into a status and a few log lines. The main type is [`Connection`].
 
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -10,34 +10,34 @@ use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
 
 use crate::statistics::Statistics;
 
-/// How many warnings are remembered, so as not to repeat them.
-const REMEMBERED: usize = 32;
+/// How many warnings are remembered, to avoid repeating them.
+const RECENT_WARNINGS: usize = 32;
 
 /// A client's connection to its cluster.
 ///
 /// librdkafka reports each failed attempt and no success. So errors only give the cause, and the
 /// periodic statistics say whether any broker is connected.
-pub(super) struct Link {
+pub(super) struct Connection {
     status: Status,
-    is_cut: AtomicBool,
+    is_disconnected: AtomicBool,
     state: Mutex<State>,
 }
 
 #[derive(Default)]
 struct State {
-    /// The last failure of a connection since one was known to work.
+    /// The last connection failure since a broker was last seen connected.
     failure: Option<String>,
-    /// Why the cluster is of no use though it is connected.
+    /// Why the cluster is unusable although a broker is connected.
     error: Option<String>,
     warned: VecDeque<String>,
 }
 
-impl Link {
+impl Connection {
     pub(super) fn new(status: Status) -> Self {
         status.connecting();
         Self {
             status,
-            is_cut: AtomicBool::new(false),
+            is_disconnected: AtomicBool::new(false),
             state: Mutex::default(),
         }
     }
@@ -48,7 +48,7 @@ impl Link {
 
     /// Why no broker can be reached, if none can.
     pub(super) fn outage(&self) -> Option<String> {
-        if self.is_cut.load(Ordering::Relaxed) {
+        if self.is_disconnected.load(Ordering::Relaxed) {
             self.state.lock().failure.clone()
         } else {
             None
@@ -78,12 +78,12 @@ impl Link {
         }
     }
 
-    /// Sets or lifts a cause that only the client itself can see.
+    /// Sets or clears an error that librdkafka does not report as a connection failure.
     pub(super) fn set_error(&self, cause: Option<String>) {
         self.state.lock().error = cause;
     }
 
-    /// Tells of a client that has ended, and whose successor is yet to be given work.
+    /// Reports a fatal error. The status stays down until a new consumer gets an assignment.
     pub(super) fn fail(&self, cause: String) {
         self.status.down(&cause);
         self.set_error(Some(cause));
@@ -95,7 +95,7 @@ impl Link {
         if is_connected {
             state.failure = None;
         }
-        self.is_cut
+        self.is_disconnected
             .store(state.failure.is_some(), Ordering::Relaxed);
         match state.failure.as_ref().or(state.error.as_ref()) {
             Some(cause) => self.status.down(cause),
@@ -106,14 +106,14 @@ impl Link {
 
     pub(super) fn log(&self, level: RDKafkaLogLevel, facility: &str, message: &str) {
         match (level, facility) {
-            // These come with each attempt in an outage, which the status tells once.
+            // An outage repeats these at each attempt. The status logs it once.
             (
                 _,
                 "FAIL" | "REQTMOUT" | "GETPID" | "SESSTMOUT" | "COMMITFAIL" | "ERROR" | "FATAL",
             ) => {
                 tracing::debug!(name = self.name(), facility, "{message}");
             }
-            // Only the option `debug` brings these.
+            // Only the option `debug` turns these on.
             (RDKafkaLogLevel::Debug | RDKafkaLogLevel::Info | RDKafkaLogLevel::Notice, _) => {
                 tracing::info!(name = self.name(), facility, "{message}");
             }
@@ -121,13 +121,13 @@ impl Link {
         }
     }
 
-    /// Logs `cause`, unless it was logged lately.
+    /// Logs `cause`, unless it was logged recently.
     pub(super) fn warn(&self, cause: &str) {
         let warned = &mut self.state.lock().warned;
         if warned.iter().any(|earlier| earlier == cause) {
             return;
         }
-        warned.truncate(REMEMBERED - 1);
+        warned.truncate(RECENT_WARNINGS - 1);
         warned.push_front(cause.to_owned());
         tracing::warn!(name = self.name(), cause, "Kafka reports a problem");
     }

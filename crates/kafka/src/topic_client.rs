@@ -1,4 +1,4 @@
-//! A sink's topics as a command sees them, outside any group: [`TopicClient`].
+//! Reads and writes a sink's topics for a command, outside any group. The main type is [`TopicClient`].
 
 use std::collections::HashSet;
 use std::time::{Duration, Instant};
@@ -17,14 +17,14 @@ use tokio::sync::mpsc;
 use crate::settings::KafkaSink;
 use crate::{cause, record};
 
-/// How long a command waits for the cluster to answer at all.
-const CONNECT: Duration = Duration::from_secs(10);
+/// How long a command waits for the cluster's first answer.
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 
-/// How long it waits for the next record, or for a write to be confirmed.
-const PATIENCE: Duration = Duration::from_secs(30);
+/// How long a command waits for the next record, or for a write to be confirmed.
+const RECORD_TIMEOUT: Duration = Duration::from_secs(30);
 
-/// A record and its place, or why no more can be read.
-type Read = Result<(String, Event), String>;
+/// A record's position and content, or the error that ended the reading.
+type ReadResult = Result<(String, Event), String>;
 
 /// Reads a topic from its start, and writes keys to a compacted one.
 pub struct TopicClient {
@@ -32,6 +32,7 @@ pub struct TopicClient {
 }
 
 impl TopicClient {
+    /// A client for the cluster of `config`. It connects on first use.
     pub fn new(config: &KafkaSink) -> Self {
         Self {
             config: config.clone(),
@@ -39,7 +40,7 @@ impl TopicClient {
     }
 
     /// Every record of `topic`, in order within each partition. A missing topic has none.
-    pub fn read(&self, topic: &str) -> mpsc::Receiver<Read> {
+    pub fn read(&self, topic: &str) -> mpsc::Receiver<ReadResult> {
         let (records, receiver) = mpsc::channel(16);
         let (settings, topic) = (self.config.reader(), topic.to_owned());
         tokio::task::spawn_blocking(move || {
@@ -52,16 +53,16 @@ impl TopicClient {
         receiver
     }
 
-    /// Makes `topic` a compacted topic of one partition, unless it exists.
+    /// Creates `topic` as a compacted topic of one partition, unless it exists.
     pub async fn create_compacted(&self, topic: &str) -> Result<(), String> {
-        let admin: AdminClient<Quiet> = self
+        let admin: AdminClient<CommandContext> = self
             .config
             .producer(None)
-            .create_with_context(Quiet::default())
+            .create_with_context(CommandContext::default())
             .map_err(|error| cause(&error))?;
         let topic =
             NewTopic::new(topic, 1, TopicReplication::Fixed(-1)).set("cleanup.policy", "compact");
-        let options = AdminOptions::new().request_timeout(Some(CONNECT));
+        let options = AdminOptions::new().request_timeout(Some(CONNECT_TIMEOUT));
         match admin
             .create_topics([&topic], &options)
             .await
@@ -77,8 +78,8 @@ impl TopicClient {
     pub fn keys(&self, topic: &str) -> Result<CompactedTopic, String> {
         let producer = self
             .config
-            .producer(Some(PATIENCE))
-            .create_with_context(Quiet::default());
+            .producer(Some(RECORD_TIMEOUT))
+            .create_with_context(CommandContext::default());
         Ok(CompactedTopic {
             producer: producer.map_err(|error| cause(&error))?,
             topic: topic.to_owned(),
@@ -88,7 +89,7 @@ impl TopicClient {
 
 /// Writes to one compacted topic.
 pub struct CompactedTopic {
-    producer: FutureProducer<Quiet>,
+    producer: FutureProducer<CommandContext>,
     topic: String,
 }
 
@@ -97,8 +98,10 @@ impl CompactedTopic {
     pub async fn set(&self, keys: &[String], value: &str, header: &Header) -> Result<(), String> {
         let sent = keys.iter().map(|key| {
             let record = FutureRecord::to(&self.topic).key(key).payload(value);
-            self.producer
-                .send(record.headers(record::write_headers([header])), PATIENCE)
+            self.producer.send(
+                record.headers(record::write_headers([header])),
+                RECORD_TIMEOUT,
+            )
         });
         let confirmed = try_join_all(sent).await;
         confirmed.map(drop).map_err(|(error, _)| {
@@ -114,10 +117,10 @@ impl CompactedTopic {
 fn read_to_end(
     settings: &ClientConfig,
     topic: &str,
-    records: &mpsc::Sender<Read>,
+    records: &mpsc::Sender<ReadResult>,
 ) -> Result<(), String> {
-    let consumer: BaseConsumer<Quiet> = settings
-        .create_with_context(Quiet::default())
+    let consumer: BaseConsumer<CommandContext> = settings
+        .create_with_context(CommandContext::default())
         .map_err(|error| cause(&error))?;
     let mut unread = partitions(&consumer, topic)?;
     let mut assignment = TopicPartitionList::new();
@@ -130,15 +133,15 @@ fn read_to_end(
         .assign(&assignment)
         .map_err(|error| cause(&error))?;
 
-    let mut deadline = Instant::now() + PATIENCE;
+    let mut deadline = Instant::now() + RECORD_TIMEOUT;
     while !unread.is_empty() && !records.is_closed() {
         match consumer.poll(Duration::from_millis(200)) {
             Some(Ok(message)) if unread.contains(&message.partition()) => {
-                let mut place = String::new();
+                let mut position = String::new();
                 record::position(&message)
-                    .write(&record::lane(topic, message.partition()), &mut place);
-                let _ = records.blocking_send(Ok((place, record::read(&message))));
-                deadline = Instant::now() + PATIENCE;
+                    .write(&record::lane(topic, message.partition()), &mut position);
+                let _ = records.blocking_send(Ok((position, record::read(&message))));
+                deadline = Instant::now() + RECORD_TIMEOUT;
             }
             Some(Err(KafkaError::PartitionEOF(partition))) => {
                 unread.remove(&partition);
@@ -154,11 +157,14 @@ fn read_to_end(
     Ok(())
 }
 
-fn partitions(consumer: &BaseConsumer<Quiet>, topic: &str) -> Result<HashSet<i32>, String> {
+fn partitions(
+    consumer: &BaseConsumer<CommandContext>,
+    topic: &str,
+) -> Result<HashSet<i32>, String> {
     let metadata = consumer
-        .fetch_metadata(Some(topic), CONNECT)
+        .fetch_metadata(Some(topic), CONNECT_TIMEOUT)
         .map_err(|error| {
-            // Only a poll brings the errors that say why.
+            // Only a poll delivers the errors that name the cause.
             let _ = consumer.poll(Duration::from_millis(100));
             consumer.context().last_error(cause(&error))
         })?;
@@ -178,15 +184,15 @@ fn partitions(consumer: &BaseConsumer<Quiet>, topic: &str) -> Result<HashSet<i32
 
 /// A context that logs nothing, and keeps the last error for the command to report.
 #[derive(Default)]
-struct Quiet(Mutex<Option<String>>);
+struct CommandContext(Mutex<Option<String>>);
 
-impl Quiet {
-    fn last_error(&self, otherwise: String) -> String {
-        self.0.lock().take().unwrap_or(otherwise)
+impl CommandContext {
+    fn last_error(&self, fallback: String) -> String {
+        self.0.lock().take().unwrap_or(fallback)
     }
 }
 
-impl ClientContext for Quiet {
+impl ClientContext for CommandContext {
     fn log(&self, _: RDKafkaLogLevel, facility: &str, message: &str) {
         tracing::debug!(facility, "{message}");
     }
@@ -203,4 +209,4 @@ impl ClientContext for Quiet {
     }
 }
 
-impl ConsumerContext for Quiet {}
+impl ConsumerContext for CommandContext {}
