@@ -1,7 +1,7 @@
 //! Kafka to Kafka, beside a bare relay on `rdkafka`: the rate when saturated, and its processor time.
 //!
 //! The broker is librdkafka's mock cluster, in this process. It only copies batches, but it shares
-//! the machine, so the processor time for each event is the figure to trust.
+//! the machine, so the processor time for each event is the reliable figure.
 
 use std::net::TcpStream;
 use std::sync::Arc;
@@ -26,18 +26,18 @@ use crate::workload::{PRINCIPALS, Workload, principal};
 const WORKLOAD: Workload = Workload { types: 1000 };
 /// As much as the mock cluster keeps, at 5 MiB for each principal's partition.
 const BACKLOG: usize = 500_000;
-const PATIENCE: Duration = Duration::from_secs(60);
+const TIMEOUT: Duration = Duration::from_secs(60);
 
 pub(crate) fn compare() {
     Rounds::of(saturated).print("Kafka to Kafka, saturated", THROUGHPUT);
 }
 
 fn client(brokers: &str, properties: &[(&str, &str)]) -> ClientConfig {
-    let every = [
+    let common = [
         ("bootstrap.servers", brokers),
         ("enable.metrics.push", "false"),
     ];
-    every
+    common
         .iter()
         .chain(properties)
         .map(|(name, value)| (name.to_string(), value.to_string()))
@@ -50,11 +50,11 @@ fn topics(prefix: &str) -> Vec<String> {
         .collect()
 }
 
-/// Works off a backlog. Its first and last tenth are not timed.
+/// Relays a backlog. Its first and last tenth are not timed.
 fn saturated(contender: Contender) -> [f64; 2] {
     let cluster = MockCluster::new(1).unwrap();
     let brokers = cluster.bootstrap_servers();
-    awake(&brokers, || {
+    keeping_awake(&brokers, || {
         for topic in [topics("in"), topics("out")].concat() {
             cluster.create_topic(&topic, 1, 1).unwrap();
         }
@@ -76,7 +76,7 @@ fn saturated(contender: Contender) -> [f64; 2] {
         .map(|topic| (topic, 0, Offset::End))
         .collect();
     let relayed = || {
-        let ends = watcher.offsets_for_times(ends.clone(), PATIENCE).unwrap();
+        let ends = watcher.offsets_for_times(ends.clone(), TIMEOUT).unwrap();
         ends.elements()
             .iter()
             .map(|end| end.offset().to_raw().unwrap() as usize)
@@ -97,7 +97,7 @@ fn saturated(contender: Contender) -> [f64; 2] {
 }
 
 /// The mock cluster sleeps up to a second before it sees a command, unless a connection wakes it.
-fn awake(broker: &str, commands: impl FnOnce()) {
+fn keeping_awake(broker: &str, commands: impl FnOnce()) {
     let (done, waiting) = mpsc::channel::<()>();
     std::thread::scope(|scope| {
         scope.spawn(move || {
@@ -128,7 +128,7 @@ fn fill(brokers: &str) {
             )
             .unwrap();
     }
-    producer.flush(PATIENCE).unwrap();
+    producer.flush(TIMEOUT).unwrap();
 }
 
 /// For each principal's partition, the offset after its last confirmed record.
@@ -140,9 +140,9 @@ impl ProducerContext for Confirmed {
     /// The record's offset, times the number of principals, plus the number of its own.
     type DeliveryOpaque = usize;
 
-    fn delivery(&self, result: &DeliveryResult<'_>, place: usize) {
+    fn delivery(&self, result: &DeliveryResult<'_>, tag: usize) {
         assert!(result.is_ok());
-        self.0[place % PRINCIPALS].store((place / PRINCIPALS) as i64 + 1, Ordering::Relaxed);
+        self.0[tag % PRINCIPALS].store((tag / PRINCIPALS) as i64 + 1, Ordering::Relaxed);
     }
 }
 
@@ -180,13 +180,13 @@ pub(crate) fn bare(brokers: &str) {
                 .trim_start_matches(char::is_alphabetic)
                 .parse()
                 .unwrap();
-            let stamp = [
+            let added = [
                 ("gts-type", &*type_id),
                 ("gts-route", "orders"),
                 ("gts-principal", sender),
                 ("gts-hops", "1"),
             ];
-            let headers = stamp
+            let headers = added
                 .into_iter()
                 .fold(OwnedHeaders::new(), |headers, (key, value)| {
                     headers.insert(Header {
@@ -194,8 +194,8 @@ pub(crate) fn bare(brokers: &str) {
                         value: Some(value),
                     })
                 });
-            let place = message.offset() as usize * PRINCIPALS + number;
-            let mut record = BaseRecord::with_opaque_to(&outputs[number], place).headers(headers);
+            let tag = message.offset() as usize * PRINCIPALS + number;
+            let mut record = BaseRecord::with_opaque_to(&outputs[number], tag).headers(headers);
             (record.key, record.payload, record.timestamp) = (
                 message.key(),
                 message.payload(),

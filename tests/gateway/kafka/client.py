@@ -1,9 +1,11 @@
-"""Write or read one Kafka topic with confluent-kafka.
+"""Write or read one Kafka topic, or create ACLs, with confluent-kafka.
 
     client.py produce BROKERS TOPIC    standard input: a JSON list of records
     client.py consume BROKERS TOPIC    standard input: how many records to print
+    client.py allow BROKERS ""         standard input: a JSON list of ACLs
 
 A record has `key`, `body` and `headers`. Each character of a text stands for one byte.
+An ACL has `user`, `resource`, `name`, `pattern` and `operation`.
 """
 
 import json
@@ -11,8 +13,9 @@ import sys
 from typing import Any
 
 from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
+from confluent_kafka.admin import AclBinding, AdminClient
 
-PATIENCE = 60.0
+TIMEOUT = 60.0
 
 
 def to_bytes(text: str | None) -> bytes | None:
@@ -29,7 +32,7 @@ def produce(settings: dict[str, Any], topic: str, records: list[Any]) -> None:
         headers = [(n, to_bytes(v)) for n, v in record["headers"]]
         key, body = to_bytes(record["key"]), to_bytes(record["body"])
         producer.produce(topic, key=key, value=body, headers=headers)
-    if producer.flush(PATIENCE):
+    if producer.flush(TIMEOUT):
         sys.exit("the broker did not confirm every record")
 
 
@@ -42,18 +45,35 @@ def consume(settings: dict[str, Any], topic: str, count: int) -> None:
             "body": to_text(message.value()),
             "headers": [[n, to_text(v)] for n, v in message.headers() or []],
         }
-        for message in consumer.consume(count, PATIENCE)
+        for message in consumer.consume(count, TIMEOUT)
     ]
     consumer.close()
     json.dump(records, sys.stdout)
 
 
+def allow(settings: dict[str, Any], _topic: str, acls: list[Any]) -> None:
+    admin = AdminClient(settings)
+    bindings = [
+        AclBinding(
+            acl["resource"],
+            acl["name"],
+            acl["pattern"],
+            f"User:{acl['user']}",
+            "*",
+            acl["operation"],
+            "allow",
+        )
+        for acl in acls
+    ]
+    for created in admin.create_acls(bindings).values():
+        created.result(TIMEOUT)
+
+
 def main() -> None:
     action, brokers, topic = sys.argv[1:]
     settings = {"bootstrap.servers": brokers, "enable.metrics.push": False}
-    {"produce": produce, "consume": consume}[action](
-        settings, topic, json.load(sys.stdin)
-    )
+    actions = {"produce": produce, "consume": consume, "allow": allow}
+    actions[action](settings, topic, json.load(sys.stdin))
 
 
 if __name__ == "__main__":

@@ -1,37 +1,37 @@
-//! No event is lost, whatever fails. Each story takes its size: `long` tells them at full length.
+//! No event is lost, whatever fails. Each scenario takes its size, and `long` runs them at full size.
 
 use std::time::{Duration, Instant};
 
 use rdkafka::types::{RDKafkaApiKey, RDKafkaRespErr};
 
 use super::broker::{Kafka, Record};
-use super::shop::{ORDER, Shop, Tally, event, mixed, sink, source};
+use super::fixture::{ORDER, Setup, Tally, event, mixed, sink, source};
 use crate::harness::{Gateway, Project, free_port, wait_until};
 
 const PARTITIONS: i32 = 3;
 
 /// A gateway that always has events read and not yet confirmed, and passes about `rate` a second.
-fn busy(kafka: &Kafka, rate: usize) -> (Project, Tally) {
+fn slow_gateway(kafka: &Kafka, rate: usize) -> (Project, Tally) {
     kafka.add_topics(&["in.abc", "out", "dead"], PARTITIONS);
-    let mut shop = Shop::on(kafka);
-    shop.sources = source(kafka, &format!("in_flight: {{ events: {} }}", rate / 10));
-    shop.sinks = format!(
+    let mut setup = Setup::on(kafka);
+    setup.sources = source(kafka, &format!("in_flight: {{ events: {} }}", rate / 10));
+    setup.sinks = format!(
         "out: {}, dead: {}",
         sink(kafka, "options: { linger.ms: 50 }"),
         sink(kafka, "")
     );
-    (shop.project(), Tally::new(kafka, kafka))
+    (setup.project(), Tally::new(kafka, kafka))
 }
 
-/// For a test that allows no duplicate: even on a busy machine, the member is not evicted.
-fn patient() -> Kafka {
+/// A cluster for a test that allows no duplicate. Even a busy machine does not get the member evicted.
+fn with_long_session() -> Kafka {
     let mut kafka = Kafka::start();
     kafka.session = 8000;
     kafka
 }
 
-/// Waits until the group has committed every event, so that no copy is still to come.
-fn settle(kafka: &Kafka, tally: &mut Tally, events: usize) {
+/// Waits until the group has committed every event, so that no duplicate can follow.
+fn wait_for_commits(kafka: &Kafka, tally: &mut Tally, events: usize) {
     tally.reach(events);
     wait_until("every offset to be committed", || {
         kafka.committed("group", "in.abc", PARTITIONS) == events as i64
@@ -41,7 +41,7 @@ fn settle(kafka: &Kafka, tally: &mut Tally, events: usize) {
 
 pub(super) fn killed(events: usize, kills: usize) -> Tally {
     let kafka = Kafka::start();
-    let (project, mut tally) = busy(&kafka, events / (kills + 1));
+    let (project, mut tally) = slow_gateway(&kafka, events / (kills + 1));
     kafka.produce("in.abc", mixed(0..events));
     for round in 1..=kills {
         let mut gateway = project.start();
@@ -54,7 +54,8 @@ pub(super) fn killed(events: usize, kills: usize) -> Tally {
         );
     }
     let _gateway = project.start();
-    settle(&kafka, &mut tally, events);
+    wait_for_commits(&kafka, &mut tally, events);
+    assert_eq!(tally.out_of_order, 0);
     tally
 }
 
@@ -63,10 +64,10 @@ fn a_killed_gateway_loses_nothing() {
     killed(1500, 1);
 }
 
-/// Gives the time that the drain took.
+/// Returns the time that the drain took.
 pub(super) fn terminated(events: usize) -> Duration {
-    let kafka = patient();
-    let (project, mut tally) = busy(&kafka, events / 2);
+    let kafka = with_long_session();
+    let (project, mut tally) = slow_gateway(&kafka, events / 2);
     kafka.produce("in.abc", mixed(0..events));
     let mut gateway = project.start();
     tally.reach(events / 10);
@@ -79,8 +80,8 @@ pub(super) fn terminated(events: usize) -> Duration {
     );
 
     let _gateway = project.start();
-    settle(&kafka, &mut tally, events);
-    assert_eq!((tally.duplicates, tally.overtaken), (0, 0));
+    wait_for_commits(&kafka, &mut tally, events);
+    assert_eq!((tally.duplicates, tally.out_of_order), (0, 0));
     drain
 }
 
@@ -89,11 +90,11 @@ fn a_drained_gateway_repeats_nothing() {
     terminated(1500);
 }
 
-/// Three replicas join one after another; one leaves in good order, and one is killed. Events keep
-/// coming meanwhile, `step` at a time. Gives their number too.
+/// Three replicas join one after another; one is drained, and one is killed. Events keep
+/// arriving meanwhile, `step` at a time. Also returns their number.
 pub(super) fn replicas(step: usize) -> (usize, Tally) {
-    let kafka = Kafka::mock();
-    let (project, mut tally) = busy(&kafka, step * 4);
+    let kafka = Kafka::start();
+    let (project, mut tally) = slow_gateway(&kafka, step * 4);
     let mut events = 0;
     let mut feed_until = |what: &str, condition: &dyn Fn() -> bool| {
         wait_until(what, || {
@@ -120,7 +121,8 @@ pub(super) fn replicas(step: usize) -> (usize, Tally) {
             .is_some_and(|line| line["held"] == PARTITIONS)
     };
     feed_until("the last replica to take over", &holds_all);
-    settle(&kafka, &mut tally, events);
+    wait_for_commits(&kafka, &mut tally, events);
+    assert_eq!(tally.out_of_order, 0);
     (events, tally)
 }
 
@@ -130,31 +132,31 @@ fn replicas_that_come_and_go_lose_nothing() {
 }
 
 pub(super) fn broker_restarted(events: usize, restarts: usize) -> Tally {
-    let kafka = Kafka::mock();
-    let (project, mut tally) = busy(&kafka, events / (restarts + 1));
+    let kafka = Kafka::private();
+    let (project, mut tally) = slow_gateway(&kafka, events / (restarts + 1));
     kafka.produce("in.abc", mixed(0..events));
     let gateway = project.start();
-    // The tally's reader suffers each outage too, and can fall far behind the gateway.
+    // Each outage also stops the tally's reader, which can fall far behind the gateway.
     let finished = || gateway.metrics().sum("events_total", &[]) as usize;
     for round in 1..=restarts {
         wait_until("events to flow", || {
             finished() >= events * round / (restarts + 3)
         });
-        kafka.faults().broker_down(1).unwrap();
-        wait_until("the gateway to miss its broker", || {
+        kafka.stop();
+        wait_until("the gateway to lose its broker", || {
             gateway.logged("source is down").len() >= round
         });
         assert!(
             finished() < events,
             "restart {round} came too late to prove anything"
         );
-        kafka.faults().broker_up(1).unwrap();
-        wait_until("the gateway to find its broker", || {
+        kafka.restart();
+        wait_until("the gateway to reconnect", || {
             gateway.logged("source is back").len() >= round
         });
     }
-    settle(&kafka, &mut tally, events);
-    assert_eq!(tally.overtaken, 0);
+    wait_for_commits(&kafka, &mut tally, events);
+    assert_eq!(tally.out_of_order, 0);
     tally
 }
 
@@ -163,10 +165,10 @@ fn a_restarted_broker_loses_nothing() {
     broker_restarted(1500, 1);
 }
 
-/// The sink `name` goes down under load, for more than twice `max.poll.interval.ms`.
-pub(super) fn sink_down(name: &str, events: usize) {
-    let kafka = Kafka::mock();
-    let failing = Kafka::mock().beside(&kafka);
+/// The sink `name`, on the cluster `failing`, goes down for more than twice `max.poll.interval.ms`.
+pub(super) fn sink_down(name: &str, failing: Kafka, events: usize) {
+    let kafka = Kafka::start();
+    let failing = failing.beside(&kafka);
     let (out, dead) = if name == "out" {
         (&failing, &kafka)
     } else {
@@ -175,15 +177,15 @@ pub(super) fn sink_down(name: &str, events: usize) {
     kafka.add_topics(&["in.abc"], PARTITIONS);
     out.add_topics(&["out"], PARTITIONS);
     dead.add_topics(&["dead"], PARTITIONS);
-    let mut shop = Shop::on(&kafka);
-    shop.sources = source(&kafka, "in_flight: { events: 64 }");
-    shop.sinks = format!("out: {}, dead: {}", sink(out, ""), sink(dead, ""));
-    let (project, mut tally) = (shop.project(), Tally::new(out, dead));
+    let mut setup = Setup::on(&kafka);
+    setup.sources = source(&kafka, "in_flight: { events: 64 }");
+    setup.sinks = format!("out: {}, dead: {}", sink(out, ""), sink(dead, ""));
+    let (project, mut tally) = (setup.project(), Tally::new(out, dead));
     let gateway = project.start();
     kafka.produce("in.abc", mixed(0..100));
     tally.reach(100);
 
-    failing.faults().broker_down(1).unwrap();
+    failing.stop();
     let since = Instant::now();
     kafka.produce("in.abc", mixed(100..events));
     wait_until("the backlog to show as lag", || {
@@ -197,9 +199,9 @@ pub(super) fn sink_down(name: &str, events: usize) {
     });
     assert!(kafka.committed("group", "in.abc", PARTITIONS) < events as i64);
 
-    failing.faults().broker_up(1).unwrap();
-    settle(&kafka, &mut tally, events);
-    assert_eq!((tally.duplicates, tally.overtaken), (0, 0));
+    failing.restart();
+    wait_for_commits(&kafka, &mut tally, events);
+    assert_eq!((tally.duplicates, tally.out_of_order), (0, 0));
     assert_eq!(
         gateway.logged("partitions revoked").len(),
         0,
@@ -211,36 +213,35 @@ pub(super) fn sink_down(name: &str, events: usize) {
 
 #[test]
 fn a_long_outage_of_the_sink_keeps_the_member_in_its_group() {
-    sink_down("out", 2000);
+    sink_down("out", Kafka::mock(), 2000);
 }
 
 #[test]
 fn an_outage_of_the_dead_letter_sink_loses_nothing() {
-    sink_down("dead", 2000);
+    sink_down("dead", Kafka::mock(), 2000);
 }
 
-/// The gateway starts before its sink's broker, with a backlog. Gives its peak memory in MiB.
-pub(super) fn backlog(events: usize) -> Option<f64> {
-    let (kafka, port) = (patient(), free_port());
+/// The gateway starts with a backlog, before its sink's broker `late`. Returns its peak memory in MiB.
+pub(super) fn backlog(late: Kafka, events: usize) -> Option<f64> {
+    let kafka = with_long_session();
+    let late = late.beside(&kafka);
+    late.add_topics(&["out"], PARTITIONS).stop();
     kafka
         .add_topics(&["in.abc", "dead"], PARTITIONS)
         .produce("in.abc", mixed(0..events));
-    let mut shop = Shop::on(&kafka);
-    shop.sinks = format!(
-        "out: {{ type: kafka, brokers: '127.0.0.1:{port}' }}, dead: {}",
-        sink(&kafka, "")
-    );
-    let project = shop.project();
+    let mut setup = Setup::on(&kafka);
+    setup.sinks = format!("out: {}, dead: {}", sink(&late, ""), sink(&kafka, ""));
+    let project = setup.project();
     let gateway = project.start();
     // The default `in_flight.events` is 4096, and those count as lag too.
     wait_until("the backlog to show as lag", || {
         gateway.metrics().sum("source_lag", &[]) >= (events - 4096) as f64
     });
 
-    let late = Kafka::tansu(port, port).beside(&kafka);
+    late.restart();
     let mut tally = Tally::new(&late, &kafka);
-    settle(&kafka, &mut tally, events);
-    assert_eq!((tally.duplicates, tally.overtaken), (0, 0));
+    wait_for_commits(&kafka, &mut tally, events);
+    assert_eq!((tally.duplicates, tally.out_of_order), (0, 0));
     wait_until("the lag to be gone", || {
         gateway.metrics().sum("source_lag", &[]) == 0.0
     });
@@ -251,7 +252,7 @@ pub(super) fn backlog(events: usize) -> Option<f64> {
 
 #[test]
 fn a_backlog_stays_with_the_broker_while_the_sink_is_down() {
-    backlog(8000);
+    backlog(Kafka::mock(), 8000);
 }
 
 #[test]
@@ -263,11 +264,11 @@ fn a_key_keeps_its_order_across_retries() {
         kafka
             .add_topics(&["in.abc", "out", "dead"], PARTITIONS)
             .produce("in.abc", mixed(0..events));
-        let mut shop = Shop::on(&kafka);
-        shop.sources = source(&kafka, &format!("ordering: {ordering}"));
-        // The mock does not check sequence numbers, by which a broker refuses a batch that
-        // overtakes a failed one. So only one is under way at a time.
-        shop.sinks = format!(
+        let mut setup = Setup::on(&kafka);
+        setup.sources = source(&kafka, &format!("ordering: {ordering}"));
+        // The mock does not verify sequence numbers, by which a broker refuses a batch that
+        // overtakes a failed one. So only one batch is in flight at a time.
+        setup.sinks = format!(
             "out: {0}, dead: {0}",
             sink(
                 &kafka,
@@ -289,26 +290,26 @@ fn a_key_keeps_its_order_across_retries() {
             .faults()
             .request_errors(RDKafkaApiKey::Produce, &errors);
 
-        let (project, mut tally) = (shop.project(), Tally::new(&kafka, &kafka));
+        let (project, mut tally) = (setup.project(), Tally::new(&kafka, &kafka));
         let _gateway = project.start();
-        settle(&kafka, &mut tally, events);
-        assert_eq!((tally.duplicates, tally.overtaken), (0, 0), "{ordering}");
+        wait_for_commits(&kafka, &mut tally, events);
+        assert_eq!((tally.duplicates, tally.out_of_order), (0, 0), "{ordering}");
     }
 }
 
 /// The mock takes a batch that overtakes a failed one, and librdkafka then counts both as stored.
 #[test]
-fn a_broker_that_checks_no_sequence_numbers_loses_nothing() {
+fn a_broker_that_ignores_sequence_numbers_loses_nothing() {
     use RDKafkaRespErr::*;
     let (kafka, events) = (Kafka::mock(), 200);
     kafka
         .add_topics(&["in.abc"], PARTITIONS)
         .add_topics(&["out", "dead"], 1)
         .produce("in.abc", mixed(0..events));
-    let mut shop = Shop::on(&kafka);
-    // librdkafka has several batches of a partition under way only if they are very small.
+    let mut setup = Setup::on(&kafka);
+    // librdkafka has several batches of a partition in flight only if they are very small.
     let options = "options: { batch.num.messages: 1, retry.backoff.max.ms: 100 }";
-    shop.sinks = format!("out: {0}, dead: {0}", sink(&kafka, options));
+    setup.sinks = format!("out: {0}, dead: {0}", sink(&kafka, options));
     let errors = [
         RD_KAFKA_RESP_ERR_NO_ERROR,
         RD_KAFKA_RESP_ERR_NOT_ENOUGH_REPLICAS,
@@ -318,13 +319,13 @@ fn a_broker_that_checks_no_sequence_numbers_loses_nothing() {
         .faults()
         .request_errors(RDKafkaApiKey::Produce, &errors.repeat(8));
 
-    let (project, mut tally) = (shop.project(), Tally::new(&kafka, &kafka));
+    let (project, mut tally) = (setup.project(), Tally::new(&kafka, &kafka));
     let _gateway = project.start();
-    settle(&kafka, &mut tally, events);
+    wait_for_commits(&kafka, &mut tally, events);
 }
 
 #[test]
-fn a_refusal_is_told_from_an_outage() {
+fn a_refusal_is_distinguished_from_an_outage() {
     use RDKafkaRespErr::*;
     let kafka = Kafka::mock();
     kafka.add_topics(&["out", "dead"], 1);
@@ -332,12 +333,12 @@ fn a_refusal_is_told_from_an_outage() {
         .faults()
         .topic_error(&kafka.name("gone"), RD_KAFKA_RESP_ERR_UNKNOWN_TOPIC_OR_PART)
         .unwrap();
-    let mut shop = Shop::on(&kafka);
-    shop.sources = Shop::on_files().sources;
+    let mut setup = Setup::on(&kafka);
+    setup.sources = Setup::on_files().sources;
     let options = "options: { message.max.bytes: 2000, topic.metadata.propagation.max.ms: 0 }";
-    shop.sinks = format!("out: {}, dead: {}", sink(&kafka, options), sink(&kafka, ""));
-    shop.routes = "{ name: all, match: 'gts.*', sink: out, topic: '@{@to}' }".to_owned();
-    let project = shop.project();
+    setup.sinks = format!("out: {}, dead: {}", sink(&kafka, options), sink(&kafka, ""));
+    setup.routes = "{ name: all, match: 'gts.*', sink: out, topic: '@{@to}' }".to_owned();
+    let project = setup.project();
     let gateway = project.start();
 
     let long = "x".repeat(3000);
@@ -352,7 +353,7 @@ fn a_refusal_is_told_from_an_outage() {
             502,
             "refuses the record",
         ),
-        // What a batch is refused for need not be this record's fault.
+        // A batch may be refused because of another record.
         (
             "out",
             "",
@@ -375,7 +376,7 @@ fn a_refusal_is_told_from_an_outage() {
             "refuses the record",
         ),
     ];
-    for (to, padding, errors, status, says) in cases {
+    for (to, padding, errors, status, expected) in cases {
         kafka
             .faults()
             .request_errors(RDKafkaApiKey::Produce, errors);
@@ -385,7 +386,7 @@ fn a_refusal_is_told_from_an_outage() {
             format!(r#"{{"type":"{ORDER}","to":"{to}","padding":"{padding}"}}"#),
         );
         assert!(
-            reply.status == status && reply.text.contains(says),
+            reply.status == status && reply.text.contains(expected),
             "{to}, {errors:?}: {} {}",
             reply.status,
             reply.text
@@ -395,14 +396,14 @@ fn a_refusal_is_told_from_an_outage() {
 }
 
 #[test]
-fn a_producer_that_fails_for_good_is_replaced() {
+fn a_producer_is_replaced_after_a_fatal_error() {
     let kafka = Kafka::mock();
     kafka
         .add_topics(&["in.abc", "out", "dead"], PARTITIONS)
         .produce("in.abc", mixed(0..200));
-    let mut shop = Shop::on(&kafka);
-    // With this, librdkafka gives up the whole producer over any batch that fails.
-    shop.sinks = format!(
+    let mut setup = Setup::on(&kafka);
+    // With this option, any failed batch is a fatal error.
+    setup.sinks = format!(
         "out: {0}, dead: {0}",
         sink(&kafka, "options: { enable.gapless.guarantee: true }")
     );
@@ -410,9 +411,9 @@ fn a_producer_that_fails_for_good_is_replaced() {
         RDKafkaApiKey::Produce,
         &[RDKafkaRespErr::RD_KAFKA_RESP_ERR_UNKNOWN],
     );
-    let (project, mut tally) = (shop.project(), Tally::new(&kafka, &kafka));
+    let (project, mut tally) = (setup.project(), Tally::new(&kafka, &kafka));
     let gateway = project.start();
-    settle(&kafka, &mut tally, 200);
+    wait_for_commits(&kafka, &mut tally, 200);
     assert!(gateway.log().contains("gap-less"), "{}", gateway.log());
 }
 
@@ -422,13 +423,13 @@ fn an_outage_past_max_wait_makes_dead_letters() {
     kafka
         .add_topics(&["in.abc", "dead"], 1)
         .produce("in.abc", [Record::new(event(ORDER, 0))]);
-    let mut shop = Shop::on(&kafka);
-    shop.sinks = format!(
+    let mut setup = Setup::on(&kafka);
+    setup.sinks = format!(
         "out: {{ type: kafka, brokers: '127.0.0.1:{}', max_wait: 1s }}, dead: {}",
         free_port(),
         sink(&kafka, "")
     );
-    let project = shop.project();
+    let project = setup.project();
     let _gateway = project.start();
     assert_eq!(
         kafka.records("dead", 1)[0].header("gts-reason"),
@@ -437,25 +438,74 @@ fn an_outage_past_max_wait_makes_dead_letters() {
 }
 
 #[test]
-fn a_waiting_partition_holds_up_no_other() {
-    let kafka = patient();
+fn a_waiting_partition_blocks_no_other() {
+    let kafka = with_long_session();
     kafka.add_topics(&["in.abc", "in.xyz", "out", "dead"], 1);
     kafka.produce("in.abc", (0..10_000).map(|n| Record::new(event(ORDER, n))));
-    let mut shop = Shop::on(&kafka);
-    shop.sinks += &format!(
+    let mut setup = Setup::on(&kafka);
+    setup.sinks += &format!(
         ", gone: {{ type: kafka, brokers: '127.0.0.1:{}' }}",
         free_port()
     );
-    shop.routes = "{ name: abc, match: 'gts.abc.*', sink: gone, topic: a }, { name: xyz, match: 'gts.xyz.*', sink: out, topic: '@out' }".to_owned();
-    let project = shop.project();
+    setup.routes = "{ name: abc, match: 'gts.abc.*', sink: gone, topic: a }, { name: xyz, match: 'gts.xyz.*', sink: out, topic: '@out' }".to_owned();
+    let project = setup.project();
     let gateway = project.start();
     wait_until("abc's events to back up", || {
         gateway.metrics().sum("source_lag", &[]) > 0.0
     });
     kafka.produce(
         "in.xyz",
-        (0..3000).map(|n| Record::new(event(super::shop::REFUND, n))),
+        (0..3000).map(|n| Record::new(event(super::fixture::REFUND, n))),
     );
     assert_eq!(kafka.records("out", 3000).len(), 3000);
     assert_eq!(kafka.committed("group", "in.abc", 1), 0);
+}
+
+#[test]
+fn a_real_broker_refuses_only_the_records_at_fault() {
+    let Some(kafka) = Kafka::apache() else { return };
+    kafka.add_topics(&["in.abc", "dead"], 1);
+    let settings = [("max.message.bytes", "2000"), ("cleanup.policy", "compact")];
+    kafka.try_add_topic("out", 1, &settings).unwrap();
+    let record = |n: usize, to: &str, padding: usize| {
+        let padding = "x".repeat(padding);
+        Record::new(format!(
+            r#"{{"type":"{ORDER}","n":{n},"to":"{to}","padding":"{padding}"}}"#
+        ))
+    };
+    kafka.produce(
+        "in.abc",
+        [
+            record(0, "out", 0).keyed("a"),
+            record(1, "out", 3000).keyed("b"),
+            // A compacted topic requires a key.
+            record(2, "out", 0),
+            record(3, "missing", 0).keyed("c"),
+            record(4, "out", 0).keyed("d"),
+        ],
+    );
+    let mut setup = Setup::on(&kafka);
+    setup.routes = "{ name: all, match: 'gts.*', sink: out, topic: '@{@to}' }".to_owned();
+    let _gateway = setup.project().start();
+    wait_until("every offset to be committed", || {
+        kafka.committed("group", "in.abc", 1) == 5
+    });
+
+    let delivered = kafka.records("out", 2);
+    let numbers: Vec<_> = delivered
+        .iter()
+        .map(|record| record.json()["n"].clone())
+        .collect();
+    assert_eq!(numbers, [0, 4]);
+    let letters = kafka.records("dead", 3);
+    assert_eq!(letters.len(), 3);
+    for (n, cause) in [(1, "too large"), (2, "refuses the record"), (3, "no topic")] {
+        let letter = letters
+            .iter()
+            .find(|letter| letter.json()["n"] == n)
+            .unwrap();
+        let detail = letter.header("gts-detail").unwrap();
+        assert_eq!(letter.header("gts-reason"), Some("sink_refused"));
+        assert!(detail.contains(cause), "{n}: {detail}");
+    }
 }

@@ -3,10 +3,11 @@
 use serde_json::{Value, json};
 
 use super::broker::Kafka;
-use super::shop::{ORDER, Shop, event, sink};
+use super::fixture::{ORDER, Setup, event, sink};
 use crate::harness::{Nats, Output, pypi, repository};
 
-fn client(kafka: &Kafka, action: &str, topic: &str, input: &Value) -> Output {
+/// Runs `client.py`.
+pub(super) fn python_client(kafka: &Kafka, action: &str, topic: &str, input: &Value) -> Output {
     let mut python = pypi(&["confluent-kafka==2.16.2"]).python();
     python
         .arg(repository("tests/gateway/kafka/client.py"))
@@ -15,7 +16,7 @@ fn client(kafka: &Kafka, action: &str, topic: &str, input: &Value) -> Output {
 }
 
 #[test]
-fn keys_survive_the_way_to_nats_and_back() {
+fn keys_survive_a_round_trip_through_nats() {
     let (kafka, nats) = (Kafka::start(), Nats::start());
     kafka.add_topics(&["in.abc", "out", "dead"], 1);
     nats.add_stream("MIDDLE", &["middle.>"]);
@@ -34,21 +35,21 @@ fn keys_survive_the_way_to_nats_and_back() {
         { "key": "", "body": event(ORDER, 3), "headers": [] },
         { "key": null, "body": r#"{"n":4}"#, "headers": attributes },
     ]);
-    client(&kafka, "produce", "in.abc", &good);
+    python_client(&kafka, "produce", "in.abc", &good);
 
-    let mut there = Shop::on(&kafka);
-    there.sinks = format!(
+    let mut to_nats = Setup::on(&kafka);
+    to_nats.sinks = format!(
         "out: {{ type: nats, url: '{}' }}, dead: {}",
         nats.url(),
         sink(&kafka, "")
     );
-    there.routes = there.routes.replace("@out", "middle.{principal}");
-    let mut back = Shop::on(&kafka);
-    back.sources = format!(
+    to_nats.routes = to_nats.routes.replace("@out", "middle.{principal}");
+    let mut to_kafka = Setup::on(&kafka);
+    to_kafka.sources = format!(
         "bus: {{ type: nats, url: '{}', stream: MIDDLE, subjects: ['middle.{{principal}}'] }}",
         nats.url()
     );
-    let projects = [there.project(), back.project()];
+    let projects = [to_nats.project(), to_kafka.project()];
     let _gateways = projects.each_ref().map(|project| project.start());
 
     let middle = nats.messages("MIDDLE", 4);
@@ -70,7 +71,7 @@ fn keys_survive_the_way_to_nats_and_back() {
         [Some(ORDER), Some("a%20b%25")]
     );
 
-    let mut arrived = client(&kafka, "consume", "out", &json!(4)).json();
+    let mut arrived = python_client(&kafka, "consume", "out", &json!(4)).json();
     for record in arrived.as_array_mut().unwrap() {
         record["headers"]
             .as_array_mut()

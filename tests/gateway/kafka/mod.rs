@@ -1,15 +1,20 @@
 //! The Kafka source and sink, and the `dead-letters` commands.
 //!
-//! Tests start a Tansu of their own, or librdkafka's mock cluster where a broker must fail. With
-//! `GTS_TEST_KAFKA=host:port`, that cluster takes Tansu's place wherever any broker would do.
+//! The tests share one Apache Kafka, which needs Java 17 and Maven. Without those, librdkafka's
+//! mock cluster stands in, and the tests of real broker features are skipped. The mock also serves
+//! the tests that inject errors. `GTS_TEST_KAFKA=host:port` replaces the shared broker, except in
+//! the tests of security and of the broker's size limits.
 
+mod apache;
 pub(crate) mod broker;
-mod door;
 mod failures;
+mod fixture;
+mod install;
 mod interop;
+mod limits;
 mod long;
 mod raw;
 mod records;
 mod redrive;
+mod security;
 mod settings;
-mod shop;

@@ -1,11 +1,11 @@
-//! What becomes of a record's parts on its way from Kafka to Kafka.
+//! The key, headers, timestamp and body of a record that goes from Kafka to Kafka.
 
 use super::broker::{Kafka, Record};
-use super::shop::{ORDER, REFUND, Shop, event, sink, source};
+use super::fixture::{ORDER, REFUND, Setup, event, sink, source};
 use crate::harness::wait_until;
 
 /// The headers that the gateway did not set.
-fn passed(record: &Record) -> Vec<(String, Option<Vec<u8>>)> {
+fn producer_headers(record: &Record) -> Vec<(String, Option<Vec<u8>>)> {
     record
         .headers
         .iter()
@@ -15,7 +15,7 @@ fn passed(record: &Record) -> Vec<(String, Option<Vec<u8>>)> {
 }
 
 #[test]
-fn a_record_leaves_as_it_came() {
+fn a_record_is_delivered_unchanged() {
     let kafka = Kafka::start();
     let numbers = format!(r#"{{ "type": "{ORDER}", "amount": 9007199254740993, "rate": 1.10 }}"#);
     let mut headers = Record::new(event(ORDER, 1))
@@ -53,16 +53,21 @@ fn a_record_leaves_as_it_came() {
         .add_topics(&["in.abc", "out", "dead"], 1)
         .produce("in.abc", records.clone());
 
-    let mut shop = Shop::on(&kafka);
-    shop.sources = source(&kafka, &format!("default_type: '{ORDER}'"));
-    let project = shop.project();
+    let mut setup = Setup::on(&kafka);
+    setup.sources = source(&kafka, &format!("default_type: '{ORDER}'"));
+    let project = setup.project();
     let _gateway = project.start();
     let delivered = kafka.records("out", records.len());
     assert_eq!(delivered.len(), records.len());
     for (sent, got) in records.iter().zip(&delivered) {
         assert_eq!(
-            (&got.body, &got.key, got.timestamp, passed(got)),
-            (&sent.body, &sent.key, sent.timestamp, passed(sent))
+            (&got.body, &got.key, got.timestamp, producer_headers(got)),
+            (
+                &sent.body,
+                &sent.key,
+                sent.timestamp,
+                producer_headers(sent)
+            )
         );
         assert_eq!(
             ["gts-type", "gts-principal", "gts-hops"].map(|name| got.header(name)),
@@ -95,7 +100,7 @@ fn a_bad_event_is_dead_lettered_and_its_partition_goes_on() {
         bad.iter()
             .flat_map(|(record, _)| [record.clone(), Record::new(event(ORDER, 1))]),
     );
-    let project = Shop::on(&kafka).project();
+    let project = Setup::on(&kafka).project();
     let _gateway = project.start();
 
     assert_eq!(kafka.records("out", bad.len()).len(), bad.len());
@@ -112,7 +117,10 @@ fn a_bad_event_is_dead_lettered_and_its_partition_goes_on() {
                 .unwrap()
                 .starts_with(&kafka.name(&format!("in.abc/0/{}@", 2 * index)))
         );
-        assert_eq!((passed(&letter), &letter.key), (passed(sent), &sent.key));
+        assert_eq!(
+            (producer_headers(&letter), &letter.key),
+            (producer_headers(sent), &sent.key)
+        );
         assert_eq!(
             letter.body.unwrap_or_default(),
             sent.body.clone().unwrap_or_default()
@@ -124,12 +132,12 @@ fn a_bad_event_is_dead_lettered_and_its_partition_goes_on() {
 }
 
 #[test]
-fn a_topic_made_later_names_its_principal() {
+fn a_topic_created_later_names_its_principal() {
     let kafka = Kafka::start();
     kafka
         .add_topics(&["out", "dead", "in.xyz.other"], 1)
         .produce("in.xyz.other", [Record::new(event(REFUND, 0))]);
-    let project = Shop::on(&kafka).project();
+    let project = Setup::on(&kafka).project();
     let _gateway = project.start();
     for (count, (principal, type_id)) in [("abc", ORDER), ("xyz", REFUND)].into_iter().enumerate() {
         let topic = format!("in.{principal}");
@@ -148,9 +156,9 @@ fn a_topic_made_later_names_its_principal() {
 fn a_key_lands_in_the_partition_that_java_would_choose() {
     let kafka = Kafka::start();
     kafka.add_topics(&["out", "dead"], 10);
-    let mut shop = Shop::on(&kafka);
-    shop.sources = Shop::on_files().sources;
-    let project = shop.project();
+    let mut setup = Setup::on(&kafka);
+    setup.sources = Setup::on_files().sources;
+    let project = setup.project();
     project
         .start()
         .post(
@@ -165,21 +173,23 @@ fn a_key_lands_in_the_partition_that_java_would_choose() {
 #[test]
 fn every_codec_is_read_and_written() {
     const CODECS: [&str; 4] = ["gzip", "snappy", "lz4", "zstd"];
-    let kafka = Kafka::mock();
+    let kafka = Kafka::start();
     kafka
         .add_topics(&["in.abc", "dead"], 1)
         .add_topics(&CODECS, 1);
-    // librdkafka sends a batch as it is unless that makes it smaller.
+    // librdkafka sends a batch uncompressed unless compression makes it smaller.
     let body = event(ORDER, 0).replace('}', &format!(r#","padding":"{}"}}"#, "x".repeat(5000)));
-    let mut shop = Shop::on(&kafka);
+    let mut setup = Setup::on(&kafka);
     let mut routes = Vec::new();
     for codec in CODECS {
-        kafka.produce_with(
-            &[("compression.type", codec)],
-            "in.abc",
-            [Record::new(body.clone())],
-        );
-        shop.sinks += &format!(
+        kafka
+            .try_produce(
+                &[("compression.type", codec)],
+                "in.abc",
+                [Record::new(body.clone())],
+            )
+            .unwrap();
+        setup.sinks += &format!(
             ", {codec}: {}",
             sink(
                 &kafka,
@@ -190,8 +200,8 @@ fn every_codec_is_read_and_written() {
             "{{ name: {codec}, match: 'gts.*', sink: {codec}, topic: '@{codec}' }}"
         ));
     }
-    shop.routes = routes.join(", ");
-    let project = shop.project();
+    setup.routes = routes.join(", ");
+    let project = setup.project();
     let gateway = project.start();
     for codec in CODECS {
         let bodies: Vec<_> = kafka

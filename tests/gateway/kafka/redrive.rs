@@ -6,7 +6,7 @@ use async_nats::jetstream::stream;
 use serde_json::{Value, json};
 
 use super::broker::Kafka;
-use super::shop::{ORDER, POLICIES, REFUND, Shop, event, register, sink};
+use super::fixture::{ORDER, POLICIES, REFUND, Setup, event, register, sink};
 use crate::harness::{Nats, Output, Project, block_on, free_port, wait_until};
 
 /// Not registered at first.
@@ -40,19 +40,19 @@ fn outcomes(output: &Output) -> Vec<String> {
         .collect()
 }
 
-/// Makes a letter of each kind, mends their causes, and redrives them. `shop` says where they lie.
-fn mend_and_redrive(nats: &Nats, mut shop: Shop, dead: &str) {
+/// Causes a dead letter of each kind, fixes the causes, and redrives. `dead` is the dead-letter sink.
+fn fix_and_redrive(nats: &Nats, mut setup: Setup, dead: &str) {
     nats.add_stream("IN", &["in.>"])
         .add_stream("OUT", &["out.>"]);
-    shop.sources = format!(
+    setup.sources = format!(
         "bus: {{ type: nats, url: '{}', stream: IN, subjects: ['in.{{principal}}'] }}",
         nats.url()
     );
-    shop.sinks = format!("out: {{ type: nats, url: '{}' }}, dead: {dead}", nats.url());
-    shop.routes = "{ name: all, match: 'gts.*', sink: out, topic: out.all }, \
+    setup.sinks = format!("out: {{ type: nats, url: '{}' }}, dead: {dead}", nats.url());
+    setup.routes = "{ name: all, match: 'gts.*', sink: out, topic: out.all }, \
                    { name: regional, match: 'gts.abc.shop.orders.placed.*', sink: out, topic: 'out.{@region}' }"
         .to_owned();
-    let project = shop.project();
+    let project = setup.project();
     let large = event(LATE, 1).replace(
         '}',
         &format!(r#", "padding": "{}"}}"#, "0123456789".repeat(20_000)),
@@ -68,7 +68,7 @@ fn mend_and_redrive(nats: &Nats, mut shop: Shop, dead: &str) {
     nats.publish("in.abc", &[], event(ORDER, 4));
     nats.publish("in.xyz", &[("gts-principal", "abc")], event(LATE, 5));
     let gateway = project.start();
-    wait_until("every event to meet its fate", || {
+    wait_until("every event to be finished", || {
         gateway.metrics().sum("events_total", &[]) == 6.0
     });
 
@@ -84,13 +84,12 @@ fn mend_and_redrive(nats: &Nats, mut shop: Shop, dead: &str) {
     );
 
     register(&project, LATE);
-    shop.routes = shop.routes.replace("{@region}", "regional");
-    shop.write(&project);
-    let mut rehearsed =
-        outcomes(&dead_letters(&project, "redrive --dry-run --json").expect_code(1));
+    setup.routes = setup.routes.replace("{@region}", "regional");
+    setup.write(&project);
+    let mut dry_run = outcomes(&dead_letters(&project, "redrive --dry-run --json").expect_code(1));
     assert_eq!(nats.count("OUT"), 1);
     let mut done = outcomes(&dead_letters(&project, "redrive --json").expect_code(1));
-    rehearsed.sort();
+    dry_run.sort();
     done.sort();
     assert_eq!(
         done,
@@ -98,7 +97,7 @@ fn mend_and_redrive(nats: &Nats, mut shop: Shop, dead: &str) {
             "rejected", "rejected", "routed", "routed", "routed", "skipped"
         ]
     );
-    assert_eq!(rehearsed, done);
+    assert_eq!(dry_run, done);
 
     let out = nats.messages("OUT", 4);
     let find = |subject: &str, n: u64| {
@@ -128,7 +127,7 @@ fn mend_and_redrive(nats: &Nats, mut shop: Shop, dead: &str) {
     );
     assert_eq!(out.len(), 4);
 
-    // JetStream would hide a second copy, so the command's own account is held to it too.
+    // JetStream would hide a second copy, so the command's own output is asserted too.
     let again = dead_letters(&project, "redrive --json").expect_code(1);
     assert!(
         !outcomes(&again).contains(&"routed".to_owned()),
@@ -140,9 +139,9 @@ fn mend_and_redrive(nats: &Nats, mut shop: Shop, dead: &str) {
 
 #[test]
 fn letters_in_a_file_are_redriven_once() {
-    mend_and_redrive(
+    fix_and_redrive(
         &Nats::start(),
-        Shop::on_files(),
+        Setup::on_files(),
         "{ type: file, dir: data }",
     );
 }
@@ -157,9 +156,9 @@ fn letters_in_parts_on_jetstream_are_redriven_once() {
         ..Default::default()
     };
     block_on(nats.jetstream().create_stream(small)).unwrap();
-    mend_and_redrive(
+    fix_and_redrive(
         &nats,
-        Shop::on_files(),
+        Setup::on_files(),
         &format!("{{ type: nats, url: '{}' }}", nats.url()),
     );
     assert!(
@@ -173,9 +172,9 @@ fn letters_in_parts_on_jetstream_are_redriven_once() {
 fn letters_in_parts_on_kafka_are_redriven_once() {
     let kafka = Kafka::start();
     kafka.add_topics(&["dead"], 3);
-    mend_and_redrive(
+    fix_and_redrive(
         &Nats::start(),
-        Shop::on(&kafka),
+        Setup::on(&kafka),
         &sink(&kafka, "options: { message.max.bytes: 50000 }"),
     );
     assert!(
@@ -186,7 +185,7 @@ fn letters_in_parts_on_kafka_are_redriven_once() {
     );
 }
 
-/// A line of a file sink: event `n` was denied on day `n` of 1970, but for what `headers` say.
+/// A line of a file sink: event `n` was denied on day `n` of 1970, unless `headers` say otherwise.
 fn letter(type_id: &str, n: u64, headers: &[(&str, &str)]) -> String {
     let time = humantime::format_rfc3339(UNIX_EPOCH + std::time::Duration::from_secs(n * 86_400))
         .to_string();
@@ -211,7 +210,7 @@ fn delivered(project: &Project) -> Vec<u64> {
 
 #[test]
 fn filters_pick_the_same_letters_for_both_commands() {
-    let project = Shop::on_files().project();
+    let project = Setup::on_files().project();
     let letters = [
         letter(ORDER, 0, &[]),
         letter(
@@ -255,8 +254,8 @@ fn filters_pick_the_same_letters_for_both_commands() {
 }
 
 #[test]
-fn a_letter_is_judged_as_its_principal_with_its_claims() {
-    let project = Shop::on_files().project();
+fn a_letter_is_authorized_as_its_principal_with_its_claims() {
+    let project = Setup::on_files().project();
     let letters = [
         letter(
             ORDER,
@@ -274,7 +273,7 @@ fn a_letter_is_judged_as_its_principal_with_its_claims() {
         ),
         letter(ORDER, 3, &[("gts-reason", "unauthenticated")]),
         letter(ORDER, 4, &[("gts-route", "removed")]),
-        // The signature was checked when the event came, and has long expired.
+        // The signature was verified when the event came, and has long expired.
         letter(ORDER, 5, &[("gts-signature", "expired")]),
     ];
     project.write("data/dead.jsonl", letters.concat());
@@ -291,9 +290,9 @@ fn a_letter_is_judged_as_its_principal_with_its_claims() {
 
 #[test]
 fn a_route_that_still_fails_gets_a_letter_of_its_own() {
-    let mut shop = Shop::on_files();
-    shop.routes += ", { name: regional, match: 'gts.*', sink: out, topic: '{@region}' }";
-    let project = shop.project();
+    let mut setup = Setup::on_files();
+    setup.routes += ", { name: regional, match: 'gts.*', sink: out, topic: '{@region}' }";
+    let project = setup.project();
     project.write("data/dead.jsonl", letter(ORDER, 0, &[]));
     for _ in 0..2 {
         dead_letters(&project, "redrive").expect_code(1);
@@ -310,7 +309,7 @@ fn a_route_that_still_fails_gets_a_letter_of_its_own() {
 
 #[test]
 fn a_redrive_keeps_the_order_and_waits_for_a_rate() {
-    let project = Shop::on_files().project();
+    let project = Setup::on_files().project();
     project.write(
         "policies.yaml",
         POLICIES.replace("tombstones: true", "rate: 400/s"),
@@ -326,17 +325,17 @@ fn a_redrive_keeps_the_order_and_waits_for_a_rate() {
 }
 
 #[test]
-fn copies_strays_and_torn_letters_are_passed_over_aloud() {
-    let project = Shop::on_files().project();
-    let hostile = letter(ORDER, 1, &[("gts-detail", "\u{1b}[2Jgone")]);
-    let torn = letter(ORDER, 2, &[("gts-part", "1/2")]);
+fn duplicates_other_lines_and_incomplete_letters_are_skipped_with_a_warning() {
+    let project = Setup::on_files().project();
+    let with_escape = letter(ORDER, 1, &[("gts-detail", "\u{1b}[2Jgone")]);
+    let incomplete = letter(ORDER, 2, &[("gts-part", "1/2")]);
     let lines = [
         &letter(ORDER, 0, &[]),
         "\r\n",
         "not JSON\n",
         &letter(ORDER, 0, &[]),
-        &torn,
-        &hostile,
+        &incomplete,
+        &with_escape,
     ];
     project.write("data/dead.jsonl", lines.concat());
     let output = dead_letters(&project, "list").expect_code(0);
@@ -354,8 +353,8 @@ fn copies_strays_and_torn_letters_are_passed_over_aloud() {
 
 #[test]
 fn a_redrive_that_cannot_work_says_why_and_sends_nothing() {
-    let mut shop = Shop::on_files();
-    let project = shop.project();
+    let mut setup = Setup::on_files();
+    let project = setup.project();
     project
         .write("data/dead.jsonl", letter(ORDER, 0, &[]))
         .write("data/dead.redriven", "");
@@ -381,11 +380,11 @@ fn a_redrive_that_cannot_work_says_why_and_sends_nothing() {
         ("{ type: stdout }", "cannot be read back"),
         (&unreachable, "refused"),
     ] {
-        shop.sinks = format!("out: {{ type: file, dir: data }}, dead: {dead}");
-        shop.write(&project);
+        setup.sinks = format!("out: {{ type: file, dir: data }}, dead: {dead}");
+        setup.write(&project);
         fails("redrive", cause);
     }
-    shop.dead_letter = "discard".to_owned();
-    shop.write(&project);
+    setup.dead_letter = "discard".to_owned();
+    setup.write(&project);
     fails("list", "`discard`");
 }

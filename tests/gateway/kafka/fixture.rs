@@ -1,4 +1,4 @@
-//! A small platform to put Kafka around ([`Shop`]), its events, and a count of their fates ([`Tally`]).
+//! The configuration and the events of the Kafka tests. The main types are [`Setup`] and [`Tally`].
 
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
@@ -7,7 +7,7 @@ use super::broker::{Kafka, Reader, Record};
 use crate::harness::{Project, wait_until};
 
 pub(super) const ORDER: &str = "gts.abc.shop.orders.placed.v1~";
-/// Registered, but not `abc`'s to emit.
+/// Registered, but `abc` may not emit it.
 pub(super) const REFUND: &str = "gts.xyz.bank.money.refunded.v1~";
 
 pub(super) const POLICIES: &str = r#"
@@ -20,7 +20,7 @@ roles:
 "#;
 
 /// The parts of a configuration, each a line of YAML in which `@` stands for the test's prefix.
-pub(super) struct Shop {
+pub(super) struct Setup {
     pub(super) sources: String,
     pub(super) sinks: String,
     pub(super) routes: String,
@@ -28,8 +28,8 @@ pub(super) struct Shop {
     prefix: String,
 }
 
-impl Shop {
-    /// From the topics `in.<principal>` to `out`, or else to `dead`.
+impl Setup {
+    /// Routes the topics `in.<principal>` to `out`, with dead letters in `dead`.
     pub(super) fn on(kafka: &Kafka) -> Self {
         Self {
             sources: source(kafka, ""),
@@ -39,7 +39,7 @@ impl Shop {
         }
     }
 
-    /// From HTTP, as `abc`, to the files `data/out.jsonl` and `data/dead.jsonl`.
+    /// Routes HTTP requests, as `abc`, to the files `data/out.jsonl` and `data/dead.jsonl`.
     pub(super) fn on_files() -> Self {
         Self {
             sources: "web: { type: http, listen: '127.0.0.1:0', principal: abc }".to_owned(),
@@ -124,7 +124,7 @@ pub(super) struct Tally {
     latest: HashMap<Vec<u8>, usize>,
     pub(super) duplicates: usize,
     /// Deliveries whose first copy came after that of a later event of their key.
-    pub(super) overtaken: usize,
+    pub(super) out_of_order: usize,
 }
 
 impl Tally {
@@ -135,11 +135,11 @@ impl Tally {
             seen: HashSet::new(),
             latest: HashMap::new(),
             duplicates: 0,
-            overtaken: 0,
+            out_of_order: 0,
         }
     }
 
-    /// How many events have met their fate so far.
+    /// How many events were delivered or dead-lettered so far.
     pub(super) fn count(&mut self) -> usize {
         for (reader, is_out) in self.readers.iter_mut().zip([true, false]) {
             for record in reader.read() {
@@ -154,7 +154,7 @@ impl Tally {
                     self.duplicates += 1;
                 } else if is_out {
                     let latest = self.latest.entry(record.key.unwrap()).or_insert(n);
-                    self.overtaken += usize::from(*latest > n);
+                    self.out_of_order += usize::from(*latest > n);
                     *latest = n.max(*latest);
                 }
             }
@@ -162,7 +162,7 @@ impl Tally {
         self.seen.len()
     }
 
-    /// Returns once `count` events have. Only a standstill makes it give up.
+    /// Waits until [`Tally::count`] reaches `count`. It times out only if there is no progress.
     #[track_caller]
     pub(super) fn reach(&mut self, count: usize) {
         while self.count() < count {
