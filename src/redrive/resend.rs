@@ -152,6 +152,19 @@ impl Redrive {
         let Some(principal) = self.principal_of(letter) else {
             return Ok(RedriveOutcome::Unauthenticated);
         };
+        // An empty body can be a valid Protobuf event, so it must not stand in for the real one.
+        let is_empty = letter
+            .event
+            .body
+            .as_ref()
+            .is_none_or(|body| body.is_empty());
+        if is_empty && letter.reason == Reason::TooLarge.as_str() {
+            let detail = "the dead letter does not hold the event, which was too large to copy";
+            return Ok(RedriveOutcome::Rejected(Rejection::new(
+                Reason::TooLarge,
+                detail,
+            )));
+        }
         let (sender, route) = (Sender::Known(&principal), letter.route.as_deref());
         let verdict = match self
             .output

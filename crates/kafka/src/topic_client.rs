@@ -75,7 +75,7 @@ impl TopicClient {
     }
 
     /// A writer to `topic`.
-    pub fn keys(&self, topic: &str) -> Result<CompactedTopic, String> {
+    pub fn compacted_writer(&self, topic: &str) -> Result<CompactedTopic, String> {
         let producer = self
             .config
             .producer(Some(RECORD_TIMEOUT))

@@ -65,7 +65,7 @@ impl Store for KafkaStore {
         Box::pin(async {
             // A user who may not create topics can still write to one that already exists.
             let created = self.client.create_compacted(&self.markers).await;
-            let mut keys = self.client.keys(&self.markers)?;
+            let mut keys = self.client.compacted_writer(&self.markers)?;
             match (keys.mark(&[PROBE.to_owned()], "").await, created) {
                 (Ok(()), _) => Ok(Box::new(keys) as Box<dyn MarkerWriter>),
                 (Err(cause), Ok(())) => Err(cause),

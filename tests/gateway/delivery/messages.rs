@@ -63,10 +63,10 @@ fn a_bad_header_is_dead_lettered_and_those_behind_it_flow() {
     );
 
     wait_for_acks(&nats);
-    assert_eq!(
-        numbers(&nats.messages("OUT", 82), "out.abc"),
-        Vec::from_iter(0..82)
-    );
+    // Event 80 has a subject of its own, so it keeps no order with the others.
+    let mut delivered = numbers(&nats.messages("OUT", 82), "out.abc");
+    delivered.remove(delivered.iter().position(|n| *n == 80).unwrap());
+    assert_eq!(delivered, Vec::from_iter((0..80).chain([81])));
     let dead = nats.messages("DEAD", cases.len());
     for (n, ((_, kept), letter)) in cases.iter().zip(&dead).enumerate() {
         assert_eq!(
