@@ -196,7 +196,7 @@ impl State {
         self.total = self.total - from + to;
         match self.shares.get_mut(principal) {
             Some(share) if *share - from + to == Load::default() => {
-                drop(self.shares.remove(principal))
+                self.shares.remove(principal);
             }
             Some(share) => *share = *share - from + to,
             None if to == Load::default() => {}
