@@ -17,8 +17,18 @@ impl Metrics {
         }
     }
 
-    /// The sum of the series of `gts_gateway_<name>` that have all of `labels`; 0 if there is none.
+    /// The sum of the series of `gts_gateway_<name>` that have all of `labels`. With no such series
+    /// it is NaN, so an assertion on it fails and a wait goes on.
     pub(crate) fn sum(&self, name: &str, labels: &[(&str, &str)]) -> f64 {
+        self.total(name, labels).unwrap_or(f64::NAN)
+    }
+
+    /// The same for series that exist only once something has happened.
+    pub(crate) fn sum_or_zero(&self, name: &str, labels: &[(&str, &str)]) -> f64 {
+        self.total(name, labels).unwrap_or(0.0)
+    }
+
+    fn total(&self, name: &str, labels: &[(&str, &str)]) -> Option<f64> {
         let matching = self.series.iter().filter(|(series, _)| {
             let (metric, rest) = series.split_once('{').unwrap_or((series, ""));
             let rest = format!(",{rest}");
@@ -27,6 +37,6 @@ impl Metrics {
                     .iter()
                     .all(|(label, value)| rest.contains(&format!(",{label}=\"{value}\"")))
         });
-        matching.fold(0.0, |sum, (_, value)| sum + value)
+        matching.map(|(_, value)| *value).reduce(|a, b| a + b)
     }
 }

@@ -5,6 +5,7 @@
 //! |---|---|
 //! | `GTS_TEST_BINARY` | the gateway to run, in place of the one that Cargo built |
 //! | `GTS_TEST_TOOLS` | where tools are installed, in place of the target folder |
+//! | `GTS_TEST_REQUIRE_TOOLS` | `1` fails a test that would skip for a missing program or missing data |
 
 mod gateway;
 mod http;
@@ -33,7 +34,7 @@ pub(crate) fn repository(path: &str) -> PathBuf {
 }
 
 /// A path under `../shared`, which holds other people's data. If it is absent the test is
-/// reported as skipped, and should return.
+/// [skipped](skip), and should return.
 pub(crate) fn shared(path: &str) -> Option<PathBuf> {
     let found = repository("../shared").join(path);
     if !found.exists() {
@@ -43,8 +44,11 @@ pub(crate) fn shared(path: &str) -> Option<PathBuf> {
     Some(found)
 }
 
-/// Says that the current test does not run, past the capture of its output.
+/// Says that the current test does not run, past the capture of its output. Under
+/// `GTS_TEST_REQUIRE_TOOLS=1` the test fails instead.
 pub(crate) fn skip(why: &str) {
+    let required = std::env::var_os("GTS_TEST_REQUIRE_TOOLS").is_some_and(|value| value == "1");
+    assert!(!required, "{why}, and GTS_TEST_REQUIRE_TOOLS is 1");
     let thread = std::thread::current();
     let test = thread.name().unwrap_or("a test");
     let line = format!("SKIPPED {test}: {why}\n");
