@@ -137,10 +137,11 @@ fn json(input: &[u8]) {
     }
 }
 
-/// The input is two minors and an event. Both validators must agree, and a cast's result must be
-/// valid for its target.
+/// The input is two minors and an event. Both validators must agree. A cast must change no value
+/// but the id, and a cast between equal schemas must work and drop nothing.
 fn cast_between(format: Format, input: &[u8]) {
     let [old, new, event] = lines(input);
+    let is_same = old == new && !old.contains("gts.") && !old.contains("x-gts");
     let ids = MINORS.map(|id| IdBuf::parse(id).unwrap());
     let definitions = ids
         .iter()
@@ -162,8 +163,37 @@ fn cast_between(format: Format, input: &[u8]) {
     let Ok(plan) = catalog.cast_plan(old, new) else {
         return;
     };
-    if let Ok(cast) = plan.apply_json(scanned.root(), &["type".to_owned()]) {
-        assert_eq!(new.validate(scan(&cast.body).unwrap().root()), Ok(()));
+    let cast = match plan.apply_json(scanned.root(), &["type".to_owned()]) {
+        Ok(cast) => cast,
+        Err(error) => return assert!(!is_same || error.detail.contains("more work"), "{error:?}"),
+    };
+    if let (Ok(before), Ok(after)) = (
+        serde_json::from_str::<Value>(event),
+        serde_json::from_slice::<Value>(&cast.body),
+    ) {
+        assert_values_kept(&before, &after, is_same);
+    }
+}
+
+/// Each value that both events have is the same in both, unless it was an id.
+fn assert_values_kept(before: &Value, after: &Value, keeps_all: bool) {
+    match (before, after) {
+        (Value::Object(before), Value::Object(after)) => {
+            for (name, value) in before {
+                match after.get(name) {
+                    Some(cast) => assert_values_kept(value, cast, keeps_all),
+                    None => assert!(!keeps_all, "`{name}` was dropped"),
+                }
+            }
+        }
+        (Value::Array(before), Value::Array(after)) => {
+            assert_eq!(before.len(), after.len());
+            for (value, cast) in before.iter().zip(after) {
+                assert_values_kept(value, cast, keeps_all);
+            }
+        }
+        (Value::String(id), Value::String(_)) if id.contains("gts.") => {}
+        _ => assert_eq!(before, after),
     }
 }
 

@@ -8,6 +8,7 @@ mod docs;
 mod platform;
 mod policy_tools;
 mod public_data;
+mod redrive;
 mod reload;
 mod routes;
 mod shadow;

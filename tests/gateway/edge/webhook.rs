@@ -210,7 +210,7 @@ fn a_webhook_that_does_not_answer_in_time_is_asked_again() {
     nats.publish("in.abc-app", &[], event("abc", 1));
     let gateway = project.spawn();
     webhook.seen(2);
-    assert_eq!(gateway.metrics().sum("events_total", &[]), 0.0);
+    assert_eq!(gateway.metrics().sum_or_zero("events_total", &[]), 0.0);
     webhook.hold(false);
     wait_until("the delivery", || {
         gateway

@@ -157,7 +157,7 @@ fn the_playground_has_no_side_effects() {
             (&json!("routed"), &json!("abc-emits"))
         );
     }
-    assert_eq!(gateway.metrics().sum("events_total", &[]), 0.0);
+    assert_eq!(gateway.metrics().sum_or_zero("events_total", &[]), 0.0);
     assert_eq!(project.read("data/abc.jsonl"), "");
     emit(&gateway, "web", "abc", &order(1)).expect_status(202);
     assert_eq!(project.json_lines("data/abc.jsonl").len(), 1);
