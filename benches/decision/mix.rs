@@ -1,8 +1,9 @@
 //! The decision on a mix of 1,000 types from 100 principals, on one thread and on two.
 
-use gts_gateway::{Event, internals::Metered};
+use gts_gateway::Event;
 use serde_json::json;
 
+use crate::metered::Metered;
 use crate::{
     harness::Project,
     orders::{Orders, route},

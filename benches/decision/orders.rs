@@ -2,9 +2,10 @@
 
 use std::{fs, path::Path};
 
-use gts_gateway::{Event, Verdict, internals::Metered};
+use gts_gateway::{Event, Verdict};
 use serde_json::{Value, json};
 
+use crate::metered::Metered;
 use crate::{harness::Project, workload::Workload};
 
 pub(crate) const PRINCIPAL: &str = "shop";

@@ -2,9 +2,10 @@
 
 use std::time::Instant;
 
-use gts_gateway::{Event, Reason, Verdict, internals::Metered};
+use gts_gateway::{Event, Reason, Verdict};
 use serde_json::{Map, Value, json};
 
+use crate::metered::Metered;
 use crate::{
     harness::Project,
     mix::{MIX, mixed_events, mixed_project, route_all},

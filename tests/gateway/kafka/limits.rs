@@ -53,9 +53,11 @@ fn records_of_a_request_time_out_and_those_of_a_broker_wait() {
                     kafka.produce("in.abc", (0..waiting).map(|n| Record::new(event(ORDER, n))));
                 }
                 let gateway = setup.project().start();
-                wait_until("the broker's events to be sent", || {
-                    gateway.metrics().sum("in_flight", &[("source", "log")]) == waiting as f64
-                });
+                if waiting > 0 {
+                    wait_until("the broker's events to be sent", || {
+                        gateway.metrics().sum("in_flight", &[("source", "log")]) == waiting as f64
+                    });
+                }
                 post_without_leader(&gateway);
 
                 set_leader(Some(1));
