@@ -9,6 +9,8 @@ admin:
 registry:
   dirs: [schemas]
   compatibility: backward
+  # A minor is judged by the events that it accepts, so that a cast to it cannot fail.
+  rules: strict
 
 policies: [../policies]
 

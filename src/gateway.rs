@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 use std::net::SocketAddr;
 use std::path::Path;
 use std::sync::{Arc, mpsc};
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use gts_gateway_document::{Fault, Faults};
-use gts_gateway_listener::{Endpoint, RunningListener};
+use gts_gateway_listener::{Endpoint, EndpointConfig, RunningListener};
 use gts_gateway_registry::Registry;
 use gts_gateway_registry_api::Api;
 use gts_gateway_relay::{Pipeline, supervise};
@@ -44,7 +44,7 @@ impl Gateway {
             |what: &str, error| Faults::from(Fault::error(format!("cannot {what}: {error}")));
         let hangups =
             signal(SignalKind::hangup()).map_err(|error| failed("listen for SIGHUP", error))?;
-        let mut faults = Faults::default();
+        let (began, mut faults) = (SystemTime::now(), Faults::default());
         let Some(config) = Config::load(path, &mut faults) else {
             return Err(faults);
         };
@@ -64,6 +64,12 @@ impl Gateway {
         );
         let endpoint = Endpoint::open("admin", admin_endpoint(&config)).await?;
         let (startup, authenticator) = (StartupHandler::default(), endpoint.authenticator());
+        let metrics = StartupHandler::default();
+        if let Some(listen) = &config.admin.metrics_listen {
+            let endpoint =
+                Endpoint::open("metrics", EndpointConfig::new(listen, None, &[])).await?;
+            endpoint.serve(metrics.clone(), stop_admin.clone());
+        }
         let admin = endpoint.serve(startup.clone(), stop_admin.clone());
 
         let (state, registry) = open_state(&config, rules, faults).await?;
@@ -95,20 +101,24 @@ impl Gateway {
                 .map(|name| name.as_str().into()),
             is_tls: config.admin.tls.is_some(),
         };
+        let routes = Admin {
+            api,
+            pipeline: pipeline.clone(),
+        };
+        let with_metrics = config.admin.metrics_listen.is_none();
         startup.set_router(
-            Admin {
-                api,
-                pipeline: pipeline.clone(),
-            }
-            .router(crate::console::router()),
+            routes
+                .clone()
+                .router(crate::console::router(), with_metrics),
         );
+        metrics.set_router(routes.metrics_router());
 
         let listeners = sources.values().chain([&admin]).cloned().collect();
         let reloader = Reloader::new(state.clone(), registry, listeners, config, files);
         let (reloads, requests) = mpsc::sync_channel(1);
         let thread = std::thread::Builder::new().name("reload".into());
         thread
-            .spawn(move || reloader.run(&requests))
+            .spawn(move || reloader.run(began, &requests))
             .map_err(|error| failed("start a thread", error))?;
         let (stop_admin, stop_sources) = (stop_on_failure.0.disarm(), stop_on_failure.1.disarm());
         tracing::info!(

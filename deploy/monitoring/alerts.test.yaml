@@ -89,8 +89,16 @@ tests:
   - name: a backlog that shrinks does not alert
     interval: 1m
     input_series:
-      - series: 'gts_gateway_source_lag{source="growing"}'
-        values: 20000+1000x30
+      # Two Kafka replicas have 8,000 records each. Two JetStream replicas see the same 8,000.
+      - { series: 'gts_gateway_source_lag{source="growing",instance="a"}', values: 8000+1x30 }
+      - { series: 'gts_gateway_source_lag{source="growing",instance="b"}', values: 8000+1x30 }
+      - { series: 'gts_gateway_source_shared_lag{source="growing",instance="a"}', values: 0x30 }
+      - { series: 'gts_gateway_source_shared_lag{source="growing",instance="b"}', values: 0x30 }
+      - { series: 'gts_gateway_source_lag{source="shared",instance="a"}', values: 8000+1x30 }
+      - { series: 'gts_gateway_source_lag{source="shared",instance="b"}', values: 8000+1x30 }
+      - { series: 'gts_gateway_source_shared_lag{source="shared",instance="a"}', values: 8000+1x30 }
+      - { series: 'gts_gateway_source_shared_lag{source="shared",instance="b"}', values: 8000+1x30 }
+      - { series: 'gts_gateway_source_shared_lag{source="shrinking"}', values: 0x30 }
       - series: 'gts_gateway_source_lag{source="shrinking"}'
         values: 90000-1000x30
     alert_rule_test:

@@ -35,8 +35,9 @@ groups:
 
       - alert: GtsGatewayFallingBehind
         expr: |
-          max by (namespace, job, source) (gts_gateway_source_lag) > 10000
-          and max by (namespace, job, source) (deriv(gts_gateway_source_lag[10m])) >= 0
+          sum by (namespace, job, source) (gts_gateway_source_lag - gts_gateway_source_shared_lag)
+            + max by (namespace, job, source) (gts_gateway_source_shared_lag) > 10000
+          and sum by (namespace, job, source) (deriv(gts_gateway_source_lag[10m])) >= 0
         for: 10m
         labels: { severity: warning }
         annotations:

@@ -29,9 +29,16 @@ impl AsRef<Api> for Admin {
 
 impl Admin {
     /// The probes and the tap, merged with `console` and the registry's APIs.
-    pub(crate) fn router(self, console: Router<Self>) -> Router {
+    pub(crate) fn router(self, console: Router<Self>, with_metrics: bool) -> Router {
         let apis = self.api.clone().router();
-        let own = probes::router().merge(tap::router()).merge(console);
+        let own = probes::router(with_metrics)
+            .merge(tap::router())
+            .merge(console);
         own.with_state(self).merge(apis)
+    }
+
+    /// The probes and the metrics alone.
+    pub(crate) fn metrics_router(self) -> Router {
+        probes::router(true).with_state(self)
     }
 }

@@ -9,12 +9,16 @@ use axum::{Json, Router};
 
 use super::Admin;
 
-pub(crate) fn router() -> Router<Admin> {
-    Router::new()
+pub(crate) fn router(with_metrics: bool) -> Router<Admin> {
+    let probes = Router::new()
         // Liveness ignores the brokers, because restarting the gateway would not fix one.
         .route("/livez", get(async || "ok\n"))
-        .route("/readyz", get(readiness))
-        .route("/metrics", get(metrics))
+        .route("/readyz", get(readiness));
+    if with_metrics {
+        probes.route("/metrics", get(metrics))
+    } else {
+        probes
+    }
 }
 
 async fn readiness(State(admin): State<Admin>) -> Response {

@@ -16,16 +16,32 @@ use crate::admin::Admin;
 /// A caller that may read at least one type. A handler that takes a `Reader` refuses all other
 /// callers.
 #[derive(Clone)]
-pub(crate) struct Reader(pub(crate) Caller);
+pub(crate) struct Reader {
+    pub(crate) caller: Caller,
+    is_vendor: bool,
+}
 
 impl Reader {
     /// Whether the reader may see events of this type. An event without a type could be anyone's,
     /// so it needs `read` on every type.
     pub(crate) fn sees(&self, type_id: Option<&IdBuf>) -> bool {
         type_id.map_or_else(
-            || self.0.may_all(Action::Read),
-            |id| self.0.may(Action::Read, id.as_id()),
+            || self.caller.may_all(Action::Read),
+            |id| self.caller.may(Action::Read, id.as_id()),
         )
+    }
+
+    /// Whether the reader may see the verdict on an event of `sender`.
+    ///
+    /// Everyone sees its own. A vendor, which is a principal that may emit or write, sees no one
+    /// else's, unless it reads every type or is an admin of this one.
+    pub(crate) fn sees_verdict(&self, sender: Option<&str>, type_id: Option<&IdBuf>) -> bool {
+        let is_operator = || {
+            self.caller.may_all(Action::Read)
+                || type_id.is_some_and(|id| self.caller.may(Action::Admin, id.as_id()))
+        };
+        sender == Some(self.caller.principal.name())
+            || (self.sees(type_id) && (!self.is_vendor || is_operator()))
     }
 }
 
@@ -35,15 +51,18 @@ impl FromRequestParts<Admin> for Reader {
     async fn from_request_parts(parts: &mut Parts, admin: &Admin) -> Result<Self, Response> {
         let caller = Caller::from_request_parts(parts, admin).await?;
         let snapshot = admin.api.state.snapshot();
-        let reads = snapshot
-            .policies()
-            .rules_of(&caller.principal)
-            .filter(|rule| !rule.is_deny())
-            .flat_map(|rule| &rule.actions)
-            .any(|action| matches!(action, Action::Read | Action::Admin));
+        let has = |wanted: [Action; 2]| {
+            let rules = snapshot.policies().rules_of(&caller.principal);
+            let mut actions = rules
+                .filter(|rule| !rule.is_deny())
+                .flat_map(|rule| &rule.actions);
+            actions.any(|action| wanted.contains(action))
+        };
+        let reads = has([Action::Read, Action::Admin]);
+        let is_vendor = has([Action::Emit, Action::Write]);
         // If `reads` is false, `authorize` always denies. It is called to write the audit record.
         if reads || caller.authorize(Action::Read, None) {
-            return Ok(Self(caller));
+            return Ok(Self { caller, is_vendor });
         }
         let detail = format!(
             "`{}` may read no type: it needs `read` or `admin`",

@@ -88,9 +88,11 @@ async fn open(
     request: Parts,
 ) -> Result<Response, Problem> {
     let Query(filter) = filter?;
-    let owner = reader.0.principal.shared_name().clone();
-    let wanted =
-        move |verdict: &VerdictRef<'_>| filter.accepts(verdict) && reader.sees(verdict.type_id);
+    let owner = reader.caller.principal.shared_name().clone();
+    let wanted = move |verdict: &VerdictRef<'_>| {
+        filter.accepts(verdict)
+            && reader.sees_verdict(verdict.principal.map(|it| it.name()), verdict.type_id)
+    };
     let tap = admin.api.state.telemetry().tap(owner, wanted);
     let tap = tap.ok_or_else(|| {
         Problem(

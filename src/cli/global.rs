@@ -5,11 +5,13 @@ use std::sync::Arc;
 
 use gts_gateway_document::{Fault, Faults};
 use gts_gateway_engine::Snapshot;
+use gts_gateway_registry::settings::StoreConfig;
+use gts_gateway_state::GatewayState;
 
 use super::Failure;
+use super::schema::open_registry;
 use crate::config::Config;
-use crate::runtime::load_offline;
-use crate::runtime::offline_state;
+use crate::runtime::{load_offline, offline_state, state_over};
 
 const DEFAULT_PATHS: [&str; 2] = ["gateway.yaml", "config/gateway.yaml"];
 
@@ -58,8 +60,16 @@ impl Global {
         }
     }
 
-    /// Policies, routes and schemas, loaded without a network.
+    /// Policies, routes and schemas.
     pub(crate) fn snapshot(&self) -> Result<Arc<Snapshot>, Failure> {
-        Ok(offline_state(&self.config()?)?.snapshot())
+        Ok(command_state(&self.config()?)?.snapshot())
     }
+}
+
+/// The state for a command that sends nothing. It connects only to a NATS store, to read its types.
+pub(crate) fn command_state(config: &Config) -> Result<Arc<GatewayState>, Failure> {
+    Ok(match config.registry.store {
+        Some(StoreConfig::Nats(_)) => state_over(config, &open_registry(&config.registry, &[])?)?,
+        _ => offline_state(config)?,
+    })
 }

@@ -3,11 +3,24 @@
 use std::fmt::Display;
 use std::io::{self, ErrorKind, Write};
 
+use gts_gateway_document::printable;
 use gts_gateway_telemetry::{flush_logs, write_stderr};
 use serde::Serialize;
 
 /// Prints a line. A closed pipe, as after `head`, is ignored. Any other failure ends the process.
+/// No control character but a line feed or a tab is printed as it is.
 pub(crate) fn print(text: impl Display) {
+    let text = text.to_string();
+    let lines = text.split('\n').map(|line| {
+        line.split('\t')
+            .map(printable)
+            .collect::<Vec<_>>()
+            .join("\t")
+    });
+    write_line(&lines.collect::<Vec<_>>().join("\n"));
+}
+
+fn write_line(text: &str) {
     if let Err(error) = writeln!(io::stdout().lock(), "{text}")
         && error.kind() != ErrorKind::BrokenPipe
     {
@@ -20,7 +33,7 @@ pub(crate) fn print(text: impl Display) {
 /// Prints a value as one line of JSON.
 pub(crate) fn print_json(value: &impl Serialize) {
     match serde_json::to_string(value) {
-        Ok(line) => print(line),
+        Ok(line) => write_line(&line),
         Err(error) => print_error(format_args!(
             "error: cannot write the result as JSON: {error}"
         )),

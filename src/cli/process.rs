@@ -3,13 +3,15 @@
 use std::io::{self, BufWriter, ErrorKind, IsTerminal, Write};
 use std::path::PathBuf;
 
+use gts_gateway_document::Fault;
 use gts_gateway_engine::Verdict;
 use gts_gateway_event::{Event, Header};
 use gts_gateway_relay::header::{KEY, decode_key};
 use gts_gateway_state::{DecideOptions, Sender};
 
 use super::{Answer, Failure, Global, block_on, input};
-use crate::runtime::offline_state;
+use crate::cli::global::command_state;
+use crate::config::Config;
 
 /// Prints the verdict on each event of a file, one a line, and publishes nothing
 ///
@@ -22,8 +24,15 @@ Examples:
   gts-gateway process --as abc-app --raw --header 'gts-type=gts.abc.shop._.order.v1.0~' order.avro")]
 pub(super) struct Args {
     /// The principal who sends the events
-    #[arg(long = "as", value_name = "PRINCIPAL")]
-    principal: String,
+    #[arg(
+        long = "as",
+        value_name = "PRINCIPAL",
+        required_unless_present = "source"
+    )]
+    principal: Option<String>,
+    /// Judge as this source would: with its mode, default type, signatures and fixed principal
+    #[arg(long, value_name = "NAME")]
+    source: Option<String>,
     /// The events, or - for standard input
     #[arg(default_value = "-")]
     file: PathBuf,
@@ -71,11 +80,32 @@ impl Headers {
     }
 }
 
+/// Who sends the events: the principal of `--as`, or else the source's own.
+fn sender<'a>(args: &'a Args, config: &'a Config) -> Result<Sender<'a>, Fault> {
+    let mut fixed = None;
+    if let Some(name) = &args.source {
+        let source = config.sources.get(name).ok_or_else(|| {
+            Fault::error(format!("the configuration has no source `{name}`"))
+                .suggest(name, config.sources.keys().map(String::as_str))
+        })?;
+        fixed = source.principal.as_ref().map(|name| name.as_str());
+    }
+    let nobody = Sender::Nobody("the source has no fixed principal; name one with `--as`");
+    Ok(args
+        .principal
+        .as_deref()
+        .or(fixed)
+        .map_or(nobody, Sender::Named))
+}
+
 pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
     let config = global.config()?;
-    let state = offline_state(&config)?;
-    if !state.snapshot().policies().is_configured(&args.principal) {
-        tracing::warn!("no policy file has the principal `{}`", args.principal);
+    let state = command_state(&config)?;
+    let sender = sender(&args, &config)?;
+    if let Sender::Named(name) = sender
+        && !state.snapshot().policies().is_configured(name)
+    {
+        tracing::warn!("no policy file has the principal `{name}`");
     }
     let unreadable = |error| input::unreadable(&args.file, &error);
     let progress = input::progress(&args.file);
@@ -88,7 +118,8 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
         if is_interactive { 0 } else { 1 << 16 },
         io::stdout().lock(),
     );
-    let (decider, sender) = (state.decider("process"), Sender::Named(&args.principal));
+    // No source has an empty name, so that one gets the gateway's own settings.
+    let decider = state.decider(args.source.as_deref().unwrap_or_default());
     let options = DecideOptions {
         dry_run: true,
         ..DecideOptions::default()

@@ -11,6 +11,8 @@ use serde::Deserialize;
 pub(crate) struct AdminConfig {
     /// The address and port; `127.0.0.1:9464` by default.
     pub(crate) listen: Located<String>,
+    /// Another address for `/metrics` and the probes, over plain HTTP. `listen` then has no `/metrics`.
+    pub(crate) metrics_listen: Option<Located<String>>,
     /// The principal of a caller without credentials. If it is unset, such a caller gets only the
     /// probes and metrics.
     pub(crate) principal: Option<Located<String>>,
@@ -24,6 +26,7 @@ impl Default for AdminConfig {
     fn default() -> Self {
         Self {
             listen: "127.0.0.1:9464".to_owned().into(),
+            metrics_listen: None,
             principal: None,
             tls: None,
             jwt: Vec::new(),

@@ -91,6 +91,14 @@ impl Config {
         Some(config)
     }
 
+    /// Whether a source only observes: it says so, or it is in shadow mode with nowhere to send events.
+    pub(crate) fn observes(&self, source: &Source) -> bool {
+        source.observe
+            || (source.mode.unwrap_or(self.mode) == Mode::Shadow
+                && self.routes.is_empty()
+                && self.dead_letter.is_none())
+    }
+
     /// The place of the value at a JSON Pointer, or of the nearest one around it.
     pub(crate) fn span(&self, pointer: &str) -> Span {
         self.document.as_ref().map_or_else(

@@ -16,6 +16,7 @@ use serde::Deserialize;
 pub(crate) struct Sink {
     pub(crate) kind: SinkKind,
     pub(crate) max_wait: Option<Interval>,
+    pub(crate) max_refusals: Option<u32>,
 }
 
 #[derive(Debug, Clone, PartialEq, Deserialize)]
@@ -33,11 +34,18 @@ struct SharedKeys {
     /// How long an event waits during an outage before it is rejected as `sink_unavailable`.
     /// Unlimited by default.
     max_wait: Option<Interval>,
+    /// After this many refusals in a row, the sink counts as down and events wait for it. The
+    /// default is 32, and 0 turns this off.
+    max_refusals: Option<u32>,
 }
 
 impl From<Merged<SharedKeys, SinkKind>> for Sink {
-    fn from(Merged(SharedKeys { max_wait }, kind): Merged<SharedKeys, SinkKind>) -> Self {
-        Self { kind, max_wait }
+    fn from(Merged(shared, kind): Merged<SharedKeys, SinkKind>) -> Self {
+        Self {
+            kind,
+            max_wait: shared.max_wait,
+            max_refusals: shared.max_refusals,
+        }
     }
 }
 

@@ -19,6 +19,7 @@ pub(crate) struct Source {
     pub(crate) kind: SourceKind,
     pub(crate) principal: Option<Located<String>>,
     pub(crate) mode: Option<Mode>,
+    pub(crate) observe: bool,
     pub(crate) default_type: Option<IdBuf>,
     pub(crate) signature: Signature,
 }
@@ -38,6 +39,8 @@ struct SharedKeys {
     principal: Option<Located<String>>,
     /// Overrides the gateway's mode.
     mode: Option<Mode>,
+    /// Only judges and reports events. None is delivered or dead-lettered, and all are acknowledged.
+    observe: bool,
     /// The type of events that name none.
     #[schemars(with = "Option<String>")]
     default_type: Option<IdBuf>,
@@ -51,6 +54,7 @@ impl From<Merged<SharedKeys, SourceKind>> for Source {
             SharedKeys {
                 principal,
                 mode,
+                observe,
                 default_type,
                 signature,
             },
@@ -61,6 +65,7 @@ impl From<Merged<SharedKeys, SourceKind>> for Source {
             kind,
             principal,
             mode,
+            observe,
             default_type,
             signature,
         }

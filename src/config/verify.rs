@@ -3,6 +3,7 @@
 use gts_gateway_document::{Fault, Faults, Located};
 use gts_gateway_listener::verify_listener;
 use gts_gateway_policy::Policies;
+use gts_gateway_schema::Catalog;
 
 use super::{Config, DeadLetterTarget, SourceKind};
 
@@ -17,6 +18,9 @@ impl Config {
             &self.admin.jwt,
             faults,
         );
+        if let Some(listen) = &self.admin.metrics_listen {
+            verify_listener(listen, None, &[], faults);
+        }
         self.registry.verify(&self.span("/registry"), faults);
         self.telemetry.verify(faults);
         for (name, source) in &self.sources {
@@ -67,6 +71,12 @@ impl Config {
 
     fn verify_ports(&self, faults: &mut Faults) {
         let mut taken = vec![("admin", self.admin.listen.as_str())];
+        taken.extend(
+            self.admin
+                .metrics_listen
+                .iter()
+                .map(|it| ("metrics", it.as_str())),
+        );
         for (name, source) in &self.sources {
             let SourceKind::Http(http) = &source.kind else {
                 continue;
@@ -105,7 +115,12 @@ impl Config {
                 let looping = destination.reserved.source_reading(topic);
                 let looping = looping
                     .map(|source| format!("it makes a loop, as it feeds the source `{source}`"));
-                if let Some(why) = (destination.verify_topic)(topic).err().or(looping) {
+                let is_template = topic.contains(['{', '}']);
+                let template = is_template.then(|| "it is a name, and takes no `{…}`".to_owned());
+                if let Some(why) = template
+                    .or((destination.verify_topic)(topic).err())
+                    .or(looping)
+                {
                     let fault =
                         Fault::error(format!("`{topic}` cannot be the dead-letter topic: {why}"));
                     faults.push(fault.at(&self.span("/dead_letter/topic")));
@@ -115,7 +130,11 @@ impl Config {
                 .written("dead_letter")
                 .is_none_or(|written| written.is_null()) =>
             {
-                for (name, source) in self.sources.iter().filter(|(_, source)| source.is_broker()) {
+                for (name, source) in self
+                    .sources
+                    .iter()
+                    .filter(|(_, source)| source.is_broker() && !self.observes(source))
+                {
                     faults.push(
                         Fault::error(format!("the source `{name}` needs a place for the events that are rejected"))
                             .at(&source.span)
@@ -124,6 +143,27 @@ impl Config {
                 }
             }
             _ => {}
+        }
+    }
+
+    /// Warns of a `default_type` that is not registered. A remote registry may still have it.
+    pub(crate) fn verify_default_types(&self, catalog: &Catalog, faults: &mut Faults) {
+        for (name, source) in self
+            .sources
+            .iter()
+            .filter(|_| self.registry.remote.is_none())
+        {
+            if let Some(id) = source
+                .default_type
+                .as_ref()
+                .filter(|id| catalog.resolve(id.as_id()).is_none())
+            {
+                let fault = Fault::warning(format!(
+                    "the `default_type` of the source `{name}`, `{id}`, is not registered"
+                ));
+                let known = catalog.types().map(|known| known.id().as_str());
+                faults.push(fault.at(&source.span).suggest(id.as_str(), known));
+            }
         }
     }
 

@@ -33,7 +33,9 @@ struct RecentRejection {
 pub(super) async fn show(State(admin): State<Admin>, reader: Reader) -> Json<Overview> {
     let telemetry = admin.api.state.telemetry();
     let recent = telemetry.recent_rejections().into_iter();
-    let visible = recent.filter(|(_, record)| reader.sees(record.type_id.as_ref()));
+    let visible = recent.filter(|(_, record)| {
+        reader.sees_verdict(record.principal.as_deref(), record.type_id.as_ref())
+    });
     Json(Overview {
         rejections: visible
             .map(|(sequence, record)| RecentRejection { sequence, record })
@@ -41,6 +43,6 @@ pub(super) async fn show(State(admin): State<Admin>, reader: Reader) -> Json<Ove
         uptime: telemetry.uptime().as_secs_f64(),
         totals: telemetry.totals(),
         health: admin.pipeline.health(),
-        caller: reader.0.principal,
+        caller: reader.caller.principal,
     })
 }

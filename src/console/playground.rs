@@ -21,7 +21,7 @@ use crate::admin::reader::{Problem, Reader};
 /// an administrator gets names other than its own.
 pub(super) async fn principals(
     State(admin): State<Admin>,
-    Reader(caller): Reader,
+    Reader { caller, .. }: Reader,
 ) -> Json<Vec<String>> {
     let (snapshot, own) = (admin.api.state.snapshot(), caller.principal.name());
     let mut names: Vec<String> = Vec::new();
@@ -174,7 +174,8 @@ pub(super) async fn decide(
     reader: Reader,
     request: Result<Json<DecideRequest>, JsonRejection>,
 ) -> Result<Json<DecideResponse>, Problem> {
-    let (Json(request), Reader(caller), snapshot) = (request?, &reader, admin.api.state.snapshot());
+    let (Json(request), Reader { caller, .. }, snapshot) =
+        (request?, &reader, admin.api.state.snapshot());
     let forbidden = |detail: &str| {
         Problem(
             StatusCode::FORBIDDEN,

@@ -124,7 +124,11 @@ fn describe(admin: &Admin, schema: &Type, previous: Option<&Arc<Type>>) -> Minor
     let definition = schema.definition();
     let annotation = |name| Some(definition.json.as_ref()?.get(name)?.as_str()?.to_owned());
     let comparison = previous.map(|previous| {
-        match compare(previous, schema, admin.api.registry.current().rules()) {
+        match compare(
+            previous,
+            schema,
+            admin.api.registry.current().rules(schema.id().as_id()),
+        ) {
             Ok(report) => Comparison::Made {
                 backward: report.backward,
                 forward: report.forward,

@@ -6,6 +6,7 @@
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
+use std::time::{Duration, SystemTime};
 
 use gts_gateway_document::Faults;
 use gts_gateway_files as files;
@@ -39,4 +40,12 @@ impl Fingerprint {
         }
         Self(hasher.finish())
     }
+}
+
+/// Whether a file was written, replaced or removed at `time` or later.
+pub(super) fn has_changed_since(file: &Path, time: SystemTime) -> bool {
+    file.metadata().ok().is_none_or(|it| {
+        let changed = Duration::new(it.ctime().max(0).cast_unsigned(), it.ctime_nsec() as u32);
+        SystemTime::UNIX_EPOCH + changed >= time
+    })
 }

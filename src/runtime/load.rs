@@ -43,6 +43,7 @@ impl Rules {
         has_remote: bool,
         faults: &mut Faults,
     ) -> Snapshot {
+        config.verify_default_types(&catalog, faults);
         let snapshot = Snapshot::new(
             self.policies,
             self.routes,

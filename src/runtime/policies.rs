@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::path::Path;
 
-use gts_gateway_document::{self as document, Faults, Node, Syntax};
+use gts_gateway_document::{self as document, Fault, Faults, Node, Syntax};
 use gts_gateway_files as files;
 use gts_gateway_policy::{Combine, Policies};
 
@@ -16,12 +16,11 @@ pub(crate) fn policy_documents(paths: &[impl AsRef<Path>], faults: &mut Faults) 
             if (file == root || Syntax::of(&file).is_some())
                 && seen.insert(file.canonicalize().unwrap_or(file.clone()))
             {
-                documents.extend(
-                    faults
-                        .take(files::read_documents(&file))
-                        .into_iter()
-                        .flatten(),
-                );
+                let found = faults.take(files::read_documents(&file));
+                if found.as_ref().is_some_and(Vec::is_empty) {
+                    faults.push(Fault::warning("this policy file is empty").in_file(&file));
+                }
+                documents.extend(found.into_iter().flatten());
             }
         }
     }

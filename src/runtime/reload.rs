@@ -1,10 +1,10 @@
 //! Applies changed policies, routes, schemas and certificates, all or nothing.
 //! Main type: [`Reloader`].
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
 use gts_gateway_document::{Faults, Syntax};
 use gts_gateway_listener::RunningListener;
@@ -13,7 +13,7 @@ use gts_gateway_schema::Format;
 use gts_gateway_state::GatewayState;
 use gts_gateway_telemetry::log_faults;
 
-use super::fingerprint::Fingerprint;
+use super::fingerprint::{Fingerprint, has_changed_since};
 use super::load::Rules;
 use super::state::source_settings;
 use crate::config::Config;
@@ -97,8 +97,14 @@ impl Reloader {
         )
     }
 
-    /// Reloads on each request and on each change, until `requests` is closed.
-    pub(crate) fn run(mut self, requests: &mpsc::Receiver<()>) {
+    /// Reloads on each request and on each change, until `requests` is closed. The process began to
+    /// read its files at `began`.
+    pub(crate) fn run(mut self, began: SystemTime, requests: &mpsc::Receiver<()>) {
+        // The secret files are known only once they are read, which can be long before the start ends.
+        let files = secret_files(&self.state, &self.listeners);
+        if files.iter().any(|file| has_changed_since(file, began)) {
+            self.reload(false);
+        }
         let mut pause = MIN_POLL_INTERVAL;
         loop {
             match requests.recv_timeout(pause) {
@@ -235,8 +241,12 @@ impl Reloader {
 }
 
 /// Certificates, key sets, and the files that policies read tokens and keys from.
-fn secrets(state: &GatewayState, listeners: &[RunningListener]) -> Fingerprint {
+fn secret_files(state: &GatewayState, listeners: &[RunningListener]) -> Vec<PathBuf> {
     let mut files = state.snapshot().policies().secret_files.clone();
     files.extend(listeners.iter().flat_map(RunningListener::files));
-    Fingerprint::of(&files, |_| true)
+    files
+}
+
+fn secrets(state: &GatewayState, listeners: &[RunningListener]) -> Fingerprint {
+    Fingerprint::of(&secret_files(state, listeners), |_| true)
 }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use gts_gateway_document::Faults;
 use gts_gateway_engine::Snapshot;
+use gts_gateway_policy::Mode;
 use gts_gateway_registry::Registry;
 use gts_gateway_state::{GatewayState, SourceSettings, Sources};
 use gts_gateway_telemetry::{Audit, Telemetry, log_faults};
@@ -17,6 +18,23 @@ pub(crate) fn offline_state(config: &Config) -> Result<Arc<GatewayState>, Faults
     let (snapshot, registry) = load_offline(config, &mut faults);
     faults.into_result()?;
     build(config, snapshot, &registry, Audit::default())
+}
+
+/// The same over a registry that the caller has opened.
+pub(crate) fn state_over(
+    config: &Config,
+    registry: &Arc<Registry>,
+) -> Result<Arc<GatewayState>, Faults> {
+    let mut faults = Faults::default();
+    let rules = Rules::read(config, config, &mut faults);
+    let snapshot = rules.bind(
+        config,
+        registry.catalog(),
+        registry.has_remote(),
+        &mut faults,
+    );
+    faults.into_result()?;
+    build(config, snapshot, registry, Audit::default())
 }
 
 /// Builds the state for a command that sends events. It opens the registry's store and the audit
@@ -65,8 +83,14 @@ fn build(
 
 pub(super) fn source_settings(config: &Config) -> Sources {
     let sources = config.sources.iter().map(|(name, source)| {
+        let observes = config.observes(source);
         let settings = SourceSettings {
-            mode: source.mode.unwrap_or(config.mode),
+            observes,
+            mode: if observes {
+                Mode::Shadow
+            } else {
+                source.mode.unwrap_or(config.mode)
+            },
             default_type: source.default_type.clone(),
             signature: source.signature,
         };

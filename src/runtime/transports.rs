@@ -7,7 +7,7 @@ use gts_gateway_document::{Fault, Faults, Located};
 use gts_gateway_kafka::Traffic;
 use gts_gateway_relay::file::LineSink;
 use gts_gateway_relay::flow::FlowConfig;
-use gts_gateway_relay::{DeadLetterPolicy, NamedSink, Pipeline, Sink, Status};
+use gts_gateway_relay::{DeadLetterPolicy, MAX_REFUSALS, NamedSink, Pipeline, Sink, Status};
 use gts_gateway_state::GatewayState;
 
 use crate::config::{self, Config, DeadLetterTarget, SinkKind, SourceKind};
@@ -98,6 +98,7 @@ async fn open_sink(
         sink,
         status,
         max_wait,
+        max_refusals: config.max_refusals.unwrap_or(MAX_REFUSALS),
     })
 }
 

@@ -5,8 +5,9 @@
 
 use gts_gateway_document::Faults;
 use gts_gateway_engine::route::Template;
-use gts_gateway_event::Attributes;
+use gts_gateway_event::cloudevent::{self, Envelope};
 use gts_gateway_event::json::{compact, scan, split};
+use gts_gateway_event::{Attributes, Claims, Header};
 use gts_gateway_id::{Id, IdBuf, Pattern, PrefixIndex, Query, Scope, Selector};
 use gts_gateway_schema::{Catalog, Definition, Format, Formats};
 use serde_json::Value;
@@ -15,7 +16,7 @@ use serde_json::Value;
 pub type Target = fn(&[u8]);
 
 /// Every target, by name. A target with several inputs reads one from each line.
-pub const TARGETS: [(&str, Target); 7] = [
+pub const TARGETS: [(&str, Target); 12] = [
     ("ids", ids),
     ("patterns", patterns),
     ("queries", queries),
@@ -23,6 +24,11 @@ pub const TARGETS: [(&str, Target); 7] = [
     ("scan", json),
     ("cast", cast),
     ("structure", structure),
+    ("avro", |input| decode(Format::Avro, input)),
+    ("protobuf", |input| decode(Format::Protobuf, input)),
+    ("xsd", |input| decode(Format::Xsd, input)),
+    ("regex", regex),
+    ("cloudevents", cloudevents),
 ];
 
 const MINORS: [&str; 2] = ["gts.a.b.c.d.v1.0~", "gts.a.b.c.d.v1.1~"];
@@ -203,4 +209,51 @@ fn cast(input: &[u8]) {
 
 fn structure(input: &[u8]) {
     cast_between(Format::JsonStructure, input);
+}
+
+/// The input is a schema on one line, and then a body. The attributes of a valid body must be JSON,
+/// and its cast to an equal schema must work and keep them.
+fn decode(format: Format, input: &[u8]) {
+    let mut parts = input.splitn(2, |byte| *byte == b'\n');
+    let (Some(Ok(text)), Some(body)) = (parts.next().map(std::str::from_utf8), parts.next()) else {
+        return;
+    };
+    let ids = MINORS.map(|id| IdBuf::parse(id).unwrap());
+    let definitions = ids
+        .iter()
+        .map(|id| Definition::from_text(id.clone(), format, text).unwrap());
+    let catalog = Catalog::new(Formats::Assert).extend(definitions, &mut Faults::default());
+    let [old, new] = ids.each_ref().map(|id| catalog.get(id.as_id()).unwrap());
+    let Ok(Some(attributes)) = old.decode(body) else {
+        return;
+    };
+    if let (Ok(before), Ok(plan)) = (scan(attributes.as_bytes()), catalog.cast_plan(old, new)) {
+        let after = new.decode(&plan.apply_bytes(body).unwrap().body).unwrap();
+        let after = after.map(|text| scan(text.as_bytes()).unwrap().root().to_value());
+        assert!(after.is_none_or(|after| after == before.root().to_value()));
+    }
+}
+
+/// The input is a pattern and a text. Both validators must agree.
+fn regex(input: &[u8]) {
+    let [pattern, text] = lines(input);
+    let schema = serde_json::json!({ "pattern": pattern });
+    cast(format!("{schema}\n\n{}", Value::from(text)).as_bytes());
+}
+
+/// The input is a header's value and an envelope. An envelope that is rewritten must still be one.
+fn cloudevents(input: &[u8]) {
+    let [value, body] = lines(input);
+    let headers =
+        ["ce-specversion", "ce-time", "ce-type"].map(|name| Header::new(name, value.to_owned()));
+    assert!(cloudevent::read_headers(&headers, &mut Claims::default()).is_err());
+    let Ok(scanned) = scan(body.as_bytes()) else {
+        return;
+    };
+    if let Ok(envelope) = Envelope::parse(scanned.root(), &[], &mut Claims::default()) {
+        let [target, _] = MINORS.map(|id| Id::parse(id).unwrap());
+        let rewritten = envelope.rewritten(b"{}", true, target, &[]);
+        let scanned = scan(&rewritten).unwrap();
+        assert!(Envelope::parse(scanned.root(), &[], &mut Claims::default()).is_ok());
+    }
 }

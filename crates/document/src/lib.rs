@@ -9,6 +9,7 @@ mod fields;
 mod jsonc;
 mod kinds;
 mod node;
+mod printable;
 #[cfg(test)]
 mod tests;
 mod text;
@@ -22,6 +23,7 @@ pub use fault::{Fault, Faults, Severity, Span, nearest};
 pub use fields::{FilePath, Interval, Located, Merged, Secret};
 pub use kinds::tagged_schema;
 pub use node::Node;
+pub use printable::printable;
 pub use text::decode;
 
 /// How deep lists and mappings may nest.

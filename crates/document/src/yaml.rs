@@ -14,6 +14,36 @@ use crate::{Fault, MAX_DEPTH, Span};
 const MAX_COPIED_BYTES: usize = 64 << 20;
 
 pub(super) fn parse(text: &str, file: Arc<Path>) -> Result<Vec<Node>, Fault> {
+    load(text, Arc::clone(&file)).map_err(|fault| blame_invisible(text, &file).unwrap_or(fault))
+}
+
+/// The fault of a text that would parse with plain spaces in place of those from a web page.
+fn blame_invisible(text: &str, file: &Arc<Path>) -> Option<Fault> {
+    let is_invisible = |c: char| !c.is_ascii() && (c.is_whitespace() || c == '\u{200b}');
+    let (line, (column, found)) = text.lines().enumerate().find_map(|(number, line)| {
+        Some((
+            number,
+            line.chars().enumerate().find(|(_, c)| is_invisible(*c))?,
+        ))
+    })?;
+    load(&text.replace(is_invisible, " "), Arc::clone(file)).ok()?;
+    let name = if found == '\u{a0}' {
+        "a no-break space"
+    } else {
+        "an invisible character"
+    };
+    let fault = Fault::error(format!(
+        "not valid YAML: {name}, U+{:04X}, stands where a plain space must",
+        u32::from(found)
+    ));
+    Some(fault.at(&Span {
+        file: Arc::clone(file),
+        line: line as u32 + 1,
+        column: column as u32 + 1,
+    }))
+}
+
+fn load(text: &str, file: Arc<Path>) -> Result<Vec<Node>, Fault> {
     let mut loader = Loader {
         parser: Parser::new_from_str(text),
         file,

@@ -6,10 +6,11 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use gts_gateway_event::{Attributes, Event, Header, STRUCTURED, cloudevent, without_bom};
-use gts_gateway_policy::{Principal, Rule};
+use gts_gateway_policy::{Mode, Principal, Rule};
 use smallvec::SmallVec;
 
-use crate::admit::{Authorization, Producer};
+use crate::admit::{Authorization, Producer, Validity};
+use crate::identify::UNKNOWN_TYPE;
 use crate::plan::{Casts, RouteGrants, RoutePlan, verify_topic};
 use crate::present::Visible;
 use crate::route::Route;
@@ -37,7 +38,7 @@ pub fn decide(
     };
     match producer.admit(event.borrowed()) {
         Ok(ref mut admitted) => {
-            let (rule, shadow) = (admitted.rule.take(), admitted.shadow);
+            let (rule, shadow) = (admitted.rule.take(), admitted.shadow.take());
             Router {
                 producer,
                 admitted,
@@ -65,8 +66,8 @@ enum RouteFailure {
     Undelivered(Reason, String, Option<Arc<Rule>>),
     /// The subscriber may not see the event after its cast.
     Hidden,
-    /// A denial that shadow mode lets through. All routes start again, without casts.
-    Shadowed(Option<Arc<Rule>>),
+    /// A failure that shadow mode lets through. All routes start again, to carry the mark.
+    Shadowed(Box<Rejection>),
 }
 
 /// Drops each route whose group has a higher-ranked match. The rest keep their order.
@@ -84,15 +85,25 @@ fn keep_best_of_each_group<'a>(matching: &mut SmallVec<[Match<'a>; 2]>) {
 
 impl<'a> Router<'a> {
     #[inline]
-    fn route(&self, rule: Option<Arc<Rule>>, shadow: Option<Reason>) -> Verdict {
-        let casts = if shadow.is_some() {
-            Casts::Off
-        } else {
-            Casts::On
+    fn route(&self, rule: Option<Arc<Rule>>, set_aside: Option<Box<Rejection>>) -> Verdict {
+        let shadow = set_aside.as_ref().map(|it| it.reason);
+        let observes = self.producer.context.observes;
+        let matching = match self.admitted.validity {
+            _ if observes => SmallVec::new(),
+            Validity::Valid => self.matching(Casts::On),
+            Validity::Invalid | Validity::Unreadable => self.matching(Casts::Off),
         };
         let (mut deliveries, mut undelivered) = (Vec::with_capacity(1), Vec::new());
-        for &(plan, grants, visible) in &self.matching(casts) {
-            match self.deliver((plan, grants, visible), shadow) {
+        for &(plan, grants, visible) in &matching {
+            let delivered = match self.deliver((plan, grants, visible), shadow) {
+                Err(RouteFailure::Undelivered(Reason::CastFailed, detail, _))
+                    if self.producer.context.mode == Mode::Shadow =>
+                {
+                    self.deliver_uncast(plan, detail, shadow)
+                }
+                delivered => delivered,
+            };
+            match delivered {
                 Ok(delivery) => deliveries.push(delivery),
                 Err(RouteFailure::Undelivered(reason, detail, rule)) => {
                     undelivered.push(Undelivered {
@@ -103,11 +114,18 @@ impl<'a> Router<'a> {
                     })
                 }
                 Err(RouteFailure::Hidden) => {}
-                Err(RouteFailure::Shadowed(deny)) => return self.route(deny, Some(Reason::Denied)),
+                Err(RouteFailure::Shadowed(why)) => {
+                    return self.route(why.rule.clone().or(rule), Some(why));
+                }
             }
         }
-        if deliveries.is_empty() {
-            return Verdict::Rejected(self.rejection(undelivered, rule));
+        if deliveries.is_empty() && !observes {
+            // An event that cannot be read has no route for that reason.
+            let own = set_aside.filter(|_| self.admitted.validity == Validity::Unreadable);
+            return Verdict::Rejected(Rejection {
+                principal: Some(self.producer.principal.clone()),
+                ..own.map_or_else(|| self.rejection(undelivered, rule), |own| *own)
+            });
         }
         Verdict::Routed(Routed {
             principal: self.producer.principal.clone(),
@@ -115,6 +133,7 @@ impl<'a> Router<'a> {
             instance: self.admitted.event.instances.first().cloned(),
             rule,
             shadow,
+            shadow_detail: set_aside.map(|it| it.detail.into()),
             deliveries,
             undelivered,
         })
@@ -136,10 +155,34 @@ impl<'a> Router<'a> {
             ),
         };
         let Admitted { event, plan, .. } = self.admitted;
-        Rejection {
-            principal: Some(self.producer.principal.clone()),
-            ..*event.rejection(&plan.type_plan, reason, detail, rule.as_ref())
+        *event.rejection(&plan.type_plan, reason, detail, rule.as_ref())
+    }
+
+    /// In shadow mode, an event whose cast fails goes as it was sent, if its reader may see that.
+    #[cold]
+    fn deliver_uncast(
+        &self,
+        plan: &RoutePlan,
+        detail: String,
+        shadow: Option<Reason>,
+    ) -> Result<Delivery, RouteFailure> {
+        let mut uncast = self.matching(Casts::Off).into_iter();
+        match uncast.find(|(other, ..)| other.route.order == plan.route.order) {
+            None => Err(RouteFailure::Undelivered(Reason::CastFailed, detail, None)),
+            Some(_) if shadow.is_none() => Err(RouteFailure::Shadowed(Rejection::boxed(
+                Reason::CastFailed,
+                detail,
+            ))),
+            Some(found) => self.deliver(found, shadow),
         }
+    }
+
+    /// An unreadable event goes to no subscriber, and without a type only where every type goes.
+    #[cold]
+    fn takes_unreadable(&self, route: &Route) -> bool {
+        route.subscriber.is_none()
+            && (self.admitted.type_id().as_str() != UNKNOWN_TYPE
+                || route.query.pattern.to_string() == "gts.*")
     }
 
     /// The matching routes. Of each group, only the most specific one is kept.
@@ -156,6 +199,7 @@ impl<'a> Router<'a> {
         for (plan, grants) in self.admitted.plan.routes(snapshot, principal, casts) {
             let route = &plan.route;
             if context.only_route.is_none_or(|only| *only == *route.name)
+                && (self.admitted.validity != Validity::Unreadable || self.takes_unreadable(route))
                 && route.matches_event(&event.instances, attributes)
                 && let Some(visible) =
                     plan.reader
@@ -211,13 +255,16 @@ impl<'a> Router<'a> {
         shadow: Option<Reason>,
         what: &str,
     ) -> Result<(), RouteFailure> {
+        let detail = || format!("`{}` {what}", self.producer.principal.name());
         match authorization {
             Authorization::Denied { deny, .. } => {
-                let detail = format!("`{}` {what}", self.producer.principal.name());
-                Err(RouteFailure::Undelivered(Reason::Denied, detail, deny))
+                Err(RouteFailure::Undelivered(Reason::Denied, detail(), deny))
             }
             Authorization::Shadowed { deny, .. } if shadow.is_none() => {
-                Err(RouteFailure::Shadowed(deny))
+                Err(RouteFailure::Shadowed(Box::new(Rejection {
+                    rule: deny,
+                    ..Rejection::new(Reason::Denied, detail())
+                })))
             }
             _ => Ok(()),
         }

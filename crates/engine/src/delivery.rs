@@ -15,6 +15,7 @@ use serde_json::{Map, Value};
 use smallvec::{SmallVec, smallvec};
 
 use crate::Reason;
+use crate::identify::UNKNOWN_TYPE;
 
 /// An event that has passed this many gateways goes no further.
 pub(crate) const MAX_HOPS: usize = 8;
@@ -53,6 +54,9 @@ impl RouteHeaders {
             header("gts-type", type_id.shared()),
             header("gts-route", route)
         ];
+        if type_id.as_str() == UNKNOWN_TYPE {
+            headers.remove(0);
+        }
         headers.extend(cast_from.map(|from| header("gts-cast-from", from.shared())));
         let (route, sink, type_id, cast_from) = (
             route.clone(),

@@ -50,8 +50,13 @@ pub fn explain(
             .map_err(Rejection::malformed),
         ExplainInput::Event(event) => {
             let find_plan = |claimed: &str| snapshot.producer_plan(principal, claimed);
-            let (event, plan) =
-                identify(snapshot, event.borrowed(), &Context::default(), find_plan)?;
+            let (event, plan) = identify(
+                snapshot,
+                event.borrowed(),
+                &Context::default(),
+                find_plan,
+                |_, _| false,
+            )?;
             event.body.reject_broken_json()?;
             let (type_id, attributes) = (plan.type_plan.type_id.as_id(), event.body.attributes());
             let about =

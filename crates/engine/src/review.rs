@@ -10,11 +10,24 @@ use crate::route::{CastTo, Route};
 
 /// The faults that show only when policies, routes and schemas are combined.
 pub fn review(snapshot: &Snapshot) -> Vec<Fault> {
-    [missing_tildes(snapshot), cast_faults(snapshot, &|_| true)].concat()
+    [
+        missing_tildes(snapshot),
+        faults_of_casts(snapshot, &|_| true, true),
+    ]
+    .concat()
 }
 
 /// A fault for each route whose cast can fail for a registered type that `chosen` selects.
+/// A vendor may read these, so they name no route.
 pub fn cast_faults(snapshot: &Snapshot, chosen: &dyn Fn(Id<'_>) -> bool) -> Vec<Fault> {
+    faults_of_casts(snapshot, chosen, false)
+}
+
+fn faults_of_casts(
+    snapshot: &Snapshot,
+    chosen: &dyn Fn(Id<'_>) -> bool,
+    names_routes: bool,
+) -> Vec<Fault> {
     let is_cast =
         |route: &Route, id| route.cast != CastTo::AsSent && route.query.pattern.matches(id);
     let mut faults = Vec::new();
@@ -28,19 +41,23 @@ pub fn cast_faults(snapshot: &Snapshot, chosen: &dyn Fn(Id<'_>) -> bool) -> Vec<
             let type_plan = snapshot.type_plan(id);
             let plans = type_plan.routes(snapshot, Casts::On).iter();
             let plans = plans.filter(|plan| is_cast(&plan.route, id) && plan.reader.may_allow());
-            faults.extend(
-                plans.filter_map(|plan| Some(cast_fault(&type_plan, plan)?.at(&plan.route.span))),
-            );
+            faults.extend(plans.filter_map(|plan| {
+                Some(cast_fault(&type_plan, plan, names_routes)?.at(&plan.route.span))
+            }));
         }
     }
     faults
 }
 
-fn cast_fault(type_plan: &TypePlan, plan: &RoutePlan) -> Option<Fault> {
-    let (id, name) = (&type_plan.type_id, &plan.route.name);
+fn cast_fault(type_plan: &TypePlan, plan: &RoutePlan, names_route: bool) -> Option<Fault> {
+    let id = &type_plan.type_id;
+    let route = match names_route {
+        true => format!("the route `{}`", plan.route.name),
+        false => "a route".to_owned(),
+    };
     match &plan.reader.cast {
         Err(why) => {
-            let message = format!("the route `{name}` cannot cast `{id}`: {why}");
+            let message = format!("{route} cannot cast `{id}`: {why}");
             // XSD has no casts, so no later registration can fix this.
             Some(match type_plan.schema.as_ref()?.format() {
                 Format::Xsd => Fault::error(message),
@@ -50,7 +67,7 @@ fn cast_fault(type_plan: &TypePlan, plan: &RoutePlan) -> Option<Fault> {
         Ok(Some(cast)) if !cast.risks().is_empty() => {
             let target = cast.target.id().as_id().last();
             Some(Fault::warning(format!(
-                "on the route `{name}`, the cast of `{id}` to v{}.{} can fail: {}",
+                "on {route}, the cast of `{id}` to v{}.{} can fail: {}",
                 target.major,
                 target.minor.unwrap_or(0),
                 cast.risks().join("; ")

@@ -15,7 +15,7 @@ use crate::{Delivery, Reason};
 #[serde(tag = "outcome", rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Verdict {
-    /// At least one route takes it.
+    /// At least one route takes it, or its source only observes.
     Routed(Routed),
     /// Nothing is delivered.
     Rejected(Rejection),
@@ -75,6 +75,10 @@ pub struct Routed {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[doc(hidden)]
     pub shadow: Option<Reason>,
+    /// The detail of that rejection.
+    #[serde(rename = "detail", skip_serializing_if = "Option::is_none")]
+    #[doc(hidden)]
+    pub shadow_detail: Option<Box<str>>,
     /// One delivery for each route that takes the event.
     #[doc(hidden)]
     pub deliveries: Vec<Delivery>,

@@ -2,7 +2,7 @@
 //! Both drop hop-by-hop headers, framing headers and credentials.
 
 use bytes::{Bytes, BytesMut};
-use gts_gateway_event::{Event, Header};
+use gts_gateway_event::{Event, Header, cloudevent};
 use gts_gateway_relay::{Outgoing, header};
 use http::header::{CONNECTION, CONTENT_TYPE};
 use http::{HeaderMap, HeaderName, HeaderValue};
@@ -57,9 +57,14 @@ pub fn envelope(request: &HeaderMap, content_type: Option<&'static str>) -> Even
 }
 
 /// The headers of a webhook request. `fixed` are the sink's own, which no event can add to.
-pub(super) fn outgoing(message: &Outgoing, fixed: &HeaderMap) -> Result<HeaderMap, http::Error> {
+pub(super) fn outgoing(
+    message: &Outgoing,
+    fixed: &HeaderMap,
+    quotes_key: bool,
+) -> Result<HeaderMap, http::Error> {
     let mut headers = HeaderMap::new();
-    for carried in message.headers() {
+    for carried in cloudevent::with_content_type(message.headers()) {
+        let carried = &*carried;
         let (name, value) = match parse(carried).ok().filter(|_| header::is_portable(carried)) {
             Some(converted) => converted,
             None => parse(&header::encode(carried))?,
@@ -73,7 +78,8 @@ pub(super) fn outgoing(message: &Outgoing, fixed: &HeaderMap) -> Result<HeaderMa
         }
     }
     if let Some(id) = message.id() {
-        headers.try_insert(IDEMPOTENCY_KEY, id.to_string().try_into()?)?;
+        let quote = if quotes_key { "\"" } else { "" };
+        headers.try_insert(IDEMPOTENCY_KEY, format!("{quote}{id}{quote}").try_into()?)?;
     }
     if let Some(key) = message.key() {
         headers.try_insert(header::KEY, header::encode_key(key).try_into()?)?;

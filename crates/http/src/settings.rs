@@ -65,6 +65,15 @@ pub struct HttpSink {
     /// How many requests are open at once.
     #[serde(default = "default_concurrency")]
     pub(crate) concurrency: u16,
+    /// Statuses that refuse an event for good, beside 400, 413, 415, 422 and 431.
+    #[serde(default)]
+    pub(crate) refuse_statuses: Vec<u16>,
+    /// Statuses among those five that are retried instead.
+    #[serde(default)]
+    pub(crate) retry_statuses: Vec<u16>,
+    /// Sends `Idempotency-Key` between quotes, as the IETF draft has it.
+    #[serde(default)]
+    pub(crate) quote_idempotency_key: bool,
 }
 
 fn default_max_buffered_bytes() -> u32 {
@@ -148,6 +157,12 @@ impl HttpSink {
             if HeaderValue::from_str(value.expose()).is_err() {
                 let message = "this value holds a control character, which a header cannot";
                 faults.push(Fault::error(message).at(&value.span));
+            }
+        }
+        for status in self.refuse_statuses.iter().chain(&self.retry_statuses) {
+            if !(300..=599).contains(status) {
+                let message = format!("{status} is no status of a failure, which is 300 to 599");
+                faults.push(Fault::error(message).at(span));
             }
         }
         let zeros = [

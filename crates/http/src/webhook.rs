@@ -20,12 +20,19 @@ const MAX_RETRY_AFTER: Duration = Duration::from_secs(300);
 const DISCARD_BYTES: usize = 64 << 10;
 const DISCARD_TIME: Duration = Duration::from_millis(500);
 
+/// The statuses that are about the request's content (RFC 9110, RFC 6585). Any other may clear by
+/// itself, or fails every event alike.
+const EVENT_FAULTS: [u16; 5] = [400, 413, 415, 422, 431];
+
 struct Webhook(Arc<Endpoint>);
 
 struct Endpoint {
     client: Client,
     headers: HeaderMap,
     open_requests: Semaphore,
+    /// The statuses that blame the event.
+    refusals: Vec<u16>,
+    quotes_key: bool,
 }
 
 /// A sink that posts to a webhook. Nothing is sent before the first message.
@@ -39,7 +46,14 @@ pub fn sink(config: &HttpSink) -> Result<impl Sink + use<>, Fault> {
         client: Client::new(url, config.tls.clone(), config.timeout.0)?,
         headers,
         open_requests: Semaphore::new(config.concurrency.into()),
+        refusals: refusals(&config.refuse_statuses, &config.retry_statuses),
+        quotes_key: config.quote_idempotency_key,
     })))
+}
+
+fn refusals(added: &[u16], retried: &[u16]) -> Vec<u16> {
+    let all = EVENT_FAULTS.iter().chain(added).copied();
+    all.filter(|status| !retried.contains(status)).collect()
 }
 
 fn fixed_headers(config: &HttpSink) -> Result<HeaderMap, http::Error> {
@@ -73,10 +87,10 @@ impl Sink for Webhook {
 
 impl Endpoint {
     async fn deliver(self: Arc<Self>, message: Message) {
-        let headers = match headers::outgoing(&message, &self.headers) {
+        let headers = match headers::outgoing(&message, &self.headers, self.quotes_key) {
             Ok(headers) => headers,
             Err(error) => {
-                return message.fail(SendError::Refused(format!(
+                return message.fail(SendError::Invalid(format!(
                     "HTTP cannot carry the headers: {error}"
                 )));
             }
@@ -106,6 +120,7 @@ impl Endpoint {
         })?;
         let outcome = read_answer(
             response.status(),
+            &self.refusals,
             response.headers().get(RETRY_AFTER),
             SystemTime::now(),
         );
@@ -125,22 +140,25 @@ impl Endpoint {
 
 fn read_answer(
     status: StatusCode,
+    refusals: &[u16],
     retry_after: Option<&HeaderValue>,
     now: SystemTime,
 ) -> Result<(), SendError> {
     let detail = || format!("the webhook answered {status}");
     match status.as_u16() {
         200..=299 => Ok(()),
-        408 | 429 | 500..=599 => Err(SendError::Busy {
+        413 if refusals.contains(&413) => Err(SendError::TooLarge(detail())),
+        code if refusals.contains(&code) => Err(SendError::Refused(detail())),
+        // 409 is the answer to a retry whose first try is still under way.
+        408 | 409 | 423 | 425 | 429 | 500..=599 => Err(SendError::Busy {
             detail: detail(),
             retry_after: retry_after.and_then(|value| delay(value.to_str().ok()?, now)),
         }),
-        413 => Err(SendError::TooLarge(detail())),
-        300..=399 => Err(SendError::Refused(format!(
+        300..=399 => Err(SendError::Failing(format!(
             "{}; redirects are not followed",
             detail()
         ))),
-        _ => Err(SendError::Refused(detail())),
+        _ => Err(SendError::Failing(detail())),
     }
 }
 
@@ -161,28 +179,30 @@ mod tests {
     use super::*;
 
     #[test]
-    fn only_timeouts_throttling_and_server_errors_are_retried() {
-        let outcome = |code| match read_answer(
-            StatusCode::from_u16(code).unwrap(),
-            None,
-            SystemTime::UNIX_EPOCH,
-        ) {
-            Ok(()) => "confirmed",
-            Err(SendError::Busy { .. }) => "retried",
-            Err(SendError::Unavailable(_)) => "down",
-            Err(SendError::TooLarge(_)) => "too large",
-            Err(SendError::Refused(_)) => "refused",
+    fn only_a_status_about_the_content_refuses_an_event() {
+        let outcome = |code, refusals: &[u16]| {
+            let status = StatusCode::from_u16(code).unwrap();
+            match read_answer(status, refusals, None, SystemTime::UNIX_EPOCH) {
+                Ok(()) => "confirmed",
+                Err(SendError::Busy { .. }) => "retried",
+                Err(SendError::TooLarge(_)) => "too large",
+                Err(SendError::Refused(_)) => "refused",
+                Err(_) => "down",
+            }
         };
         for (codes, expected) in [
             (&[200, 202, 204][..], "confirmed"),
-            (&[408, 429, 500, 501, 503], "retried"),
+            (&[408, 409, 429, 500, 501, 503], "retried"),
             (&[413], "too large"),
-            (&[101, 301, 307, 400, 401, 404, 409, 422], "refused"),
+            (&[400, 415, 422], "refused"),
+            (&[101, 301, 307, 401, 403, 404, 405, 410, 499], "down"),
         ] {
             for code in codes {
-                assert_eq!(outcome(*code), expected, "{code}");
+                assert_eq!(outcome(*code, &EVENT_FAULTS), expected, "{code}");
             }
         }
+        let own = refusals(&[404], &[400]);
+        assert_eq!([404, 400].map(|it| outcome(it, &own)), ["refused", "down"]);
     }
 
     #[test]

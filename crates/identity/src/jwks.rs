@@ -214,7 +214,7 @@ fn parse(text: &[u8]) -> Result<KeySet, String> {
         let (line, column) = (error.line(), error.column());
         format!("not a JSON Web Key Set, `{{\"keys\": […]}}`, at line {line}, column {column}")
     })?;
-    let usable = |key| PublicKey::from_jwk(&Deserialize::deserialize(key).ok()?);
+    let usable = |key| PublicKey::from_jwk(&Deserialize::deserialize(normalized(key)).ok()?);
     let keys: Vec<_> = raw.keys.iter().filter_map(usable).collect();
     if keys.is_empty() && !raw.keys.is_empty() {
         return Err("the key set holds no public key that can verify a signature".to_owned());
@@ -223,6 +223,24 @@ fn parse(text: &[u8]) -> Result<KeySet, String> {
         keys,
         read: Instant::now(),
     })
+}
+
+/// A key as RFC 7517 spells it. Issuers also publish padded base64, SPIFFE's `use` and RFC 9864's `alg`.
+fn normalized(key: &serde_json::Value) -> serde_json::Value {
+    let mut key = key.clone();
+    for (name, value) in key.as_object_mut().into_iter().flatten() {
+        *value = match (name.as_str(), value.as_str()) {
+            ("n" | "e" | "x" | "y", Some(text)) => text
+                .trim_end_matches('=')
+                .replace('+', "-")
+                .replace('/', "_")
+                .into(),
+            ("use", Some("jwt-svid")) => "sig".into(),
+            ("alg", Some("Ed25519")) => "EdDSA".into(),
+            _ => continue,
+        };
+    }
+    key
 }
 
 #[cfg(test)]

@@ -138,7 +138,13 @@ impl Issuer {
                 .iter()
                 .any(|it| algorithm(*it) == *used)
         };
-        let used = header.alg.parse().ok().filter(allowed);
+        // RFC 9864 gives EdDSA on this curve a name of its own.
+        let name = if header.alg == "Ed25519" {
+            "EdDSA"
+        } else {
+            &header.alg
+        };
+        let used = name.parse().ok().filter(allowed);
         let used = used.ok_or("the token's algorithm is not allowed for its issuer")?;
         let id = header.kid.as_deref();
         let set = self
@@ -156,7 +162,8 @@ impl Issuer {
     /// Verifies the audience, `exp` and `nbf`. Returns when the token expires.
     fn verify_claims(&self, claims: &Value, now: f64) -> Result<f64, AuthError> {
         let audience = self.config.audience.as_str();
-        let has_audience = match claims.get("aud") {
+        let has_audience = match claims.get(self.config.audience_claim.as_deref().unwrap_or("aud"))
+        {
             Some(Value::Array(audiences)) => audiences.iter().any(|it| it == audience),
             other => other.is_some_and(|it| it == audience),
         };

@@ -46,6 +46,8 @@ pub struct JwtIssuer {
     pub(crate) issuer: Located<String>,
     /// A value that `aud` must contain.
     pub(crate) audience: Located<String>,
+    /// The claim that holds the audience, if not `aud`. Cognito's access tokens have `client_id`.
+    pub(crate) audience_claim: Option<String>,
     /// Where the issuer's public keys are.
     pub(crate) jwks: Located<Jwks>,
     /// The algorithms that a token may use.

@@ -25,19 +25,26 @@ const MAX_MISSING_TOPICS: u32 = 1000;
 /// Gets each message with the broker's answer to it, on the producer's thread.
 pub(super) type OnAnswer = Arc<dyn Fn(Message, Result<(), Code>) + Send + Sync>;
 
+/// How a producer connects, and how it writes a record.
+#[derive(Clone)]
+pub(super) struct ProducerSettings {
+    pub(super) client: ClientConfig,
+    pub(super) decodes_attributes: bool,
+}
+
 pub(super) struct Producer {
-    settings: ClientConfig,
+    settings: ProducerSettings,
     current: RwLock<Arc<BaseProducer<DeliveryContext>>>,
 }
 
 impl Producer {
     /// Creates the producer, and a thread that polls its delivery reports until it is dropped.
     pub(super) fn start(
-        settings: ClientConfig,
+        settings: ProducerSettings,
         connection: &Arc<Connection>,
         on_answer: OnAnswer,
     ) -> Result<Arc<Self>, String> {
-        let current = RwLock::new(create(&settings, connection, on_answer)?);
+        let current = RwLock::new(create(&settings.client, connection, on_answer)?);
         let producer = Arc::new(Self { settings, current });
         let weak = Arc::downgrade(&producer);
         supervise::thread("kafka-sink", move || poll_until_dropped(&weak))
@@ -61,7 +68,10 @@ impl Producer {
                 key: content.key().map(|key| &**key),
                 payload: content.body().map(|body| &**body),
                 timestamp: content.timestamp().filter(|timestamp| *timestamp > 0),
-                headers: Some(record::write_headers(content.headers())),
+                headers: Some(record::write_headers(
+                    content.headers(),
+                    self.settings.decodes_attributes,
+                )),
                 delivery_opaque: Box::new(message),
             };
             match producer.send(record) {
@@ -86,7 +96,7 @@ impl Producer {
             return;
         }
         match create(
-            &self.settings,
+            &self.settings.client,
             &context.connection,
             Arc::clone(&context.on_answer),
         ) {
@@ -104,7 +114,7 @@ impl Producer {
 
 /// A producer that is started by its first message. It leaves the sink's status to the main one.
 pub(super) struct LazyProducer {
-    settings: ClientConfig,
+    settings: ProducerSettings,
     connection: Arc<Connection>,
     on_answer: OnAnswer,
     producer: Mutex<Option<Arc<Producer>>>,
@@ -112,11 +122,11 @@ pub(super) struct LazyProducer {
 
 impl LazyProducer {
     pub(super) fn new(
-        mut settings: ClientConfig,
+        mut settings: ProducerSettings,
         connection: &Arc<Connection>,
         on_answer: OnAnswer,
     ) -> Self {
-        settings.set("statistics.interval.ms", "0");
+        settings.client.set("statistics.interval.ms", "0");
         Self {
             settings,
             connection: Arc::clone(connection),

@@ -4,9 +4,9 @@ use std::borrow::Cow;
 use std::ffi::CStr;
 
 use bytes::{Bytes, BytesMut};
-use gts_gateway_event::{Event, Header, TransportError};
+use gts_gateway_event::{Event, Header, TransportError, cloudevent};
 use gts_gateway_relay::{Position, header};
-use percent_encoding::{AsciiSet, CONTROLS, percent_decode, percent_encode};
+use percent_encoding::{AsciiSet, CONTROLS, percent_encode};
 use rdkafka::Message;
 use rdkafka::bindings::{rd_kafka_header_get_all, rd_kafka_message_headers};
 use rdkafka::message::{self, BorrowedMessage, OwnedHeaders};
@@ -168,38 +168,35 @@ fn raw_headers<'m>(message: &'m BorrowedMessage<'_>) -> Option<RawHeaders<'m>> {
 }
 
 /// Converts headers for a record. A name that librdkafka cannot write goes into `gts-encoded-header`.
-pub(super) fn write_headers<'a>(headers: impl IntoIterator<Item = &'a Header>) -> OwnedHeaders {
-    headers
-        .into_iter()
-        .fold(
-            OwnedHeaders::new_with_capacity(8),
-            |written, original| match std::str::from_utf8(&original.name)
-                .ok()
-                .filter(|name| !name.contains('\0'))
-            {
-                Some(name) if original.starts_with("ce-") => {
-                    let value = original
-                        .value
-                        .as_deref()
-                        .map(|value| Cow::from(percent_decode(value)));
-                    written.insert(message::Header {
-                        key: &name.replacen('-', "_", 1),
-                        value: value.as_deref(),
-                    })
-                }
-                Some(key) => written.insert(message::Header {
-                    key,
-                    value: original.value.as_deref(),
-                }),
-                None => {
-                    let Header { name, value, .. } = header::encode(original);
-                    written.insert(message::Header {
-                        key: &String::from_utf8_lossy(&name),
-                        value: value.as_deref(),
-                    })
-                }
-            },
-        )
+pub(super) fn write_headers<'a>(
+    headers: impl Iterator<Item = &'a Header> + Clone,
+    decodes_attributes: bool,
+) -> OwnedHeaders {
+    let mut written = OwnedHeaders::new_with_capacity(8);
+    for original in cloudevent::with_content_type(headers) {
+        let name = std::str::from_utf8(&original.name).ok();
+        let value = original.value.as_deref();
+        written = match name.filter(|name| !name.contains('\0')) {
+            Some(name) if original.starts_with("ce-") => {
+                let decoded = value
+                    .filter(|_| decodes_attributes)
+                    .map(cloudevent::decoded_value);
+                written.insert(message::Header {
+                    key: &name.replacen('-', "_", 1),
+                    value: decoded.as_deref().or(value),
+                })
+            }
+            Some(key) => written.insert(message::Header { key, value }),
+            None => {
+                let Header { name, value, .. } = header::encode(&original);
+                written.insert(message::Header {
+                    key: &String::from_utf8_lossy(&name),
+                    value: value.as_deref(),
+                })
+            }
+        };
+    }
+    written
 }
 
 #[cfg(test)]

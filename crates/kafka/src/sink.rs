@@ -6,11 +6,10 @@ use std::time::Duration;
 use futures_util::future::BoxFuture;
 use gts_gateway_document::Fault;
 use gts_gateway_relay::{Message, Messages, Outgoing, REQUEST_TIMEOUT, SendError, Sink, Status};
-use rdkafka::ClientConfig;
 use rdkafka::error::RDKafkaErrorCode as Code;
 
 use crate::connection::Connection;
-use crate::producer::{LazyProducer, OnAnswer, Producer};
+use crate::producer::{LazyProducer, OnAnswer, Producer, ProducerSettings};
 use crate::settings::{KafkaSink, verify_topic_name};
 
 /// How long a record whose sender waits is tried. librdkafka looks for expired records once a
@@ -44,12 +43,17 @@ pub fn sink(
         Traffic::RequestsOnly => request_wait,
         Traffic::Any => max_wait,
     };
+    let settings_for = |wait| ProducerSettings {
+        client: config.producer(wait),
+        decodes_attributes: !config.verbatim_cloudevents,
+    };
+    let answers = Answers::of(&settings_for(main_wait));
     let requests = (request_wait != main_wait).then(|| {
-        let settings = config.producer(request_wait);
+        let settings = settings_for(request_wait);
         let on_answer = answer_or_resend(&settings, &connection);
         LazyProducer::new(settings, &connection, on_answer)
     });
-    let settings = config.producer(main_wait);
+    let settings = settings_for(main_wait);
     let on_answer = answer_or_resend(&settings, &connection);
     let main = Producer::start(settings, &connection, on_answer).map_err(|cause| {
         Fault::error(format!(
@@ -59,6 +63,7 @@ pub fn sink(
     })?;
     Ok(KafkaProducer {
         connection,
+        answers,
         main,
         requests,
     })
@@ -66,6 +71,7 @@ pub fn sink(
 
 struct KafkaProducer {
     connection: Arc<Connection>,
+    answers: Answers,
     main: Arc<Producer>,
     /// Takes the records of requests if `main` would keep them too long. librdkafka has no timeout
     /// for a single record.
@@ -84,12 +90,13 @@ impl Sink for KafkaProducer {
         let outage = self.connection.outage();
         let sendable = messages.filter_map(|message| {
             match (verify_topic_name(message.topic()), &outage) {
-                (Err(cause), _) => message.fail(SendError::Refused(cause)),
+                (Err(cause), _) => message.fail(SendError::Invalid(cause)),
                 (Ok(()), Some(cause)) => message.fail(SendError::unavailable(cause)),
                 (Ok(()), None) => return Some(message),
             }
             None
         });
+        let fail = |message, code| self.answers.unqueued(message, code);
         match requests {
             Some(requests) => requests.send(sendable, fail),
             None => self.main.send(sendable, fail),
@@ -113,23 +120,51 @@ impl Sink for KafkaProducer {
 ///
 /// A broker refuses a whole batch for one bad record, or for their total size. Each record is then
 /// sent again alone, so that no event is refused because of another.
-fn answer_or_resend(settings: &ClientConfig, connection: &Arc<Connection>) -> OnAnswer {
+fn answer_or_resend(settings: &ProducerSettings, connection: &Arc<Connection>) -> OnAnswer {
     let mut settings = settings.clone();
-    settings.set("batch.num.messages", "1");
+    settings.client.set("batch.num.messages", "1");
+    let answers = Answers::of(&settings);
+    let answer = move |message, result| answers.reported(message, result);
     let unbatched = LazyProducer::new(settings, connection, Arc::new(answer));
+    let fail = move |message, code| answers.unqueued(message, code);
     Arc::new(move |message, result| match result {
         Err(code) if fails_whole_batch(code) => unbatched.send([message].into_iter(), fail),
         result => answer(message, result),
     })
 }
 
-fn fail(message: Message, code: Code) {
-    answer(message, Err(code));
+/// Passes librdkafka's results on to the pipeline.
+#[derive(Clone, Copy)]
+struct Answers {
+    /// How long a topic that has never confirmed must be missing before its records are refused.
+    /// librdkafka counts from the topic's last change of state, so it can fail a record at once.
+    grace: Duration,
 }
 
-fn answer(message: Message, result: Result<(), Code>) {
-    let result = result.map_err(|code| send_error(code, &message));
-    message.answer(result);
+impl Answers {
+    fn of(settings: &ProducerSettings) -> Self {
+        let millis = settings.client.get("topic.metadata.propagation.max.ms");
+        let millis = millis.and_then(|text| text.parse().ok());
+        Self {
+            grace: Duration::from_millis(millis.unwrap_or(5000)),
+        }
+    }
+
+    /// Answers a record that librdkafka did not queue.
+    fn unqueued(self, message: Message, code: Code) {
+        if code != Code::MessageSizeTooLarge {
+            return self.reported(message, Err(code));
+        }
+        let body = message.body().map_or(0, |body| body.len());
+        message.fail(SendError::TooLarge(format!(
+            "the record is too large for the sink's option `message.max.bytes`, which counts its {body} bytes, its key and its headers"
+        )));
+    }
+
+    fn reported(self, message: Message, result: Result<(), Code>) {
+        let result = result.map_err(|code| send_error(code, &message, self.grace));
+        message.answer(result);
+    }
 }
 
 fn fails_whole_batch(code: Code) -> bool {
@@ -145,25 +180,27 @@ fn fails_whole_batch(code: Code) -> bool {
     )
 }
 
-fn send_error(code: Code, message: &Outgoing) -> SendError {
+/// Only the codes listed here blame the record or its topic. Any other is an outage.
+fn send_error(code: Code, message: &Outgoing, grace: Duration) -> SendError {
     let topic = message.topic();
+    let refuses = || format!("the Kafka topic `{topic}` refuses the record: {code}");
     match code {
         Code::MessageSizeTooLarge | Code::MessageBatchTooLarge => SendError::TooLarge(format!(
-            "the record is too large for the Kafka topic `{topic}`"
+            "the record is too large for the `max.message.bytes` of the Kafka topic `{topic}`"
         )),
-        Code::UnknownTopic | Code::UnknownTopicOrPartition => {
-            SendError::Refused(format!("Kafka has no topic `{topic}`"))
-        }
+        Code::UnknownTopic | Code::UnknownTopicOrPartition => SendError::NoTopic {
+            detail: format!("Kafka has no topic `{topic}`"),
+            grace,
+        },
+        Code::TopicAuthorizationFailed => SendError::NoTopic {
+            detail: refuses(),
+            grace: Duration::ZERO,
+        },
         Code::InvalidTopic
-        | Code::TopicAuthorizationFailed
-        | Code::UnsupportedCompressionType
-        | Code::UnsupportedForMessageFormat
         | Code::InvalidMessage
         | Code::InvalidRecord
         | Code::InvalidTimestamp
-        | Code::PolicyViolation => SendError::Refused(format!(
-            "the Kafka topic `{topic}` refuses the record: {code}"
-        )),
+        | Code::PolicyViolation => SendError::Refused(refuses()),
         _ => SendError::unavailable(format!("Kafka did not confirm the record: {code}")),
     }
 }

@@ -99,7 +99,7 @@ impl CompactedTopic {
         let sent = keys.iter().map(|key| {
             let record = FutureRecord::to(&self.topic).key(key).payload(value);
             self.producer.send(
-                record.headers(record::write_headers([header])),
+                record.headers(record::write_headers([header].into_iter(), true)),
                 RECORD_TIMEOUT,
             )
         });

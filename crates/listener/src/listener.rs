@@ -10,8 +10,9 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
+use axum::response::IntoResponse;
 use gts_gateway_identity::PeerChain;
-use http::Request;
+use http::{Request, StatusCode};
 use http_body_util::BodyExt;
 use hyper::body::Incoming;
 use hyper::server::conn::http1;
@@ -190,9 +191,18 @@ impl Connection {
             if let Some(chain) = &chain {
                 request.extensions_mut().insert(chain.clone());
             }
-            let (response, refused) = (self.handler.handle(request), &refused);
+            // hyper applies its limit only to a head that is still incomplete after a read.
+            let sizes = request
+                .headers()
+                .iter()
+                .map(|(name, value)| name.as_str().len() + value.len());
+            let fits = sizes.sum::<usize>() <= BUFFER_BYTES;
+            let (response, refused) = (fits.then(|| self.handler.handle(request)), &refused);
             async move {
-                let response = response.await;
+                let response = match response {
+                    Some(response) => response.await,
+                    None => StatusCode::REQUEST_HEADER_FIELDS_TOO_LARGE.into_response(),
+                };
                 refused.store(!response.status().is_success(), Relaxed);
                 // The body owns the guard, so a streaming response does not count as idle.
                 Ok::<_, Infallible>(response.map(|body| {

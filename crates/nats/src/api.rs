@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 
 use crate::client::Client;
 use crate::outbox::RequestError;
+use crate::pulls::PullLimits;
 use crate::settings::{NatsSource, SubjectPattern};
 
 const CONSUMER_NOT_FOUND: u32 = 10014;
@@ -186,9 +187,13 @@ impl DurableConsumer {
         }
     }
 
-    /// Creates the consumer if it is missing, and returns how many events it has not delivered yet.
-    /// With `enforce`, an existing consumer is updated to the gateway's settings.
-    pub(super) async fn ensure(&self, client: &Client, enforce: bool) -> Result<u64, SetupError> {
+    /// Creates the consumer if it is missing. With `enforce`, an existing one is updated to the
+    /// gateway's settings. It returns how many events are not delivered yet, and the limits on pulls.
+    pub(super) async fn ensure(
+        &self,
+        client: &Client,
+        enforce: bool,
+    ) -> Result<(u64, PullLimits), SetupError> {
         let defaults = json!({ "durable_name": self.name, "deliver_policy": "all" });
         let info = match self.info(client).await? {
             Ok(info) if enforce && !self.has_our_settings(&info)? => {
@@ -210,7 +215,11 @@ impl DurableConsumer {
                 ));
             }
         };
-        Ok(info.get("num_pending").and_then(Value::as_u64).unwrap_or(0))
+        let limits = info.get("config").map(PullLimits::deserialize);
+        Ok((
+            info.get("num_pending").and_then(Value::as_u64).unwrap_or(0),
+            limits.and_then(Result::ok).unwrap_or_default(),
+        ))
     }
 
     /// Requests `CONSUMER.INFO`.
@@ -234,6 +243,19 @@ impl DurableConsumer {
             );
             return Err(SetupError::Misconfigured(text));
         }
+        // The server lets neither of these change.
+        let obstacle = if *setting("ack_policy") != "explicit" {
+            Some("does not take explicit acks")
+        } else {
+            (*setting("priority_policy") == "pinned_client").then_some("pins one client")
+        };
+        if let Some(obstacle) = obstacle {
+            let text = format!(
+                "the consumer `{}` {obstacle}; delete it, or name another in `consumer`",
+                self.name
+            );
+            return Err(SetupError::Misconfigured(text));
+        }
         Ok(self
             .settings
             .iter()
@@ -249,6 +271,7 @@ impl DurableConsumer {
             );
             config.retain(|_, value| !value.is_null());
         }
+        let wants_filters = config.get("filter_subjects").is_some();
         let request = json!({ "stream_name": self.stream.name, "config": config });
         let created = call(
             client,
@@ -256,8 +279,15 @@ impl DurableConsumer {
             Some(request),
         )
         .await?;
-        created.map_err(|error| {
+        let created = created.map_err(|error| {
             SetupError::from_api(&format!("set up the consumer `{}`", self.name), &error)
-        })
+        })?;
+        // NATS 2.9 ignores `filter_subjects`, and would deliver every subject.
+        let filters = |config: &Value| config.get("filter_subjects").is_some();
+        if wants_filters && !created.get("config").is_some_and(filters) {
+            let text = "the server ignores a list of subjects; that needs NATS 2.10 or later";
+            return Err(SetupError::Misconfigured(text.to_owned()));
+        }
+        Ok(created)
     }
 }

@@ -8,6 +8,7 @@ use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use bytes::{Buf, BytesMut};
 use gts_gateway_nats_client::{CLIENT_NAME, ServerConfig};
+use gts_gateway_net::client::explain_tls;
 use rustls::pki_types::ServerName;
 use serde::Deserialize;
 use serde_json::json;
@@ -166,7 +167,8 @@ impl Connector {
         Ok(Box::new(
             TlsConnector::from(Arc::new(tls))
                 .connect(name, socket)
-                .await?,
+                .await
+                .map_err(|error| io::Error::other(explain_tls(error.to_string())))?,
         ))
     }
 }

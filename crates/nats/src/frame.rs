@@ -184,6 +184,22 @@ mod tests {
     }
 
     #[test]
+    fn a_mutated_frame_is_never_read_past_its_end() {
+        let good = b"HMSG in.a 1 _INBOX.x 18 20\r\nNATS/1.0\r\nA: b\r\n\r\n{}\r\nPING\r\n";
+        let mut read = 0;
+        for (at, byte) in (0..good.len()).flat_map(|at| (0..=u8::MAX).map(move |byte| (at, byte))) {
+            let mut buffer = good.to_vec();
+            buffer[at] = byte;
+            if let Ok(Some((_, length))) = parse(&buffer) {
+                assert!((1..=buffer.len()).contains(&length));
+                assert!(matches!(parse(&buffer[..length - 1]), Ok(None) | Err(_)));
+                read += 1;
+            }
+        }
+        assert!(read > 5_000, "{read}");
+    }
+
+    #[test]
     fn another_protocol_is_an_error() {
         for text in [
             "HTTP/1.1 400\r\n",

@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
-use gts_gateway_event::{Event, Header, TransportError};
+use gts_gateway_event::{Event, Header, TransportError, cloudevent};
 use gts_gateway_relay::{Lane, Outgoing, header};
 
 use crate::frame::Message;
@@ -128,6 +128,9 @@ pub(super) fn write_head(head: &mut Vec<u8>, message: &Outgoing, with_id: bool) 
         let entry = encoded.as_ref().unwrap_or(entry);
         line(&entry.name, entry.value.as_deref().unwrap_or_default());
     });
+    if let Some(content_type) = cloudevent::missing_datacontenttype(message.headers()) {
+        line(b"ce-datacontenttype", content_type);
+    }
     if let Some(key) = message.key() {
         line(header::KEY.as_bytes(), header::encode_key(key).as_bytes());
     }

@@ -1,7 +1,7 @@
 //! The NATS sink. The main type is [`Publisher`].
 
 use std::sync::{Arc, Weak};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use gts_gateway_nats_client::ServerConfig;
 use gts_gateway_relay::{Message, Messages, SendError, Sink, Status};
@@ -15,8 +15,10 @@ use crate::outbox::{OnAnswer, Outbox, RequestError, Requester};
 use crate::settings::NatsSink;
 use crate::{frame, message, monitor};
 
-const MESSAGE_TOO_LARGE: u32 = 10054;
-const HEADERS_TOO_LARGE: u32 = 10097;
+/// The codes in the server's `errors.json` that blame the message: its size, and its headers' size.
+/// The other codes that do are about `Nats-*` headers, which no event carries. All the rest, such as
+/// a full account (10002) or a sealed stream (10109), fail every message alike.
+const MESSAGE_FAULTS: [u32; 2] = [10054, 10097];
 
 /// Publishes without waiting between messages, and confirms each when its stream does.
 pub struct Publisher {
@@ -95,7 +97,7 @@ impl Publisher {
         let content = message.share();
         let (topic, body) = (content.topic(), content.body().map_or(&[][..], |body| body));
         if let Some(reason) = message::subject_error(topic) {
-            return message.fail(SendError::Refused(format!(
+            return message.fail(SendError::Invalid(format!(
                 "{topic:.200?} cannot be a NATS subject: {reason}"
             )));
         }
@@ -135,27 +137,43 @@ fn answered(message: Message, answer: Result<&[u8], RequestError>, stream: Optio
         }
         (Err(error @ RequestError::Forbidden), _) => {
             let detail = format!("{}: {error}", message.topic());
-            message.fail(SendError::Refused(detail));
+            message.fail(no_topic(detail));
         }
         (Err(error), _) => message.fail(SendError::unavailable(error.to_string())),
     }
 }
 
 /// Fails a message that got no answer. Either no stream stores its subject, or the stream has no
-/// leader at the moment. The message is refused only if JetStream confirms that there is no stream.
+/// leader at the moment. JetStream lists only its own streams, not those behind a leaf node or an
+/// import, so its "no stream" is no proof for a subject that has confirmed before.
 async fn fail_unanswered(stream: Weak<Shared>, message: Message, error: RequestError) {
     let subject = message.topic();
     let send_error = match stream.upgrade() {
         Some(shared) if shared.has_no_stream(subject).await => {
-            SendError::Refused(format!("no stream keeps the subject {subject}"))
+            no_topic(format!("no stream keeps the subject {subject}"))
         }
         _ => SendError::unavailable(error.to_string()),
     };
     message.fail(send_error);
 }
 
+fn no_topic(detail: String) -> SendError {
+    SendError::NoTopic {
+        detail,
+        grace: Duration::ZERO,
+    }
+}
+
 fn parse_pub_ack(answer: &[u8]) -> Result<(), SendError> {
     match serde_json::from_slice(answer) {
+        // NATS 2.10 remembers the id of a message that a full stream did not store, and calls its
+        // retry a duplicate of sequence 0.
+        Ok(PubAck {
+            error: None,
+            seq: Some(0),
+        }) => Err(SendError::unavailable(
+            "the stream calls it a duplicate of a message that it has not stored",
+        )),
         Ok(PubAck {
             error: None,
             seq: Some(_),
@@ -164,10 +182,10 @@ fn parse_pub_ack(answer: &[u8]) -> Result<(), SendError> {
             error: Some(error), ..
         }) => {
             let detail = format!("the stream answered: {error}");
-            Err(match error.err_code {
-                MESSAGE_TOO_LARGE | HEADERS_TOO_LARGE => SendError::TooLarge(detail),
-                _ if error.code == 400 => SendError::Refused(detail),
-                _ => SendError::unavailable(detail),
+            Err(if MESSAGE_FAULTS.contains(&error.err_code) {
+                SendError::TooLarge(detail)
+            } else {
+                SendError::unavailable(detail)
             })
         }
         _ => Err(SendError::unavailable(
@@ -190,5 +208,33 @@ impl Shared {
                 && matches!(api::has_stream_for(&self.client, subject).await, Ok(false))
         };
         self.no_stream.get(subject, Instant::now(), lookup).await
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_sequence_confirms_and_only_a_size_refuses() {
+        let error = |code| format!(r#"{{"error":{{"code":400,"err_code":{code}}},"seq":0}}"#);
+        for (answer, expected) in [
+            (r#"{"seq":7}"#.to_owned(), "stored"),
+            (r#"{"seq":7,"duplicate":true}"#.to_owned(), "stored"),
+            (r#"{"seq":0,"duplicate":true}"#.to_owned(), "outage"),
+            ("+OK".to_owned(), "outage"),
+            (error(10054), "refused"),
+            (error(10097), "refused"),
+            (error(10002), "outage"),
+            (error(10109), "outage"),
+            (error(19999), "outage"),
+        ] {
+            let found = match parse_pub_ack(answer.as_bytes()) {
+                Ok(()) => "stored",
+                Err(SendError::Unavailable(_)) => "outage",
+                Err(_) => "refused",
+            };
+            assert_eq!(found, expected, "{answer}");
+        }
     }
 }

@@ -2,6 +2,9 @@
 
 use std::time::{Duration, Instant};
 
+use serde::Deserialize;
+use serde_json::json;
+
 use crate::frame::{self, Message};
 
 /// The events in one pull. Two pulls are outstanding, so one is in transit while the other is used.
@@ -11,6 +14,22 @@ const LAST_MAX_BYTES: usize = 128 << 20;
 const EXPIRES: Duration = Duration::from_secs(2);
 /// After this long without any message, the pulls count as lost with their server or connection.
 const LOST_AFTER: Duration = Duration::from_secs(4);
+
+/// What a consumer's configuration demands of a pull.
+#[derive(Debug, Clone, Default, Deserialize)]
+#[serde(default)]
+pub(super) struct PullLimits {
+    max_batch: Option<usize>,
+    max_bytes: Option<usize>,
+    /// In nanoseconds.
+    max_expires: Option<usize>,
+    priority_groups: Vec<String>,
+}
+
+/// `wanted`, or `limit` if that is lower. The server takes zero for no limit.
+fn within(wanted: usize, limit: Option<usize>) -> usize {
+    wanted.min(limit.filter(|limit| *limit > 0).unwrap_or(wanted))
+}
 
 /// The status message that ends a pull.
 pub(super) struct PullEnd {
@@ -36,9 +55,11 @@ impl PullEnd {
         self.status.contains("Exceeds MaxBytes") || self.status.contains("Batch Completed")
     }
 
-    /// Whether the consumer's own limits forbid our pulls.
-    pub(super) fn is_over_a_limit(&self) -> bool {
-        self.status.starts_with("409 Exceeded MaxRequest")
+    /// Whether the server will not serve such a pull.
+    pub(super) fn is_refusal(&self) -> bool {
+        ["400", "423", "409 Exceeded Max"]
+            .iter()
+            .any(|start| self.status.starts_with(start))
     }
 }
 
@@ -47,6 +68,9 @@ pub(super) struct Pulls {
     /// How many events were requested and have not arrived.
     outstanding: usize,
     max_bytes: usize,
+    pub(super) limits: PullLimits,
+    /// The next event is over the consumer's `max_bytes`, which binds only pulls that state a size.
+    is_next_oversized: bool,
     /// Whether anything was sent or received since the last tick.
     was_active: bool,
     quiet_since: Instant,
@@ -59,6 +83,8 @@ impl Pulls {
         Self {
             outstanding: 0,
             max_bytes: FIRST_MAX_BYTES,
+            limits: PullLimits::default(),
+            is_next_oversized: false,
             was_active: false,
             quiet_since: now,
             is_backing_off: false,
@@ -67,25 +93,39 @@ impl Pulls {
 
     /// The body of a pull, if one is due.
     pub(super) fn next(&mut self) -> Option<String> {
-        if self.is_backing_off || self.outstanding > BATCH {
+        if self.is_backing_off || self.outstanding > self.batch() {
             return None;
         }
-        self.outstanding += BATCH;
         self.was_active = true;
-        Some(format!(
-            r#"{{"batch":{BATCH},"max_bytes":{},"expires":{}}}"#,
-            self.max_bytes,
-            EXPIRES.as_nanos()
-        ))
+        Some(self.body(true))
     }
 
     /// Forgets all pulls, and returns the body of one that ends as soon as no event is ready.
     pub(super) fn restart_without_waiting(&mut self) -> String {
-        self.outstanding = BATCH;
-        format!(
-            r#"{{"batch":{BATCH},"max_bytes":{},"no_wait":true}}"#,
-            self.max_bytes
-        )
+        self.outstanding = 0;
+        self.body(false)
+    }
+
+    fn batch(&self) -> usize {
+        within(BATCH, self.limits.max_batch)
+    }
+
+    fn body(&mut self, waits: bool) -> String {
+        let (batch, max_bytes) = if std::mem::take(&mut self.is_next_oversized) {
+            (1, 0)
+        } else {
+            (self.batch(), within(self.max_bytes, self.limits.max_bytes))
+        };
+        self.outstanding += batch;
+        let expires = within(EXPIRES.as_nanos() as usize, self.limits.max_expires);
+        json!({
+            "batch": batch,
+            "max_bytes": max_bytes,
+            "expires": if waits { expires } else { 0 },
+            "no_wait": !waits,
+            "group": self.limits.priority_groups.first().map_or("", String::as_str),
+        })
+        .to_string()
     }
 
     pub(super) fn is_outstanding(&self) -> bool {
@@ -101,9 +141,10 @@ impl Pulls {
         self.was_active = true;
         self.outstanding = self
             .outstanding
-            .saturating_sub(ended.unsent.unwrap_or(BATCH));
+            .saturating_sub(ended.unsent.unwrap_or(self.batch()));
         self.is_backing_off |= ended.unsent.is_none();
-        if ended.unsent == Some(BATCH) && ended.status.contains("Exceeds MaxBytes") {
+        if ended.unsent == Some(self.batch()) && ended.status.contains("Exceeds MaxBytes") {
+            self.is_next_oversized = within(self.max_bytes, self.limits.max_bytes) < self.max_bytes;
             self.max_bytes = (self.max_bytes * 2).min(LAST_MAX_BYTES);
         }
     }

@@ -120,7 +120,15 @@ pub fn describe(error: reqwest::Error) -> String {
     while let Some(deeper) = cause.source() {
         cause = deeper;
     }
-    cause.to_string()
+    explain_tls(cause.to_string())
+}
+
+/// Says what to do about a TLS error whose own text does not.
+pub fn explain_tls(error: String) -> String {
+    if !error.contains("CaUsedAsEndEntity") {
+        return error;
+    }
+    "the server's certificate is marked as an authority's; sign one for the server with it, or make it with `-addext basicConstraints=critical,CA:FALSE`".to_owned()
 }
 
 fn system_roots() -> RootCertStore {

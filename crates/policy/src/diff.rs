@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use gts_gateway_id::Id;
 use serde::Serialize;
+use sha2::{Digest, Sha256};
 
 use crate::{Action, Mode, Policies, Principal};
 
@@ -48,7 +49,46 @@ pub struct RuleChange<'a> {
     pub change: &'static str,
 }
 
+/// A token or a public key that a principal gains or loses.
+#[derive(Debug, Serialize)]
+pub struct CredentialChange<'a> {
+    /// The principal's name.
+    pub principal: &'a str,
+    /// `gains` or `loses`.
+    pub change: &'static str,
+    /// The kind of credential, and the start of its digest.
+    pub credential: String,
+}
+
 impl Policies {
+    /// The tokens and keys that differ in `new`.
+    pub fn credential_changes<'a>(&'a self, new: &'a Self) -> Vec<CredentialChange<'a>> {
+        let credentials = |set: &'a Self| -> BTreeSet<(&'a str, &'static str, [u8; 32])> {
+            let tokens = set
+                .tokens
+                .iter()
+                .map(|(digest, it)| (it.name(), "token", *digest));
+            let keys = set.names().flat_map(|name| {
+                let keys = set.public_keys(name).iter();
+                keys.map(move |key| (name, "public key", Sha256::digest(key.trim()).into()))
+            });
+            tokens.chain(keys).collect()
+        };
+        let (before, after) = (credentials(self), credentials(new));
+        let changed = before.symmetric_difference(&after);
+        changed
+            .map(|entry @ (principal, kind, digest)| CredentialChange {
+                principal,
+                change: if after.contains(entry) {
+                    "gains"
+                } else {
+                    "loses"
+                },
+                credential: format!("the {kind} sha256:{:.8}…", hex::encode(digest)),
+            })
+            .collect()
+    }
+
     pub(crate) fn reach(&self, principal: &Principal, action: Action, id: Id<'_>) -> Access {
         if !matches!(action, Action::Emit | Action::Subscribe) {
             return if self.permits(principal, action, id) {

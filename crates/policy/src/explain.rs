@@ -143,6 +143,9 @@ impl Policies {
                 request.principal.string_attribute(attribute)
             }) {
                 None => UNRESOLVED_VARIABLE.to_owned(),
+                Some(true) if rule.excludes(request.id) => {
+                    "it is `exact`, and this type derives from its own".to_owned()
+                }
                 Some(true) => format!(
                     "it does not spell out the vendor `{}` last",
                     request.id.last().vendor

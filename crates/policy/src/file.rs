@@ -49,12 +49,18 @@ pub(super) struct RuleEntry {
     /// A pattern, with optional predicates in brackets.
     #[serde(rename = "match")]
     pub(super) pattern: Located<String>,
+    /// Matches the type alone, and nothing that derives from it.
+    #[serde(default)]
+    pub(super) exact: bool,
     /// Predicates on the event's attributes, all of which must hold.
     #[serde(rename = "where", default)]
     #[schemars(schema_with = "conditions")]
     _conditions: Option<IgnoredAny>,
     /// The rate limit for each principal under this allow, such as `500/s`.
     pub(super) rate: Option<Located<String>>,
+    /// What a broker source does with an event over the `rate`.
+    #[serde(default)]
+    pub(super) over_rate: OverRate,
     /// Whether this allow lets tombstones through.
     #[serde(default)]
     pub(super) tombstones: bool,
@@ -63,6 +69,16 @@ pub(super) struct RuleEntry {
     pub(super) cross_vendor: bool,
     /// The mode for events that this rule decides. It overrides the gateway's and the source's.
     pub(super) mode: Option<Mode>,
+}
+
+#[derive(Debug, Default, PartialEq, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum OverRate {
+    /// The event waits, with the rest of its subject or partition.
+    #[default]
+    Wait,
+    /// The event becomes a dead letter.
+    DeadLetter,
 }
 
 fn conditions(_: &mut SchemaGenerator) -> Schema {

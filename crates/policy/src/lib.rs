@@ -18,12 +18,12 @@ mod set;
 #[cfg(test)]
 mod tests;
 
-pub use diff::{Access, Change, RuleChange};
+pub use diff::{Access, Change, CredentialChange, RuleChange};
 pub use explain::{Explanation, RuleTrace};
 pub use file::{Expectation, PolicyFile};
 pub use grants::{Decision, Grants};
 pub use lint::{Finding, Registered};
 pub use principal::Principal;
-pub use rate::{RateExceeded, Rates};
+pub use rate::{BatchCharge, RateExceeded, Rates};
 pub use rule::{Action, Combine, Effect, Mode, Rule};
 pub use set::Policies;

@@ -122,6 +122,7 @@ impl Policies {
                 || ((other.is_deny() || !rule.is_deny())
                     && other.conditions().iter().all(|it| conditions.contains(it)));
             always_matches_too
+                && other.exact_segments.is_none()
                 && other.mode != Some(Mode::Shadow)
                 && other.precedence(self.combine) < rule.precedence(self.combine)
         });

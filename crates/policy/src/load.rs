@@ -8,7 +8,7 @@ use gts_gateway_document::{Fault, Faults, FileReader, Located, NoFiles, Node, Sp
 use gts_gateway_id::Query;
 use sha2::{Digest, Sha256};
 
-use crate::file::{PrincipalEntry, RuleEntry};
+use crate::file::{OverRate, PrincipalEntry, RuleEntry};
 use crate::predicate::{Predicate, Test};
 use crate::principal::Claims;
 use crate::set::{Configured, Role};
@@ -249,14 +249,40 @@ fn compile_rule(role: &Arc<str>, node: &Node, faults: &mut Faults) -> Option<Rul
             "`rate` and `tombstones` belong on a rule that allows `emit`",
         ));
     }
+    let rejects_excess = entry.over_rate == OverRate::DeadLetter;
+    if rejects_excess && entry.rate.is_none() {
+        faults.push(fault("`over_rate` needs a `rate`"));
+    }
     actions.sort();
     actions.dedup();
     let Query { pattern, brackets } = query?;
+    let exact_segments = entry
+        .exact
+        .then(|| pattern.to_string().matches('~').count());
+    if entry.exact && !pattern.to_string().ends_with('~') {
+        faults.push(fault("`exact` needs a pattern that ends in `~`"));
+    }
     predicates.extend(brackets.into_iter().map(|bracket| Predicate {
         path: bracket.path.clone(),
         test: Test::Bracket(bracket),
     }));
     predicates.sort_by_cached_key(Predicate::to_string);
+    // Editors and chats swap these in for the plain ones.
+    let is_lookalike = |c: char| {
+        matches!(c, '\u{2018}'..='\u{201f}' | '\u{200b}' | '\u{feff}')
+            || (c.is_whitespace() && !c.is_ascii())
+    };
+    let texts = predicates.iter().map(Predicate::to_string);
+    for (text, found) in
+        texts.filter_map(|text| Some((text.clone(), text.chars().find(|c| is_lookalike(*c))?)))
+    {
+        let message = format!(
+            "the predicate `{text}` holds U+{:04X}, which is compared as part of the value",
+            u32::from(found)
+        );
+        let help = "use straight quotes and plain spaces, unless events really have this character";
+        faults.push(Fault::warning(message).at(&node.span).help(help));
+    }
     let (tombstones, mode, span) = (entry.tombstones, entry.mode, node.span.clone());
     let rule = Rule {
         id: role.clone(),
@@ -264,8 +290,10 @@ fn compile_rule(role: &Arc<str>, node: &Node, faults: &mut Faults) -> Option<Rul
         effect,
         actions,
         pattern,
+        exact_segments,
         predicates,
         rate,
+        rejects_excess,
         tombstones,
         cross_vendor: entry.cross_vendor,
         mode,

@@ -13,6 +13,9 @@ use crate::{Principal, Rule};
 /// How many pairs of a rule and a principal are tracked. An evicted pair gets a full allowance.
 const MAX_COUNTERS: usize = 100_000;
 
+/// A batch that is charged whole may use the allowance of this many periods. Later events wait for it.
+const BATCH_PERIODS: u32 = 10;
+
 /// A number of events per period. That number is also the burst size.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct Rate {
@@ -70,6 +73,10 @@ pub struct RateExceeded {
     pub rate: String,
 }
 
+/// For each rule, whether the first event of one batch was within its rate. The others follow it.
+#[derive(Debug, Default)]
+pub struct BatchCharge(Mutex<Vec<(Arc<str>, bool)>>);
+
 impl Default for Rates {
     fn default() -> Self {
         Self(Cache::with_weighter(
@@ -89,6 +96,46 @@ impl Rates {
         principal: &Principal,
         now: Instant,
     ) -> Result<(), RateExceeded> {
+        self.charge_within(1, rule, principal, now)
+    }
+
+    /// Counts one event of a batch that passes or fails whole, if it is at most ten bursts long.
+    pub fn charge_in(
+        &self,
+        batch: &BatchCharge,
+        rule: &Rule,
+        principal: &Principal,
+        now: Instant,
+    ) -> Result<(), RateExceeded> {
+        let Some(rate) = rule.rate else { return Ok(()) };
+        let mut firsts = batch.0.lock();
+        match firsts.iter().find(|(id, _)| *id == rule.id) {
+            Some((_, true)) => self
+                .charge_within(BATCH_PERIODS, rule, principal, now)
+                .map_err(|exceeded| RateExceeded {
+                    rate: format!("{rate}; send this event in a smaller batch"),
+                    ..exceeded
+                }),
+            Some((_, false)) => Err(RateExceeded {
+                wait: rate.period / rate.events,
+                rate: rate.to_string(),
+            }),
+            None => {
+                let result = self.charge(rule, principal, now);
+                firsts.push((rule.id.clone(), result.is_ok()));
+                result
+            }
+        }
+    }
+
+    #[inline]
+    fn charge_within(
+        &self,
+        periods: u32,
+        rule: &Rule,
+        principal: &Principal,
+        now: Instant,
+    ) -> Result<(), RateExceeded> {
         let Some(rate) = rule.rate else { return Ok(()) };
         let key = (rule.id.clone(), rate, principal.shared_name().clone());
         let Ok(full_at) = self.0.get_or_insert_with(&key, || {
@@ -96,7 +143,7 @@ impl Rates {
         });
         let mut full_at = full_at.lock();
         let next = (*full_at).max(now) + rate.period / rate.events;
-        match next.saturating_duration_since(now + rate.period) {
+        match next.saturating_duration_since(now + rate.period * periods) {
             Duration::ZERO => {
                 *full_at = next;
                 Ok(())

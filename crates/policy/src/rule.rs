@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use gts_gateway_document::Span;
 use gts_gateway_event::Attributes;
-use gts_gateway_id::Pattern;
+use gts_gateway_id::{Id, Pattern};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize, Serializer};
 
@@ -100,7 +100,7 @@ pub enum Mode {
     /// The event is rejected.
     #[default]
     Enforce,
-    /// An event that is denied, of an unknown type or invalid is delivered uncast, and marked.
+    /// The event is delivered, and reported.
     Shadow,
 }
 
@@ -117,8 +117,12 @@ pub struct Rule {
     pub actions: Vec<Action>,
     /// The identifiers that it applies to.
     pub pattern: Pattern,
+    /// If it matches one type alone, the number of that type's segments.
+    pub(super) exact_segments: Option<usize>,
     pub(super) predicates: Vec<Predicate>,
     pub(super) rate: Option<Rate>,
+    /// Whether a broker source dead-letters an event over the rate, and does not wait.
+    pub rejects_excess: bool,
     /// Whether it allows tombstones.
     pub tombstones: bool,
     /// It is meant to reach more than one vendor.
@@ -153,6 +157,33 @@ impl Rule {
         !self.predicates.is_empty()
     }
 
+    /// Whether `exact` keeps it from an identifier that its pattern matches.
+    pub(super) fn excludes(&self, id: Id<'_>) -> bool {
+        self.exact_segments
+            .is_some_and(|count| id.as_str().matches('~').count() != count)
+    }
+
+    /// Whether it lets a principal register types that derive from `base`.
+    pub(super) fn writes_under(&self, base: Id<'_>) -> bool {
+        let writes = !self.is_deny() && self.actions.contains(&Action::Write);
+        let is_under = || {
+            let (text, depth) = (self.pattern.to_string(), base.as_str().matches('~').count());
+            let start: String = text.split_inclusive('~').take(depth).collect();
+            let is_concrete = start.matches('~').count() == depth && !start.contains('$');
+            is_concrete && Pattern::parse(&start).is_ok_and(|start| start.matches(base))
+        };
+        writes && base.is_type() && is_under()
+    }
+
+    /// Whether a predicate reads this member of an event's root.
+    pub fn reads(&self, name: &str) -> bool {
+        let mut firsts = self
+            .predicates
+            .iter()
+            .filter_map(|it| it.path.steps().first());
+        firsts.any(|step| *step.name == *name)
+    }
+
     /// Its predicates as text, in a fixed order.
     pub fn conditions(&self) -> Vec<String> {
         self.predicates.iter().map(Predicate::to_string).collect()
@@ -179,7 +210,12 @@ impl Rule {
 
     /// Its content without its id, as canonical text for comparing and hashing.
     pub fn content(&self) -> String {
-        let rate = self.rate.map(|rate| rate.to_string());
+        let excess = if self.rejects_excess {
+            ", then dead letters"
+        } else {
+            ""
+        };
+        let rate = self.rate.map(|rate| format!("{rate}{excess}"));
         let Self {
             effect,
             actions,
@@ -188,6 +224,14 @@ impl Rule {
             mode,
             ..
         } = self;
+        let pattern = format!(
+            "{pattern}{}",
+            if self.exact_segments.is_some() {
+                " alone"
+            } else {
+                ""
+            }
+        );
         serde_json::json!([
             effect,
             actions,

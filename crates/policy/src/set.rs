@@ -218,7 +218,7 @@ impl Policies {
                 } else {
                     matches == Some(true) && is_own()
                 };
-                if counts && rule.actions.contains(&action) {
+                if counts && rule.actions.contains(&action) && !rule.excludes(id) {
                     candidates.push(Candidate {
                         rule: rule.clone(),
                         is_unevaluable: matches.is_none(),
@@ -265,7 +265,8 @@ impl Policies {
     /// Decides on an identifier, or on all of `gts.*`, without an event. It also returns the
     /// deciding rule.
     ///
-    /// `admin` includes `read` and `write`, unless a rule denies those.
+    /// `admin` includes `read` and `write`, and `write` includes `read` on the bases that its pattern
+    /// spells out, unless a rule denies those.
     pub fn access(
         &self,
         principal: &Principal,
@@ -282,9 +283,16 @@ impl Policies {
             let decision: Decision<'_> = grants.decide(principal, Attributes::Unknown);
             (decision.allows(), decision.rule.cloned())
         };
-        match ask(action) {
+        let answer = match ask(action) {
             (_, None) if matches!(action, Action::Read | Action::Write) => ask(Action::Admin),
             answer => answer,
+        };
+        match (answer, id) {
+            ((_, None), Some(id)) if action == Action::Read => {
+                let rule = self.rules_of(principal).find(|rule| rule.writes_under(id));
+                (rule.is_some(), rule.cloned())
+            }
+            (answer, _) => answer,
         }
     }
 

@@ -191,10 +191,10 @@ impl RegistryState {
             } else {
                 (candidate, &**sibling)
             };
-            if is_cleanly_compatible(old, new, self.rules(), mode) {
+            if is_cleanly_compatible(old, new, self.rules(id.as_id()), mode) {
                 continue;
             }
-            let mut report = compare(old, new, self.rules()).map_err(|cause| {
+            let mut report = compare(old, new, self.rules(id.as_id())).map_err(|cause| {
                 let message = format!(
                     "`{id}` cannot be held to {mode} compatibility with `{other}`: {cause}"
                 );

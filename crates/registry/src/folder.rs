@@ -100,6 +100,12 @@ pub fn read_file(path: &Path, faults: &mut Faults) -> Vec<Definition> {
         }
         (None, Some(format)) => vec![named_by_file(path, format)],
         (Some(_), _) => match files::read_documents(path) {
+            Ok(documents) if documents.is_empty() => {
+                vec![Err(Fault::warning(
+                    "this file is empty, and defines nothing",
+                )
+                .in_file(path))]
+            }
             Ok(documents) => documents
                 .iter()
                 .flat_map(|document| document.items().unwrap_or(std::slice::from_ref(document)))
@@ -122,6 +128,19 @@ fn from_node(node: &Node, path: &Path) -> Result<Option<Definition>, Fault> {
     if let Some(definition) = Definition::from_document(node)? {
         return Ok(Some(definition));
     }
+    let is_schema = node
+        .get("$schema")
+        .and_then(Node::text)
+        .is_some_and(|it| it.contains("json-schema.org"));
+    let old_id = node.get("id").and_then(Node::text);
+    if let Some(id) =
+        old_id.filter(|id| is_schema && id.trim_start_matches("gts://").starts_with("gts."))
+    {
+        let fault = Fault::warning("this schema is passed over, as its identifier is in `id`");
+        return Err(fault
+            .at(node.span_at("/id"))
+            .help(format!("write it as `\"$id\": \"{id}\"`")));
+    }
     let Some(id) = id_in_name(path)
         .and_then(Result::ok)
         .filter(|id| id.as_id().is_type())
@@ -131,8 +150,7 @@ fn from_node(node: &Node, path: &Path) -> Result<Option<Definition>, Fault> {
     if Format::of_document(&node.to_json()) == Format::JsonStructure {
         return Ok(Some(Definition::with_id(id, node)));
     }
-    let dialect = node.get("$schema").and_then(Node::text);
-    if dialect.is_some_and(|dialect| dialect.contains("json-schema.org")) {
+    if is_schema {
         let fault =
             Fault::warning("this schema is passed over, as it has no GTS identifier in `$id`");
         return Err(fault

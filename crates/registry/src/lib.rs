@@ -33,7 +33,7 @@ pub use address::{Address, locate};
 pub use error::WriteError;
 pub use folder::read_file;
 pub use state::{Entity, Place, RegistryState};
-pub use transaction::{OnFault, Transaction};
+pub use transaction::{OnFault, Transaction, WriteOptions};
 
 /// Returns the gateway's own warnings, such as failing casts, about the selected types of a
 /// catalog.
@@ -81,7 +81,7 @@ impl Registry {
             Some(StoreConfig::Sqlite(sqlite)) => Database::read(&sqlite.path),
             _ => Ok(Batch::default()),
         };
-        let state = RegistryState::build(config, contents(batch, faults), faults);
+        let state = RegistryState::build(config, contents(config, batch, faults), faults);
         Arc::new(Self::new(state, None, faults))
     }
 
@@ -97,7 +97,7 @@ impl Registry {
                 Err(cause) => (None, Err(cause)),
             },
         };
-        let state = RegistryState::build(config, contents(batch, faults), faults);
+        let state = RegistryState::build(config, contents(config, batch, faults), faults);
 
         let registry = Arc::new(Self::new(state, store, faults));
         tokio::spawn(writer::poll_store(Arc::downgrade(&registry)));
@@ -160,7 +160,21 @@ impl Registry {
     }
 }
 
-fn contents(batch: Result<Batch, String>, faults: &mut Faults) -> Contents {
+fn contents(
+    config: &RegistryConfig,
+    batch: Result<Batch, String>,
+    faults: &mut Faults,
+) -> Contents {
+    if let Some(StoreConfig::Sqlite(sqlite)) = &config.store
+        && sqlite.path.metadata().is_ok_and(|file| file.len() == 0)
+    {
+        let fault = Fault::warning("the registry's store has no bytes, so it holds no type");
+        faults.push(
+            fault
+                .in_file(&sqlite.path)
+                .help("restore it from a backup, or delete it"),
+        );
+    }
     let contents = batch.and_then(|batch| Contents::default().with(batch));
     faults
         .take(contents.map_err(|cause| Fault::error(format!("the registry's store: {cause}"))))

@@ -69,7 +69,9 @@ pub struct Override {
     #[serde(rename = "match")]
     pub pattern: Located<Pattern>,
     /// The compatibility mode for those types.
-    pub compatibility: Mode,
+    pub compatibility: Option<Mode>,
+    /// How compatibility is decided for those types.
+    pub rules: Option<Rules>,
 }
 
 /// Where API writes are kept.

@@ -10,7 +10,7 @@ use imbl::{HashMap, OrdMap};
 use serde::Serialize;
 use serde_json::Value;
 
-use crate::settings::{Admission, RegistryConfig};
+use crate::settings::{Admission, Override, RegistryConfig};
 use crate::store::Contents;
 
 /// Where an entity is kept.
@@ -122,18 +122,28 @@ impl RegistryState {
 
     /// The mode that the configuration sets for a type.
     pub fn configured(&self, id: Id<'_>) -> Mode {
-        let matching = || {
-            self.config
-                .overrides
-                .iter()
-                .filter(move |entry| entry.pattern.matches(id))
-        };
-        let closest = matching().map(|entry| entry.pattern.specificity()).max();
-        matching()
-            .filter(|entry| Some(entry.pattern.specificity()) == closest)
-            .map(|entry| entry.compatibility)
+        let modes = self.closest_overrides(id, |entry| entry.compatibility);
+        modes
             .reduce(combine_modes)
             .unwrap_or(self.config.compatibility)
+    }
+
+    /// One setting of the most specific overrides that match `id` and have it.
+    fn closest_overrides<'a, T>(
+        &'a self,
+        id: Id<'a>,
+        setting: fn(&Override) -> Option<T>,
+    ) -> impl Iterator<Item = T> {
+        let matching = self.config.overrides.iter();
+        let matching =
+            matching.filter(move |entry| entry.pattern.matches(id) && setting(entry).is_some());
+        let closest = matching
+            .clone()
+            .map(|entry| entry.pattern.specificity())
+            .max();
+        matching
+            .filter(move |entry| Some(entry.pattern.specificity()) == closest)
+            .filter_map(setting)
     }
 
     /// The configured mode, together with what the type's family was tightened to.
@@ -148,9 +158,12 @@ impl RegistryState {
         )
     }
 
-    /// The configured rules for deciding compatibility.
-    pub fn rules(&self) -> Rules {
-        self.config.rules
+    /// The configured rules for deciding a type's compatibility. `strict` wins a tie.
+    pub fn rules(&self, id: Id<'_>) -> Rules {
+        let rules = self.closest_overrides(id, |entry| entry.rules);
+        rules
+            .max_by_key(|rules| *rules == Rules::Strict)
+            .unwrap_or(self.config.rules)
     }
 
     /// Whether `admission` is `deferred`.

@@ -25,7 +25,9 @@ async fn register(
     definitions: Vec<Definition>,
 ) -> Result<Registered, WriteError> {
     registry
-        .write(move |transaction| transaction.register(definitions.clone(), OnFault::AsConfigured))
+        .write(WriteOptions::default(), move |transaction| {
+            transaction.register(definitions.clone(), OnFault::AsConfigured)
+        })
         .await
 }
 
@@ -54,7 +56,7 @@ async fn one_more_registration_compiles_nothing_else_again() {
 async fn a_refused_write_leaves_none_of_its_parts() {
     let folder = tempfile::tempdir().unwrap();
     let registry = open(&folder).await;
-    let written = registry.write(|transaction| {
+    let written = registry.write(WriteOptions::default(), |transaction| {
         transaction.put("note".to_owned(), json!(1));
         transaction.register(vec![capped("order.v1.0", 10)], OnFault::AsConfigured)?;
         transaction.register(vec![capped("order.v1.1", 5)], OnFault::AsConfigured)
@@ -97,7 +99,9 @@ async fn a_family_is_tightened_only_to_a_mode_that_it_meets_and_never_below_the_
     .await
     .unwrap();
     let tighten = |id: &'static str, mode| {
-        registry.write(move |transaction| transaction.tighten(Id::parse(id).unwrap(), mode))
+        registry.write(WriteOptions::default(), move |transaction| {
+            transaction.tighten(Id::parse(id).unwrap(), mode)
+        })
     };
     assert!(matches!(
         tighten("gts.x.shop._.b.v1~", Mode::Full).await,

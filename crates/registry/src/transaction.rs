@@ -23,6 +23,15 @@ pub enum OnFault {
     Refuse,
 }
 
+/// What the caller of an API asks of a whole write.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct WriteOptions {
+    /// Everything is judged, and nothing is stored.
+    pub dry_run: bool,
+    /// A minor is admitted though a route's cast can then fail.
+    pub force: bool,
+}
+
 /// The result of a successful registration.
 #[derive(Debug, Default)]
 pub struct Registered {
@@ -39,15 +48,17 @@ pub struct Transaction {
     /// A record that could not be read back, and so must not be stored.
     unreadable: Option<WriteError>,
     hook: Option<WarningHook>,
+    is_forced: bool,
 }
 
 impl Transaction {
-    pub(super) fn new(state: RegistryState, hook: Option<WarningHook>) -> Self {
+    pub(super) fn new(state: RegistryState, hook: Option<WarningHook>, is_forced: bool) -> Self {
         Self {
             state,
             rows: Vec::new(),
             unreadable: None,
             hook,
+            is_forced,
         }
     }
 
@@ -161,7 +172,19 @@ impl Transaction {
         let mut warnings = warnings_or_error(&next, &named, &findings, is_strict)?;
         self.verify_dependents(&next, &named, &findings)?;
         warnings.extend(findings.warnings);
-        warnings.extend(self.route_warnings(&next, &added));
+        let broken_casts = self.route_warnings(&next, &added);
+        if !self.is_forced && !broken_casts.is_empty() {
+            let refusal = |fault: &Fault| {
+                Fault::error(format!(
+                    "{}; `force` registers it all the same",
+                    fault.message
+                ))
+            };
+            return Err(WriteError::Refused(
+                broken_casts.iter().map(refusal).collect(),
+            ));
+        }
+        warnings.extend(broken_casts);
 
         for definition in &added {
             let passed_admission = !next.is_faulty(definition.id.as_id());

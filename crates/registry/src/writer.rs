@@ -5,7 +5,7 @@ use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
 use crate::store::{Commit, Store};
-use crate::{Registry, Transaction, WriteError, run_blocking};
+use crate::{Registry, Transaction, WriteError, WriteOptions, run_blocking};
 
 /// How often the store is asked for the writes of other processes.
 const POLL_INTERVAL: Duration = Duration::from_millis(200);
@@ -18,7 +18,7 @@ impl Registry {
     ///
     /// `change` sees the latest state of the store, and runs again if another replica writes first.
     /// So two conflicting writes never both succeed.
-    pub async fn write<T, E, F>(self: &Arc<Self>, change: F) -> Result<T, E>
+    pub async fn write<T, E, F>(self: &Arc<Self>, options: WriteOptions, change: F) -> Result<T, E>
     where
         F: FnMut(&mut Transaction) -> Result<T, E> + Send + 'static,
         T: Send + 'static,
@@ -32,7 +32,7 @@ impl Registry {
         let store = store.lock_owned().await;
         let registry = Arc::clone(self);
         // Spawn a task, so that a caller's disconnect cannot cancel it between store and publish.
-        let task = tokio::spawn(async move { registry.write_to(&store, change).await });
+        let task = tokio::spawn(async move { registry.write_to(&store, options, change).await });
         task.await
             .map_err(|error| unavailable(error.to_string()))?
             .map_err(unavailable)?
@@ -41,6 +41,7 @@ impl Registry {
     async fn write_to<T, E, F>(
         self: &Arc<Self>,
         store: &Store,
+        options: WriteOptions,
         mut change: F,
     ) -> Result<Result<T, E>, String>
     where
@@ -51,7 +52,8 @@ impl Registry {
         let started = Instant::now();
         while started.elapsed() < RETRY_TIMEOUT {
             self.catch_up(store).await?;
-            let mut transaction = Transaction::new(self.current(), self.hook.read().clone());
+            let mut transaction =
+                Transaction::new(self.current(), self.hook.read().clone(), options.force);
             let outcome;
             (change, outcome) = run_blocking(move || {
                 let outcome =
@@ -63,7 +65,7 @@ impl Registry {
                 Ok(changed) => changed,
                 Err(error) => return Ok(Err(error)),
             };
-            if rows.is_empty() {
+            if rows.is_empty() || options.dry_run {
                 return Ok(Ok(value));
             }
             if store.commit(state.stored.revision, rows).await? == Commit::Durable {

@@ -23,6 +23,10 @@ pub struct Part {
     /// Why it is not up.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub detail: Option<String>,
+    /// A sink that is down still counts toward readiness if it answers. A producer may be able to
+    /// cause such answers.
+    #[serde(skip)]
+    pub(crate) is_reachable: bool,
 }
 
 impl Part {
@@ -30,6 +34,7 @@ impl Part {
         Self {
             name: name.to_owned(),
             up: error.is_none(),
+            is_reachable: error.is_none(),
             detail: error,
         }
     }
@@ -37,7 +42,7 @@ impl Part {
 
 impl Health {
     pub(crate) fn new(draining: bool, sources: Vec<Part>, sinks: Vec<Part>) -> Self {
-        let ready = !draining && (sinks.is_empty() || sinks.iter().any(|sink| sink.up));
+        let ready = !draining && (sinks.is_empty() || sinks.iter().any(|sink| sink.is_reachable));
         Self {
             ready,
             draining,
@@ -46,7 +51,7 @@ impl Health {
         }
     }
 
-    /// False while draining, and while there are sinks and none is usable.
+    /// False while draining, and while there are sinks and none can be reached.
     pub fn is_ready(&self) -> bool {
         self.ready
     }

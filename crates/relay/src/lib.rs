@@ -26,7 +26,7 @@ pub mod window;
 pub use message::{Message, Messages, SharedOutgoing};
 pub use outgoing::{MessageId, Outgoing};
 pub use pipeline::{
-    DeadLetterPolicy, NamedSink, Outage, Pipeline, REQUEST_TIMEOUT, Receipt, Request,
+    DeadLetterPolicy, MAX_REFUSALS, NamedSink, Outage, Pipeline, REQUEST_TIMEOUT, Receipt, Request,
     RequestPipeline,
 };
 pub use sink::{SendError, Sink};

@@ -88,7 +88,7 @@ impl Outgoing {
     }
 
     /// The headers, in order.
-    pub fn headers(&self) -> impl Iterator<Item = &Header> {
+    pub fn headers(&self) -> impl Iterator<Item = &Header> + Clone {
         let (delivered, own) = match &self.content {
             Content::Delivery(delivery) => (Some(delivery.headers()), &[][..]),
             Content::DeadLetter { part, .. } => (None, part.headers.as_slice()),

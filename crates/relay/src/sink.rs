@@ -45,9 +45,24 @@ pub enum SendError {
         /// How long it asked the gateway to wait.
         retry_after: Option<Duration>,
     },
-    /// The sink is reachable, and will never take this message.
+    /// The other side answered, and fails every message alike. The message is retried. The sink
+    /// shows as down, and the gateway stays ready.
+    #[error("{0}")]
+    Failing(String),
+    /// The gateway itself found that the sink cannot carry this message.
+    #[error("{0}")]
+    Invalid(String),
+    /// The other side says that the fault lies in this message.
     #[error("{0}")]
     Refused(String),
+    /// The topic is missing or forbidden. That is an outage if the topic has confirmed before.
+    #[error("{detail}")]
+    NoTopic {
+        /// What the other side answered.
+        detail: String,
+        /// How long any other topic must be so before the message is refused.
+        grace: Duration,
+    },
     /// The sink refuses the message for its size. A dead letter is then sent again in parts.
     #[error("{0}")]
     TooLarge(String),
@@ -57,6 +72,14 @@ impl SendError {
     /// An outage of unknown length.
     pub fn unavailable(detail: impl Into<String>) -> Self {
         Self::Unavailable(detail.into())
+    }
+
+    /// Whether the other side has turned the message down.
+    pub(crate) fn is_refusal(&self) -> bool {
+        matches!(
+            self,
+            Self::Refused(_) | Self::TooLarge(_) | Self::NoTopic { .. }
+        )
     }
 
     pub(crate) fn retry_after(&self) -> Option<Duration> {

@@ -46,6 +46,11 @@ pub trait Source: Send + 'static {
     /// How many events wait in the broker. The pipeline asks a few times a second.
     fn lag(&self) -> u64;
 
+    /// The part of [`Source::lag`] that every replica counts, as any of them may get those events.
+    fn shared_lag(&self) -> u64 {
+        0
+    }
+
     /// Makes every ack durable, and leaves the broker. By now each handle was used or dropped.
     /// It runs under a deadline.
     fn close(self) -> impl Future<Output = ()> + Send;

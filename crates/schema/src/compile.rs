@@ -221,6 +221,7 @@ fn compile_json(
         Ok(linked) => linked,
         Err(faults) => return compiled.faults.extend(faults),
     };
+    compiled.faults.extend(linked.warnings.iter().cloned());
     if has_valid_bases {
         let checked = budget::for_schemas(|| {
             let mut faults = Vec::new();

@@ -9,7 +9,7 @@ use gts_gateway_id::IdBuf;
 use serde_json::Value;
 
 use crate::formats::CompiledSchema;
-use crate::json::{EffectiveSchema, Linked, Validator};
+use crate::json::{EffectiveSchema, Linked, Validator, budget};
 use crate::{BodyError, Definition, Format, Violation};
 
 /// A schema, compiled together with the rest of its chain.
@@ -87,6 +87,12 @@ impl Type {
     /// A small JSON event that fits its whole chain, if one can be found.
     pub fn example(&self) -> Option<Value> {
         super::compat::example(self)
+    }
+
+    /// Whether a JSON Schema of its chain names this property at the root.
+    pub fn declares(&self, name: &str) -> bool {
+        let declares = || Some(self.effective().ok()?.widened().has_name(name));
+        budget::for_schemas(declares).is_none_or(|found| found == Some(true))
     }
 
     /// Validates a JSON event against every type of the chain.

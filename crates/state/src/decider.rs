@@ -8,7 +8,8 @@ use gts_gateway_engine::{Context, Reason, Rejection, Verdict, decide};
 use gts_gateway_event::Event;
 use gts_gateway_id::IdBuf;
 use gts_gateway_identity::SIGNATURE;
-use gts_gateway_telemetry::{SourceMetrics, Timings};
+use gts_gateway_policy::BatchCharge;
+use gts_gateway_telemetry::{EventOrigin, SourceMetrics, Timings};
 use tokio::time::Instant;
 
 use crate::gateway_state::ActiveConfig;
@@ -28,6 +29,8 @@ pub struct DecideOptions<'a> {
     pub redrive: bool,
     /// Nothing will be sent, so no rate is charged and nothing is audited.
     pub dry_run: bool,
+    /// The batch that the event is charged with, if that passes or fails whole.
+    pub batch: Option<&'a BatchCharge>,
 }
 
 /// Decides the events of one source.
@@ -61,6 +64,11 @@ impl Decider {
     /// The metrics of its source.
     pub fn metrics(&self) -> &SourceMetrics {
         &self.metrics
+    }
+
+    /// Whether its source only observes.
+    pub fn observes(&self) -> bool {
+        self.state.active.load().sources.get(&self.source).observes
     }
 
     /// Starts a batch on the active snapshot.
@@ -121,8 +129,20 @@ impl Decider {
 
 impl BatchDecider<'_> {
     /// Decides the next event. [`Verdict::Pending`] asks for a [`Decider::fetch`] and a new batch.
+    #[inline]
     pub fn decide(
         &mut self,
+        sender: &Sender<'_>,
+        event: &Event,
+        options: &DecideOptions<'_>,
+    ) -> Verdict {
+        self.decide_at(&|| None, sender, event, options)
+    }
+
+    /// The same for a broker's event. `position` is called only for the audit log.
+    pub fn decide_at(
+        &mut self,
+        position: &dyn Fn() -> Option<String>,
         sender: &Sender<'_>,
         event: &Event,
         options: &DecideOptions<'_>,
@@ -140,6 +160,9 @@ impl BatchDecider<'_> {
             Ok(principal) => {
                 let context = Context {
                     mode: settings.mode,
+                    // A redrive marks its letters as done, so it must deliver them.
+                    observes: settings.observes && !options.redrive,
+                    batch: options.batch,
                     default_type: settings.default_type.as_ref(),
                     only_route: options.only_route,
                     absent: options.absent,
@@ -152,7 +175,15 @@ impl BatchDecider<'_> {
         let before = std::mem::replace(&mut self.now, Instant::now());
         self.timings.observe(self.now - before);
         if !options.dry_run {
-            state.audit().verdict(snapshot.policies(), source, &verdict);
+            let origin = EventOrigin {
+                source,
+                mode: settings.mode,
+                key: event.key.as_deref(),
+                position,
+            };
+            state
+                .audit()
+                .verdict(snapshot.policies(), &origin, &verdict);
         }
         if *has_remote && let Some(type_id) = verdict.resolved_type() {
             state.schemas.mark_used(type_id);

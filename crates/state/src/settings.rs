@@ -24,6 +24,8 @@ pub enum Signature {
 pub struct SourceSettings {
     /// Whether a refusal stops the event.
     pub mode: Mode,
+    /// Whether events are only judged: none is delivered or dead-lettered.
+    pub observes: bool,
     /// The type of an event that names none.
     pub default_type: Option<IdBuf>,
     /// Whether an event must be signed.

@@ -6,8 +6,8 @@ use std::time::SystemTime;
 
 use gts_gateway_document::{Fault, Span};
 use gts_gateway_engine::{Reason, Verdict};
-use gts_gateway_id::{Id, IdBuf, Pattern};
-use gts_gateway_policy::{Action, Effect, Policies, Principal, Rule};
+use gts_gateway_id::{Id, IdBuf, Pattern, excerpt};
+use gts_gateway_policy::{Action, Effect, Mode, Policies, Principal, Rule};
 use serde::Serialize;
 
 use crate::output::{self, LineQueue, Stream};
@@ -21,6 +21,21 @@ struct Log {
     /// `None` for standard error.
     file: Option<Arc<LineQueue>>,
     sample: f64,
+}
+
+/// Text that a producer controls is cut to this many characters.
+const MAX_CHARACTERS: usize = 400;
+
+/// Where an event came from.
+pub struct EventOrigin<'a> {
+    /// The name of its source.
+    pub source: &'a str,
+    /// The mode of its source.
+    pub mode: Mode,
+    /// Its key.
+    pub key: Option<&'a [u8]>,
+    /// Gives its position in its broker.
+    pub position: &'a dyn Fn() -> Option<String>,
 }
 
 /// One line of the audit log.
@@ -38,6 +53,12 @@ struct Record<'a> {
     shadow: Option<Reason>,
     #[serde(skip_serializing_if = "Option::is_none")]
     route: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    detail: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    position: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    key: Option<String>,
     rule: Option<RuleRef<'a>>,
     policy_hash: &'a str,
 }
@@ -69,6 +90,9 @@ impl<'a> Record<'a> {
             reason: None,
             shadow: None,
             route: None,
+            detail: None,
+            position: None,
+            key: None,
             rule: rule.map(|rule| RuleRef {
                 id: rule.id(),
                 pattern: &rule.pattern,
@@ -109,9 +133,17 @@ impl Audit {
 
     /// Records a verdict, if a policy or missing credentials decided it.
     #[inline]
-    pub fn verdict(&self, policies: &Policies, source: &str, verdict: &Verdict) {
+    pub fn verdict(&self, policies: &Policies, origin: &EventOrigin<'_>, verdict: &Verdict) {
         let Some(log) = &self.0 else { return };
-        let emit = |decision, rule| Record::new(policies, source, Action::Emit, decision, rule);
+        let emit = |decision, rule, detail: Option<&str>| Record {
+            detail: detail.map(|detail| excerpt(detail, MAX_CHARACTERS)),
+            position: (origin.position)(),
+            key: origin.key.map(|key| {
+                let start = key.get(..MAX_CHARACTERS * 4).unwrap_or(key);
+                excerpt(&String::from_utf8_lossy(start), MAX_CHARACTERS)
+            }),
+            ..Record::new(policies, origin.source, Action::Emit, decision, rule)
+        };
         match verdict {
             Verdict::Routed(routed) => {
                 let (principal, id) = (
@@ -128,7 +160,11 @@ impl Audit {
                         principal,
                         id,
                         shadow: routed.shadow,
-                        ..emit(decision, routed.rule.as_deref())
+                        ..emit(
+                            decision,
+                            routed.rule.as_deref(),
+                            routed.shadow_detail.as_deref(),
+                        )
                     });
                 }
                 for denied in routed
@@ -142,13 +178,19 @@ impl Audit {
                         id,
                         reason,
                         route,
-                        ..emit(Effect::Deny, denied.rule.as_deref())
+                        ..emit(Effect::Deny, denied.rule.as_deref(), Some(&denied.detail))
                     });
                 }
             }
             Verdict::Rejected(rejection) => {
                 let decision = match rejection.reason {
                     Reason::Unauthenticated | Reason::Denied => Effect::Deny,
+                    Reason::RateLimited => return,
+                    // A source in shadow mode is there to report all that goes wrong.
+                    reason if origin.mode == Mode::Shadow && reason > Reason::Denied => {
+                        Effect::Allow
+                    }
+                    _ if origin.mode == Mode::Shadow => Effect::Deny,
                     reason if reason > Reason::RateLimited && log.samples() => Effect::Allow,
                     _ => return,
                 };
@@ -160,7 +202,7 @@ impl Audit {
                         .or(rejection.type_id.as_ref())
                         .map(IdBuf::as_id),
                     reason: Some(rejection.reason),
-                    ..emit(decision, rejection.rule.as_deref())
+                    ..emit(decision, rejection.rule.as_deref(), Some(&rejection.detail))
                 });
             }
             _ => {}

@@ -25,6 +25,7 @@ pub(super) struct Families {
     pub(super) type_events: IntCounterVec,
     pub(super) principal_events: IntCounterVec,
     pub(super) shadowed: IntCounterVec,
+    pub(super) throttled: IntCounterVec,
     pub(super) undelivered: IntCounterVec,
     pub(super) dead_letters: IntCounterVec,
     pub(super) casts: IntCounterVec,
@@ -35,6 +36,7 @@ pub(super) struct Families {
     pub(super) delivery_seconds: HistogramVec,
     pub(super) in_flight: IntGaugeVec,
     pub(super) source_lag: IntGaugeVec,
+    pub(super) source_shared_lag: IntGaugeVec,
     pub(super) schema_cache: IntCounterVec,
     pub(super) registered_types: IntGauge,
     pub(super) reloads: IntCounterVec,
@@ -98,6 +100,11 @@ impl Families {
                 &["source", "reason"],
                 "Events that shadow mode delivered and enforcement would reject.",
             )?,
+            throttled: counters(
+                "throttled_total",
+                &["source"],
+                "Times that a subject or partition waited for a rule's rate.",
+            )?,
             undelivered: counters(
                 "undelivered_total",
                 &["route", "reason"],
@@ -146,6 +153,11 @@ impl Families {
                 "Events received whose outcome is not yet final.",
             )?,
             source_lag: gauges("source_lag", &["source"], "Events that wait in the broker.")?,
+            source_shared_lag: gauges(
+                "source_shared_lag",
+                &["source"],
+                "The part of source_lag that every replica reports.",
+            )?,
             schema_cache: counters(
                 "schema_cache_total",
                 &["result"],

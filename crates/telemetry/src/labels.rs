@@ -77,6 +77,17 @@ impl CappedLabels {
         }
     }
 
+    /// Creates the series of routed events for all of `names`, unless they would fill the cap.
+    /// `increase()` misses the first event of a series that is born with it.
+    pub(super) fn create<'a>(&self, names: impl Iterator<Item = &'a str>) {
+        let names: Vec<_> = names.take(self.cap + 1).collect();
+        if names.len() <= self.cap {
+            for name in names {
+                self.counters_for(name).counter(Outcome::Routed);
+            }
+        }
+    }
+
     /// The counters of a name that is registered or configured.
     pub(super) fn counters_for(&self, name: &str) -> Arc<Counters> {
         let mut named = self.named.lock();

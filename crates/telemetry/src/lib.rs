@@ -36,7 +36,7 @@ use self::taps::Taps;
 use self::usage::Usage;
 use crate::settings::TelemetryConfig;
 
-pub use audit::Audit;
+pub use audit::{Audit, EventOrigin};
 pub use cache::{CacheMetrics, Lookup};
 pub use logs::{init_logs, log_faults};
 pub use output::{drop_logs_when_blocked, flush_logs, write_stderr};

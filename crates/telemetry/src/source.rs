@@ -2,15 +2,19 @@
 //! Main type: [`SourceMetrics`].
 
 use std::sync::Arc;
-use std::time::SystemTime;
+use std::time::{Duration, Instant, SystemTime};
 
-use gts_gateway_engine::{Reason, Verdict};
+use gts_gateway_engine::{Reason, Rejection, Verdict};
 use gts_gateway_event::Event;
+use parking_lot::Mutex;
 use prometheus::{Histogram, IntCounter, IntGauge};
 
 use crate::families::Families;
 use crate::tap_record::{Outcome, TapRecord, VerdictRef};
 use crate::{Observers, Timings};
+
+/// The least time between two log lines about one source's waits for a rate.
+const LOG_EVERY: Duration = Duration::from_secs(30);
 
 /// The handles of one source.
 #[derive(Clone)]
@@ -22,9 +26,12 @@ struct Shared {
     rejected: Vec<(Reason, IntCounter)>,
     shadowed: Vec<(Reason, IntCounter)>,
     dead_letters: IntCounter,
+    throttled: IntCounter,
+    throttle_logged: Mutex<Option<Instant>>,
     decision_seconds: Histogram,
     in_flight: IntGauge,
     lag: IntGauge,
+    shared_lag: IntGauge,
     observers: Arc<Observers>,
 }
 
@@ -53,9 +60,12 @@ impl SourceMetrics {
             rejected: Reason::ALL.into_iter().map(rejected).collect(),
             shadowed: Outcome::SHADOWED.into_iter().map(shadowed).collect(),
             dead_letters: families.dead_letters.with_label_values(&[name]),
+            throttled: families.throttled.with_label_values(&[name]),
+            throttle_logged: Mutex::default(),
             decision_seconds: families.decision_seconds.with_label_values(&[name]),
             in_flight: families.in_flight.with_label_values(&[name]),
             lag: families.source_lag.with_label_values(&[name]),
+            shared_lag: families.source_shared_lag.with_label_values(&[name]),
             observers: observers.clone(),
         }))
     }
@@ -112,8 +122,20 @@ impl SourceMetrics {
         self.0.dead_letters.inc();
     }
 
-    /// Records how many events wait in the broker.
-    pub fn lag(&self, events: u64) {
+    /// Counts a lane's wait for a rate, and now and then logs whose it is.
+    pub fn throttled(&self, why: &Rejection) {
+        self.0.throttled.inc();
+        let mut logged = self.0.throttle_logged.lock();
+        if logged.is_none_or(|last| last.elapsed() > LOG_EVERY) {
+            *logged = Some(Instant::now());
+            let (name, rule) = (&*self.0.name, why.rule.as_ref().map(|rule| rule.id()));
+            tracing::warn!(name, rule, cause = why.detail, "events wait for a rate");
+        }
+    }
+
+    /// Records how many events wait in the broker, and how many of those every replica counts.
+    pub fn lag(&self, events: u64, shared: u64) {
+        self.0.shared_lag.set(shared.try_into().unwrap_or(i64::MAX));
         self.0.lag.set(events.try_into().unwrap_or(i64::MAX));
     }
 }

@@ -31,8 +31,16 @@ pub enum Outcome {
 
 impl Outcome {
     /// The reasons that shadow mode lets pass.
-    pub(super) const SHADOWED: [Reason; 3] =
-        [Reason::Denied, Reason::UnknownType, Reason::SchemaViolation];
+    pub(super) const SHADOWED: [Reason; 8] = [
+        Reason::Malformed,
+        Reason::MissingId,
+        Reason::InvalidId,
+        Reason::Denied,
+        Reason::RateLimited,
+        Reason::UnknownType,
+        Reason::SchemaViolation,
+        Reason::CastFailed,
+    ];
 
     /// The verdict's `outcome`.
     pub fn outcome(self) -> &'static str {
@@ -97,7 +105,7 @@ impl<'a> VerdictRef<'a> {
                 type_id: Some(&routed.type_id),
                 instance: routed.instance.as_ref(),
                 rule: routed.rule.as_ref().map(|rule| &rule.id),
-                detail: None,
+                detail: routed.shadow_detail.as_deref(),
                 errors: &[],
                 deliveries: &routed.deliveries,
                 undelivered: &routed.undelivered,
@@ -128,8 +136,9 @@ pub struct TapRecord {
     reason: Option<Reason>,
     #[serde(skip_serializing_if = "Option::is_none")]
     shadow: Option<Reason>,
+    /// The producer's name, if it was authenticated.
     #[serde(skip_serializing_if = "Option::is_none")]
-    principal: Option<String>,
+    pub principal: Option<String>,
     /// The event's type, if it was identified.
     #[serde(rename = "type", skip_serializing_if = "Option::is_none")]
     pub type_id: Option<IdBuf>,

@@ -44,6 +44,9 @@ impl Usage {
     }
 
     pub(super) fn set_snapshot(&self, snapshot: &Arc<Snapshot>) {
+        self.principals.create(snapshot.policies().names());
+        let types = snapshot.catalog().types().filter(|it| !it.is_abstract());
+        self.types.create(types.map(|it| it.id().as_str()));
         self.snapshot.store(Some(snapshot.clone()));
     }
 

@@ -13,6 +13,8 @@ replicaCount: 2
 config:
   admin:
     listen: 0.0.0.0:9464
+    # Metrics show every vendor's types and volumes, so they have a port that vendors do not reach.
+    metrics_listen: 0.0.0.0:9465
   sources:
     # Set `web: null` for a gateway that reads only from brokers.
     web:
@@ -44,6 +46,8 @@ serviceAccount:
   create: true
   name: ""
   annotations: {}
+  # Mounts the account's token and the cluster's CA, which a `jwt` issuer of the cluster needs.
+  automountToken: false
 
 resources:
   requests: { cpu: 100m, memory: 64Mi }
@@ -103,6 +107,8 @@ networkPolicy:
   # Who may reach the HTTP sources, and who the admin listener. An empty list allows no one.
   producers: [{ podSelector: {} }]
   admins: [{ podSelector: {} }]
+  # Who may reach the metrics: by default a Prometheus in any namespace.
+  monitors: [{ namespaceSelector: {}, podSelector: { matchLabels: { app.kubernetes.io/name: prometheus } } }]
   # Egress rules for brokers and webhooks; DNS is added. An empty list leaves egress open.
   egress: []
 

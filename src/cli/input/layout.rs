@@ -38,6 +38,8 @@ pub(super) fn detect(reader: &mut impl BufRead) -> io::Result<(Layout, Vec<u8>)>
     let is_array = first.trim_ascii_start().starts_with(b"[");
     let is_values = match depth_after(&first) {
         _ if is_array && first.len() as u64 == MAX_LINE_BYTES => true,
+        // Lines that end in CR alone read as one. Among values, CR is whitespace.
+        Some(0) if first.trim_ascii().contains(&b'\r') => true,
         Some(0) => is_array && next_line()?.is_empty(),
         Some(1..=MAX_DEPTH) if first.len() as u64 != MAX_LINE_BYTES => match next_line()? {
             second

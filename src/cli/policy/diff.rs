@@ -3,17 +3,17 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use gts_gateway_document::Faults;
+use gts_gateway_document::{Fault, Faults};
 use gts_gateway_engine::{Context, Snapshot, Verdict, decide};
 use gts_gateway_event::Event;
 use gts_gateway_event::json::scan;
 use gts_gateway_files as files;
-use gts_gateway_policy::{Access, Change, Policies, RuleChange};
-use gts_gateway_registry::Registry;
+use gts_gateway_policy::{Access, Change, CredentialChange, Policies, RuleChange};
 use gts_gateway_relay::file::read_line;
 use serde::Serialize;
 
 use crate::cli::output::counted;
+use crate::cli::schema::open_registry;
 use crate::cli::{Answer, Failure, Global, input, print, print_json};
 use crate::config::Config;
 use crate::runtime::read_policies;
@@ -44,6 +44,7 @@ pub(super) struct Args {
 struct Report<'a> {
     changes: Vec<Change<'a>>,
     rules: Vec<RuleChange<'a>>,
+    credentials: Vec<CredentialChange<'a>>,
     events: Vec<EventChange>,
 }
 
@@ -63,8 +64,15 @@ pub(super) fn run(args: &Args, as_json: bool, global: &Global) -> Result<Answer,
     } else {
         global.config()?
     };
+    if config.registry.remote.is_some() {
+        let fault = Fault::error(
+            "`policy diff` cannot list the types of a remote registry, and would miss their grants",
+        );
+        let help = "copy them to a folder with `schema pull`, and name that in `registry.dirs` in place of `remote`";
+        return Err(fault.at(&config.span("/registry/remote")).help(help).into());
+    }
     let (catalog, routes) = (
-        Registry::load(&config.registry, &mut faults).catalog(),
+        open_registry(&config.registry, &[])?.catalog(),
         config.compile_routes(&config.routes, &mut faults),
     );
     faults.into_result()?;
@@ -85,6 +93,7 @@ pub(super) fn run(args: &Args, as_json: bool, global: &Global) -> Result<Answer,
     let report = Report {
         changes: old.policies().changes(new.policies(), &ids),
         rules: old.policies().rule_changes(new.policies()),
+        credentials: old.policies().credential_changes(new.policies()),
         events: args.events.as_ref().map_or(Ok(Vec::new()), |path| {
             replay(path, args.principal.as_deref(), &config, [&old, &new])
         })?,
@@ -94,7 +103,11 @@ pub(super) fn run(args: &Args, as_json: bool, global: &Global) -> Result<Answer,
     } else {
         show(&report, args.events.is_some())
     }
-    Ok((report.changes.is_empty() && report.rules.is_empty() && report.events.is_empty()).into())
+    Ok((report.changes.is_empty()
+        && report.rules.is_empty()
+        && report.credentials.is_empty()
+        && report.events.is_empty())
+    .into())
 }
 
 fn is_configuration(path: &Path) -> bool {
@@ -207,12 +220,21 @@ fn show(
     Report {
         changes,
         rules,
+        credentials,
         events,
     }: &Report<'_>,
     has_events: bool,
 ) {
     for RuleChange { role, rule, change } in rules {
         print(format_args!("rule {rule} of role {role}: {change}"));
+    }
+    for CredentialChange {
+        principal,
+        change,
+        credential,
+    } in credentials
+    {
+        print(format_args!("{principal} {change} {credential}"));
     }
     for Change {
         principal,
@@ -246,8 +268,12 @@ fn show(
     } else {
         String::new()
     };
+    let credentials = match credentials.len() {
+        0 => String::new(),
+        count => format!(", {}", counted(count, "changed credential")),
+    };
     print(format_args!(
-        "{}, {}{verdicts}",
+        "{}, {}{credentials}{verdicts}",
         counted(rules.len(), "changed rule"),
         counted(changes.len(), "changed grant")
     ));

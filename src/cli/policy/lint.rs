@@ -5,9 +5,9 @@ use gts_gateway_engine::Snapshot;
 use gts_gateway_engine::route::Route;
 use gts_gateway_policy::{Action, Finding, Registered};
 
+use crate::cli::global::command_state;
 use crate::cli::output::counted;
 use crate::cli::{Answer, Failure, Global, print, print_json};
-use crate::runtime::offline_state;
 
 /// Finds rules that never decide or match nothing, grants across vendors, unused roles and blind subscribers
 #[derive(Debug, clap::Args)]
@@ -19,7 +19,7 @@ pub(super) struct Args {}
 
 pub(super) fn run(as_json: bool, global: &Global) -> Result<Answer, Failure> {
     let config = global.config()?;
-    let snapshot = offline_state(&config)?.snapshot();
+    let snapshot = command_state(&config)?.snapshot();
     let catalog = snapshot.catalog();
     let registered = Registered {
         ids: catalog

@@ -10,10 +10,10 @@ use gts_gateway_event::Event;
 use gts_gateway_policy::{Action, Expectation, Explanation, PolicyFile};
 use serde::Serialize;
 
+use crate::cli::global::command_state;
 use crate::cli::id::identifier;
 use crate::cli::output::counted;
 use crate::cli::{Answer, Failure, Global, print, print_json};
-use crate::runtime::offline_state;
 use crate::runtime::policy_documents;
 
 /// Runs the expected decisions under `tests`, and shows which rules none of them reaches
@@ -58,7 +58,7 @@ struct Uncovered<'a> {
 
 pub(super) fn run(args: &Args, as_json: bool, global: &Global) -> Result<Answer, Failure> {
     let config = global.config()?;
-    let snapshot = offline_state(&config)?.snapshot();
+    let snapshot = command_state(&config)?.snapshot();
     let configured: Vec<PathBuf> = config
         .policies
         .iter()

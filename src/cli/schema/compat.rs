@@ -82,7 +82,7 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
     let (old, new) = versions;
 
     let current = registry.current();
-    let rules = args.rules.unwrap_or(current.rules());
+    let rules = args.rules.unwrap_or(current.rules(new.id().as_id()));
     let mode = args.mode.unwrap_or(if is_configured {
         current.compatibility(new.id().as_id())
     } else {
@@ -263,7 +263,7 @@ fn describe(report: &Report, mode: Mode) -> Vec<String> {
             change
                 .warning
                 .iter()
-                .map(|warning| format!("    warning: {warning}")),
+                .map(|warning| format!("    warning: {}", document::printable(warning))),
         );
     }
     if let Some((event, version)) = report.counterexample.as_ref().zip(report.accepted_by) {

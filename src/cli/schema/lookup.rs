@@ -46,7 +46,7 @@ pub(super) fn with_deferred_admission(config: RegistryConfig) -> RegistryConfig 
 }
 
 /// Reads the folders and the store, and fetches any missing `wanted` type from the remote registry.
-pub(super) fn open(config: &RegistryConfig, wanted: &[IdBuf]) -> Result<Arc<Registry>, Failure> {
+pub(crate) fn open(config: &RegistryConfig, wanted: &[IdBuf]) -> Result<Arc<Registry>, Failure> {
     let mut faults = Faults::default();
     let registry = match config.store {
         Some(StoreConfig::Nats(_)) => {

@@ -7,6 +7,8 @@ mod list;
 mod lookup;
 mod show;
 
+pub(super) use lookup::open as open_registry;
+
 use super::transfer::{pull, push};
 use super::{Answer, Failure, Global};
 

@@ -35,6 +35,12 @@ pub(crate) struct Args {
     paths: Vec<PathBuf>,
     #[command(flatten)]
     connection: Connection,
+    /// Judge each request, and register nothing
+    #[arg(long)]
+    dry_run: bool,
+    /// Register a minor though a route's cast can then fail
+    #[arg(long)]
+    force: bool,
     /// Print the outcome as JSON
     #[arg(long)]
     json: bool,
@@ -84,7 +90,17 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
     } else if batches.is_empty() {
         outcome.error = Some("found no schema with a GTS id, and no xRegistry document".to_owned());
     } else {
-        send(&server, batches, &mut outcome)?;
+        let flags = [
+            ("ignoreepoch", true),
+            ("dry_run", args.dry_run),
+            ("force", args.force),
+        ];
+        let query: Vec<_> = flags
+            .iter()
+            .filter(|it| it.1)
+            .map(|it| (it.0, ""))
+            .collect();
+        send(&server, batches, &query, &mut outcome)?;
     }
     outcome.ok = outcome.error.is_none();
     if args.json {
@@ -99,7 +115,8 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
             .iter()
             .map(|error| format!("refused: {error}"));
         let summary = format!(
-            "pushed {} of {}",
+            "{} {} of {}",
+            if args.dry_run { "would push" } else { "pushed" },
             counted(outcome.versions, "version"),
             counted(outcome.schemas, "schema")
         );
@@ -117,6 +134,7 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
 fn send(
     server: &RegistryClient,
     batches: Vec<Batch>,
+    query: &[(&str, &str)],
     outcome: &mut Outcome,
 ) -> Result<(), Failure> {
     for Batch { origin, groups } in batches {
@@ -124,7 +142,7 @@ fn send(
         match server.call(
             Method::PATCH,
             "schemagroups",
-            &[("ignoreepoch", "")],
+            query,
             Some(groups.get().to_owned()),
         )? {
             Ok(reply) => outcome.warnings.extend(reply.warnings),

@@ -10,7 +10,7 @@ use sha2::{Digest, Sha256};
 use tokio::net::TcpListener;
 use tokio_util::task::AbortOnDropHandle;
 
-use super::fixture::{configure, items, project, read_json};
+use super::fixture::{configure, project, read_json};
 use crate::harness::{Gateway, Nats, block_on, eventually};
 
 /// A gateway that sends each event to a stream and to a webhook.
@@ -67,17 +67,32 @@ impl Setup {
     }
 }
 
-#[test]
-fn an_http_request_gives_the_same_ids() {
-    let setup = Setup::start();
-    for request in items(&setup.expected["requests"]) {
-        let headers = [("idempotency-key", request["key"].as_str().unwrap())];
-        let body = request["body"].as_str().unwrap();
-        setup.gateway.post("web", &headers, body).expect_status(202);
+/// The first 16 bytes of a hash of `parts`, each after its length.
+fn id_of(parts: &[&str]) -> String {
+    let mut hash = Sha256::new();
+    for part in parts {
+        hash.update((part.len() as u32).to_be_bytes());
+        hash.update(part);
     }
-    let (ids, keys) = setup.ids(3);
-    assert_eq!(ids, setup.expected["Nats-Msg-Id"]);
-    assert_eq!(keys, setup.expected["Idempotency-Key"]);
+    hex::encode(&hash.finalize()[..16])
+}
+
+/// The first release left the event out, so one key could hide another event. This pins the
+/// formula that replaced it.
+#[test]
+fn an_http_request_gives_ids_that_cover_its_event() {
+    let setup = Setup::start();
+    let event = setup.expected["requests"][0]["body"].as_str().unwrap();
+    setup
+        .gateway
+        .post("web", &[("idempotency-key", "k")], event)
+        .expect_status(202);
+    let position = format!(
+        "request/{}/0",
+        id_of(&["abc", "k", event, "", "", "", "", ""])
+    );
+    let id = |route| json!([id_of(&["delivery", "web", &position, route])]);
+    assert_eq!(setup.ids(1), (id("to-stream"), id("to-webhook")));
 }
 
 /// A position holds the server's time, so no id can be recorded. This pins the released formula.
@@ -89,13 +104,6 @@ fn a_jetstream_event_gives_the_same_ids() {
     let stream = block_on(setup.nats.jetstream().get_stream("IN")).unwrap();
     let time = block_on(stream.get_raw_message(1)).unwrap().time;
     let position = format!("IN/1@{}", time.unix_timestamp_nanos());
-    let id = |route: &str| {
-        let mut hash = Sha256::new();
-        for part in ["delivery", "bus", position.as_str(), route] {
-            hash.update((part.len() as u32).to_be_bytes());
-            hash.update(part);
-        }
-        json!([hex::encode(&hash.finalize()[..16])])
-    };
+    let id = |route| json!([id_of(&["delivery", "bus", &position, route])]);
     assert_eq!(setup.ids(1), (id("to-stream"), id("to-webhook")));
 }

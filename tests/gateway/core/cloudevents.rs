@@ -25,13 +25,29 @@ fn the_schema_and_the_predicates_apply_to_the_data() {
     );
     for (more, expected) in [
         (
-            json!({ "data": { "amount": 1 }, "amount": "an extension" }),
+            json!({ "data": { "amount": 1 }, "amount": 1, "tenant": "a", "subject": null, "data_base64": null }),
             "all>all",
         ),
         (json!({ "data": { "amount": "1" } }), "schema_violation"),
         (json!({ "data": { "amount": 13 } }), "denied"),
         (json!({ "data_base64": "eyJhbW91bnQiOjEzfQ==" }), "denied"),
         (json!({ "data": {}, "data_base64": "e30=" }), "malformed"),
+        (
+            json!({ "data": {}, "payload": { "amount": 13 } }),
+            "malformed",
+        ),
+        (json!({ "data": {}, "orderNumber": 1 }), "malformed"),
+        (json!({ "data": {}, "ratio": 0.5 }), "malformed"),
+        (
+            json!({ "data": {}, "time": "2026-01-01 10:00:00Z" }),
+            "malformed",
+        ),
+        (
+            json!({ "data": {}, "time": "2026-01-01T10:00:00.5+01:00" }),
+            "all>all",
+        ),
+        (json!({ "data": {}, "gtsId": PARCEL }), "invalid_id"),
+        (json!({ "data": {}, "id": PARCEL }), "invalid_id"),
         (json!({ "data": {}, "specversion": "0.3" }), "malformed"),
         (
             json!({ "data": {}, "type": "com.example.order" }),
@@ -109,4 +125,51 @@ fn a_conflicting_type_is_rejected_in_every_spelling_of_an_attribute() {
         )),
         "malformed"
     );
+}
+
+#[test]
+fn a_forbidden_event_does_not_pass_with_a_good_one_in_its_data() {
+    let project = platform(
+        &format!("{EMIT_ALL}, {{deny: [emit], match: 'gts.*[stolen=true]'}}"),
+        ROUTE_ALL,
+    );
+    for more in [
+        json!({ "data": {}, "stolen": true }),
+        json!({ "data": { "amount": 1 }, "amount": "7" }),
+    ] {
+        assert_eq!(
+            brief(&verdict(&project, &[], envelope(more).to_string())),
+            "malformed"
+        );
+    }
+}
+
+#[test]
+fn the_attributes_of_binary_mode_are_verified() {
+    let project = platform(EMIT_ALL, ROUTE_ALL);
+    let kind = format!("ce-type={PARCEL}");
+    for (more, expected) in [
+        (
+            &["ce-specversion=1.0", "ce-subject=\"a \\\"b\\\"\""][..],
+            "all>all",
+        ),
+        (&[], "malformed"),
+        (&["ce-specversion=1.0", "ce-tenant=%ff"], "malformed"),
+        (&["ce-specversion=1.0", "ce-time=today"], "malformed"),
+        (&["ce-specversion=1.0", "ce_id=2"], "malformed"),
+        (
+            &[
+                "ce-specversion=1.0",
+                "ce-datacontenttype=application/cloudevents+json",
+            ],
+            "malformed",
+        ),
+    ] {
+        let headers = [&["ce-id=1", "ce-source=/", &kind], more].concat();
+        assert_eq!(
+            brief(&verdict(&project, &headers, "{}")),
+            expected,
+            "{more:?}"
+        );
+    }
 }

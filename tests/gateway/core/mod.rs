@@ -12,4 +12,5 @@ mod redrive;
 mod reload;
 mod routes;
 mod shadow;
+mod silent;
 mod verdicts;

@@ -174,3 +174,37 @@ fn a_hundred_reloads_under_load_lose_nothing_and_mix_no_two_sets() {
     );
     assert!(!project.path("data/mixed.jsonl").exists());
 }
+
+#[test]
+fn a_token_that_is_replaced_during_a_slow_start_stops_working() {
+    use sha2::{Digest, Sha256};
+
+    let nats = crate::harness::Nats::start();
+    let project = platform(EMIT_ALL, ROUTE_ALL);
+    let sink = format!("sinks: {{slow: {{type: nats, url: '{}'}}, ", nats.url());
+    let config = config(ROUTE_ALL, "")
+        .replace(", principal: abc", "")
+        .replace("sinks: {", &sink);
+    let policies =
+        policies(EMIT_ALL, "").replace("[emitter]", "[emitter], tokens: [{file: ../token}]");
+    let set_token = |token: &str| {
+        project.write(
+            "token",
+            format!("sha256:{}", hex::encode(Sha256::digest(token))),
+        )
+    };
+    set_token("old")
+        .write("gateway.yaml", config)
+        .write("policies/all.yaml", policies);
+    nats.process().signal("STOP");
+    let gateway = project.spawn();
+    set_token("new");
+    nats.process().signal("CONT");
+    let status = |token| {
+        gateway
+            .post("web", &[("authorization", token)], event(PARCEL, ""))
+            .status
+    };
+    crate::harness::wait_until("the new token", || status("Bearer new") == 202);
+    assert_eq!(status("Bearer old"), 401);
+}

@@ -30,7 +30,7 @@ fn shadowed(verdict: &Value) -> String {
 }
 
 #[test]
-fn shadow_mode_delivers_uncast_what_it_would_reject_but_keeps_subscribers_apart() {
+fn shadow_mode_delivers_what_it_would_reject_but_keeps_subscribers_apart() {
     let rules = format!(
         "{{allow: [emit], match: '{BASE}abc.*'}}, {{deny: [emit], match: 'gts.*[stolen=true]', mode: enforce}}"
     );
@@ -205,4 +205,87 @@ fn allows_are_audited_by_their_sample() {
         .filter(|it| it["decision"] == "allow")
         .count();
     assert!((100..300).contains(&recorded), "{recorded} of 400");
+}
+
+#[test]
+fn shadow_mode_changes_nothing_that_is_delivered() {
+    let trial = "{deny: [emit], match: 'gts.*[new=true]', mode: shadow}";
+    let project = platform(&format!("{EMIT_ALL}, {trial}"), LATEST);
+    let denied = verdict(&project, &[], event(ORDER_0, r#""new":true"#));
+    assert_eq!(shadowed(&denied), "new>new denied");
+    assert_eq!(denied["deliveries"][0]["event"]["channel"], "web");
+
+    let old = format!("{{name: old, match: '{BASE}*', sink: out, cast: v1.7}}");
+    project
+        .write(
+            "policies/all.yaml",
+            policies(EMIT_ALL, "{allow: [subscribe], match: 'gts.*'}"),
+        )
+        .write(
+            "gateway.yaml",
+            config(&format!("{LATEST},{PRIVATE},{old}"), "mode: shadow"),
+        );
+    let typed = format!("gts-type={ORDER_0}");
+    for (headers, body, expected) in [
+        (&[][..], "{", "new>new malformed"),
+        (&[], "{}", "new>new missing_id"),
+        (&[], r#"{"type":"gts.a"}"#, "new>new invalid_id"),
+        (&[typed.as_str()], "{", "new>new old>old malformed"),
+        (
+            &[typed.as_str()],
+            "{}",
+            "new>new private>private old>old cast_failed",
+        ),
+    ] {
+        let verdict = verdict(&project, headers, body);
+        assert_eq!(shadowed(&verdict), expected);
+        assert!(verdict["detail"].is_string());
+        assert_eq!(
+            verdict["deliveries"][0]["headers"]["gts-type"].is_null(),
+            headers.is_empty()
+        );
+    }
+}
+
+#[test]
+fn a_rate_in_shadow_is_counted_and_passed() {
+    let project = platform(
+        "{allow: [emit], match: 'gts.*', rate: 1/h, mode: shadow}",
+        ROUTE_ALL,
+    );
+    let gateway = project.start();
+    for _ in 0..3 {
+        gateway
+            .post("web", &[], event(PARCEL, ""))
+            .expect_status(202);
+    }
+    assert_eq!(
+        gateway
+            .metrics()
+            .sum("shadowed_total", &[("reason", "rate_limited")]),
+        2.0
+    );
+}
+
+#[test]
+fn process_judges_as_a_source_would() {
+    let project = platform(EMIT_ALL, "");
+    let source = format!("principal: abc, mode: shadow, default_type: '{ORDER_0}'");
+    project.write(
+        "gateway.yaml",
+        config(ROUTE_ALL, "").replace("principal: abc", &source),
+    );
+    let run = |args: &[&str]| project.run_with_input(args, format!("{{{BAD_AMOUNT}}}"));
+    let as_source = run(&["process", "--source", "web"]).expect_code(0).json();
+    assert_eq!(shadowed(&as_source), "all>all schema_violation");
+    assert_eq!(
+        run(&["process", "--as", "abc"]).json()["reason"],
+        "missing_id"
+    );
+    assert!(
+        run(&["process", "--source", "wep"])
+            .expect_code(2)
+            .stderr
+            .contains("`web`")
+    );
 }

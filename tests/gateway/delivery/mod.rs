@@ -9,6 +9,8 @@ mod messages;
 mod mixed;
 mod outages;
 mod platform;
+mod refusals;
+mod reports;
 mod restarts;
 mod streams;
 mod traffic;

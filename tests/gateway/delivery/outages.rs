@@ -7,7 +7,7 @@ use super::sized;
 use super::traffic::{
     Listener, assert_outcomes, consumer, mixed, numbers, order, orders, wait_for_acks,
 };
-use crate::harness::{Nats, block_on, eventually, free_port, wait_until};
+use crate::harness::{Nats, block_on, eventually, wait_until};
 
 #[test]
 fn a_broker_restarts_under_load() {
@@ -26,23 +26,10 @@ fn a_broker_restarts_under_load() {
     }
 }
 
-fn cluster() -> Vec<Nats> {
-    let ports = [free_port(), free_port(), free_port()];
-    let routes = ports
-        .map(|port| format!("\"nats://127.0.0.1:{port}\""))
-        .join(",");
-    let node = |(index, port)| {
-        Nats::with_config(&format!(
-            "server_name: n{index}\ncluster {{ name: test, listen: \"127.0.0.1:{port}\", routes: [{routes}] }}"
-        ))
-    };
-    ports.iter().enumerate().map(node).collect()
-}
-
 #[test]
 fn the_leader_of_a_cluster_is_killed_under_load() {
     let each = sized(1_200, 20_000);
-    let mut nodes = cluster();
+    let mut nodes = Nats::cluster(Nats::with_config);
     for (name, subject) in [("IN", "in.>"), ("OUT", "out.>"), ("DEAD", "dead")] {
         let config = async_nats::jetstream::stream::Config {
             name: name.to_owned(),

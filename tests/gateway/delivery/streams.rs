@@ -125,3 +125,65 @@ fn check_names_what_is_wrong_with_a_nats_source() {
         );
     }
 }
+
+/// Makes the gateway's consumer with more settings.
+fn create_consumer(nats: &Nats, settings: serde_json::Value) {
+    let mut config = json!({ "durable_name": "gts-gateway", "ack_policy": "explicit" });
+    config
+        .as_object_mut()
+        .unwrap()
+        .extend(settings.as_object().unwrap().clone());
+    let request = json!({ "stream_name": "IN", "config": config }).to_string();
+    let answer = block_on(
+        nats.client()
+            .request("$JS.API.CONSUMER.CREATE.IN.gts-gateway", request.into()),
+    );
+    let answer = String::from_utf8(answer.unwrap().payload.into()).unwrap();
+    assert!(!answer.contains("\"error\""), "{answer}");
+}
+
+#[test]
+fn pulls_fit_the_limits_of_a_consumer() {
+    for settings in [
+        json!({ "max_batch": 3, "max_expires": 500_000_000, "max_bytes": 10_000 }),
+        // Each event is larger than this.
+        json!({ "max_bytes": 500 }),
+        json!({ "priority_groups": ["jobs"], "priority_policy": "overflow" }),
+    ] {
+        let nats = Nats::of_version(Nats::NEWEST, "");
+        let platform = Platform::on(&nats);
+        create_consumer(&nats, settings);
+        nats.publish_all(orders("abc", 0..10));
+        let _gateway = platform.start();
+        assert_eq!(
+            numbers(&nats.messages("OUT", 10), "out.abc"),
+            Vec::from_iter(0..10)
+        );
+    }
+}
+
+#[test]
+fn a_consumer_that_cannot_be_changed_is_named() {
+    let nats = Nats::start();
+    let platform = Platform::on(&nats);
+    create_consumer(&nats, json!({ "ack_policy": "all" }));
+    let log = platform.written().run(&["run"]).expect_code(2).stderr;
+    assert!(log.contains("does not take explicit acks"), "{log}");
+}
+
+#[test]
+fn a_fixed_principal_does_not_follow_a_widened_filter() {
+    let nats = Nats::start();
+    let mut platform = Platform::on(&nats);
+    platform.config["sources"]["bus"]["subjects"] = json!(["in.abc.>"]);
+    platform.config["sources"]["bus"]["principal"] = json!("abc");
+    let _gateway = platform.start();
+    create_consumer(&nats, json!({ "filter_subject": "in.>" }));
+    nats.publish(
+        "in.xyz.orders",
+        &[],
+        super::traffic::order(super::platform::ABC, 0),
+    );
+    wait_for_acks(&nats);
+    assert_eq!((nats.count("OUT"), nats.count("DEAD")), (0, 1));
+}

@@ -196,3 +196,25 @@ fn a_batch_sent_again_with_its_idempotency_key_is_stored_once() {
         assert_eq!(nats.count("OUT"), stored, "{vendor} {key:?}");
     }
 }
+
+#[test]
+fn a_batch_with_a_key_is_charged_whole_and_the_key_hides_no_other_event() {
+    let nats = Nats::start();
+    nats.add_stream("OUT", &["events"]);
+    let project = project_with_sink("", &format!("{{ type: nats, url: '{}' }}", nats.url()));
+    let policy = policy("")
+        .replace("1/m", "3/h")
+        .replacen("[vendor]", "[metered]", 1);
+    let gateway = project.write("policy.yaml", policy).start();
+    let post = |token, vendor, ids: std::ops::Range<usize>| {
+        let batch: String = ids.map(|id| event(vendor, id) + "\n").collect();
+        outcomes(&gateway.post("web", &[token, LINES, ("idempotency-key", "a")], batch))
+    };
+    assert_eq!(post(ABC, "abc", 0..6), ["routed"; 6]);
+    assert_eq!(post(ABC, "abc", 6..8), ["rate_limited"; 2]);
+    assert_eq!(nats.count("OUT"), 6);
+    for ids in [0..2, 0..2, 2..4] {
+        assert_eq!(post(XYZ, "xyz", ids), ["routed"; 2]);
+    }
+    assert_eq!(nats.count("OUT"), 10);
+}

@@ -245,7 +245,8 @@ fn a_sink_shows_its_certificate_and_picks_up_a_renewed_one() {
     let near = project_with_sink("principal: abc-app", &sink);
     mesh.issue(&["unmapped.example"]).install(&near);
     let sender = near.write("mesh.crt", mesh.0.pem()).start();
-    sender.post("web", &[], event("abc", 1)).expect_status(502);
+    sender.post("web", &[], event("abc", 1)).expect_status(503);
+    sender.wait_for_log("answered 401");
 
     mesh.issue(&[SHOP]).install(&near);
     wait_until("the renewed certificate", || {

@@ -5,9 +5,9 @@ use std::thread;
 
 use parking_lot::RwLock;
 
-use super::mock::Mock;
 use super::platform::*;
 use super::wire::Wire;
+use crate::harness::mock::Mock;
 use crate::harness::{Gateway, wait_until};
 
 const CHUNKED: &str = "transfer-encoding: chunked";

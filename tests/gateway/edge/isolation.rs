@@ -2,8 +2,8 @@
 
 use serde_json::json;
 
-use super::mock::Mock;
 use super::platform::*;
+use crate::harness::mock::Mock;
 use crate::harness::{Gateway, Nats, free_port, wait_until};
 
 fn lines(count: usize, event: impl Fn(usize) -> String) -> String {

@@ -4,7 +4,6 @@ mod batches;
 mod certificates;
 mod guards;
 mod isolation;
-mod mock;
 mod platform;
 mod signatures;
 mod source;

@@ -284,3 +284,22 @@ fn check_names_each_fault_of_a_source_with_its_line() {
         );
     }
 }
+
+#[test]
+fn the_webhook_handshake_is_answered_and_a_large_head_is_refused() {
+    let project = project("principal: abc-app");
+    let gateway = project.start();
+    let request =
+        crate::harness::client().request(http::Method::OPTIONS, gateway.url("web", "/events"));
+    let reply = crate::harness::send(request.header("webhook-request-origin", "events.example"))
+        .expect_status(200);
+    assert_eq!(
+        reply.header("webhook-allowed-origin"),
+        Some("events.example")
+    );
+    for (size, status) in [(30_000, 202), (40_000, 431)] {
+        gateway
+            .post("web", &[("x-large", &"a".repeat(size))], event("abc", 1))
+            .expect_status(status);
+    }
+}

@@ -6,8 +6,8 @@ use jsonwebtoken::{Algorithm, EncodingKey, Header, get_current_timestamp as now}
 use rcgen::{KeyPair, PKCS_ED25519};
 use serde_json::{Value, json};
 
-use super::mock::{Answer, Mock};
 use super::platform::*;
+use crate::harness::mock::{Answer, Mock};
 use crate::harness::{Gateway, Output, Reply, client, send, wait_until};
 
 struct Key {
@@ -272,4 +272,21 @@ fn a_service_account_token_works_on_a_source_and_on_the_admin_listener() {
         listed.contains(&type_of("abc")) && !listed.contains(&type_of("xyz")),
         "{listed}"
     );
+}
+
+#[test]
+fn other_issuers_spellings_of_keys_and_audiences_are_usable() {
+    let key = Key::new("a");
+    let mut jwks: Value = serde_json::from_str(&key.jwks()).unwrap();
+    let padded = base64::engine::general_purpose::STANDARD.encode(key.pair.public_key_raw());
+    let changes = json!({"x": padded, "use": "jwt-svid", "alg": "Ed25519"});
+    jwks["keys"][0]
+        .as_object_mut()
+        .unwrap()
+        .extend(changes.as_object().unwrap().clone());
+    let project = project(&issuer("{ file: jwks.json }, audience_claim: client_id"));
+    let gateway = project.write("jwks.json", jwks.to_string()).start();
+    let token = key.token(json!({"aud": null, "client_id": "gateway"}));
+    post(&gateway, &token, "abc").expect_status(202);
+    assert_unauthenticated(&post(&gateway, &key.token(json!({})), "abc"), "audience");
 }

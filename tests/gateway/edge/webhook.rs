@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use super::mock::{Answer, Mock};
 use super::platform::*;
+use crate::harness::mock::{Answer, Mock};
 use crate::harness::{Nats, Project, eventually, free_port, wait_until};
 
 fn over_http(url: &str, keys: &str) -> Project {
@@ -88,9 +88,9 @@ fn a_webhook_gets_the_bytes_and_headers_but_no_credentials() {
 }
 
 #[test]
-fn a_refusal_or_a_redirect_is_sink_refused_and_is_not_tried_again() {
+fn a_refusal_is_sink_refused_and_is_not_tried_again() {
     let webhook = Mock::start();
-    let project = over_http(&webhook.url("/in/hunter2"), "");
+    let project = over_http(&webhook.url("/in/hunter2"), "refuse_statuses: [404, 307]");
     let gateway = project.start();
     for status in [400, 404, 413, 307] {
         webhook.once(Answer {
@@ -237,4 +237,26 @@ fn check_refuses_a_webhook_that_is_its_own_source() {
             .run(&["check"])
             .expect_code(code);
     }
+}
+
+#[test]
+fn the_idempotency_key_can_be_quoted_and_the_content_type_is_mapped() {
+    let (nats, webhook) = (Nats::start(), Mock::start());
+    let project = over_nats(&nats, &webhook.url("/"), "quote_idempotency_key: true");
+    let headers = [
+        ("ce-specversion", "1.0"),
+        ("ce-id", "1"),
+        ("ce-source", "/shop"),
+        ("ce-type", &type_of("abc")),
+        ("ce-datacontenttype", "application/vnd.abc+json"),
+    ];
+    nats.publish("in.abc-app", &headers, event("abc", 1));
+    let _gateway = project.start();
+    let request = &webhook.seen(1)[0];
+    assert!(matches!(
+        request.all("idempotency-key")[0].as_bytes(),
+        [b'"', .., b'"']
+    ));
+    assert_eq!(request.all("content-type"), ["application/vnd.abc+json"]);
+    assert!(request.all("ce-datacontenttype").is_empty());
 }

@@ -4,14 +4,17 @@
 //! | variable | effect |
 //! |---|---|
 //! | `GTS_TEST_BINARY` | the gateway to run, in place of the one that Cargo built |
+//! | `GTS_TEST_NATS_VERSION` | the NATS server to run, in place of the newest |
 //! | `GTS_TEST_TOOLS` | where tools are installed, in place of the target folder |
 //! | `GTS_TEST_REQUIRE_TOOLS` | `1` fails a test that would skip for a missing program or missing data |
 
 mod gateway;
 mod http;
 mod metrics;
+pub(crate) mod mock;
 mod nats;
 mod process;
+mod programs;
 pub(crate) mod project;
 mod tools;
 mod wait;
@@ -24,6 +27,7 @@ pub(crate) use http::{Reply, client, send};
 pub(crate) use metrics::Metrics;
 pub(crate) use nats::{Nats, Stored, block_on};
 pub(crate) use process::{Output, Process, free_port};
+pub(crate) use programs::program;
 pub(crate) use project::Project;
 pub(crate) use tools::pypi;
 pub(crate) use wait::{eventually, wait_until};

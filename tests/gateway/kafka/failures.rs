@@ -372,8 +372,9 @@ fn a_refusal_is_distinguished_from_an_outage() {
             "out",
             "",
             &[RD_KAFKA_RESP_ERR_TOPIC_AUTHORIZATION_FAILED],
-            502,
-            "refuses the record",
+            // The topic has confirmed before.
+            503,
+            "unavailable",
         ),
     ];
     for (to, padding, errors, status, expected) in cases {

@@ -13,6 +13,7 @@ mod install;
 mod interop;
 mod limits;
 mod long;
+mod missing_topic;
 mod raw;
 mod records;
 mod redrive;

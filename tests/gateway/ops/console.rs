@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::platform::{
     BASE, CONTACT, MARKUP, OLD_ORDER, ORDER, emit, mixed_traffic, order, platform, policies,
 };
-use super::programs::program;
+use crate::harness::program;
 use crate::harness::{Gateway, Output, Reply, client, repository, send};
 
 const PLAYWRIGHT: &str = "playwright-core@1.66.1";

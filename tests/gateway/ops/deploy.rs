@@ -5,7 +5,7 @@ use std::process::Command;
 
 use serde_json::{Value, json};
 
-use super::programs::program;
+use crate::harness::program;
 use crate::harness::{
     Gateway, Nats, Output, Process, Project, eventually, pypi, repository, wait_until,
 };
@@ -143,7 +143,7 @@ fn the_monitoring_objects_find_the_admin_service_and_carry_the_shipped_files() {
     }
     assert_eq!(
         monitor["endpoints"][0]["port"],
-        service["spec"]["ports"][0]["name"]
+        service["spec"]["ports"][1]["name"]
     );
 
     let alert = &object(&rendered, "PrometheusRule", "")["spec"]["groups"][0]["rules"][0];

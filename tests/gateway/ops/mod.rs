@@ -9,6 +9,5 @@ mod metrics;
 mod monitoring;
 mod platform;
 mod probes;
-mod programs;
 mod tap;
 mod traces;

@@ -7,7 +7,7 @@ use regex::Regex;
 use serde_json::Value;
 
 use super::platform::{mixed_traffic, order, platform};
-use super::programs::program;
+use crate::harness::program;
 use crate::harness::{
     Gateway, Nats, Output, Process, Project, client, eventually, free_port, repository,
 };

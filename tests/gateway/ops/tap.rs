@@ -204,3 +204,32 @@ fn a_reader_that_stalls_holds_up_no_event_and_learns_what_it_missed() {
     assert!(shown > 0 && missed > 0, "{shown} shown, {missed} missed");
     assert_eq!(shown + missed, batches * size);
 }
+
+#[test]
+fn a_vendor_that_reads_the_base_sees_only_what_it_sent() {
+    let project = platform("");
+    let reads = |pattern| format!("allow: [read], match: \"{BASE}{pattern}\"");
+    let gateway = project
+        .write(
+            "policies.yaml",
+            policies().replace(&reads("xyz.*"), &reads("")),
+        )
+        .start();
+    let lines = BufReader::new(open(&gateway, "xyz"))
+        .lines()
+        .map(Result::unwrap);
+    for vendor in ["abc", "xyz"] {
+        let token = format!("Bearer {vendor}-token");
+        for body in [json!({ "type": ORDER }).to_string(), "{".to_owned()] {
+            gateway.post("web", &[("authorization", &token)], body);
+        }
+    }
+    let mut verdicts = lines.filter(|line| !line.is_empty()).take(10);
+    for reason in ["denied", "malformed"] {
+        let verdict: Value = serde_json::from_str(&verdicts.next().unwrap()).unwrap();
+        assert_eq!(
+            (&verdict["principal"], &verdict["reason"]),
+            (&json!("xyz-app"), &json!(reason))
+        );
+    }
+}

@@ -305,27 +305,6 @@ fn a_new_minor_cannot_break_a_type_that_follows_the_newest() {
 }
 
 #[test]
-fn a_new_minor_warns_of_the_routes_whose_cast_can_fail() {
-    let routes = r#"[{ name: pinned, match: "gts.*", sink: disk, topic: all, cast: v1.0 }]"#;
-    let project = project_with("", routes, "");
-    write_schemas(&project, &[capped("order.v1.0", 10)]);
-    let gateway = project.start();
-    assert!(
-        !register(&gateway, &capped("order.v1.1", 10))
-            .expect_status(200)
-            .text
-            .contains("pinned")
-    );
-    assert_contains(
-        &register(&gateway, &capped("order.v1.2", 20))
-            .expect_status(200)
-            .text,
-        &["pinned", "/amount"],
-    );
-    assert_contains(&check(&project, 0), &["pinned", "order.v1.2~"]);
-}
-
-#[test]
 fn a_document_past_a_limit_is_refused_and_nothing_is_stored() {
     let project = project("");
     let gateway = project.start();

@@ -6,6 +6,7 @@ mod folders;
 mod proxy;
 mod remote;
 mod stores;
+mod traps;
 
 use serde_json::{Value, json};
 

@@ -1,6 +1,7 @@
 //! The specification's own schemas and events, unmodified, through the binary.
 
 mod examples;
+mod patterns;
 mod versions;
 
 use std::path::Path;

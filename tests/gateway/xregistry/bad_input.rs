@@ -76,7 +76,7 @@ fn every_endpoint_refuses_a_bad_document_with_its_cause() {
         let error = send(registry.request("POST", "/gts/entities").body(body))
             .expect_status(422)
             .json();
-        assert_ne!(error["error"], "", "{body:?}");
+        assert_ne!(error["error"].as_str().unwrap(), "", "{body:?}");
     }
     assert_eq!(registry.get("/xregistry/export"), before);
 }

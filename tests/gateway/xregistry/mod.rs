@@ -59,8 +59,8 @@ impl Registry {
   root: [{{ id: root, allow: [admin, emit], match: "gts.*" }}]
   reader: [{{ id: reader, allow: [read], match: "gts.*" }}]
   producer: [{{ id: producer, allow: [emit], match: "gts.*" }}]
-  abc: [{{ id: abc, allow: [read, write], match: "{BASE}abc.*" }}]
-  xyz: [{{ id: xyz, allow: [read, write], match: "{BASE}xyz.*" }}]
+  abc: [{{ id: abc, allow: [read, write], match: "{BASE}abc.*" }}, {{ deny: [read], match: "{BASE}", exact: true }}]
+  xyz: [{{ id: xyz, allow: [read, write], match: "{BASE}xyz.*" }}, {{ deny: [read], match: "{BASE}", exact: true }}]
 "#,
                 principals.concat()
             ),

@@ -205,14 +205,18 @@ fn a_new_minor_warns_of_the_routes_whose_cast_can_fail() {
         )
     };
     assert_eq!(registry.register(pinned(0, 10))["warnings"], json!([]));
-    let warnings = registry.register(pinned(1, 100))["warnings"].to_string();
-    assert!(warnings.contains("legacy"), "{warnings}");
+    let forced = registry.call("POST", "/gts/entities?force=true", pinned(1, 100));
+    let warnings = forced.expect_status(200).json()["warnings"].to_string();
+    assert!(warnings.contains("can fail"), "{warnings}");
     let path = format!("/xregistry/schemagroups/abc/schemas/{BASE}abc.shop._.pinned.v1~");
-    let reply = registry
+    registry
         .call("POST", &path, pinned(2, 1000))
+        .expect_status(400);
+    let reply = registry
+        .call("POST", &format!("{path}?force"), pinned(2, 1000))
         .expect_status(201);
     assert!(
-        reply.header("warning").unwrap().contains("legacy"),
+        reply.header("warning").unwrap().contains("can fail"),
         "{reply:?}"
     );
     assert_eq!(
@@ -271,7 +275,13 @@ fn deferred_admission_stores_entities_that_fail_validation() {
     registry
         .call("POST", "/gts/entities", malformed)
         .expect_status(422);
-    assert_ne!(registry.register(dangling)["warnings"], json!([]));
+    assert_eq!(
+        registry.register(dangling)["warnings"]
+            .as_array()
+            .unwrap()
+            .len(),
+        1
+    );
     let id = format!("{ORDER}.0~");
     assert_eq!(
         registry.post_operation("validate-type-schema", json!({"type_id": id}))["ok"],

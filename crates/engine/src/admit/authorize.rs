@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use gts_gateway_event::Attributes;
-use gts_gateway_id::AttrPath;
-use gts_gateway_policy::{Action, Grants, Mode, Principal, Rule};
+use gts_gateway_id::{AttrPath, IdBuf};
+use gts_gateway_policy::{Action, Grants, Mode, Principal, RateExceeded, Rule};
 
 use crate::identify::Identified;
 use crate::plan::ProducerPlan;
@@ -23,7 +23,7 @@ pub(super) struct Permit {
     /// The deciding rule.
     pub(super) rule: Option<Arc<Rule>>,
     /// Set if only shadow mode lets it through.
-    pub(super) shadow: Option<Reason>,
+    pub(super) shadow: Option<Box<Rejection>>,
     /// The mode in which it is validated.
     pub(super) mode: Mode,
 }
@@ -35,6 +35,7 @@ pub(crate) enum Authorization {
     Shadowed {
         deny: Option<Arc<Rule>>,
         allow: Option<Arc<Rule>>,
+        attribute: Option<AttrPath>,
     },
     /// `attribute` is the path at which an allow failed to match.
     Denied {
@@ -71,7 +72,11 @@ impl Producer<'_> {
                 deny: None,
                 attribute: decision.unmatched_attribute.cloned(),
             },
-            (allow, deny) => Authorization::Shadowed { deny, allow },
+            (allow, deny) => Authorization::Shadowed {
+                deny,
+                allow,
+                attribute: decision.unmatched_attribute.cloned(),
+            },
         }
     }
 
@@ -110,7 +115,15 @@ impl Producer<'_> {
         };
         let (rule, allow, mut shadow) = match self.authorize_event(&plan.emit, event, attributes) {
             Authorization::Allowed(allow) => (None, Some(allow), None),
-            Authorization::Shadowed { deny, allow } => (Some(deny), allow, Some(Reason::Denied)),
+            Authorization::Shadowed {
+                deny,
+                allow,
+                attribute,
+            } => {
+                let detail = self.denial(deny.is_some(), attribute, attributes);
+                let rejection = reject(Reason::Denied, detail, deny.as_ref());
+                (Some(deny), allow, Some(rejection))
+            }
             Authorization::Denied { deny, attribute } => {
                 let detail = self.denial(deny.is_some(), attribute, attributes);
                 return Err(reject(Reason::Denied, detail, deny.as_ref()));
@@ -121,20 +134,22 @@ impl Producer<'_> {
             .and_then(|allow| allow.mode)
             .unwrap_or(self.context.mode);
         if let Some(allow) = &allow {
-            if event.body.is_tombstone() && !allow.tombstones {
-                if mode == Mode::Enforce {
-                    let detail = format!("`{name}` may not emit tombstones of this type");
-                    return Err(reject(Reason::Denied, detail, Some(allow)));
+            let mut enforce = |rejection| match mode {
+                Mode::Enforce => Err(rejection),
+                Mode::Shadow => {
+                    shadow.get_or_insert(rejection);
+                    Ok(())
                 }
-                shadow = Some(Reason::Denied);
+            };
+            if event.body.is_tombstone() && !allow.tombstones {
+                let detail = format!("`{name}` may not emit tombstones of this type");
+                enforce(reject(Reason::Denied, detail, Some(allow)))?;
             }
-            if let Some((rates, now)) = self.context.rates
-                && let Err(exceeded) = rates.charge(allow, self.principal, now)
-            {
+            if let Err(exceeded) = self.charge(allow) {
                 let detail = format!("`{name}` is over its rate of {}", exceeded.rate);
                 let mut rejection = reject(Reason::RateLimited, detail, Some(allow));
                 rejection.retry_after = Some(exceeded.wait);
-                return Err(rejection);
+                enforce(rejection)?;
             }
         }
         Ok(Permit {
@@ -142,6 +157,34 @@ impl Producer<'_> {
             shadow,
             mode,
         })
+    }
+
+    #[inline]
+    fn charge(&self, allow: &Rule) -> Result<(), RateExceeded> {
+        match (self.context.rates, self.context.batch) {
+            (None, _) => Ok(()),
+            (Some((rates, now)), None) => rates.charge(allow, self.principal, now),
+            (Some((rates, now)), Some(batch)) => rates.charge_in(batch, allow, self.principal, now),
+        }
+    }
+
+    /// Whether an event with these identifiers is denied, whatever its body holds.
+    pub(super) fn is_always_denied(&self, plan: &ProducerPlan, instances: &[IdBuf]) -> bool {
+        let policies = self.snapshot.policies();
+        let denies = |grants: &Grants| {
+            !grants.may_allow()
+                && !grants
+                    .rules()
+                    .any(|rule| rule.is_deny() && rule.mode == Some(Mode::Shadow))
+        };
+        let denies_instance = |id: &IdBuf| {
+            denies(&policies.with_instance(&plan.emit, self.principal, Action::Emit, id.as_id()))
+        };
+        self.context.mode == Mode::Enforce
+            && match instances {
+                [] => denies(&plan.emit),
+                _ => instances.iter().any(denies_instance),
+            }
     }
 
     /// The detail of a denial. The producer reads it, so it names no rule and no value from a rule.

@@ -2,11 +2,12 @@
 //! passes becomes an [`Admitted`].
 
 mod authorize;
+mod unreadable;
 mod validate;
 
 use std::sync::Arc;
 
-use gts_gateway_event::EventRef;
+use gts_gateway_event::{EventRef, STRUCTURED};
 use gts_gateway_id::IdBuf;
 use gts_gateway_policy::{Action, Principal, Rule};
 
@@ -14,14 +15,26 @@ pub(crate) use self::authorize::{Authorization, Producer};
 pub(crate) use self::validate::violations;
 use crate::identify::{Identified, identify};
 use crate::plan::ProducerPlan;
-use crate::{Context, NotAdmitted, Reason, Snapshot};
+use crate::{Context, NotAdmitted, Reason, Rejection, Snapshot};
 
 /// Proof that an event is authorized and valid, or that shadow mode lets it through.
 pub struct Admitted<'a> {
     pub(crate) event: Identified<'a>,
     pub(crate) plan: Arc<ProducerPlan>,
     pub(crate) rule: Option<Arc<Rule>>,
-    pub(crate) shadow: Option<Reason>,
+    /// The first rejection that shadow mode set aside.
+    pub(crate) shadow: Option<Box<Rejection>>,
+    pub(crate) validity: Validity,
+}
+
+/// How far an admitted event fits its type. Only shadow mode admits one that is not valid.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Validity {
+    Valid,
+    /// Its type is not registered, or it does not fit. It cannot be cast.
+    Invalid,
+    /// It has no single type, or cannot be read. No subscriber's rules can judge it.
+    Unreadable,
 }
 
 impl Admitted<'_> {
@@ -32,7 +45,7 @@ impl Admitted<'_> {
 
     /// Why it would have been rejected without shadow mode.
     pub fn shadow(&self) -> Option<Reason> {
-        self.shadow
+        self.shadow.as_ref().map(|it| it.reason)
     }
 }
 
@@ -68,10 +81,34 @@ impl Producer<'_> {
     #[inline]
     fn run_steps<'a>(&self, event: EventRef<'a>) -> Result<Admitted<'a>, NotAdmitted> {
         let find_plan = |claimed: &str| self.snapshot.producer_plan(self.principal, claimed);
-        let (event, plan) = identify(self.snapshot, event, self.context, find_plan)?;
+        let is_denied =
+            |plan: &ProducerPlan, instances: &[IdBuf]| self.is_always_denied(plan, instances);
+        let is_sniffed = || !event.headers.iter().any(|it| it.is("content-type"));
+        let (identified, plan) =
+            match identify(self.snapshot, event, self.context, find_plan, is_denied) {
+                Ok(found) => found,
+                Err(rejection) => return Ok(self.admit_unreadable(event, rejection)?),
+            };
         if plan.type_plan.schema.is_none() {
-            self.require_schema(&event, &plan)?;
+            self.require_schema(&identified, &plan)?;
+            if !self.is_always_denied(&plan, &identified.instances)
+                && let Err(rejection) = identified.body.reject_broken_json()
+            {
+                let type_id = Some(plan.type_plan.type_id.clone());
+                let rejection = Box::new(Rejection {
+                    type_id,
+                    ..*rejection
+                });
+                return Ok(self.admit_unreadable(event, rejection)?);
+            }
         }
+        if identified.body.envelope().is_some()
+            && is_sniffed()
+            && let Err(rejection) = self.verify_extensions(&identified, &plan)
+        {
+            return Ok(self.admit_unreadable(event, rejection)?);
+        }
+        let event = identified;
         let permit = self.authorize(&event, &plan)?;
         validate::validate(event, plan, permit).map_err(NotAdmitted::Rejected)
     }
@@ -102,6 +139,45 @@ impl Producer<'_> {
         {
             return Err(NotAdmitted::Pending(type_id.clone()));
         }
-        Ok(event.body.reject_broken_json()?)
+        Ok(())
+    }
+
+    /// A CloudEvent without a content type can also be read as a plain event. So an extension that
+    /// is named like one of the event's fields must repeat the value that was judged.
+    #[cold]
+    fn verify_extensions(
+        &self,
+        event: &Identified<'_>,
+        plan: &ProducerPlan,
+    ) -> Result<(), Box<Rejection>> {
+        let (Some(envelope), false) = (
+            event.body.envelope(),
+            self.is_always_denied(plan, &event.instances),
+        ) else {
+            return Ok(());
+        };
+        let id_fields = &self.snapshot.events().id_fields;
+        for (name, value) in envelope.extensions() {
+            let judged = envelope.data().and_then(|data| data.get(&name));
+            let is_field = || {
+                let mut rules = self.snapshot.policies().rules_of(self.principal);
+                rules.any(|rule| rule.reads(&name))
+                    || plan
+                        .type_plan
+                        .schema
+                        .as_ref()
+                        .is_some_and(|it| it.declares(&name))
+            };
+            if judged.is_none_or(|judged| judged.raw() != value.raw())
+                && !id_fields.iter().any(|field| *field == name)
+                && is_field()
+            {
+                let detail = format!(
+                    "`{name}` is a field of the event, and stands outside the CloudEvent's `data`; move it, or send the content type `{STRUCTURED}`"
+                );
+                return Err(event.rejection(&plan.type_plan, Reason::Malformed, detail, None));
+            }
+        }
+        Ok(())
     }
 }

@@ -6,8 +6,8 @@ use gts_gateway_event::Violation;
 use gts_gateway_policy::Mode;
 use gts_gateway_schema::Type;
 
-use super::Admitted;
 use super::authorize::Permit;
+use super::{Admitted, Validity};
 use crate::identify::{Data, Identified};
 use crate::plan::ProducerPlan;
 use crate::{Reason, Rejection};
@@ -28,9 +28,8 @@ pub(super) fn validate(
             violations(schema, event.body.data()).map(|errors| (Reason::SchemaViolation, errors))
         }
     };
-    match failure {
-        None => {}
-        Some((reason, _)) if mode == Mode::Shadow => shadow = shadow.or(Some(reason)),
+    let validity = match failure {
+        None => Validity::Valid,
         Some((reason, errors)) => {
             let detail = match errors.as_slice() {
                 [] => format!("the type `{}` is not registered", plan.type_plan.type_id),
@@ -39,14 +38,19 @@ pub(super) fn validate(
             };
             let mut rejection = event.rejection(&plan.type_plan, reason, detail, rule.as_ref());
             rejection.errors = errors;
-            return Err(rejection);
+            if mode == Mode::Enforce {
+                return Err(rejection);
+            }
+            shadow.get_or_insert(rejection);
+            Validity::Invalid
         }
-    }
+    };
     Ok(Admitted {
         event,
         plan,
         rule,
         shadow,
+        validity,
     })
 }
 

@@ -25,6 +25,8 @@ pub(crate) struct Body<'a> {
     /// The bytes and their scan. A tombstone has none.
     whole: Option<(&'a [u8], Result<Scan<'a>, ScanError>)>,
     is_envelope: bool,
+    /// Whether it is a CloudEvent without data. A JSON type then judges `null`.
+    pub(crate) lacks_data: bool,
     /// A CloudEvent's data, if it had to be decoded from base64 or from a JSON string.
     unwrapped: Option<OwnedScan>,
     /// Set if the type's format is not JSON.
@@ -38,10 +40,11 @@ struct Decoded {
 
 impl<'a> Body<'a> {
     #[inline]
-    pub(super) fn scan(bytes: Option<&'a [u8]>) -> Self {
+    pub(crate) fn scan(bytes: Option<&'a [u8]>) -> Self {
         Self {
             whole: bytes.map(|bytes| (bytes, scan(without_bom(bytes)))),
             is_envelope: false,
+            lacks_data: false,
             unwrapped: None,
             decoded: None,
         }
@@ -57,6 +60,14 @@ impl<'a> Body<'a> {
     /// Takes the body as a structured CloudEvent. `unwrapped` is its data, if that was base64.
     pub(super) fn set_envelope(&mut self, unwrapped: Option<OwnedScan>) {
         (self.is_envelope, self.unwrapped) = (true, unwrapped);
+    }
+
+    /// Takes a CloudEvent's empty data as `null`, unless its type's format is not JSON.
+    pub(super) fn allow_no_data(&mut self, schema: Option<&Type>) {
+        let is_empty = matches!(self.json(), Some(Err(_))) && self.bytes().is_empty();
+        if is_empty && schema.is_none_or(Type::is_json) {
+            (self.lacks_data, self.unwrapped) = (true, Some(OwnedScan::new(b"null".to_vec())));
+        }
     }
 
     /// The CloudEvent around the data.

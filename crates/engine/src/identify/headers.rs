@@ -19,7 +19,7 @@ pub(super) fn verify_size(event: EventRef<'_>, max_bytes: usize) -> Result<(), B
 }
 
 #[inline]
-pub(super) fn hops(event: EventRef<'_>) -> Result<u8, Box<Rejection>> {
+pub(crate) fn hops(event: EventRef<'_>) -> Result<u8, Box<Rejection>> {
     let mut hops = 0;
     for header in event.headers.iter().filter(|header| header.is("gts-hops")) {
         let digits = (header.text().map(str::trim))
@@ -36,13 +36,19 @@ pub(super) fn hops(event: EventRef<'_>) -> Result<u8, Box<Rejection>> {
     Ok(hops)
 }
 
-/// Adds the headers' claims. If there is a content type, it returns whether that is a structured
-/// CloudEvent's.
+/// What the headers say of CloudEvents.
+pub(super) struct Framing {
+    /// If there is a content type, whether it is a structured CloudEvent's.
+    pub(super) is_structured: Option<bool>,
+    pub(super) is_binary: bool,
+}
+
+/// Adds the headers' claims.
 #[inline]
 pub(super) fn read_headers<'a>(
     event: EventRef<'a>,
     claims: &mut Claims<'a>,
-) -> Result<Option<bool>, Box<Rejection>> {
+) -> Result<Framing, Box<Rejection>> {
     let (mut is_structured, mut has_attributes) = (None, false);
     for header in event.headers {
         has_attributes |= header.starts_with("ce");
@@ -60,8 +66,10 @@ pub(super) fn read_headers<'a>(
             }
         }
     }
-    if has_attributes {
-        cloudevent::read_headers(event.headers, claims).map_err(Rejection::malformed)?;
-    }
-    Ok(is_structured)
+    let is_binary = has_attributes
+        && cloudevent::read_headers(event.headers, claims).map_err(Rejection::malformed)?;
+    Ok(Framing {
+        is_structured,
+        is_binary,
+    })
 }

@@ -12,9 +12,13 @@ use gts_gateway_id::{IdBuf, IdError};
 use gts_gateway_policy::{Action, Principal, Rule};
 
 pub(crate) use self::body::{Body, Data};
-use self::headers::{hops, read_headers, verify_size};
+pub(crate) use self::headers::hops;
+use self::headers::{Framing, read_headers, verify_size};
 use crate::plan::TypePlan;
 use crate::{Context, Reason, Rejection, Snapshot};
+
+/// Stands for the type of an event that names none, when shadow mode lets it through.
+pub(crate) const UNKNOWN_TYPE: &str = "gts.x.gateway._.unknown.v1~";
 
 /// An event whose type is known. It borrows the event's bytes and owns what was parsed from them.
 pub(crate) struct Identified<'a> {
@@ -26,12 +30,16 @@ pub(crate) struct Identified<'a> {
 }
 
 /// Reads `event`. `find_plan` looks up the claimed type, so one cache lookup serves the whole half.
+///
+/// A body stays undecoded if `is_denied` knows that its values cannot matter. A decoder's errors
+/// would tell the sender about a schema that it has no right to.
 #[inline]
 pub(crate) fn identify<'a, P: AsRef<TypePlan>>(
     snapshot: &Snapshot,
     event: EventRef<'a>,
     context: &Context<'_>,
     find_plan: impl FnOnce(&str) -> Result<Arc<P>, IdError>,
+    is_denied: impl FnOnce(&P, &[IdBuf]) -> bool,
 ) -> Result<(Identified<'a>, Arc<P>), Box<Rejection>> {
     verify_size(event, snapshot.events().max_bytes)?;
     let hops = hops(event)?;
@@ -41,12 +49,16 @@ pub(crate) fn identify<'a, P: AsRef<TypePlan>>(
     let mut body = Body::scan(event.body);
     let mut unwrapped = None;
     let mut claims = Claims::default();
-    let is_structured = read_headers(event, &mut claims)?;
+    let Framing {
+        is_structured,
+        is_binary,
+    } = read_headers(event, &mut claims)?;
     let (mut json, mut is_envelope) = (body.root(), false);
     match (json, is_structured) {
         (Some(Err(error)), Some(true)) => return Err(Rejection::malformed(error)),
         (Some(Ok(root)), _) if is_structured.unwrap_or_else(|| Envelope::is_recognized(root)) => {
-            let envelope = Envelope::parse(root, &mut claims).map_err(Rejection::malformed)?;
+            let envelope = Envelope::parse(root, &snapshot.events().id_fields, &mut claims)
+                .map_err(Rejection::malformed)?;
             is_envelope = true;
             json = Some(match envelope.data() {
                 Some(data) => Ok(data),
@@ -64,7 +76,7 @@ pub(crate) fn identify<'a, P: AsRef<TypePlan>>(
 
     // Without a type to name another format, a body that is not JSON is reported as malformed.
     let untyped = |reason, detail: String| match json {
-        Some(Err(error)) => Rejection::malformed(error),
+        Some(Err(error)) if !is_envelope && !is_binary => Rejection::malformed(error),
         _ => Rejection::boxed(reason, detail),
     };
     let by_default = || {
@@ -96,10 +108,17 @@ pub(crate) fn identify<'a, P: AsRef<TypePlan>>(
     if is_envelope {
         body.set_envelope(unwrapped);
     }
-    body.decode(schema.as_deref()).map_err(|detail| Rejection {
-        type_id: Some(type_id.clone()),
-        ..Rejection::new(Reason::Malformed, detail)
-    })?;
+    if is_envelope || is_binary {
+        body.allow_no_data(schema.as_deref());
+    }
+    let is_plain_json =
+        matches!(body.json(), Some(Ok(_))) && schema.as_ref().is_none_or(|it| it.is_json());
+    if !is_plain_json && !is_denied(&plan, &instances) {
+        body.decode(schema.as_deref()).map_err(|detail| Rejection {
+            type_id: Some(type_id.clone()),
+            ..Rejection::new(Reason::Malformed, detail)
+        })?;
+    }
     Ok((
         Identified {
             body,

@@ -26,7 +26,7 @@ pub(crate) use self::reader::{Cast, ReaderPlan};
 pub(crate) use self::route::{RoutePlan, verify_topic};
 use crate::Snapshot;
 
-/// Whether routes cast. An event that only shadow mode lets through is not cast.
+/// Whether routes cast. An invalid event, which only shadow mode lets through, is not cast.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Casts {
     On,

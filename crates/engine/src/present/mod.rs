@@ -38,8 +38,8 @@ pub fn present(
     let renewed = snapshot.policies().renewed(reader.principal);
     let principal = renewed.as_ref().unwrap_or(reader.principal);
     let find_plan = |claimed: &str| snapshot.reader_plan(principal, reader.version, claimed);
-    let (event, cached) =
-        identify(snapshot, event, context, find_plan).map_err(Withheld::Unreadable)?;
+    let (event, cached) = identify(snapshot, event, context, find_plan, |_, _| false)
+        .map_err(Withheld::Unreadable)?;
     let (type_id, schema) = (&cached.type_plan.type_id, &cached.type_plan.schema);
     if schema.is_none() {
         if event.may_fetch(snapshot, type_id, context, principal, Action::Subscribe) {
@@ -164,7 +164,11 @@ impl Visible<'_> {
             values.root().map_err(|_| unreadable())?;
         }
         let whole = match body.envelope() {
-            Some(envelope) => envelope.rewritten(&cast.body, target.is_json(), target.id().as_id()),
+            Some(envelope) => {
+                let id_fields = &self.snapshot.events().id_fields;
+                envelope.rewritten(&cast.body, target.is_json(), target.id().as_id(), id_fields)
+            }
+            None if body.lacks_data => Vec::new(),
             None => cast.body,
         };
         let has_defaults = filled.is_some();

@@ -86,7 +86,7 @@ fn an_event_is_admitted_rejected_pending_or_shadowed() {
             Outcome::Shadowed(SchemaViolation),
         ),
         (Shadow, "shop", order(UNREGISTERED, 5), pending()),
-        (Shadow, "shop", "{".to_owned(), rejected(Malformed)),
+        (Shadow, "shop", "{".to_owned(), Outcome::Shadowed(Malformed)),
     ] {
         let context = Context {
             mode,

@@ -6,6 +6,7 @@ use gts_gateway_event::Event;
 use gts_gateway_policy::Mode;
 
 use super::{UNREGISTERED, V1_0, V1_1, borrowed, order, snapshot};
+use crate::admit::Validity;
 use crate::route::CastTo;
 use crate::{
     Context, NotAdmitted, Reader, Reason, Snapshot, Verdict, Withheld, admit, decide, present,
@@ -67,12 +68,19 @@ fn by_halves(snapshot: &Snapshot, name: &str, body: &str, context: &Context<'_>)
         Err(NotAdmitted::Rejected(it)) => return Outcome::Rejected(it.reason, it.detail),
         Err(NotAdmitted::Pending(id)) => return Outcome::Pending(id.to_string()),
     };
-    let (shadow, mut delivered, mut failed) = (admitted.shadow(), Vec::new(), Vec::new());
+    // Every route here has a subscriber, so none takes an unreadable event.
+    if let (Validity::Unreadable, Some(it)) = (admitted.validity, &admitted.shadow) {
+        return Outcome::Rejected(it.reason, it.detail.clone());
+    }
+    let (mut shadow, mut delivered, mut failed) = (admitted.shadow(), Vec::new(), Vec::new());
     for route in snapshot.routes().iter() {
         let reader = Reader {
             principal: &policies.principal(route.subscriber.as_ref().unwrap()),
-            // An event that only shadow mode lets through is not cast.
-            version: shadow.map_or(route.cast, |_| CastTo::AsSent),
+            version: if admitted.validity == Validity::Valid {
+                route.cast
+            } else {
+                CastTo::AsSent
+            },
         };
         let route = route.name.to_string();
         match present(snapshot, reader, borrowed(body), context) {
@@ -80,6 +88,10 @@ fn by_halves(snapshot: &Snapshot, name: &str, body: &str, context: &Context<'_>)
                 Some(it) => (route, it.type_id().to_string(), it.body().unwrap().to_vec()),
                 None => (route, admitted.type_id().to_string(), body.into()),
             }),
+            Err(Withheld::CastFailed(_)) if context.mode == Mode::Shadow => {
+                shadow.get_or_insert(Reason::CastFailed);
+                delivered.push((route, admitted.type_id().to_string(), body.into()));
+            }
             Err(Withheld::CastFailed(cause)) => failed.push((route, cause)),
             Err(Withheld::Denied) => {}
             Err(other) => panic!("an admitted event is {other:?}"),

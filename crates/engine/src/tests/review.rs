@@ -21,10 +21,7 @@ fn a_cast_fault_names_only_a_chosen_type_that_the_route_would_deliver() {
     let faults = cast_faults(&snapshot(ROUTES), &|id| id.as_str() == V1_1);
     let messages: Vec<&str> = faults.iter().map(|fault| &*fault.message).collect();
     let cause = "the cast's target, `gts.abc.shop._.order.v1.7~`, is not registered";
-    assert_eq!(
-        messages,
-        [format!("the route `missing` cannot cast `{V1_1}`: {cause}")]
-    );
+    assert_eq!(messages, [format!("a route cannot cast `{V1_1}`: {cause}")]);
 }
 
 #[test]

@@ -7,7 +7,7 @@ use axum::response::Response;
 use bytes::Bytes;
 use gts_gateway_engine::Verdict;
 use http::header::{ALLOW, CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
-use http::{HeaderValue, StatusCode};
+use http::{HeaderMap, HeaderValue, StatusCode};
 use serde::Serialize;
 use serde_json::json;
 
@@ -62,6 +62,19 @@ pub(super) fn problem(status: StatusCode, detail: &str) -> Response {
 
 pub(super) fn wrong_path() -> Response {
     problem(StatusCode::NOT_FOUND, WRONG_PLACE)
+}
+
+/// The answer to `OPTIONS`. It accepts the CloudEvents webhook handshake, which grants nothing:
+/// each event still needs its credentials.
+pub(super) fn handshake(request: &HeaderMap) -> Response {
+    let mut response = Response::new(Body::empty());
+    let headers = response.headers_mut();
+    headers.insert(ALLOW, HeaderValue::from_static("POST"));
+    if let Some(origin) = request.get("webhook-request-origin") {
+        headers.insert("webhook-allowed-origin", origin.clone());
+        headers.insert("webhook-allowed-rate", HeaderValue::from_static("*"));
+    }
+    response
 }
 
 pub(super) fn wrong_method() -> Response {

@@ -47,6 +47,7 @@ impl Handler for EventsHandler {
         Box::pin(async move {
             match (head.uri.path(), &head.method) {
                 ("/events", &Method::POST) => self.receive(&head, body).await,
+                ("/events", &Method::OPTIONS) => answer::handshake(&head.headers),
                 ("/events", _) => answer::wrong_method(),
                 _ => answer::wrong_path(),
             }

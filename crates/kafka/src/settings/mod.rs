@@ -133,6 +133,9 @@ pub struct KafkaSink {
     /// librdkafka properties. One that could lose events is refused.
     #[serde(default)]
     options: Options,
+    /// Writes CloudEvents attributes as they came over HTTP or NATS, without percent-decoding.
+    #[serde(default)]
+    pub(crate) verbatim_cloudevents: bool,
 }
 
 impl KafkaSink {

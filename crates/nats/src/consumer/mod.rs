@@ -8,23 +8,24 @@ mod close;
 
 use std::collections::{HashSet, VecDeque};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
 use futures_util::FutureExt;
+use gts_gateway_event::TransportError;
 use gts_gateway_nats_client::ServerConfig;
 use gts_gateway_relay::{Fetch, Incoming, Lane, LaneInfo, Position, Source, Status, supervise};
+use parking_lot::Mutex;
 use tokio::sync::mpsc;
 use tokio::time::{Interval, MissedTickBehavior};
 use tokio_util::task::AbortOnDropHandle;
 
-use crate::api::DurableConsumer;
+use crate::api::{DurableConsumer, SetupError};
 use crate::client::{Client, Subscriptions, new_inbox};
 use crate::frame::Message;
 use crate::message::{Received, principal_of};
 use crate::monitor;
 use crate::paused::PausedQueue;
-use crate::pulls::{PullEnd, Pulls};
+use crate::pulls::{PullEnd, PullLimits, Pulls};
 use crate::refetch::{PausedEvent, Refetch, Refetched};
 use crate::settings::{NatsSource, SubjectPattern};
 use crate::unacked::{StreamAck, StreamPosition, Unacked};
@@ -52,9 +53,18 @@ pub struct Consumer {
     /// Set when a refetch fails. All of them are sent again at the next tick.
     refetches_failed: bool,
     ticks: Interval,
-    undelivered: Arc<AtomicU64>,
+    server: Arc<Mutex<ServerState>>,
     warned: HashSet<String>,
     _tasks: [AbortOnDropHandle<()>; 2],
+}
+
+/// What the server last said. The source and its monitor share it.
+#[derive(Default)]
+struct ServerState {
+    undelivered: u64,
+    limits: PullLimits,
+    /// Why it refuses pulls, until it serves one.
+    refusal: Option<String>,
 }
 
 /// An event, with its subject.
@@ -92,22 +102,20 @@ impl Consumer {
         );
         unacked.set_client(&client);
 
-        let (durable, undelivered) = (
-            Arc::new(DurableConsumer::new(stream, config)),
-            Arc::new(AtomicU64::new(0)),
-        );
-        let monitored = (
-            client.clone(),
-            Arc::clone(&durable),
-            Arc::clone(&undelivered),
-        );
+        let durable = Arc::new(DurableConsumer::new(stream, config));
+        let server = Arc::<Mutex<ServerState>>::default();
+        let monitored = (client.clone(), Arc::clone(&durable), Arc::clone(&server));
         let ensure = move |is_new_connection| {
-            let (client, durable, undelivered) = monitored.clone();
+            let (client, durable, server) = monitored.clone();
             async move {
-                durable
-                    .ensure(&client, is_new_connection)
-                    .await
-                    .map(|count| undelivered.store(count, Ordering::Relaxed))
+                let found = durable.ensure(&client, is_new_connection).await?;
+                let mut server = server.lock();
+                (server.undelivered, server.limits) = found;
+                server
+                    .refusal
+                    .clone()
+                    .map(SetupError::Outage)
+                    .map_or(Ok(()), Err)
             }
         };
         let monitor = monitor::start(&client, status.clone(), ensure).await?;
@@ -130,7 +138,7 @@ impl Consumer {
             refetches: VecDeque::new(),
             refetches_failed: false,
             ticks,
-            undelivered,
+            server,
             warned: HashSet::new(),
             _tasks: [monitor, AbortOnDropHandle::new(progress)],
         })
@@ -151,11 +159,20 @@ impl Consumer {
                 event,
             ));
         }
+        let refusal = {
+            let server = self.server.lock();
+            self.pulls.limits.clone_from(&server.limits);
+            server.refusal.clone()
+        };
         while self.refetches.is_empty()
             && let Some(pull) = self.pulls.next()
         {
             // Until the monitor has updated the consumer, its filters may be out of date.
-            if self.status.down_cause().is_some() {
+            if self
+                .status
+                .down_cause()
+                .is_some_and(|cause| Some(&cause) != refusal.as_ref())
+            {
                 return self.pulls.tick(Instant::now(), false);
             }
             self.send_pull(&pull);
@@ -229,12 +246,9 @@ impl Consumer {
             }
             Arrival::Duplicate => self.pulls.received(),
             Arrival::PullEnd(ended) => {
-                if ended.is_over_a_limit() {
-                    self.warn_once(&format!(
-                        "cannot pull, because of its consumer's limits: {}",
-                        ended.status
-                    ));
-                }
+                self.server.lock().refusal = ended
+                    .is_refusal()
+                    .then(|| format!("the server refuses its pulls: {}", ended.status));
                 self.pulls.ended(&ended);
             }
         }
@@ -298,7 +312,14 @@ impl Source for Consumer {
 
     async fn fetch(&mut self, room: bool, fetch: &mut Fetch<StreamAck>) {
         let mut next = Some(self.next(room).await);
-        while let Some((lane, incoming)) = next {
+        self.server.lock().refusal = None;
+        while let Some((lane, mut incoming)) = next {
+            // Someone may have widened the consumer's filters, and a fixed principal must not follow.
+            let is_ours = |pattern: &SubjectPattern| pattern.matches(&lane);
+            if !self.subjects.is_empty() && !self.subjects.iter().any(is_ours) {
+                let detail = "its subject is not among the source's `subjects`";
+                incoming.event.transport_error = Some(TransportError::Malformed(detail.into()));
+            }
             fetch.push(&lane, incoming);
             next = if fetch.is_full() {
                 None
@@ -338,7 +359,11 @@ impl Source for Consumer {
     }
 
     fn lag(&self) -> u64 {
-        self.undelivered.load(Ordering::Relaxed) + self.paused.len() as u64
+        self.server.lock().undelivered + self.paused.len() as u64
+    }
+
+    fn shared_lag(&self) -> u64 {
+        self.server.lock().undelivered
     }
 
     async fn close(self) {

@@ -62,18 +62,24 @@ impl SubjectPattern {
 
     /// The `{principal}` token of `subject`, if the subject matches.
     pub fn principal<'a>(&self, subject: &'a [u8]) -> Option<&'a [u8]> {
+        let place = self.0.iter().position(|token| *token == Token::Principal)?;
+        let word = subject.split(|byte| *byte == b'.').nth(place);
+        word.filter(|_| self.matches(subject))
+    }
+
+    pub(crate) fn matches(&self, subject: &[u8]) -> bool {
         let mut words = subject.split(|byte| *byte == b'.');
-        let mut principal = None;
         for token in &self.0 {
-            let word = words.next()?;
-            match token {
-                Token::Literal(expected) if expected.as_bytes() != word => return None,
-                Token::Literal(_) | Token::Any => {}
-                Token::Principal => principal = Some(word),
-                Token::Rest => return principal,
+            match (token, words.next()) {
+                (_, None) => return false,
+                (Token::Rest, _) => return true,
+                (Token::Literal(expected), Some(word)) if expected.as_bytes() != word => {
+                    return false;
+                }
+                _ => {}
             }
         }
-        principal.filter(|_| words.next().is_none())
+        words.next().is_none()
     }
 
     pub(super) fn names_principal(&self) -> bool {

@@ -72,7 +72,9 @@ pub(super) async fn compatibility(
     let new = parameters.require(&["new_type_id", "new_schema_id"])?;
     let state = api.registry.current();
     let rules = match parameters.get("rules") {
-        None => state.rules(),
+        // An identifier that does not parse is answered below, before any rules apply.
+        None => gts_gateway_id::Id::parse(new.trim_start_matches("gts://"))
+            .map_or(Rules::Spec, |id| state.rules(id)),
         Some("spec") => Rules::Spec,
         Some("strict") => Rules::Strict,
         Some(_) => return Err(ApiError::invalid("`rules` must be spec or strict")),

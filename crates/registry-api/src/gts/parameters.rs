@@ -53,6 +53,17 @@ impl Parameters {
         }
     }
 
+    /// Fails on any other parameter. A misspelt `dry_run` must not write.
+    pub(super) fn allow_only(&self, known: &[&str]) -> Result<(), ApiError> {
+        match self.0.keys().find(|name| !known.contains(&name.as_str())) {
+            None => Ok(()),
+            Some(name) => Err(ApiError::invalid(format!(
+                "`{name:.64}` is no parameter of a write, which takes `{}`",
+                known.join("`, `")
+            ))),
+        }
+    }
+
     /// Returns the offset and the limit.
     pub(super) fn page(&self) -> Result<(usize, usize), ApiError> {
         let number = |name, default| {

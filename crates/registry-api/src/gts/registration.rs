@@ -8,7 +8,7 @@ use bytes::Bytes;
 use gts_gateway_event::json::{Kind, scan, split};
 use gts_gateway_id::{Id, IdBuf, PREFIX};
 use gts_gateway_policy::Action;
-use gts_gateway_registry::{Transaction, limits};
+use gts_gateway_registry::{Transaction, WriteOptions, limits};
 use gts_gateway_schema::{Definition, Format};
 use http::StatusCode;
 use serde_json::{Value, json};
@@ -132,19 +132,30 @@ impl Submission {
     }
 }
 
-fn must_be_valid(request: &Request) -> Result<bool, ApiError> {
+/// Whether a faulty entity is refused under any `admission`, and the options of the write.
+fn read_query(request: &Request) -> Result<(bool, WriteOptions), ApiError> {
     let query = Parameters::of_query(request);
-    Ok(query.is_set("validate")? || query.is_set("validation")?)
+    query.allow_only(&["validate", "validation", "dry_run", "force"])?;
+    let options = WriteOptions {
+        dry_run: query.is_set("dry_run")?,
+        force: query.is_set("force")?,
+    };
+    Ok((
+        query.is_set("validate")? || query.is_set("validation")?,
+        options,
+    ))
 }
 
 async fn register(
     api: &Api,
     caller: Caller,
     submission: Submission,
-    must_be_valid: bool,
+    (must_be_valid, options): (bool, WriteOptions),
 ) -> Result<Value, ApiError> {
     api.registry
-        .write(move |tx| submission.register(tx, &caller, must_be_valid))
+        .write(options, move |tx| {
+            submission.register(tx, &caller, must_be_valid)
+        })
         .await
 }
 
@@ -153,13 +164,11 @@ pub(super) async fn one(
     caller: Caller,
     request: Request,
 ) -> Result<Json<Value>, ApiError> {
-    let must_be_valid = must_be_valid(&request)?;
+    let query = read_query(&request)?;
     let body = read_request(request, limits::MAX_DOCUMENT_BYTES).await?;
     let (submission, caller) =
         run_blocking(move || (Submission::read(&caller, &body), caller)).await?;
-    register(&api, caller, submission?, must_be_valid)
-        .await
-        .map(Json)
+    register(&api, caller, submission?, query).await.map(Json)
 }
 
 pub(super) async fn type_schema(
@@ -167,13 +176,11 @@ pub(super) async fn type_schema(
     caller: Caller,
     request: Request,
 ) -> Result<Json<Value>, ApiError> {
-    let must_be_valid = must_be_valid(&request)?;
+    let query = read_query(&request)?;
     let body = read_request(request, MAX_BATCH_BYTES).await?;
     let (submission, caller) =
         run_blocking(move || (read_type_schema(&caller, &body), caller)).await?;
-    register(&api, caller, submission?, must_be_valid)
-        .await
-        .map(Json)
+    register(&api, caller, submission?, query).await.map(Json)
 }
 
 fn read_type_schema(caller: &Caller, body: &[u8]) -> Result<Submission, ApiError> {
@@ -213,14 +220,14 @@ pub(super) async fn bulk(
     caller: Caller,
     request: Request,
 ) -> Result<Json<Value>, ApiError> {
-    let must_be_valid = must_be_valid(&request)?;
+    let (must_be_valid, options) = read_query(&request)?;
     let body = read_request(request, MAX_BATCH_BYTES).await?;
     let (submissions, caller) = run_blocking(move || (read_bulk(&caller, &body), caller)).await?;
     let submissions = submissions?;
     let write = move |tx: &mut Transaction| {
         Ok::<_, ApiError>(register_bulk(tx, &caller, &submissions, must_be_valid))
     };
-    let results = api.registry.write(write).await?;
+    let results = api.registry.write(options, write).await?;
     let ok = results
         .iter()
         .all(|result| result.get("ok") == Some(&Value::Bool(true)));

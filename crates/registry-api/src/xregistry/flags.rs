@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use gts_gateway_registry::WriteOptions;
+
 use super::filter::{Attribute, Filter};
 use super::model::SPEC_VERSION;
 use super::path::{Level, Target};
@@ -13,7 +15,7 @@ const MAX_QUERY_BYTES: usize = 4096;
 /// The parts that describe the server and not its content. `*` does not inline them.
 const CONFIGURATION: [&str; 3] = ["capabilities", "model", "modelsource"];
 
-/// The flags that the server knows. Others are ignored, as the specification asks.
+/// The flags that the server knows. A read ignores others, as the specification asks.
 #[derive(Debug, Clone, Default)]
 pub(super) struct Flags {
     pub(super) binary: bool,
@@ -31,6 +33,9 @@ pub(super) struct Flags {
     pub(super) ignore_default_id: bool,
     pub(super) ignore_sticky: bool,
     pub(super) set_default: Option<String>,
+    pub(super) write: WriteOptions,
+    /// The first flag that the server does not know.
+    pub(super) unknown: Option<String>,
 }
 
 #[derive(Debug, Clone)]
@@ -84,7 +89,18 @@ impl Flags {
                     flags.limit = Some(number::<std::num::NonZeroUsize>(&name, &value)?.get())
                 }
                 "specversion" => verify_spec_version(&value)?,
-                _ => {}
+                // The later drafts' spelling of the three `ignore…` flags.
+                "ignore" => {
+                    let has = |part| {
+                        value.split(',').any(|it| it == part || it == "*") || value.is_empty()
+                    };
+                    flags.ignore_epoch |= has("epoch");
+                    flags.ignore_default_id |= has("defaultversionid");
+                    flags.ignore_sticky |= has("defaultversionsticky");
+                }
+                "dry_run" => flags.write.dry_run = value != "false",
+                "force" => flags.write.force = value != "false",
+                _ => drop(flags.unknown.get_or_insert_with(|| format!("{name:.64}"))),
             }
         }
         if flags.filters.len() > MAX_FILTERS {
@@ -113,7 +129,7 @@ impl Flags {
     }
 }
 
-fn bad_flag(name: &str) -> Problem {
+pub(super) fn bad_flag(name: &str) -> Problem {
     let title = format!("The specified query parameter ({name}) is not allowed in this context");
     Problem::named("bad_flag", title)
 }

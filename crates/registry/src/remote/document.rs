@@ -15,9 +15,19 @@ pub(super) struct Document {
     pub(super) format: Option<String>,
     pub(super) schema: Option<Box<RawValue>>,
     pub(super) schemabase64: Option<String>,
+    pub(super) schemaurl: Option<String>,
 }
 
 impl Document {
+    /// Whether the server has its text, and did not send it.
+    pub(super) fn lacks_text(&self) -> bool {
+        self.schema.is_none() && self.schemabase64.is_none() && self.schemaurl.is_none()
+    }
+
+    pub(super) fn set_text(&mut self, bytes: &[u8]) {
+        self.schemabase64 = Some(base64::engine::general_purpose::STANDARD.encode(bytes));
+    }
+
     /// The identifier is the `gtsid`, else the one in the document, else `fallback_id`.
     pub(super) fn into_definition(
         self,

@@ -100,7 +100,24 @@ impl Client {
     }
 
     /// Reads `url` and the pages that follow it.
-    pub(super) async fn get<T: DeserializeOwned>(&self, mut url: Url) -> Result<Reply<T>, Outage> {
+    pub(super) async fn get<T: DeserializeOwned>(&self, url: Url) -> Result<Reply<T>, Outage> {
+        self.read(url, |body| serde_json::from_slice(&body)).await
+    }
+
+    /// Reads a document that a listing has named, so its absence is an outage.
+    pub(super) async fn document(&self, url: Url) -> Result<Vec<u8>, Outage> {
+        match self.read(url, Ok).await? {
+            Reply::Pages(pages) => Ok(pages.concat()),
+            _ => Err(self
+                .record_failure("it lists a version, and does not give its document".to_owned())),
+        }
+    }
+
+    async fn read<T>(
+        &self,
+        mut url: Url,
+        parse: fn(Vec<u8>) -> serde_json::Result<T>,
+    ) -> Result<Reply<T>, Outage> {
         let _slot = self
             .slots
             .acquire()
@@ -112,6 +129,11 @@ impl Client {
             let mut response = self.send(&url).await?;
             match response.status() {
                 StatusCode::OK => {}
+                status if !pages.is_empty() => {
+                    return Err(
+                        self.record_failure(format!("it answered {status} for a later page"))
+                    );
+                }
                 StatusCode::FORBIDDEN => return Ok(Reply::Forbidden),
                 _ => return Ok(Reply::NotFound),
             }
@@ -128,16 +150,22 @@ impl Client {
                 remaining = left;
                 body.extend_from_slice(&chunk);
             }
-            let page = serde_json::from_slice(&body);
-            pages.push(page.map_err(|error| {
-                Outage::new(format!("its answer is not what a registry sends: {error}"))
+            pages.push(parse(body).map_err(|error| {
+                self.record_failure(format!("its answer is not what a registry sends: {error}"))
             })?);
             let Some(next) = next else {
                 return Ok(Reply::Pages(pages));
             };
-            // Use only the link's query. The token must not go to another host, and a registry
-            // behind a proxy may not know its public address.
+            // The token must not go to another host, and a registry behind a proxy may not know
+            // its public address. So only the query of such a link is used.
+            let before = url.clone();
+            if next.origin() == url.origin() {
+                url.set_path(next.path());
+            }
             url.set_query(next.query());
+            if url == before {
+                return Err(self.record_failure("a page names itself as the next".to_owned()));
+            }
         }
         Ok(Reply::TooLarge)
     }

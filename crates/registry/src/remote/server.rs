@@ -127,9 +127,23 @@ impl Server {
             .await?
             .into_iter()
             .flatten();
-        Ok(versions
-            .map(|(version, document)| (Some(id.with_minor(version.parse().ok())), document))
-            .collect())
+        let mut documents = Vec::new();
+        for (version, mut document) in versions.collect::<Vec<_>>() {
+            // A server need not support `?inline`.
+            if document.lacks_text() {
+                let path = [
+                    "schemagroups",
+                    &group,
+                    "schemas",
+                    &schema,
+                    "versions",
+                    &version,
+                ];
+                document.set_text(&self.client.document(self.client.url(&path, &[])).await?);
+            }
+            documents.push((Some(id.with_minor(version.parse().ok())), document));
+        }
+        Ok(documents)
     }
 
     /// Whether the server's cached listings contain `id`, or `None` if they are incomplete.

@@ -8,6 +8,7 @@ use gts_gateway_schema::{Definition, Format, Mode};
 use imbl::{HashMap, OrdMap, Vector};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
+use sha2::{Digest, Sha256};
 
 use super::{Batch, Kind, Row};
 
@@ -29,6 +30,18 @@ struct EntityValue {
     created: i64,
     #[serde(rename = "admitted")]
     passed_admission: bool,
+    /// The checksum of the identifier and the text. The first release wrote none.
+    sha256: Option<String>,
+}
+
+fn checksum(id: &str, text: &str) -> String {
+    hex::encode(
+        Sha256::new()
+            .chain_update(id)
+            .chain_update("\n")
+            .chain_update(text)
+            .finalize(),
+    )
 }
 
 /// A store's contents at one revision. Cheap to clone.
@@ -87,7 +100,11 @@ impl Published {
             text,
             created,
             passed_admission,
+            sha256,
         } = serde_json::from_str(value)?;
+        if sha256.is_some_and(|stored| stored != checksum(id, &text)) {
+            return Err("it does not match its checksum; restore the store from a backup".into());
+        }
         let format =
             Format::from_name(&name).ok_or_else(|| format!("the format `{name}` is unknown"))?;
         let definition = Definition::from_text(IdBuf::parse(id)?, format, &text)?.named(&name);
@@ -114,6 +131,7 @@ impl Published {
             text: Arc::clone(text),
             created: self.created,
             passed_admission: self.passed_admission,
+            sha256: Some(checksum(id.as_str(), text)),
         };
         Row {
             kind: Kind::Entity,

@@ -17,6 +17,8 @@ use super::{Batch, Commit, FORMAT_VERSION, Row, verify_format};
 use crate::settings::NatsStore;
 
 const FORMAT_KEY: &str = "format";
+/// A random value. It tells a bucket from an earlier one of the same name.
+const ID_KEY: &str = "id";
 /// Bytes reserved in a message for headers and the commit's own framing.
 const FRAMING_BYTES: usize = 512;
 /// The most commits read concurrently while catching up.
@@ -36,6 +38,8 @@ pub(crate) struct Bucket {
     name: String,
     client: async_nats::Client,
     keys: kv::Store,
+    /// It is unknown to a user that may only read a bucket of the first release.
+    id: Option<Bytes>,
 }
 
 impl Bucket {
@@ -44,7 +48,12 @@ impl Bucket {
         let client = connect(&config.url, &config.auth, &config.tls).await?;
         let name = config.bucket.clone();
         match prepare(&client, config).await {
-            Ok(keys) => Ok(Self { name, client, keys }),
+            Ok((keys, id)) => Ok(Self {
+                name,
+                client,
+                keys,
+                id,
+            }),
             Err(error) => Err(format!("cannot use the bucket `{name}`: {error}")),
         }
     }
@@ -62,6 +71,11 @@ impl Bucket {
     async fn read_after(&self, revision: u64) -> StoreResult<Batch> {
         if self.client.connection_state() != async_nats::connection::State::Connected {
             return Err("the NATS server is not connected".into());
+        }
+        if self.id.is_some() && self.keys.get(ID_KEY).await? != self.id {
+            return Err(
+                "it is not the bucket that this gateway started with; restart the gateway".into(),
+            );
         }
         let mut batch = Batch {
             revision,
@@ -168,7 +182,10 @@ fn commit_key(revision: u64) -> String {
     format!("commit.{revision}")
 }
 
-async fn prepare(client: &async_nats::Client, config: &NatsStore) -> StoreResult<kv::Store> {
+async fn prepare(
+    client: &async_nats::Client,
+    config: &NatsStore,
+) -> StoreResult<(kv::Store, Option<Bytes>)> {
     let jetstream = async_nats::jetstream::new(client.clone());
     let keys = match jetstream.get_key_value(&config.bucket).await {
         Ok(keys) => keys,
@@ -195,5 +212,14 @@ async fn prepare(client: &async_nats::Client, config: &NatsStore) -> StoreResult
         }
     };
     verify_format(version)?;
-    Ok(keys)
+    let mut id = keys.get(ID_KEY).await?;
+    if id.is_none() {
+        let new = Bytes::from(uuid::Uuid::new_v4().to_string());
+        id = match keys.update(ID_KEY, new.clone(), 0).await {
+            Ok(_) => Some(new),
+            // Another replica was first.
+            Err(_) => keys.get(ID_KEY).await?,
+        };
+    }
+    Ok((keys, id))
 }

@@ -64,7 +64,7 @@ impl Sink for LineSink {
             let topic = message.topic();
             if self.has_folder && !is_file_name(topic) {
                 let error =
-                    SendError::Refused(format!("{topic:.200?} cannot be the name of a file"));
+                    SendError::Invalid(format!("{topic:.200?} cannot be the name of a file"));
                 message.fail(error);
             } else {
                 size += message.body().map_or(0, |body| body.len()) + 512;
@@ -103,7 +103,7 @@ fn write_runs(sink: &str, folder: Option<&Path>, runs: &mpsc::Receiver<QueuedRun
             let (lines, written) = files.entry(file).or_default();
             match line::write_line(lines, sink, &message) {
                 Ok(()) => written.push(message),
-                Err(error) => message.fail(SendError::Refused(error.to_string())),
+                Err(error) => message.fail(SendError::Invalid(error.to_string())),
             }
         }
         for (file, (lines, messages)) in files {

@@ -146,14 +146,26 @@ impl<A> Dispatcher<A> {
         while decided.events < count
             && let Some(next) = events.front()
         {
-            let verdict = match decider.decide(sender, &next.event, options) {
+            let position = || {
+                let mut text = String::new();
+                let is_known =
+                    self.origin.is_broker() && self.origin.write_position(next, "", &mut text);
+                is_known.then_some(text)
+            };
+            let verdict = match decider.decide_at(&position, sender, &next.event, options) {
                 Verdict::Pending(id) => {
                     wait = Some(Wait::Schema(id));
                     break;
                 }
                 Verdict::Rejected(rejection)
-                    if rejection.reason == Reason::RateLimited && self.origin.is_broker() =>
+                    if rejection.reason == Reason::RateLimited
+                        && self.origin.is_broker()
+                        && !rejection
+                            .rule
+                            .as_ref()
+                            .is_some_and(|rule| rule.rejects_excess) =>
                 {
+                    context.metrics().throttled(&rejection);
                     wait = Some(Wait::Rate(rejection.retry_after.unwrap_or_default()));
                     break;
                 }
@@ -208,7 +220,7 @@ impl<A> Dispatcher<A> {
                 };
                 let write = || {
                     self.origin.write_position(
-                        event.incoming.position,
+                        &event.incoming,
                         routed.principal.name(),
                         &mut self.position,
                     )
@@ -251,6 +263,7 @@ impl<A> Dispatcher<A> {
         if event.phase == Phase::Deliveries {
             for letter in event.conclude(&self.context, &self.origin) {
                 let target = match &self.context.sinks.dead_letters {
+                    _ if letter.route.is_none() && self.context.decider.observes() => continue,
                     DeadLetterPolicy::Keep { sink, topic } => {
                         queue_of(&mut self.queues, &self.context, sink, true)
                             .zip(LetterParts::start(letter, topic))

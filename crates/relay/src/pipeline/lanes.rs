@@ -150,7 +150,9 @@ impl<A: Ack> Lanes<A> {
             lane.shed(name, source, &self.backlog);
         }
         let in_flight = (self.backlog.queued() + self.context.window.total()).events;
-        self.context.metrics().lag(source.lag() + in_flight as u64);
+        self.context
+            .metrics()
+            .lag(source.lag() + in_flight as u64, source.shared_lag());
     }
 
     /// Has every lane finish the events in flight, and decide no more.

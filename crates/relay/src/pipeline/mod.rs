@@ -16,6 +16,7 @@ mod lane_queue;
 mod lanes;
 mod origin;
 mod pending;
+mod refusals;
 mod request;
 mod sink_handle;
 mod sink_queue;
@@ -39,6 +40,7 @@ use crate::flow::{FlowConfig, InFlight};
 use crate::health::{Health, Part};
 use crate::window::Load;
 use crate::{Source, Status, supervise};
+pub use refusals::MAX_REFUSALS;
 
 /// The most that is fetched or decided in one step.
 const MAX_BATCH: Load = Load {
@@ -111,10 +113,7 @@ impl Pipeline {
             .sources
             .iter()
             .map(|status| Part::new(status.name(), status.down_cause()));
-        let sinks = self
-            .sinks
-            .iter()
-            .map(|sink| Part::new(sink.name(), sink.down_cause()));
+        let sinks = self.sinks.iter().map(|sink| sink.health());
         Health::new(
             self.draining.is_cancelled(),
             sources.collect(),

@@ -2,7 +2,12 @@
 
 use std::fmt::Write;
 
-use crate::{MessageId, Position};
+use gts_gateway_event::Event;
+
+use crate::{Incoming, MessageId};
+
+/// The headers that tell two events with one body apart. A retry may change any other.
+const IDENTIFYING: [&str; 4] = ["gts-type", "ce-type", "ce-source", "ce-id"];
 
 /// Where events come from. It says who keeps a failed event, and when two events are the same.
 pub(super) enum Origin {
@@ -38,13 +43,14 @@ impl Origin {
     /// Writes an event's `gts-position` to `out`. False if the event cannot come a second time.
     ///
     /// Message ids derive from this text. A change would make duplicates across an upgrade.
-    pub(super) fn write_position(
+    pub(super) fn write_position<A>(
         &self,
-        position: Position,
+        incoming: &Incoming<A>,
         principal: &str,
         out: &mut String,
     ) -> bool {
         out.clear();
+        let position = incoming.position;
         match self {
             Self::Broker {
                 position_prefix, ..
@@ -55,12 +61,21 @@ impl Origin {
             Self::Request {
                 idempotency_key: Some(key),
             } => {
-                // The principal is part of it, so that one producer's key cannot hide another's event.
-                let request = MessageId::of(&[principal.as_bytes(), key]);
+                let request = request_id(principal, key, &incoming.event);
                 write!(out, "request/{request}/{}", position.offset).ok();
             }
             Self::Redrive { letter } => out.extend(["redrive/", letter]),
         }
         true
     }
+}
+
+/// The principal and the event are part of it, so that a key cannot hide any other event.
+fn request_id(principal: &str, key: &[u8], event: &Event) -> MessageId {
+    let header = |name| event.header(name).and_then(|it| it.value.as_deref());
+    let content = [event.body.as_deref(), event.key.as_deref()];
+    let content = content.into_iter().chain(IDENTIFYING.map(header));
+    let mut parts = vec![principal.as_bytes(), key];
+    parts.extend(content.map(Option::unwrap_or_default));
+    MessageId::of(&parts)
 }

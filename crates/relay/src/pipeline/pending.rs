@@ -105,7 +105,7 @@ impl<A> PendingEvent<A> {
             |reason: Reason, detail, principal: Option<&Principal>, type_id: Option<&IdBuf>| {
                 let mut position = String::new();
                 if !origin.write_position(
-                    self.incoming.position,
+                    &self.incoming,
                     principal.map_or("", Principal::name),
                     &mut position,
                 ) {

@@ -9,6 +9,7 @@ use std::time::Duration;
 use gts_gateway_engine::{Reason, Rejection, Verdict};
 use gts_gateway_event::Event;
 use gts_gateway_id::IdBuf;
+use gts_gateway_policy::BatchCharge;
 use gts_gateway_state::{DecideOptions, Sender};
 use tokio::time::timeout;
 
@@ -44,6 +45,7 @@ pub struct Request<'a> {
     /// Whose share of the window it takes.
     share: Arc<str>,
     slow_time: Duration,
+    charge: Arc<BatchCharge>,
 }
 
 /// Some events have no verdict, and must be sent again. Some of their routes may have them already.
@@ -89,6 +91,7 @@ impl RequestPipeline {
             sender,
             share,
             slow_time: Duration::ZERO,
+            charge: Arc::default(),
         }
     }
 }
@@ -101,12 +104,14 @@ impl Request<'_> {
         idempotency_key: Option<Vec<u8>>,
     ) -> Result<Vec<Verdict>, Outage> {
         let events = numbered(events);
-        self.run(
-            events,
-            Origin::Request { idempotency_key },
-            DecideOptions::default(),
-        )
-        .await
+        // A batch with a key is sent again whole. Its first events would use up the rate each time.
+        let charge = idempotency_key.is_some().then(|| Arc::clone(&self.charge));
+        let options = DecideOptions {
+            batch: charge.as_deref(),
+            ..DecideOptions::default()
+        };
+        self.run(events, Origin::Request { idempotency_key }, options)
+            .await
     }
 
     /// The final verdict on one event.

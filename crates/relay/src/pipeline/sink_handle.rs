@@ -9,6 +9,8 @@ use parking_lot::Mutex;
 use tokio::sync::Notify;
 use tokio::time::{Instant, sleep, timeout_at};
 
+use super::refusals::Refusals;
+use crate::health::Part;
 use crate::{Messages, SendError, Sink, Status};
 
 /// An outage is over once nothing has failed for this long. An unready gateway gets no events to
@@ -27,6 +29,8 @@ pub struct NamedSink {
     pub status: Status,
     /// How long an event waits for it in an outage.
     pub max_wait: Option<Duration>,
+    /// After this many refusals in a row it counts as down. Zero means never.
+    pub max_refusals: u32,
 }
 
 /// An open sink, with its metrics and its current outage.
@@ -37,6 +41,7 @@ pub(super) struct SinkHandle {
     pub(super) max_wait: Option<Duration>,
     pub(super) keeps_order: bool,
     pub(super) uses_ids: bool,
+    pub(super) refusals: Refusals,
     /// Whether `history` has an outage, so that a confirmation need not lock it.
     is_failing: AtomicBool,
     history: Mutex<History>,
@@ -54,8 +59,7 @@ struct History {
 struct Failures {
     since: Instant,
     expires: Instant,
-    /// The last failure, unless the other side answered.
-    cause: Option<String>,
+    last: SendError,
     is_logged: bool,
 }
 
@@ -73,6 +77,7 @@ impl SinkHandle {
             sink,
             status,
             max_wait,
+            max_refusals,
         }: NamedSink,
         telemetry: &Telemetry,
     ) -> Self {
@@ -80,6 +85,7 @@ impl SinkHandle {
             metrics: telemetry.sink(status.name()),
             keeps_order: sink.keeps_order(),
             uses_ids: sink.uses_ids(),
+            refusals: Refusals::new(max_refusals),
             sink,
             status,
             max_wait,
@@ -101,17 +107,20 @@ impl SinkHandle {
         self.sink.close().await;
     }
 
-    /// Why the sink is not usable, if it is not.
-    pub(super) fn down_cause(&self) -> Option<String> {
-        self.status.down_cause().or_else(|| {
-            let history = self.history.lock();
-            history
-                .outage
-                .as_ref()
-                .filter(|outage| outage.expires > Instant::now())?
-                .cause
-                .clone()
-        })
+    pub(super) fn health(&self) -> Part {
+        if let Some(cause) = self.status.down_cause() {
+            return Part::new(self.name(), Some(cause));
+        }
+        let history = self.history.lock();
+        let outage = history.outage.as_ref();
+        let outage = outage.filter(|outage| outage.expires > Instant::now());
+        match outage.map(|outage| &outage.last) {
+            None | Some(SendError::Busy { .. }) => Part::new(self.name(), None),
+            Some(error) => Part {
+                is_reachable: matches!(error, SendError::Failing(_)),
+                ..Part::new(self.name(), Some(error.to_string()))
+            },
+        }
     }
 
     /// Notes that the sink has confirmed or refused a message, which ends an outage.
@@ -154,7 +163,7 @@ impl SinkHandle {
         history.outage = Some(Failures {
             since,
             expires: now + FORGET_AFTER + (now - sent_at) + error.retry_after().unwrap_or_default(),
-            cause: (!matches!(error, SendError::Busy { .. })).then_some(cause),
+            last: error.clone(),
             is_logged,
         });
         since

@@ -62,6 +62,8 @@ struct SentRun {
     first_sent: Instant,
     sent_at: Instant,
     deadline: Option<Instant>,
+    is_retry: bool,
+    is_request: bool,
     is_abandoned: bool,
 }
 
@@ -184,6 +186,8 @@ impl SinkQueue {
             first_sent,
             sent_at: now,
             deadline: max_wait.map(|max_wait| (first_sent + max_wait).max(now + SHORTEST_TRY)),
+            is_retry: run.first_sent.is_some(),
+            is_request,
             is_abandoned: false,
         });
         self.sink.send(messages);
@@ -241,6 +245,9 @@ impl SinkQueue {
             .binary_search_by_key(&number, |run| run.number)
             .ok()?;
         let run = self.sent.remove(index)?;
+        if !self.is_for_letters {
+            self.count_answers(&entries, &run);
+        }
         let mut counts = self.sink.metrics.batch(run.first_sent.elapsed());
         let (mut again, mut failure) = (Vec::new(), None);
         for mut entry in entries {
@@ -279,6 +286,34 @@ impl SinkQueue {
             _ => {}
         }
         failure
+    }
+
+    /// Counts a whole run before any of it is judged, so that a run of refusals is held whole.
+    fn count_answers(&self, entries: &[Entry], run: &SentRun) {
+        let is_refused = |it: &&Entry| matches!(it.answer.get(), Some(Err(it)) if it.is_refusal());
+        let refused = entries.iter().filter(is_refused).count();
+        if refused > 0 && !run.is_retry && !run.is_request {
+            self.sink.refusals.refused(refused);
+        }
+        let confirmed = entries.iter().filter(|it| it.answer.get() == Some(&Ok(())));
+        let topics = confirmed.map(|entry| entry.outgoing.topic());
+        self.sink.refusals.confirmed(topics);
+    }
+
+    /// Turns a refusal that may not be the event's own fault into an outage.
+    fn doubt(&self, error: SendError, entry: &Entry, run: &SentRun) -> SendError {
+        let refusals = &self.sink.refusals;
+        if let SendError::NoTopic { grace, .. } = &error
+            && refusals.awaits_topic(entry.outgoing.topic(), run.first_sent, *grace)
+        {
+            return SendError::Failing(error.to_string());
+        }
+        // The sender of a request is told of a refusal, and still has the event.
+        if error.is_refusal() && !run.is_request && refusals.is_over_limit() && !refusals.release()
+        {
+            return SendError::Failing(format!("it refuses every event: {error}"));
+        }
+        error
     }
 
     #[inline]
@@ -325,9 +360,12 @@ impl SinkQueue {
                 give_up_at: None,
             });
         }
-        if let SendError::Refused(cause) | SendError::TooLarge(cause) = &error {
-            self.sink.answered();
-            let detail = format!("the sink `{name}` refused it: {cause}");
+        let error = self.doubt(error, entry, run);
+        if error.is_refusal() || matches!(error, SendError::Invalid(_)) {
+            if error.is_refusal() && !self.sink.refusals.is_over_limit() {
+                self.sink.answered();
+            }
+            let detail = format!("the sink `{name}` refused it: {error}");
             return Next::Finish(
                 Answer::Undelivered(Reason::SinkRefused, detail),
                 Sent::Refused,
@@ -341,7 +379,13 @@ impl SinkQueue {
                 give_up_at,
             });
         }
-        let detail = format!("the sink `{name}` was unavailable for longer than its max_wait");
+        // A request's sender reads the detail, and a connection's error can name an address.
+        let cause = match error {
+            SendError::Unavailable(_) if run.is_request => "it cannot be reached".to_owned(),
+            error => error.to_string(),
+        };
+        let detail =
+            format!("the sink `{name}` was unavailable for longer than its max_wait: {cause}");
         Next::Finish(
             Answer::Undelivered(Reason::SinkUnavailable, detail),
             Sent::Unavailable,

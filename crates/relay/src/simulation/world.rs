@@ -65,6 +65,7 @@ impl World {
                     sink: Box::new(sink.clone()),
                     status: Status::new("sink", sink.name),
                     max_wait: self.max_wait,
+                    max_refusals: crate::MAX_REFUSALS,
                 }
             };
             let state = gateway_state(&self.registry_is_down);

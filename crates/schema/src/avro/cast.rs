@@ -23,7 +23,11 @@ pub struct Cast {
 
 impl Cast {
     pub fn plan(from: &Arc<Avro>, to: &Arc<Avro>) -> Result<Self, String> {
-        let Resolution { steps, notes } = Resolution::new(from, to, Roots::SameName)?;
+        let Resolution {
+            steps,
+            notes,
+            bad_defaults,
+        } = Resolution::new(from, to, Roots::SameName)?;
         if let Some(note) = notes.iter().find(|note| note.effect == Effect::FailsAll) {
             return Err(note.describe());
         }
@@ -32,6 +36,7 @@ impl Cast {
             .iter()
             .filter(|note| note.fails())
             .map(Note::describe)
+            .chain(bad_defaults)
             .collect();
         Ok(Self {
             from: Arc::clone(from),

@@ -3,12 +3,15 @@
 
 use std::collections::{HashMap, VecDeque};
 
-use super::Avro;
 use super::defaults::Encoder;
 use super::fit::fit;
 use super::model::{Field, Shape, TypeId};
 use super::steps::{Effect, Note, Origin, Step, StepId, Use};
+use super::wire::Reader;
+use super::{Avro, decode};
+use crate::language::attributes::Attributes;
 use crate::language::child_path;
+use crate::language::cursor::Cursor;
 
 /// Two schemas can pair every type of one with every type of the other.
 const MAX_WORK: usize = 400_000;
@@ -18,6 +21,8 @@ pub(super) struct Resolution {
     /// The first step is the root's.
     pub(super) steps: Vec<Step>,
     pub(super) notes: Vec<Note>,
+    /// The defaults that a cast fills in, and that break their logical type.
+    pub(super) bad_defaults: Vec<String>,
 }
 
 /// Whether the roots must be named alike. A derived type has a name of its own.
@@ -263,7 +268,17 @@ impl Planner<'_> {
                 }
                 write.push(Origin::Written(at));
             } else if let Some(default) = &field.default {
-                write.push(Origin::Default(self.defaults.encode(field.of, default)?));
+                let encoded = self.defaults.encode(field.of, default)?;
+                let (mut reader, mut out) =
+                    (Reader::new(Cursor::new(&encoded)), Attributes::disabled());
+                if decode::value(&self.reader.types, field.of, &mut reader, &mut out).is_err() {
+                    let risk = format!(
+                        "{path}: its default is no valid {}",
+                        self.reader.types.get(field.of)
+                    );
+                    self.resolution.bad_defaults.push(risk);
+                }
+                write.push(Origin::Default(encoded));
                 self.note(
                     &path,
                     Effect::Defaulted,

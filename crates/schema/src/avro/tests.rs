@@ -523,3 +523,45 @@ proptest! {
         prop_assert_eq!(cast.apply(&write(&old, datum.clone())).unwrap().0, write(&new, datum));
     }
 }
+
+#[test]
+fn a_default_that_breaks_its_logical_type_is_a_risk() {
+    let with =
+        |default| record(json!([{"name": "fee", "type": decimal(6, 2), "default": default}]));
+    for (default, risks) in [("AA==", 1), ("\u{1}", 0)] {
+        let cast = compile(&record(json!([])))
+            .cast_plan(&compile(&with(default)))
+            .unwrap();
+        assert_eq!(cast.risks().len(), risks);
+    }
+}
+
+#[test]
+fn mutated_bodies_get_the_verdict_of_apache_avro() {
+    let schema = record(json!([
+        {"name": "a", "type": "long"},
+        {"name": "b", "type": ["null", "string", "boolean"]},
+        {"name": "c", "type": array(symbols(&["X", "Y"]))},
+        {"name": "d", "type": {"type": "map", "values": "bytes"}},
+    ]));
+    let (ours, theirs) = (
+        compile(&schema),
+        apache_avro::Schema::parse(schema).unwrap(),
+    );
+    let reader = apache_avro::reader::datum::GenericDatumReader::builder(&theirs)
+        .build()
+        .unwrap();
+    let good = b"\x54\x02\x04hi\x04\x00\x02\x00\x02\x02k\x02v\x00";
+    let mut valid = 0;
+    for (at, byte) in (0..good.len()).flat_map(|at| (0..128).map(move |byte| (at, byte))) {
+        let mut body = good.to_vec();
+        body[at] = byte;
+        let mut rest = body.as_slice();
+        let is_read = reader.read_value(&mut rest).is_ok() && rest.is_empty();
+        // The library also reads some bodies that end early, so only one direction must hold.
+        let is_valid = ours.decode(&body).is_ok();
+        assert!(!is_valid || is_read, "{body:?}");
+        valid += usize::from(is_valid);
+    }
+    assert!(valid > 500, "{valid}");
+}

@@ -10,10 +10,14 @@ use gts_gateway_event::json::{Node, scan};
 use gts_gateway_id::Segment;
 
 use self::plan::Steps;
+use self::splice::Fill;
 use crate::formats::BinaryCast;
 use crate::json::budget;
 use crate::retag::Retag;
 use crate::{BodyError, Type, Violation, compat};
+
+const TOO_MANY_FIELDS: &str =
+    "the result is too large: its decoded fields are over the limit for the event's size";
 
 /// A reusable plan for casting the events of one type to another.
 #[derive(Debug)]
@@ -94,16 +98,22 @@ impl CastPlan {
         let Method::Splice { steps, retag } = &self.method else {
             return Err(self.failure("the event is JSON, and its type is not"));
         };
-        let cast = budget::for_event(event.raw().len(), || {
-            splice::splice(steps, retag, event, id_fields)
-        })
-        .unwrap_or(Err("that takes more work than one event is allowed"))
-        .map_err(|cause| self.failure(cause))?;
-        let scanned = scan(&cast.body).map_err(|error| self.failure(&error.to_string()))?;
-        self.to
-            .validate(scanned.root())
-            .map_err(|violations| self.invalid_result(&violations))?;
-        drop(scanned);
+        let attempt = |fill| {
+            let splice = || splice::splice(fill, steps, retag, event, id_fields);
+            let cast = budget::for_event(event.raw().len(), splice)
+                .unwrap_or(Err("that takes more work than one event is allowed"))
+                .map_err(|cause| self.failure(cause))?;
+            let scanned = scan(&cast.body).map_err(|error| self.failure(&error.to_string()))?;
+            let validated = self.to.validate(scanned.root());
+            drop(scanned);
+            Ok((cast, validated))
+        };
+        // A default can break a `oneOf`, a dependency or `maxProperties` that the event meets.
+        let (cast, validated) = match attempt(Fill::All)? {
+            (cast, Err(_)) if cast.filled => attempt(Fill::Required)?,
+            first => first,
+        };
+        validated.map_err(|violations| self.invalid_result(&violations))?;
         Ok(cast)
     }
 
@@ -116,9 +126,13 @@ impl CastPlan {
         // The result gets the limits of the event as sent, so growth by a cast and growth by
         // decoding do not multiply. An event that had no attributes needs none afterwards.
         match self.to.decode_within(&result, body.len()) {
-Ok(None) if matches!(self.from.decode(body), Ok(Some(_))) => Err(self.failure(
-"the result is too large: its decoded fields are over the limit for the event's size")),
-Ok(_) => Ok(Cast { body: result, filled }),
+            Ok(None) if matches!(self.from.decode(body), Ok(Some(_))) => {
+                Err(self.failure(TOO_MANY_FIELDS))
+            }
+            Ok(_) => Ok(Cast {
+                body: result,
+                filled,
+            }),
             Err(BodyError::Malformed(cause)) => Err(self.failure(&cause)),
             Err(BodyError::Violations(violations)) => Err(self.invalid_result(&violations)),
         }

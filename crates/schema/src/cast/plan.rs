@@ -39,8 +39,8 @@ pub(super) struct Rewrite {
     pub(super) named: foldhash::HashMap<Box<str>, Member>,
     pub(super) patterns: Vec<(Arc<Pattern>, Action)>,
     pub(super) other: Action,
-    /// Each default as the text `"name":value`.
-    pub(super) defaults: Vec<String>,
+    /// Each default as the text `"name":value`, and whether the target requires the property.
+    pub(super) defaults: Vec<(String, bool)>,
     pub(super) prefix: Vec<Action>,
     pub(super) rest: Action,
 }
@@ -205,7 +205,7 @@ impl<'g> Planner<'g> {
                 continue;
             }
             let default = to.declaration(name).default().map(|value| {
-                defaults.push(format!("{}:{value}", Value::from(*name)));
+                defaults.push((format!("{}:{value}", Value::from(*name)), to.requires(name)));
                 defaults.len() - 1
             });
             named.insert(

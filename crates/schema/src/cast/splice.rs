@@ -9,7 +9,15 @@ use crate::json::budget;
 use crate::language::growth::{TOO_LARGE, cast_limit};
 use crate::retag::Retag;
 
+/// Which absent properties get their defaults.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Fill {
+    All,
+    Required,
+}
+
 pub(super) fn splice(
+    fill: Fill,
     steps: &Steps,
     retag: &Retag,
     event: Node<'_>,
@@ -17,6 +25,7 @@ pub(super) fn splice(
 ) -> Result<Cast, &'static str> {
     let text = event.raw().as_bytes();
     let mut splicer = Splicer {
+        fill,
         steps,
         retag,
         text,
@@ -37,6 +46,7 @@ pub(super) fn splice(
 }
 
 struct Splicer<'a> {
+    fill: Fill,
     steps: &'a Steps,
     retag: &'a Retag,
     text: &'a [u8],
@@ -159,11 +169,12 @@ impl Splicer<'_> {
             }
             (previous_end, is_first) = (self.end(value), false);
         }
-        for (default, _) in rewrite
+        let fills_all = self.fill == Fill::All;
+        for ((default, _), _) in rewrite
             .defaults
             .iter()
             .zip(is_absent)
-            .filter(|(_, is_absent)| *is_absent)
+            .filter(|((_, is_required), is_absent)| *is_absent && (fills_all || *is_required))
         {
             self.filled_bytes += default.len() + 1;
             if self.filled_bytes > self.limit {

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use clap::ValueEnum;
+use gts_gateway_document::printable;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -175,7 +176,12 @@ impl fmt::Display for Change {
             (true, false) => "breaks forward compatibility",
             (false, false) => "breaks backward and forward compatibility",
         };
-        write!(f, "{}: {} ({directions})", self.path, self.message)
+        write!(
+            f,
+            "{}: {} ({directions})",
+            printable(&self.path),
+            printable(&self.message)
+        )
     }
 }
 

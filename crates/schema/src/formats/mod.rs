@@ -157,10 +157,12 @@ impl CompiledSchema {
         }
         let problem = match (self, base) {
             (Self::Avro(derived), Self::Avro(base)) => avro::base_incompatibility(derived, base)?,
-            (Self::Protobuf(derived), Self::Protobuf(base)) => protobuf::compare(base, derived)?
-                .into_iter()
-                .find(|difference| !difference.forward)
-                .map(|difference| format!("{}: {}", difference.path, difference.message)),
+            (Self::Protobuf(derived), Self::Protobuf(base)) => {
+                protobuf::compare_with_base(base, derived)?
+                    .into_iter()
+                    .find(|difference| !difference.forward)
+                    .map(|difference| format!("{}: {}", difference.path, difference.message))
+            }
             _ => None,
         };
         problem.map_or(Ok(()), |why| Err(format!("its base cannot read it: {why}")))

@@ -36,7 +36,7 @@ impl<'a> Source<'a> {
     }
 
     fn parse(&self) -> Result<document::Node, SchemaError> {
-        let nodes = document::parse(self.text, Syntax::Json, Path::new("")).map_err(|fault| {
+        let nodes = document::parse(self.text, Syntax::Json, Path::new("-")).map_err(|fault| {
             let place = fault
                 .span
                 .map_or(Place::Whole, |at| Place::Line(at.line, at.column));

@@ -9,6 +9,7 @@ use serde_json::Value;
 
 use super::custom::CustomKeyword;
 use super::emit::CUSTOM_KEYWORD;
+use super::hostname;
 use super::pattern::{BACKTRACK_LIMITS, MAX_COMPILED_BYTES};
 
 pub(super) type Full = jsonschema::Validator<Scanned>;
@@ -20,6 +21,8 @@ pub(super) fn compile(schema: &Value, customs: Arc<[CustomKeyword]>) -> Result<F
         .offline()
         .with_draft(Draft::Draft202012)
         .should_validate_formats(true)
+        .with_format("hostname", hostname::is_hostname)
+        .with_format("email", hostname::is_email)
         .with_pattern_options(
             PatternOptions::fancy_regex()
                 .backtrack_limit(backtrack_limit)

@@ -5,12 +5,14 @@
 pub(super) mod budget;
 mod custom;
 mod dialect;
+mod ecma;
 mod effective;
 mod emit;
 mod expansion;
 mod explain;
 mod full;
 mod graph;
+mod hostname;
 mod inclusion;
 mod kinds;
 mod limit;

@@ -12,6 +12,7 @@ use regex_automata::nfa::thompson::pikevm::PikeVM;
 use regex_automata::util::pool::Pool;
 
 use super::budget;
+use super::ecma::{Target, translate};
 use crate::violation::clip;
 
 const MAX_SOURCE_BYTES: usize = 8 << 10;
@@ -30,6 +31,10 @@ pub(crate) struct Pattern {
     source: String,
     /// The same in the syntax of the `regex` crates.
     translated: String,
+    /// The same for the backtracking matcher.
+    backtracking: String,
+    /// What it has that other dialects read differently.
+    pub(super) warning: Option<&'static str>,
     engine: Engine,
 }
 
@@ -55,9 +60,12 @@ impl Pattern {
         if source.len() > MAX_SOURCE_BYTES {
             return Err(refuse("is too long"));
         }
-        let translated = jsonschema_regex::to_rust_regex(source)
-            .map_err(|()| refuse("is not a valid regular expression"))?
-            .into_owned();
+        let invalid = |cause| refuse(&format!("is not a valid regular expression: {cause}"));
+        let translated = translate(source, Target::Automaton).map_err(invalid)?;
+        let (warning, translated) = (translated.warning, translated.text);
+        let backtracking = translate(source, Target::Backtracking)
+            .map_err(invalid)?
+            .text;
         let engine = if let Some(class) = RepeatedClass::from_translated(&translated) {
             Engine::Class(class)
         } else if regex_syntax::parse(&translated).is_ok() {
@@ -69,7 +77,7 @@ impl Pattern {
             }))
         } else {
             let [limit, ..] = BACKTRACK_LIMITS;
-            let first = backtracker(&translated, limit)
+            let first = backtracker(&backtracking, limit)
                 .map_err(|error| refuse(&format!("cannot be compiled: {error}")))?;
             Engine::Backtracking(Box::new([
                 OnceLock::from(Some(first)),
@@ -81,6 +89,8 @@ impl Pattern {
         let pattern = Arc::new(Self {
             source: source.to_owned(),
             translated,
+            backtracking,
+            warning,
             engine,
         });
         COMPILED.insert(source.to_owned(), Arc::clone(&pattern));
@@ -89,6 +99,11 @@ impl Pattern {
 
     pub(crate) fn as_str(&self) -> &str {
         &self.source
+    }
+
+    /// The pattern as `jsonschema` must be given it, to match the same texts.
+    pub(super) fn for_library(&self) -> String {
+        translate(&self.source, Target::Library).map_or_else(|_| self.source.clone(), |it| it.text)
     }
 
     /// Roughly the memory that it takes, and with that the time that compiling it took.
@@ -114,7 +129,7 @@ impl Pattern {
                 .take_while(|(_, limit)| budget::spend(limit.saturating_mul(1 + text.len() / 128)))
                 .find_map(|(matcher, limit)| {
                     matcher
-                        .get_or_init(|| backtracker(&self.translated, limit).ok())
+                        .get_or_init(|| backtracker(&self.backtracking, limit).ok())
                         .as_ref()?
                         .is_match(text)
                         .ok()

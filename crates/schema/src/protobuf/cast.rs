@@ -24,7 +24,7 @@ impl Cast {
     pub fn plan(from: &Protobuf, to: &Protobuf) -> Result<Self, String> {
         let (from, to) = (from.clone(), to.clone());
         // What the target does not declare is dropped, so its being closed is no risk.
-        let comparison = Comparison::new(
+        let comparison = Comparison::of_minors(
             &from,
             &Protobuf {
                 is_closed: false,
@@ -131,6 +131,20 @@ fn field(
             message(from, to, record.payload, deeper(depth)?, &mut inner)?;
             payload = &inner;
         }
+        (Kind::Enum(from), Kind::Enum(to)) => record.values(written, |value| {
+            let number = integer(&Kind::Int32, value)? as i32;
+            let moved = from
+                .get_value(number)
+                .and_then(|it| to.get_value_by_name(it.name()));
+            match moved.filter(|moved| moved.number() != number) {
+                None => Ok(()),
+                Some(moved) => Err(DecodeError::violation(format!(
+                    "the target has {} under number {}",
+                    moved.name(),
+                    moved.number()
+                ))),
+            }
+        })?,
         _ if from == to => {}
         _ if !reads_same_bits(&to, &from) => {
             return Err(DecodeError::violation(format!(

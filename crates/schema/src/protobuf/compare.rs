@@ -6,6 +6,7 @@ use prost_reflect::{EnumDescriptor, FieldDescriptor, Kind, MessageDescriptor};
 
 use super::Protobuf;
 use super::decode::is_closed;
+use super::source::DIRECTIVE;
 use super::wire::{range, reads_same_bits, type_name};
 use crate::language::{Difference, child_path};
 
@@ -36,6 +37,26 @@ impl Comparison {
             if comparison.work > MAX_WORK {
                 return Err("the two schemas are too intricate to compare".to_owned());
             }
+        }
+        Ok(comparison)
+    }
+
+    /// Compares two minors. The message may be renamed, but not swapped for another of the file.
+    pub(super) fn of_minors(old: &Protobuf, new: &Protobuf) -> Result<Self, String> {
+        let mut comparison = Self::new(old, new)?;
+        let (before, after) = (old.message.full_name(), new.message.full_name());
+        let has = |schema: &Protobuf, name| {
+            schema
+                .message
+                .parent_pool()
+                .get_message_by_name(name)
+                .is_some()
+        };
+        if before != after && (has(new, before) || has(old, after)) {
+            let message = format!(
+                "the type stood for the message {before}, and now for {after}; name one in a comment, `// {DIRECTIVE} NAME`"
+            );
+            comparison.note("/", (false, false), message);
         }
         Ok(comparison)
     }
@@ -176,8 +197,16 @@ impl Comparison {
             self.note(
                 path,
                 (is_closed(old), is_closed(new)),
-                "the enum is closed in proto2 and open in proto3".to_owned(),
+                "the enum is closed in one version and open in the other".to_owned(),
             );
+        }
+        for value in old.values() {
+            let moved = new.get_value_by_name(value.name()).map(|it| it.number());
+            if let Some(to) = moved.filter(|number| *number != value.number()) {
+                let (name, from) = (value.name(), value.number());
+                let message = format!("the enum value {name} moved from number {from} to {to}");
+                self.note(path, (false, false), message);
+            }
         }
         for value in old
             .values()

@@ -6,6 +6,7 @@ use std::collections::{BTreeMap, HashMap};
 use prost_reflect::{EnumDescriptor, FieldDescriptor, Kind, MessageDescriptor, Syntax, Value};
 
 use super::Protobuf;
+use super::edition::{IMPLICIT, OPEN_ENUM};
 use super::wire::{Record, deeper, integer};
 use crate::language::attributes::Attributes;
 use crate::language::cursor::{Cursor, DecodeError};
@@ -56,7 +57,7 @@ fn validate(
 
 /// Whether an enum allows only the values that it lists, as in proto2.
 pub(super) fn is_closed(of: &EnumDescriptor) -> bool {
-    of.parent_file().syntax() == Syntax::Proto2
+    of.parent_file().syntax() == Syntax::Proto2 && !of.reserved_names().any(|it| it == OPEN_ENUM)
 }
 
 fn write_scalar(
@@ -152,6 +153,8 @@ impl Decoder<'_> {
                 // A zero is not sent where it is the default, but a consumer still reads it.
                 if !field.supports_presence()
                     || field.field_descriptor_proto().default_value.is_some()
+                    || (field.json_name().starts_with(IMPLICIT)
+                        && field.kind().as_message().is_none())
                 {
                     self.out.key(field.name());
                     self.field(&field, &[])?;

@@ -1,4 +1,4 @@
-//! Protobuf 2 and 3: [`Protobuf`] is one message of a `.proto` text, compiled without `protoc`.
+//! Protobuf 2, 3 and editions: [`Protobuf`] is one message of a `.proto` text, compiled without `protoc`.
 //!
 //! `protox` compiles the text and `prost-reflect` describes it. Bodies are walked here, without
 //! building a tree of them.
@@ -6,13 +6,16 @@
 mod cast;
 mod compare;
 mod decode;
+mod descriptor;
+mod edition;
+#[cfg(test)]
+mod oracle;
 mod source;
 #[cfg(test)]
 mod tests;
 mod wire;
 
 use prost_reflect::{FileDescriptor, MessageDescriptor, Syntax};
-use protox::file::{File, FileResolver, GoogleFileResolver};
 
 use self::source::{DIRECTIVE, Prescan};
 use crate::language::attributes::Attributes;
@@ -20,8 +23,6 @@ use crate::language::cursor::DecodeError;
 use crate::language::{Difference, Place, SchemaError};
 
 pub(super) use self::cast::Cast;
-
-const FILE_NAME: &str = "gts-schema.proto";
 
 /// The message that events of a type hold.
 #[derive(Debug, Clone)]
@@ -35,18 +36,12 @@ impl Protobuf {
     /// `version` is the syntax that the schema was declared to have.
     pub(super) fn compile(text: &str, version: Option<&str>) -> Result<Self, SchemaError> {
         let prescan = Prescan::of(text)?;
-        let mut compiler = protox::Compiler::with_file_resolver(Imports(text.to_owned()));
-        compiler
-            .open_file(FILE_NAME)
-            .map_err(|error| schema_error(&error))?;
+        let rewritten = edition::as_proto2(text)?;
+        let file = descriptor::compile(rewritten.as_deref().unwrap_or(text))?;
         let whole = |message: String| SchemaError::error(Place::Whole, message);
         let no_message = || whole("the schema declares no message".to_owned());
-        let file = compiler
-            .descriptor_pool()
-            .get_file_by_name(FILE_NAME)
-            .ok_or_else(no_message)?;
         if let (Some(declared @ "2"), Syntax::Proto3) | (Some(declared @ "3"), Syntax::Proto2) =
-            (version, file.syntax())
+            (version.filter(|_| rewritten.is_none()), file.syntax())
         {
             return Err(whole(format!(
                 "the format is Protobuf/{declared}, but the syntax is not proto{declared}"
@@ -91,7 +86,14 @@ pub(super) fn syntax(text: &str) -> u8 {
 }
 
 pub(super) fn compare(old: &Protobuf, new: &Protobuf) -> Result<Vec<Difference>, String> {
-    Ok(compare::Comparison::new(old, new)?.differences)
+    Ok(compare::Comparison::of_minors(old, new)?.differences)
+}
+
+pub(super) fn compare_with_base(
+    base: &Protobuf,
+    derived: &Protobuf,
+) -> Result<Vec<Difference>, String> {
+    Ok(compare::Comparison::new(base, derived)?.differences)
 }
 
 /// A message of `file`, by its name with or without the package.
@@ -113,33 +115,4 @@ fn find(file: &FileDescriptor, name: &str) -> Result<MessageDescriptor, String> 
                 known.join(", ")
             )
         })
-}
-
-/// The schema itself and Google's well-known types, which are built in. Never a file.
-struct Imports(String);
-
-impl FileResolver for Imports {
-    fn open_file(&self, name: &str) -> Result<File, protox::Error> {
-        match name {
-            FILE_NAME => File::from_source(name, &self.0),
-            _ => GoogleFileResolver::new().open_file(name),
-        }
-    }
-}
-
-fn schema_error(error: &protox::Error) -> SchemaError {
-    // The position is public only in the debug form, `file:line:column: message`.
-    let located = format!("{error:?}");
-    let mut numbers = located.split(':').skip(1).map(|number| number.parse().ok());
-    let place = match (numbers.next().flatten(), numbers.next().flatten()) {
-        (Some(line), Some(column)) => Place::line(line, column),
-        _ => Place::Whole,
-    };
-    if error.is_file_not_found() {
-        return SchemaError::error(
-            place,
-            format!("{error}: a schema can import only google/protobuf/*.proto"),
-        );
-    }
-    SchemaError::error(place, error.to_string())
 }

@@ -99,7 +99,7 @@ impl<'a> Prescan<'a> {
 }
 
 /// The length of the comment, the string or else the character that `text` starts with.
-fn token_length(text: &str) -> usize {
+pub(super) fn token_length(text: &str) -> usize {
     match text.as_bytes() {
         [b'/', b'/', ..] => text.find('\n').unwrap_or(text.len()),
         [b'/', b'*', rest @ ..] => {

@@ -451,3 +451,126 @@ fn a_closed_schema_refuses_what_it_does_not_declare() {
     assert!(down.risks().is_empty());
     assert_eq!(down.apply(body).unwrap().0, b"\x0a\x00");
 }
+
+#[test]
+fn an_extension_is_a_declared_field() {
+    let with = |kind: &str| {
+        let text = format!(
+            "package p; message M {{ optional int32 a = 1; extensions 100 to 199; }} extend M {{ optional {kind} a = 100; }}"
+        );
+        testing::compile(Format::Protobuf, &text)
+    };
+    let (number, body) = (with("int32"), b"\x08\x01\xa0\x06\x2a");
+    assert_eq!(verdict(&number, body), r#"{"a":1,"a_100":42}"#);
+    assert_eq!(
+        number
+            .cast_plan(&with("int32"))
+            .unwrap()
+            .apply(body)
+            .unwrap()
+            .0,
+        body
+    );
+    assert_eq!(directions(&number, &with("string")), (false, false));
+    assert_has(&verdict(&with("string"), body), "a_100");
+}
+
+#[test]
+fn a_change_of_meaning_is_incompatible() {
+    let states = |values| message(3, &format!("S s = 1; enum S {{ NONE = 0; {values} }}"));
+    let (old, new) = (states("PAID = 1; GONE = 2;"), states("PAID = 2; GONE = 1;"));
+    assert_eq!(directions(&old, &new), (false, false));
+    assert!(old.cast_plan(&new).unwrap().apply(b"\x08\x01").is_err());
+    let file = |text| testing::compile(Format::Protobuf, text);
+    let order = file("message Order {}");
+    assert_eq!(
+        directions(&order, &file("message Address {} message Order {}")),
+        (false, false)
+    );
+    assert_eq!(
+        directions(&order, &file("message Purchase {}")),
+        (true, true)
+    );
+}
+
+#[test]
+fn proto2_fields_may_share_a_json_name() {
+    let schema = message(
+        2,
+        "optional int32 order_id = 1; optional int32 orderId = 2;",
+    );
+    assert_eq!(verdict(&schema, b"\x10\x01"), r#"{"orderId":1}"#);
+}
+
+#[test]
+fn an_edition_keeps_its_features() {
+    const ENUM: &str = "enum E { Z = 0; }";
+    let closed = "enum E { option features.enum_type = CLOSED; Z = 0; }";
+    let implicit = "option features = { field_presence: IMPLICIT };";
+    let cases: [(&str, &str, &[u8], &str); 9] = [
+        (
+            "",
+            "int32 a = 1; map<string, M> b = 2; oneof o { M c = 3; } reserved d, e;",
+            b"",
+            r#"{"b":{}}"#,
+        ),
+        (
+            "",
+            "int32 a = 1 [deprecated = true, default = -5];",
+            b"",
+            r#"{"a":-5}"#,
+        ),
+        (
+            "",
+            "int32 a = 1 [features.field_presence = IMPLICIT];",
+            b"",
+            r#"{"a":0}"#,
+        ),
+        (
+            implicit,
+            "int32 a = 1; M b = 2; int32 c = 3 [features.field_presence = EXPLICIT];",
+            b"",
+            r#"{"a":0}"#,
+        ),
+        (
+            "",
+            "int32 a = 1 [features.field_presence = LEGACY_REQUIRED];",
+            b"",
+            "a required field is missing",
+        ),
+        (ENUM, "E a = 1;", b"\x08\x07", r#"{"a":7}"#),
+        (closed, "E a = 1;", b"\x08\x07", "7 is not a value"),
+        (
+            "option features.enum_type = CLOSED; enum E { Z = 0; }",
+            "E a = 1;",
+            b"\x08\x07",
+            "7 is not a value",
+        ),
+        (
+            "",
+            "repeated int32 a = 1 [features.repeated_field_encoding = EXPANDED];",
+            b"\x0a\x01\x02",
+            r#"{"a":[2]}"#,
+        ),
+    ];
+    for (before, fields, body, expected) in cases {
+        let text = format!("edition = \"2023\";\n{before}\nmessage M {{ {fields} }}");
+        assert_has(
+            &verdict(&testing::compile(Format::Protobuf, &text), body),
+            expected,
+        );
+    }
+    for (text, line) in [
+        (
+            "edition = '2023';\noption features.message_encoding = DELIMITED;",
+            2,
+        ),
+        ("edition =\n'2023';\nmessage M {\nUnknown a = 1; }", 4),
+    ] {
+        let place = compile_error(source(Format::Protobuf, text)).place;
+        assert!(
+            matches!(place, Place::Line(found, _) if found == line),
+            "{place:?}"
+        );
+    }
+}

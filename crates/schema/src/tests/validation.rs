@@ -305,3 +305,22 @@ fn an_example_fits_the_whole_chain_and_names_its_type() {
         Some(json!({"at": "2025-01-31", "type": DERIVED}))
     );
 }
+
+#[test]
+fn a_host_name_may_have_two_hyphens_in_a_row() {
+    for (format, text, is_valid) in [
+        ("hostname", "eu--shop.example", true),
+        ("hostname", "eu--.example", false),
+        ("hostname", "-u--shop.example", false),
+        ("hostname", "xn--X.example", false),
+        ("email", "a@eu--shop.example", true),
+        ("email", "a..b@eu--shop.example", false),
+    ] {
+        let catalog = load_valid([named(OLD, json!({ "format": format }))]);
+        assert_eq!(
+            accepts(&type_of(&catalog, OLD), &json!(text).to_string()),
+            is_valid,
+            "{text}"
+        );
+    }
+}

@@ -20,6 +20,11 @@
 {{- .Values.config.admin.listen | splitList ":" | last -}}
 {{- end }}
 
+{{/* Empty if the admin listener serves the metrics. */}}
+{{- define "gts-gateway.metricsPort" -}}
+{{- .Values.config.admin.metrics_listen | default "" | splitList ":" | last -}}
+{{- end }}
+
 {{/* The ports of the HTTP sources, separated by spaces. */}}
 {{- define "gts-gateway.sourcePorts" -}}
 {{- $ports := list -}}

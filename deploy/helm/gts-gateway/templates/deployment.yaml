@@ -28,7 +28,7 @@ spec:
         {{- end }}
     spec:
       serviceAccountName: {{ .Values.serviceAccount.name | default (ternary $name "default" .Values.serviceAccount.create) }}
-      automountServiceAccountToken: false
+      automountServiceAccountToken: {{ .Values.serviceAccount.automountToken | default false }}
       enableServiceLinks: false
       terminationGracePeriodSeconds: {{ .Values.terminationGracePeriodSeconds }}
       securityContext: {{- toYaml .Values.podSecurityContext | nindent 8 }}
@@ -49,6 +49,9 @@ spec:
           {{- end }}
           ports:
             - { name: admin, containerPort: {{ include "gts-gateway.adminPort" . }} }
+            {{- with include "gts-gateway.metricsPort" . }}
+            - { name: metrics, containerPort: {{ . }} }
+            {{- end }}
             {{- range include "gts-gateway.sourcePorts" . | splitList " " | compact }}
             - { name: events-{{ . }}, containerPort: {{ . }} }
             {{- end }}

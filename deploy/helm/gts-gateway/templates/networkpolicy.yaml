@@ -5,6 +5,9 @@
 {{- if $policy.admins }}
 {{- $ingress = append $ingress (dict "from" $policy.admins "ports" (list (dict "port" "admin"))) }}
 {{- end }}
+{{- if and $policy.monitors (include "gts-gateway.metricsPort" .) }}
+{{- $ingress = append $ingress (dict "from" $policy.monitors "ports" (list (dict "port" "metrics"))) }}
+{{- end }}
 {{- if $policy.producers }}
 {{- range include "gts-gateway.sourcePorts" . | splitList " " | compact }}
 {{- $ingress = append $ingress (dict "from" $policy.producers "ports" (list (dict "port" (int .)))) }}

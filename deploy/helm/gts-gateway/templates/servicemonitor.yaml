@@ -8,10 +8,11 @@ spec:
       {{- include "gts-gateway.selector" . | nindent 6 }}
       app.kubernetes.io/component: admin
   endpoints:
-    - port: admin
+    {{- $own := ne (include "gts-gateway.metricsPort" .) "" }}
+    - port: {{ ternary "metrics" "admin" $own }}
       path: /metrics
       interval: {{ .Values.serviceMonitor.interval }}
-      scheme: {{ ternary "https" "http" (hasKey .Values.config.admin "tls") }}
+      scheme: {{ ternary "https" "http" (and (not $own) (hasKey .Values.config.admin "tls")) }}
       {{- with .Values.serviceMonitor.tlsConfig }}
       tlsConfig: {{- toYaml . | nindent 8 }}
       {{- end }}

@@ -19,3 +19,6 @@ spec:
   selector: {{- include "gts-gateway.selector" . | nindent 4 }}
   ports:
     - { name: admin, port: {{ include "gts-gateway.adminPort" . }}, targetPort: admin }
+    {{- with include "gts-gateway.metricsPort" . }}
+    - { name: metrics, port: {{ . }}, targetPort: metrics }
+    {{- end }}

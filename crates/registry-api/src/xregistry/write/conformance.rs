@@ -126,7 +126,7 @@ impl Compiled<'_, '_> {
             self.get(old).map_err(CompileError::into_reason)?,
             self.get(new).map_err(CompileError::into_reason)?,
         );
-        let mut report = schema::compare(&old, &new, self.tree.state.rules())
+        let mut report = schema::compare(&old, &new, self.tree.state.rules(new.id().as_id()))
             .map_err(|why| format!("{pair}: {why}"))?;
         if report.satisfies(mode) {
             return Ok(());

@@ -41,6 +41,11 @@ pub(super) async fn serve(
     request: Request,
     body: Body,
 ) -> Result<Response, Problem> {
+    // A misspelt `dry_run` must not write.
+    if let Some(name) = &request.flags.unknown {
+        return Err(super::flags::bad_flag(name));
+    }
+    let options = request.flags.write;
     let limit = if request.carries_document() {
         limits::MAX_DOCUMENT_BYTES
     } else {
@@ -61,7 +66,7 @@ pub(super) async fn serve(
             Writer::new(&caller, &request, &nothing, Tree::new(&state)).remove(tx, &listed)
         };
         return registry
-            .write(remove)
+            .write(options, remove)
             .await
             .map(|()| StatusCode::NO_CONTENT.into_response());
     }
@@ -73,7 +78,7 @@ pub(super) async fn serve(
         let state = tx.current().clone();
         Writer::new(&caller, &request, &change, Tree::new(&state)).write(tx)
     };
-    registry.write(write).await
+    registry.write(options, write).await
 }
 
 /// One attempt at a request's transaction.

@@ -44,7 +44,7 @@ impl<'g> Emitter<'g> {
             let patterns: Schema = members
                 .patterns
                 .iter()
-                .map(|(pattern, ix)| (pattern.as_str().to_owned(), self.one(*ix, depth)))
+                .map(|(pattern, ix)| (pattern.for_library(), self.one(*ix, depth)))
                 .collect();
             apart.insert("patternProperties".to_owned(), Value::Object(patterns));
             body.rest.push(Value::Object(apart));

@@ -30,6 +30,8 @@ pub(crate) struct Linked {
     pub(crate) roots: Vec<Ix>,
     /// The `x-gts-traits-schema`s of each document of the chain.
     pub(super) trait_schemas: Vec<Vec<Ix>>,
+    /// The warnings about the type's own document.
+    pub(crate) warnings: Vec<Fault>,
 }
 
 /// Finds a registered JSON Schema, or says why not.
@@ -54,6 +56,7 @@ pub(crate) fn link(
         patterns: HashMap::new(),
         pattern_bytes: 0,
         faults: Vec::new(),
+        warnings: Vec::new(),
     };
     let (mut roots, mut trait_schemas) = (Vec::new(), Vec::new());
     for (document, outline) in chain.iter().enumerate() {
@@ -83,7 +86,9 @@ pub(crate) fn link(
         formats,
     };
     expansion::verify(&graph).map_err(|fault| vec![fault])?;
+    let warnings = linker.warnings.into_iter().filter(|(id, _)| id == own);
     Ok(Linked {
+        warnings: warnings.map(|(_, warning)| warning).collect(),
         graph,
         roots,
         trait_schemas,
@@ -115,6 +120,8 @@ struct Linker<'a, 'b> {
     patterns: HashMap<String, Arc<Pattern>>,
     pattern_bytes: usize,
     faults: Vec<Fault>,
+    /// Each with the type whose document it is about.
+    warnings: Vec<(IdBuf, Fault)>,
 }
 
 impl Linker<'_, '_> {
@@ -253,6 +260,15 @@ impl Linker<'_, '_> {
         let pattern = compiled
             .map_err(|cause| self.refuse(place, keyword, &cause))
             .ok()?;
+        if let (Some(warning), Some(outline)) =
+            (pattern.warning, self.documents.get(place.document))
+            && self.warnings.len() < MAX_FAULTS
+        {
+            let (pointer, definition) =
+                (format!("{}/{keyword}", place.pointer), &outline.definition);
+            let fault = definition.warning(&pointer, format!("the pattern {pattern} {warning}"));
+            self.warnings.push((definition.id.clone(), fault));
+        }
         self.patterns
             .insert(source.to_owned(), Arc::clone(&pattern));
         Some(pattern)

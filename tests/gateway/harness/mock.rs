@@ -15,9 +15,9 @@ use tokio::net::TcpListener;
 use tokio::sync::watch;
 use tokio::task::JoinHandle;
 
-use crate::harness::{block_on, eventually};
+use super::{block_on, eventually};
 
-pub struct Mock {
+pub(crate) struct Mock {
     address: SocketAddr,
     script: Arc<Script>,
     server: JoinHandle<()>,
@@ -31,18 +31,18 @@ struct Script {
 }
 
 #[derive(Clone, Default)]
-pub struct Answer {
-    pub status: u16,
-    pub header: Option<(&'static str, String)>,
-    pub body: String,
+pub(crate) struct Answer {
+    pub(crate) status: u16,
+    pub(crate) header: Option<(&'static str, String)>,
+    pub(crate) body: String,
 }
 
 #[derive(Debug, Clone)]
-pub struct Seen {
-    pub path: String,
-    pub headers: HeaderMap,
-    pub body: Bytes,
-    pub at: Instant,
+pub(crate) struct Seen {
+    pub(crate) path: String,
+    pub(crate) headers: HeaderMap,
+    pub(crate) body: Bytes,
+    pub(crate) at: Instant,
 }
 
 impl From<u16> for Answer {
@@ -55,7 +55,7 @@ impl From<u16> for Answer {
 }
 
 impl Seen {
-    pub fn all(&self, name: &str) -> Vec<&str> {
+    pub(crate) fn all(&self, name: &str) -> Vec<&str> {
         self.headers
             .get_all(name)
             .iter()
@@ -66,7 +66,7 @@ impl Seen {
 
 impl Mock {
     /// Answers 204 until told otherwise.
-    pub fn start() -> Self {
+    pub(crate) fn start() -> Self {
         let script = Arc::new(Script {
             next: Mutex::default(),
             standing: Mutex::new(204.into()),
@@ -88,28 +88,28 @@ impl Mock {
         })
     }
 
-    pub fn url(&self, path: &str) -> String {
+    pub(crate) fn url(&self, path: &str) -> String {
         format!("http://{}{path}", self.address)
     }
 
     /// The answer to one coming request.
-    pub fn once(&self, answer: impl Into<Answer>) -> &Self {
+    pub(crate) fn once(&self, answer: impl Into<Answer>) -> &Self {
         self.script.next.lock().push_back(answer.into());
         self
     }
 
-    pub fn always(&self, answer: impl Into<Answer>) {
+    pub(crate) fn always(&self, answer: impl Into<Answer>) {
         *self.script.standing.lock() = answer.into();
     }
 
     /// While it holds, requests are recorded but not answered.
-    pub fn hold(&self, holding: bool) {
+    pub(crate) fn hold(&self, holding: bool) {
         self.script.holding.send_replace(holding);
     }
 
     /// All requests so far, once there are at least `count`.
     #[track_caller]
-    pub fn seen(&self, count: usize) -> Vec<Seen> {
+    pub(crate) fn seen(&self, count: usize) -> Vec<Seen> {
         eventually("requests", || {
             Some(self.script.seen.lock().clone()).filter(|seen| seen.len() >= count)
         })
