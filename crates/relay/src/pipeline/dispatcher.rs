@@ -11,6 +11,7 @@ use gts_gateway_engine::{Delivery, Reason, Verdict};
 use gts_gateway_id::IdBuf;
 use gts_gateway_state::{DecideOptions, Sender};
 use slab::Slab;
+use smallvec::SmallVec;
 use tokio::time::{Instant, Sleep, sleep_until};
 
 use super::MAX_BATCH;
@@ -96,6 +97,16 @@ impl<A> Dispatcher<A> {
         self.pending.is_empty()
     }
 
+    /// Whether it has decided nothing yet.
+    pub(super) fn is_unused(&self) -> bool {
+        self.permit.is_none()
+    }
+
+    /// Whether every event that it has decided is finished and counted.
+    pub(super) fn is_settled(&self) -> bool {
+        self.is_idle() && self.finished.is_empty()
+    }
+
     pub(super) fn is_failing(&self) -> bool {
         self.queues.iter().any(SinkQueue::is_failing)
     }
@@ -142,7 +153,12 @@ impl<A> Dispatcher<A> {
         let mut decider = context.decider.batch();
         let received = context.metrics().received(count);
         let (mut decided, mut added, mut wait) = (Load::default(), 0, None);
-        self.pending.reserve(count);
+        // Most requests hold one event, and `reserve` would make room for four.
+        if self.is_unused() {
+            self.pending.reserve_exact(count);
+        } else {
+            self.pending.reserve(count);
+        }
         while decided.events < count
             && let Some(next) = events.front()
         {
@@ -373,7 +389,7 @@ impl<A> Dispatcher<A> {
         let Some(queue) = self.queues.get_mut(id.queue) else {
             return;
         };
-        let mut complete = Vec::with_capacity(entries.len());
+        let mut complete = SmallVec::<[usize; 4]>::with_capacity(entries.len());
         let failure = queue.answered(id.number, entries, |entry, answer| {
             if entry.letter.is_some() && matches!(answer, Answer::Confirmed) {
                 self.context.metrics().dead_lettered();
@@ -386,7 +402,9 @@ impl<A> Dispatcher<A> {
         if !self.origin.is_broker() {
             self.outage = self.outage.or(failure);
         }
-        self.finished.reserve(complete.len());
+        if self.finished.is_empty() {
+            self.finished.reserve_exact(complete.len());
+        }
         complete.into_iter().for_each(|key| self.advance(key));
     }
 

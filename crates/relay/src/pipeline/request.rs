@@ -45,7 +45,7 @@ pub struct Request<'a> {
     /// Whose share of the window it takes.
     share: Arc<str>,
     slow_time: Duration,
-    charge: Arc<BatchCharge>,
+    charge: Option<Arc<BatchCharge>>,
 }
 
 /// Some events have no verdict, and must be sent again. Some of their routes may have them already.
@@ -91,7 +91,7 @@ impl RequestPipeline {
             sender,
             share,
             slow_time: Duration::ZERO,
-            charge: Arc::default(),
+            charge: None,
         }
     }
 }
@@ -105,7 +105,9 @@ impl Request<'_> {
     ) -> Result<Vec<Verdict>, Outage> {
         let events = numbered(events);
         // A batch with a key is sent again whole. Its first events would use up the rate each time.
-        let charge = idempotency_key.is_some().then(|| Arc::clone(&self.charge));
+        let charge = idempotency_key
+            .is_some()
+            .then(|| Arc::clone(self.charge.get_or_insert_default()));
         let options = DecideOptions {
             batch: charge.as_deref(),
             ..DecideOptions::default()
@@ -178,10 +180,13 @@ impl Request<'_> {
                 })
                 .await?;
             if permit.is_none() {
-                permit = timeout(REQUEST_TIMEOUT, context.window.acquire(&self.share, wanted))
-                    .await
-                    .ok()
-                    .flatten();
+                permit = match context.window.acquire_or_wait(&self.share, wanted) {
+                    Ok(permit) => Some(permit),
+                    Err(grant) => timeout(REQUEST_TIMEOUT, grant)
+                        .await
+                        .ok()
+                        .and_then(Result::ok),
+                };
             }
             let mut permit = permit.ok_or_else(|| {
                 Outage::new("too many of this principal's events are under way", None)
@@ -264,6 +269,9 @@ impl Submission {
         mut is_ready: impl FnMut(&Dispatcher<usize>) -> bool,
     ) -> Result<&mut Dispatcher<usize>, Outage> {
         let dispatcher = self.dispatcher.as_mut().ok_or_else(sink_unavailable)?;
+        if dispatcher.is_unused() {
+            return Ok(dispatcher);
+        }
         let limit = if dispatcher.awaits_webhook() {
             WEBHOOK_TIMEOUT
         } else {
@@ -298,6 +306,9 @@ impl Drop for Submission {
         let Some(mut dispatcher) = self.dispatcher.take() else {
             return;
         };
+        if dispatcher.is_settled() {
+            return;
+        }
         dispatcher.abandon();
         dispatcher.take_finished();
         if let (false, Ok(runtime)) = (dispatcher.is_idle(), tokio::runtime::Handle::try_current())
