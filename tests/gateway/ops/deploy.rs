@@ -236,3 +236,20 @@ fn the_sidecar_example_carries_an_order_between_two_applications() {
     assert_eq!(received, json!({"from": "shop", "order": order}));
     assert_eq!(nats.messages("ORDERS", 1)[0].json()["channel"], "kiosk");
 }
+
+#[test]
+fn a_pod_can_have_its_token_and_prometheus_reaches_the_metrics_alone() {
+    let Some(_) = program("helm") else { return };
+    let values = "{ serviceAccount: { automountToken: true }, networkPolicy: { enabled: true } }";
+    let rendered = render(&Project::new(), CHART, values).expect_code(0).json();
+    let pod = &object(&rendered, "Deployment", "")["spec"]["template"]["spec"];
+    assert_eq!(pod["automountServiceAccountToken"], true);
+    let rules = object(&rendered, "NetworkPolicy", "")["spec"]["ingress"]
+        .as_array()
+        .unwrap();
+    let from_elsewhere = rules
+        .iter()
+        .filter(|rule| rule["from"][0]["namespaceSelector"].is_object());
+    let ports: Vec<_> = from_elsewhere.map(|rule| &rule["ports"]).collect();
+    assert_eq!(ports, [&json!([{ "port": "metrics" }])]);
+}

@@ -153,3 +153,32 @@ fn a_remote_registry_may_ignore_inline_and_page_under_another_path() {
         .expect_code(2);
     assert_contains(&diff.stderr, &["remote registry"]);
 }
+
+#[test]
+fn the_documented_restore_brings_back_the_backup_alone() {
+    let project = project("");
+    let mut gateway = project.start();
+    register(&gateway, &capped("order.v1.0", 5)).expect_status(200);
+    let backup =
+        "import sqlite3; sqlite3.connect('registry.db').backup(sqlite3.connect('copy.db'))";
+    let run = |program, script| {
+        let mut command = std::process::Command::new(program);
+        crate::harness::Output::of(
+            command.args(["-c", script]).current_dir(project.path("")),
+            "",
+        )
+        .expect_code(0);
+    };
+    run("python3", backup);
+    register(&gateway, &capped("refund.v1.0", 5)).expect_status(200);
+    gateway.kill();
+    let manual = std::fs::read_to_string(crate::harness::repository("docs/registry.md")).unwrap();
+    run(
+        "sh",
+        manual
+            .split('`')
+            .find(|it| it.starts_with("rm -f registry.db"))
+            .unwrap(),
+    );
+    assert_eq!(listed(&project), [id("order.v1.0")]);
+}
