@@ -69,7 +69,11 @@ impl Global {
 /// The state for a command that sends nothing. It connects only to a NATS store, to read its types.
 pub(crate) fn command_state(config: &Config) -> Result<Arc<GatewayState>, Failure> {
     Ok(match config.registry.store {
-        Some(StoreConfig::Nats(_)) => state_over(config, &open_registry(&config.registry, &[])?)?,
+        Some(StoreConfig::Nats(_)) => state_over(
+            config,
+            &open_registry(&config.registry, &[])?,
+            Faults::default(),
+        )?,
         _ => offline_state(config)?,
     })
 }

@@ -148,11 +148,10 @@ impl Config {
 
     /// Warns of a `default_type` that is not registered. A remote registry may still have it.
     pub(crate) fn verify_default_types(&self, catalog: &Catalog, faults: &mut Faults) {
-        for (name, source) in self
-            .sources
-            .iter()
-            .filter(|_| self.registry.remote.is_none())
-        {
+        if self.registry.remote.is_some() {
+            return;
+        }
+        for (name, source) in &self.sources {
             if let Some(id) = source
                 .default_type
                 .as_ref()

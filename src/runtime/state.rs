@@ -9,23 +9,22 @@ use gts_gateway_registry::Registry;
 use gts_gateway_state::{GatewayState, SourceSettings, Sources};
 use gts_gateway_telemetry::{Audit, Telemetry, log_faults};
 
-use super::{Rules, load_offline};
+use super::Rules;
 use crate::config::Config;
 
 /// Builds the state for an offline command. It loads what `check` loads, and writes no audit log.
 pub(crate) fn offline_state(config: &Config) -> Result<Arc<GatewayState>, Faults> {
     let mut faults = Faults::default();
-    let (snapshot, registry) = load_offline(config, &mut faults);
-    faults.into_result()?;
-    build(config, snapshot, &registry, Audit::default())
+    let registry = Registry::load(&config.registry, &mut faults);
+    state_over(config, &registry, faults)
 }
 
-/// The same over a registry that the caller has opened.
+/// The same over a registry that the caller has opened, with the `faults` of that.
 pub(crate) fn state_over(
     config: &Config,
     registry: &Arc<Registry>,
+    mut faults: Faults,
 ) -> Result<Arc<GatewayState>, Faults> {
-    let mut faults = Faults::default();
     let rules = Rules::read(config, config, &mut faults);
     let snapshot = rules.bind(
         config,

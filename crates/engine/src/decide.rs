@@ -182,7 +182,7 @@ impl<'a> Router<'a> {
     fn takes_unreadable(&self, route: &Route) -> bool {
         route.subscriber.is_none()
             && (self.admitted.type_id().as_str() != UNKNOWN_TYPE
-                || route.query.pattern.to_string() == "gts.*")
+                || route.query.pattern.is_everything())
     }
 
     /// The matching routes. Of each group, only the most specific one is kept.

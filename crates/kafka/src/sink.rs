@@ -47,13 +47,13 @@ pub fn sink(
         client: config.producer(wait),
         decodes_attributes: !config.verbatim_cloudevents,
     };
-    let answers = Answers::of(&settings_for(main_wait));
     let requests = (request_wait != main_wait).then(|| {
         let settings = settings_for(request_wait);
         let on_answer = answer_or_resend(&settings, &connection);
         LazyProducer::new(settings, &connection, on_answer)
     });
     let settings = settings_for(main_wait);
+    let answers = Answers::of(&settings);
     let on_answer = answer_or_resend(&settings, &connection);
     let main = Producer::start(settings, &connection, on_answer).map_err(|cause| {
         Fault::error(format!(

@@ -125,11 +125,6 @@ impl Messages {
     pub fn is_request(&self) -> bool {
         self.run.is_request
     }
-
-    /// Answers all that remain with `error`.
-    pub fn fail_all(self, error: &SendError) {
-        self.for_each(|message| message.fail(error.clone()));
-    }
 }
 
 impl Iterator for Messages {

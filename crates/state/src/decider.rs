@@ -16,7 +16,7 @@ use crate::gateway_state::ActiveConfig;
 use crate::{Fetched, GatewayState, Sender, Signature};
 
 /// The most types that one event can need from a remote registry.
-const MAX_FETCHES: usize = 32;
+pub const MAX_FETCHES: usize = 32;
 
 /// The options of one decision.
 #[derive(Debug, Clone, Copy, Default)]

@@ -9,7 +9,7 @@ mod schema_source;
 mod sender;
 mod settings;
 
-pub use decider::{BatchDecider, DecideOptions, Decider};
+pub use decider::{BatchDecider, DecideOptions, Decider, MAX_FETCHES};
 pub use gateway_state::GatewayState;
 pub use schema_source::{Fetch, Fetched, SchemaSource};
 pub use sender::Sender;

@@ -10,7 +10,7 @@ use gts_gateway_engine::{Reason, Rejection, Verdict};
 use gts_gateway_event::Event;
 use gts_gateway_id::IdBuf;
 use gts_gateway_policy::BatchCharge;
-use gts_gateway_state::{DecideOptions, Sender};
+use gts_gateway_state::{DecideOptions, MAX_FETCHES, Sender};
 use tokio::time::timeout;
 
 use super::MAX_BATCH;
@@ -28,8 +28,6 @@ const WEBHOOK_TIMEOUT: Duration = Duration::from_secs(120);
 const SLOW_DECISION: Duration = Duration::from_millis(1);
 /// How long one request's slow decisions may take together.
 const SLOW_BUDGET: Duration = Duration::from_secs(10);
-/// The most types that one event can need from a remote registry.
-const MAX_FETCHES: usize = 32;
 
 /// Decides and delivers events as those of one source.
 ///
