@@ -37,7 +37,33 @@ pub struct Definition {
     pub json: Option<Arc<Value>>,
     /// The xRegistry name of the format, where one was declared: it may fix the version.
     pub format_name: Option<String>,
+    /// The other schemas that its text names, and the type that each name stands for.
+    pub imports: Vec<Import>,
+    /// Its place in a Confluent-style registry, if it has one.
+    pub subject: Option<SubjectVersion>,
     origin: Origin,
+}
+
+/// A schema that another refers to by a name that is no GTS identifier.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Import {
+    /// A Protobuf import's path, an Avro type's full name, or the document of a JSON `$ref`.
+    pub name: String,
+    /// The registered type that has the schema.
+    pub id: IdBuf,
+}
+
+/// One version of a subject, with the numbers that a framed record names its schema by.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct SubjectVersion {
+    /// The subject's name.
+    pub subject: Arc<str>,
+    /// Versions start at 1.
+    pub version: u32,
+    /// Versions of several subjects share it if they have the same schema.
+    pub schema_id: u32,
+    /// Older registries have none.
+    pub guid: Option<[u8; 16]>,
 }
 
 /// What a fault can point at.
@@ -81,6 +107,8 @@ impl Definition {
             text: text.into(),
             json,
             format_name: None,
+            imports: Vec::new(),
+            subject: None,
             origin: Origin::Unknown,
         })
     }
@@ -97,6 +125,8 @@ impl Definition {
             text: json.to_string().into(),
             json: Some(Arc::new(json)),
             format_name: None,
+            imports: Vec::new(),
+            subject: None,
             origin,
         }
     }

@@ -23,7 +23,7 @@ mod violation;
 pub use cast::{Cast, CastPlan};
 pub use catalog::{Catalog, Formats};
 pub use compat::{Change, Mode, Report, Rules, compare, is_cleanly_compatible};
-pub use definition::Definition;
+pub use definition::{Definition, Import, SubjectVersion};
 pub use entity::{Instance, Type};
 pub use formats::Format;
 pub use gts_gateway_event::{BodyError, Violation};
