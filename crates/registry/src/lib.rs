@@ -3,6 +3,7 @@
 
 mod address;
 mod admission;
+pub mod confluent;
 mod error;
 mod folder;
 pub mod limits;

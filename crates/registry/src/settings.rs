@@ -13,6 +13,8 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use url::Url;
 
+use crate::confluent::SubjectMap;
+
 /// Where types and instances come from, and the rules for accepting them.
 #[derive(Debug, Clone, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
@@ -24,6 +26,8 @@ pub struct RegistryConfig {
     pub store: Option<StoreConfig>,
     /// A registry to ask for the types that this one does not have.
     pub remote: Option<RemoteConfig>,
+    /// Confluent-style subjects.
+    pub confluent: ConfluentConfig,
     /// How a minor must relate to the other minors of its major. By default, `backward`.
     pub compatibility: Mode,
     /// How compatibility is decided. By default, `spec`.
@@ -42,6 +46,7 @@ impl Default for RegistryConfig {
             dirs: Vec::new(),
             store: None,
             remote: None,
+            confluent: ConfluentConfig::default(),
             compatibility: Mode::Backward,
             rules: Rules::Spec,
             overrides: Vec::new(),
@@ -49,6 +54,14 @@ impl Default for RegistryConfig {
             formats: Formats::Assert,
         }
     }
+}
+
+/// Confluent-style subjects.
+#[derive(Debug, Clone, Default, PartialEq, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, default)]
+pub struct ConfluentConfig {
+    /// The GTS types of subjects. Any other subject gets a type under `gts.confluent.`.
+    pub subjects: SubjectMap,
 }
 
 /// How a faulty type or instance is handled.
@@ -188,6 +201,7 @@ impl RegistryConfig {
                 faults.push(Fault::error(message).at(&later.pattern.span));
             }
         }
+        self.confluent.subjects.verify(faults);
         if let Some(StoreConfig::Nats(store)) = &self.store {
             store.verify(span, faults);
         }
