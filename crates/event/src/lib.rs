@@ -135,6 +135,7 @@ impl Event {
     pub fn borrowed(&self) -> EventRef<'_> {
         EventRef {
             body: self.body.as_deref(),
+            key: self.key.as_deref(),
             headers: &self.headers,
             transport_error: self.transport_error.as_ref(),
         }
@@ -158,6 +159,8 @@ impl Event {
 pub struct EventRef<'a> {
     /// The body, or `None` for a tombstone.
     pub body: Option<&'a [u8]>,
+    /// The key that orders and partitions it.
+    pub key: Option<&'a [u8]>,
     /// Its headers, in order.
     pub headers: &'a [Header],
     /// What the transport found wrong while reading it.

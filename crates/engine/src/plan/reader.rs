@@ -139,7 +139,7 @@ impl Snapshot {
         };
         let (catalog, id) = (self.catalog(), from.id().as_id());
         let target = match version {
-            CastTo::AsSent => from,
+            CastTo::Accepted | CastTo::AsSent => from,
             CastTo::Latest => catalog
                 .minors(id)
                 .rfind(|minor| !minor.is_faulty())

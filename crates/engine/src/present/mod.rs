@@ -5,7 +5,7 @@ mod view;
 
 use bytes::Bytes;
 use gts_gateway_event::json::OwnedScan;
-use gts_gateway_event::{Attributes, EventRef};
+use gts_gateway_event::{Attributes, EventRef, cloudevent};
 use gts_gateway_id::Id;
 use gts_gateway_policy::{Action, Grants, Principal};
 
@@ -25,6 +25,16 @@ pub struct Reader<'a> {
     pub version: CastTo,
 }
 
+impl<'a> Reader<'a> {
+    /// A reader who gets the versions that its principal `accepts`.
+    pub fn new(principal: &'a Principal) -> Self {
+        Self {
+            principal,
+            version: CastTo::Accepted,
+        }
+    }
+}
+
 /// Identifies an event, authorizes its reader and casts it. It needs no producer and no route.
 ///
 /// Shadow mode never shows a reader more. The event may have reached its broker without passing
@@ -38,6 +48,7 @@ pub fn present(
     let renewed = snapshot.policies().renewed(reader.principal);
     let principal = renewed.as_ref().unwrap_or(reader.principal);
     let find_plan = |claimed: &str| snapshot.reader_plan(principal, reader.version, claimed);
+    let sent = event;
     let (event, cached) = identify(snapshot, event, context, find_plan, |_, _| false)
         .map_err(Withheld::Unreadable)?;
     let (type_id, schema) = (&cached.type_plan.type_id, &cached.type_plan.schema);
@@ -59,7 +70,15 @@ pub fn present(
             "it does not fit its own type: {first}"
         )));
     }
-    visible.cast(false)
+    let mut view = visible.cast(false)?;
+    if let Some(rewritten) = &mut view.0 {
+        rewritten.key = sent.key.map(Bytes::copy_from_slice);
+        rewritten.headers = sent.headers.to_vec();
+        for header in &mut rewritten.headers {
+            cloudevent::retype_header(header, rewritten.type_id.as_id());
+        }
+    }
+    Ok(view)
 }
 
 /// Proof that a reader's rules allow an event as it was sent.
@@ -139,6 +158,8 @@ impl Visible<'_> {
             View(Some(Box::new(Rewritten {
                 type_id: target.id().clone(),
                 body,
+                key: None,
+                headers: Vec::new(),
                 filled,
             })))
         };

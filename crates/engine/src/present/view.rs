@@ -1,8 +1,8 @@
 //! What a reader gets of an event: a [`View`], or nothing for a reason that [`Withheld`] gives.
 
 use bytes::Bytes;
-use gts_gateway_event::Attributes;
 use gts_gateway_event::json::OwnedScan;
+use gts_gateway_event::{Attributes, Header};
 use gts_gateway_id::IdBuf;
 
 use crate::Rejection;
@@ -14,6 +14,8 @@ pub struct View(pub(super) Option<Box<Rewritten>>);
 pub struct Rewritten {
     pub(super) type_id: IdBuf,
     pub(super) body: Option<Bytes>,
+    pub(super) key: Option<Bytes>,
+    pub(super) headers: Vec<Header>,
     /// The values after the cast, if it filled in a default and something reads them.
     pub(super) filled: Option<OwnedScan>,
 }
@@ -60,5 +62,15 @@ impl Rewritten {
     /// The new body, or `None` for a tombstone.
     pub fn body(&self) -> Option<&Bytes> {
         self.body.as_ref()
+    }
+
+    /// The key, changed or not.
+    pub fn key(&self) -> Option<&Bytes> {
+        self.key.as_ref()
+    }
+
+    /// All of its headers, changed or not.
+    pub fn headers(&self) -> &[Header] {
+        &self.headers
     }
 }

@@ -33,6 +33,8 @@ pub struct RouteEntry {
 /// The minor that a route delivers.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum CastTo {
+    /// The version that the reader `accepts`, or no cast if it names none.
+    Accepted,
     /// No cast.
     AsSent,
     /// The newest registered minor that has no errors.
