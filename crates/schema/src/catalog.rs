@@ -28,7 +28,7 @@ pub enum Formats {
 #[derive(Debug, Clone, Default)]
 pub struct Catalog {
     pub(super) formats: Formats,
-    /// The document of each type, verified without its bases and references.
+    /// The document of each type, verified without its bases and `$ref`s.
     prepared: OrdMap<IdBuf, Arc<Prepared>>,
     types: OrdMap<IdBuf, Arc<Type>>,
     instances: OrdMap<IdBuf, Arc<Instance>>,
@@ -135,6 +135,10 @@ impl Catalog {
         let mut stale: Vec<IdBuf> = stale.into_iter().collect();
         stale.sort_by_cached_key(|id| (!id.as_id().is_type(), id.as_id().chain().count()));
         for id in &stale {
+            if let Some(prepared) = self.prepared.get(id).filter(|it| it.imports_types()) {
+                let prepared = Arc::new(prepared.with_imports(self));
+                self.prepared.insert(id.clone(), prepared);
+            }
             let mut dependencies = BTreeSet::new();
             if let Some(prepared) = self.prepared.get(id) {
                 let compiled = compile_type(

@@ -8,28 +8,60 @@ use gts_gateway_id::IdBuf;
 use serde_json::{Map, Value};
 
 use crate::formats::{CompiledSchema, Source};
-use crate::json::{self, EffectiveSchema, Outline, SCHEMA_ONLY_KEYWORDS, Validator, budget};
+use crate::imports::{self, Imported};
+use crate::json::{
+    self, EffectiveSchema, Outline, SCHEMA_ONLY_KEYWORDS, Target, Validator, budget,
+};
 use crate::language::Place;
 use crate::{Catalog, Definition, Format, Instance, Type};
 
-/// The document of a type, verified without its bases and references. All types that use it share
-/// it.
+/// The document of a type, verified without its bases and `$ref`s. All types that use it share it.
 #[derive(Debug)]
 pub(super) struct Prepared {
-    definition: Arc<Definition>,
+    pub(super) definition: Arc<Definition>,
     /// A JSON Schema, or the projection of a JSON Structure.
     outline: Option<Arc<Outline>>,
+    /// The includes of a JSON Schema.
+    included: Vec<Arc<Outline>>,
     other_format: Option<CompiledSchema>,
+    /// The types that an Avro or Protobuf schema imports, directly or not.
+    imported: BTreeSet<IdBuf>,
     faults: Vec<Fault>,
 }
 
 impl Prepared {
+    /// A schema that [`Self::imports_types`] is left for [`Self::with_imports`] to compile.
     pub(super) fn new(definition: Arc<Definition>) -> Self {
-        let mut faults = Vec::new();
+        let unfinished = Self {
+            definition,
+            outline: None,
+            included: Vec::new(),
+            other_format: None,
+            imported: BTreeSet::new(),
+            faults: Vec::new(),
+        };
+        match unfinished.imports_types() {
+            true => unfinished,
+            false => unfinished.with_imports(&Catalog::default()),
+        }
+    }
+
+    /// Whether it must be compiled again when another type changes.
+    pub(super) fn imports_types(&self) -> bool {
+        !self.definition.format.is_json() && !self.definition.all_imports().is_empty()
+    }
+
+    /// Compiles the document with the types of `catalog` that it imports.
+    pub(super) fn with_imports(&self, catalog: &Catalog) -> Self {
+        let definition = Arc::clone(&self.definition);
+        let (mut faults, mut imported) = (Vec::new(), BTreeSet::new());
         let (other_format, json) = if definition.format == Format::JsonSchema {
             (None, definition.json.clone())
         } else {
-            let other_format = compile_other_format(&definition, &mut faults);
+            let other_format = imports::gather(catalog, &definition, &mut imported)
+                .map_err(|fault| faults.push(fault))
+                .ok()
+                .and_then(|documents| compile_other_format(&definition, &documents, &mut faults));
             let projection = other_format
                 .as_ref()
                 .and_then(CompiledSchema::projection)
@@ -37,11 +69,18 @@ impl Prepared {
             (other_format, projection)
         };
         let outline = json.map(|json| Arc::new(Outline::new(Arc::clone(&definition), json)));
-        faults.extend(outline.iter().flat_map(|outline| &outline.faults).cloned());
+        let included = (outline.as_ref().map(|it| it.included()).transpose())
+            .map_err(|fault| faults.push(fault))
+            .unwrap_or_default()
+            .unwrap_or_default();
+        let outlines = outline.iter().chain(&included);
+        faults.extend(outlines.flat_map(|outline| &outline.faults).cloned());
         Self {
             definition,
             outline,
+            included,
             other_format,
+            imported,
             faults,
         }
     }
@@ -54,6 +93,7 @@ impl Prepared {
 
 fn compile_other_format(
     definition: &Definition,
+    imported: &[Imported],
     faults: &mut Vec<Fault>,
 ) -> Option<CompiledSchema> {
     let mut errors = Vec::new();
@@ -63,7 +103,7 @@ fn compile_other_format(
         json: definition.json.as_deref(),
         name: definition.format_name.as_deref(),
     };
-    let other_format = CompiledSchema::compile(source, &mut errors);
+    let other_format = CompiledSchema::compile_with(source, imported, &mut errors);
     faults.extend(errors.into_iter().map(|error| {
         let pointer = match &error.place {
             Place::Line(line, column) => {
@@ -105,7 +145,8 @@ pub(super) fn compile_type(
             .outline
             .as_ref()
             .is_some_and(|outline| outline.is_malformed),
-        is_abstract: has_modifier("x-gts-abstract"),
+        is_abstract: has_modifier("x-gts-abstract")
+            || (own.other_format.as_ref()).is_some_and(CompiledSchema::is_only_for_import),
         is_final: has_modifier("x-gts-final"),
         missing: Vec::new(),
         traits: Value::Object(Map::new()),
@@ -115,6 +156,7 @@ pub(super) fn compile_type(
     };
     let (mut chain, has_valid_bases) = bases(catalog, own, dependencies, &mut compiled.faults);
     chain.push(own);
+    dependencies.extend(own.imported.iter().cloned());
     compiled.format_schemas = chain
         .iter()
         .filter_map(|level| level.other_format.clone())
@@ -203,7 +245,15 @@ fn compile_json(
     if outlines.is_empty() {
         return;
     }
-    let mut lookup = |id: &IdBuf| {
+    let mut lookup = |wanted: &Target| {
+        let id = match wanted {
+            Target::Type(id) => id,
+            Target::Include(owner, index) => {
+                let owner = catalog.prepared(owner.as_id());
+                let include = owner.and_then(|owner| owner.included.get(*index));
+                return Ok(Arc::clone(include.ok_or("no such document")?));
+            }
+        };
         dependencies.insert(id.clone());
         let target = catalog
             .prepared(id.as_id())

@@ -1,5 +1,6 @@
 //! A schema or an instance as it was given, before it is compiled. The main type is [`Definition`].
 
+use std::collections::BTreeSet;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -10,8 +11,8 @@ use gts_gateway_id::IdBuf;
 use serde_json::Value;
 
 use crate::formats::Format;
-use crate::json;
 use crate::violation::clip;
+use crate::{Include, json, protobuf};
 
 /// Where an instance document keeps its own identifier, in order of priority.
 const INSTANCE_ID_FIELDS: [&str; 7] = [
@@ -39,9 +40,13 @@ pub struct Definition {
     pub format_name: Option<String>,
     /// The other schemas that its text names, and the type that each name stands for.
     pub imports: Vec<Import>,
+    /// The documents that its text names and that have no identifier, at any depth.
+    pub includes: Vec<Include>,
     /// Its place in a Confluent-style registry, if it has one.
     pub subject: Option<SubjectVersion>,
-    origin: Origin,
+    /// Set if this stands for one of the includes of the type `id`.
+    pub(super) included_as: Option<Arc<str>>,
+    pub(super) origin: Origin,
 }
 
 /// A schema that another refers to by a name that is no GTS identifier.
@@ -68,7 +73,7 @@ pub struct SubjectVersion {
 
 /// What a fault can point at.
 #[derive(Debug, Clone)]
-enum Origin {
+pub(super) enum Origin {
     Unknown,
     File(Arc<Path>),
     Document(Arc<document::Node>),
@@ -108,7 +113,9 @@ impl Definition {
             json,
             format_name: None,
             imports: Vec::new(),
+            includes: Vec::new(),
             subject: None,
+            included_as: None,
             origin: Origin::Unknown,
         })
     }
@@ -126,7 +133,9 @@ impl Definition {
             json: Some(Arc::new(json)),
             format_name: None,
             imports: Vec::new(),
+            includes: Vec::new(),
             subject: None,
+            included_as: None,
             origin,
         }
     }
@@ -143,8 +152,45 @@ impl Definition {
         self
     }
 
-    /// Whether both have the same content, ignoring line ends, JSON layout and key order.
+    /// One of its includes, as a document of its own.
+    pub(super) fn included(&self, include: &Include) -> Result<Self, Fault> {
+        let mut document = Self {
+            id: self.id.clone(),
+            format: self.format,
+            text: Arc::clone(&include.text),
+            json: include.json.clone(),
+            format_name: None,
+            imports: Vec::new(),
+            includes: Vec::new(),
+            subject: None,
+            included_as: Some(include.name.as_str().into()),
+            origin: include.origin.clone(),
+        };
+        if self.format.is_json() && document.json.is_none() {
+            let scanned = scan(include.text.as_bytes())
+                .map_err(|error| document.fault("", format!("it is not JSON: {error}")))?;
+            document.json = Some(Arc::new(scanned.root().to_value()));
+        }
+        Ok(document)
+    }
+
+    /// Whether both have the same text, imports and includes, as [`Self::same_text`] sees it.
     pub fn same_content(&self, other: &Self) -> bool {
+        let is_included = |include: &Include| {
+            let twin = other.includes.iter().find(|it| it.name == include.name);
+            let documents = twin
+                .and_then(|twin| Some((self.included(include).ok()?, other.included(twin).ok()?)));
+            documents.is_some_and(|(one, another)| one.same_text(&another))
+        };
+        self.same_text(other)
+            && self.imports.len() == other.imports.len()
+            && self.imports.iter().all(|it| other.imports.contains(it))
+            && self.includes.len() == other.includes.len()
+            && self.includes.iter().all(is_included)
+    }
+
+    /// Whether both have the same document, ignoring line ends, JSON layout and key order.
+    pub fn same_text(&self, other: &Self) -> bool {
         let json = |definition: &Self| match definition.format {
             Format::Avro => serde_json::from_str(&definition.text).ok().map(Arc::new),
             _ => definition.json.clone(),
@@ -156,8 +202,38 @@ impl Definition {
             }
     }
 
-    /// The types that its `$ref`s name, each with the JSON Pointer of the `$ref`.
+    /// Its `imports`, and the Protobuf imports of a file that is named `<type>.proto`.
+    pub(super) fn all_imports(&self) -> Vec<Import> {
+        let mut all = self.imports.clone();
+        let texts = std::iter::once(&self.text).chain(self.includes.iter().map(|it| &it.text));
+        let texts =
+            texts.filter(|text| self.format == Format::Protobuf && text.contains("~.proto"));
+        for (name, _) in texts.flat_map(|text| protobuf::imports(text)) {
+            let is_declared = self.imports.iter().any(|it| it.name == name)
+                || self.includes.iter().any(|it| it.name == name);
+            let id = protobuf::type_in_path(name).filter(|_| !is_declared);
+            let name = name.to_owned();
+            all.extend(id.map(|id| Import { name, id }));
+        }
+        all
+    }
+
+    /// The types that it refers to, each with the JSON Pointer of its `$ref`. An import, and a
+    /// `$ref` in an include, has the empty pointer.
     pub fn references(&self) -> Vec<(String, IdBuf)> {
+        let includes = self.includes.iter().filter(|_| self.format.is_json());
+        let included = includes
+            .filter_map(|include| self.included(include).ok())
+            .flat_map(|document| document.gts_references())
+            .map(|(_, id)| id);
+        let imported = self.all_imports().into_iter().map(|import| import.id);
+        let mut found = self.gts_references();
+        let others: BTreeSet<IdBuf> = imported.chain(included).collect();
+        found.extend(others.into_iter().map(|id| (String::new(), id)));
+        found
+    }
+
+    fn gts_references(&self) -> Vec<(String, IdBuf)> {
         match &self.json {
             Some(json) if self.format == Format::JsonSchema && self.id.as_id().is_type() => {
                 json::references(json)
@@ -208,10 +284,14 @@ impl Definition {
     }
 
     fn describe(&self, pointer: &str, message: &str) -> String {
+        let document = match &self.included_as {
+            Some(name) => format!("{}, in `{}`", self.id, clip(name, 256)),
+            None => self.id.to_string(),
+        };
         if pointer.is_empty() {
-            format!("{}: {message}", self.id.as_str())
+            format!("{document}: {message}")
         } else {
-            format!("{} at {}: {message}", self.id.as_str(), clip(pointer, 256))
+            format!("{document} at {}: {message}", clip(pointer, 256))
         }
     }
 

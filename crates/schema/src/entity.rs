@@ -59,7 +59,7 @@ impl Type {
         self.format().is_json()
     }
 
-    /// Whether `x-gts-abstract` is set.
+    /// Whether `x-gts-abstract` is set, or it is a `.proto` file without a message.
     pub fn is_abstract(&self) -> bool {
         self.is_abstract
     }
@@ -156,6 +156,7 @@ impl Type {
         let cause = match (self.is_faulty, self.is_abstract) {
             (false, false) => return Ok(()),
             (true, _) => "has faults in its schema, so no event fits it",
+            (false, true) if !self.is_json() => "declares no message, and can only be imported",
             (false, true) => "is abstract: use a type that derives from it",
         };
         Err(vec![Violation::whole(format!(

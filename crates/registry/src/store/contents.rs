@@ -1,10 +1,11 @@
 //! The decoded [`Contents`] of a store, and their encoding as rows.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use gts_gateway_event::json::scan;
 use gts_gateway_id::IdBuf;
-use gts_gateway_schema::{Definition, Format, Mode};
+use gts_gateway_schema::{Definition, Format, Import, Include, Mode};
 use imbl::{HashMap, OrdMap, Vector};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -30,18 +31,31 @@ struct EntityValue {
     created: i64,
     #[serde(rename = "admitted")]
     passed_admission: bool,
-    /// The checksum of the identifier and the text. The first release wrote none.
+    /// The type that each imported name stands for.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    imports: BTreeMap<String, String>,
+    /// The text of each include, by its name.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    includes: BTreeMap<String, Arc<str>>,
+    /// The checksum of the identifier, the text, the imports and the includes. The first release
+    /// wrote none.
     sha256: Option<String>,
 }
 
-fn checksum(id: &str, text: &str) -> String {
-    hex::encode(
-        Sha256::new()
+impl EntityValue {
+    fn checksum(&self, id: &str) -> String {
+        let mut hash = Sha256::new()
             .chain_update(id)
             .chain_update("\n")
-            .chain_update(text)
-            .finalize(),
-    )
+            .chain_update(&*self.text);
+        if !(self.imports.is_empty() && self.includes.is_empty()) {
+            hash.update(format!(
+                "\n{}",
+                serde_json::json!([self.imports, self.includes])
+            ));
+        }
+        hex::encode(hash.finalize())
+    }
 }
 
 /// A store's contents at one revision. Cheap to clone.
@@ -95,19 +109,31 @@ impl Contents {
 
 impl Published {
     fn decode(id: &str, value: &str) -> Result<Self, Box<dyn std::error::Error>> {
+        let value: EntityValue = serde_json::from_str(value)?;
+        let checksum = value.checksum(id);
         let EntityValue {
             format: name,
             text,
             created,
             passed_admission,
+            imports,
+            includes,
             sha256,
-        } = serde_json::from_str(value)?;
-        if sha256.is_some_and(|stored| stored != checksum(id, &text)) {
+        } = value;
+        if sha256.is_some_and(|stored| stored != checksum) {
             return Err("it does not match its checksum; restore the store from a backup".into());
         }
         let format =
             Format::from_name(&name).ok_or_else(|| format!("the format `{name}` is unknown"))?;
-        let definition = Definition::from_text(IdBuf::parse(id)?, format, &text)?.named(&name);
+        let mut definition = Definition::from_text(IdBuf::parse(id)?, format, &text)?.named(&name);
+        for (name, id) in imports {
+            let id = IdBuf::parse(&id)?;
+            definition.imports.push(Import { name, id });
+        }
+        let includes = includes.into_iter();
+        definition.includes = includes
+            .map(|(name, text)| Include::new(name, text))
+            .collect();
         Ok(Self {
             definition: Arc::new(definition),
             created,
@@ -121,18 +147,26 @@ impl Published {
             format,
             format_name,
             text,
+            imports,
+            includes,
             ..
         } = &*self.definition;
         let declared = format_name
             .clone()
             .filter(|name| Format::from_name(name) == Some(*format));
-        let value = EntityValue {
+        let mut value = EntityValue {
             format: declared.unwrap_or_else(|| format.name(text)),
             text: Arc::clone(text),
             created: self.created,
             passed_admission: self.passed_admission,
-            sha256: Some(checksum(id.as_str(), text)),
+            imports: (imports
+                .iter()
+                .map(|it| (it.name.clone(), it.id.to_string())))
+            .collect(),
+            includes: (includes.iter().map(|it| (it.name.clone(), it.text.clone()))).collect(),
+            sha256: None,
         };
+        value.sha256 = Some(value.checksum(id.as_str()));
         Row {
             kind: Kind::Entity,
             key: id.to_string(),

@@ -9,6 +9,7 @@ mod defaults;
 mod fingerprint;
 mod fit;
 mod framing;
+mod inline;
 mod model;
 mod parse;
 mod resolve;
@@ -29,6 +30,7 @@ use crate::language::cursor::{Cursor, DecodeError};
 use crate::language::{Difference, MAX_DEPTH, Place, SchemaError};
 
 pub(super) use self::cast::Cast;
+pub(super) use self::inline::inline;
 
 /// A compiled Avro schema.
 #[derive(Debug)]

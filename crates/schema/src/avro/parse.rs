@@ -108,7 +108,9 @@ impl<'a> Parser<'a> {
                 let unknown = || {
                     schema_error(
                         at,
-                        format!("unknown type `{name}`: a name must be defined before its use"),
+                        format!(
+                            "unknown type `{name}`: a name must be defined before its use, or imported"
+                        ),
                     )
                 };
                 return found.copied().ok_or_else(unknown);
@@ -321,7 +323,7 @@ fn invalid_name(at: &str, what: &str, name: &str) -> SchemaError {
     )
 }
 
-fn qualify(name: &str, namespace: &str) -> String {
+pub(super) fn qualify(name: &str, namespace: &str) -> String {
     if name.contains('.') || namespace.is_empty() {
         name.trim_start_matches('.').to_owned()
     } else {

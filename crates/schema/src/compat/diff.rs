@@ -234,7 +234,7 @@ impl<'g> Diff<'g> {
     }
 
     /// The specification lets a reference move to another minor. That minor's changes are compared
-    /// when it is registered.
+    /// when it is registered. An import is not trusted, as its subject may have a laxer level.
     fn trust_referenced_minors(&mut self, position: &mut Position<'g>) {
         let referenced = |effective: &EffectiveSchema<'g>, own: &IdBuf| -> Vec<(Ix, &'g IdBuf)> {
             let roots = effective
@@ -255,6 +255,7 @@ impl<'g> Diff<'g> {
             if let Some((after, is)) = new
                 .iter()
                 .find(|(_, id)| is_gone(id, &old) && id.as_id().family() == family)
+                && !self.new_graph.imports(is)
             {
                 self.note(
                     position,

@@ -15,6 +15,7 @@ use gts_gateway_event::json::Node;
 use serde_json::Value;
 
 use crate::avro::{self, Avro};
+use crate::imports::Imported;
 use crate::language::{Difference, Place, SchemaError};
 use crate::protobuf::{self, Protobuf};
 use crate::structure::{self, Structure};
@@ -47,8 +48,19 @@ impl CompiledSchema {
     /// Compiles a schema, or gives `None` and at least one error in `flaws`. Reads no file and
     /// opens no connection, whatever the schema imports.
     pub fn compile(source: Source<'_>, errors: &mut Vec<SchemaError>) -> Option<Self> {
+        Self::compile_with(source, &[], errors)
+    }
+
+    /// [`Self::compile`], with the documents that the schema imports.
+    pub(crate) fn compile_with(
+        source: Source<'_>,
+        imported: &[Imported],
+        errors: &mut Vec<SchemaError>,
+    ) -> Option<Self> {
         // A panic in a third-party parser counts as an error in the schema.
-        let compiled = catch_unwind(AssertUnwindSafe(|| Self::dispatch(source, errors)));
+        let compiled = catch_unwind(AssertUnwindSafe(|| {
+            Self::dispatch(source, imported, errors)
+        }));
         let failed = || {
             SchemaError::error(
                 Place::Whole,
@@ -65,6 +77,7 @@ impl CompiledSchema {
 
     fn dispatch(
         source: Source<'_>,
+        imported: &[Imported],
         errors: &mut Vec<SchemaError>,
     ) -> Result<Option<Self>, SchemaError> {
         if source.text.len() > MAX_SCHEMA_BYTES {
@@ -77,10 +90,14 @@ impl CompiledSchema {
             Format::JsonStructure => Structure::compile(&*source.document()?, errors)
                 .map(Arc::new)
                 .map(Self::Structure),
-            Format::Avro => Some(Self::Avro(Arc::new(Avro::compile(&*source.document()?)?))),
+            Format::Avro => {
+                let whole = avro::inline(&*source.document()?, imported)?;
+                Some(Self::Avro(Arc::new(Avro::compile(&whole)?)))
+            }
             Format::Protobuf => Some(Self::Protobuf(Protobuf::compile(
                 source.text,
                 source.version(),
+                imported,
             )?)),
             #[cfg(feature = "xsd")]
             Format::Xsd => Some(Self::Xsd(Xsd::compile(source.text, source.version())?)),
@@ -104,6 +121,11 @@ impl CompiledSchema {
             #[cfg(feature = "xsd")]
             Self::Xsd(_) => Format::Xsd,
         }
+    }
+
+    /// Whether it only declares what others import, as a `.proto` file without a message does.
+    pub(crate) fn is_only_for_import(&self) -> bool {
+        matches!(self, Self::Protobuf(protobuf) if !protobuf.has_message())
     }
 
     /// For JSON Structure: a self-contained JSON Schema of the same shape, to compare versions and

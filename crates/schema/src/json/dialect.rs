@@ -53,6 +53,10 @@ impl Dialect {
         let uri = uri
             .strip_prefix("https://")
             .or_else(|| uri.strip_prefix("http://"))?;
+        // Iglu's meta-schema is draft-04 with a `self` member.
+        if uri.starts_with("iglucentral.com/schemas/com.snowplowanalytics.self-desc/schema/") {
+            return Some(Self::Draft4);
+        }
         match uri.strip_prefix("json-schema.org/")?.trim_end_matches('#') {
             "draft-04/schema" => Some(Self::Draft4),
             "draft-06/schema" => Some(Self::Draft6),

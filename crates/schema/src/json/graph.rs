@@ -4,6 +4,7 @@
 use std::sync::Arc;
 
 use gts_gateway_document::Fault;
+use gts_gateway_id::IdBuf;
 use serde_json::Value;
 
 use super::{Kinds, Limit, Number, Pattern, Reference};
@@ -97,12 +98,21 @@ impl Graph {
             })
     }
 
-    /// The document of which `ix` is the root.
+    /// Whether a document names the type `id` by an import, and not by its identifier.
+    pub(crate) fn imports(&self, id: &IdBuf) -> bool {
+        let roots = self.subschemas.iter().filter(|it| it.pointer.is_empty());
+        roots
+            .flat_map(|it| &it.document.imports)
+            .any(|it| it.id == *id)
+    }
+
+    /// The type of which `ix` is the root.
     pub(crate) fn root_of(&self, ix: Ix) -> Option<&Definition> {
         self.subschemas
             .get(ix.0)
             .filter(|subschema| subschema.pointer.is_empty())
             .map(|subschema| &*subschema.document)
+            .filter(|document| document.included_as.is_none())
     }
 
     /// An error at the place where `ix` is written.

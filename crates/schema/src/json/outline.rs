@@ -9,13 +9,17 @@ use jsonschema::error::ValidationErrorKind;
 use serde_json::{Map, Value};
 
 use super::dialect::{Dialect, MAX_POINTER_BYTES, MAX_SUBSCHEMAS, subschemas};
+use super::names::Names;
 use super::reference::Reference;
 use super::uri::{absolute_uri, gts_uri};
-use crate::Definition;
+use crate::imports::{MAX_BYTES, MAX_DOCUMENTS};
 use crate::violation::{child_pointer, clip};
+use crate::{Definition, Include};
 
 const MAX_FAULTS: usize = 64;
 const MAX_DEPTH: usize = 128;
+/// Takes the place of an identifier in the URI of an include.
+const INCLUDE_ID: &str = "~include";
 
 /// A document with its resources and anchors.
 #[derive(Debug)]
@@ -26,6 +30,8 @@ pub(crate) struct Outline {
     resources: BTreeMap<String, Resource>,
     /// The pointer of each resource, by its URI.
     by_uri: HashMap<String, String>,
+    /// The imports and includes of the type that this document belongs to.
+    pub(super) names: Arc<Names>,
     pub faults: Vec<Fault>,
     /// Whether an `x-gts-*` keyword has a value, or a place, that it can never have.
     pub is_malformed: bool,
@@ -46,17 +52,44 @@ pub(super) struct Resource {
 impl Outline {
     /// Verifies and indexes `json`, the schema of `definition`.
     pub(crate) fn new(definition: Arc<Definition>, json: Arc<Value>) -> Self {
+        let uri = gts_uri(definition.id.as_str());
+        let mut outline = Self::read(definition, json, uri, Dialect::Draft2020);
+        let base = outline.resources.get("").map_or("", |root| &root.uri);
+        outline.names = Arc::new(Names::new(&outline.definition, base));
+        outline
+    }
+
+    /// Verifies and indexes the includes of its definition. One without `$schema` has this draft.
+    pub(crate) fn included(&self) -> Result<Vec<Arc<Self>>, Fault> {
+        let includes = &self.definition.includes;
+        let bytes: usize = includes.iter().map(|include| include.text.len()).sum();
+        if includes.len() > MAX_DOCUMENTS || bytes > MAX_BYTES {
+            return Err(self.definition.fault("", crate::imports::too_many()));
+        }
+        let dialect = (self.resources.get("")).map_or(Dialect::Draft2020, |root| root.dialect);
+        let read = |include: &Include| {
+            let document = self.definition.included(include)?;
+            let json = document.json.clone().unwrap_or_default();
+            let mut outline = Self::read(Arc::new(document), json, gts_uri(INCLUDE_ID), dialect);
+            outline.names = Arc::clone(&self.names);
+            Ok(Arc::new(outline))
+        };
+        includes.iter().map(read).collect()
+    }
+
+    fn read(definition: Arc<Definition>, json: Arc<Value>, uri: String, outer: Dialect) -> Self {
         let mut outline = Self {
             definition,
             json: Arc::clone(&json),
             resources: BTreeMap::new(),
             by_uri: HashMap::new(),
+            names: Arc::default(),
             faults: Vec::new(),
             is_malformed: false,
             subschemas: 0,
         };
-        let dialect = outline.dialect_of(&json, "", Dialect::Draft2020);
-        outline.add_resource("", gts_uri(outline.definition.id.as_str()), dialect);
+        let dialect = outline.dialect_of(&json, "", outer);
+        outline.add_resource("", uri, dialect);
         outline.visit(&json, "", "", 0);
         if outline.has_no_errors() {
             outline.verify_against_draft(&json, "", dialect);

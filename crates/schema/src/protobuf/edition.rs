@@ -84,6 +84,23 @@ pub(super) fn as_proto2(text: &str) -> Result<Option<String>, SchemaError> {
     Ok(Some(rewriter.apply(text)))
 }
 
+/// The paths that `text` imports, each with its line.
+pub(crate) fn imports(text: &str) -> Vec<(&str, u32)> {
+    let (mut found, mut line, mut counted) = (Vec::new(), 1, 0);
+    for statement in statements(&tokens(text)) {
+        if let [first, .., path, _] = statement
+            && first.text == "import"
+            && path.text.starts_with(['"', '\''])
+        {
+            line += (text.get(counted..first.start)).map_or(0, |it| it.matches('\n').count());
+            counted = first.start;
+            let line = u32::try_from(line).unwrap_or(u32::MAX);
+            found.push((path.text.trim_matches(['"', '\'']), line));
+        }
+    }
+    found
+}
+
 fn tokens(text: &str) -> Vec<Token<'_>> {
     let is_word = |c: char| c.is_ascii_alphanumeric() || matches!(c, '_' | '.');
     let (mut rest, mut tokens) = (text.trim_start_matches('\u{feff}'), Vec::new());
@@ -136,6 +153,27 @@ fn feature<'a>(tokens: &[Token<'a>], name: &str) -> Option<Token<'a>> {
 
 fn is_features(token: &Token<'_>) -> bool {
     token.text.split('.').next() == Some("features")
+}
+
+/// The entries of a field's `[…]`, each on one line.
+fn option_entries(tokens: &[Token<'_>]) -> Vec<String> {
+    let (mut entries, mut entry) = (Vec::new(), String::new());
+    let (mut depth, mut end) = (0_usize, 0);
+    for token in tokens {
+        match (token.text, depth) {
+            ("[", 0) => {}
+            ("," | "]", 1) => entries.push(std::mem::take(&mut entry)),
+            (text, _) if entry.is_empty() || token.start == end => entry.push_str(text),
+            (text, _) => entry.extend([" ", text]),
+        }
+        match token.text {
+            "[" | "{" => depth += 1,
+            "]" | "}" => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+        end = token.end();
+    }
+    entries
 }
 
 struct Rewriter<'a> {
@@ -210,7 +248,7 @@ impl<'a> Rewriter<'a> {
         }
     }
 
-    /// Gives a field its label, and keeps only the option that proto2 needs, its default.
+    /// Gives a field its label, and keeps only its default and its custom options.
     fn field(&mut self, tokens: &[Token<'a>], is_in_oneof: bool) {
         let [first, second, .., last] = tokens else {
             return;
@@ -234,17 +272,16 @@ impl<'a> Rewriter<'a> {
         let options = open
             .and_then(|open| tokens.get(open..tokens.len() - 1))
             .unwrap_or_default();
-        let mut entries = options.split(|it| matches!(it.text, "[" | "," | "]"));
-        let default = entries.find(|entry| entry.first().is_some_and(|it| it.text == "default"));
-        let kept = match default {
-            Some(entry) => format!("[{}]", entry.iter().map(|it| it.text).collect::<String>()),
-            None if is_singular && presence == Some("IMPLICIT") => {
-                format!("[json_name=\"{IMPLICIT} {}\"]", first.start)
-            }
-            None => String::new(),
-        };
+        let mut kept = option_entries(options);
+        kept.retain(|entry| entry.starts_with("default") || entry.starts_with('('));
+        let has_default = kept.iter().any(|entry| entry.starts_with("default"));
+        if !has_default && is_singular && presence == Some("IMPLICIT") {
+            kept.push(format!("json_name=\"{IMPLICIT} {}\"", first.start));
+        }
         self.replace(options, "");
-        self.insert(last.start, kept);
+        if !kept.is_empty() {
+            self.insert(last.start, format!("[{}]", kept.join(", ")));
+        }
     }
 
     fn apply(self, text: &str) -> String {

@@ -3,11 +3,13 @@
 //! `protox` compiles the text and `prost-reflect` describes it. Bodies are walked here, without
 //! building a tree of them.
 
+mod built_in;
 mod cast;
 mod compare;
 mod decode;
 mod descriptor;
 mod edition;
+mod extensions;
 #[cfg(test)]
 mod oracle;
 mod source;
@@ -15,14 +17,20 @@ mod source;
 mod tests;
 mod wire;
 
+use gts_gateway_id::IdBuf;
 use prost_reflect::{FileDescriptor, MessageDescriptor, Syntax};
 
 use self::source::{DIRECTIVE, Prescan};
+use crate::imports::Imported;
 use crate::language::attributes::Attributes;
 use crate::language::cursor::DecodeError;
 use crate::language::{Difference, Place, SchemaError};
 
 pub(super) use self::cast::Cast;
+pub(super) use self::edition::imports;
+
+/// Stands in for the message of a file that has none, and that exists to be imported.
+const NO_MESSAGE: &str = "GtsNoMessage";
 
 /// The message that events of a type hold.
 #[derive(Debug, Clone)]
@@ -34,10 +42,18 @@ pub struct Protobuf {
 
 impl Protobuf {
     /// `version` is the syntax that the schema was declared to have.
-    pub(super) fn compile(text: &str, version: Option<&str>) -> Result<Self, SchemaError> {
+    pub(super) fn compile(
+        text: &str,
+        version: Option<&str>,
+        imported: &[Imported],
+    ) -> Result<Self, SchemaError> {
         let prescan = Prescan::of(text)?;
         let rewritten = edition::as_proto2(text)?;
-        let file = descriptor::compile(rewritten.as_deref().unwrap_or(text))?;
+        let text = rewritten.as_deref().unwrap_or(text);
+        let mut file = descriptor::compile(text, imported)?;
+        if is_only_for_import(&file) {
+            file = descriptor::compile(&format!("{text}\nmessage {NO_MESSAGE} {{}}"), imported)?;
+        }
         let whole = |message: String| SchemaError::error(Place::Whole, message);
         let no_message = || whole("the schema declares no message".to_owned());
         if let (Some(declared @ "2"), Syntax::Proto3) | (Some(declared @ "3"), Syntax::Proto2) =
@@ -59,6 +75,11 @@ impl Protobuf {
         })
     }
 
+    /// Whether its file declares a message. If not, it describes no event.
+    pub(super) fn has_message(&self) -> bool {
+        self.message.name() != NO_MESSAGE
+    }
+
     pub(super) fn decode(
         &self,
         body: &[u8],
@@ -74,6 +95,20 @@ impl Protobuf {
         let message = find(&self.message.parent_file(), part)?;
         Ok(format!("// {DIRECTIVE} {}\n{text}", message.full_name()))
     }
+}
+
+fn is_only_for_import(file: &FileDescriptor) -> bool {
+    let others = file.enums().len()
+        + file.extensions().len()
+        + file.services().len()
+        + file.public_dependencies().len();
+    file.messages().len() == 0 && others > 0
+}
+
+/// The type that an import's path names, if its file is `<type>.proto`.
+pub(super) fn type_in_path(path: &str) -> Option<IdBuf> {
+    let name = path.rsplit('/').next()?.strip_suffix(".proto")?;
+    IdBuf::parse(name).ok().filter(|id| id.as_id().is_type())
 }
 
 /// 2 or 3.

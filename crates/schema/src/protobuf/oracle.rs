@@ -27,7 +27,7 @@ fn compile(syntax: u8, fields: &[String]) -> Protobuf {
         "syntax = 'proto{syntax}'; message M {{ {} }} enum E {{ A = 0; B = 1; }}",
         fields.join(" ")
     );
-    Protobuf::compile(&text, None).unwrap()
+    Protobuf::compile(&text, None, &[]).unwrap()
 }
 
 fn value(random: &mut Rng, kind: &Kind, depth: usize) -> Value {

@@ -229,12 +229,12 @@ fn a_faulty_schema_is_refused_with_its_cause() {
             "already used",
         ),
         (
-            "syntax = 'proto3'; enum E { A = 0; }".to_owned(),
+            "syntax = 'proto3'; package a;".to_owned(),
             "declares no message",
         ),
         (
             "import 'Cargo.toml'; message M {}".to_owned(),
-            "can import only google/protobuf",
+            "it is not built in",
         ),
         (
             "import 'gts-schema.proto'; message M {}".to_owned(),
@@ -572,5 +572,32 @@ fn an_edition_keeps_its_features() {
             matches!(place, Place::Line(found, _) if found == line),
             "{place:?}"
         );
+    }
+}
+
+#[test]
+fn built_in_files_are_imported_and_custom_options_stay_readable() {
+    let tagged = "[(confluent.field_meta) = { tags: ['PII', 'CARD'] }]";
+    for text in [
+        format!("syntax = 'proto3'; IMPORTS message M {{ google.type.Money a = 1 {tagged}; }}"),
+        format!("edition = '2023'; IMPORTS message M {{ confluent.type.Decimal a = 1 {tagged}; }}"),
+        format!(
+            "IMPORTS message M {{ extensions 1; }} extend M {{ optional int32 a = 1 {tagged}; }}"
+        ),
+    ] {
+        let imports = "import 'confluent/meta.proto'; import 'confluent/types/decimal.proto';
+                       import 'google/type/money.proto';";
+        let schema =
+            super::Protobuf::compile(&text.replace("IMPORTS", imports), None, &[]).unwrap();
+        let pool = schema.message.parent_pool();
+        let meta = pool.get_extension_by_name("confluent.field_meta").unwrap();
+        let options = schema.message.get_field(1).unwrap().options();
+        let meta = options.get_extension(&meta);
+        let tags = meta
+            .as_message()
+            .unwrap()
+            .get_field_by_name("tags")
+            .unwrap();
+        assert_eq!(tags.as_list().unwrap().len(), 2, "{text}");
     }
 }

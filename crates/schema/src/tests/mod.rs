@@ -5,6 +5,7 @@ mod cast_model;
 mod catalog;
 mod compatibility;
 mod generated;
+mod imports;
 mod limits;
 mod narrowing;
 mod strict_model;

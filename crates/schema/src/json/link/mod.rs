@@ -1,5 +1,5 @@
 //! Resolves the references of a type's chain into a [`Graph`]. Nothing is fetched: a reference
-//! reaches its own document, a registered type or a draft's meta-schema. The main type is [`Linked`].
+//! reaches its own document, an include, a registered type or a draft's meta-schema. The main type is [`Linked`].
 
 mod keywords;
 mod resolve;
@@ -14,7 +14,7 @@ use gts_gateway_id::IdBuf;
 use super::dialect::{MAX_SUBSCHEMAS, is_top_level, subschemas};
 use super::graph::{Graph, Ix, Subschema};
 use super::outline::Outline;
-use super::{Pattern, expansion};
+use super::{Pattern, Target, expansion};
 use crate::Formats;
 
 const MAX_FAULTS: usize = 64;
@@ -35,7 +35,7 @@ pub(crate) struct Linked {
 }
 
 /// Finds a registered JSON Schema, or says why not.
-type Lookup<'a> = &'a mut dyn FnMut(&IdBuf) -> Result<Arc<Outline>, String>;
+type Lookup<'a> = &'a mut dyn FnMut(&Target) -> Result<Arc<Outline>, String>;
 
 /// Links `chain`, whose last document is the type `own`.
 pub(crate) fn link(

@@ -6,10 +6,10 @@ use gts_gateway_id::IdBuf;
 use serde_json::Value;
 
 use super::{Linker, Place};
-use crate::json::Ix;
 use crate::json::dialect::{MAX_POINTER_BYTES, is_schema_place};
 use crate::json::outline::{Outline, Resource};
 use crate::json::uri::absolute_uri;
+use crate::json::{Ix, Target};
 use crate::violation::clip;
 use crate::{Definition, Format};
 
@@ -87,7 +87,7 @@ impl Linker<'_, '_> {
         let (document, start) = if uri.is_empty() {
             (from.document, base.pointer.clone())
         } else {
-            self.find_resource(from.document, &absolute_uri(&base.uri, uri)?)?
+            self.find_resource(from.document, &base.uri, uri)?
         };
         let outline = self.documents.get(document).ok_or("no such document")?;
         let resource = outline.resource_around(&start).ok_or("no such document")?;
@@ -123,32 +123,27 @@ impl Linker<'_, '_> {
         }
     }
 
-    /// The document and pointer of the resource called `uri`, as seen from the document `from`.
-    fn find_resource(&mut self, from: usize, uri: &str) -> Result<(usize, String), String> {
-        if let Some(resource) = self
-            .documents
-            .get(from)
-            .and_then(|outline| outline.resource_named(uri))
+    /// The document and pointer of the resource that `written` names, in the document `from` and
+    /// under the URI `base`.
+    fn find_resource(
+        &mut self,
+        from: usize,
+        base: &str,
+        written: &str,
+    ) -> Result<(usize, String), String> {
+        let holder = Arc::clone(self.documents.get(from).ok_or("no such document")?);
+        let absolute = absolute_uri(base, written);
+        if let Some(resource) = (absolute.as_ref().ok()).and_then(|uri| holder.resource_named(uri))
         {
             return Ok((from, resource.pointer.clone()));
         }
-        let outline = if let Some(id) = uri
-            .strip_prefix("gts:///")
-            .filter(|id| id.trim_start().starts_with("gts"))
-        {
-            let id = IdBuf::parse(id)
-                .map_err(|error| format!("it is not a valid GTS identifier: {error}"))?;
-            (self.lookup)(&id)?
-        } else {
-            let is_draft = uri.contains("//json-schema.org/");
-            let found = is_draft
-                .then(|| {
-                    META_SCHEMAS
-                        .iter()
-                        .find(|outline| outline.resource_named(uri).is_some())
-                })
-                .flatten();
-            Arc::clone(found.ok_or("only the schema itself and registered GTS types can be referred to; nothing is fetched")?)
+        let holder_name = holder.definition.included_as.as_deref().unwrap_or_default();
+        let outline = match holder.names.find(holder_name, base, written) {
+            Some(target) => (self.lookup)(target).map_err(|cause| match target {
+                Target::Type(id) => format!("it stands for {id}, and {cause}"),
+                Target::Include(..) => cause,
+            })?,
+            None => self.find_by_uri(&absolute?)?,
         };
         let known = self
             .documents
@@ -159,5 +154,28 @@ impl Linker<'_, '_> {
             self.documents.len() - 1
         });
         Ok((document, String::new()))
+    }
+
+    /// A registered type, or a draft's meta-schema.
+    fn find_by_uri(&mut self, uri: &str) -> Result<Arc<Outline>, String> {
+        if let Some(id) = uri
+            .strip_prefix("gts:///")
+            .filter(|id| id.trim_start().starts_with("gts"))
+        {
+            let id = IdBuf::parse(id)
+                .map_err(|error| format!("it is not a valid GTS identifier: {error}"))?;
+            (self.lookup)(&Target::Type(id))
+        } else {
+            let is_draft = uri.contains("//json-schema.org/");
+            let found = is_draft
+                .then(|| {
+                    META_SCHEMAS
+                        .iter()
+                        .find(|outline| outline.resource_named(uri).is_some())
+                })
+                .flatten();
+            let cause = "no file, reference or registered schema has that name; nothing is fetched";
+            Ok(Arc::clone(found.ok_or(cause)?))
+        }
     }
 }
