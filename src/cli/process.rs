@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use gts_gateway_document::Fault;
 use gts_gateway_engine::Verdict;
 use gts_gateway_event::{Event, Header};
-use gts_gateway_relay::header::{KEY, decode_key};
+use gts_gateway_relay::header::{KEY, decode_key, with_binary_schema_id};
 use gts_gateway_state::{DecideOptions, Sender};
 
 use super::{Answer, Failure, Global, block_on, input};
@@ -33,6 +33,9 @@ pub(super) struct Args {
     /// Judge as this source would: with its mode, default type, signatures and fixed principal
     #[arg(long, value_name = "NAME")]
     source: Option<String>,
+    /// The topic that the events are in. It picks the subject where several share a schema id
+    #[arg(long, value_name = "NAME")]
+    topic: Option<String>,
     /// The events, or - for standard input
     #[arg(default_value = "-")]
     file: PathBuf,
@@ -59,7 +62,8 @@ fn header(text: &str) -> Result<Header, String> {
     let name =
         http::HeaderName::try_from(name).map_err(|_| format!("`{name}` is no header name"))?;
     http::HeaderValue::try_from(value).map_err(|_| "a header's value has no control characters")?;
-    Ok(Header::new(name.to_string(), value.trim().to_owned()))
+    let header = Header::new(name.to_string(), value.trim().to_owned());
+    Ok(with_binary_schema_id(header))
 }
 
 impl Headers {
@@ -121,6 +125,7 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
     // No source has an empty name, so that one gets the gateway's own settings.
     let decider = state.decider(args.source.as_deref().unwrap_or_default());
     let options = DecideOptions {
+        topic: args.topic.as_deref(),
         dry_run: true,
         ..DecideOptions::default()
     };

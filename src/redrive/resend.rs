@@ -172,9 +172,12 @@ impl Redrive {
             .and_then(|output| output.sources.get(&letter.source))
         {
             Some(source) => {
-                let submitted = source
-                    .request(sender)
-                    .redrive(letter.event.clone(), id, route);
+                let submitted = source.request(sender).redrive(
+                    letter.event.clone(),
+                    id,
+                    route,
+                    letter.topic.as_deref(),
+                );
                 // Tokio's cooperative budget would delay the later letters of a batch and reorder
                 // them.
                 unconstrained(submitted)
@@ -220,6 +223,7 @@ impl Redrive {
         letter: &DeadLetter,
     ) -> Result<Verdict, String> {
         let options = DecideOptions {
+            topic: letter.topic.as_deref(),
             only_route: letter.route.as_deref(),
             redrive: true,
             dry_run: true,

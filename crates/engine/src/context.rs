@@ -14,6 +14,8 @@ pub struct Context<'a> {
     pub observes: bool,
     /// The type of an event that names none.
     pub default_type: Option<&'a IdBuf>,
+    /// The topic or subject that the event is in. It tells apart the subjects that share a schema id.
+    pub topic: Option<&'a str>,
     /// For a redrive, the one route to try.
     pub only_route: Option<&'a str>,
     /// Types that the remote registry does not have.

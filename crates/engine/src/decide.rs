@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use gts_gateway_event::{Attributes, Event, Header, STRUCTURED, cloudevent, without_bom};
+use gts_gateway_event::{Attributes, Event, Header, STRUCTURED, without_bom};
 use gts_gateway_policy::{Mode, Principal, Rule};
 use smallvec::SmallVec;
 
@@ -347,7 +347,7 @@ impl<'a> Router<'a> {
             .collect();
         if let Some(rewritten) = view.rewritten() {
             for header in &mut passed {
-                cloudevent::retype_header(header, rewritten.type_id().as_id());
+                rewritten.update_header(header);
             }
         }
         if self.admitted.event.body.envelope().is_some()

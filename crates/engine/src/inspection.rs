@@ -5,10 +5,10 @@ use gts_gateway_event::{Attributes, Event};
 use gts_gateway_id::Id;
 use gts_gateway_policy::{Action, Explanation, Principal};
 
-use crate::identify::identify;
+use crate::identify::{Lookup, identify};
 use crate::plan::Casts;
 use crate::route::Route;
-use crate::{Context, Rejection, Snapshot};
+use crate::{Context, NotAdmitted, Reason, Rejection, Snapshot};
 
 /// What [`explain`] is asked about.
 #[derive(Debug, Clone, Copy)]
@@ -50,13 +50,20 @@ pub fn explain(
             .map_err(Rejection::malformed),
         ExplainInput::Event(event) => {
             let find_plan = |claimed: &str| snapshot.producer_plan(principal, claimed);
-            let (event, plan) = identify(
+            let lookup = Lookup {
                 snapshot,
-                event.borrowed(),
-                &Context::default(),
-                find_plan,
-                |_, _| false,
-            )?;
+                context: &Context::default(),
+                principal,
+                action,
+            };
+            let identified = identify(&lookup, event.borrowed(), find_plan, |_, _| false);
+            let (event, plan) = identified.map_err(|refused| match refused {
+                NotAdmitted::Rejected(rejection) => rejection,
+                NotAdmitted::Pending(_) => Rejection::boxed(
+                    Reason::UnknownType,
+                    "the schema id has not been fetched from the remote registry",
+                ),
+            })?;
             event.body.reject_broken_json()?;
             let (type_id, attributes) = (plan.type_plan.type_id.as_id(), event.body.attributes());
             let about =

@@ -2,11 +2,13 @@
 
 use std::sync::Arc;
 
+use gts_gateway_id::Pattern;
 use gts_gateway_policy::Policies;
 use gts_gateway_schema::Catalog;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
+use crate::NameMapping;
 use crate::plan::Plans;
 use crate::route::Routes;
 
@@ -16,6 +18,8 @@ use crate::route::Routes;
 pub struct EventLimits {
     /// The fields at the root of an event that may hold its identifier.
     pub id_fields: Vec<String>,
+    /// Where events name their type in their own way, and the GTS type of each name.
+    pub names: Vec<NameMapping>,
     /// The largest body, in bytes.
     pub max_bytes: usize,
     /// The largest HTTP batch, in bytes.
@@ -29,6 +33,7 @@ impl Default for EventLimits {
             .into();
         Self {
             id_fields,
+            names: Vec::new(),
             max_bytes: 1 << 20,
             max_batch_bytes: 16 << 20,
         }
@@ -43,6 +48,8 @@ pub struct Snapshot {
     events: EventLimits,
     /// Whether a type that is not in the catalog can be fetched from a remote registry.
     pub(crate) has_remote: bool,
+    /// Set if a remote registry has schema ids: the types that its subjects can have.
+    pub(crate) subject_types: Option<Arc<[Pattern]>>,
     pub(crate) plans: Plans,
 }
 
@@ -61,7 +68,16 @@ impl Snapshot {
             catalog,
             events,
             has_remote,
+            subject_types: None,
             plans: Plans::default(),
+        }
+    }
+
+    /// The same, where a remote registry has schema ids. Its subjects have one of these `types`.
+    pub fn with_remote_subjects(self, types: Option<Vec<Pattern>>) -> Self {
+        Self {
+            subject_types: types.map(Into::into),
+            ..self
         }
     }
 
@@ -78,6 +94,7 @@ impl Snapshot {
             catalog,
             events,
             has_remote: self.has_remote,
+            subject_types: self.subject_types.clone(),
             plans: Plans::default(),
         }
     }
@@ -88,6 +105,11 @@ impl Snapshot {
             policies: policies.into(),
             ..self.with_catalog(self.catalog.clone())
         }
+    }
+
+    #[cfg(test)]
+    pub(crate) fn with_events(self, events: EventLimits) -> Self {
+        Self { events, ..self }
     }
 
     /// The principals and rules.

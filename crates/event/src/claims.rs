@@ -45,6 +45,12 @@ impl<'a> Claims<'a> {
         });
     }
 
+    /// Adds a type that `place` names in another way than by its identifier.
+    #[inline]
+    pub fn add(&mut self, place: &'a str, text: Cow<'a, str>) {
+        self.0.push(Claim { text, place });
+    }
+
     /// Adds a CloudEvent's `type` or `dataschema`, if it holds an identifier.
     pub(crate) fn add_attribute(&mut self, place: &'a str, text: Cow<'a, str>) {
         let text = text

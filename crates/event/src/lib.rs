@@ -5,6 +5,7 @@
 mod attributes;
 mod claims;
 pub mod cloudevent;
+pub mod frame;
 pub mod json;
 mod violation;
 
@@ -127,6 +128,13 @@ impl Event {
     /// The first header of this name, in any letter case.
     pub fn header(&self, name: &str) -> Option<&Header> {
         self.headers.iter().find(|header| header.is(name))
+    }
+
+    /// Whether it may carry Confluent's frame, before its body or in a header.
+    #[doc(hidden)]
+    pub fn may_be_framed(&self) -> bool {
+        self.body.as_deref().is_some_and(frame::has_magic)
+            || self.header(frame::VALUE_HEADER).is_some()
     }
 
     /// The parts that the engine reads, borrowed.

@@ -46,9 +46,8 @@ pub fn envelope(request: &HeaderMap, content_type: Option<&'static str>) -> Even
         if name == header::KEY {
             event.key.get_or_insert_with(|| header::decode_key(value));
         } else {
-            event
-                .headers
-                .push(Header::new(copy(name.as_bytes()), copy(value)));
+            let found = Header::new(copy(name.as_bytes()), copy(value));
+            event.headers.push(header::with_binary_schema_id(found));
         }
     }
     let content_type = content_type.map(|it| Header::new("content-type", it));

@@ -7,6 +7,7 @@ use std::collections::BTreeMap;
 use std::time::SystemTime;
 
 use gts_gateway_event::Event;
+use gts_gateway_event::frame::VALUE_HEADER;
 use gts_gateway_policy::{Policies, Principal};
 use jsonwebtoken::Algorithm;
 use serde::de::IgnoredAny;
@@ -108,7 +109,12 @@ fn verify<'a>(
     if protected.key != event.key.as_deref().map(compact::encode) {
         return Err("the event's key is not the one that was signed".into());
     }
-    if protected.headers != signed_headers(event)? {
+    let mut headers = signed_headers(event)?;
+    // A schema id must agree with `gts-type`, so a signer may leave it out beside that.
+    if headers.contains_key("gts-type") && !protected.headers.contains_key(VALUE_HEADER) {
+        headers.remove(VALUE_HEADER);
+    }
+    if protected.headers != headers {
         return Err(
             "the event's type or CloudEvents headers are not the ones that were signed".into(),
         );
@@ -145,13 +151,18 @@ fn signed_headers(event: &Event) -> Result<BTreeMap<String, String>, String> {
                 .to_ascii_lowercase()
                 .contains("cloudevents")
         };
+        let is_schema_id = name == VALUE_HEADER;
         if name == "gts-type"
+            || is_schema_id
             || name.starts_with("ce-")
             || (name == "content-type" && is_structured())
         {
-            let value =
-                str::from_utf8(value).map_err(|_| "a header that is signed must be UTF-8")?;
-            if signed.insert(name, value.to_owned()).is_some() {
+            let value = match str::from_utf8(value) {
+                _ if is_schema_id => compact::encode(value),
+                Ok(text) => text.to_owned(),
+                Err(_) => return Err("a header that is signed must be UTF-8".to_owned()),
+            };
+            if signed.insert(name, value).is_some() {
                 return Err("a header that is signed must not be repeated".to_owned());
             }
         }

@@ -143,6 +143,7 @@ impl Source for KafkaConsumer {
             principal: topic
                 .and_then(|topic| self.config.principal_of(topic))
                 .map(Arc::from),
+            topic: topic.map(Arc::from),
             position_prefix: name,
         }
     }

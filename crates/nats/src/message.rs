@@ -98,10 +98,12 @@ fn read_head(head: &Bytes, event: &mut Event) {
             Some(key) if error.is_none() && name.eq_ignore_ascii_case(header::KEY.as_bytes()) => {
                 event.key.get_or_insert_with(|| header::decode_key(key));
             }
-            _ => event.headers.push(Header::nullable(
-                head.slice_ref(name),
-                value.map(|value| head.slice_ref(value)),
-            )),
+            _ => event
+                .headers
+                .push(header::with_binary_schema_id(Header::nullable(
+                    head.slice_ref(name),
+                    value.map(|value| head.slice_ref(value)),
+                ))),
         }
         if too_many {
             break;

@@ -129,6 +129,7 @@ impl Source for Subscriber {
     fn describe(&self, lane: &Lane) -> LaneInfo {
         LaneInfo {
             principal: principal_of(&self.subjects, lane),
+            topic: str::from_utf8(lane).ok().map(Into::into),
             position_prefix: self.run_id.clone(),
         }
     }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use gts_gateway_document::Span;
 use gts_gateway_event::Attributes;
-use gts_gateway_id::{Id, PrefixIndex};
+use gts_gateway_id::{Id, Pattern, PrefixIndex};
 use serde_json::Value;
 use sha2::{Digest, Sha256};
 use smallvec::SmallVec;
@@ -260,6 +260,21 @@ impl Policies {
             });
         }
         could
+    }
+
+    /// Whether an allow could give the principal `action` on some type that `types` matches, or on
+    /// any type at all.
+    pub fn could_allow_any(
+        &self,
+        principal: &Principal,
+        action: Action,
+        types: Option<&Pattern>,
+    ) -> bool {
+        self.rules_of(principal).any(|rule| {
+            !rule.is_deny()
+                && rule.actions.contains(&action)
+                && types.is_none_or(|types| rule.pattern.overlaps(types))
+        })
     }
 
     /// Decides on an identifier, or on all of `gts.*`, without an event. It also returns the

@@ -2,6 +2,7 @@
 
 use bytes::Bytes;
 use gts_gateway_event::Header;
+use gts_gateway_event::frame::{KEY_HEADER, VALUE_HEADER};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode, percent_encode};
 
 /// Carries the key on NATS and HTTP, percent-encoded.
@@ -53,6 +54,22 @@ pub fn encode(header: &Header) -> Header {
 pub(super) fn decode(text: &[u8]) -> Header {
     let mut halves = text.splitn(2, |byte| *byte == b'=').map(decode_key);
     Header::nullable(halves.next().unwrap_or_default(), halves.next())
+}
+
+/// A header as a transport of text has it, with a schema id made binary again. An id comes
+/// percent-encoded in its own header, or as [`encode`] wrote it.
+#[inline]
+pub fn with_binary_schema_id(header: Header) -> Header {
+    let is_schema_id = |header: &Header| header.is(VALUE_HEADER) || header.is(KEY_HEADER);
+    match header.value.as_deref() {
+        Some(text @ [b'%', ..]) if is_schema_id(&header) => {
+            Header::new(header.name.clone(), decode_key(text))
+        }
+        Some(text) if header.is(ENCODED) => {
+            Some(decode(text)).filter(is_schema_id).unwrap_or(header)
+        }
+        _ => header,
+    }
 }
 
 /// A key as the value of `gts-key`.

@@ -74,6 +74,8 @@ pub struct LaneInfo {
     pub principal: Option<Arc<str>>,
     /// The start of each event's `gts-position`: a stream, or a topic and partition.
     pub position_prefix: String,
+    /// The topic or subject.
+    pub topic: Option<Arc<str>>,
 }
 
 /// Where a broker keeps an event. `gts-position` shows it as `PREFIX/OFFSET@TIME`.

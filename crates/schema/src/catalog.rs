@@ -10,6 +10,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::compile::{Prepared, compile_instance, compile_type};
+use crate::framed::{SchemaIds, split_message};
 use crate::{CastPlan, Definition, Instance, Type};
 
 /// What the `format` keyword of JSON Schema does.
@@ -37,6 +38,7 @@ pub struct Catalog {
     /// The types and instances that refer to each identifier as spelled, registered or not.
     dependents: OrdMap<IdBuf, OrdSet<IdBuf>>,
     external_faults: OrdMap<IdBuf, Fault>,
+    pub(super) schema_ids: SchemaIds,
 }
 
 impl Catalog {
@@ -147,7 +149,9 @@ impl Catalog {
                     self.external_faults.get(id),
                     &mut dependencies,
                 );
-                self.types.insert(id.clone(), Arc::new(compiled));
+                let compiled = Arc::new(compiled);
+                let old = self.types.insert(id.clone(), Arc::clone(&compiled));
+                self.schema_ids.replace(old, &compiled);
             } else if let Some(instance) = self.instances.get(id) {
                 let compiled = compile_instance(self, &instance.definition, &mut dependencies);
                 self.instances.insert(id.clone(), Arc::new(compiled));
@@ -181,15 +185,17 @@ impl Catalog {
         self.prepared.get(self.registered_as(id)?)
     }
 
-    /// The type that is registered under exactly `id`.
+    /// The type that is registered under exactly `id`, or the message of a registered file.
     pub fn get(&self, id: Id<'_>) -> Option<&Arc<Type>> {
-        self.types.get(id.as_str())
+        let message = || self.message_type(id).filter(|_| id.last().minor.is_some());
+        self.types.get(id.as_str()).or_else(message)
     }
 
     /// The type `id` if it is registered; else, if it has no minor, its newest minor.
     pub fn resolve(&self, id: Id<'_>) -> Option<&Arc<Type>> {
         self.get(id)
             .or_else(|| self.types.get(self.registered_as(id)?))
+            .or_else(|| self.message_type(id))
     }
 
     /// The instance `id` if it is registered; else, if it has no minor, its newest minor.
@@ -224,12 +230,18 @@ impl Catalog {
         &'a self,
         id: Id<'_>,
     ) -> impl DoubleEndedIterator<Item = &'a Arc<Type>> + use<'a> {
+        let message = split_message(id).filter(|_| !self.families.contains_key(&id.family()));
+        let family = message.map_or(id, |(file, _)| file).family();
+        let message = message.map(|(_, last)| last.name.to_owned());
         let minors = self
             .families
-            .get(&id.family())
+            .get(&family)
             .into_iter()
             .flat_map(OrdMap::values);
-        minors.filter_map(|id| self.types.get(id))
+        minors.filter_map(move |id| match &message {
+            Some(name) => self.types.get(id)?.message_with_token(name),
+            None => self.types.get(id),
+        })
     }
 
     /// Plans the cast of the events of `from` to `to`, another minor of the same major.

@@ -103,7 +103,12 @@ fn compile_other_format(
         json: definition.json.as_deref(),
         name: definition.format_name.as_deref(),
     };
-    let other_format = CompiledSchema::compile_with(source, imported, &mut errors);
+    let mut other_format = CompiledSchema::compile_with(source, imported, &mut errors);
+    if let (Some(CompiledSchema::Avro(avro)), Some(_)) = (&mut other_format, &definition.subject)
+        && let Some(avro) = Arc::get_mut(avro)
+    {
+        avro.leave_frames_to_caller();
+    }
     faults.extend(errors.into_iter().map(|error| {
         let pointer = match &error.place {
             Place::Line(line, column) => {
@@ -153,6 +158,7 @@ pub(super) fn compile_type(
         linked: None,
         validator: None,
         format_schemas: Vec::new(),
+        messages: Default::default(),
     };
     let (mut chain, has_valid_bases) = bases(catalog, own, dependencies, &mut compiled.faults);
     chain.push(own);

@@ -9,6 +9,7 @@ use gts_gateway_id::IdBuf;
 use serde_json::Value;
 
 use crate::formats::CompiledSchema;
+use crate::framed::Messages;
 use crate::json::{EffectiveSchema, Linked, Validator, budget};
 use crate::{BodyError, Definition, Format, Violation};
 
@@ -31,6 +32,7 @@ pub struct Type {
     pub(super) validator: Option<Validator>,
     /// The schemas of the chain that are in other languages, base first.
     pub(super) format_schemas: Vec<CompiledSchema>,
+    pub(super) messages: Messages,
 }
 
 impl Type {

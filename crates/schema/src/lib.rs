@@ -11,6 +11,7 @@ mod compile;
 mod definition;
 mod entity;
 pub mod formats;
+mod framed;
 pub mod imports;
 mod json;
 mod language;

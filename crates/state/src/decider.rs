@@ -21,6 +21,8 @@ pub const MAX_FETCHES: usize = 32;
 /// The options of one decision.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct DecideOptions<'a> {
+    /// The topic or subject that the event is in.
+    pub topic: Option<&'a str>,
     /// The only route to try.
     pub only_route: Option<&'a str>,
     /// Types that the remote registry does not have.
@@ -164,6 +166,7 @@ impl BatchDecider<'_> {
                     observes: settings.observes && !options.redrive,
                     batch: options.batch,
                     default_type: settings.default_type.as_ref(),
+                    topic: options.topic,
                     only_route: options.only_route,
                     absent: options.absent,
                     rates: (!options.dry_run).then_some((&state.rates, self.now.into_std())),

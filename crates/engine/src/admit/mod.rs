@@ -13,7 +13,7 @@ use gts_gateway_policy::{Action, Principal, Rule};
 
 pub(crate) use self::authorize::{Authorization, Producer};
 pub(crate) use self::validate::violations;
-use crate::identify::{Identified, identify};
+use crate::identify::{Identified, Lookup, identify};
 use crate::plan::ProducerPlan;
 use crate::{Context, NotAdmitted, Reason, Rejection, Snapshot};
 
@@ -84,11 +84,17 @@ impl Producer<'_> {
         let is_denied =
             |plan: &ProducerPlan, instances: &[IdBuf]| self.is_always_denied(plan, instances);
         let is_sniffed = || !event.headers.iter().any(|it| it.is("content-type"));
-        let (identified, plan) =
-            match identify(self.snapshot, event, self.context, find_plan, is_denied) {
-                Ok(found) => found,
-                Err(rejection) => return Ok(self.admit_unreadable(event, rejection)?),
-            };
+        let lookup = Lookup {
+            snapshot: self.snapshot,
+            context: self.context,
+            principal: self.principal,
+            action: Action::Emit,
+        };
+        let (identified, plan) = match identify(&lookup, event, find_plan, is_denied) {
+            Ok(found) => found,
+            Err(NotAdmitted::Rejected(why)) => return Ok(self.admit_unreadable(event, why)?),
+            Err(pending) => return Err(pending),
+        };
         if plan.type_plan.schema.is_none() {
             self.require_schema(&identified, &plan)?;
             if !self.is_always_denied(&plan, &identified.instances)

@@ -15,10 +15,8 @@ impl Producer<'_> {
         event: EventRef<'a>,
         rejection: Box<Rejection>,
     ) -> Result<Admitted<'a>, Box<Rejection>> {
-        let is_unreadable = matches!(
-            rejection.reason,
-            Reason::Malformed | Reason::MissingId | Reason::InvalidId
-        );
+        // A schema id that names no type is `denied` or `unknown_type`.
+        let is_unreadable = !matches!(rejection.reason, Reason::TooLarge | Reason::Loop);
         // Breaking an event must not get it past a rule that is enforced.
         let has_enforced_rule = || {
             let mut rules = self.snapshot.policies().rules_of(self.principal);

@@ -3,10 +3,13 @@
 use std::borrow::Cow;
 
 use gts_gateway_event::cloudevent::Envelope;
+use gts_gateway_event::frame::write_length;
 use gts_gateway_event::json::{Node, OwnedScan, Scan, ScanError, scan};
 use gts_gateway_event::{Attributes, BodyError, Violation, without_bom};
 use gts_gateway_schema::Type;
 
+use super::frame::Frame;
+use super::names::Names;
 use crate::Rejection;
 
 /// What the schema applies to.
@@ -22,7 +25,7 @@ pub(crate) enum Data<'a> {
 
 /// The original body, with everything that was parsed from it.
 pub(crate) struct Body<'a> {
-    /// The bytes and their scan. A tombstone has none.
+    /// The bytes after any frame, and their scan. A tombstone has none.
     whole: Option<(&'a [u8], Result<Scan<'a>, ScanError>)>,
     is_envelope: bool,
     /// Whether it is a CloudEvent without data. A JSON type then judges `null`.
@@ -31,6 +34,9 @@ pub(crate) struct Body<'a> {
     unwrapped: Option<OwnedScan>,
     /// Set if the type's format is not JSON.
     decoded: Option<Box<Decoded>>,
+    pub(super) frame: Option<Frame>,
+    /// Set if the configuration maps names to types.
+    pub(super) names: Option<Box<Names>>,
 }
 
 struct Decoded {
@@ -47,7 +53,26 @@ impl<'a> Body<'a> {
             lacks_data: false,
             unwrapped: None,
             decoded: None,
+            frame: None,
+            names: None,
         }
+    }
+
+    /// The payload of a framed record of the type `schema`.
+    #[inline]
+    pub(super) fn framed(frame: Frame, schema: &Type, payload: Option<&'a [u8]>) -> Self {
+        let mut body = Self::scan(payload.filter(|_| schema.is_json()));
+        body.frame = Some(frame);
+        if let Some(payload) = payload.filter(|_| !schema.is_json()) {
+            body.whole = Some((payload, Err(ScanError::OTHER_FORMAT)));
+            if schema.is_avro_bytes() {
+                let mut datum = Vec::with_capacity(payload.len() + 5);
+                write_length(payload.len(), &mut datum);
+                datum.extend_from_slice(payload);
+                body.unwrapped = Some(OwnedScan::new(datum));
+            }
+        }
+        body
     }
 
     /// The whole body as JSON, or why it is not JSON.
@@ -65,7 +90,7 @@ impl<'a> Body<'a> {
     /// Takes a CloudEvent's empty data as `null`, unless its type's format is not JSON.
     pub(super) fn allow_no_data(&mut self, schema: Option<&Type>) {
         let is_empty = matches!(self.json(), Some(Err(_))) && self.bytes().is_empty();
-        if is_empty && schema.is_none_or(Type::is_json) {
+        if is_empty && self.frame.is_none() && schema.is_none_or(Type::is_json) {
             (self.lacks_data, self.unwrapped) = (true, Some(OwnedScan::new(b"null".to_vec())));
         }
     }
@@ -83,7 +108,10 @@ impl<'a> Body<'a> {
         match (&self.unwrapped, self.envelope()) {
             (Some(unwrapped), _) => Some(unwrapped.root()),
             (None, Some(envelope)) => envelope.data().map(Ok),
-            (None, None) => self.root(),
+            (None, None) => match self.names.as_ref().and_then(|it| it.data.as_deref()) {
+                Some(member) => self.root()?.map(|root| root.get(member)).transpose(),
+                None => self.root(),
+            },
         }
     }
 
@@ -107,6 +135,12 @@ impl<'a> Body<'a> {
 
     #[inline(never)]
     fn decode_bytes(&mut self, schema: &Type) -> Result<(), Cow<'static, str>> {
+        if self.frame.is_none() && schema.needs_frame() {
+            return Err("the type takes only records with Confluent's frame".into());
+        }
+        if self.names.as_ref().is_some_and(|it| it.data.is_some()) {
+            return Err("the type's format is not JSON, so no member of a body can hold it".into());
+        }
         if let Some(data) = self.envelope().and_then(Envelope::data) {
             let text = data.as_str().ok_or(
                 "the type's format is not JSON, so a CloudEvent carries it in `data_base64`",
@@ -154,10 +188,11 @@ impl<'a> Body<'a> {
         self.whole.is_none()
     }
 
-    /// Whether the whole body is JSON text.
+    /// Whether the whole body is JSON text, and has no frame.
     #[inline]
     pub(crate) fn is_json(&self) -> bool {
-        self.is_envelope || (self.decoded.is_none() && matches!(self.whole, Some((_, Ok(_)))))
+        let is_scanned = self.decoded.is_none() && matches!(self.whole, Some((_, Ok(_))));
+        self.is_envelope || (is_scanned && self.frame.is_none())
     }
 
     /// Without a schema to name its format, a body that starts as JSON must be JSON.

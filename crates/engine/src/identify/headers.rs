@@ -1,6 +1,7 @@
 //! Reads an event's size and headers, before its body.
 
-use gts_gateway_event::{Claims, EventRef, TransportError, cloudevent};
+use gts_gateway_event::frame::VALUE_HEADER;
+use gts_gateway_event::{Claims, EventRef, Header, TransportError, cloudevent};
 
 use crate::delivery::MAX_HOPS;
 use crate::{Reason, Rejection};
@@ -36,8 +37,10 @@ pub(crate) fn hops(event: EventRef<'_>) -> Result<u8, Box<Rejection>> {
     Ok(hops)
 }
 
-/// What the headers say of CloudEvents.
-pub(super) struct Framing {
+/// What the headers say of the body's form.
+pub(super) struct Form<'a> {
+    /// The header with Confluent's frame.
+    pub(super) schema_id: Option<&'a Header>,
     /// If there is a content type, whether it is a structured CloudEvent's.
     pub(super) is_structured: Option<bool>,
     pub(super) is_binary: bool,
@@ -48,12 +51,22 @@ pub(super) struct Framing {
 pub(super) fn read_headers<'a>(
     event: EventRef<'a>,
     claims: &mut Claims<'a>,
-) -> Result<Framing, Box<Rejection>> {
-    let (mut is_structured, mut has_attributes) = (None, false);
+) -> Result<Form<'a>, Box<Rejection>> {
+    let (mut is_structured, mut has_attributes, mut schema_id) = (None, false, None);
     for header in event.headers {
         has_attributes |= header.starts_with("ce");
         if header.is("gts-type") {
             claims.add_header(header);
+        } else if header.is(VALUE_HEADER) {
+            // Some clients read the first of two, and others the last. Kafka's match its case.
+            if schema_id.replace(header).is_some() {
+                let detail = format!("the header `{VALUE_HEADER}` is repeated");
+                return Err(Rejection::malformed(detail));
+            }
+            if header.name != VALUE_HEADER {
+                let detail = format!("the header `{VALUE_HEADER}` must be in lower case");
+                return Err(Rejection::malformed(detail));
+            }
         } else if header.is("content-type") {
             let is_cloudevent = header.is_cloudevent_content_type();
             if is_structured
@@ -68,7 +81,8 @@ pub(super) fn read_headers<'a>(
     }
     let is_binary = has_attributes
         && cloudevent::read_headers(event.headers, claims).map_err(Rejection::malformed)?;
-    Ok(Framing {
+    Ok(Form {
+        schema_id,
         is_structured,
         is_binary,
     })

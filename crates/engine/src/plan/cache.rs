@@ -10,6 +10,7 @@ use quick_cache::{Equivalent, UnitWeighter};
 
 use super::reader::ReaderEntry;
 use super::{Cast, ProducerPlan, TypePlan};
+use crate::SchemaRequest;
 use crate::route::CastTo;
 
 /// How many plans of each kind a snapshot keeps.
@@ -23,6 +24,26 @@ pub(crate) struct Plans {
     pub(super) readers: PlanCache<(u128, CastTo), Arc<ReaderEntry>>,
     /// By target type. A cast that cannot be planned is kept as its cause.
     pub(super) casts: PlanCache<IdBuf, Result<Arc<Cast>, String>>,
+    pub(crate) asked: Asked,
+}
+
+/// The requests about a topic that the remote registry had nothing new for.
+pub(crate) struct Asked(Cache<SchemaRequest, ()>);
+
+impl Default for Asked {
+    fn default() -> Self {
+        Self(Cache::new(CAPACITY as usize))
+    }
+}
+
+impl Asked {
+    pub(crate) fn contains(&self, request: SchemaRequest) -> bool {
+        self.0.get(&request).is_some()
+    }
+
+    pub(crate) fn insert(&self, request: SchemaRequest) {
+        self.0.insert(request, ());
+    }
 }
 
 /// Plans by key and type. Only registered types are cached, so a producer cannot flood it.

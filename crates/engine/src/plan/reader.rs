@@ -157,6 +157,7 @@ impl Snapshot {
                     .ok_or_else(|| format!("the cast's target, `{wanted}`, is not registered"))?
             }
         };
+        let target = catalog.same_message(from, target)?;
         if target.id() == from.id() {
             return Ok(None);
         }

@@ -11,7 +11,7 @@ use gts_gateway_policy::{Action, Grants, Principal};
 
 pub use self::view::{Rewritten, View, Withheld};
 use crate::admit::violations;
-use crate::identify::{Data, Identified, identify};
+use crate::identify::{Data, Identified, Lookup, identify};
 use crate::plan::{Cast, ReaderPlan};
 use crate::route::CastTo;
 use crate::{Context, Snapshot};
@@ -49,8 +49,13 @@ pub fn present(
     let principal = renewed.as_ref().unwrap_or(reader.principal);
     let find_plan = |claimed: &str| snapshot.reader_plan(principal, reader.version, claimed);
     let sent = event;
-    let (event, cached) = identify(snapshot, event, context, find_plan, |_, _| false)
-        .map_err(Withheld::Unreadable)?;
+    let lookup = Lookup {
+        snapshot,
+        context,
+        principal,
+        action: Action::Subscribe,
+    };
+    let (event, cached) = identify(&lookup, event, find_plan, |_, _| false)?;
     let (type_id, schema) = (&cached.type_plan.type_id, &cached.type_plan.schema);
     if schema.is_none() {
         if event.may_fetch(snapshot, type_id, context, principal, Action::Subscribe) {
@@ -154,6 +159,7 @@ impl Visible<'_> {
         needs_defaults: bool,
     ) -> Result<View, Withheld> {
         let (body, sent) = (&self.event.body, self.event.body.attributes());
+        let renamed = body.headers_for(target).map_err(Withheld::CastFailed)?;
         let view = |body, filled| {
             View(Some(Box::new(Rewritten {
                 type_id: target.id().clone(),
@@ -161,6 +167,7 @@ impl Visible<'_> {
                 key: None,
                 headers: Vec::new(),
                 filled,
+                renamed,
             })))
         };
         let cast = match body.data() {
@@ -192,6 +199,7 @@ impl Visible<'_> {
             None if body.lacks_data => Vec::new(),
             None => cast.body,
         };
+        let whole = body.reframe(whole, target).map_err(Withheld::CastFailed)?;
         let has_defaults = filled.is_some();
         let view = view(Some(Bytes::from(whole)), filled);
         if has_defaults && !self.allows(view.attributes(sent)) {

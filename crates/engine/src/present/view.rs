@@ -2,10 +2,10 @@
 
 use bytes::Bytes;
 use gts_gateway_event::json::OwnedScan;
-use gts_gateway_event::{Attributes, Header};
+use gts_gateway_event::{Attributes, Header, cloudevent};
 use gts_gateway_id::IdBuf;
 
-use crate::Rejection;
+use crate::{NotAdmitted, Reason, Rejection};
 
 /// Proof that a reader may see an event, with the form in which it gets it.
 pub struct View(pub(super) Option<Box<Rewritten>>);
@@ -18,6 +18,8 @@ pub struct Rewritten {
     pub(super) headers: Vec<Header>,
     /// The values after the cast, if it filled in a default and something reads them.
     pub(super) filled: Option<OwnedScan>,
+    /// The headers that name its type in another way than by its identifier, with their new values.
+    pub(super) renamed: Vec<Header>,
 }
 
 /// Why a reader gets nothing of an event.
@@ -31,6 +33,16 @@ pub enum Withheld {
     Unreadable(Box<Rejection>),
     /// The schema of this type must first be fetched from the remote registry.
     Pending(IdBuf),
+}
+
+impl From<NotAdmitted> for Withheld {
+    fn from(unidentified: NotAdmitted) -> Self {
+        match unidentified {
+            NotAdmitted::Rejected(why) if why.reason == Reason::Denied => Self::Denied,
+            NotAdmitted::Rejected(why) => Self::Unreadable(why),
+            NotAdmitted::Pending(id) => Self::Pending(id),
+        }
+    }
 }
 
 impl View {
@@ -57,6 +69,14 @@ impl Rewritten {
     /// The type that it was cast to.
     pub fn type_id(&self) -> &IdBuf {
         &self.type_id
+    }
+
+    /// Changes a header that named the event's type to name the new one.
+    pub fn update_header(&self, header: &mut Header) {
+        match self.renamed.iter().find(|it| it.name == header.name) {
+            Some(renamed) => header.value.clone_from(&renamed.value),
+            None => cloudevent::retype_header(header, self.type_id.as_id()),
+        }
     }
 
     /// The new body, or `None` for a tombstone.

@@ -2,6 +2,8 @@
 
 mod admit;
 mod decide;
+mod frames;
+mod names;
 mod policy_commands;
 mod present;
 mod review;

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use gts_gateway_id::Id;
-use percent_encoding::percent_decode;
+use percent_encoding::{AsciiSet, CONTROLS, percent_decode, utf8_percent_encode};
 
 use super::{OPTIONAL, REQUIRED, TYPE_ATTRIBUTES, fault_of, retyped, verify_required, verify_text};
 use crate::{Claims, Header};
@@ -15,7 +15,8 @@ fn name_of(header: &Header) -> Option<&[u8]> {
     name.filter(|_| header.starts_with("ce-") || header.starts_with("ce_"))
 }
 
-fn carries(header: &Header, attribute: &str) -> bool {
+/// Whether a header carries this attribute.
+pub fn carries(header: &Header, attribute: &str) -> bool {
     name_of(header).is_some_and(|name| name.eq_ignore_ascii_case(attribute.as_bytes()))
 }
 
@@ -30,6 +31,12 @@ pub fn decoded_value(value: &[u8]) -> Cow<'_, [u8]> {
         unquoted.push(*escaped.unwrap_or(byte));
     }
     Cow::Owned(percent_decode(&unquoted).collect())
+}
+
+/// An attribute's text as the value of its header.
+pub fn encoded_value(text: &str) -> String {
+    const ESCAPED: &AsciiSet = &CONTROLS.add(b' ').add(b'"').add(b'%');
+    utf8_percent_encode(text, ESCAPED).to_string()
 }
 
 /// The attribute's text, unless it is not UTF-8.

@@ -10,7 +10,8 @@ use time::OffsetDateTime;
 use time::format_description::well_known::Rfc3339;
 
 pub use binary::{
-    decoded_value, missing_datacontenttype, read_headers, retype_header, with_content_type,
+    carries, decoded_value, encoded_value, missing_datacontenttype, read_headers, retype_header,
+    with_content_type,
 };
 pub use structured::Envelope;
 

@@ -1,24 +1,33 @@
 //! [`ScanError`]: why and where a text is not JSON.
 
+use std::borrow::Cow;
 use std::fmt;
 
 /// The first error in a JSON text.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct ScanError {
-    problem: String,
+    problem: Cow<'static, str>,
     offset: usize,
     line: usize,
     column: usize,
 }
 
 impl ScanError {
+    /// Stands for the scan of bytes that are known to be in another format.
+    pub const OTHER_FORMAT: Self = Self {
+        problem: Cow::Borrowed("the body is not in a JSON format"),
+        offset: 0,
+        line: 1,
+        column: 1,
+    };
+
     #[cold]
     pub(super) fn new(bytes: &[u8], offset: usize, problem: impl Into<String>) -> Self {
         let before = bytes.get(..offset).unwrap_or(bytes);
         let line_start = memchr::memrchr(b'\n', before).map_or(0, |at| at + 1);
         let line = memchr::memchr_iter(b'\n', before).count() + 1;
         Self {
-            problem: problem.into(),
+            problem: Cow::Owned(problem.into()),
             offset,
             line,
             column: before.len() - line_start + 1,

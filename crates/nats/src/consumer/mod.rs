@@ -332,6 +332,7 @@ impl Source for Consumer {
     fn describe(&self, lane: &Lane) -> LaneInfo {
         LaneInfo {
             principal: principal_of(&self.subjects, lane),
+            topic: str::from_utf8(lane).ok().map(Into::into),
             position_prefix: self.durable.stream.name.clone(),
         }
     }

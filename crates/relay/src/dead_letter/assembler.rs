@@ -7,7 +7,7 @@ use gts_gateway_event::{Event, Header};
 
 use super::{
     CLAIMS, DETAIL, DeadLetter, PACKED, PART, POSITION, PRINCIPAL, REASON, ROUTE, SOURCE, TIME,
-    TIMESTAMP, TYPE, is_kept,
+    TIMESTAMP, TOPIC, TYPE, is_kept,
 };
 use crate::header;
 
@@ -48,6 +48,7 @@ impl Assembler {
             claims: optional(CLAIMS),
             route: optional(ROUTE),
             type_id: optional(TYPE),
+            topic: optional(TOPIC),
             event: Event::default(),
         };
 

@@ -29,6 +29,8 @@ const CLAIMS: &str = "gts-claims";
 const ROUTE: &str = "gts-route";
 /// The resolved type, if there is one. `gts-type` stays the producer's own claim.
 const TYPE: &str = "gts-resolved-type";
+/// The topic or subject of a framed record, which may decide its type.
+const TOPIC: &str = "gts-source-topic";
 /// The event's own time, in milliseconds.
 const TIMESTAMP: &str = "gts-timestamp";
 /// `i/n`, from 1.
@@ -70,6 +72,8 @@ pub struct DeadLetter {
     pub route: Option<String>,
     /// Its resolved type, if that is known.
     pub type_id: Option<String>,
+    /// The topic or subject that it was read from, if it may be framed.
+    pub topic: Option<String>,
 }
 
 impl DeadLetter {
@@ -178,6 +182,7 @@ impl DeadLetter {
             (CLAIMS, self.claims.clone()),
             (ROUTE, self.route.clone()),
             (TYPE, self.type_id.clone()),
+            (TOPIC, self.topic.clone()),
             (
                 TIMESTAMP,
                 self.event.timestamp.map(|millis| millis.to_string()),

@@ -5,6 +5,7 @@ use super::*;
 fn letter(event: Event) -> DeadLetter {
     DeadLetter {
         event,
+        topic: Some("orders".to_owned()),
         reason: "denied".to_owned(),
         detail: "no rule allows it".to_owned(),
         source: "bus".to_owned(),

@@ -168,7 +168,11 @@ impl<A> Dispatcher<A> {
                     self.origin.is_broker() && self.origin.write_position(next, "", &mut text);
                 is_known.then_some(text)
             };
-            let verdict = match decider.decide_at(&position, sender, &next.event, options) {
+            let options = DecideOptions {
+                topic: self.origin.topic(),
+                ..*options
+            };
+            let verdict = match decider.decide_at(&position, sender, &next.event, &options) {
                 Verdict::Pending(id) => {
                     wait = Some(Wait::Schema(id));
                     break;

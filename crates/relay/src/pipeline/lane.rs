@@ -68,6 +68,7 @@ impl<A: Ack> LaneTask<A> {
         let origin = Origin::Broker {
             position_prefix: info.position_prefix,
             is_strict: flow.ordering == Ordering::Strict,
+            topic: info.topic,
         };
         Self {
             name,

@@ -1,8 +1,10 @@
 //! Where a dispatcher's events come from. The main type is [`Origin`].
 
 use std::fmt::Write;
+use std::sync::Arc;
 
 use gts_gateway_event::Event;
+use gts_gateway_event::frame::VALUE_HEADER;
 
 use crate::{Incoming, MessageId};
 
@@ -15,17 +17,29 @@ pub(super) enum Origin {
     Broker {
         position_prefix: String,
         is_strict: bool,
+        topic: Option<Arc<str>>,
     },
     /// An HTTP request. Its sender still has the events, and is told of an outage or a rejection.
     Request { idempotency_key: Option<Vec<u8>> },
     /// The dead letter with this id. It is handled like a request.
-    Redrive { letter: String },
+    Redrive {
+        letter: String,
+        topic: Option<Arc<str>>,
+    },
 }
 
 impl Origin {
     #[inline]
     pub(super) fn is_broker(&self) -> bool {
         matches!(self, Self::Broker { .. })
+    }
+
+    /// The topic or subject that its events were read from.
+    pub(super) fn topic(&self) -> Option<&str> {
+        match self {
+            Self::Broker { topic, .. } | Self::Redrive { topic, .. } => topic.as_deref(),
+            Self::Request { .. } => None,
+        }
     }
 
     /// Whether only one event is in flight at a time.
@@ -64,7 +78,7 @@ impl Origin {
                 let request = request_id(principal, key, &incoming.event);
                 write!(out, "request/{request}/{}", position.offset).ok();
             }
-            Self::Redrive { letter } => out.extend(["redrive/", letter]),
+            Self::Redrive { letter, .. } => out.extend(["redrive/", letter]),
         }
         true
     }
@@ -77,5 +91,6 @@ fn request_id(principal: &str, key: &[u8], event: &Event) -> MessageId {
     let content = content.into_iter().chain(IDENTIFYING.map(header));
     let mut parts = vec![principal.as_bytes(), key];
     parts.extend(content.map(Option::unwrap_or_default));
+    parts.extend(header(VALUE_HEADER));
     MessageId::of(&parts)
 }

@@ -122,6 +122,9 @@ impl<A> PendingEvent<A> {
                     claims: principal.and_then(Principal::claims),
                     route: None,
                     type_id: type_id.map(IdBuf::to_string),
+                    topic: (origin.topic())
+                        .filter(|_| self.incoming.event.may_be_framed())
+                        .map(str::to_owned),
                 }
             };
         match &self.verdict {

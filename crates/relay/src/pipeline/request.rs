@@ -130,6 +130,7 @@ impl Request<'_> {
         event: Event,
         letter: &str,
         route: Option<&str>,
+        topic: Option<&str>,
     ) -> Result<Verdict, Outage> {
         let options = DecideOptions {
             only_route: route,
@@ -141,6 +142,7 @@ impl Request<'_> {
                 numbered([event]),
                 Origin::Redrive {
                     letter: letter.to_owned(),
+                    topic: topic.map(Arc::from),
                 },
                 options,
             )

@@ -204,6 +204,7 @@ impl Source for Broker {
         LaneInfo {
             principal: name.split('.').next().map(Arc::from),
             position_prefix: "log".to_owned(),
+            topic: None,
         }
     }
 

@@ -1,7 +1,10 @@
 //! The three framings of a datum, and their headers: [`Frames`].
 
+use gts_gateway_event::frame::SchemaId;
 use serde_json::Value;
 
+use super::Avro;
+use super::model::Shape;
 use crate::language::cursor::{Cursor, DecodeError};
 use crate::language::{Place, SchemaError};
 
@@ -26,6 +29,35 @@ pub(super) struct Frames {
     /// `gts-confluent-id`.
     confluent_id: Option<u32>,
     fingerprint: [u8; 8],
+    /// Whether the caller must have removed a Confluent frame.
+    needs_outer_frame: bool,
+}
+
+impl Avro {
+    /// Makes it read and write bare datums only. The engine handles the frames of a subject.
+    pub(crate) fn leave_frames_to_caller(&mut self) {
+        let only = self.frames.only.replace(Framing::Binary);
+        self.frames.needs_outer_frame = only == Some(Framing::Confluent);
+    }
+
+    pub(crate) fn needs_outer_frame(&self) -> bool {
+        self.frames.needs_outer_frame
+    }
+
+    pub(crate) fn reads_without_registry(&self, id: SchemaId) -> bool {
+        matches!(
+            self.frames.only,
+            Some(Framing::Binary | Framing::SingleObject)
+        ) || self.frames.confluent_id.map(SchemaId::Number) == Some(id)
+    }
+
+    pub(crate) fn is_bytes(&self) -> bool {
+        matches!(self.types.get(self.root).shape, Shape::Bytes)
+    }
+
+    pub(crate) fn full_name(&self) -> Option<&str> {
+        Some(&self.types.get(self.root).name.as_ref()?.full)
+    }
 }
 
 impl Frames {
@@ -58,6 +90,7 @@ impl Frames {
             only: only.transpose()?,
             confluent_id: confluent_id.transpose()?,
             fingerprint,
+            needs_outer_frame: false,
         })
     }
 

@@ -55,11 +55,11 @@ impl CastPlan {
             segment.minor = None;
             segment
         }
-        if !source
+        if !(from.file_id().as_id().segments().map(major)).eq(to
+            .file_id()
             .as_id()
             .segments()
-            .map(major)
-            .eq(target.as_id().segments().map(major))
+            .map(major))
         {
             return Err(format!(
                 "{source} cannot be cast to {target}: a cast stays within one major of one type"

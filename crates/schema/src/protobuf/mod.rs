@@ -12,6 +12,7 @@ mod edition;
 mod extensions;
 #[cfg(test)]
 mod oracle;
+mod siblings;
 mod source;
 #[cfg(test)]
 mod tests;
@@ -38,6 +39,8 @@ pub struct Protobuf {
     message: MessageDescriptor,
     /// Whether a field that the schema does not declare is a violation, at any depth.
     is_closed: bool,
+    /// Whether `gts-message` named the message.
+    is_named: bool,
 }
 
 impl Protobuf {
@@ -72,6 +75,7 @@ impl Protobuf {
         Ok(Self {
             message,
             is_closed: prescan.is_closed,
+            is_named: prescan.message.is_some(),
         })
     }
 
