@@ -84,16 +84,22 @@ impl Headers {
     }
 }
 
+/// The fixed principal of the source that `--source` names.
+pub(super) fn source_principal<'a>(
+    source: Option<&str>,
+    config: &'a Config,
+) -> Result<Option<&'a str>, Fault> {
+    let Some(name) = source else { return Ok(None) };
+    let source = config.sources.get(name).ok_or_else(|| {
+        Fault::error(format!("the configuration has no source `{name}`"))
+            .suggest(name, config.sources.keys().map(String::as_str))
+    })?;
+    Ok(source.principal.as_ref().map(|name| name.as_str()))
+}
+
 /// Who sends the events: the principal of `--as`, or else the source's own.
 fn sender<'a>(args: &'a Args, config: &'a Config) -> Result<Sender<'a>, Fault> {
-    let mut fixed = None;
-    if let Some(name) = &args.source {
-        let source = config.sources.get(name).ok_or_else(|| {
-            Fault::error(format!("the configuration has no source `{name}`"))
-                .suggest(name, config.sources.keys().map(String::as_str))
-        })?;
-        fixed = source.principal.as_ref().map(|name| name.as_str());
-    }
+    let fixed = source_principal(args.source.as_deref(), config)?;
     let nobody = Sender::Nobody("the source has no fixed principal; name one with `--as`");
     Ok(args
         .principal

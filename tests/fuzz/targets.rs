@@ -16,7 +16,8 @@ use serde_json::Value;
 pub type Target = fn(&[u8]);
 
 /// Every target, by name. A target with several inputs reads one from each line.
-pub const TARGETS: [(&str, Target); 12] = [
+pub const TARGETS: [(&str, Target); 13] = [
+    ("nats", nats),
     ("ids", ids),
     ("patterns", patterns),
     ("queries", queries),
@@ -38,6 +39,18 @@ fn lines<const N: usize>(input: &[u8]) -> [&str; N] {
         .unwrap_or_default()
         .splitn(N, '\n');
     std::array::from_fn(|_| lines.next().unwrap_or_default())
+}
+
+/// Frames give the same events wherever a read ends, and no more bytes than were sent.
+fn nats(input: &[u8]) {
+    let events = gts_gateway_nats::events_in(input);
+    let bodies = |events: &[gts_gateway_event::Event]| -> Vec<_> {
+        events.iter().flat_map(|event| event.body.clone()).collect()
+    };
+    let all = bodies(&events);
+    assert!(all.iter().map(|body| body.len()).sum::<usize>() <= input.len());
+    let half = gts_gateway_nats::events_in(input.split_at(input.len() / 2).0);
+    assert!(all.starts_with(&bodies(&half)));
 }
 
 fn ids(input: &[u8]) {

@@ -134,6 +134,8 @@ impl<'a> Router<'a> {
             rule,
             shadow,
             shadow_detail: set_aside.map(|it| it.detail.into()),
+            deprecated: (self.admitted.plan.type_plan.schema.as_ref())
+                .and_then(|schema| schema.lifecycle().deprecation.clone()),
             deliveries,
             undelivered,
         })

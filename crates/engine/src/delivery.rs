@@ -36,6 +36,7 @@ pub(crate) struct RouteHeaders {
     is_json: bool,
     /// The topic, if it does not depend on the principal or the event.
     pub(crate) topic: Option<String>,
+    pub(crate) keeps_partition: bool,
     headers: SmallVec<[Header; 2]>,
 }
 
@@ -71,6 +72,7 @@ impl RouteHeaders {
             cast_from,
             is_json,
             topic: None,
+            keeps_partition: false,
             headers,
         }
     }
@@ -114,6 +116,13 @@ impl Delivery {
     /// The key that orders and partitions it.
     pub fn key(&self) -> Option<&Bytes> {
         self.key.as_ref()
+    }
+
+    /// Whether its route has `partition: keep`.
+    #[inline]
+    #[doc(hidden)]
+    pub fn keeps_partition(&self) -> bool {
+        self.shared.keeps_partition
     }
 
     /// The body, or `None` for a tombstone. With no cast, these are the bytes that came in.

@@ -2,11 +2,11 @@
 
 use gts_gateway_event::json::scan;
 use gts_gateway_event::{Attributes, Event};
-use gts_gateway_id::Id;
+use gts_gateway_id::{Id, IdBuf};
 use gts_gateway_policy::{Action, Explanation, Principal};
 
 use crate::identify::{Lookup, identify};
-use crate::plan::Casts;
+use crate::plan::{Casts, RoutePlan};
 use crate::route::Route;
 use crate::{Context, NotAdmitted, Reason, Rejection, Snapshot};
 
@@ -108,7 +108,28 @@ fn explain_id(
     )
 }
 
+/// The rights that one route needs to deliver a type.
+pub struct RouteNeed {
+    /// The topic instance that the producer must be allowed to emit to.
+    pub topic: Option<IdBuf>,
+    /// The subscriber, and the type that it gets.
+    pub reader: Option<(String, IdBuf)>,
+}
+
 impl Snapshot {
+    /// What each route needs that can deliver the type under today's policies.
+    pub fn route_needs(&self, type_id: Id<'_>) -> Vec<RouteNeed> {
+        let type_plan = self.type_plan(type_id);
+        let plans = type_plan.routes(self, Casts::On).iter();
+        let plans = plans.filter(|plan| plan.reader.may_allow());
+        let need = |plan: &RoutePlan| RouteNeed {
+            topic: plan.topic_instance.clone(),
+            reader: (plan.subscriber.as_ref())
+                .map(|it| (it.name().to_owned(), plan.reader.delivered.clone())),
+        };
+        plans.map(need).collect()
+    }
+
     /// The registered types that can have events.
     pub(crate) fn event_types(&self) -> impl Iterator<Item = Id<'_>> {
         let types = self.catalog().types();

@@ -12,6 +12,7 @@ use crate::route::{CastTo, Route};
 pub fn review(snapshot: &Snapshot) -> Vec<Fault> {
     [
         missing_tildes(snapshot),
+        deprecations(snapshot),
         faults_of_casts(snapshot, &|_| true, true),
     ]
     .concat()
@@ -75,6 +76,35 @@ fn cast_fault(type_plan: &TypePlan, plan: &RoutePlan, names_route: bool) -> Opti
         }
         Ok(_) => None,
     }
+}
+
+/// Warns of each deprecated type, and of each route that is pinned to a withdrawn minor.
+fn deprecations(snapshot: &Snapshot) -> Vec<Fault> {
+    let mut faults = Vec::new();
+    for found in snapshot.catalog().types() {
+        let (id, lifecycle) = (found.id().as_id(), found.lifecycle());
+        faults.extend(lifecycle.deprecation.iter().map(|deprecation| {
+            let effect = match lifecycle.is_removed {
+                true => "; its events are rejected",
+                false => "",
+            };
+            (found.definition()).warning("", format!("it is {deprecation}{effect}"))
+        }));
+        let (true, Some(minor)) = (lifecycle.is_withdrawn, id.last().minor) else {
+            continue;
+        };
+        let major = id.last().major;
+        let routes = snapshot.routes().for_type(id).into_iter();
+        let pinned = routes.filter(|route| route.cast == CastTo::Minor { major, minor });
+        faults.extend(pinned.map(|route| {
+            let name = &route.name;
+            Fault::warning(format!(
+                "the route `{name}` casts to `{id}`, which is withdrawn"
+            ))
+            .at(&route.span)
+        }));
+    }
+    faults
 }
 
 /// Warns of patterns that lack their `~`.

@@ -6,6 +6,7 @@ use std::time::Duration;
 use gts_gateway_event::Violation;
 use gts_gateway_id::IdBuf;
 use gts_gateway_policy::{Principal, Rule};
+use gts_gateway_schema::Deprecation;
 use serde::Serialize;
 
 use crate::{Delivery, Reason};
@@ -79,6 +80,10 @@ pub struct Routed {
     #[serde(rename = "detail", skip_serializing_if = "Option::is_none")]
     #[doc(hidden)]
     pub shadow_detail: Option<Box<str>>,
+    /// Set if its type is deprecated.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[doc(hidden)]
+    pub deprecated: Option<Arc<Deprecation>>,
     /// One delivery for each route that takes the event.
     #[doc(hidden)]
     pub deliveries: Vec<Delivery>,

@@ -10,6 +10,7 @@ mod group;
 mod member;
 mod offsets;
 mod partition;
+mod partition_counts;
 mod producer;
 mod record;
 pub mod settings;

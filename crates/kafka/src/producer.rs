@@ -1,10 +1,11 @@
 //! Wraps a librdkafka producer, and replaces it after a fatal error. The main type is [`Producer`].
 
-use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
-use std::sync::{Arc, Weak};
-use std::time::Duration;
+use std::num::NonZeroU32;
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock, Weak, mpsc};
+use std::time::{Duration, Instant};
 
-use gts_gateway_relay::{Message, SendError, supervise};
+use gts_gateway_relay::{Message, Partition, SendError, supervise};
 use parking_lot::{Mutex, RwLock};
 use rdkafka::config::RDKafkaLogLevel;
 use rdkafka::error::{KafkaError, RDKafkaErrorCode as Code};
@@ -12,6 +13,7 @@ use rdkafka::producer::{BaseProducer, BaseRecord, DeliveryResult, Producer as _,
 use rdkafka::{ClientConfig, ClientContext, Message as _, Offset};
 
 use crate::connection::Connection;
+use crate::partition_counts::PartitionCounts;
 use crate::statistics::Statistics;
 use crate::{cause, record};
 
@@ -22,6 +24,13 @@ const STALLED_AFTER: u32 = 10;
 /// topic's name from an event. After this many such records, an idle producer is replaced.
 const MAX_MISSING_TOPICS: u32 = 1000;
 
+const METADATA_TIMEOUT: Duration = Duration::from_secs(10);
+
+/// Gets each message that librdkafka did not queue, with the cause.
+pub(super) trait OnRefused: Fn(Message, Code) + Copy + Send + 'static {}
+
+impl<F: Fn(Message, Code) + Copy + Send + 'static> OnRefused for F {}
+
 /// Gets each message with the broker's answer to it, on the producer's thread.
 pub(super) type OnAnswer = Arc<dyn Fn(Message, Result<(), Code>) + Send + Sync>;
 
@@ -30,11 +39,18 @@ pub(super) type OnAnswer = Arc<dyn Fn(Message, Result<(), Code>) + Send + Sync>;
 pub(super) struct ProducerSettings {
     pub(super) client: ClientConfig,
     pub(super) decodes_attributes: bool,
+    /// False if the option `partitioner` keeps the records without a key together.
+    pub(super) places_keyless: bool,
 }
 
 pub(super) struct Producer {
     settings: ProducerSettings,
     current: RwLock<Arc<BaseProducer<DeliveryContext>>>,
+    /// Locked after `current`.
+    counts: Mutex<PartitionCounts>,
+    /// Whether messages may be waiting in `counts`. It changes only under that lock.
+    is_counting: AtomicBool,
+    to_count: OnceLock<mpsc::Sender<String>>,
 }
 
 impl Producer {
@@ -45,7 +61,13 @@ impl Producer {
         on_answer: OnAnswer,
     ) -> Result<Arc<Self>, String> {
         let current = RwLock::new(create(&settings.client, connection, on_answer)?);
-        let producer = Arc::new(Self { settings, current });
+        let producer = Arc::new(Self {
+            settings,
+            current,
+            counts: Mutex::default(),
+            is_counting: AtomicBool::new(false),
+            to_count: OnceLock::new(),
+        });
         let weak = Arc::downgrade(&producer);
         supervise::thread("kafka-sink", move || poll_until_dropped(&weak))
             .map_err(|error| error.to_string())?;
@@ -54,17 +76,54 @@ impl Producer {
 
     /// Queues `messages` behind all earlier ones. `refused` gets those that librdkafka does not take.
     pub(super) fn send(
-        &self,
+        self: &Arc<Self>,
         messages: impl Iterator<Item = Message>,
-        refused: impl Fn(Message, Code),
+        refused: impl OnRefused,
     ) {
-        let producer = self.current.read();
+        let (producer, now) = (self.current.read(), Instant::now());
+        let placed = messages.filter_map(|message| {
+            if self.wanted(&message).is_some() {
+                let ask = |topic: &str| self.ask_for_count(topic, refused);
+                let (message, count) = self.counts.lock().look_up(message, now, ask)?;
+                Some(self.place(message, count))
+            } else if self.is_counting.load(Ordering::Acquire) {
+                Some((self.counts.lock().pass(message)?, None))
+            } else {
+                Some((message, None))
+            }
+        });
+        self.queue(&producer, placed, refused);
+    }
+
+    /// The number of the partition that a message asks for, before it is fitted to its topic.
+    #[inline]
+    fn wanted(&self, message: &Message) -> Option<u32> {
+        match message.partition()? {
+            Partition::Keyless(_) if !self.settings.places_keyless => None,
+            Partition::Kept(number) | Partition::Keyless(number) => Some(number),
+        }
+    }
+
+    #[inline]
+    fn place(&self, message: Message, count: NonZeroU32) -> (Message, Option<i32>) {
+        let partition = self
+            .wanted(&message)
+            .and_then(|it| (it % count).try_into().ok());
+        (message, partition)
+    }
+
+    fn queue(
+        &self,
+        producer: &BaseProducer<DeliveryContext>,
+        messages: impl Iterator<Item = (Message, Option<i32>)>,
+        refused: impl OnRefused,
+    ) {
         let mut sent = 0;
-        for message in messages {
+        for (message, partition) in messages {
             let content = message.share();
             let record = BaseRecord::<[u8], [u8], _> {
                 topic: content.topic(),
-                partition: None,
+                partition,
                 key: content.key().map(|key| &**key),
                 payload: content.body().map(|body| &**body),
                 timestamp: content.timestamp().filter(|timestamp| *timestamp > 0),
@@ -82,9 +141,51 @@ impl Producer {
         producer.context().sent.fetch_add(sent, Ordering::Relaxed);
     }
 
+    /// Hands `topic` to the thread that counts partitions, which the first topic starts.
+    #[cold]
+    fn ask_for_count(self: &Arc<Self>, topic: &str, refused: impl OnRefused) {
+        self.is_counting.store(true, Ordering::Release);
+        let start = || {
+            let (weak, (sender, topics)) = (Arc::downgrade(self), mpsc::channel::<String>());
+            let work = move || {
+                while let (Ok(topic), Some(producer)) = (topics.recv(), weak.upgrade()) {
+                    producer.count_partitions(&topic, refused);
+                }
+            };
+            supervise::required_thread("kafka-metadata", work);
+            sender
+        };
+        self.to_count.get_or_init(start).send(topic.to_owned()).ok();
+    }
+
+    /// Asks the brokers for a topic's partitions, and queues the messages that waited for them.
+    fn count_partitions(&self, topic: &str, refused: impl OnRefused) {
+        let asked = Arc::clone(&self.current.read());
+        let metadata = asked.client().fetch_metadata(Some(topic), METADATA_TIMEOUT);
+        let count = metadata.map_err(|error| code(&error)).and_then(|metadata| {
+            let topic = metadata.topics().first().ok_or(Code::UnknownTopic)?;
+            let count = u32::try_from(topic.partitions().len())
+                .ok()
+                .and_then(NonZeroU32::new);
+            count.ok_or_else(|| topic.error().map_or(Code::LeaderNotAvailable, Code::from))
+        });
+        // The lock keeps later messages behind those that waited.
+        let (producer, mut counts) = (self.current.read(), self.counts.lock());
+        let waiting = counts.answer(topic, count.ok()).into_iter();
+        match count {
+            Ok(count) => {
+                let placed = waiting.map(|message| self.place(message, count));
+                self.queue(&producer, placed, refused);
+            }
+            Err(code) => waiting.for_each(|message| refused(message, code)),
+        }
+        self.is_counting.store(!counts.is_idle(), Ordering::Release);
+    }
+
     /// Whether every record has its answer.
     pub(super) fn is_idle(&self) -> bool {
-        self.current.read().context().is_idle()
+        let none_waits = self.counts.lock().is_idle();
+        none_waits && self.current.read().context().is_idle()
     }
 
     fn replace_if_needed(&self, old: &BaseProducer<DeliveryContext>) {
@@ -136,11 +237,7 @@ impl LazyProducer {
     }
 
     /// Like [`Producer::send`]. If the producer cannot start, the messages fail as in an outage.
-    pub(super) fn send(
-        &self,
-        messages: impl Iterator<Item = Message>,
-        refused: impl Fn(Message, Code),
-    ) {
+    pub(super) fn send(&self, messages: impl Iterator<Item = Message>, refused: impl OnRefused) {
         match self.get_or_start() {
             Ok(producer) => producer.send(messages, refused),
             Err(cause) => messages.for_each(|message| message.fail(SendError::unavailable(&cause))),

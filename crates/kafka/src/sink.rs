@@ -43,9 +43,15 @@ pub fn sink(
         Traffic::RequestsOnly => request_wait,
         Traffic::Any => max_wait,
     };
-    let settings_for = |wait| ProducerSettings {
-        client: config.producer(wait),
-        decodes_attributes: !config.verbatim_cloudevents,
+    let settings_for = |wait| {
+        let client = config.producer(wait);
+        ProducerSettings {
+            places_keyless: client
+                .get("partitioner")
+                .is_none_or(|it| it.ends_with("_random")),
+            decodes_attributes: !config.verbatim_cloudevents,
+            client,
+        }
     };
     let requests = (request_wait != main_wait).then(|| {
         let settings = settings_for(request_wait);
@@ -96,7 +102,8 @@ impl Sink for KafkaProducer {
             }
             None
         });
-        let fail = |message, code| self.answers.unqueued(message, code);
+        let answers = self.answers;
+        let fail = move |message, code| answers.unqueued(message, code);
         match requests {
             Some(requests) => requests.send(sendable, fail),
             None => self.main.send(sendable, fail),

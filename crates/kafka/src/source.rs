@@ -138,8 +138,9 @@ impl Source for KafkaConsumer {
 
     fn describe(&self, lane: &Lane) -> LaneInfo {
         let name = String::from_utf8_lossy(lane).into_owned();
-        let topic = name.rsplit_once('/').map(|(topic, _)| topic);
+        let (topic, partition) = name.rsplit_once('/').unzip();
         LaneInfo {
+            partition: partition.and_then(|number| number.parse().ok()),
             principal: topic
                 .and_then(|topic| self.config.principal_of(topic))
                 .map(Arc::from),

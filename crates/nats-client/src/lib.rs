@@ -3,6 +3,8 @@
 
 mod server;
 mod settings;
+mod violations;
 
 pub use server::{CLIENT_NAME, ServerConfig, connect};
 pub use settings::{NatsAuth, NatsTls, NatsUrl, verify_server};
+pub use violations::Violations;

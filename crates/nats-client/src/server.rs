@@ -12,7 +12,7 @@ use percent_encoding::percent_decode_str;
 use rustls::sign::SingleCertAndKey;
 use rustls::{ClientConfig, RootCertStore};
 
-use crate::{NatsAuth, NatsTls, NatsUrl};
+use crate::{NatsAuth, NatsTls, NatsUrl, Violations};
 
 /// The name under which the server lists our connections.
 pub const CLIENT_NAME: &str = "gts-gateway";
@@ -30,7 +30,11 @@ pub struct ServerConfig {
 
 /// Connects an `async-nats` client, for work other than moving producers' events. It tries each
 /// server once. After the first connection, it reconnects without limit.
-pub async fn connect(url: &NatsUrl, auth: &NatsAuth, tls: &NatsTls) -> Result<Client, String> {
+pub async fn connect(
+    url: &NatsUrl,
+    auth: &NatsAuth,
+    tls: &NatsTls,
+) -> Result<(Client, Violations), String> {
     let config = ServerConfig::new(url, auth, tls);
     let signer = config.clone();
     let mut options = ConnectOptions::with_auth_callback(move |nonce| {
@@ -45,11 +49,18 @@ pub async fn connect(url: &NatsUrl, auth: &NatsAuth, tls: &NatsTls) -> Result<Cl
         options = options.tls_first();
     }
     let servers = url.to_string();
+    let violations = Violations::default();
+    let noted = violations.clone();
     let connected = options
+        .event_callback(move |event| {
+            noted.note(event);
+            std::future::ready(())
+        })
         .name(CLIENT_NAME)
         .connect(servers.split(',').collect::<Vec<_>>())
         .await;
-    connected.map_err(|error| format!("cannot connect to NATS at {url}: {error}"))
+    let client = connected.map_err(|error| format!("cannot connect to NATS at {url}: {error}"))?;
+    Ok((client, violations))
 }
 
 impl ServerConfig {

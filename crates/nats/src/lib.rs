@@ -27,5 +27,6 @@ mod subscriber;
 mod unacked;
 
 pub use consumer::Consumer;
+pub use message::events_in;
 pub use publisher::Publisher;
 pub use subscriber::Subscriber;

@@ -7,7 +7,7 @@ use bytes::Bytes;
 use gts_gateway_event::{Event, Header, TransportError, cloudevent};
 use gts_gateway_relay::{Lane, Outgoing, header};
 
-use crate::frame::Message;
+use crate::frame::{self, Frame, Message};
 use crate::settings::SubjectPattern;
 
 const VERSION_LINE: &[u8] = b"NATS/1.0";
@@ -45,6 +45,19 @@ impl Received {
         }
         (self.subject, event)
     }
+}
+
+/// The events in what a server sent, up to the first frame that is cut or bad. For the fuzzer.
+#[doc(hidden)]
+pub fn events_in(mut bytes: &[u8]) -> Vec<Event> {
+    let mut events = Vec::new();
+    while let Ok(Some((frame, length))) = frame::parse(bytes) {
+        if let Frame::Message(message) = frame {
+            events.push(Received::copy(&message).into_event().1);
+        }
+        bytes = bytes.split_at(length).1;
+    }
+    events
 }
 
 /// The principal that `subject` names.

@@ -131,6 +131,7 @@ impl Source for Subscriber {
             principal: principal_of(&self.subjects, lane),
             topic: str::from_utf8(lane).ok().map(Into::into),
             position_prefix: self.run_id.clone(),
+            partition: None,
         }
     }
 

@@ -124,6 +124,7 @@ impl RegistryState {
             warnings: Vec::new(),
         };
         if candidates.is_empty() {
+            self.apply_lifecycles();
             return findings;
         }
         let definitions: Vec<_> = candidates
@@ -137,6 +138,7 @@ impl RegistryState {
             }
             self.insert(entity);
         }
+        self.apply_lifecycles();
         let queue = std::mem::take(&mut self.uncompared);
         let mut waiting: HashSet<&IdBuf> = queue.iter().collect();
         for id in &queue {
@@ -161,8 +163,8 @@ impl RegistryState {
         findings
     }
 
-    /// Compares a type with each valid minor of its major that `include` selects. Returns the
-    /// warnings.
+    /// Compares a type with each valid minor of its major that `include` selects, unless one of the
+    /// two is withdrawn. Returns the warnings.
     pub(super) fn compare_with_minors(
         &self,
         candidate: &Type,
@@ -174,7 +176,10 @@ impl RegistryState {
             .family(&id.as_id().family())
             .rev()
             .map(|entity| &entity.definition.id);
-        for other in others.filter(|other| *other != id && include(other)) {
+        let is_in_use = |id: &IdBuf| !self.is_withdrawn(id.as_id());
+        let is_compared =
+            |other| other != id && is_in_use(id) && is_in_use(other) && include(other);
+        for other in others.filter(|other| is_compared(*other)) {
             let mode = combine_modes(
                 self.compatibility(id.as_id()),
                 self.compatibility(other.as_id()),

@@ -6,6 +6,7 @@ mod admission;
 pub mod confluent;
 mod error;
 mod folder;
+mod lifecycle;
 pub mod limits;
 mod publish;
 mod remote;
@@ -33,6 +34,7 @@ use store::{Batch, Contents, Database, Store};
 pub use address::{Address, locate};
 pub use error::WriteError;
 pub use folder::read_file;
+pub use lifecycle::{DEPRECATED, WITHDRAWN};
 pub use state::{Entity, Place, RegistryState};
 pub use transaction::{OnFault, Transaction, WriteOptions};
 

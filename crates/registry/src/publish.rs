@@ -53,9 +53,9 @@ impl Registry {
         let state = self.state.load();
         definitions.retain(|definition| {
             state.entity(definition.id.as_str()).is_none()
-                && fetched
-                    .get(&definition.id)
-                    .is_none_or(|known| !known.same_content(definition))
+                && fetched.get(&definition.id).is_none_or(|known| {
+                    !known.same_content(definition) || known.lifecycle != definition.lifecycle
+                })
         });
         if definitions.is_empty() {
             return;

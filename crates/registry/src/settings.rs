@@ -38,6 +38,8 @@ pub struct RegistryConfig {
     pub admission: Admission,
     /// Whether the `format` keyword is enforced. By default, `assert`.
     pub formats: Formats,
+    /// What a deprecated type's `removal` does once it is past. By default, `report`.
+    pub removal: Removal,
 }
 
 impl Default for RegistryConfig {
@@ -52,6 +54,7 @@ impl Default for RegistryConfig {
             overrides: Vec::new(),
             admission: Admission::Immediate,
             formats: Formats::Assert,
+            removal: Removal::Report,
         }
     }
 }
@@ -72,6 +75,16 @@ pub enum Admission {
     Immediate,
     /// It is kept, and passes no event while it is faulty.
     Deferred,
+}
+
+/// What a deprecated type's `removal` does once it is past.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Removal {
+    /// Its events still pass.
+    Report,
+    /// Producers may no longer write it.
+    Enforce,
 }
 
 /// A compatibility mode for the types that a pattern matches.

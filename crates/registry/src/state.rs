@@ -45,6 +45,8 @@ pub struct RegistryState {
     pub(super) uncompared: imbl::Vector<IdBuf>,
     /// Increases with every published state.
     pub(super) revision: u64,
+    /// The next enforced removal, in seconds since 1970.
+    pub(super) next_removal: Option<i64>,
     entities: OrdMap<IdBuf, Entity>,
     /// The members of each family, oldest minor first.
     families: HashMap<String, Vec<IdBuf>>,
@@ -58,6 +60,7 @@ impl RegistryState {
             stored: Contents::default(),
             uncompared: imbl::Vector::new(),
             revision: 0,
+            next_removal: None,
             entities: OrdMap::new(),
             families: HashMap::new(),
         }
@@ -85,9 +88,11 @@ impl RegistryState {
         self.entities.get(id)
     }
 
-    /// The entity `id` if it is registered; else, if it has no minor, its newest minor.
+    /// The entity `id` if it is registered; else, if it has no minor, its newest minor that is not withdrawn.
     pub fn resolve(&self, id: Id<'_>) -> Option<&Entity> {
+        let is_in_use = |entity: &&Entity| !self.is_withdrawn(entity.definition.id.as_id());
         self.entity(id.as_str())
+            .or_else(|| self.family(id.as_str()).rfind(is_in_use))
             .or_else(|| self.family(id.as_str()).next_back())
     }
 

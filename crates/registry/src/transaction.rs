@@ -11,7 +11,7 @@ use serde_json::Value;
 
 use crate::admission::{Candidate, Findings, as_warning, sort_by_minor};
 use crate::state::{Entity, Place, RegistryState, unix_millis};
-use crate::store::{Kind, Published, Row};
+use crate::store::{Kind, Published, Row, seal};
 use crate::{WarningHook, WriteError, limits};
 
 /// What a registration does with a faulty entity.
@@ -49,6 +49,8 @@ pub struct Transaction {
     unreadable: Option<WriteError>,
     hook: Option<WarningHook>,
     is_forced: bool,
+    /// Minors that another registry admitted, and that are not compared with each other again.
+    restored: HashSet<IdBuf>,
 }
 
 impl Transaction {
@@ -59,6 +61,7 @@ impl Transaction {
             unreadable: None,
             hook,
             is_forced,
+            restored: HashSet::new(),
         }
     }
 
@@ -76,8 +79,8 @@ impl Transaction {
         if self.state.record(&key).is_none_or(|known| **known != value) {
             self.change(Row {
                 kind: Kind::Record,
+                value: Some(seal(&key, &value.to_string())),
                 key,
-                value: Some(value.to_string()),
             });
         }
     }
@@ -103,6 +106,33 @@ impl Transaction {
                 )))
             }
         }
+    }
+
+    /// Takes `id` as admitted by the registry that it was exported from, if its major is new here.
+    pub fn restore(&mut self, id: &IdBuf) {
+        if self.state.family(&id.as_id().family()).next().is_none() {
+            self.restored.insert(id.clone());
+        }
+    }
+
+    /// Applies the `withdrawn` and `deprecated` attributes that were written. Fails if that breaks
+    /// a working type, or brings back a minor that does not fit the others.
+    pub fn apply_lifecycles(&mut self) -> Result<(), WriteError> {
+        let mut next = self.state.clone();
+        next.apply_lifecycles();
+        if next.catalog.is(&self.state.catalog) {
+            self.state = next;
+            return Ok(());
+        }
+        for found in next.catalog.types() {
+            let id = found.id().as_id();
+            if self.state.is_withdrawn(id) && !next.is_withdrawn(id) {
+                next.compare_with_minors(found, |_| true)?;
+            }
+        }
+        self.verify_nothing_broke(&next)?;
+        self.state = next;
+        Ok(())
     }
 
     /// Adds `mode` to the configured mode of the family of `id`. Fails unless its minors meet both.
@@ -161,7 +191,7 @@ impl Transaction {
                     created,
                     place: Place::Store,
                 },
-                compared: false,
+                compared: self.restored.contains(&definition.id),
             })
             .collect();
         sort_by_minor(&mut candidates);
@@ -173,7 +203,8 @@ impl Transaction {
         self.verify_dependents(&next, &named, &findings)?;
         warnings.extend(findings.warnings);
         let broken_casts = self.route_warnings(&next, &added);
-        if !self.is_forced && !broken_casts.is_empty() {
+        let is_restored = |it: &Arc<Definition>| self.restored.contains(&it.id);
+        if !self.is_forced && !broken_casts.is_empty() && !added.iter().all(is_restored) {
             let refusal = |fault: &Fault| {
                 Fault::error(format!(
                     "{}; `force` registers it all the same",
@@ -257,6 +288,10 @@ impl Transaction {
         {
             return Ok(());
         }
+        self.verify_nothing_broke(next)
+    }
+
+    fn verify_nothing_broke(&self, next: &RegistryState) -> Result<(), WriteError> {
         let ids = self
             .state
             .entities()

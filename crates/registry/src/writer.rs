@@ -82,7 +82,7 @@ impl Registry {
     async fn catch_up(self: &Arc<Self>, store: &Store) -> Result<(), String> {
         let seen = self.state.load().stored.clone();
         let batch = store.since(seen.revision).await?;
-        if batch.revision == seen.revision {
+        if batch.revision == seen.revision && !self.state.load().is_removal_due() {
             return Ok(());
         }
         let registry = Arc::clone(self);

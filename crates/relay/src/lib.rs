@@ -24,7 +24,7 @@ pub mod supervise;
 pub mod window;
 
 pub use message::{Message, Messages, SharedOutgoing};
-pub use outgoing::{MessageId, Outgoing};
+pub use outgoing::{MessageId, Outgoing, Partition};
 pub use pipeline::{
     DeadLetterPolicy, MAX_REFUSALS, NamedSink, Outage, Pipeline, REQUEST_TIMEOUT, Receipt, Request,
     RequestPipeline,

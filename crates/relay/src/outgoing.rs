@@ -13,6 +13,16 @@ use sha2::{Digest, Sha256};
 pub struct Outgoing {
     content: Content,
     id: Option<MessageId>,
+    partition: Option<Partition>,
+}
+
+/// The partition that a message asks for. A sink takes the number modulo the topic's partitions.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Partition {
+    /// The one that it came from.
+    Kept(u32),
+    /// The one that all messages of its lane without a key share.
+    Keyless(u32),
 }
 
 #[derive(Clone)]
@@ -23,10 +33,15 @@ enum Content {
 
 impl Outgoing {
     /// `id` is absent if the delivery cannot be sent twice, or its sink does not use ids.
-    pub(crate) fn of(delivery: Delivery, id: Option<MessageId>) -> Self {
+    pub(crate) fn of(
+        delivery: Delivery,
+        id: Option<MessageId>,
+        partition: Option<Partition>,
+    ) -> Self {
         Self {
             content: Content::Delivery(delivery),
             id,
+            partition,
         }
     }
 
@@ -34,6 +49,7 @@ impl Outgoing {
         Self {
             content: Content::DeadLetter { topic, part },
             id: Some(id),
+            partition: None,
         }
     }
 
@@ -72,6 +88,12 @@ impl Outgoing {
             Content::Delivery(delivery) => delivery.key(),
             Content::DeadLetter { part, .. } => part.key.as_ref(),
         }
+    }
+
+    /// The partition that it asks for, in place of the one that its key gives.
+    #[inline]
+    pub fn partition(&self) -> Option<Partition> {
+        self.partition
     }
 
     /// The body, or `None` for a tombstone.

@@ -76,6 +76,8 @@ pub struct LaneInfo {
     pub position_prefix: String,
     /// The topic or subject.
     pub topic: Option<Arc<str>>,
+    /// The number of a Kafka partition.
+    pub partition: Option<u32>,
 }
 
 /// Where a broker keeps an event. `gts-position` shows it as `PREFIX/OFFSET@TIME`.

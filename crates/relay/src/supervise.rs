@@ -29,6 +29,14 @@ pub fn thread(name: &str, work: impl FnOnce() + Send + 'static) -> std::io::Resu
         .map(drop)
 }
 
+/// Starts a thread that events already wait for. If it cannot start, that counts as a panic.
+pub fn required_thread(name: &str, work: impl FnOnce() + Send + 'static) {
+    if let Err(error) = thread(name, work) {
+        tracing::error!(name, %error, "cannot start a thread");
+        PANICKED.cancel();
+    }
+}
+
 /// Reports a panic that drops it.
 pub(crate) struct Guard;
 

@@ -1,6 +1,6 @@
 //! All registered types and instances at one moment. The main type is [`Catalog`].
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use gts_gateway_document::{Fault, Faults};
@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::compile::{Prepared, compile_instance, compile_type};
 use crate::framed::{SchemaIds, split_message};
-use crate::{CastPlan, Definition, Instance, Type};
+use crate::{CastPlan, Definition, Instance, Lifecycle, Type};
 
 /// What the `format` keyword of JSON Schema does.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
@@ -39,6 +39,8 @@ pub struct Catalog {
     dependents: OrdMap<IdBuf, OrdSet<IdBuf>>,
     external_faults: OrdMap<IdBuf, Fault>,
     pub(super) schema_ids: SchemaIds,
+    /// Of the types that are withdrawn or deprecated.
+    lifecycles: OrdMap<IdBuf, Lifecycle>,
 }
 
 impl Catalog {
@@ -64,6 +66,7 @@ impl Catalog {
             let definition: Arc<Definition> = definition.into();
             let id = definition.id.clone();
             if id.as_id().is_type() {
+                next.set_lifecycle(&id, definition.lifecycle.clone());
                 next.prepared
                     .insert(id.clone(), Arc::new(Prepared::new(definition)));
             } else {
@@ -113,6 +116,49 @@ impl Catalog {
         next
     }
 
+    /// Returns this catalog with `lifecycles`, and none on any other type.
+    pub fn with_lifecycles(&self, mut lifecycles: BTreeMap<IdBuf, Lifecycle>) -> Self {
+        for id in self.lifecycles.keys() {
+            lifecycles.entry(id.clone()).or_default();
+        }
+        let (mut next, mut changed) = (self.clone(), BTreeSet::new());
+        for (id, lifecycle) in lifecycles {
+            if self.types.contains_key(&id) && next.set_lifecycle(&id, lifecycle) {
+                changed.insert(id);
+            }
+        }
+        next.recompile(&changed);
+        next
+    }
+
+    /// Whether that changed it.
+    fn set_lifecycle(&mut self, id: &IdBuf, lifecycle: Lifecycle) -> bool {
+        let is_same = self.lifecycles.get(id).cloned().unwrap_or_default() == lifecycle;
+        if !is_same {
+            self.lifecycles.insert(id.clone(), lifecycle);
+        }
+        !is_same
+    }
+
+    /// `says_deprecated` is the schema's own `deprecated` keyword.
+    pub(super) fn lifecycle(&self, id: &IdBuf, says_deprecated: bool) -> Lifecycle {
+        let mut lifecycle = self.lifecycles.get(id).cloned().unwrap_or_default();
+        if says_deprecated {
+            lifecycle.deprecation.get_or_insert_default();
+        }
+        lifecycle
+    }
+
+    fn is_withdrawn(&self, id: &IdBuf) -> bool {
+        self.lifecycles.get(id).is_some_and(|it| it.is_withdrawn)
+    }
+
+    /// The minor that `cast: latest` gives: the newest that is neither faulty nor withdrawn.
+    pub fn latest(&self, id: Id<'_>) -> Option<&Arc<Type>> {
+        self.minors(id)
+            .rfind(|minor| !minor.is_faulty() && !minor.lifecycle().is_withdrawn)
+    }
+
     /// Compiles `changed` and all that depends on it, bases first, and lists them.
     fn recompile(&mut self, changed: &BTreeSet<IdBuf>) -> Vec<IdBuf> {
         let mut stale = BTreeSet::new();
@@ -120,10 +166,10 @@ impl Catalog {
         while let Some(id) = pending.pop() {
             if stale.insert(id.clone()) {
                 let family = id.as_id().with_minor(None);
-                let spellings = [
-                    Some(&id),
-                    Some(&family).filter(|_| self.registered_as(family.as_id()) == Some(&id)),
-                ];
+                // Before it was withdrawn, it may have been the newest.
+                let is_newest =
+                    self.registered_as(family.as_id()) == Some(&id) || self.is_withdrawn(&id);
+                let spellings = [Some(&id), Some(&family).filter(|_| is_newest)];
                 pending.extend(
                     spellings
                         .into_iter()
@@ -170,12 +216,13 @@ impl Catalog {
             .unwrap_or_default()
     }
 
-    /// `id` if it is registered; else, if it has no minor, the newest registered minor.
+    /// `id` if it is registered; else, if it has no minor, the newest minor that is not withdrawn.
     fn registered_as(&self, id: Id<'_>) -> Option<&IdBuf> {
         match self.families.get(id.as_str()) {
             Some(minors) => minors
                 .get(&None)
-                .or_else(|| minors.get_max().map(|(_, newest)| newest)),
+                .or_else(|| minors.values().rfind(|minor| !self.is_withdrawn(minor)))
+                .or_else(|| minors.values().next_back()),
             None => self.families.get(&id.family())?.get(&id.last().minor),
         }
     }

@@ -153,6 +153,7 @@ pub(super) fn compile_type(
         is_abstract: has_modifier("x-gts-abstract")
             || (own.other_format.as_ref()).is_some_and(CompiledSchema::is_only_for_import),
         is_final: has_modifier("x-gts-final"),
+        lifecycle: catalog.lifecycle(&own.definition.id, has_modifier("deprecated")),
         missing: Vec::new(),
         traits: Value::Object(Map::new()),
         linked: None,

@@ -11,6 +11,7 @@ use gts_gateway_id::IdBuf;
 use serde_json::Value;
 
 use crate::formats::Format;
+use crate::lifecycle::Lifecycle;
 use crate::violation::clip;
 use crate::{Include, json, protobuf};
 
@@ -46,6 +47,8 @@ pub struct Definition {
     pub subject: Option<SubjectVersion>,
     /// Set if this stands for one of the includes of the type `id`.
     pub(super) included_as: Option<Arc<str>>,
+    /// What a remote registry says of its use.
+    pub lifecycle: Lifecycle,
     pub(super) origin: Origin,
 }
 
@@ -116,6 +119,7 @@ impl Definition {
             includes: Vec::new(),
             subject: None,
             included_as: None,
+            lifecycle: Lifecycle::default(),
             origin: Origin::Unknown,
         })
     }
@@ -136,6 +140,7 @@ impl Definition {
             includes: Vec::new(),
             subject: None,
             included_as: None,
+            lifecycle: Lifecycle::default(),
             origin,
         }
     }
@@ -155,6 +160,7 @@ impl Definition {
     /// One of its includes, as a document of its own.
     pub(super) fn included(&self, include: &Include) -> Result<Self, Fault> {
         let mut document = Self {
+            lifecycle: Lifecycle::default(),
             id: self.id.clone(),
             format: self.format,
             text: Arc::clone(&include.text),

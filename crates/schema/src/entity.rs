@@ -11,7 +11,7 @@ use serde_json::Value;
 use crate::formats::CompiledSchema;
 use crate::framed::Messages;
 use crate::json::{EffectiveSchema, Linked, Validator, budget};
-use crate::{BodyError, Definition, Format, Violation};
+use crate::{BodyError, Definition, Format, Lifecycle, Violation};
 
 /// A schema, compiled together with the rest of its chain.
 #[derive(Debug)]
@@ -24,6 +24,7 @@ pub struct Type {
     pub(super) is_malformed: bool,
     pub(super) is_abstract: bool,
     pub(super) is_final: bool,
+    pub(super) lifecycle: Lifecycle,
     pub(super) missing: Vec<IdBuf>,
     pub(super) traits: Value,
     /// The JSON documents of the chain, if they could be linked.
@@ -64,6 +65,12 @@ impl Type {
     /// Whether `x-gts-abstract` is set, or it is a `.proto` file without a message.
     pub fn is_abstract(&self) -> bool {
         self.is_abstract
+    }
+
+    /// Whether it is withdrawn or deprecated.
+    #[inline]
+    pub fn lifecycle(&self) -> &Lifecycle {
+        &self.lifecycle
     }
 
     /// Its errors and warnings.

@@ -244,6 +244,7 @@ impl Type {
         let mut definition = Definition::clone(&self.definition);
         definition.id = IdBuf::parse(&id).ok()?;
         Some(Self {
+            lifecycle: self.lifecycle.clone(),
             definition: Arc::new(definition),
             format: self.format,
             faults: Vec::new(),

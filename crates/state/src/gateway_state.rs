@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use arc_swap::ArcSwap;
 use gts_gateway_engine::Snapshot;
-use gts_gateway_policy::{Mode, Rates};
+use gts_gateway_policy::{Mode, Policies, Rates};
 use gts_gateway_telemetry::{Audit, Telemetry};
 use parking_lot::Mutex;
 
@@ -58,6 +58,14 @@ impl GatewayState {
     pub fn clear_plans(&self) {
         self.swap(|before| ActiveConfig {
             snapshot: before.snapshot.with_catalog(self.schemas.catalog()).into(),
+            ..before.clone()
+        });
+    }
+
+    /// Activates other policies, for a command that asks what would happen under them.
+    pub fn replace_policies(&self, policies: Policies) {
+        self.swap(|before| ActiveConfig {
+            snapshot: before.snapshot.with_policies(policies).into(),
             ..before.clone()
         });
     }

@@ -8,8 +8,9 @@ use std::io::{self, BufRead, BufReader, Cursor, IsTerminal, Read};
 use std::path::Path;
 
 use gts_gateway_document::Fault;
-use gts_gateway_event::json::Splitter;
+use gts_gateway_event::json::{Splitter, scan};
 use gts_gateway_event::{Event, TransportError};
+use gts_gateway_relay::file::read_line;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use self::layout::Layout;
@@ -51,6 +52,22 @@ pub(crate) fn events(
         transport_error,
         ..Event::new(body)
     }))))
+}
+
+/// The event in a line that a file sink wrote.
+pub(crate) fn recorded(line: &Event) -> Option<Event> {
+    let line = line.body.as_deref()?;
+    scan(line)
+        .ok()?
+        .root()
+        .get("headers")?
+        .get("gts-principal")?;
+    read_line(line).ok()
+}
+
+/// The longest line of a file sink: the body in base64 at worst, and its headers.
+pub(crate) fn line_limit(max_bytes: usize) -> usize {
+    max_bytes.saturating_mul(2).saturating_add(1 << 16)
 }
 
 pub(crate) fn unreadable(path: &Path, error: &io::Error) -> Fault {

@@ -5,11 +5,8 @@ use std::path::{Path, PathBuf};
 
 use gts_gateway_document::{Fault, Faults};
 use gts_gateway_engine::{Context, Snapshot, Verdict, decide};
-use gts_gateway_event::Event;
-use gts_gateway_event::json::scan;
 use gts_gateway_files as files;
 use gts_gateway_policy::{Access, Change, CredentialChange, Policies, RuleChange};
-use gts_gateway_relay::file::read_line;
 use serde::Serialize;
 
 use crate::cli::output::counted;
@@ -152,16 +149,15 @@ fn replay(
     };
     let unreadable = |error| input::unreadable(path, &error);
     let progress = input::progress(path);
-    // A sink's line holds the body in base64 at worst, and its headers.
     let lines = input::events(
         progress.wrap_read(input::open(path)?),
         false,
-        config.events.max_bytes * 2 + (1 << 16),
+        input::line_limit(config.events.max_bytes),
     );
     let mut changes = Vec::new();
     for (line, number) in lines.map_err(unreadable)?.zip(1..) {
         let line = line.map_err(unreadable)?;
-        let event = recorded(&line).unwrap_or(line);
+        let event = input::recorded(&line).unwrap_or(line);
         let text = |name| event.header(name).and_then(|header| header.text());
         let senders = sender
             .or(text("gts-principal"))
@@ -184,17 +180,6 @@ fn replay(
         }
     }
     Ok(changes)
-}
-
-/// The event in a line that a file sink wrote.
-fn recorded(line: &Event) -> Option<Event> {
-    let line = line.body.as_deref()?;
-    scan(line)
-        .ok()?
-        .root()
-        .get("headers")?
-        .get("gts-principal")?;
-    read_line(line).ok()
 }
 
 fn outcome(verdict: &Verdict) -> String {

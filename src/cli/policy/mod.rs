@@ -1,13 +1,14 @@
-//! `policy explain`, `test`, `lint` and `diff`.
+//! The `policy` commands, a file each.
 
 mod diff;
 mod explain;
 mod lint;
+mod suggest;
 mod test;
 
 use super::{Answer, Failure, Global};
 
-/// Explains, tests, lints and compares policies
+/// Explains, tests, lints, compares and suggests policies
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
 Examples:
@@ -29,6 +30,7 @@ enum Tool {
     Test(test::Args),
     Lint(lint::Args),
     Diff(diff::Args),
+    Suggest(suggest::Args),
 }
 
 pub(super) fn run(Args { tool, json }: Args, global: &Global) -> Result<Answer, Failure> {
@@ -37,5 +39,6 @@ pub(super) fn run(Args { tool, json }: Args, global: &Global) -> Result<Answer, 
         Tool::Test(args) => test::run(&args, json, global),
         Tool::Lint(lint::Args {}) => lint::run(json, global),
         Tool::Diff(args) => diff::run(&args, json, global),
+        Tool::Suggest(args) => suggest::run(&args, json, global),
     }
 }

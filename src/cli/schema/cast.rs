@@ -172,7 +172,7 @@ impl Caster {
         let source = resolve(id)?;
         let id = source.id().as_id();
         let target = match &self.target {
-            Target::Latest => catalog.minors(id).next_back().unwrap_or(source),
+            Target::Latest => catalog.latest(id).unwrap_or(source),
             Target::Version(major, minor) if *major == id.last().major => {
                 resolve(&id.with_minor(Some(*minor)))?
             }

@@ -2,6 +2,7 @@
 
 use gts_gateway_id::{IdBuf, Pattern};
 use gts_gateway_registry::Place;
+use gts_gateway_schema::Lifecycle;
 use serde::Serialize;
 
 use super::lookup::{Folders, open};
@@ -32,6 +33,8 @@ struct Item<'a> {
     format: Option<String>,
     place: Place,
     faulty: bool,
+    #[serde(flatten)]
+    lifecycle: Lifecycle,
 }
 
 pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
@@ -56,6 +59,9 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
                         .unwrap_or_else(|| definition.format.name(&definition.text))
                 }),
                 place: entity.place,
+                lifecycle: (current.catalog().get(definition.id.as_id()))
+                    .map(|found| found.lifecycle().clone())
+                    .unwrap_or_default(),
                 faulty: current.is_faulty(definition.id.as_id()),
             }
         })
@@ -76,8 +82,13 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
             ""
         };
         let faulty = if item.faulty { ", faulty" } else { "" };
+        let labels: String = item
+            .lifecycle
+            .labels()
+            .map(|it| format!(", {it}"))
+            .collect();
         print(format!(
-            "{:width$}  {}{stored}{faulty}",
+            "{:width$}  {}{stored}{faulty}{labels}",
             item.id,
             item.format.as_deref().unwrap_or(item.kind)
         ));

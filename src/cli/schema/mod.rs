@@ -9,7 +9,7 @@ mod show;
 
 pub(super) use lookup::open as open_registry;
 
-use super::transfer::{pull, push};
+use super::transfer::{lifecycle, pull, push};
 use super::{Answer, Failure, Global};
 
 /// Compare, cast, list and copy schemas
@@ -34,6 +34,8 @@ enum Command {
     Graph(graph::Args),
     Push(push::Args),
     Pull(pull::Args),
+    Withdraw(lifecycle::Withdraw),
+    Deprecate(lifecycle::Deprecate),
 }
 
 pub(crate) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
@@ -45,5 +47,7 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
         Command::Graph(args) => graph::run(args, global),
         Command::Push(args) => push::run(args, global),
         Command::Pull(args) => pull::run(args, global),
+        Command::Withdraw(args) => lifecycle::withdraw(args, global),
+        Command::Deprecate(args) => lifecycle::deprecate(args, global),
     }
 }

@@ -41,6 +41,8 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
                 "compatibility": registry.current().compatibility(found.id().as_id()),
                 "abstract": found.is_abstract(),
                 "traits": found.traits(),
+                "withdrawn": found.lifecycle().is_withdrawn,
+                "deprecated": found.lifecycle().deprecation,
             });
             (definition, found.faults(), about)
         }

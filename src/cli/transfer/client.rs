@@ -24,10 +24,22 @@ pub(super) struct Reply {
 impl RegistryClient {
     pub(super) fn new(connection: Connection, global: &Global) -> Result<Self, Failure> {
         let mut target = connection.resolve(global)?;
-        if matches!(target.url.path(), "/" | "/gts" | "/gts/") {
+        let is_bare = target.url.path() == "/";
+        if is_bare || matches!(target.url.path(), "/gts" | "/gts/") {
             target.url.set_path("/xregistry");
         }
-        Ok(Self(target))
+        let mut client = Self(target);
+        // A gateway has its registry at /xregistry. Another server may have it at the root.
+        if is_bare && client.has("")? == Ok(false) {
+            client.0.url.set_path("/");
+        }
+        Ok(client)
+    }
+
+    /// Whether the server has `path`, or its reason not to say.
+    pub(super) fn has(&self, path: &str) -> Result<Result<bool, String>, Failure> {
+        let reply = self.send(Method::GET, path, &[], None)?;
+        Ok(reply.transpose().map(|reply| reply.is_some()))
     }
 
     /// Sends a request below the root. The inner error is the server's reason to refuse it.
@@ -38,6 +50,21 @@ impl RegistryClient {
         query: &[(&str, &str)],
         body: Option<String>,
     ) -> Result<Result<Reply, String>, Failure> {
+        let root = &self.0.url;
+        self.send(method, path, query, body)?.ok_or_else(|| {
+            let origin = root.origin().ascii_serialization();
+            format!("{origin}{} is not the root of an xRegistry", root.path()).into()
+        })
+    }
+
+    /// `None` if the server does not have `path`.
+    fn send(
+        &self,
+        method: Method,
+        path: &str,
+        query: &[(&str, &str)],
+        body: Option<String>,
+    ) -> Result<Option<Result<Reply, String>>, Failure> {
         let Target {
             url: root,
             token,
@@ -74,23 +101,18 @@ impl RegistryClient {
                 .get_all(header::WARNING)
                 .iter()
                 .filter_map(|value| value.to_str().ok());
-            return Ok(Ok(Reply {
+            return Ok(Some(Ok(Reply {
                 body,
                 warnings: warnings.map(unquote).collect(),
-            }));
+            })));
         }
         let reason = reason(status, &body);
         match status {
-            StatusCode::UNAUTHORIZED => Ok(Err(format!(
+            StatusCode::UNAUTHORIZED => Ok(Some(Err(format!(
                 "{reason} (set ${TOKEN_VARIABLE}, or pass --token)"
-            ))),
-            StatusCode::NOT_FOUND => Err(format!(
-                "{}{} is not the root of an xRegistry",
-                client.origin(),
-                root.path()
-            )
-            .into()),
-            status if status.is_client_error() => Ok(Err(reason)),
+            )))),
+            StatusCode::NOT_FOUND => Ok(None),
+            status if status.is_client_error() => Ok(Some(Err(reason))),
             _ => Err(format!("the registry at {} failed: {reason}", client.origin()).into()),
         }
     }

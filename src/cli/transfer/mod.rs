@@ -1,7 +1,9 @@
-//! `schema push` and `schema pull`: files to and from a running registry, over its xRegistry API.
+//! The `schema` commands that call a running registry, over its xRegistry API.
 
 mod client;
 mod connection;
+pub(crate) mod lifecycle;
+mod manifest;
 pub(crate) mod pull;
 pub(crate) mod push;
 

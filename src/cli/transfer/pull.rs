@@ -11,6 +11,7 @@ use serde_json::{Value, json};
 
 use super::Connection;
 use super::client::RegistryClient;
+use super::manifest::Manifest;
 use crate::cli::output::{counted, print_error};
 use crate::cli::{Answer, Failure, Global, print, print_json};
 
@@ -57,10 +58,11 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
         return Err("--match is for pulling into a folder".into());
     }
     let server = RegistryClient::new(args.connection, global)?;
+    let mut manifest = Manifest::of(&args.path);
     let fetched = if is_document {
         export(&server, &[])?.map(|document| vec![(args.path.clone(), document)])
     } else {
-        folder(&server, &args.path, args.pattern.as_ref())?
+        folder(&server, &args.path, args.pattern.as_ref(), &mut manifest)?
     };
     let files = match fetched.and_then(|files| {
         if args.force || is_document {
@@ -92,7 +94,9 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
     };
     std::fs::create_dir_all(folder)
         .map_err(|error| format!("cannot make {}: {error}", folder.display()))?;
-    for (path, bytes) in &files {
+    let manifest =
+        (!is_document).then(|| (Manifest::path(folder), json!(manifest).to_string().into()));
+    for (path, bytes) in files.iter().chain(&manifest) {
         std::fs::write(path, bytes)
             .map_err(|error| format!("cannot write {}: {error}", path.display()))?;
     }
@@ -127,6 +131,7 @@ fn folder(
     server: &RegistryClient,
     folder: &Path,
     pattern: Option<&Pattern>,
+    manifest: &mut Manifest,
 ) -> Result<Result<Vec<File>, String>, Failure> {
     let registry: Value = match export(server, &[("binary", "")])? {
         Ok(body) => serde_json::from_slice(&body)
@@ -146,10 +151,11 @@ fn folder(
                     text("schemabase64").and_then(|encoded| STANDARD.decode(encoded).ok());
                 let document =
                     document.ok_or_else(|| format!("the registry sent no document for `{id}`"))?;
-                files.push((
-                    folder.join(file_name(id, text("format").and_then(Format::from_name))?),
-                    document,
-                ));
+                let name = file_name(id, text("format").and_then(Format::from_name))?;
+                if version.get("gtsadmitted") == Some(&Value::Bool(true)) {
+                    manifest.add(&name, &document);
+                }
+                files.push((folder.join(name), document));
             }
             Some(_) => {}
             None => has_others = true,

@@ -1,6 +1,6 @@
 //! `schema push`: registers the schemas in files with a running registry.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use base64::Engine;
@@ -17,6 +17,7 @@ use serde_json::{Value, json};
 
 use super::Connection;
 use super::client::RegistryClient;
+use super::manifest::Manifest;
 use crate::cli::output::counted;
 use crate::cli::{Answer, Failure, Global, print, print_json};
 
@@ -170,7 +171,7 @@ fn send(
 
 fn gather(paths: &[PathBuf], faults: &mut Faults) -> Vec<Batch> {
     let mut definitions: BTreeMap<IdBuf, Definition> = BTreeMap::new();
-    let mut batches = Vec::new();
+    let (mut batches, mut manifests, mut admitted) = (Vec::new(), BTreeMap::new(), BTreeSet::new());
     let files: Vec<PathBuf> = paths
         .iter()
         .flat_map(|path| files::list(path, faults))
@@ -183,7 +184,12 @@ fn gather(paths: &[PathBuf], faults: &mut Faults) -> Vec<Batch> {
             });
             continue;
         }
+        let folder = file.parent().unwrap_or(&file).to_owned();
+        let manifest =
+            (manifests.entry(folder)).or_insert_with_key(|it: &PathBuf| Manifest::of(it));
+        let is_admitted = manifest.has(&file);
         for definition in read_file(&file, faults) {
+            admitted.extend(is_admitted.then(|| definition.id.clone()));
             match definitions.get(&definition.id) {
                 Some(first) if !first.same_content(&definition) => {
                     faults.push(
@@ -200,7 +206,7 @@ fn gather(paths: &[PathBuf], faults: &mut Faults) -> Vec<Batch> {
         .collect();
     let own = (!definitions.is_empty()).then(|| Batch {
         origin: names.join(", "),
-        groups: as_groups(definitions.values()),
+        groups: as_groups(definitions.values(), &admitted),
     });
     own.into_iter().chain(batches).collect()
 }
@@ -228,14 +234,17 @@ fn registry_document(file: &Path) -> Option<Box<RawValue>> {
     .ok()
 }
 
-fn as_groups<'a>(definitions: impl Iterator<Item = &'a Definition>) -> Box<RawValue> {
+fn as_groups<'a>(
+    definitions: impl Iterator<Item = &'a Definition>,
+    admitted: &BTreeSet<IdBuf>,
+) -> Box<RawValue> {
     type Collection<T> = BTreeMap<&'static str, BTreeMap<String, T>>;
     let mut groups: BTreeMap<String, Collection<Collection<Value>>> = BTreeMap::new();
     for definition in definitions {
         let id = definition.id.as_id();
         let address = locate(id);
         // In base64 a document keeps its bytes, and adds no nesting to the request.
-        let mut version = json!({"gtsid": id, "schemabase64": STANDARD.encode(&*definition.text)});
+        let mut version = json!({"gtsid": id, "gtsadmitted": admitted.contains(&definition.id), "schemabase64": STANDARD.encode(&*definition.text)});
         if let Some(version) = version.as_object_mut().filter(|_| id.is_type()) {
             version.insert(
                 "format".to_owned(),

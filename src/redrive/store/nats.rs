@@ -13,7 +13,7 @@ use futures_util::future::{BoxFuture, try_join_all};
 use futures_util::{StreamExt, TryStreamExt, stream};
 use gts_gateway_event::{Event, Header};
 use gts_gateway_nats::settings::NatsSink;
-use gts_gateway_nats_client::connect;
+use gts_gateway_nats_client::{Violations, connect};
 
 use super::{MarkerWriter, Record, Records, Store};
 
@@ -29,14 +29,17 @@ const PROBE: &str = "opened";
 pub(super) struct JetStreamStore {
     jetstream: jetstream::Context,
     stream: jetstream::stream::Stream,
+    violations: Violations,
     subject: String,
     bucket: String,
 }
 
 impl JetStreamStore {
     pub(super) async fn open(sink: &NatsSink, subject: &str) -> Result<Self, String> {
-        let jetstream = jetstream::new(connect(&sink.url, &sink.auth, &sink.tls).await?);
+        let (client, violations) = connect(&sink.url, &sink.auth, &sink.tls).await?;
+        let jetstream = jetstream::new(client);
         let unknown = |error: &dyn Display| {
+            let error = violations.explain(error);
             format!("cannot find the stream that keeps the subject `{subject}`: {error}")
         };
         let name = jetstream
@@ -54,6 +57,7 @@ impl JetStreamStore {
         Ok(Self {
             jetstream,
             stream,
+            violations,
             subject: subject.to_owned(),
             bucket,
         })
@@ -61,8 +65,13 @@ impl JetStreamStore {
 
     async fn read(&self) -> Result<Records, String> {
         let name = self.stream.cached_info().config.name.clone();
-        let read_error =
-            move |error: &dyn Display| format!("cannot read the stream `{name}`: {error}");
+        let violations = self.violations.clone();
+        let read_error = move |error: &dyn Display| {
+            format!(
+                "cannot read the stream `{name}`: {}",
+                violations.explain(error)
+            )
+        };
         let config = OrderedConfig {
             filter_subject: self.subject.clone(),
             max_batch: BATCH,
@@ -127,8 +136,12 @@ impl JetStreamStore {
                 .get_key_value(&self.bucket)
                 .await
                 .map(Some)
-                .map_err(|error| bucket_error(&self.bucket, &error)),
+                .map_err(|error| self.bucket_error(&error)),
         }
+    }
+
+    fn bucket_error(&self, error: &dyn Display) -> String {
+        bucket_error(&self.bucket, &self.violations.explain(error))
     }
 
     /// Creates the bucket with the stream's `max_age`. A marker is newer than its letter, so it
@@ -146,7 +159,7 @@ impl JetStreamStore {
         self.jetstream
             .create_key_value(config)
             .await
-            .map_err(|error| bucket_error(&self.bucket, &error))
+            .map_err(|error| self.bucket_error(&error))
     }
 }
 
@@ -163,20 +176,21 @@ impl Store for JetStreamStore {
             let ids = bucket
                 .keys()
                 .await
-                .map_err(|error| bucket_error(&self.bucket, &error))?;
+                .map_err(|error| self.bucket_error(&error))?;
             ids.try_collect()
                 .await
-                .map_err(|error| bucket_error(&self.bucket, &error))
+                .map_err(|error| self.bucket_error(&error))
         })
     }
 
     fn markers(&self) -> BoxFuture<'_, Result<Box<dyn MarkerWriter>, String>> {
         Box::pin(async {
-            let mut bucket = match self.existing_bucket().await? {
+            let bucket = match self.existing_bucket().await? {
                 Some(bucket) => bucket,
                 None => self.create_bucket().await?,
             };
-            bucket.mark(&[PROBE.to_owned()], "").await?;
+            let probe = bucket.put(PROBE, "".into()).await;
+            probe.map_err(|error| self.bucket_error(&error))?;
             Ok(Box::new(bucket) as Box<dyn MarkerWriter>)
         })
     }

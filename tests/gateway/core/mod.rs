@@ -13,4 +13,5 @@ mod reload;
 mod routes;
 mod shadow;
 mod silent;
+mod suggest;
 mod verdicts;

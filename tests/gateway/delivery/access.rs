@@ -7,7 +7,7 @@ use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, IsCa};
 use serde_json::{Value, json};
 
 use super::platform::{ABC, Platform, down_cause};
-use super::traffic::{numbers, order, orders, wait_for_acks};
+use super::traffic::order;
 use crate::harness::{Nats, Project, eventually, free_port};
 
 /// A platform whose sink has `keys` too.
@@ -192,39 +192,16 @@ fn one_server_of_several_is_enough() {
 }
 
 #[test]
-fn the_documented_permissions_are_enough_and_a_forbidden_subject_is_a_refusal() {
-    let allowed = [
-        "$JS.API.CONSUMER.INFO.IN.gts-gateway",
-        "$JS.API.CONSUMER.CREATE.IN.gts-gateway",
-        "$JS.API.CONSUMER.MSG.NEXT.IN.gts-gateway",
-        "$JS.API.STREAM.MSG.GET.IN",
-        "$JS.API.STREAM.NAMES",
-        "$JS.ACK.>",
-        "out.abc",
-        "dead",
-    ];
-    let gateway = format!(
-        "{{ user: gateway, password: g, permissions: {{ publish: {allowed:?}, subscribe: \"_INBOX.>\" }} }}"
-    );
+fn a_server_certificate_that_is_its_own_authority_is_explained() {
+    let mut own = CertificateParams::new(["127.0.0.1".to_owned()]).unwrap();
+    own.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
+    let (key, files) = (rcgen::KeyPair::generate().unwrap(), Project::new());
+    files
+        .write("server.pem", own.self_signed(&key).unwrap().pem())
+        .write("server.key", key.serialize_pem());
+    let (cert, key) = (files.path("server.pem"), files.path("server.key"));
     let nats = Nats::with_config(&format!(
-        "authorization {{ users: [{gateway}, {{ user: test, password: t }}] }}"
-    ))
-    .login("test", "t");
-    let mut platform = Platform::on(&nats);
-    platform.config["sources"]["bus"]["auth"] = json!({ "user": "gateway", "password": "g" });
-    platform.config["sinks"]["out"]["auth"] = json!({ "user": "gateway", "password": "g" });
-    let _gateway = platform.start();
-    nats.publish_all(orders("xyz", 0..20).chain(orders("abc", 0..20)));
-    wait_for_acks(&nats);
-    assert_eq!(
-        numbers(&nats.messages("OUT", 20), "out.abc"),
-        Vec::from_iter(0..20)
-    );
-    let dead = nats.messages("DEAD", 20);
-    assert!(dead.iter().all(|letter| {
-        letter
-            .header("gts-detail")
-            .unwrap()
-            .contains("may not publish there")
-    }));
+        "tls {{ cert_file: {cert:?}, key_file: {key:?}, timeout: 30 }}"
+    ));
+    is_kept_out(&nats, json!({ "tls": { "ca": cert } }), "CA:FALSE");
 }

@@ -1,11 +1,14 @@
 //! Streams and consumers that are missing, made by others, or removed.
 
+use std::io::{BufRead, BufReader, Write};
+use std::net::{SocketAddr, TcpListener, TcpStream};
+
 use async_nats::jetstream::consumer::{DeliverPolicy, pull};
 use serde_json::json;
 
-use super::platform::{Platform, nats_sink};
+use super::platform::{Platform, down_cause, nats_sink};
 use super::traffic::{consumer, numbers, orders, wait_for_acks};
-use crate::harness::{Nats, block_on};
+use crate::harness::{Nats, block_on, eventually};
 
 #[test]
 fn a_missing_stream_is_a_clear_error() {
@@ -160,6 +163,63 @@ fn pulls_fit_the_limits_of_a_consumer() {
             Vec::from_iter(0..10)
         );
     }
+}
+
+#[test]
+fn a_source_is_down_while_its_pulls_are_refused() {
+    let nats = Nats::start();
+    let platform = Platform::on(&nats);
+    create_consumer(&nats, json!({ "max_waiting": 2 }));
+    let client = nats.client();
+    let other = block_on(client.subscribe("other.*")).unwrap();
+    for reply in ["other.a", "other.b"] {
+        let pull = "$JS.API.CONSUMER.MSG.NEXT.IN.gts-gateway";
+        block_on(client.publish_with_reply(pull, reply, "1".into())).unwrap();
+    }
+    eventually("the other reader's pulls", || {
+        consumer(&nats).filter(|it| it.num_waiting == 2)
+    });
+    let gateway = platform.spawn();
+    let cause = || down_cause(&gateway, "sources", "bus");
+    eventually("the refusal", || {
+        cause().filter(|it| it.contains("MaxWaiting"))
+    });
+
+    block_on(async { drop(other) });
+    nats.publish_all(orders("abc", 0..10));
+    nats.messages("OUT", 1);
+    eventually("the source to be up", || cause().is_none().then_some(()));
+}
+
+/// Relays clients to `server`, with `from` replaced by `to` in each line that they send.
+fn renaming_proxy(server: String, from: &'static str, to: &'static str) -> SocketAddr {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let address = listener.local_addr().unwrap();
+    let relay = move |client: TcpStream| -> std::io::Result<()> {
+        let mut upstream = TcpStream::connect(&server)?;
+        let (mut answers, mut back) = (upstream.try_clone()?, client.try_clone()?);
+        std::thread::spawn(move || std::io::copy(&mut answers, &mut back));
+        for line in BufReader::new(client).lines() {
+            upstream.write_all((line?.replace(from, to) + "\r\n").as_bytes())?;
+        }
+        Ok(())
+    };
+    std::thread::spawn(move || listener.incoming().flatten().for_each(|it| drop(relay(it))));
+    address
+}
+
+#[test]
+fn a_server_that_ignores_several_filters_is_refused() {
+    // NATS 2.9 passes over `filter_subjects`, as 2.10 does a field of another name.
+    let nats = Nats::of_version(Nats::OLDEST, "");
+    let mut platform = Platform::on(&nats);
+    let server = nats.url().replace("nats://", "");
+    let proxy = renaming_proxy(server, "filter_subjects", "filter_unknowns");
+    platform.config["sources"]["bus"]["url"] = json!(format!("nats://{proxy}"));
+    platform.config["sources"]["bus"]["subjects"] = json!(["in.abc.a", "in.abc.b"]);
+    platform.config["sources"]["bus"]["principal"] = json!("abc");
+    let log = platform.written().run(&["run"]).expect_code(2).stderr;
+    assert!(log.contains("2.10"), "{log}");
 }
 
 #[test]

@@ -8,6 +8,7 @@
 //! | `GTS_TEST_TOOLS` | where tools are installed, in place of the target folder |
 //! | `GTS_TEST_REQUIRE_TOOLS` | `1` fails a test that would skip for a missing program or missing data |
 
+mod fifo;
 mod gateway;
 mod http;
 mod metrics;
@@ -22,6 +23,7 @@ mod wait;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
+pub(crate) use fifo::{make_fifo, spawn_into_fifo};
 pub(crate) use gateway::Gateway;
 pub(crate) use http::{Reply, client, send};
 pub(crate) use metrics::Metrics;

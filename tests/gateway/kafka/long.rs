@@ -2,10 +2,14 @@
 //!
 //! They print their figures. `GTS_SOAK_PERCENT=10` runs them at a tenth of their size.
 
+use std::collections::HashSet;
 use std::time::Duration;
 
-use super::broker::Kafka;
+use super::broker::{Kafka, Record};
+use super::fixture::{ORDER, Setup, Tally, event, mixed, sink};
 use super::{failures, limits};
+use crate::harness::mock::Mock;
+use crate::harness::{spawn_into_fifo, wait_until};
 
 fn scaled(full: usize) -> usize {
     let percent = std::env::var("GTS_SOAK_PERCENT").map_or(100, |text| text.parse().unwrap());
@@ -44,6 +48,52 @@ fn events_survive_an_outage_of_either_sink() {
             "Kafka, the sink `{sink}` down past max.poll.interval.ms: {events} events, none lost, no duplicate"
         );
     }
+}
+
+#[test]
+#[ignore = "takes minutes"]
+fn events_flow_while_the_log_is_unread() {
+    let (kafka, events) = (Kafka::start(), scaled(50_000));
+    kafka.add_topics(&["in.abc", "out", "dead"], 3);
+    let project = Setup::on(&kafka).project();
+    project.write(
+        "gateway.yaml",
+        project.read("gateway.yaml") + "audit: { sample: 1 }\n",
+    );
+    kafka.produce("in.abc", mixed(0..events));
+    let (mut gateway, _unread) = spawn_into_fifo(&project, &["run"], "2>");
+    let mut tally = Tally::new(&kafka, &kafka);
+    tally.reach(events);
+    gateway.terminate().expect_code(0);
+    assert_eq!((tally.duplicates, tally.out_of_order), (0, 0));
+    println!("Kafka, an unread log: {events} events, none lost, in order, no duplicate");
+}
+
+#[test]
+#[ignore = "takes minutes"]
+fn events_wait_through_a_webhooks_deploy() {
+    let (kafka, hook, events) = (Kafka::start(), Mock::start(), scaled(5_000));
+    kafka.add_topics(&["in.abc", "dead"], 3);
+    let mut setup = Setup::on(&kafka);
+    setup.sinks = format!(
+        "out: {{ type: http, url: '{}' }}, dead: {}",
+        hook.url("/"),
+        sink(&kafka, "")
+    );
+    let statuses = [404, 401, 409, 307, 403].repeat(3);
+    statuses
+        .iter()
+        .fold(&hook, |hook, status| hook.once(*status));
+    let _gateway = setup.project().start();
+    let records = (0..events).map(|n| Record::new(event(ORDER, n)).keyed(n.to_string()));
+    kafka.produce("in.abc", records);
+    wait_until("every commit", || {
+        kafka.committed("group", "in.abc", 3) as usize == events
+    });
+    let seen = hook.seen(events + statuses.len());
+    let taken: HashSet<_> = seen[statuses.len()..].iter().map(|it| &it.body).collect();
+    assert_eq!((taken.len(), kafka.records("dead", 0).len()), (events, 0));
+    println!("Kafka, a webhook's deploy: {events} events, none lost or dead-lettered");
 }
 
 #[test]

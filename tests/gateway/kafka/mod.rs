@@ -14,6 +14,7 @@ mod interop;
 mod limits;
 mod long;
 mod missing_topic;
+mod partitions;
 mod raw;
 mod records;
 mod redrive;

@@ -213,3 +213,32 @@ fn every_codec_is_read_and_written() {
         gateway.wait_for_log(&format!(", {codec})"));
     }
 }
+
+#[test]
+fn a_sink_can_leave_cloudevents_attributes_encoded() {
+    let kafka = Kafka::start();
+    kafka.add_topics(&["decoded", "verbatim"], 1);
+    let mut setup = Setup::on(&kafka);
+    setup.sources = Setup::on_files().sources;
+    let verbatim = sink(&kafka, "verbatim_cloudevents: true");
+    setup.sinks = format!(
+        "decoded: {0}, dead: {0}, verbatim: {verbatim}",
+        sink(&kafka, "")
+    );
+    let route = |to| format!("{{ name: {to}, match: 'gts.*', sink: {to}, topic: '@{to}' }}");
+    setup.routes = format!("{}, {}", route("decoded"), route("verbatim"));
+    let attributes = [
+        ("ce-specversion", "1.0"),
+        ("ce-id", "1"),
+        ("ce-type", ORDER),
+        ("ce-source", "/a%2Fb"),
+    ];
+    setup
+        .project()
+        .start()
+        .post("web", &attributes, "{}")
+        .expect_status(202);
+    for (topic, source) in [("decoded", "/a/b"), ("verbatim", "/a%2Fb")] {
+        assert_eq!(kafka.records(topic, 1)[0].header("ce_source"), Some(source));
+    }
+}

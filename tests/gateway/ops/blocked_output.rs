@@ -2,37 +2,18 @@
 
 use std::fs::File;
 use std::io::{BufRead, BufReader, Read};
-use std::process::Command;
 
 use serde_json::Value;
 
 use super::platform::{emit, order, platform};
 use crate::harness::{
-    Gateway, Output, Process, Project, Reply, client, free_port, send, wait_until,
+    Gateway, Process, Project, Reply, client, free_port, make_fifo, send, spawn_into_fifo,
+    wait_until,
 };
 
 /// The audit records of this many denials are more than the queue and a pipe hold.
 const FLOOD: usize = 20_000;
 const BATCH: usize = 2000;
-
-fn make_fifo(project: &Project, name: &str) {
-    Output::of(Command::new("mkfifo").arg(project.path(name)), "").expect_code(0);
-}
-
-/// Runs the binary with `redirect` (`>` or `2>`) going to a FIFO. Returns the FIFO's unread end.
-fn spawn_into_fifo(project: &Project, args: &[&str], redirect: &str) -> (Process, File) {
-    make_fifo(project, "pipe");
-    let process = Process::spawn(
-        Command::new("sh")
-            .args(["-c", &format!("exec \"$@\" {redirect} pipe"), "sh"])
-            .arg(project.command(&[]).get_program())
-            .args(args)
-            .current_dir(project.path(""))
-            .env_remove("GTS_LOG")
-            .env("GTS_LOG_FORMAT", "json"),
-    );
-    (process, File::open(project.path("pipe")).unwrap())
-}
 
 /// A gateway with `audit: {}` and standard error on a pipe. Its ports are fixed, since its log
 /// cannot be read for them.

@@ -3,14 +3,16 @@
 mod admission;
 mod commands;
 mod folders;
+mod lifecycle;
 mod proxy;
 mod remote;
+mod restore;
 mod stores;
 mod traps;
 
 use serde_json::{Value, json};
 
-use crate::harness::{Gateway, Project, Reply, client, send};
+use crate::harness::{Gateway, Output, Project, Reply, client, send};
 
 const POLICIES: &str = r#"
 principals:
@@ -78,6 +80,15 @@ fn write_schemas(project: &Project, documents: &[Value]) {
     for (index, document) in documents.iter().enumerate() {
         project.write(&format!("schemas/{index}.json"), format!("{document:#}"));
     }
+}
+
+fn with_states(name: &str, states: &[&str]) -> Value {
+    schema(&id(name), json!({ "state": { "enum": states } }))
+}
+
+/// Runs a `schema` command against a running gateway.
+fn remotely(project: &Project, gateway: &Gateway, args: &[&str]) -> Output {
+    project.run(&[&["schema"], args, &["--url", &gateway.url("admin", "")]].concat())
 }
 
 fn event(id: &str, amount: u64) -> String {

@@ -12,10 +12,6 @@ fn write(gateway: &Gateway, query: &str, document: &Value) -> Reply {
     )
 }
 
-fn with_states(name: &str, states: &[&str]) -> Value {
-    schema(&id(name), json!({ "state": { "enum": states } }))
-}
-
 #[test]
 fn a_dry_run_or_an_unknown_parameter_registers_nothing() {
     let project = project("");
@@ -84,6 +80,23 @@ fn a_changed_byte_in_the_store_is_found() {
     assert_contains(
         &check(project.write("registry.db", bytes), 1),
         &["checksum", "order.v1.0"],
+    );
+}
+
+#[test]
+fn a_changed_byte_in_an_attribute_is_found() {
+    let project = project("");
+    let mut gateway = project.start();
+    let group = client().put(gateway.url("admin", "/xregistry/schemagroups/lab"));
+    send(group.json(&json!({ "description": "77777" }))).expect_status(201);
+    gateway.terminate().expect_code(0);
+    let mut bytes = std::fs::read(project.path("registry.db")).unwrap();
+    let at = bytes.windows(5).position(|it| it == b"77777").unwrap();
+    bytes[at] ^= 1;
+    std::fs::remove_file(project.path("registry.db-wal")).ok();
+    assert_contains(
+        &check(project.write("registry.db", bytes), 1),
+        &["checksum", "group/lab"],
     );
 }
 

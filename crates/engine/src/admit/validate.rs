@@ -9,7 +9,7 @@ use gts_gateway_schema::Type;
 use super::authorize::Permit;
 use super::{Admitted, Validity};
 use crate::identify::{Data, Identified};
-use crate::plan::ProducerPlan;
+use crate::plan::{ProducerPlan, TypePlan};
 use crate::{Reason, Rejection};
 
 #[inline]
@@ -24,6 +24,7 @@ pub(super) fn validate(
 ) -> Result<Admitted<'_>, Box<Rejection>> {
     let failure = match &plan.type_plan.schema {
         None => Some((Reason::UnknownType, Vec::new())),
+        Some(schema) if schema.lifecycle().is_removed => Some((Reason::UnknownType, Vec::new())),
         Some(schema) => {
             violations(schema, event.body.data()).map(|errors| (Reason::SchemaViolation, errors))
         }
@@ -32,7 +33,7 @@ pub(super) fn validate(
         None => Validity::Valid,
         Some((reason, errors)) => {
             let detail = match errors.as_slice() {
-                [] => format!("the type `{}` is not registered", plan.type_plan.type_id),
+                [] => unknown(&plan.type_plan),
                 [only] => only.to_string(),
                 [first, rest @ ..] => format!("{first} (and {} more)", rest.len()),
             };
@@ -52,6 +53,18 @@ pub(super) fn validate(
         shadow,
         validity,
     })
+}
+
+#[cold]
+fn unknown(
+    TypePlan {
+        type_id, schema, ..
+    }: &TypePlan,
+) -> String {
+    match (schema.as_ref()).and_then(|it| it.lifecycle().deprecation.as_ref()) {
+        Some(deprecation) => format!("the type `{type_id}` was removed: it is {deprecation}"),
+        None => format!("the type `{type_id}` is not registered"),
+    }
 }
 
 /// How `data` breaks `schema`, if it does.

@@ -26,7 +26,7 @@ use crate::plan::TypePlan;
 use crate::{Context, NotAdmitted, Reason, Rejection, Snapshot};
 
 /// Stands for the type of an event that names none, when shadow mode lets it through.
-pub(crate) const UNKNOWN_TYPE: &str = "gts.x.gateway._.unknown.v1~";
+pub const UNKNOWN_TYPE: &str = "gts.x.gateway._.unknown.v1~";
 
 /// An event whose type is known. It borrows the event's bytes and owns what was parsed from them.
 pub(crate) struct Identified<'a> {

@@ -140,10 +140,7 @@ impl Snapshot {
         let (catalog, id) = (self.catalog(), from.id().as_id());
         let target = match version {
             CastTo::Accepted | CastTo::AsSent => from,
-            CastTo::Latest => catalog
-                .minors(id)
-                .rfind(|minor| !minor.is_faulty())
-                .unwrap_or(from),
+            CastTo::Latest => catalog.latest(id).unwrap_or(from),
             CastTo::Minor { major, minor } if major != id.last().major => {
                 return Err(format!(
                     "a cast stays within one major, so v{} cannot become v{major}.{minor}",

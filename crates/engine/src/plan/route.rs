@@ -9,7 +9,7 @@ use gts_gateway_schema::{Catalog, Type};
 use super::{Casts, ReaderPlan, TypePlan};
 use crate::Snapshot;
 use crate::delivery::RouteHeaders;
-use crate::route::{BoundTemplate, CastTo, Route, Template};
+use crate::route::{BoundTemplate, CastTo, Partition, Route, Template};
 
 /// A route's reader, topic and key for one type.
 pub(crate) struct RoutePlan {
@@ -80,6 +80,7 @@ impl RoutePlan {
             target.map(|_| sent),
             is_json,
         );
+        shared.keeps_partition = route.partition == Partition::Keep;
         shared.topic = topic
             .as_ref()
             .ok()

@@ -22,12 +22,26 @@ pub struct RouteEntry {
     /// The record key: an attribute's path, or a template. If it gives no value, the incoming key
     /// is kept.
     pub key: Option<Located<String>>,
+    /// How a Kafka sink chooses the partition. By default, `key`.
+    #[serde(default)]
+    pub partition: Partition,
     /// `latest`, a minor such as `v1.0`, or `none`.
     pub cast: Option<Located<String>>,
     /// The route matches only what this principal may subscribe to.
     pub subscriber: Option<Located<String>>,
     /// Of the matching routes in one group, only the most specific delivers.
     pub group: Option<String>,
+}
+
+/// How a Kafka sink chooses a record's partition.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Partition {
+    /// By its key. Records of one lane without a key share a partition.
+    #[default]
+    Key,
+    /// A record from Kafka keeps its partition's number.
+    Keep,
 }
 
 /// The minor that a route delivers.

@@ -5,7 +5,7 @@ mod reserved;
 mod table;
 mod template;
 
-pub use entry::{CastTo, RouteEntry};
+pub use entry::{CastTo, Partition, RouteEntry};
 pub use reserved::Reserved;
 pub use table::{Destination, Route, Routes};
 pub use template::{BoundTemplate, Template};

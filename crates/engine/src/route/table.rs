@@ -8,7 +8,7 @@ use gts_gateway_document::{Fault, Faults, Located, Span};
 use gts_gateway_event::Attributes;
 use gts_gateway_id::{Id, IdBuf, Pattern, PrefixIndex, Query};
 
-use super::{CastTo, Reserved, RouteEntry, Template};
+use super::{CastTo, Partition, Reserved, RouteEntry, Template};
 
 /// Returns an error for a topic name that a sink cannot use.
 pub(super) type TopicVerifier = fn(&str) -> Result<(), String>;
@@ -37,6 +37,8 @@ pub struct Route {
     pub topic: Template,
     /// The template of the record key.
     pub key: Option<Template>,
+    /// How a Kafka sink chooses the partition.
+    pub partition: Partition,
     /// The minor that it delivers.
     pub cast: CastTo,
     /// The principal whose `subscribe` rules filter it.
@@ -149,6 +151,7 @@ fn compile(
         sink,
         topic,
         key,
+        partition,
         cast,
         subscriber,
         group,
@@ -204,6 +207,7 @@ fn compile(
         sink: sink.as_str().into(),
         topic: template,
         key,
+        partition: *partition,
         cast: cast?,
         subscriber: subscriber.clone(),
         reserved: destination.reserved.clone(),

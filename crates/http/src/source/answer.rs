@@ -1,11 +1,12 @@
 //! Builds the response to a producer: a verdict, a problem, or the list for a batch ([`BatchAnswer`]).
 
-use std::time::Duration;
+use std::sync::Arc;
+use std::time::{Duration, UNIX_EPOCH};
 
 use axum::body::Body;
 use axum::response::Response;
 use bytes::Bytes;
-use gts_gateway_engine::Verdict;
+use gts_gateway_engine::{Deprecation, Verdict};
 use http::header::{ALLOW, CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
 use http::{HeaderMap, HeaderValue, StatusCode};
 use serde::Serialize;
@@ -26,7 +27,11 @@ pub(super) fn verdict(verdict: &Verdict) -> Response {
     let mut body = Vec::with_capacity(BYTES_PER_EVENT);
     write(&mut body, &verdict.producer_answer());
     let Verdict::Rejected(rejection) = verdict else {
-        return respond(StatusCode::ACCEPTED, JSON, body.into(), None);
+        let mut response = respond(StatusCode::ACCEPTED, JSON, body.into(), None);
+        if let Some(deprecation) = deprecation(verdict) {
+            announce(deprecation, response.headers_mut());
+        }
+        return response;
     };
     let status =
         StatusCode::from_u16(rejection.reason.http_status()).unwrap_or(StatusCode::BAD_REQUEST);
@@ -37,6 +42,32 @@ pub(super) fn verdict(verdict: &Verdict) -> Response {
             .insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
     }
     response
+}
+
+fn deprecation(verdict: &Verdict) -> Option<&Arc<Deprecation>> {
+    match verdict {
+        Verdict::Routed(routed) => routed.deprecated.as_ref(),
+        _ => None,
+    }
+}
+
+/// Adds `Deprecation` (RFC 9745) and `Sunset` (RFC 8594). Without a date it has always been deprecated.
+fn announce(deprecation: &Deprecation, headers: &mut HeaderMap) {
+    /// The last second that an HTTP date can hold.
+    const YEAR_9999: i64 = 253_402_300_799;
+    let since = deprecation.effective.as_ref().map_or(0, |it| it.seconds);
+    let sunset = deprecation.removal.as_ref().map(|removal| {
+        let seconds = removal.seconds.clamp(0, YEAR_9999).unsigned_abs();
+        httpdate::fmt_http_date(UNIX_EPOCH + Duration::from_secs(seconds))
+    });
+    for (name, text) in [
+        ("deprecation", Some(format!("@{since}"))),
+        ("sunset", sunset),
+    ] {
+        if let Some(value) = text.and_then(|text| HeaderValue::try_from(text).ok()) {
+            headers.insert(name, value);
+        }
+    }
 }
 
 /// The answer to a request that is fine, and should be sent again.
@@ -91,6 +122,8 @@ pub(super) struct BatchAnswer {
     allowance: usize,
     any_rejected: bool,
     retry_after: Option<Duration>,
+    /// Of the first event whose type is deprecated.
+    deprecation: Option<Arc<Deprecation>>,
     _room: Option<Permit>,
 }
 
@@ -103,6 +136,7 @@ impl BatchAnswer {
             allowance,
             any_rejected: false,
             retry_after: None,
+            deprecation: None,
             _room: room,
         }
     }
@@ -110,6 +144,9 @@ impl BatchAnswer {
     pub(super) fn push(&mut self, verdict: &Verdict) {
         if self.list.len() > 1 {
             self.list.push(b',');
+        }
+        if self.deprecation.is_none() {
+            self.deprecation = deprecation(verdict).cloned();
         }
         if let Verdict::Rejected(rejection) = verdict {
             self.any_rejected = true;
@@ -129,8 +166,12 @@ impl BatchAnswer {
         } else {
             StatusCode::ACCEPTED
         };
-        let retry_after = self.retry_after;
-        respond(status, JSON, Bytes::from_owner(self), retry_after)
+        let (retry_after, deprecation) = (self.retry_after, self.deprecation.take());
+        let mut response = respond(status, JSON, Bytes::from_owner(self), retry_after);
+        if let Some(deprecation) = deprecation {
+            announce(&deprecation, response.headers_mut());
+        }
+        response
     }
 }
 

@@ -334,6 +334,7 @@ impl Source for Consumer {
             principal: principal_of(&self.subjects, lane),
             topic: str::from_utf8(lane).ok().map(Into::into),
             position_prefix: self.durable.stream.name.clone(),
+            partition: None,
         }
     }
 

@@ -9,7 +9,7 @@ use gts_gateway_event::json::scan;
 use gts_gateway_id::{AttrPath, Id, IdBuf, PREFIX, Query, excerpt};
 use gts_gateway_policy::Action;
 use gts_gateway_registry::RegistryState;
-use gts_gateway_schema::Definition;
+use gts_gateway_schema::{Definition, Lifecycle};
 use http::StatusCode;
 use serde::Serialize;
 use serde_json::value::{RawValue, to_raw_value};
@@ -51,10 +51,7 @@ impl Stored {
                     .ok_or_else(absent));
             }
         };
-        let found = state
-            .entity(text)
-            .or_else(|| state.family(text).next_back())
-            .map(|entity| &entity.definition);
+        let found = state.resolve(id).map(|entity| &entity.definition);
         match found.filter(|definition| caller.may(Action::Read, definition.id.as_id())) {
             Some(definition) => Ok(Ok(Self::Named(definition.clone()))),
             None => require_read(caller, Some(id)).map(|()| Err(absent())),
@@ -140,6 +137,8 @@ struct EntityResponse<'a> {
     /// The xRegistry name of a type's format.
     #[serde(skip_serializing_if = "Option::is_none")]
     format: Option<String>,
+    #[serde(flatten)]
+    lifecycle: Lifecycle,
     content: Box<RawValue>,
 }
 
@@ -148,19 +147,24 @@ pub(super) async fn show(
     caller: Caller,
     Path(id): Path<String>,
 ) -> Result<Response, ApiError> {
-    let found = Stored::find(&caller, &api.registry.current(), &id)?;
+    let state = api.registry.current();
+    let found = Stored::find(&caller, &state, &id)?;
     let stored = found.map_err(|why| ApiError::new(StatusCode::NOT_FOUND, why))?;
     let format = match &stored {
         Stored::Named(definition) if stored.is_type() => Some(format_name(definition)),
         _ => None,
     };
     let (id, type_id, is_type) = (stored.id(), stored.type_id(), stored.is_type());
+    let compiled = Id::parse(id).ok().and_then(|id| state.catalog().get(id));
     Ok(Json(EntityResponse {
         ok: true,
         id,
         type_id,
         is_type,
         format,
+        lifecycle: compiled
+            .map(|it| it.lifecycle().clone())
+            .unwrap_or_default(),
         content: stored.content(),
     })
     .into_response())

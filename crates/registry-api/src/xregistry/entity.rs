@@ -2,6 +2,7 @@
 
 use std::rc::Rc;
 
+use gts_gateway_id::IdBuf;
 use serde::ser::{Serialize, SerializeMap, Serializer};
 use serde_json::value::RawValue;
 use serde_json::{Map, Value, json};
@@ -200,6 +201,14 @@ impl<'a> Renderer<'a> {
             "isdefault": is_default, "ancestor": schema.ancestor(version),
         });
         let mut attributes = with_record(head, record);
+        attributes.insert(
+            model::ANCESTOR_ID.to_owned(),
+            schema.ancestor(version).into(),
+        );
+        let is_admitted = |id: &IdBuf| !self.visible.tree.state.is_faulty(id.as_id());
+        if self.flags.doc && version.gts_id().is_some_and(is_admitted) {
+            attributes.insert(model::ADMITTED.to_owned(), true.into());
+        }
         if entity.level() == Level::Schema {
             attributes.insert("metaurl".to_owned(), format!("{url}/meta").into());
         }

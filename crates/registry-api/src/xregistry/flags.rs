@@ -140,13 +140,14 @@ fn number<T: std::str::FromStr>(name: &str, value: &str) -> Result<T, Problem> {
         .map_err(|_| Problem::invalid(name, format!("`{value}` is not a number in its range")))
 }
 
-/// Accepts any patch level of the supported version.
+/// Accepts any patch level of the supported version, and the later drafts whose spellings it knows.
 fn verify_spec_version(asked: &str) -> Result<(), Problem> {
     fn significant(version: &str) -> (Vec<&str>, &str) {
         let (numbers, suffix) = version.split_once('-').unwrap_or((version, ""));
         (numbers.split('.').take(2).collect(), suffix)
     }
-    if significant(&asked.to_ascii_lowercase()) == significant(SPEC_VERSION) {
+    let known = [SPEC_VERSION, "1.0-rc3", "1.0-rc4"].map(significant);
+    if known.contains(&significant(&asked.to_ascii_lowercase())) {
         return Ok(());
     }
     let title = format!("The specified \"specversion\" value ({asked}) is not supported");

@@ -4,8 +4,10 @@ use base64::Engine;
 use gts_gateway_id::IdBuf;
 use gts_gateway_schema::{Definition, Format};
 use serde::Deserialize;
+use serde_json::Value;
 use serde_json::value::RawValue;
 
+use crate::lifecycle::deprecation;
 use crate::limits;
 
 /// A version of an xRegistry, or an entity of a GTS server.
@@ -16,6 +18,8 @@ pub(super) struct Document {
     pub(super) schema: Option<Box<RawValue>>,
     pub(super) schemabase64: Option<String>,
     pub(super) schemaurl: Option<String>,
+    pub(super) withdrawn: Option<Value>,
+    pub(super) deprecated: Option<Value>,
 }
 
 impl Document {
@@ -57,7 +61,9 @@ impl Document {
         let Some(id) = id.or(fallback_id) else {
             return Ok(None);
         };
-        let definition = Definition::from_text(id, format, &text)?;
+        let mut definition = Definition::from_text(id, format, &text)?;
+        definition.lifecycle.is_withdrawn = self.withdrawn == Some(Value::Bool(true));
+        definition.lifecycle.deprecation = self.deprecated.as_ref().and_then(deprecation);
         limits::verify(&definition)?;
         Ok(Some(match self.format.filter(|_| declared.is_some()) {
             Some(name) => definition.named(&name),

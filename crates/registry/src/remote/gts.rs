@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use gts_gateway_id::{Id, IdBuf};
 use serde::Deserialize;
+use serde_json::Value;
 use serde_json::value::RawValue;
 
 use super::Outage;
@@ -19,6 +20,8 @@ struct Entity {
     id: Option<String>,
     format: Option<String>,
     content: Option<Box<RawValue>>,
+    withdrawn: Option<Value>,
+    deprecated: Option<Value>,
 }
 
 #[derive(Deserialize)]
@@ -115,6 +118,8 @@ async fn entity(client: &Client, id: Id<'_>) -> Result<Option<(Option<IdBuf>, Do
                 Some(named),
                 Document {
                     format: entity.format,
+                    withdrawn: entity.withdrawn,
+                    deprecated: entity.deprecated,
                     schema: entity.content,
                     ..Document::default()
                 },

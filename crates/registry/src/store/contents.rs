@@ -9,9 +9,11 @@ use gts_gateway_schema::{Definition, Format, Import, Include, Mode};
 use imbl::{HashMap, OrdMap, Vector};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-use sha2::{Digest, Sha256};
 
+use super::checksum::{checksum, unseal};
 use super::{Batch, Kind, Row};
+
+const DAMAGED: &str = "it does not match its checksum; restore the store from a backup";
 
 /// A type or instance that an API wrote.
 #[derive(Clone)]
@@ -44,17 +46,11 @@ struct EntityValue {
 
 impl EntityValue {
     fn checksum(&self, id: &str) -> String {
-        let mut hash = Sha256::new()
-            .chain_update(id)
-            .chain_update("\n")
-            .chain_update(&*self.text);
-        if !(self.imports.is_empty() && self.includes.is_empty()) {
-            hash.update(format!(
-                "\n{}",
-                serde_json::json!([self.imports, self.includes])
-            ));
+        if self.imports.is_empty() && self.includes.is_empty() {
+            return checksum(id, &self.text);
         }
-        hex::encode(hash.finalize())
+        let referred = serde_json::json!([self.imports, self.includes]);
+        checksum(id, &format!("{}\n{referred}", self.text))
     }
 }
 
@@ -90,6 +86,7 @@ impl Contents {
             }
             (Kind::Entity, None) => return Err("a published version was removed".into()),
             (Kind::Record, Some(value)) => {
+                let value = unseal(&key, value).ok_or(DAMAGED)?;
                 self.records
                     .insert(key, Arc::new(scan(value.as_bytes())?.root().to_value()));
             }
@@ -121,7 +118,7 @@ impl Published {
             sha256,
         } = value;
         if sha256.is_some_and(|stored| stored != checksum) {
-            return Err("it does not match its checksum; restore the store from a backup".into());
+            return Err(DAMAGED.into());
         }
         let format =
             Format::from_name(&name).ok_or_else(|| format!("the format `{name}` is unknown"))?;

@@ -10,7 +10,7 @@ use async_nats::jetstream::ErrorCode;
 use async_nats::jetstream::kv::{self, UpdateErrorKind};
 use bytes::Bytes;
 use futures_util::future::try_join_all;
-use gts_gateway_nats_client::connect;
+use gts_gateway_nats_client::{Violations, connect};
 use serde::{Deserialize, Serialize};
 
 use super::{Batch, Commit, FORMAT_VERSION, Row, verify_format};
@@ -37,6 +37,7 @@ enum Content {
 pub(crate) struct Bucket {
     name: String,
     client: async_nats::Client,
+    violations: Violations,
     keys: kv::Store,
     /// It is unknown to a user that may only read a bucket of the first release.
     id: Option<Bytes>,
@@ -45,26 +46,32 @@ pub(crate) struct Bucket {
 impl Bucket {
     /// Connects, and creates the bucket if it is missing.
     pub(super) async fn open(config: &NatsStore) -> Result<Self, String> {
-        let client = connect(&config.url, &config.auth, &config.tls).await?;
+        let (client, violations) = connect(&config.url, &config.auth, &config.tls).await?;
         let name = config.bucket.clone();
         match prepare(&client, config).await {
             Ok((keys, id)) => Ok(Self {
                 name,
                 client,
+                violations,
                 keys,
                 id,
             }),
-            Err(error) => Err(format!("cannot use the bucket `{name}`: {error}")),
+            Err(error) => Err(format!(
+                "cannot use the bucket `{name}`: {}",
+                violations.explain(error)
+            )),
         }
     }
 
     pub(super) async fn since(&self, revision: u64) -> Result<Batch, String> {
         let batch = self.read_after(revision).await;
+        let batch = batch.map_err(|error| self.violations.explain(error));
         batch.map_err(|error| format!("cannot read the bucket `{}`: {error}", self.name))
     }
 
     pub(super) async fn commit(&self, seen: u64, rows: Vec<Row>) -> Result<Commit, String> {
         let commit = self.append(seen, rows).await;
+        let commit = commit.map_err(|error| self.violations.explain(error));
         commit.map_err(|error| format!("cannot write the bucket `{}`: {error}", self.name))
     }
 

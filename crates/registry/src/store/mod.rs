@@ -1,6 +1,7 @@
 //! Stores API writes. A [`Store`] holds [`Row`]s under one increasing revision. It accepts a write
 //! only from a writer that has seen the latest revision.
 
+mod checksum;
 mod contents;
 mod kv;
 mod sqlite;
@@ -14,6 +15,7 @@ use crate::run_blocking;
 use crate::settings::StoreConfig;
 use kv::Bucket;
 
+pub(super) use checksum::seal;
 pub(super) use contents::{Contents, Published};
 pub(super) use sqlite::Database;
 

@@ -258,7 +258,13 @@ impl<A> Dispatcher<A> {
                         )
                     });
                 is_skipped &= queue.is_down();
-                queue.add((key, rank), Outgoing::of(delivery, id), None, expected);
+                let partition = self.origin.partition(&delivery);
+                queue.add(
+                    (key, rank),
+                    Outgoing::of(delivery, id, partition),
+                    None,
+                    expected,
+                );
                 event.open += 1;
             }
         }

@@ -18,7 +18,7 @@ use super::MAX_BATCH;
 use super::context::SourceContext;
 use super::dispatcher::{Dispatcher, Wait, next_batch};
 use super::lane_queue::{Activity, Backlog, LaneQueue};
-use super::origin::Origin;
+use super::origin::{LanePartitions, Origin};
 use super::pending::PendingEvent;
 use super::sink_handle::backoff;
 use crate::flow::{FlowConfig, Ordering};
@@ -67,6 +67,7 @@ impl<A: Ack> LaneTask<A> {
     ) -> Self {
         let origin = Origin::Broker {
             position_prefix: info.position_prefix,
+            partitions: LanePartitions::new(&name, info.partition),
             is_strict: flow.ordering == Ordering::Strict,
             topic: info.topic,
         };

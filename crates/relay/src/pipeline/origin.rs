@@ -3,10 +3,12 @@
 use std::fmt::Write;
 use std::sync::Arc;
 
+use gts_gateway_engine::Delivery;
 use gts_gateway_event::Event;
 use gts_gateway_event::frame::VALUE_HEADER;
+use sha2::{Digest, Sha256};
 
-use crate::{Incoming, MessageId};
+use crate::{Incoming, MessageId, Partition};
 
 /// The headers that tell two events with one body apart. A retry may change any other.
 const IDENTIFYING: [&str; 4] = ["gts-type", "ce-type", "ce-source", "ce-id"];
@@ -16,6 +18,7 @@ pub(super) enum Origin {
     /// A lane of a broker source. An outage is retried, and a rejection becomes a dead letter.
     Broker {
         position_prefix: String,
+        partitions: LanePartitions,
         is_strict: bool,
         topic: Option<Arc<str>>,
     },
@@ -28,7 +31,35 @@ pub(super) enum Origin {
     },
 }
 
+/// The partitions that a lane's events can ask a sink for.
+pub(super) struct LanePartitions {
+    own: Option<u32>,
+    /// The same on every replica. The partitions of one topic get numbers that follow each other.
+    keyless: u32,
+}
+
+impl LanePartitions {
+    pub(super) fn new(lane: &[u8], own: Option<u32>) -> Self {
+        let topic = lane.split(|byte| own.is_some() && *byte == b'/').next();
+        let hash = Sha256::digest(topic.unwrap_or_default());
+        let first = u16::from_be_bytes(hash.first_chunk().copied().unwrap_or_default());
+        let keyless = u32::from(first).wrapping_add(own.unwrap_or(0));
+        Self { own, keyless }
+    }
+}
+
 impl Origin {
+    /// The partition that `delivery` needs to stay in order, if its key does not choose one.
+    #[inline]
+    pub(super) fn partition(&self, delivery: &Delivery) -> Option<Partition> {
+        let Self::Broker { partitions, .. } = self else {
+            return None;
+        };
+        let own = partitions.own.filter(|_| delivery.keeps_partition());
+        let keyless = delivery.key().is_none().then_some(partitions.keyless);
+        own.map(Partition::Kept).or(keyless.map(Partition::Keyless))
+    }
+
     #[inline]
     pub(super) fn is_broker(&self) -> bool {
         matches!(self, Self::Broker { .. })

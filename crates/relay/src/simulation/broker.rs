@@ -205,6 +205,7 @@ impl Source for Broker {
             principal: name.split('.').next().map(Arc::from),
             position_prefix: "log".to_owned(),
             topic: None,
+            partition: None,
         }
     }
 

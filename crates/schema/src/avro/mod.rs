@@ -11,6 +11,8 @@ mod fit;
 mod framing;
 mod inline;
 mod model;
+#[cfg(test)]
+mod oracle;
 mod parse;
 mod resolve;
 mod steps;

@@ -19,6 +19,11 @@ const COMPATIBILITIES: &[&str] = &[
     "full_transitive",
 ];
 
+/// The later drafts' name for `ancestor`.
+pub(super) const ANCESTOR_ID: &str = "ancestorid";
+/// In an export, it marks a GTS version that passed admission.
+pub(super) const ADMITTED: &str = "gtsadmitted";
+
 /// The kinds of entity that have their own attributes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Kind {
@@ -107,9 +112,11 @@ const VERSION: Table = &[
     ("versionid", Rule::Id),
     ("isdefault", Rule::Computed("boolean")),
     ("ancestor", Rule::NonEmpty),
+    (ANCESTOR_ID, Rule::Computed("string")),
     ("contenttype", Rule::NonEmpty),
     ("format", Rule::NonEmpty),
     ("gtsid", Rule::Nested("string")),
+    (ADMITTED, Rule::Nested("boolean")),
     ("schemaurl", Rule::Url),
     ("schema", Rule::Nested("any")),
     ("schemabase64", Rule::Nested("string")),

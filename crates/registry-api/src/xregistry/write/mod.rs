@@ -7,6 +7,7 @@
 mod change;
 mod conformance;
 mod identity;
+mod lifecycle;
 mod meta;
 mod plan;
 mod removal;
@@ -122,6 +123,7 @@ impl<'a> Writer<'a> {
         for group in &self.change.groups {
             self.write_group(tx, group, &plans)?;
         }
+        self.mark_restored(tx, &plans);
         let mut registration = register_all(tx, self.caller, definitions, false)?;
         registration
             .warnings
@@ -130,6 +132,7 @@ impl<'a> Writer<'a> {
             self.write_versions(tx, plan)?;
             self.write_meta(tx, plan)?;
         }
+        self.apply_lifecycles(tx)?;
         let mut response = self.respond(tx.current(), &plans)?;
         headers::warn(response.headers_mut(), &registration.warnings);
         Ok(response)

@@ -64,7 +64,7 @@ fn choose(
 
 fn refuse_gts(what: &str) -> Problem {
     let why = format!(
-        "{what} a GTS id, so it is never deleted; set `deprecated` in the schema's `meta` instead"
+        "{what} a GTS id, so it is never deleted; set `deprecated` in the schema's `meta`, or `withdrawn` on a version"
     );
     Problem::plain(StatusCode::CONFLICT, why)
 }

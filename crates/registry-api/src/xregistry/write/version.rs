@@ -8,7 +8,7 @@ use http::StatusCode;
 use serde_json::Value;
 
 use super::super::document::INSTANCE_FORMAT;
-use super::super::model::Kind;
+use super::super::model::{ANCESTOR_ID, Kind};
 use super::super::problem::Problem;
 use super::super::record::{Merge, Record, key};
 use super::super::tree::{Schema, Version};
@@ -32,6 +32,7 @@ impl Writer<'_> {
             match &planned.gts_id {
                 Some(id) => {
                     record.attributes.shift_remove("ancestor");
+                    self.write_lifecycle(id, &planned.change.attributes, &mut record)?;
                     record
                         .attributes
                         .insert("gtsid".to_owned(), id.as_str().into());
@@ -45,7 +46,16 @@ impl Writer<'_> {
                 }
                 None => {
                     let kept = before.and_then(|version| version.record.text("ancestor"));
-                    let ancestor = match record.text("ancestor").or(kept).or(newest.as_deref()) {
+                    // A client that read both spellings has changed the one that it knows.
+                    let later = planned
+                        .change
+                        .attributes
+                        .get(ANCESTOR_ID)
+                        .and_then(Value::as_str);
+                    let given = later
+                        .filter(|id| Some(*id) != kept)
+                        .or(record.text("ancestor"));
+                    let ancestor = match given.or(kept).or(newest.as_deref()) {
                         None | Some("request") => planned.id.clone(),
                         Some(ancestor) => ancestor.to_owned(),
                     };
