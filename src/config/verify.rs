@@ -148,7 +148,7 @@ impl Config {
 
     /// Warns of a `default_type` that is not registered. A remote registry may still have it.
     pub(crate) fn verify_default_types(&self, catalog: &Catalog, faults: &mut Faults) {
-        if self.registry.remote.is_some() {
+        if self.registry.has_remote() {
             return;
         }
         for (name, source) in &self.sources {

@@ -40,7 +40,7 @@ impl Rules {
         self,
         config: &Config,
         catalog: Catalog,
-        has_remote: bool,
+        registry: &Registry,
         faults: &mut Faults,
     ) -> Snapshot {
         config.verify_default_types(&catalog, faults);
@@ -49,8 +49,9 @@ impl Rules {
             self.routes,
             catalog,
             config.events.clone(),
-            has_remote,
-        );
+            registry.has_remote(),
+        )
+        .with_remote_subjects(registry.remote_subject_types());
         faults.extend(review(&snapshot));
         snapshot
     }
@@ -61,7 +62,7 @@ pub(crate) fn load_offline(config: &Config, faults: &mut Faults) -> (Snapshot, A
     let rules = Rules::read(config, config, faults);
     let registry = Registry::load(&config.registry, faults);
     (
-        rules.bind(config, registry.catalog(), registry.has_remote(), faults),
+        rules.bind(config, registry.catalog(), &registry, faults),
         registry,
     )
 }

@@ -183,7 +183,7 @@ impl Reloader {
         let catalog = staged
             .as_ref()
             .map_or_else(|| registry.catalog(), |staged| staged.catalog());
-        let snapshot = rules.bind(&config, catalog, registry.has_remote(), faults);
+        let snapshot = rules.bind(&config, catalog, registry, faults);
         if ConfigFingerprint::of(&self.latest) != before || ConfigFingerprint::of(&config) != files
         {
             return false;
@@ -220,6 +220,13 @@ impl Reloader {
             (
                 "registry.remote",
                 old.registry.remote != new.registry.remote,
+            ),
+            (
+                "registry.confluent",
+                old.registry.confluent != new.registry.confluent
+                    && [old, new]
+                        .iter()
+                        .any(|it| it.registry.confluent.url.is_some()),
             ),
             ("registry.store", old.registry.store != new.registry.store),
             ("sinks", old.sinks != new.sinks),

@@ -26,12 +26,7 @@ pub(crate) fn state_over(
     mut faults: Faults,
 ) -> Result<Arc<GatewayState>, Faults> {
     let rules = Rules::read(config, config, &mut faults);
-    let snapshot = rules.bind(
-        config,
-        registry.catalog(),
-        registry.has_remote(),
-        &mut faults,
-    );
+    let snapshot = rules.bind(config, registry.catalog(), registry, &mut faults);
     faults.into_result()?;
     build(config, snapshot, registry, Audit::default())
 }
@@ -51,12 +46,7 @@ pub(crate) async fn open_state(
     mut faults: Faults,
 ) -> Result<(Arc<GatewayState>, Arc<Registry>), Faults> {
     let registry = Registry::open(&config.registry, &mut faults).await;
-    let snapshot = rules.bind(
-        config,
-        registry.catalog(),
-        registry.has_remote(),
-        &mut faults,
-    );
+    let snapshot = rules.bind(config, registry.catalog(), &registry, &mut faults);
     log_faults(&faults.into_result()?);
     let audit = Audit::open(config.audit.as_ref())?;
     Ok((build(config, snapshot, &registry, audit)?, registry))

@@ -14,16 +14,33 @@ const PREFIX: &str = "gts.x.gateway.schema_id.";
 pub struct SchemaRequest {
     /// The id or GUID of a frame.
     pub id: SchemaId,
-    /// Set if the id is known, but under no subject of the topic with this hash. The event can then
-    /// be decided without an answer.
+    /// Set if the id is known, but under no subject of the topic with this hash.
     pub topic: Option<u64>,
+    /// Whether the event can be decided without an answer, so that it need not wait out an outage.
+    pub is_optional: bool,
+}
+
+#[inline]
+fn hash(topic: &str) -> u64 {
+    FixedState::default().hash_one(topic)
 }
 
 impl SchemaRequest {
     #[inline]
-    pub(crate) fn on(id: SchemaId, topic: &str) -> Self {
-        let topic = Some(FixedState::default().hash_one(topic));
-        Self { id, topic }
+    pub(crate) fn new(id: SchemaId, topic: Option<&str>, is_optional: bool) -> Self {
+        Self {
+            id,
+            topic: topic.map(hash),
+            is_optional,
+        }
+    }
+
+    /// Whether `subject` may be one that it asks for.
+    pub fn wants(self, subject: &str) -> bool {
+        let mut topics = subject
+            .match_indices('-')
+            .filter_map(|(at, _)| subject.get(..at));
+        (self.topic).is_none_or(|wanted| topics.any(|topic| hash(topic) == wanted))
     }
 
     pub(crate) fn to_id(self) -> Option<IdBuf> {
@@ -32,7 +49,8 @@ impl SchemaRequest {
             SchemaId::Guid(guid) => format!("g{:032x}", u128::from_be_bytes(guid)),
         };
         let topic = self.topic.map(|hash| format!(".{hash}"));
-        IdBuf::parse(&format!("{PREFIX}{name}.v1{}~", topic.unwrap_or_default())).ok()
+        let (major, minor) = (u8::from(!self.is_optional), topic.unwrap_or_default());
+        IdBuf::parse(&format!("{PREFIX}{name}.v{major}{minor}~")).ok()
     }
 
     /// The request that `id` stands for, if it is a stand-in.
@@ -44,7 +62,10 @@ impl SchemaRequest {
             ("g", hex) => SchemaId::Guid(u128::from_str_radix(hex, 16).ok()?.to_be_bytes()),
             _ => return None,
         };
-        let topic = last.minor;
-        Some(Self { id, topic })
+        Some(Self {
+            id,
+            topic: last.minor,
+            is_optional: last.major == 0,
+        })
     }
 }

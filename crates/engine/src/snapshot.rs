@@ -81,6 +81,11 @@ impl Snapshot {
         }
     }
 
+    /// Makes events ask the remote registry again whether their topic has a subject.
+    pub fn forget_answers(&self) {
+        self.plans.asked.clear();
+    }
+
     /// The same policies and routes over other schemas.
     pub fn with_catalog(&self, catalog: Catalog) -> Self {
         let (policies, routes, events) = (

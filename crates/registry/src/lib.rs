@@ -35,6 +35,7 @@ pub use address::{Address, locate};
 pub use error::WriteError;
 pub use folder::read_file;
 pub use lifecycle::{DEPRECATED, WITHDRAWN};
+pub use remote::{ConfluentClient, Outage};
 pub use state::{Entity, Place, RegistryState};
 pub use transaction::{OnFault, Transaction, WriteOptions};
 
@@ -53,7 +54,7 @@ pub struct Registry {
     fetched: Mutex<publish::FetchedDefinitions>,
     /// The lock serializes this process's writes.
     store: Option<Arc<tokio::sync::Mutex<Store>>>,
-    remote: Option<Remote>,
+    remotes: Vec<Remote>,
     listeners: Mutex<Vec<Listener>>,
     hook: RwLock<Option<WarningHook>>,
 }
@@ -104,22 +105,19 @@ impl Registry {
 
         let registry = Arc::new(Self::new(state, store, faults));
         tokio::spawn(writer::poll_store(Arc::downgrade(&registry)));
-        tokio::spawn(remote::refresh_periodically(Arc::downgrade(&registry)));
+        registry.restore_caches().await;
+        remote::start_refreshing(&registry);
         registry
     }
 
     fn new(state: RegistryState, store: Option<Store>, faults: &mut Faults) -> Self {
-        let remote = state
-            .config
-            .remote
-            .as_ref()
-            .and_then(|remote| faults.take(Remote::new(remote)));
+        let remotes = Remote::all(&state.config, faults);
         Self {
             catalog: ArcSwap::from_pointee(state.catalog.clone()),
             state: ArcSwap::from_pointee(state),
             fetched: Mutex::default(),
             store: store.map(|store| Arc::new(tokio::sync::Mutex::new(store))),
-            remote,
+            remotes,
             listeners: Mutex::default(),
             hook: RwLock::default(),
         }

@@ -52,9 +52,11 @@ impl Registry {
         let mut fetched = self.fetched.lock();
         let state = self.state.load();
         definitions.retain(|definition| {
-            state.entity(definition.id.as_str()).is_none()
+            serves(&state, definition)
                 && fetched.get(&definition.id).is_none_or(|known| {
-                    !known.same_content(definition) || known.lifecycle != definition.lifecycle
+                    !known.same_content(definition)
+                        || known.lifecycle != definition.lifecycle
+                        || known.subject != definition.subject
                 })
         });
         if definitions.is_empty() {
@@ -95,7 +97,7 @@ impl Registry {
     }
 
     /// Reads the catalog under the listeners' lock, so that no listener sees catalogs out of order.
-    fn notify(&self) {
+    pub(super) fn notify(&self) {
         for listener in self.listeners.lock().iter() {
             listener(self.catalog());
         }
@@ -112,10 +114,17 @@ fn with_stored(state: &RegistryState, stored: Contents) -> RegistryState {
     state
 }
 
+/// Whether a fetched definition goes into the catalog: none is registered here, or it is the same
+/// and brings a schema id.
+fn serves(state: &RegistryState, fetched: &Definition) -> bool {
+    state.entity(fetched.id.as_str()).is_none_or(|own| {
+        let own = &own.definition;
+        own.subject.is_none() && fetched.subject.is_some() && own.same_text(fetched)
+    })
+}
+
 fn with_fetched(state: &RegistryState, fetched: &FetchedDefinitions) -> Catalog {
-    let absent_here = fetched
-        .values()
-        .filter(|definition| state.entity(definition.id.as_str()).is_none());
+    let absent_here = fetched.values().filter(|it| serves(state, it));
     state
         .catalog
         .extend(absent_here.cloned(), &mut Faults::default())

@@ -22,7 +22,12 @@ impl Registry {
             weak.upgrade().map(hook).unwrap_or_default()
         });
         let weak = Arc::downgrade(state);
-        self.on_change(move |_| weak.upgrade().iter().for_each(|state| state.refresh()));
+        self.on_change(move |_| {
+            if let Some(state) = weak.upgrade() {
+                state.refresh();
+                state.snapshot().forget_answers();
+            }
+        });
         state.refresh();
     }
 }

@@ -120,6 +120,12 @@ pub(super) fn split_message(id: Id<'_>) -> Option<(Id<'_>, Segment<'_>)> {
     (last.major == file.last().major).then_some((file, last))
 }
 
+/// The subject's type if `id` has the form of a message type, and else `id`.
+#[inline]
+pub fn file_type(id: Id<'_>) -> Id<'_> {
+    split_message(id).map_or(id, |(file, _)| file)
+}
+
 impl Type {
     /// Its place in a Confluent-style registry, if it has one.
     #[inline]

@@ -29,6 +29,7 @@ pub use compat::{Change, Mode, Report, Rules, compare, is_cleanly_compatible};
 pub use definition::{Definition, Import, SubjectVersion};
 pub use entity::{Instance, Type};
 pub use formats::Format;
+pub use framed::file_type;
 pub use gts_gateway_event::{BodyError, Violation};
 pub use imports::Include;
 pub use lifecycle::{Deprecation, Lifecycle, Moment};

@@ -61,7 +61,7 @@ pub(super) fn run(args: &Args, as_json: bool, global: &Global) -> Result<Answer,
     } else {
         global.config()?
     };
-    if config.registry.remote.is_some() {
+    if config.registry.has_remote() {
         let fault = Fault::error(
             "`policy diff` cannot list the types of a remote registry, and would miss their grants",
         );

@@ -27,7 +27,7 @@ pub(super) fn run(as_json: bool, global: &Global) -> Result<Answer, Failure> {
             .map(|it| it.id().as_id())
             .chain(catalog.instances().map(|it| it.id().as_id()))
             .collect(),
-        is_complete: config.registry.remote.is_none(),
+        is_complete: !config.registry.has_remote(),
     };
     let mut findings = snapshot.policies().lint(
         &registered,

@@ -145,8 +145,9 @@ fn find<'a, 's>(
     let version = match of_topic {
         Some(version) => version,
         None => {
-            lookup.require_topic(id)?;
-            without_topic(versions, hint).ok_or_else(|| ambiguous(lookup, id, versions))?
+            let version = without_topic(versions, hint);
+            lookup.require_topic(id, version.is_some())?;
+            version.ok_or_else(|| ambiguous(lookup, id, versions))?
         }
     };
     Ok(Some((message(version)?, rest)))

@@ -20,17 +20,18 @@ impl Lookup<'_, '_> {
     /// Asks for an id that the catalog lacks, unless the registry has said that it has none.
     #[cold]
     pub(super) fn require(&self, id: SchemaId) -> Result<(), NotAdmitted> {
-        self.ask(SchemaRequest { id, topic: None })
+        self.ask(SchemaRequest::new(id, None, false))
     }
 
     /// Asks about a known id once for each topic that has no subject with it. The topic's subject
     /// may have been registered after the id was fetched.
     #[inline]
-    pub(super) fn require_topic(&self, id: SchemaId) -> Result<(), NotAdmitted> {
+    pub(super) fn require_topic(&self, id: SchemaId, is_optional: bool) -> Result<(), NotAdmitted> {
         let (Some(_), Some(topic)) = (&self.snapshot.subject_types, self.context.topic) else {
             return Ok(());
         };
-        let (request, asked) = (SchemaRequest::on(id, topic), &self.snapshot.plans.asked);
+        let request = SchemaRequest::new(id, Some(topic), is_optional);
+        let asked = &self.snapshot.plans.asked;
         if !asked.contains(request) && self.may_fetch() {
             self.ask(request)?;
             asked.insert(request);

@@ -23,7 +23,7 @@ pub(crate) use self::lookup::Lookup;
 pub use self::names::NameMapping;
 use self::names::Names;
 use crate::plan::TypePlan;
-use crate::{Context, NotAdmitted, Reason, Rejection, Snapshot};
+use crate::{Context, NotAdmitted, Reason, Rejection, SchemaRequest, Snapshot};
 
 /// Stands for the type of an event that names none, when shadow mode lets it through.
 pub const UNKNOWN_TYPE: &str = "gts.x.gateway._.unknown.v1~";
@@ -212,6 +212,7 @@ impl Identified<'_> {
                 .could_allow(principal, action, id.as_id())
         };
         snapshot.has_remote
+            && SchemaRequest::of(type_id.as_id()).is_none()
             && !context.absent.contains(type_id)
             && (could_allow(type_id) || self.instances.iter().any(could_allow))
     }

@@ -41,6 +41,10 @@ impl Asked {
         self.0.get(&request).is_some()
     }
 
+    pub(crate) fn clear(&self) {
+        self.0.clear();
+    }
+
     pub(crate) fn insert(&self, request: SchemaRequest) {
         self.0.insert(request, ());
     }

@@ -3,7 +3,7 @@
 use std::fmt::Write as _;
 
 use gts_gateway_document::{Fault, Faults, Located};
-use gts_gateway_id::{Id, IdBuf, excerpt};
+use gts_gateway_id::{Id, IdBuf, Pattern, excerpt};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -58,6 +58,20 @@ impl SubjectMap {
         mapped
             .chain(unmapped_subject(family))
             .find(|subject| self.spell(subject) == family)
+    }
+
+    /// Patterns that together match the type of every subject.
+    pub fn patterns(&self) -> Vec<Pattern> {
+        let templates = self.0.iter().map(SubjectMapping::template);
+        let pattern = |template: String| match template.split_once('*') {
+            Some((start, _)) => {
+                let whole_tokens = start.trim_end_matches(|it| !matches!(it, '.' | '~'));
+                Pattern::parse(&format!("{whole_tokens}*")).ok()
+            }
+            None => Pattern::parse(&template).ok(),
+        };
+        let all = templates.chain([format!("{UNMAPPED}*")]);
+        all.filter_map(pattern).collect()
     }
 
     fn spell(&self, subject: &str) -> String {

@@ -2,6 +2,10 @@
 
 use std::time::{Duration, Instant};
 
+use parking_lot::Mutex;
+
+use super::Outage;
+
 const BURST: u32 = 20;
 /// The time to refill one token.
 const REFILL_INTERVAL: Duration = Duration::from_millis(200);
@@ -9,6 +13,17 @@ const REFILL_INTERVAL: Duration = Duration::from_millis(200);
 /// Failed lookups take at most 1/N of a source's time, however slow the server is.
 const MISS_COST_FACTOR: u32 = 10;
 const MAX_DEBT: Duration = Duration::from_secs(5);
+
+/// How long a lookup waits for a token.
+const MAX_WAIT: Duration = Duration::from_secs(2);
+
+/// Takes a token, and waits until it is due.
+pub(super) async fn wait(budget: &Mutex<Budget>) -> Result<(), Outage> {
+    let wait = budget.lock().reserve(Instant::now(), MAX_WAIT);
+    let too_many = || Outage::new("too many unknown types are being asked for".to_owned());
+    tokio::time::sleep(wait.ok_or_else(too_many)?).await;
+    Ok(())
+}
 
 /// A token bucket, kept as the time at which it will be full again.
 pub(super) struct Budget {

@@ -15,7 +15,7 @@ use url::Url;
 use super::Outage;
 use crate::settings::RemoteConfig;
 
-const MAX_CONCURRENT_REQUESTS: usize = 8;
+pub(super) const MAX_CONCURRENT_REQUESTS: usize = 8;
 /// The limit for all pages of one response together.
 const MAX_RESPONSE_BYTES: usize = 32 << 20;
 const MAX_PAGES: usize = 1000;
@@ -48,14 +48,13 @@ impl Client {
         let root = config.root()?;
         let fault = |message: String| Fault::error(message).at(&config.url.span);
         let mut headers = HeaderMap::new();
-        if let Some(token) = &config.token {
-            let mut value =
-                HeaderValue::try_from(format!("Bearer {}", token.expose())).map_err(|_| {
-                    fault(
-                        "the remote registry's `token` has characters that a header cannot hold"
-                            .to_owned(),
-                    )
-                })?;
+        if let Some(credentials) = config.authorization() {
+            let mut value = HeaderValue::try_from(credentials).map_err(|_| {
+                fault(
+                    "the remote registry's `token` has characters that a header cannot hold"
+                        .to_owned(),
+                )
+            })?;
             value.set_sensitive(true);
             headers.insert(AUTHORIZATION, value);
         }
@@ -200,7 +199,7 @@ impl Client {
             | StatusCode::UNPROCESSABLE_ENTITY => {}
             StatusCode::UNAUTHORIZED => {
                 return Err(self.record_failure(format!(
-                    "it answered {status}; check `registry.remote.token`"
+                    "it answered {status}; check its `token`, or its `user` and `password`"
                 )));
             }
             _ => return Err(self.record_failure(format!("it answered {status}"))),
@@ -209,6 +208,11 @@ impl Client {
             tracing::info!("the remote registry answers again");
         }
         Ok(response)
+    }
+
+    /// Whether the last request failed.
+    pub(super) fn is_failing(&self) -> bool {
+        self.last_failure.lock().is_some()
     }
 
     /// Starts the backoff, and logs the first failure of a series.

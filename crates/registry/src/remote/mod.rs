@@ -1,43 +1,45 @@
 //! The client of a remote registry. A [`Remote`] fetches a type with its dependencies, once for all
-//! concurrent callers, and decides how long the type stays in the catalog.
+//! concurrent callers, and keeps it in a [`Cache`].
 //!
 //! Events of a known type never wait here, so neither an outage nor a flood can delay them.
 
 mod budget;
+mod cache;
+mod confluent;
 mod dependencies;
+mod disk;
 mod document;
 mod gts;
 mod http;
+mod listing;
+mod lookup;
 mod refresh;
+mod schema_ids;
 mod server;
 
-use std::collections::{HashMap, HashSet};
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::sync::{Arc, OnceLock};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Once, OnceLock};
 use std::time::{Duration, Instant};
 
-use gts_gateway_document::Fault;
-use gts_gateway_id::{Id, IdBuf};
+use gts_gateway_document::{Fault, Faults};
+use gts_gateway_engine::SchemaRequest;
+use gts_gateway_id::{Id, IdBuf, Pattern};
 use gts_gateway_schema::{Catalog, Definition};
 use gts_gateway_state::Fetched;
 use gts_gateway_telemetry::Lookup;
-use moka::notification::RemovalCause;
 use parking_lot::Mutex;
 
-use crate::settings::RemoteConfig;
+use crate::settings::{RegistryConfig, RemoteConfig};
 use crate::{Registry, run_blocking};
 use budget::Budget;
+use cache::{Cache, Family};
+use lookup::FetchedFamilies;
 use server::Server;
 
-pub(super) use refresh::refresh_periodically;
+pub use confluent::ConfluentClient;
+pub(super) use refresh::start_refreshing;
 
 const MAX_ABSENT_IDS: u64 = 10_000;
-/// The most references followed for one type. A type that needs more stays faulty.
-const MAX_REFERENCES: usize = 256;
-/// How long a lookup waits for the budget when no listing can answer it.
-const MAX_BUDGET_WAIT: Duration = Duration::from_secs(2);
-/// Eviction recompiles the remaining types, so it waits until 1/N of the cache can go.
-const EVICTION_BATCH: u32 = 8;
 
 /// Why the remote registry is unavailable. The event waits.
 #[derive(Debug, Clone, thiserror::Error)]
@@ -50,67 +52,79 @@ impl Outage {
     }
 }
 
-/// A cached family. It keeps all its dependencies in the catalog.
-struct CachedFamily {
-    /// The identifier that was requested.
-    requested: IdBuf,
-    ids: HashSet<IdBuf>,
-    bytes: u32,
+/// The API of a remote registry.
+enum Upstream {
+    /// xRegistry or the GTS operations API.
+    Gts(Server),
+    Confluent(ConfluentClient),
 }
 
-/// The families that one fetch or refresh has read, by requested identifier.
-type FetchedFamilies = HashMap<IdBuf, Vec<Arc<Definition>>>;
+type Counter = Arc<dyn Fn(Lookup) + Send + Sync>;
 
 pub(super) struct Remote {
-    server: Server,
+    upstream: Upstream,
     /// Lookups in flight, and a short negative cache.
     lookups: moka::future::Cache<IdBuf, Fetched>,
-    /// By family.
-    cached: moka::sync::Cache<String, Arc<CachedFamily>>,
-    capacity: u32,
-    /// The bytes that were evicted from `cached` but are still in the catalog.
-    evicted_bytes: Arc<AtomicU64>,
+    cache: Arc<Cache>,
+    /// For identifiers that may be invented.
     budget: Mutex<Budget>,
+    /// For known schema ids on other topics, so that neither kind of lookup starves the other.
+    topic_budget: Mutex<Budget>,
     ttl: Duration,
     is_stale: AtomicBool,
-    counter: OnceLock<Box<dyn Fn(Lookup) + Send + Sync>>,
+    restored: Once,
+    counter: OnceLock<Counter>,
 }
 
 impl Registry {
     /// Whether a remote registry is configured.
     pub fn has_remote(&self) -> bool {
-        self.remote.is_some()
+        !self.remotes.is_empty()
     }
 
-    /// Asks the remote registry for a type or instance that the catalog lacks.
+    /// If a remote registry has schema ids: the types that its subjects can have.
+    pub fn remote_subject_types(&self) -> Option<Vec<Pattern>> {
+        self.remotes.iter().find_map(|it| match &it.upstream {
+            Upstream::Confluent(client) => Some(client.subjects().patterns()),
+            Upstream::Gts(_) => None,
+        })
+    }
+
+    /// Asks the remote registries for a type or instance that the catalog lacks, or for a schema id.
     pub async fn fetch(self: &Arc<Self>, id: &IdBuf) -> Result<Fetched, Outage> {
-        let Some(remote) = &self.remote else {
-            return Ok(Fetched::Absent);
-        };
-        // A refresh may have added the type since the caller's lookup.
-        if has(&self.catalog.load(), id.as_id()) {
-            tokio::task::yield_now().await;
-            return Ok(Fetched::Found);
+        let mut outcome = Ok(Fetched::Absent);
+        for remote in self.remotes.iter().filter(|it| it.may_have(id.as_id())) {
+            // A refresh may have added the type since the caller's lookup.
+            if has(&self.catalog.load(), id.as_id()) {
+                tokio::task::yield_now().await;
+                return Ok(Fetched::Found);
+            }
+            match remote.fetch(self, id).await {
+                Ok(Fetched::Found) => return Ok(Fetched::Found),
+                Ok(Fetched::Absent) => {}
+                outage => outcome = outage,
+            }
         }
-        let outcome = remote
-            .lookups
-            .try_get_with_by_ref(id, Box::pin(remote.look_up(self, id)))
-            .await;
-        remote.count(match outcome {
-            Ok(Fetched::Found) => Lookup::Miss,
-            Ok(Fetched::Absent) => Lookup::Absent,
-            Err(_) => Lookup::Error,
-        });
-        if matches!(outcome, Ok(Fetched::Found)) {
-            remote.lookups.invalidate(id).await;
+        // A command reads the disk only now, as it never refreshes what it has.
+        if outcome.is_err() && self.remotes.iter().any(Remote::may_restore) {
+            self.restore_caches().await;
+            if has(&self.catalog.load(), id.as_id()) {
+                return Ok(Fetched::Found);
+            }
         }
-        outcome.map_err(Arc::unwrap_or_clone)
+        outcome
+    }
+
+    /// Adds what the remote registries' caches have on disk to the catalog, once.
+    pub(crate) async fn restore_caches(self: &Arc<Self>) {
+        let registry = Arc::clone(self);
+        let restore = move || registry.remotes.iter().for_each(|it| it.restore(&registry));
+        run_blocking(restore).await.ok();
     }
 
     /// Marks a type as recently used, which keeps a fetched type in the cache.
     pub(crate) fn mark_used(&self, id: &IdBuf) {
-        let Some(remote) = &self.remote else { return };
-        if remote.cached.get(&id.as_id().family()).is_some() {
+        if let Some(remote) = self.remotes.iter().find(|it| it.cache.touch(id.as_id())) {
             remote.count(if remote.is_stale.load(Ordering::Relaxed) {
                 Lookup::Stale
             } else {
@@ -121,41 +135,66 @@ impl Registry {
 
     /// Calls `counter` with the result of each cache lookup.
     pub(crate) fn on_cache(&self, counter: impl Fn(Lookup) + Send + Sync + 'static) {
-        if let Some(remote) = &self.remote {
-            remote.counter.get_or_init(|| Box::new(counter));
+        let counter: Counter = Arc::new(counter);
+        for remote in &self.remotes {
+            remote.counter.get_or_init(|| Arc::clone(&counter));
         }
     }
 }
 
 impl Remote {
-    pub(super) fn new(config: &RemoteConfig) -> Result<Self, Fault> {
-        let evicted_bytes = Arc::new(AtomicU64::new(0));
-        let evicted = Arc::clone(&evicted_bytes);
-        let cached = moka::sync::Cache::builder()
-            .max_capacity(config.cache_bytes.into())
-            .eviction_policy(moka::policy::EvictionPolicy::lru())
-            .weigher(|_, cached: &Arc<CachedFamily>| cached.bytes)
-            .eviction_listener(move |_, cached, cause| {
-                if cause == RemovalCause::Size {
-                    evicted.fetch_add(cached.bytes.into(), Ordering::Relaxed);
-                }
-            })
-            .build();
+    /// The clients of `confluent.url` and of `remote`, in the order that they are asked.
+    pub(super) fn all(config: &RegistryConfig, faults: &mut Faults) -> Vec<Self> {
+        let confluent = config.confluent.remote().map(|remote| {
+            let client = ConfluentClient::new(&remote, config.confluent.subjects.clone())?;
+            Self::new(&remote, Upstream::Confluent(client))
+        });
+        let gts = config.remote.as_ref();
+        let gts = gts.map(|remote| Self::new(remote, Upstream::Gts(Server::new(remote)?)));
+        let both = confluent.into_iter().chain(gts);
+        both.filter_map(|remote| faults.take(remote)).collect()
+    }
+
+    fn new(config: &RemoteConfig, upstream: Upstream) -> Result<Self, Fault> {
         let lookups = moka::future::Cache::builder()
             .max_capacity(MAX_ABSENT_IDS)
             .time_to_live(config.negative_ttl.min(config.ttl).0)
             .build();
         Ok(Self {
-            server: Server::new(config)?,
+            upstream,
             lookups,
-            cached,
-            capacity: config.cache_bytes,
-            evicted_bytes,
+            cache: Arc::new(Cache::new(config, &config.root()?)),
             budget: Mutex::new(Budget::new(Instant::now())),
+            topic_budget: Mutex::new(Budget::new(Instant::now())),
             ttl: config.ttl.0,
             is_stale: AtomicBool::new(false),
+            restored: Once::new(),
             counter: OnceLock::new(),
         })
+    }
+
+    fn may_have(&self, id: Id<'_>) -> bool {
+        let is_schema_id = SchemaRequest::of(id).is_some();
+        match &self.upstream {
+            Upstream::Gts(_) => !is_schema_id,
+            Upstream::Confluent(client) => is_schema_id || client.subject_of(id).is_some(),
+        }
+    }
+
+    async fn fetch(&self, registry: &Arc<Registry>, id: &IdBuf) -> Result<Fetched, Outage> {
+        let outcome = self
+            .lookups
+            .try_get_with_by_ref(id, Box::pin(self.look_up(registry, id)))
+            .await;
+        self.count(match outcome {
+            Ok(Fetched::Found) => Lookup::Miss,
+            Ok(Fetched::Absent) => Lookup::Absent,
+            Err(_) => Lookup::Error,
+        });
+        if matches!(outcome, Ok(Fetched::Found)) {
+            self.lookups.invalidate(id).await;
+        }
+        outcome.map_err(Arc::unwrap_or_clone)
     }
 
     fn count(&self, lookup: Lookup) {
@@ -164,140 +203,29 @@ impl Remote {
         }
     }
 
-    async fn look_up(&self, registry: &Arc<Registry>, id: &IdBuf) -> Result<Fetched, Outage> {
-        if !self.should_fetch(id.as_id()).await? {
-            return Ok(Fetched::Absent);
-        }
-        let started = Instant::now();
-        let members = self.server.family(id.as_id()).await?;
-        if !members
-            .iter()
-            .any(|member| member.id == *id || id.as_id().last().minor.is_none())
-        {
-            self.budget.lock().charge(Instant::now(), started.elapsed());
-            return Ok(Fetched::Absent);
-        }
-        let mut read = FetchedFamilies::from([(id.clone(), members)]);
-        self.load_family(registry, id, &registry.catalog(), &mut read)
-            .await?;
-        Ok(Fetched::Found)
+    fn may_restore(&self) -> bool {
+        self.cache.disk.is_some() && !self.restored.is_completed()
     }
 
-    /// When the budget is exhausted, the server's listings answer for all invented identifiers.
-    async fn should_fetch(&self, id: Id<'_>) -> Result<bool, Outage> {
-        if self
-            .budget
-            .lock()
-            .reserve(Instant::now(), Duration::ZERO)
-            .is_some()
-        {
-            return Ok(true);
-        }
-        if let Some(is_listed) = self.server.lists(id).await? {
-            return Ok(is_listed);
-        }
-        let wait = self.budget.lock().reserve(Instant::now(), MAX_BUDGET_WAIT);
-        tokio::time::sleep(
-            wait.ok_or_else(|| {
-                Outage::new("too many unknown types are being asked for".to_owned())
-            })?,
-        )
-        .await;
-        Ok(true)
-    }
-
-    /// Publishes the family of `requested` with its dependencies. Fetches what `known` and `read`
-    /// lack.
-    async fn load_family(
-        &self,
-        registry: &Arc<Registry>,
-        requested: &IdBuf,
-        known: &Catalog,
-        read: &mut FetchedFamilies,
-    ) -> Result<(), Outage> {
-        let mut gathered = HashMap::new();
-        let mut seen = HashSet::new();
-        let mut pending = vec![requested.clone()];
-        while let Some(id) = pending.pop() {
-            if gathered.contains_key(&id)
-                || seen.len() == MAX_REFERENCES
-                || !seen.insert(id.clone())
-            {
-                continue;
-            }
-            let members = match (
-                definition(known, id.as_id()).filter(|_| id != *requested),
-                read.get(&id),
-            ) {
-                (Some(found), _) => {
-                    let minors = known.minors(id.as_id()).map(|minor| minor.definition());
-                    minors.chain([found]).cloned().collect()
-                }
-                (None, Some(members)) => members.clone(),
-                (None, None) => {
-                    let members = self.server.family(id.as_id()).await?;
-                    read.insert(id, members.clone());
-                    members
-                }
-            };
-            for member in members {
-                if gathered
-                    .insert(member.id.clone(), Arc::clone(&member))
-                    .is_none()
-                {
-                    pending.extend(dependencies::dependencies(&member));
-                }
-            }
-        }
-        self.cache_family(requested, &gathered);
-        let (registry, is_due) = (
-            Arc::clone(registry),
-            self.evicted_bytes.load(Ordering::Relaxed) > u64::from(self.capacity / EVICTION_BATCH),
-        );
-        let published = run_blocking(move || {
-            registry.publish_fetched(gathered.into_values().collect());
-            if is_due {
-                evict(&registry);
-            }
+    fn restore(&self, registry: &Registry) {
+        let Some(disk) = &self.cache.disk else { return };
+        self.restored.call_once(|| {
+            let (mut families, mapped) = (disk.read(), |it: &Definition| self.is_mapped(it));
+            families.retain(|family| family.definitions.values().all(|it| mapped(it)));
+            self.cache.publish(registry, families);
         });
-        published.await.map_err(Outage::new)
     }
 
-    /// Caches a family. A published version is never deleted, so earlier members stay.
-    fn cache_family(&self, requested: &IdBuf, gathered: &HashMap<IdBuf, Arc<Definition>>) {
-        let bytes: usize = gathered
-            .values()
-            .map(|definition| definition.text.len())
-            .sum();
-        let bytes = u32::try_from(bytes).unwrap_or(u32::MAX).min(self.capacity);
-        let mut cached = CachedFamily {
-            requested: requested.clone(),
-            ids: gathered.keys().cloned().collect(),
-            bytes,
-        };
-        let family = requested.as_id().family();
-        if let Some(before) = self.cached.get(&family) {
-            cached.ids.extend(before.ids.iter().cloned());
-            cached.bytes = cached.bytes.max(before.bytes);
+    /// Whether the definition has the type that `subjects` gives it now.
+    fn is_mapped(&self, definition: &Definition) -> bool {
+        match (&self.upstream, &definition.subject) {
+            (Upstream::Confluent(client), Some(place)) => {
+                let now = client.subjects().type_id(&place.subject, place.version);
+                now.is_ok_and(|id| id == definition.id)
+            }
+            _ => true,
         }
-        self.cached.insert(family, Arc::new(cached));
-        self.cached.run_pending_tasks();
     }
-}
-
-/// Removes the evicted families from the catalog.
-fn evict(registry: &Registry) {
-    let Some(remote) = &registry.remote else {
-        return;
-    };
-    remote.evicted_bytes.store(0, Ordering::Relaxed);
-    registry.retain_fetched(|| {
-        remote
-            .cached
-            .iter()
-            .flat_map(|(_, cached)| cached.ids.clone())
-            .collect()
-    });
 }
 
 fn definition<'a>(catalog: &'a Catalog, id: Id<'_>) -> Option<&'a Arc<Definition>> {
@@ -307,6 +235,10 @@ fn definition<'a>(catalog: &'a Catalog, id: Id<'_>) -> Option<&'a Arc<Definition
     }
 }
 
+/// Whether the catalog answers a request for `id`.
 fn has(catalog: &Catalog, id: Id<'_>) -> bool {
-    definition(catalog, id).is_some()
+    match SchemaRequest::of(id) {
+        Some(request) => request.topic.is_none() && !catalog.with_schema_id(request.id).is_empty(),
+        None => definition(catalog, id).is_some(),
+    }
 }

@@ -2,63 +2,33 @@
 
 use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
 use gts_gateway_document::Fault;
 use gts_gateway_id::{Id, IdBuf};
 use gts_gateway_schema::Definition;
-use moka::future::Cache;
 use serde::de::IgnoredAny;
 use tokio::sync::OnceCell;
 use url::Url;
 
 use super::document::Document;
 use super::http::{Client, Reply};
+use super::listing::Listings;
 use super::{Outage, gts};
 use crate::settings::{RemoteApi, RemoteConfig};
 use crate::{Address, locate};
 
-const MAX_LISTED_NAMES: u64 = 200_000;
-const MIN_LISTING_TTL: Duration = Duration::from_secs(1);
-/// A listing is cached this many times as long as it took to fetch, which bounds the server's load.
-const LISTING_TTL_FACTOR: u32 = 10;
-
-/// The names in a collection. `names` is `None` if the server's list is incomplete.
-#[derive(Clone)]
-struct Listing {
-    names: Option<Arc<HashSet<String>>>,
-    ttl: Duration,
-}
-
-struct ListingExpiry;
-
-impl moka::Expiry<Url, Listing> for ListingExpiry {
-    fn expire_after_create(&self, _: &Url, listing: &Listing, _: Instant) -> Option<Duration> {
-        Some(listing.ttl)
-    }
-}
-
 pub(super) struct Server {
     client: Client,
     api: OnceCell<RemoteApi>,
-    listings: Cache<Url, Listing>,
+    listings: Listings,
 }
 
 impl Server {
     pub(super) fn new(config: &RemoteConfig) -> Result<Self, Fault> {
-        let listings = Cache::builder()
-            .max_capacity(MAX_LISTED_NAMES)
-            .eviction_policy(moka::policy::EvictionPolicy::lru())
-            .weigher(|_, listing: &Listing| {
-                let names = listing.names.as_ref().map_or(0, |names| names.len());
-                u32::try_from(names + 1).unwrap_or(u32::MAX)
-            })
-            .expire_after(ListingExpiry)
-            .build();
         Ok(Self {
             client: Client::new(config)?,
             api: OnceCell::new_with(config.api),
-            listings,
+            listings: Listings::default(),
         })
     }
 
@@ -172,38 +142,23 @@ impl Server {
         }
         for (path, name) in steps {
             let url = self.client.url(&path, &[]);
-            let listing = self
-                .listings
-                .try_get_with_by_ref(&url, self.list(api, &url))
-                .await;
-            match listing.map_err(Arc::unwrap_or_clone)?.names {
-                Some(names) if names.contains(name) => {}
-                Some(_) => return Ok(Some(false)),
-                None => return Ok(None),
+            let list = self.list(api, &url);
+            match self.listings.contains(&url, name, list).await? {
+                Some(true) => {}
+                other => return Ok(other),
             }
         }
         Ok(Some(true))
     }
 
-    async fn list(&self, api: RemoteApi, url: &Url) -> Result<Listing, Outage> {
-        let started = Instant::now();
-        let names = match api {
-            RemoteApi::Xregistry => match self
-                .client
-                .get::<BTreeMap<String, IgnoredAny>>(url.clone())
-                .await?
-            {
-                Reply::Pages(pages) => {
-                    Some(pages.into_iter().flat_map(BTreeMap::into_keys).collect())
-                }
-                _ => None,
-            },
-            RemoteApi::Gts => gts::names(&self.client).await?,
-        };
-        let ttl = MIN_LISTING_TTL.max(started.elapsed() * LISTING_TTL_FACTOR);
-        Ok(Listing {
-            names: names.map(Arc::new),
-            ttl,
+    async fn list(&self, api: RemoteApi, url: &Url) -> Result<Option<HashSet<String>>, Outage> {
+        if api == RemoteApi::Gts {
+            return gts::names(&self.client).await;
+        }
+        let reply = self.client.get::<BTreeMap<String, IgnoredAny>>(url.clone());
+        Ok(match reply.await? {
+            Reply::Pages(pages) => Some(pages.into_iter().flat_map(BTreeMap::into_keys).collect()),
+            _ => None,
         })
     }
 }

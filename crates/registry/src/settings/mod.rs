@@ -1,19 +1,18 @@
 //! The `registry` section: [`RegistryConfig`].
 
-use std::path::Path;
-use std::time::Duration;
+mod remote;
 
-use gts_gateway_document::{Fault, Faults, FilePath, Interval, Located, Secret, Span};
+use std::path::Path;
+
+use gts_gateway_document::{Fault, Faults, FilePath, Located, Span};
 use gts_gateway_files as files;
 use gts_gateway_id::Pattern;
 use gts_gateway_nats_client::{NatsAuth, NatsTls, NatsUrl, verify_server};
-use gts_gateway_net::ClientTls;
 use gts_gateway_schema::{Formats, Mode, Rules};
 use schemars::JsonSchema;
 use serde::Deserialize;
-use url::Url;
 
-use crate::confluent::SubjectMap;
+pub use self::remote::{ConfluentConfig, RemoteApi, RemoteConfig};
 
 /// Where types and instances come from, and the rules for accepting them.
 #[derive(Debug, Clone, PartialEq, Deserialize, JsonSchema)]
@@ -57,14 +56,6 @@ impl Default for RegistryConfig {
             removal: Removal::Report,
         }
     }
-}
-
-/// Confluent-style subjects.
-#[derive(Debug, Clone, Default, PartialEq, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields, default)]
-pub struct ConfluentConfig {
-    /// The GTS types of subjects. Any other subject gets a type under `gts.confluent.`.
-    pub subjects: SubjectMap,
 }
 
 /// How a faulty type or instance is handled.
@@ -139,43 +130,6 @@ pub struct NatsStore {
     pub tls: NatsTls,
 }
 
-/// A registry to ask for the types that this one does not have.
-#[derive(Debug, Clone, PartialEq, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub struct RemoteConfig {
-    /// The root of an xRegistry or of a GTS operations API.
-    pub url: Located<String>,
-    /// Which API the URL serves. By default, it is detected.
-    pub api: Option<RemoteApi>,
-    /// A bearer token to send.
-    pub token: Option<Secret>,
-    /// TLS for connections to the registry.
-    #[serde(default)]
-    pub tls: ClientTls,
-    /// How often cached types are fetched again, to learn of new minors. By default, `5m`.
-    #[serde(default = "seconds::<300>")]
-    pub(crate) ttl: Interval,
-    /// How long "no such type" is cached, at most `ttl`. By default, `2s`.
-    #[serde(default = "seconds::<2>")]
-    pub(crate) negative_ttl: Interval,
-    /// How long one request may take. By default, `5s`.
-    #[serde(default = "seconds::<5>")]
-    pub timeout: Interval,
-    /// How many bytes of schema text are cached. Each type counts with all its dependencies.
-    #[serde(default = "default_cache_bytes")]
-    pub(crate) cache_bytes: u32,
-}
-
-/// The API that a remote registry speaks.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize, JsonSchema)]
-#[serde(rename_all = "lowercase")]
-pub enum RemoteApi {
-    /// The xRegistry Schema Registry API.
-    Xregistry,
-    /// The GTS operations API.
-    Gts,
-}
-
 fn default_bucket() -> String {
     "gts-registry".to_owned()
 }
@@ -184,20 +138,17 @@ fn default_replicas() -> usize {
     1
 }
 
-fn default_cache_bytes() -> u32 {
-    64 << 20
-}
-
-fn seconds<const N: u64>() -> Interval {
-    Interval(Duration::from_secs(N))
-}
-
 impl RegistryConfig {
     /// Sets the default `store`, in the configuration's `folder`, if none is configured.
     pub fn set_default_store(&mut self, folder: &Path) {
         let path = files::normalize(&folder.join("registry.db")).into();
         self.store
             .get_or_insert(StoreConfig::Sqlite(SqliteStore { path }));
+    }
+
+    /// Whether a type that is not registered here may be in a remote registry.
+    pub fn has_remote(&self) -> bool {
+        self.remote.is_some() || self.confluent.url.is_some()
     }
 
     /// Reports faults in the section, which is at `span`.
@@ -214,7 +165,7 @@ impl RegistryConfig {
                 faults.push(Fault::error(message).at(&later.pattern.span));
             }
         }
-        self.confluent.subjects.verify(faults);
+        self.confluent.verify(span, faults);
         if let Some(StoreConfig::Nats(store)) = &self.store {
             store.verify(span, faults);
         }
@@ -234,52 +185,6 @@ impl NatsStore {
         }
         if !(1..=5).contains(&self.replicas) {
             faults.push(Fault::error("the store's `replicas` must be from 1 to 5").at(span));
-        }
-    }
-}
-
-impl RemoteConfig {
-    /// The parsed `url`. A fault never quotes it, as it may hold a password.
-    pub fn root(&self) -> Result<Url, Fault> {
-        let fault = |problem: &str| {
-            Fault::error(format!("the remote registry's `url` {problem}")).at(&self.url.span)
-        };
-        let example = "write it as `http://registry:9464/xregistry`";
-        let url = Url::parse(&self.url)
-            .map_err(|error| fault(&format!("is not valid: {error}")).help(example))?;
-        if !matches!(url.scheme(), "http" | "https") {
-            return Err(fault("must start with `http://` or `https://`").help(example));
-        }
-        if !url.username().is_empty() || url.password().is_some() || url.query().is_some() {
-            return Err(fault("may hold neither credentials nor a query")
-                .help("give credentials as `token`"));
-        }
-        Ok(url)
-    }
-
-    fn verify(&self, faults: &mut Faults) {
-        let url = faults.take(self.root());
-        if url.is_some_and(|url| url.scheme() == "http") && self.tls != ClientTls::default() {
-            faults.push(Fault::error("`tls` needs an `https` URL").at(&self.url.span));
-        }
-        if self.tls.cert.is_some() != self.tls.key.is_some() {
-            faults.push(
-                Fault::error("`tls` needs both `cert` and `key`, or neither").at(&self.url.span),
-            );
-        }
-        let zeros = [
-            ("ttl", self.ttl.0.is_zero()),
-            ("negative_ttl", self.negative_ttl.0.is_zero()),
-            ("timeout", self.timeout.0.is_zero()),
-            ("cache_bytes", self.cache_bytes == 0),
-        ];
-        for (key, _) in zeros.into_iter().filter(|(_, is_zero)| *is_zero) {
-            faults.push(
-                Fault::error(format!(
-                    "the remote registry's `{key}` must be more than zero"
-                ))
-                .at(&self.url.span),
-            );
         }
     }
 }
