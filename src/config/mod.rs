@@ -11,8 +11,8 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use gts_gateway_document::{self as document, Fault, Faults, FilePath, Located, Node, Span};
-use gts_gateway_engine::EventLimits;
 use gts_gateway_engine::route::RouteEntry;
+use gts_gateway_engine::{EventLimits, Masking};
 use gts_gateway_files as files;
 use gts_gateway_policy::{Combine, Mode};
 use gts_gateway_registry::settings::RegistryConfig;
@@ -41,6 +41,8 @@ pub(crate) struct Config {
     pub(crate) combine: Combine,
     /// Whether rejections are enforced or only reported. A source or a rule may override it.
     pub(crate) mode: Mode,
+    /// The key of masks that hash.
+    pub(crate) masking: Masking,
     /// Where events come from, by name.
     pub(crate) sources: BTreeMap<String, Located<Source>>,
     /// Where events go, by name.

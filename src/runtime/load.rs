@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use gts_gateway_document::Faults;
 use gts_gateway_engine::route::Routes;
-use gts_gateway_engine::{Snapshot, review};
+use gts_gateway_engine::{Snapshot, review, unmatched_masks};
 use gts_gateway_listener::EndpointConfig;
 use gts_gateway_policy::Policies;
 use gts_gateway_registry::Registry;
@@ -52,6 +52,7 @@ impl Rules {
             registry.has_remote(),
         )
         .with_remote_subjects(registry.remote_subject_types());
+        let snapshot = snapshot.with_mask_key(config.masking.compile(faults));
         faults.extend(review(&snapshot));
         snapshot
     }
@@ -71,6 +72,7 @@ pub(crate) fn load_offline(config: &Config, faults: &mut Faults) -> (Snapshot, A
 pub(crate) fn check(path: &Path, faults: &mut Faults) -> Option<(Config, Snapshot)> {
     let config = Config::load(path, faults)?;
     let (snapshot, _) = load_offline(&config, faults);
+    faults.extend(unmatched_masks(&snapshot));
     admin_endpoint(&config).verify_files(faults);
     for source in config.sources.values() {
         if let SourceKind::Http(http) = &source.kind {

@@ -12,11 +12,10 @@ use smallvec::SmallVec;
 use crate::admit::{Authorization, Producer, Validity};
 use crate::identify::UNKNOWN_TYPE;
 use crate::plan::{Casts, RouteGrants, RoutePlan, verify_topic};
-use crate::present::Visible;
-use crate::route::Route;
+use crate::present::{Changes, Failure, Sent, Visible};
+use crate::route::{BoundTemplate, Route};
 use crate::{
-    Admitted, Context, Delivery, Reason, Rejection, Routed, Snapshot, Undelivered, Verdict, View,
-    Withheld,
+    Admitted, Context, Delivery, Reason, Rejection, Routed, Snapshot, Undelivered, Verdict,
 };
 
 /// Admits one event, and makes a [`Delivery`] for each matching route.
@@ -64,6 +63,8 @@ type Match<'a> = (&'a RoutePlan, &'a RouteGrants, Visible<'a>);
 enum RouteFailure {
     /// The reason, the detail, and the deny rule if there is one.
     Undelivered(Reason, String, Option<Arc<Rule>>),
+    /// The event cannot be masked, for this cause. Shadow mode does not let it through.
+    Unmasked(String),
     /// The subscriber may not see the event after its cast.
     Hidden,
     /// A failure that shadow mode lets through. All routes start again, to carry the mark.
@@ -104,6 +105,12 @@ impl<'a> Router<'a> {
                 delivered => delivered,
             };
             match delivered {
+                Err(RouteFailure::Unmasked(detail)) => undelivered.push(Undelivered {
+                    route: plan.route.name.clone(),
+                    reason: Reason::CastFailed,
+                    detail,
+                    rule: None,
+                }),
                 Ok(delivery) => deliveries.push(delivery),
                 Err(RouteFailure::Undelivered(reason, detail, rule)) => {
                     undelivered.push(Undelivered {
@@ -169,7 +176,14 @@ impl<'a> Router<'a> {
         shadow: Option<Reason>,
     ) -> Result<Delivery, RouteFailure> {
         let mut uncast = self.matching(Casts::Off).into_iter();
-        match uncast.find(|(other, ..)| other.route.order == plan.route.order) {
+        let found = uncast.find(|(other, ..)| other.route.order == plan.route.order);
+        match found.filter(|(other, ..)| {
+            other
+                .reader
+                .masks
+                .as_ref()
+                .is_none_or(|it| it.failure.is_none())
+        }) {
             None => Err(RouteFailure::Undelivered(Reason::CastFailed, detail, None)),
             Some(_) if shadow.is_none() => Err(RouteFailure::Shadowed(Rejection::boxed(
                 Reason::CastFailed,
@@ -232,14 +246,13 @@ impl<'a> Router<'a> {
                 "may not emit to the topic of this type",
             )?;
         }
-        let view = match visible.cast(grants.after_cast.is_some() || plan.reads_attributes()) {
-            Ok(view) => view,
-            Err(Withheld::CastFailed(cause)) => {
-                return Err(RouteFailure::Undelivered(Reason::CastFailed, cause, None));
-            }
-            Err(_) => return Err(RouteFailure::Hidden),
-        };
-        let attributes = view.attributes(sent);
+        let needs_defaults = grants.after_cast.is_some() || plan.reads_attributes();
+        let changes = (visible.changes(self.sent(), needs_defaults)).map_err(|it| match it {
+            Failure::Cast(cause) => RouteFailure::Undelivered(Reason::CastFailed, cause, None),
+            Failure::Mask(cause) => RouteFailure::Unmasked(cause),
+            Failure::Denied => RouteFailure::Hidden,
+        })?;
+        let attributes = changes.as_ref().map_or(sent, |it| it.attributes(sent));
         if let (Some(after_cast), Attributes::Filled { .. }) = (&grants.after_cast, attributes) {
             let authorization = self.producer.authorize_event(after_cast, event, attributes);
             self.enforce(
@@ -248,7 +261,16 @@ impl<'a> Router<'a> {
                 "may not emit a default that the cast fills in",
             )?;
         }
-        self.address(plan, &view, attributes, shadow)
+        self.address(plan, changes.as_deref(), attributes, shadow)
+    }
+
+    #[inline]
+    fn sent(&self) -> Sent<'a> {
+        Sent {
+            type_plan: &self.admitted.plan.type_plan,
+            event: self.event.borrowed(),
+            is_valid: self.admitted.validity == Validity::Valid,
+        }
     }
 
     fn enforce(
@@ -277,7 +299,7 @@ impl<'a> Router<'a> {
     fn address(
         &self,
         plan: &RoutePlan,
-        view: &View,
+        changes: Option<&Changes>,
         attributes: Attributes<'_>,
         shadow: Option<Reason>,
     ) -> Result<Delivery, RouteFailure> {
@@ -306,16 +328,28 @@ impl<'a> Router<'a> {
             topic,
             key: key
                 .map(|key| self.to_bytes(key))
-                .or_else(|| self.event.key.clone()),
-            body: match view.rewritten() {
-                Some(rewritten) => rewritten.body().cloned(),
-                None => self.body_as_sent(),
-            },
+                .or_else(|| self.incoming_key(plan, changes)),
+            body: (changes.and_then(|it| it.body.clone())).or_else(|| self.body_as_sent()),
             timestamp: self.event.timestamp,
-            passed: self.passed_headers(view),
+            passed: self.passed_headers(&plan.route, changes),
             hops: self.admitted.event.hops + 1,
             shadow,
         })
+    }
+
+    /// The producer's key, as the subscriber may see it.
+    #[inline]
+    fn incoming_key(&self, plan: &RoutePlan, changes: Option<&Changes>) -> Option<Bytes> {
+        let key = self.event.key.as_ref()?;
+        // A tombstone has no values to compare its key with. That stands for the route's own key.
+        let mask = plan.key.as_ref().filter(|_| self.event.body.is_none());
+        let own = plan.reader.masks.as_ref().and_then(|it| it.key.as_ref());
+        match mask.and_then(BoundTemplate::mask) {
+            Some(mask) if own.is_none_or(|own| own.with() <= mask.with()) => {
+                mask.key(key).map(Bytes::from)
+            }
+            _ => (changes.and_then(|it| it.key.clone())).unwrap_or_else(|| Some(key.clone())),
+        }
     }
 
     /// The original body, without a byte-order mark before JSON.
@@ -341,17 +375,14 @@ impl<'a> Router<'a> {
     }
 
     #[inline]
-    fn passed_headers(&self, view: &View) -> Vec<Header> {
-        let headers = self.event.headers.iter();
-        let mut passed: Vec<Header> = headers
-            .filter(|header| header.passes_through())
+    fn passed_headers(&self, route: &Route, changes: Option<&Changes>) -> Vec<Header> {
+        let headers = changes.and_then(|it| it.headers.as_ref());
+        let is_listed =
+            |header: &&Header| route.headers.as_ref().is_none_or(|it| it.passes(header));
+        let mut passed: Vec<Header> = (headers.unwrap_or(&self.event.headers).iter())
+            .filter(|header| header.passes_through() && is_listed(header))
             .cloned()
             .collect();
-        if let Some(rewritten) = view.rewritten() {
-            for header in &mut passed {
-                rewritten.update_header(header);
-            }
-        }
         if self.admitted.event.body.envelope().is_some()
             && self.event.header("content-type").is_none()
         {

@@ -14,8 +14,8 @@ use serde_json::value::RawValue;
 use serde_json::{Map, Value};
 use smallvec::{SmallVec, smallvec};
 
-use crate::Reason;
 use crate::identify::UNKNOWN_TYPE;
+use crate::{Reason, ViewPlan};
 
 /// An event that has passed this many gateways goes no further.
 pub(crate) const MAX_HOPS: usize = 8;
@@ -37,6 +37,10 @@ pub(crate) struct RouteHeaders {
     /// The topic, if it does not depend on the principal or the event.
     pub(crate) topic: Option<String>,
     pub(crate) keeps_partition: bool,
+    /// The topic's template, if the topic holds a tagged value.
+    pub(crate) concealed_topic: Option<String>,
+    /// What shapes the view, if more than the route's `cast` does.
+    pub(crate) view: Option<Box<ViewPlan>>,
     headers: SmallVec<[Header; 2]>,
 }
 
@@ -73,6 +77,8 @@ impl RouteHeaders {
             is_json,
             topic: None,
             keeps_partition: false,
+            concealed_topic: None,
+            view: None,
             headers,
         }
     }
@@ -113,6 +119,12 @@ impl Delivery {
             .unwrap_or_default()
     }
 
+    /// The topic as a log or a tap may show it: its template, if it holds a tagged value.
+    #[doc(hidden)]
+    pub fn shown_topic(&self) -> &str {
+        (self.shared.concealed_topic.as_deref()).unwrap_or_else(|| self.topic())
+    }
+
     /// The key that orders and partitions it.
     pub fn key(&self) -> Option<&Bytes> {
         self.key.as_ref()
@@ -125,7 +137,7 @@ impl Delivery {
         self.shared.keeps_partition
     }
 
-    /// The body, or `None` for a tombstone. With no cast, these are the bytes that came in.
+    /// The body, or `None` for a tombstone. With no cast or mask, these are the bytes that came in.
     pub fn body(&self) -> Option<&Bytes> {
         self.body.as_ref()
     }
@@ -156,11 +168,18 @@ impl Delivery {
         self.shared.cast_from.as_ref()
     }
 
+    /// The masks, the accepted version and the limits on headers that shaped it, if any did.
+    #[doc(hidden)]
+    pub fn view(&self) -> Option<&ViewPlan> {
+        self.shared.view.as_deref()
+    }
+
     /// The bytes that it holds in memory beyond those of its event.
     #[inline]
     #[doc(hidden)]
     pub fn own_size(&self) -> usize {
-        let cast = self.body.as_ref().filter(|_| self.cast().is_some());
+        let is_new = self.cast().is_some() || self.view().is_some_and(|it| !it.rules.is_empty());
+        let cast = self.body.as_ref().filter(|_| is_new);
         size_of::<Self>()
             + self.passed.len() * size_of::<Header>()
             + self.topic.as_ref().map_or(0, String::len)
@@ -189,6 +208,16 @@ fn text_or_base64(bytes: Option<&Bytes>) -> Value {
 
 impl Serialize for Delivery {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.serialize_with(None, serializer)
+    }
+}
+
+impl Delivery {
+    fn serialize_with<S: Serializer>(
+        &self,
+        view: Option<&ViewPlan>,
+        serializer: S,
+    ) -> Result<S::Ok, S::Error> {
         let mut headers = Map::new();
         for header in self.headers() {
             let (name, value) = (
@@ -214,6 +243,24 @@ impl Serialize for Delivery {
             (None, Some(body)) => map.serialize_entry("base64", &STANDARD.encode(body))?,
             (None, None) => map.serialize_entry("tombstone", &true)?,
         }
+        if let Some(view) = view {
+            map.serialize_entry("view", view)?;
+        }
         map.end()
     }
+}
+
+/// Deliveries as a verdict has them, each with its view. A sink's reader is not told the rules.
+pub(crate) fn with_views<S: Serializer>(
+    all: &[Delivery],
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
+    struct WithView<'a>(&'a Delivery);
+
+    impl Serialize for WithView<'_> {
+        fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+            self.0.serialize_with(self.0.view(), serializer)
+        }
+    }
+    serializer.collect_seq(all.iter().map(WithView))
 }

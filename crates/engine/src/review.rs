@@ -1,10 +1,11 @@
 //! [`review`] finds the faults of a snapshot whose parts are each valid.
 
-use gts_gateway_document::Fault;
+use gts_gateway_document::{Fault, Located};
 use gts_gateway_id::{Id, Pattern};
 use gts_gateway_schema::Format;
 
 use crate::Snapshot;
+use crate::masking::view_faults;
 use crate::plan::{Casts, RoutePlan, TypePlan};
 use crate::route::{CastTo, Route};
 
@@ -13,6 +14,7 @@ pub fn review(snapshot: &Snapshot) -> Vec<Fault> {
     [
         missing_tildes(snapshot),
         deprecations(snapshot),
+        view_faults(snapshot),
         faults_of_casts(snapshot, &|_| true, true),
     ]
     .concat()
@@ -29,8 +31,14 @@ fn faults_of_casts(
     chosen: &dyn Fn(Id<'_>) -> bool,
     names_routes: bool,
 ) -> Vec<Fault> {
-    let is_cast =
-        |route: &Route, id| route.cast != CastTo::AsSent && route.query.pattern.matches(id);
+    let is_cast = |route: &Route, id| {
+        let accepts = |name: &Located<String>| !snapshot.policies().accepts(name).is_empty();
+        let may_cast = match route.cast {
+            CastTo::Accepted => route.subscriber.as_ref().is_some_and(accepts),
+            cast => cast != CastTo::AsSent,
+        };
+        may_cast && route.query.pattern.matches(id)
+    };
     let mut faults = Vec::new();
     for id in snapshot.event_types().filter(|id| chosen(*id)) {
         if snapshot

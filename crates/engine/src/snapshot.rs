@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use gts_gateway_id::Pattern;
 use gts_gateway_policy::Policies;
-use gts_gateway_schema::Catalog;
+use gts_gateway_schema::{Catalog, MaskKey};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -50,6 +50,7 @@ pub struct Snapshot {
     pub(crate) has_remote: bool,
     /// Set if a remote registry has schema ids: the types that its subjects can have.
     pub(crate) subject_types: Option<Arc<[Pattern]>>,
+    mask_key: Option<MaskKey>,
     pub(crate) plans: Plans,
 }
 
@@ -69,6 +70,7 @@ impl Snapshot {
             events,
             has_remote,
             subject_types: None,
+            mask_key: None,
             plans: Plans::default(),
         }
     }
@@ -100,8 +102,21 @@ impl Snapshot {
             events,
             has_remote: self.has_remote,
             subject_types: self.subject_types.clone(),
+            mask_key: self.mask_key.clone(),
             plans: Plans::default(),
         }
+    }
+
+    /// The same, with this key for masks that hash.
+    pub fn with_mask_key(&self, mask_key: Option<MaskKey>) -> Self {
+        Self {
+            mask_key,
+            ..self.with_catalog(self.catalog.clone())
+        }
+    }
+
+    pub(crate) fn mask_key(&self) -> Option<&MaskKey> {
+        self.mask_key.as_ref()
     }
 
     /// The same routes and schemas under other policies.

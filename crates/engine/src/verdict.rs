@@ -85,6 +85,7 @@ pub struct Routed {
     #[doc(hidden)]
     pub deprecated: Option<Arc<Deprecation>>,
     /// One delivery for each route that takes the event.
+    #[serde(serialize_with = "crate::delivery::with_views")]
     #[doc(hidden)]
     pub deliveries: Vec<Delivery>,
     /// The matching routes that could not take it.

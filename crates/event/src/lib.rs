@@ -6,13 +6,17 @@ mod attributes;
 mod claims;
 pub mod cloudevent;
 pub mod frame;
+mod header_filter;
 pub mod json;
+mod mask;
 mod violation;
 
 use bytes::Bytes;
 
 pub use attributes::Attributes;
 pub use claims::{ClaimedType, Claims};
+pub use header_filter::HeaderFilter;
+pub use mask::{FieldMask, Mask, MaskTarget};
 pub use violation::{BodyError, Violation};
 
 /// The content type of a CloudEvent in structured mode.

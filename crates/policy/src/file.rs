@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use gts_gateway_document::{Located, Secret};
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
-use serde::Deserialize;
-use serde::de::IgnoredAny;
+use serde::de::{Error, IgnoredAny};
+use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 
 use crate::condition::OPERATORS;
@@ -31,6 +31,8 @@ pub(super) struct PrincipalEntry {
     pub(super) roles: Vec<Located<String>>,
     /// Values that rules read as `${principal.NAME}`.
     pub(super) attributes: BTreeMap<String, Value>,
+    /// The versions that it reads, such as `gts.x.shop._.order.v1.0~`. Other types arrive as written.
+    pub(super) accepts: Vec<Located<String>>,
     /// Bearer tokens, each as `sha256:` and the hexadecimal digest.
     pub(super) tokens: Vec<Located<Secret>>,
     /// PEM public keys that verify this principal's `gts-signature`.
@@ -69,6 +71,58 @@ pub(super) struct RuleEntry {
     pub(super) cross_vendor: bool,
     /// The mode for events that this rule decides. It overrides the gateway's and the source's.
     pub(super) mode: Option<Mode>,
+    /// The values that a reader with this role does not get as they were written.
+    #[serde(default)]
+    pub(super) mask: Vec<Located<MaskEntry>>,
+    /// On a mask: what replaces the producer's key, whatever it holds.
+    pub(super) key: Option<With>,
+    /// On a mask: the only headers of the producer that the reader gets. A name may end in `*`.
+    pub(super) headers: Option<Vec<Located<String>>>,
+    /// On a mask: headers of the producer that the reader does not get.
+    #[serde(default)]
+    pub(super) drop_headers: Vec<Located<String>>,
+}
+
+/// Masks the values that have a tag, or those at a path.
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct MaskEntry {
+    /// A tag of the schema, in any letter case.
+    pub(super) tag: Option<String>,
+    /// A dotted path. `*` is any key or item.
+    pub(super) path: Option<String>,
+    /// What replaces the values.
+    pub(super) with: With,
+}
+
+#[derive(Debug, Clone, Copy, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum With {
+    /// The value is left out.
+    Drop,
+    /// A constant replaces it.
+    Redact,
+    /// Its hash under `masking.key` replaces it.
+    Hash,
+    /// Only so many of its last characters or digits stay.
+    KeepLast(u8),
+}
+
+impl<'de> Deserialize<'de> for With {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let written = Value::deserialize(deserializer)?;
+        let only = written.as_object().filter(|members| members.len() == 1);
+        let count = || u8::try_from(only?.get("keep_last")?.as_u64()?).ok();
+        match written.as_str() {
+            Some("drop") => Ok(Self::Drop),
+            Some("redact") => Ok(Self::Redact),
+            Some("hash") => Ok(Self::Hash),
+            _ => count().map(Self::KeepLast).ok_or_else(|| {
+                let known = "`drop`, `redact`, `hash`, or `{ keep_last: N }` with N up to 255";
+                D::Error::custom(format!("{written} is no mask; write {known}"))
+            }),
+        }
+    }
 }
 
 #[derive(Debug, Default, PartialEq, Deserialize, JsonSchema)]

@@ -12,7 +12,7 @@ use crate::file::{OverRate, PrincipalEntry, RuleEntry};
 use crate::predicate::{Predicate, Test};
 use crate::principal::Claims;
 use crate::set::{Configured, Role};
-use crate::{Action, Combine, Effect, Policies, PolicyFile, Rule, condition};
+use crate::{Action, Combine, Effect, MaskRule, Policies, PolicyFile, Rule, condition, mask};
 
 /// Returns an error for an invalid PEM public key.
 pub(crate) type KeyVerifier<'a> = &'a dyn Fn(&str) -> Result<(), String>;
@@ -68,8 +68,14 @@ impl Policies {
             span: key.span.clone(),
             ..Role::default()
         };
+        let (masks, rules): (Vec<_>, Vec<_>) = rules.iter().partition(|it| MaskRule::is_one(it));
+        for mask in (masks.into_iter()).filter_map(|node| MaskRule::compile(&name, node, faults)) {
+            role.variables
+                .extend(mask.pattern.variables().map(str::to_owned));
+            role.masks.push(Arc::new(mask));
+        }
         for rule in rules
-            .iter()
+            .into_iter()
             .filter_map(|node| compile_rule(&name, node, faults))
             .map(Arc::new)
         {
@@ -96,6 +102,7 @@ impl Policies {
         let PrincipalEntry {
             roles,
             attributes,
+            accepts,
             tokens,
             public_keys,
         } = entry.value;
@@ -114,6 +121,12 @@ impl Policies {
                     .at(&role.span)
                     .suggest(role, known),
             );
+        }
+        if !accepts.is_empty() {
+            let accepts = accepts
+                .iter()
+                .filter_map(|id| faults.take(mask::accepted(id)));
+            self.accepts.insert(name.to_owned(), accepts.collect());
         }
         let effective = Claims {
             roles: roles.into_iter().map(|role| role.value).collect(),
@@ -177,6 +190,14 @@ impl Policies {
                 faults.push(duplicate("rule", &rule.id, &rule.span, &first.span));
             }
         }
+        let mut masks: HashMap<&str, &MaskRule> = HashMap::new();
+        for mask in self.masks() {
+            let first = *masks.entry(&mask.id).or_insert(mask);
+            let other = (first.content() != mask.content()).then_some(&first.span);
+            if let Some(other) = other.or(seen.get(&*mask.id).map(|rule| &rule.span)) {
+                faults.push(duplicate("rule", &mask.id, &mask.span, other));
+            }
+        }
     }
 
     fn digest(&self) -> String {
@@ -196,6 +217,11 @@ impl Policies {
             .iter()
             .map(|(digest, holder)| format!("{} {:?}", hex::encode(digest), holder.name()));
         let mut lines: Vec<String> = rules.chain(principals).chain(tokens).collect();
+        let masks = self.masks();
+        lines.extend(masks.map(|mask| format!("{:?} {:?} {}", mask.role, mask.id, mask.content())));
+        for (name, accepts) in &self.accepts {
+            lines.extend(accepts.iter().map(|id| format!("{name:?} accepts {id}")));
+        }
         lines.push(serde_json::json!(self.combine).to_string());
         lines.sort_unstable();
         let digest = lines.iter().fold(Sha256::new(), |digest, line| {
@@ -232,7 +258,7 @@ fn compile_rule(role: &Arc<str>, node: &Node, faults: &mut Faults) -> Option<Rul
         (Some(actions), None) => Ok((Effect::Allow, actions)),
         (None, Some(actions)) => Ok((Effect::Deny, actions)),
         _ => Err(fault(
-            "a rule has either `allow` or `deny`, with a list of actions",
+            "a rule has either `allow` or `deny`, with a list of actions, or else `mask`",
         )),
     })?;
     if node
@@ -299,11 +325,18 @@ fn compile_rule(role: &Arc<str>, node: &Node, faults: &mut Faults) -> Option<Rul
         mode,
         span,
     };
-    // A rule without an id is named by a hash of its content, so moving it does not rename it.
-    let short_digest = || hex::encode(Sha256::digest(rule.content()).get(..4).unwrap_or_default());
-    let id = entry
-        .id
-        .unwrap_or_else(|| format!("{role}-{}", short_digest()))
-        .into();
-    Some(Rule { id, ..rule })
+    let id = (entry.id).unwrap_or_else(|| derived_id(role, &rule.content()));
+    Some(Rule {
+        id: id.into(),
+        ..rule
+    })
+}
+
+/// A rule without an id is named by a hash of its content, so moving it does not rename it.
+pub(super) fn derived_id(role: &str, content: &str) -> String {
+    let digest = Sha256::digest(content);
+    format!(
+        "{role}-{}",
+        hex::encode(digest.get(..4).unwrap_or_default())
+    )
 }

@@ -100,7 +100,8 @@ impl Principal {
         &self.0.header
     }
 
-    /// A cache key. Principals with the same profile match the same rules on every identifier.
+    /// A cache key. Principals with the same profile match the same rules on every identifier, and
+    /// accept the same versions.
     pub fn profile(&self) -> u128 {
         self.0.profile
     }

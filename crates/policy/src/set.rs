@@ -5,16 +5,16 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use foldhash::HashMap;
-use gts_gateway_document::Span;
+use gts_gateway_document::{Located, Span};
 use gts_gateway_event::Attributes;
-use gts_gateway_id::{Id, Pattern, PrefixIndex};
+use gts_gateway_id::{Id, IdBuf, Pattern, PrefixIndex};
 use serde_json::Value;
 use sha2::{Digest, Sha256};
 use smallvec::SmallVec;
 
 use crate::grants::Candidate;
 use crate::principal::Claims;
-use crate::{Action, Combine, Decision, Grants, Principal, Rule};
+use crate::{Action, Combine, Decision, Grants, MaskRule, Principal, Rule};
 
 /// A named list of rules.
 #[derive(Debug, Default)]
@@ -22,6 +22,7 @@ pub(crate) struct Role {
     pub(super) span: Span,
     pub(super) rules: Vec<Arc<Rule>>,
     pub(super) index: PrefixIndex<Arc<Rule>>,
+    pub(super) masks: Vec<Arc<MaskRule>>,
     /// The principal attributes that its patterns use.
     pub(super) variables: Vec<String>,
 }
@@ -39,6 +40,8 @@ pub struct Policies {
     pub(super) roles: BTreeMap<String, Role>,
     pub(super) principals: HashMap<Arc<str>, Configured>,
     pub(super) tokens: HashMap<[u8; 32], Principal>,
+    /// By principal, for those that name versions.
+    pub(super) accepts: HashMap<String, Vec<Located<IdBuf>>>,
     pub(super) combine: Combine,
     pub(super) has_instance_rules: bool,
     /// The files that tokens and keys were read from.
@@ -144,7 +147,9 @@ impl Policies {
         let variables: Vec<_> = variables
             .map(|attribute| effective.attributes.get(attribute))
             .collect();
-        let digest = Sha256::digest(serde_json::json!([effective.roles, variables]).to_string());
+        let accepts: Vec<_> = self.accepts(name).iter().map(|id| id.as_str()).collect();
+        let content = serde_json::json!([effective.roles, variables, accepts]);
+        let digest = Sha256::digest(content.to_string());
         let profile = digest
             .first_chunk()
             .map_or(0, |half| u128::from_le_bytes(*half));

@@ -157,6 +157,14 @@ impl Type {
         }
     }
 
+    /// Itself, and the types of the other messages of its file.
+    pub fn with_other_messages<'a>(self: &'a Arc<Self>) -> impl Iterator<Item = &'a Arc<Self>> {
+        let others = self.other_messages().into_iter();
+        [self]
+            .into_iter()
+            .chain(others.flat_map(|it| it.by_token.values()))
+    }
+
     /// The indexes that name its message in a frame, if it is in Protobuf.
     pub fn message_indexes(&self) -> Option<Indexes> {
         self.protobuf().map(Protobuf::indexes)

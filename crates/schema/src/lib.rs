@@ -16,14 +16,16 @@ pub mod imports;
 mod json;
 mod language;
 mod lifecycle;
+mod mask;
 mod protobuf;
 mod retag;
 mod structure;
+mod tags;
 #[cfg(test)]
 mod tests;
 mod violation;
 
-pub use cast::{Cast, CastPlan};
+pub use cast::{Cast, CastError, CastPlan};
 pub use catalog::{Catalog, Formats};
 pub use compat::{Change, Mode, Report, Rules, compare, is_cleanly_compatible};
 pub use definition::{Definition, Import, SubjectVersion};
@@ -33,3 +35,5 @@ pub use framed::file_type;
 pub use gts_gateway_event::{BodyError, Violation};
 pub use imports::Include;
 pub use lifecycle::{Deprecation, Lifecycle, Moment};
+pub use mask::{MaskKey, MaskPlan, MaskPlanner, MaskedField, REDACTED, Repeat, Repeats, ValueMask};
+pub use tags::{TaggedField, Tags};

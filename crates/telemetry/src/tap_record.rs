@@ -178,7 +178,7 @@ impl TapRecord {
         let destination = |delivery: &Delivery| Destination {
             route: delivery.route().clone(),
             sink: delivery.sink().to_owned(),
-            topic: cut(delivery.topic()),
+            topic: cut(delivery.shown_topic()),
             cast_to: delivery.cast().map(|_| delivery.type_id().clone()),
         };
         let (reason, shadow) = match verdict.outcome {

@@ -72,6 +72,7 @@ pub(super) fn run(args: &Args, as_json: bool, global: &Global) -> Result<Answer,
         open_registry(&config.registry, &[])?.catalog(),
         config.compile_routes(&config.routes, &mut faults),
     );
+    let mask_key = config.masking.compile(&mut faults);
     faults.into_result()?;
     let old = Snapshot::new(
         policies(&args.old, &config)?,
@@ -80,6 +81,7 @@ pub(super) fn run(args: &Args, as_json: bool, global: &Global) -> Result<Answer,
         config.events.clone(),
         false,
     );
+    let old = old.with_mask_key(mask_key);
     let new = old.with_policies(policies(&args.new, &config)?);
     let catalog = old.catalog();
     let ids: Vec<_> = catalog

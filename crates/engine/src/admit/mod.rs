@@ -116,7 +116,7 @@ impl Producer<'_> {
         }
         let event = identified;
         let permit = self.authorize(&event, &plan)?;
-        validate::validate(event, plan, permit).map_err(NotAdmitted::Rejected)
+        validate::validate(self.snapshot, event, plan, permit).map_err(NotAdmitted::Rejected)
     }
 
     /// Asks for a schema that the remote registry may have, unless the event is denied either way.

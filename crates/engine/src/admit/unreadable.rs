@@ -13,8 +13,9 @@ impl Producer<'_> {
     pub(super) fn admit_unreadable<'a>(
         &self,
         event: EventRef<'a>,
-        rejection: Box<Rejection>,
+        mut rejection: Box<Rejection>,
     ) -> Result<Admitted<'a>, Box<Rejection>> {
+        self.snapshot.conceal(&mut rejection);
         // A schema id that names no type is `denied` or `unknown_type`.
         let is_unreadable = !matches!(rejection.reason, Reason::TooLarge | Reason::Loop);
         // Breaking an event must not get it past a rule that is enforced.

@@ -10,18 +10,19 @@ use super::authorize::Permit;
 use super::{Admitted, Validity};
 use crate::identify::{Data, Identified};
 use crate::plan::{ProducerPlan, TypePlan};
-use crate::{Reason, Rejection};
+use crate::{Reason, Rejection, Snapshot};
 
 #[inline]
-pub(super) fn validate(
-    event: Identified<'_>,
+pub(super) fn validate<'a>(
+    snapshot: &Snapshot,
+    event: Identified<'a>,
     plan: Arc<ProducerPlan>,
     Permit {
         rule,
         mut shadow,
         mode,
     }: Permit,
-) -> Result<Admitted<'_>, Box<Rejection>> {
+) -> Result<Admitted<'a>, Box<Rejection>> {
     let failure = match &plan.type_plan.schema {
         None => Some((Reason::UnknownType, Vec::new())),
         Some(schema) if schema.lifecycle().is_removed => Some((Reason::UnknownType, Vec::new())),
@@ -31,7 +32,8 @@ pub(super) fn validate(
     };
     let validity = match failure {
         None => Validity::Valid,
-        Some((reason, errors)) => {
+        Some((reason, mut errors)) => {
+            plan.type_plan.conceal(snapshot, &mut errors);
             let detail = match errors.as_slice() {
                 [] => unknown(&plan.type_plan),
                 [only] => only.to_string(),

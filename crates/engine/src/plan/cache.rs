@@ -1,7 +1,7 @@
 //! [`Plans`]: the bounded caches of one snapshot.
 
 use std::hash::Hash;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use foldhash::fast::RandomState;
 use gts_gateway_id::{Id, IdBuf};
@@ -24,6 +24,8 @@ pub(crate) struct Plans {
     pub(super) readers: PlanCache<(u128, CastTo), Arc<ReaderEntry>>,
     /// By target type. A cast that cannot be planned is kept as its cause.
     pub(super) casts: PlanCache<IdBuf, Result<Arc<Cast>, String>>,
+    /// Whether any type may have a tag.
+    pub(crate) has_tags: OnceLock<bool>,
     pub(crate) asked: Asked,
 }
 

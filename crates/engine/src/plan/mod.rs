@@ -9,7 +9,9 @@
 //!
 //! Routes are planned when the first event of a type is routed.
 
+mod accepts;
 mod cache;
+mod masks;
 mod producer;
 mod reader;
 mod route;
@@ -17,10 +19,11 @@ mod route;
 use std::sync::{Arc, OnceLock};
 
 use gts_gateway_id::{Id, IdBuf};
-use gts_gateway_schema::Type;
+use gts_gateway_schema::{Tags, Type};
 use smallvec::SmallVec;
 
 pub(crate) use self::cache::Plans;
+pub(crate) use self::masks::Masks;
 pub(crate) use self::producer::{ProducerPlan, RouteGrants};
 pub(crate) use self::reader::{Cast, ReaderPlan};
 pub(crate) use self::route::{RoutePlan, verify_topic};
@@ -62,6 +65,8 @@ pub(crate) struct TypePlan {
     pub(crate) type_id: IdBuf,
     pub(crate) schema: Option<Arc<Type>>,
     routes: PerRoute<RoutePlan>,
+    /// Its tags, if it has any, found at first use.
+    pub(crate) tags: OnceLock<Option<Box<Result<Tags, String>>>>,
 }
 
 impl TypePlan {
@@ -87,6 +92,7 @@ impl Snapshot {
             type_id,
             schema,
             routes: PerRoute::new(),
+            tags: OnceLock::new(),
         });
         self.plans.types.insert((), claimed, &plan, plan.clone());
         plan

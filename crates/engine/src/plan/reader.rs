@@ -1,4 +1,4 @@
-//! [`ReaderPlan`]: a reader's rules and cast for one type.
+//! [`ReaderPlan`]: a reader's rules, cast and masks for one type.
 
 use std::sync::{Arc, OnceLock};
 
@@ -6,16 +6,20 @@ use gts_gateway_id::{Id, IdBuf, IdError};
 use gts_gateway_policy::{Action, Grants, Principal};
 use gts_gateway_schema::{CastPlan, Type};
 
-use super::TypePlan;
+use super::{Masks, TypePlan};
 use crate::Snapshot;
 use crate::route::CastTo;
+
+/// The cast to make, if any, or why it cannot be made.
+type Planned = Result<Option<Arc<Cast>>, String>;
 
 /// How events of one type are presented to a reader.
 pub(crate) struct ReaderPlan {
     /// The type that the reader gets.
     pub(crate) delivered: IdBuf,
-    /// The cast to make, if any, or why it cannot be made.
-    pub(crate) cast: Result<Option<Arc<Cast>>, String>,
+    pub(crate) cast: Planned,
+    /// `None` if no mask matches the type.
+    pub(crate) masks: Option<Box<Masks>>,
     /// `None` for a route without a subscriber.
     pub(crate) grants: Option<ReaderGrants>,
     /// Whether the reader's rules can depend on the event's values.
@@ -55,25 +59,23 @@ impl Cast {
 }
 
 impl ReaderPlan {
-    pub(super) fn new(
+    pub(crate) fn new(
         snapshot: &Snapshot,
         type_plan: &TypePlan,
         principal: Option<&Principal>,
         version: CastTo,
     ) -> Self {
         let (sent, policies) = (&type_plan.type_id, snapshot.policies());
-        let cast = snapshot.cast(type_plan, version);
-        let delivered = match &cast {
-            Ok(Some(cast)) => cast.target.id(),
-            _ => sent,
-        };
+        let (wanted, cast) = snapshot.cast(type_plan, principal, version);
+        let cast_made = cast.as_ref().ok().and_then(Option::as_deref);
+        let delivered = cast_made.map_or(sent, |cast| cast.target.id());
         // A reader who is pinned to a minor is authorized on that minor, even if no cast reaches it.
-        let pinned = match (version, &cast) {
-            (CastTo::Minor { major, minor }, Err(_)) if major == sent.as_id().last().major => {
-                sent.as_id().with_minor(Some(minor))
-            }
+        let pinned = match &cast {
+            Err(_) if wanted.as_id().last().major == sent.as_id().last().major => wanted.clone(),
             _ => delivered.clone(),
         };
+        let ids = [sent, &wanted, delivered].map(IdBuf::as_id);
+        let rules = principal.map_or_else(Vec::new, |it| policies.masks_for(it, &ids));
         let grants = principal.map(|principal| {
             let on = |id: &IdBuf| policies.grants(principal, Action::Subscribe, id.as_id());
             ReaderGrants {
@@ -91,10 +93,42 @@ impl ReaderPlan {
         });
         Self {
             delivered: delivered.clone(),
+            masks: Masks::new(snapshot, type_plan, rules, cast_made),
             cast,
             grants,
             has_predicates,
         }
+    }
+
+    /// The plan for an event that shadow mode delivers as it was sent. It has the masks of the version
+    /// that the reader should have got.
+    pub(super) fn uncast(
+        snapshot: &Snapshot,
+        type_plan: &TypePlan,
+        principal: Option<&Principal>,
+        version: CastTo,
+    ) -> Self {
+        let mut plan = Self::new(snapshot, type_plan, principal, CastTo::AsSent);
+        let intended = Self::new(snapshot, type_plan, principal, version);
+        if let Some(masks) = intended
+            .masks
+            .filter(|_| !matches!(intended.cast, Ok(None)))
+        {
+            // Such masks may name the fields of another major.
+            let names_fields = masks.rules.iter().any(|rule| !rule.fields.is_empty());
+            plan.masks = Masks::new(snapshot, type_plan, masks.rules, None);
+            if let Some(masks) = plan.masks.as_mut().filter(|_| names_fields) {
+                masks.failure =
+                    Some("it cannot be cast to the version that its masks are for".into());
+            }
+        }
+        plan
+    }
+
+    /// Whether it casts or masks the body, which must then fit its type.
+    #[inline]
+    pub(crate) fn reads_body(&self) -> bool {
+        self.target().is_some() || self.masks.as_ref().is_some_and(|it| it.hides_values())
     }
 
     /// The type that it casts to.
@@ -132,28 +166,47 @@ impl Snapshot {
         Ok(entry)
     }
 
-    /// The cast of a type to `version`. There is none if the type is in that version, or has no schema.
-    fn cast(&self, type_plan: &TypePlan, version: CastTo) -> Result<Option<Arc<Cast>>, String> {
+    /// The version that a reader wants of a type, and the cast to it. There is none if the type is
+    /// in that version, or has no schema.
+    fn cast(
+        &self,
+        type_plan: &TypePlan,
+        reader: Option<&Principal>,
+        version: CastTo,
+    ) -> (IdBuf, Planned) {
+        let as_sent = || (type_plan.type_id.clone(), Ok(None));
         let Some(from) = &type_plan.schema else {
-            return Ok(None);
+            return as_sent();
         };
-        let (catalog, id) = (self.catalog(), from.id().as_id());
-        let target = match version {
-            CastTo::Accepted | CastTo::AsSent => from,
-            CastTo::Latest => catalog.latest(id).unwrap_or(from),
-            CastTo::Minor { major, minor } if major != id.last().major => {
-                return Err(format!(
+        let to = |wanted: &IdBuf| (wanted.clone(), self.cast_to(type_plan, from, wanted));
+        let id = from.id().as_id();
+        match (version, reader) {
+            (CastTo::AsSent, _) | (CastTo::Accepted, None) => as_sent(),
+            (CastTo::Accepted, Some(reader)) => {
+                let accepted = self.accepted(reader, from.file_id().as_id());
+                let mut casts = accepted.into_iter().map(to);
+                match casts.next() {
+                    Some(failed @ (_, Err(_))) => casts.find(|it| it.1.is_ok()).unwrap_or(failed),
+                    best => best.unwrap_or_else(as_sent),
+                }
+            }
+            (CastTo::Latest, _) => (self.catalog().latest(id)).map_or_else(as_sent, |it| to(it.id())),
+            (CastTo::Minor { major, minor }, _) if major != id.last().major => {
+                let cause = format!(
                     "a cast stays within one major, so v{} cannot become v{major}.{minor}",
                     id.last().major
-                ));
+                );
+                (from.id().clone(), Err(cause))
             }
-            CastTo::Minor { minor, .. } => {
-                let wanted = id.with_minor(Some(minor));
-                catalog
-                    .get(wanted.as_id())
-                    .ok_or_else(|| format!("the cast's target, `{wanted}`, is not registered"))?
-            }
-        };
+            (CastTo::Minor { minor, .. }, _) => to(&id.with_minor(Some(minor))),
+        }
+    }
+
+    fn cast_to(&self, type_plan: &TypePlan, from: &Arc<Type>, wanted: &IdBuf) -> Planned {
+        let (catalog, id) = (self.catalog(), from.id().as_id());
+        let target = catalog
+            .resolve(wanted.as_id())
+            .ok_or_else(|| format!("the cast's target, `{wanted}`, is not registered"))?;
         let target = catalog.same_message(from, target)?;
         if target.id() == from.id() {
             return Ok(None);

@@ -7,9 +7,9 @@ use gts_gateway_policy::Principal;
 use gts_gateway_schema::{Catalog, Type};
 
 use super::{Casts, ReaderPlan, TypePlan};
-use crate::Snapshot;
 use crate::delivery::RouteHeaders;
-use crate::route::{BoundTemplate, CastTo, Partition, Route, Template};
+use crate::route::{BoundTemplate, Partition, Route, Template};
+use crate::{Snapshot, ViewPlan};
 
 /// A route's reader, topic and key for one type.
 pub(crate) struct RoutePlan {
@@ -43,11 +43,14 @@ impl RoutePlan {
             .subscriber
             .as_ref()
             .map(|name| snapshot.policies().principal(name));
-        let version = match casts {
-            Casts::On => route.cast,
-            Casts::Off => CastTo::AsSent,
+        let reader = match casts {
+            Casts::On => ReaderPlan::new(snapshot, type_plan, subscriber.as_ref(), route.cast),
+            Casts::Off => ReaderPlan::uncast(snapshot, type_plan, subscriber.as_ref(), route.cast),
         };
-        let reader = ReaderPlan::new(snapshot, type_plan, subscriber.as_ref(), version);
+        let masked = |template: BoundTemplate| match &reader.masks {
+            Some(masks) => template.masked(|path| masks.at(path)),
+            None => template,
+        };
         let (target, delivered) = (reader.target(), &reader.delivered);
 
         let uses_topic =
@@ -60,7 +63,7 @@ impl RoutePlan {
             template.bind(delivered.as_id(), found.map_or("", |topic| topic.name))
         };
         let topic = instance.as_ref().map_err(String::clone).and_then(|_| {
-            let topic = bind(&route.topic);
+            let topic = masked(bind(&route.topic));
             topic
                 .fixed()
                 .map_or(Ok(()), |fixed| verify_topic(route, fixed))?;
@@ -70,7 +73,8 @@ impl RoutePlan {
             .key
             .as_ref()
             .map(bind)
-            .or_else(|| found?.key.clone().map(BoundTemplate::attribute));
+            .or_else(|| found?.key.clone().map(BoundTemplate::attribute))
+            .map(masked);
 
         let is_json = schema.is_none_or(|schema| schema.is_json());
         let mut shared = RouteHeaders::new(
@@ -86,6 +90,14 @@ impl RoutePlan {
             .ok()
             .and_then(BoundTemplate::fixed)
             .map(str::to_owned);
+        let is_tagged = |path: &AttrPath| {
+            let plans = [sent, delivered].map(|id| snapshot.type_plan(id.as_id()));
+            plans.iter().any(|plan| plan.is_tagged(snapshot, path))
+        };
+        shared.concealed_topic = topic.as_ref().ok().and_then(|it| it.concealed(is_tagged));
+        let name = subscriber.as_ref().map(Principal::shared_name);
+        let view = ViewPlan::new(&reader, name, route.cast, Some(route));
+        shared.view = view.is_notable().then(|| Box::new(view));
         Self {
             route: route.clone(),
             subscriber,

@@ -25,12 +25,17 @@ pub struct RouteEntry {
     /// How a Kafka sink chooses the partition. By default, `key`.
     #[serde(default)]
     pub partition: Partition,
-    /// `latest`, a minor such as `v1.0`, or `none`.
+    /// `latest`, a minor such as `v1.0`, or `none`. By default, what the subscriber `accepts`.
     pub cast: Option<Located<String>>,
     /// The route matches only what this principal may subscribe to.
     pub subscriber: Option<Located<String>>,
     /// Of the matching routes in one group, only the most specific delivers.
     pub group: Option<String>,
+    /// The only headers of the producer that pass. A name may end in `*`.
+    pub headers: Option<Vec<Located<String>>>,
+    /// Headers of the producer that do not pass.
+    #[serde(default)]
+    pub drop_headers: Vec<Located<String>>,
 }
 
 /// How a Kafka sink chooses a record's partition.

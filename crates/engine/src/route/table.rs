@@ -5,8 +5,9 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use gts_gateway_document::{Fault, Faults, Located, Span};
-use gts_gateway_event::Attributes;
+use gts_gateway_event::{Attributes, HeaderFilter};
 use gts_gateway_id::{Id, IdBuf, Pattern, PrefixIndex, Query};
+use gts_gateway_policy::header_filter;
 
 use super::{CastTo, Partition, Reserved, RouteEntry, Template};
 
@@ -43,6 +44,8 @@ pub struct Route {
     pub cast: CastTo,
     /// The principal whose `subscribe` rules filter it.
     pub subscriber: Option<Located<String>>,
+    /// The producer's headers that pass, if not all do.
+    pub headers: Option<HeaderFilter>,
     /// The topics of its sink that it may not write to.
     pub reserved: Arc<Reserved>,
     /// Where it is written.
@@ -155,6 +158,8 @@ fn compile(
         cast,
         subscriber,
         group,
+        headers,
+        drop_headers,
     } = entry;
     let query = read(
         pattern,
@@ -167,9 +172,10 @@ fn compile(
     let key = key
         .as_ref()
         .and_then(|text| read(text, Template::parse_key, faults));
-    let cast = cast
-        .as_ref()
-        .map_or(Some(CastTo::AsSent), |text| read(text, str::parse, faults));
+    let cast = cast.as_ref().map_or(Some(CastTo::Accepted), |text| {
+        read(text, str::parse, faults)
+    });
+    let headers = header_filter(headers.as_deref(), drop_headers, faults);
     if name.is_empty() || name.trim() != name.as_str() || name.contains(char::is_control) {
         faults.push(
             Fault::error(format!("{:?} cannot be a route's name", name.value)).at(&name.span),
@@ -210,6 +216,7 @@ fn compile(
         partition: *partition,
         cast: cast?,
         subscriber: subscriber.clone(),
+        headers,
         reserved: destination.reserved.clone(),
         span: name.span.clone(),
         group: group.clone(),

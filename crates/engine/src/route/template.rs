@@ -7,6 +7,7 @@ use std::sync::Arc;
 use gts_gateway_document::nearest;
 use gts_gateway_event::Attributes;
 use gts_gateway_id::{AttrPath, Attribute, Id, Scope};
+use gts_gateway_schema::{REDACTED, ValueMask};
 
 /// The longest value that a placeholder may put in a topic.
 const MAX_TOKEN_BYTES: usize = 200;
@@ -41,6 +42,8 @@ enum Part {
     Text(String),
     Field(Field),
     Attribute(AttrPath),
+    /// An attribute that the route's subscriber may not see.
+    Masked(AttrPath, Box<ValueMask>),
 }
 
 /// Text with `{placeholders}`.
@@ -120,7 +123,7 @@ impl Template {
                 Part::Field(Field::Minor) => last.minor.unwrap_or(0).to_string().into(),
                 Part::Field(Field::Uuid) => type_id.uuid(Scope::Id).to_string().into(),
                 Part::Field(Field::Topic) => topic.into(),
-                Part::Field(Field::Principal) | Part::Attribute(_) => {
+                Part::Field(Field::Principal) | Part::Attribute(_) | Part::Masked(..) => {
                     parts.push(part.clone());
                     continue;
                 }
@@ -188,7 +191,44 @@ fn value<'a>(path: &AttrPath, attributes: Attributes<'a>) -> Option<Cow<'a, str>
     }
 }
 
+/// The masked text of a string, number or boolean. Within that, `None` is a value that is dropped.
+fn masked(path: &AttrPath, mask: &ValueMask, attributes: Attributes<'_>) -> Option<Option<String>> {
+    value(path, attributes)?;
+    Some(mask.value(attributes.at(path)?))
+}
+
 impl BoundTemplate {
+    /// The same, with the mask that `mask_at` gives on each attribute.
+    pub(crate) fn masked(self, mask_at: impl Fn(&AttrPath) -> Option<ValueMask>) -> Self {
+        let parts = self.0.iter().map(|part| match part {
+            Part::Attribute(path) if let Some(mask) = mask_at(path) => {
+                Part::Masked(path.clone(), Box::new(mask))
+            }
+            part => part.clone(),
+        });
+        Self(parts.collect())
+    }
+
+    /// Its text with the placeholders unfilled, if it shows a value that `is_secret` chooses.
+    pub(crate) fn concealed(&self, is_secret: impl Fn(&AttrPath) -> bool) -> Option<String> {
+        let shows = |part: &Part| matches!(part, Part::Attribute(path) if is_secret(path));
+        let parts = self.0.iter().map(|part| match part {
+            Part::Text(text) => text.clone(),
+            Part::Field(_) => "{principal}".to_owned(),
+            Part::Attribute(path) | Part::Masked(path, _) => format!("{{@{path}}}"),
+        });
+        self.0.iter().any(shows).then(|| parts.collect())
+    }
+
+    /// The strictest mask on its attributes.
+    pub(crate) fn mask(&self) -> Option<&ValueMask> {
+        let masks = self.0.iter().filter_map(|part| match part {
+            Part::Masked(_, mask) => Some(&**mask),
+            _ => None,
+        });
+        masks.max_by_key(|mask| mask.with())
+    }
+
     /// A template that is just one attribute.
     pub(crate) fn attribute(path: AttrPath) -> Self {
         Self([Part::Attribute(path)].into())
@@ -217,8 +257,14 @@ impl BoundTemplate {
                         "the principal's name is part of the topic, so it must be {RULE}"
                     ));
                 }
-                Part::Attribute(path) => {
-                    match value(path, attributes).filter(|value| is_token(value)) {
+                Part::Attribute(path) | Part::Masked(path, _) => {
+                    let value = match part {
+                        // `keep_last` writes `*`, which is a wildcard here.
+                        Part::Masked(_, mask) => masked(path, mask, attributes)
+                            .map(|it| it.map_or(REDACTED.into(), |it| it.replace('*', "_").into())),
+                        _ => value(path, attributes),
+                    };
+                    match value.filter(|value| is_token(value)) {
                         Some(value) => topic.push_str(&value),
                         None => {
                             return Err(format!(
@@ -243,6 +289,7 @@ impl BoundTemplate {
             Part::Text(text) => Some(text.into()),
             Part::Field(_) => Some(principal.into()),
             Part::Attribute(path) => value(path, attributes),
+            Part::Masked(path, mask) => masked(path, mask, attributes)?.map(Cow::Owned),
         };
         match &*self.0 {
             [only] => text(only),

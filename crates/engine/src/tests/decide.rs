@@ -88,12 +88,12 @@ fn by_halves(snapshot: &Snapshot, name: &str, body: &str, context: &Context<'_>)
                 Some(it) => (route, it.type_id().to_string(), it.body().unwrap().to_vec()),
                 None => (route, admitted.type_id().to_string(), body.into()),
             }),
-            Err(Withheld::CastFailed(_)) if context.mode == Mode::Shadow => {
+            Err(Withheld::CastFailed { .. }) if context.mode == Mode::Shadow => {
                 shadow.get_or_insert(Reason::CastFailed);
                 delivered.push((route, admitted.type_id().to_string(), body.into()));
             }
-            Err(Withheld::CastFailed(cause)) => failed.push((route, cause)),
-            Err(Withheld::Denied) => {}
+            Err(Withheld::CastFailed { detail: cause, .. }) => failed.push((route, cause)),
+            Err(Withheld::Denied { .. }) => {}
             Err(other) => panic!("an admitted event is {other:?}"),
         }
     }

@@ -23,8 +23,8 @@ fn outcome(result: Result<View, Withheld>) -> Outcome {
             let body = serde_json::from_slice(it.body().unwrap()).unwrap();
             Outcome::Rewritten(it.type_id().to_string(), body)
         }),
-        Err(Withheld::Denied) => Outcome::Denied,
-        Err(Withheld::CastFailed(_)) => Outcome::CastFailed,
+        Err(Withheld::Denied { .. }) => Outcome::Denied,
+        Err(Withheld::CastFailed { .. }) => Outcome::CastFailed,
         Err(Withheld::Unreadable(rejection)) => Outcome::Unreadable(rejection.reason),
         Err(Withheld::Pending(id)) => Outcome::Pending(id.to_string()),
     }

@@ -20,6 +20,20 @@ pub fn carries(header: &Header, attribute: &str) -> bool {
     name_of(header).is_some_and(|name| name.eq_ignore_ascii_case(attribute.as_bytes()))
 }
 
+/// The attribute that a header carries, if the specification defines it.
+pub fn attribute_of(header: &Header) -> Option<&'static str> {
+    name_of(header)?;
+    REQUIRED
+        .into_iter()
+        .chain(OPTIONAL)
+        .find(|it| carries(header, it))
+}
+
+/// Whether a header carries an attribute that every CloudEvent has.
+pub fn is_required_header(header: &Header) -> bool {
+    attribute_of(header).is_some_and(super::is_required)
+}
+
 /// An attribute's bytes. The HTTP binding (3.1.3.2) unquotes a value, and then percent-decodes it.
 pub fn decoded_value(value: &[u8]) -> Cow<'_, [u8]> {
     let [b'"', quoted @ .., b'"'] = value else {
@@ -57,10 +71,7 @@ pub fn read_headers<'a>(headers: &'a [Header], claims: &mut Claims<'a>) -> Resul
         let Some(name) = name_of(header) else {
             continue;
         };
-        let known = REQUIRED
-            .into_iter()
-            .chain(OPTIONAL)
-            .find(|it| carries(header, it));
+        let known = attribute_of(header);
         let name = known.map_or_else(|| String::from_utf8_lossy(name), Cow::Borrowed);
         if !is_cloudevent && !TYPE_ATTRIBUTES.contains(&&*name) {
             continue;

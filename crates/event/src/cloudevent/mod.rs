@@ -10,15 +10,25 @@ use time::OffsetDateTime;
 use time::format_description::well_known::Rfc3339;
 
 pub use binary::{
-    carries, decoded_value, encoded_value, missing_datacontenttype, read_headers, retype_header,
-    with_content_type,
+    attribute_of, carries, decoded_value, encoded_value, is_required_header,
+    missing_datacontenttype, read_headers, retype_header, with_content_type,
 };
-pub use structured::Envelope;
+pub use structured::{Edits, Envelope};
 
 /// The attributes that may hold a GTS identifier.
 const TYPE_ATTRIBUTES: [&str; 2] = ["type", "dataschema"];
 const REQUIRED: [&str; 4] = ["specversion", "id", "source", "type"];
 const OPTIONAL: [&str; 4] = ["datacontenttype", "dataschema", "subject", "time"];
+
+/// Whether every CloudEvent has this attribute.
+pub fn is_required(attribute: &str) -> bool {
+    REQUIRED.contains(&attribute)
+}
+
+/// Whether an attribute says how to read the data, and nothing about its values.
+pub fn describes_data(attribute: &str) -> bool {
+    TYPE_ATTRIBUTES.contains(&attribute) || ["specversion", "datacontenttype"].contains(&attribute)
+}
 
 fn verify_required<'a>(find: impl Fn(&'static str) -> Option<Cow<'a, str>>) -> Result<(), String> {
     REQUIRED.into_iter().try_for_each(|attribute| {

@@ -1,6 +1,7 @@
 //! Structured mode: the JSON event format. The main type is [`Envelope`].
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
@@ -81,30 +82,39 @@ impl<'a> Envelope<'a> {
             .map_err(|error| format!("the CloudEvent's `data_base64` is not base64: {error}"))
     }
 
-    /// The envelope with new `data` and the type `target`. Other members keep their bytes.
-    pub fn rewritten(
-        self,
-        data: &[u8],
-        is_json: bool,
-        target: Id<'_>,
-        id_fields: &[String],
-    ) -> Vec<u8> {
+    /// Every attribute that is set.
+    pub fn attributes(self) -> impl Iterator<Item = (Cow<'a, str>, Node<'a>)> {
+        let members = self.0.members();
+        let named = members.map(|(key, value)| (key.as_str().unwrap_or_default(), value));
+        named.filter(|(name, value)| !DATA.contains(&&**name) && value.kind() != Kind::Null)
+    }
+
+    /// The envelope after `edits`. Other members keep their bytes.
+    pub fn rewritten(self, edits: &Edits<'_>, id_fields: &[String]) -> Vec<u8> {
         let mut text = vec![b'{'];
+        // Bytes that were carried as a string may no longer be text.
+        let as_text = edits.data.map(std::str::from_utf8);
+        let moves = matches!(as_text, Some(Err(_))) && self.data().is_some();
         for (key, value) in self.0.members() {
-            let name = key.as_str().unwrap_or_default();
-            let replaced = match &*name {
+            let (name, mut key) = (key.as_str().unwrap_or_default(), key.raw());
+            let replaced = match (&*name, edits.data, as_text) {
+                ("data_base64", ..) if moves => continue,
                 _ if value.kind() == Kind::Null => None,
-                "data" if is_json => Some(String::from_utf8_lossy(data).into_owned()),
-                "data" if value.kind() == Kind::String => {
-                    Some(quoted(&String::from_utf8_lossy(data)))
+                ("data", _, Some(Ok(data))) if edits.is_json => Some(data.to_owned()),
+                ("data", _, Some(Ok(data))) => Some(quoted(data)),
+                ("data" | "data_base64", Some(data), _) => {
+                    key = "\"data_base64\"";
+                    Some(quoted(&STANDARD.encode(data)))
                 }
-                "data_base64" => Some(quoted(&STANDARD.encode(data))),
-                name if TYPE_ATTRIBUTES.contains(&name)
-                    || id_fields.iter().any(|it| it == name) =>
+                (name, ..) if let Some(masked) = edits.attributes.get(name) => match masked {
+                    Some(masked) => Some(quoted(masked)),
+                    None => continue,
+                },
+                (name, ..)
+                    if TYPE_ATTRIBUTES.contains(&name) || id_fields.iter().any(|it| it == name) =>
                 {
-                    value
-                        .as_str()
-                        .and_then(|id| retyped(&id, target))
+                    let id = value.as_str().zip(edits.target);
+                    id.and_then(|(id, target)| retyped(&id, target))
                         .map(|id| quoted(&id))
                 }
                 _ => None,
@@ -112,7 +122,7 @@ impl<'a> Envelope<'a> {
             let separator = if text.len() > 1 { "," } else { "" };
             for part in [
                 separator,
-                key.raw(),
+                key,
                 ":",
                 replaced.as_deref().unwrap_or(value.raw()),
             ] {
@@ -122,6 +132,19 @@ impl<'a> Envelope<'a> {
         text.push(b'}');
         text
     }
+}
+
+/// What changes in an [`Envelope`].
+#[derive(Debug)]
+pub struct Edits<'a> {
+    /// The new data.
+    pub data: Option<&'a [u8]>,
+    /// Whether the data is JSON.
+    pub is_json: bool,
+    /// The new type.
+    pub target: Option<Id<'a>>,
+    /// The new text of attributes. `None` removes one.
+    pub attributes: BTreeMap<String, Option<String>>,
 }
 
 /// A member's value. The format reads `null` as unset.

@@ -62,3 +62,10 @@ impl fmt::Display for ScanError {
 }
 
 impl std::error::Error for ScanError {}
+
+/// The text of an error about a repeated key, without that key. `None` for any other text.
+pub fn without_key(error: &str) -> Option<String> {
+    let (before, rest) = error.split_once("the key \"")?;
+    let (_, place) = rest.rsplit_once("\" is repeated")?;
+    Some(format!("{before}a key is repeated{place}"))
+}

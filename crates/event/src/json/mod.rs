@@ -10,7 +10,7 @@ mod scanner;
 mod tests;
 mod text;
 
-pub use error::ScanError;
+pub use error::{ScanError, without_key};
 pub use node::{Items, Kind, Members, Node};
 pub use owned::OwnedScan;
 pub use scanned::Scanned;

@@ -10,10 +10,12 @@ mod fingerprint;
 mod fit;
 mod framing;
 mod inline;
+mod mask;
 mod model;
 #[cfg(test)]
 mod oracle;
 mod parse;
+mod places;
 mod resolve;
 mod steps;
 #[cfg(test)]

@@ -12,6 +12,7 @@ pub(super) struct Type {
     pub(super) shape: Shape,
     pub(super) name: Option<Name>,
     pub(super) logical: Option<Logical>,
+    pub(super) tags: Vec<String>,
 }
 
 #[derive(Debug)]
@@ -47,6 +48,7 @@ pub(super) struct Field {
     pub(super) aliases: Vec<String>,
     pub(super) of: TypeId,
     pub(super) default: Option<Value>,
+    pub(super) tags: Vec<String>,
 }
 
 /// What a value means beyond its encoding.
@@ -110,6 +112,7 @@ impl Types {
             shape: Shape::Union(Vec::new()),
             name: None,
             logical: None,
+            tags: Vec::new(),
         };
         self.0.get(id).unwrap_or(&NOTHING)
     }

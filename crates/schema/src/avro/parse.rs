@@ -7,6 +7,7 @@ use serde_json::Value;
 use super::defaults::Encoder;
 use super::model::{Field, Logical, Name, Shape, Type, TypeId, Types};
 use crate::language::{MAX_DEPTH, Place, SchemaError};
+use crate::tags;
 
 /// The most types, symbols and aliases in one schema.
 const MAX_PARTS: usize = 20_000;
@@ -56,6 +57,7 @@ impl<'a> Parser<'a> {
             shape,
             name,
             logical,
+            tags: tags::declared(json),
         });
         self.types.0.len() - 1
     }
@@ -267,6 +269,7 @@ impl<'a> Parser<'a> {
                 aliases,
                 of,
                 default: default.cloned(),
+                tags: field_tags(json),
             });
         }
         Ok(fields)
@@ -289,6 +292,12 @@ impl<'a> Parser<'a> {
         self.count(names.len(), at)?;
         Ok(names)
     }
+}
+
+/// A field's tags, with those written beside the name of its type, which has no place for them.
+fn field_tags(field: &Value) -> Vec<String> {
+    let wrappers = std::iter::successors(Some(field), |json| json.get("type"));
+    wrappers.flat_map(tags::declared).collect()
 }
 
 fn member<'a>(json: &'a Value, key: &str, at: &str) -> Result<&'a Value, SchemaError> {

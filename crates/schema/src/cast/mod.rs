@@ -45,7 +45,10 @@ pub struct Cast {
 /// Why one event could not be cast.
 #[derive(Debug)]
 pub struct CastError {
+    /// The whole cause.
     pub detail: String,
+    /// How the result breaks the target's schema, if `detail` ends with that.
+    pub violation: Option<Violation>,
 }
 
 impl CastPlan {
@@ -152,6 +155,7 @@ impl CastPlan {
     fn failure(&self, cause: &str) -> CastError {
         CastError {
             detail: format!("it cannot be cast to {}: {cause}", self.to.id()),
+            violation: None,
         }
     }
 
@@ -160,7 +164,10 @@ impl CastPlan {
             .first()
             .map(Violation::to_string)
             .unwrap_or_default();
-        self.failure(&cause)
+        CastError {
+            violation: violations.first().cloned(),
+            ..self.failure(&cause)
+        }
     }
 }
 

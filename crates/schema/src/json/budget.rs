@@ -9,7 +9,7 @@ use std::cell::Cell;
 const BASE_STEPS: usize = 500_000;
 const STEPS_PER_BYTE: usize = 16;
 /// For work on schemas, which is done once and not for each event.
-const SCHEMA_STEPS: usize = 32_000_000;
+pub(crate) const SCHEMA_STEPS: usize = 32_000_000;
 /// Half the stack of a worker thread.
 const MAX_STACK_BYTES: usize = 1 << 20;
 

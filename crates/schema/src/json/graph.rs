@@ -26,6 +26,7 @@ pub(super) struct Subschema {
     pub(super) document: Arc<Definition>,
     pub(super) pointer: Box<str>,
     pub(super) keywords: Box<[Keyword]>,
+    pub(super) tags: Box<[String]>,
 }
 
 /// One constraint, or a default.

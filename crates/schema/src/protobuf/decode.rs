@@ -253,7 +253,7 @@ impl Decoder<'_> {
     }
 }
 
-fn key_text(kind: &Kind, key: Option<Record<'_>>) -> Result<String, DecodeError> {
+pub(super) fn key_text(kind: &Kind, key: Option<Record<'_>>) -> Result<String, DecodeError> {
     let number = || key.map_or(Ok(0), |key| integer(kind, key.payload));
     Ok(match kind {
         Kind::String => key.map_or(Ok(""), |key| key.payload.text())?.to_owned(),

@@ -10,8 +10,10 @@ mod decode;
 mod descriptor;
 mod edition;
 mod extensions;
+mod mask;
 #[cfg(test)]
 mod oracle;
+mod places;
 mod siblings;
 mod source;
 #[cfg(test)]

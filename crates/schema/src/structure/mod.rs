@@ -7,6 +7,7 @@ mod model;
 mod path;
 mod primitive;
 mod project;
+mod tags;
 #[cfg(test)]
 mod tests;
 mod validate;
@@ -30,7 +31,7 @@ pub struct Structure {
 impl Structure {
     pub(super) fn compile(document: &Value, errors: &mut Vec<SchemaError>) -> Option<Self> {
         let (model, pointers) = compile::compile(document, errors)?;
-        let Some(projection) = project::project(&model, &pointers) else {
+        let Some(projection) = project::project(document, &model, &pointers) else {
             errors.push(SchemaError::error(
                 Place::Whole,
                 "the schema is too large once its bases are written out",

@@ -7,6 +7,7 @@ use serde_json::{Map, Value, json};
 
 use super::model::{Additional, Model, Record, Shape, ShapeId};
 use super::primitive::{Base, Primitive};
+use super::tags;
 
 /// Inherited properties are written out in each type, so the projection can outgrow the schema.
 const MAX_PARTS: usize = 200_000;
@@ -14,8 +15,9 @@ const MAX_PARTS: usize = 200_000;
 const MAX_INLINE_DEPTH: usize = 24;
 
 /// `pointers` are those of the model's shapes. `None` if the result would be too large.
-pub(super) fn project(model: &Model, pointers: &[String]) -> Option<Value> {
+pub(super) fn project(document: &Value, model: &Model, pointers: &[String]) -> Option<Value> {
     let mut projector = Projector {
+        document,
         model,
         pointers,
         wanted: Vec::new(),
@@ -40,6 +42,7 @@ pub(super) fn project(model: &Model, pointers: &[String]) -> Option<Value> {
 }
 
 struct Projector<'m> {
+    document: &'m Value,
     model: &'m Model,
     pointers: &'m [String],
     /// The shapes that are referred to, and not yet written.
@@ -78,6 +81,21 @@ impl Projector<'_> {
     }
 
     fn shape(&mut self, id: ShapeId, depth: usize, is_root: bool) -> Option<Value> {
+        let schema = self.untagged(id, depth, is_root)?;
+        self.tagged(id, schema)
+    }
+
+    /// `schema` with the tags of the shape `id`.
+    fn tagged(&mut self, id: ShapeId, mut schema: Value) -> Option<Value> {
+        let tags = (self.pointers.get(id)).map_or_else(Vec::new, |at| tags::of(self.document, at));
+        if !tags.is_empty() {
+            self.spend(tags.len())?;
+            schema.as_object_mut()?.insert("x-tags".into(), tags.into());
+        }
+        Some(schema)
+    }
+
+    fn untagged(&mut self, id: ShapeId, depth: usize, is_root: bool) -> Option<Value> {
         self.spend(1)?;
         let model = self.model;
         Some(match model.shape(id) {
@@ -224,12 +242,9 @@ impl Projector<'_> {
             );
         };
         let branches = choices.iter().map(|(name, id)| {
-            self.object(
-                model.record(*id)?,
-                Some((selector, name)),
-                depth + 1,
-                is_root,
-            )
+            let selected = Some((selector, name.as_str()));
+            let branch = self.object(model.record(*id)?, selected, depth + 1, is_root)?;
+            self.tagged(*id, branch)
         });
         Some(json!({"anyOf": branches.collect::<Option<Value>>()?}))
     }

@@ -15,7 +15,7 @@ use super::dialect::{MAX_SUBSCHEMAS, is_top_level, subschemas};
 use super::graph::{Graph, Ix, Subschema};
 use super::outline::Outline;
 use super::{Pattern, Target, expansion};
-use crate::Formats;
+use crate::{Formats, tags};
 
 const MAX_FAULTS: usize = 64;
 const MAX_DYNAMIC_ANCHORS: usize = 32;
@@ -143,10 +143,12 @@ impl Linker<'_, '_> {
                 return self.pending.clear();
             }
             let keywords = keywords::read(self, &outline, &place).into();
+            let tags = outline.json.pointer(&place.pointer).map(tags::declared);
             self.subschemas.push(Subschema {
                 document: Arc::clone(&outline.definition),
                 pointer: place.pointer.into(),
                 keywords,
+                tags: tags.unwrap_or_default().into(),
             });
         }
     }
