@@ -162,6 +162,7 @@ impl Message {
     /// [`Message::confirm`] or [`Message::fail`], as `result` says.
     #[inline]
     pub fn answer(self, result: Result<(), SendError>) {
+        let result = result.map_err(|error| self.conceal_topic(error));
         self.0.entry().answer.get_or_init(|| result);
     }
 

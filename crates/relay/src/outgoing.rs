@@ -8,6 +8,8 @@ use gts_gateway_engine::Delivery;
 use gts_gateway_event::{Event, Header};
 use sha2::{Digest, Sha256};
 
+use crate::SendError;
+
 /// A delivery that the engine made, or a dead letter. Nothing else can reach a sink.
 #[derive(Clone)]
 pub struct Outgoing {
@@ -59,6 +61,24 @@ impl Outgoing {
             Content::Delivery(delivery) => Some(delivery),
             Content::DeadLetter { .. } => None,
         }
+    }
+
+    /// A sink's error, less any tagged value in the topic that it quotes.
+    #[cold]
+    pub(crate) fn conceal_topic(&self, mut error: SendError) -> SendError {
+        if let Some(delivery) = self.delivery().filter(|it| it.shown_topic() != it.topic()) {
+            let (SendError::Unavailable(detail)
+            | SendError::Busy { detail, .. }
+            | SendError::Failing(detail)
+            | SendError::Invalid(detail)
+            | SendError::Refused(detail)
+            | SendError::NoTopic { detail, .. }
+            | SendError::TooLarge(detail)) = &mut error;
+            let (topic, shown) = (delivery.topic(), delivery.shown_topic());
+            let escaped = format!("{topic:?}");
+            *detail = detail.replace(topic, shown).replace(&escaped, shown);
+        }
+        error
     }
 
     /// Takes back the delivery, once its sink has answered.

@@ -190,7 +190,9 @@ impl Snapshot {
                     best => best.unwrap_or_else(as_sent),
                 }
             }
-            (CastTo::Latest, _) => (self.catalog().latest(id)).map_or_else(as_sent, |it| to(it.id())),
+            (CastTo::Latest, _) => {
+                (self.catalog().latest(id)).map_or_else(as_sent, |it| to(it.id()))
+            }
             (CastTo::Minor { major, minor }, _) if major != id.last().major => {
                 let cause = format!(
                     "a cast stays within one major, so v{} cannot become v{major}.{minor}",

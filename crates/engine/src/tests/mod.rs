@@ -7,6 +7,7 @@ mod names;
 mod policy_commands;
 mod present;
 mod review;
+mod views;
 
 use std::sync::Arc;
 
