@@ -43,6 +43,8 @@ impl ConfigFingerprint {
         let is_document = |file: &Path| Syntax::of(file).is_some();
         let is_schema = |file: &Path| {
             is_document(file)
+                || file.extension().is_none()
+                || gts_gateway_registry::library::is_companion(file)
                 || file
                     .extension()
                     .and_then(|it| Format::from_extension(it.to_str()?))

@@ -1,6 +1,7 @@
 //! Registers definitions for a caller of any API: [`register_all`].
 
 use gts_gateway_id::{Id, IdBuf};
+use gts_gateway_policy::Action;
 use gts_gateway_registry::{OnFault, RegistryState, Transaction};
 use gts_gateway_schema::Definition;
 use serde_json::Value;
@@ -52,6 +53,10 @@ pub(crate) fn register_all(
     if definitions.is_empty() {
         return Ok(Registration::default());
     }
+    let definitions = tx
+        .current()
+        .bind(definitions, |id| caller.may(Action::Read, id))
+        .map_err(|fault| ApiError::invalid(fault.message))?;
     let redactor = Redactor::new(caller, tx.current(), &definitions);
     let must_be_valid = must_be_valid
         || definitions

@@ -9,42 +9,42 @@ use gts_gateway_files as files;
 use gts_gateway_id::IdBuf;
 use gts_gateway_schema::{Definition, Format};
 
-use crate::limits;
 use crate::state::{Entity, Place, unix_millis};
+use crate::{library, limits};
 
 /// A file may list many documents, each within the limit for one.
-const MAX_FILE_BYTES: u64 = 64 << 20;
+pub(super) const MAX_FILE_BYTES: u64 = 64 << 20;
 /// Optional suffixes between the identifier and the extension in a file's name.
 const NAME_SUFFIXES: [&str; 2] = [".schema", ".struct"];
 
 /// The entities under `dirs`, by identifier.
 pub(super) fn read(dirs: &[FilePath], faults: &mut Faults) -> Vec<Entity> {
-    let mut entities = BTreeMap::new();
+    let mut paths = Vec::new();
     for dir in dirs {
-        if let Err(error) = dir.metadata() {
-            faults.push(
+        match dir.metadata() {
+            Ok(_) => paths.extend(files::list(dir, faults)),
+            Err(error) => faults.push(
                 Fault::error(format!(
                     "cannot open the schema folder {}: {error}",
                     dir.display()
                 ))
                 .at(dir.span()),
-            );
-            continue;
+            ),
         }
-        for path in files::list(dir, faults) {
-            let created = path
-                .metadata()
-                .and_then(|file| file.modified())
-                .map_or(0, unix_millis);
-            for definition in read_file(&path, faults) {
-                let entity = Entity {
-                    definition: Arc::new(definition),
-                    created,
-                    place: Place::Folder,
-                };
-                faults.take(insert_unique(&mut entities, entity));
-            }
-        }
+    }
+    let roots = dirs.iter().map(|dir| dir.to_path_buf()).collect();
+    let mut entities = BTreeMap::new();
+    for (path, definition) in library::read_files(&paths, roots, faults) {
+        let created = path
+            .metadata()
+            .and_then(|file| file.modified())
+            .map_or(0, unix_millis);
+        let entity = Entity {
+            definition: Arc::new(definition),
+            created,
+            place: Place::Folder,
+        };
+        faults.take(insert_unique(&mut entities, entity));
     }
     entities.into_values().collect()
 }
@@ -84,11 +84,26 @@ pub(super) fn fault_at(definition: &Definition, message: String) -> Fault {
 
 /// Reads the definitions in one file. A file with an unknown extension has none.
 pub fn read_file(path: &Path, faults: &mut Faults) -> Vec<Definition> {
+    let results = match library::with_companion(path, || read_own(path)) {
+        Some(only) => vec![only],
+        None => read_own(path),
+    };
+    let within_limits = |definition: Definition| match limits::verify(&definition) {
+        Ok(()) => Ok(definition),
+        Err(message) => Err(fault_at(&definition, message)),
+    };
+    results
+        .into_iter()
+        .filter_map(|result| faults.take(result.and_then(within_limits)))
+        .collect()
+}
+
+fn read_own(path: &Path) -> Vec<Result<Definition, Fault>> {
     let format = path
         .extension()
         .and_then(|extension| Format::from_extension(extension.to_str()?));
-    let results = match (Syntax::of(path), format) {
-        (None, None) => return Vec::new(),
+    match (Syntax::of(path), format) {
+        (None, None) => Vec::new(),
         _ if path
             .metadata()
             .is_ok_and(|file| file.len() > MAX_FILE_BYTES) =>
@@ -113,15 +128,7 @@ pub fn read_file(path: &Path, faults: &mut Faults) -> Vec<Definition> {
                 .collect(),
             Err(fault) => vec![Err(fault)],
         },
-    };
-    let within_limits = |definition: Definition| match limits::verify(&definition) {
-        Ok(()) => Ok(definition),
-        Err(message) => Err(fault_at(&definition, message)),
-    };
-    results
-        .into_iter()
-        .filter_map(|result| faults.take(result.and_then(within_limits)))
-        .collect()
+    }
 }
 
 fn from_node(node: &Node, path: &Path) -> Result<Option<Definition>, Fault> {

@@ -7,6 +7,7 @@ pub mod confluent;
 mod error;
 mod folder;
 mod lifecycle;
+pub mod library;
 pub mod limits;
 mod publish;
 mod remote;

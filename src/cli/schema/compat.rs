@@ -4,18 +4,16 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use gts_gateway_document::{self as document, Fault, Faults};
+use gts_gateway_document::{self as document, Faults};
 use gts_gateway_files as files;
 use gts_gateway_id::IdBuf;
+use gts_gateway_registry::Registry;
+use gts_gateway_registry::library::{bind_beside, read_files, read_schema};
 use gts_gateway_registry::settings::RegistryConfig;
-use gts_gateway_registry::{Registry, limits, read_file};
-use gts_gateway_schema::{Catalog, Definition, Format, Mode, Report, Rules, Type, compare};
+use gts_gateway_schema::{Catalog, Definition, Mode, Report, Rules, Type, compare};
 
 use super::lookup::{Folders, not_registered, open, with_deferred_admission};
 use crate::cli::{Answer, Failure, Global, print, print_json};
-
-/// The identifier given to a schema file that has none.
-const PLACEHOLDER_ID: &str = "gts.local.file._.schema.v1~";
 
 /// Say whether a new version of a schema is compatible with an old one
 #[derive(clap::Args)]
@@ -118,7 +116,8 @@ impl Operand {
     fn read(text: &str) -> Result<Self, Failure> {
         let path = Path::new(text);
         if path.exists() || !text.starts_with("gts.") && !text.starts_with("gts://") {
-            return Ok(Self::File(path.to_owned(), Arc::new(read_schema(path)?)));
+            let definition = bind_beside(path, read_schema(path)?, true)?;
+            return Ok(Self::File(path.to_owned(), Arc::new(definition)));
         }
         let id = IdBuf::parse(text.trim_start_matches("gts://"));
         Ok(Self::Registered(id.map_err(|error| {
@@ -152,8 +151,10 @@ impl Operand {
                     .cloned()
                     .ok_or_else(|| not_registered(registry, id))?);
             }
-            Self::File(_, definition) => definition,
+            Self::File(_, definition) => Definition::clone(definition),
         };
+        let bound = registry.current().bind(vec![definition], |_| true)?;
+        let definition = &Arc::new(bound.into_iter().next().ok_or("the file holds no schema")?);
         let compile = |around: Catalog| {
             let catalog = around.extend([Arc::clone(definition)], &mut Faults::default());
             catalog
@@ -190,62 +191,8 @@ impl Operand {
             .filter(|file| file.is_file())
             .collect();
         files.sort();
-        files
-            .iter()
-            .flat_map(|file| read_file(file, &mut Faults::default()))
-            .collect()
-    }
-}
-
-/// The one schema in a file, which need not have a GTS identifier.
-fn read_schema(path: &Path) -> Result<Definition, Faults> {
-    let text = files::read_text(path)?;
-    if text.len() > limits::MAX_DOCUMENT_BYTES {
-        return Err(Fault::error("the file is larger than 4 MiB")
-            .in_file(path)
-            .into());
-    }
-    let placeholder =
-        IdBuf::parse(PLACEHOLDER_ID).map_err(|error| Fault::error(error.to_string()))?;
-    if let Some(format) = path
-        .extension()
-        .and_then(|extension| Format::from_extension(extension.to_str()?))
-    {
-        return Ok(Definition::from_text(placeholder, format, &text)
-            .map_err(|fault| fault.in_file(path))?
-            .in_file(path));
-    }
-    let looks_like = if text.trim_start().starts_with(['{', '[', '/']) {
-        document::Syntax::Json
-    } else {
-        document::Syntax::Yaml
-    };
-    let documents = document::parse(
-        &text,
-        document::Syntax::of(path).unwrap_or(looks_like),
-        path,
-    )?;
-    let nodes: Vec<_> = documents
-        .iter()
-        .flat_map(|node| node.items().unwrap_or(std::slice::from_ref(node)))
-        .collect();
-    let [node] = nodes.as_slice() else {
-        return Err(Fault::error(format!(
-            "expected one schema, found {} documents",
-            nodes.len()
-        ))
-        .in_file(path)
-        .into());
-    };
-    match Definition::from_document(node)? {
-        Some(definition) if definition.id.as_id().is_type() => Ok(definition),
-        Some(instance) => Err(Fault::error(format!(
-            "`{}` is an instance, not a schema",
-            instance.id
-        ))
-        .at(&node.span)
-        .into()),
-        None => Ok(Definition::with_id(placeholder, node)),
+        let found = read_files(&files, Vec::new(), &mut Faults::default());
+        found.into_iter().map(|(_, it)| it).collect()
     }
 }
 

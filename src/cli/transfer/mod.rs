@@ -4,6 +4,7 @@ mod client;
 mod connection;
 pub(crate) mod lifecycle;
 mod manifest;
+pub(crate) mod files;
 pub(crate) mod pull;
 pub(crate) mod push;
 

@@ -4,20 +4,20 @@ use std::path::{Path, PathBuf};
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-use gts_gateway_id::{Id, Pattern, Scope};
-use gts_gateway_schema::Format;
+use gts_gateway_id::{Id, Pattern};
+use gts_gateway_schema::{Definition, Format};
 use http::Method;
 use serde_json::{Value, json};
 
 use super::Connection;
 use super::client::RegistryClient;
 use super::manifest::Manifest;
+use super::files::{File, files_of, write_all};
 use crate::cli::output::{counted, print_error};
 use crate::cli::{Answer, Failure, Global, print, print_json};
 
 /// Holds the schemas without a GTS id, which `registry.dirs` has no file names for.
 const OTHERS_FILE: &str = "others.xreg.json";
-const MAX_FILE_NAME_BYTES: usize = 255;
 
 /// Copy the schemas that you may read from a running gateway
 ///
@@ -44,8 +44,6 @@ pub(crate) struct Args {
     #[arg(long)]
     json: bool,
 }
-
-type File = (PathBuf, Vec<u8>);
 
 pub(crate) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
     let is_stdout = args.path == Path::new("-");
@@ -92,14 +90,9 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
     } else {
         &args.path
     };
-    std::fs::create_dir_all(folder)
-        .map_err(|error| format!("cannot make {}: {error}", folder.display()))?;
     let manifest =
         (!is_document).then(|| (Manifest::path(folder), json!(manifest).to_string().into()));
-    for (path, bytes) in files.iter().chain(&manifest) {
-        std::fs::write(path, bytes)
-            .map_err(|error| format!("cannot write {}: {error}", path.display()))?;
-    }
+    write_all(folder, files.iter().chain(&manifest))?;
     if args.json {
         let paths: Vec<_> = files
             .iter()
@@ -147,15 +140,13 @@ fn folder(
         let text = |name| version.get(name).and_then(Value::as_str);
         match text("gtsid").and_then(|id| Id::parse(id).ok()) {
             Some(id) if pattern.is_none_or(|pattern| pattern.matches(id)) => {
-                let document =
-                    text("schemabase64").and_then(|encoded| STANDARD.decode(encoded).ok());
-                let document =
-                    document.ok_or_else(|| format!("the registry sent no document for `{id}`"))?;
-                let name = file_name(id, text("format").and_then(Format::from_name))?;
-                if version.get("gtsadmitted") == Some(&Value::Bool(true)) {
-                    manifest.add(&name, &document);
+                let own = files_of(folder, &definition(id, version)?)?;
+                if let Some((path, document)) = own.first()
+                    && version.get("gtsadmitted") == Some(&Value::Bool(true))
+                {
+                    manifest.add(&path.file_name().unwrap_or_default().to_string_lossy(), document);
                 }
-                files.push((folder.join(name), document));
+                files.extend(own);
             }
             Some(_) => {}
             None => has_others = true,
@@ -184,24 +175,22 @@ fn members<'a>(entity: &'a Value, collection: &str) -> impl Iterator<Item = &'a 
         .flat_map(|members| members.values())
 }
 
-/// A GTS id holds no path separator, so it is safe as a file's name.
-fn file_name(id: Id, format: Option<Format>) -> Result<String, String> {
-    let extension = match format {
-        None => "json",
-        Some(Format::JsonSchema) => "schema.json",
-        Some(Format::JsonStructure) => "struct.json",
-        Some(Format::Avro) => "avsc",
-        Some(Format::Protobuf) => "proto",
-        Some(Format::Xsd) => "xsd",
-    };
-    match format!("{id}.{extension}") {
-        name if name.len() <= MAX_FILE_NAME_BYTES => Ok(name),
-        // A JSON file holds its id, so its name need not.
-        _ if extension.ends_with("json") => Ok(format!("{}.{extension}", id.uuid(Scope::Id))),
-        _ => Err(format!(
-            "`{id}` is too long for a file's name; pull into a .json file instead"
-        )),
-    }
+/// The definition that an exported version holds.
+fn definition(id: Id, version: &Value) -> Result<Definition, String> {
+    let text = |name| version.get(name).and_then(Value::as_str);
+    let document = text("schemabase64")
+        .and_then(|encoded| String::from_utf8(STANDARD.decode(encoded).ok()?).ok())
+        .ok_or_else(|| format!("the registry sent no document for `{id}`"))?;
+    let format = text("format").and_then(Format::from_name);
+    let definition =
+        Definition::from_text(id.to_buf(), format.unwrap_or(Format::JsonSchema), &document);
+    let imports = version
+        .get("gtsimports")
+        .cloned()
+        .map(serde_json::from_value);
+    let imports = (imports.transpose())
+        .map_err(|error| format!("the `gtsimports` of `{id}` cannot be read: {error}"))?;
+    (definition.map_err(|fault| fault.message)?).with_imports(imports.unwrap_or_default())
 }
 
 /// Refuses to overwrite a schema that differs from the registry's, which someone must have edited.

@@ -8,7 +8,8 @@ use base64::engine::general_purpose::STANDARD;
 use gts_gateway_document::{self as document, Fault, Faults, Syntax};
 use gts_gateway_files as files;
 use gts_gateway_id::IdBuf;
-use gts_gateway_registry::{locate, read_file};
+use gts_gateway_registry::library::{bind_beside, read_files};
+use gts_gateway_registry::locate;
 use gts_gateway_schema::Definition;
 use http::Method;
 use serde::{Deserialize, Serialize};
@@ -172,32 +173,35 @@ fn send(
 fn gather(paths: &[PathBuf], faults: &mut Faults) -> Vec<Batch> {
     let mut definitions: BTreeMap<IdBuf, Definition> = BTreeMap::new();
     let (mut batches, mut manifests, mut admitted) = (Vec::new(), BTreeMap::new(), BTreeSet::new());
-    let files: Vec<PathBuf> = paths
+    let mut files: Vec<PathBuf> = paths
         .iter()
         .flat_map(|path| files::list(path, faults))
         .collect();
-    for file in files {
-        if let Some(groups) = registry_document(&file) {
-            batches.push(Batch {
-                origin: file.display().to_string(),
-                groups,
-            });
+    files.retain(|file| {
+        let batch = registry_document(file).map(|groups| Batch {
+            origin: file.display().to_string(),
+            groups,
+        });
+        batch.map(|batch| batches.push(batch)).is_none()
+    });
+    for (file, definition) in read_files(&files, paths.to_vec(), faults) {
+        // A file that is named by itself may need files that are not.
+        let definition = match paths.contains(&file) {
+            true => faults.take(bind_beside(&file, definition, false)),
+            false => Some(definition),
+        };
+        let Some(definition) = definition else {
             continue;
-        }
+        };
         let folder = file.parent().unwrap_or(&file).to_owned();
         let manifest =
             (manifests.entry(folder)).or_insert_with_key(|it: &PathBuf| Manifest::of(it));
-        let is_admitted = manifest.has(&file);
-        for definition in read_file(&file, faults) {
-            admitted.extend(is_admitted.then(|| definition.id.clone()));
-            match definitions.get(&definition.id) {
-                Some(first) if !first.same_content(&definition) => {
-                    faults.push(
-                        definition.fault("", "another file defines it with different content"),
-                    );
-                }
-                _ => drop(definitions.insert(definition.id.clone(), definition)),
+        admitted.extend(manifest.has(&file).then(|| definition.id.clone()));
+        match definitions.get(&definition.id) {
+            Some(first) if !first.same_content(&definition) => {
+                faults.push(definition.fault("", "another file defines it with different content"));
             }
+            _ => drop(definitions.insert(definition.id.clone(), definition)),
         }
     }
     let names: Vec<_> = paths
@@ -250,6 +254,10 @@ fn as_groups<'a>(
                 "format".to_owned(),
                 definition.format.name(&definition.text).into(),
             );
+            let imports = definition.import_entries();
+            if !imports.is_empty() {
+                version.insert("gtsimports".to_owned(), json!(imports));
+            }
         }
         let schemas = groups
             .entry(address.group)

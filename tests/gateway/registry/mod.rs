@@ -5,6 +5,7 @@ mod commands;
 mod folders;
 mod lifecycle;
 mod proxy;
+mod references;
 mod remote;
 mod restore;
 mod stores;

@@ -232,6 +232,11 @@ impl<'a> Tree<'a> {
         record
             .attributes
             .insert("gtsid".to_owned(), definition.id.as_str().into());
+        let imports = definition.import_entries();
+        if !imports.is_empty() {
+            let imports = serde_json::json!(imports);
+            record.attributes.insert("gtsimports".to_owned(), imports);
+        }
         Version {
             record,
             entity: Some(entity),

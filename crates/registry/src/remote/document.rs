@@ -2,6 +2,7 @@
 
 use base64::Engine;
 use gts_gateway_id::IdBuf;
+use gts_gateway_schema::imports::ImportEntry;
 use gts_gateway_schema::{Definition, Format};
 use serde::Deserialize;
 use serde_json::Value;
@@ -14,6 +15,8 @@ use crate::limits;
 #[derive(Default, Deserialize)]
 pub(super) struct Document {
     pub(super) gtsid: Option<String>,
+    #[serde(default)]
+    pub(super) gtsimports: Vec<ImportEntry>,
     pub(super) format: Option<String>,
     pub(super) schema: Option<Box<RawValue>>,
     pub(super) schemabase64: Option<String>,
@@ -61,7 +64,7 @@ impl Document {
         let Some(id) = id.or(fallback_id) else {
             return Ok(None);
         };
-        let mut definition = Definition::from_text(id, format, &text)?;
+        let mut definition = Definition::from_text(id, format, &text)?.with_imports(self.gtsimports)?;
         definition.lifecycle.is_withdrawn = self.withdrawn == Some(Value::Bool(true));
         definition.lifecycle.deprecation = self.deprecated.as_ref().and_then(deprecation);
         limits::verify(&definition)?;

@@ -1,11 +1,14 @@
 //! Makes one standalone schema of a schema and those that it imports: [`inline`].
+//! [`names`] and [`mentions`] tell which schemas those are.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
+use std::path::Path;
 
+use gts_gateway_document::{self as document, Syntax};
 use serde_json::Value;
 
 use super::parse::qualify;
-use crate::imports::Imported;
+use crate::imports::{Imported, Mention};
 use crate::language::{MAX_DEPTH, Place, SchemaError};
 
 const NAMED: [&str; 4] = ["record", "error", "enum", "fixed"];
@@ -16,13 +19,13 @@ const UNNAMED: [&str; 10] = [
 /// `document` with each imported type defined where it is first used. What is wrong with the result
 /// is left for the parser to find.
 pub(crate) fn inline(document: &Value, imported: &[Imported]) -> Result<Value, SchemaError> {
-    let parse = |import: &Imported| {
-        serde_json::from_str(&import.text).map_err(|error| {
+    let read = |import: &Imported| {
+        parse(&import.text).map_err(|error| {
             let message = format!("the import `{}` is not JSON: {error}", import.name);
             SchemaError::error(Place::Whole, message)
         })
     };
-    let documents: Vec<Value> = imported.iter().map(parse).collect::<Result<_, _>>()?;
+    let documents: Vec<Value> = imported.iter().map(read).collect::<Result<_, _>>()?;
     let mut inliner = Inliner::default();
     for document in &documents {
         walk(document, "", &mut |schema, namespace| {
@@ -137,5 +140,41 @@ impl Inliner<'_> {
     fn is_repeated(&mut self, name: &str, json: &Value) -> bool {
         let is_imported = self.available.get(name).is_some_and(|it| *it == json);
         self.defined.insert(name.to_owned(), is_imported) == Some(true) && is_imported
+    }
+}
+
+/// The full names that the schema `text` defines, the outermost first.
+pub(crate) fn names(text: &str) -> Vec<String> {
+    let (document, mut names) = (parse(text).unwrap_or_default(), Vec::new());
+    walk(&document, "", &mut |schema, namespace| {
+        names.extend(defined_name(schema, namespace));
+    });
+    names
+}
+
+/// The names that the schema `text` uses and does not define.
+pub(crate) fn mentions(text: &str) -> Vec<Mention> {
+    let mut known: HashSet<String> = names(text).into_iter().collect();
+    let (document, mut mentions) = (parse(text).unwrap_or_default(), Vec::new());
+    walk(&document, "", &mut |schema, namespace| {
+        if let Some(written) = used_name(schema)
+            && !known.contains(written)
+            && let name = qualify(written, namespace)
+            && known.insert(name.clone())
+        {
+            let names = vec![name.clone(), written.to_owned()];
+            let path = None;
+            mentions.push(Mention { name, path, names });
+        }
+    });
+    mentions
+}
+
+/// Reads a schema as leniently as its own type does: with comments and trailing commas.
+fn parse(text: &str) -> Result<Value, String> {
+    let nodes = document::parse(text, Syntax::Json, Path::new("-")).map_err(|it| it.message)?;
+    match nodes.as_slice() {
+        [node] => Ok(node.to_json()),
+        _ => Err("it is not one value".to_owned()),
     }
 }

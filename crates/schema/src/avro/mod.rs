@@ -34,7 +34,7 @@ use crate::language::cursor::{Cursor, DecodeError};
 use crate::language::{Difference, MAX_DEPTH, Place, SchemaError};
 
 pub(super) use self::cast::Cast;
-pub(super) use self::inline::inline;
+pub(super) use self::inline::{inline, mentions, names};
 
 /// A compiled Avro schema.
 #[derive(Debug)]

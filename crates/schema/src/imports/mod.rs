@@ -1,11 +1,17 @@
 //! Schemas that name others. A definition's [`Import`](crate::Import)s are registered types, and its
 //! [`Include`]s are documents without an identifier, which it carries along.
 
+mod entry;
 mod gather;
 mod include;
+mod mention;
 
+pub use self::entry::ImportEntry;
 pub(super) use self::gather::{Imported, gather};
 pub use self::include::Include;
+pub use self::mention::{Mention, mentions, names};
+pub use crate::json::{in_gts_terms, older_draft, refs, written_id};
+pub use crate::protobuf::ProtoSummary;
 
 /// The most documents that one schema may import, directly or not.
 pub const MAX_DOCUMENTS: usize = 512;

@@ -52,11 +52,18 @@ pub(super) struct Resource {
 impl Outline {
     /// Verifies and indexes `json`, the schema of `definition`.
     pub(crate) fn new(definition: Arc<Definition>, json: Arc<Value>) -> Self {
-        let uri = gts_uri(definition.id.as_str());
-        let mut outline = Self::read(definition, json, uri, Dialect::Draft2020);
-        let base = outline.resources.get("").map_or("", |root| &root.uri);
-        outline.names = Arc::new(Names::new(&outline.definition, base));
-        outline
+        Self::indexed(definition, json, Dialect::Draft2020).verified()
+    }
+
+    /// Only indexes `document`, which is `owner` or one of its includes.
+    pub(super) fn unverified(document: &Definition, owner: &Definition) -> Self {
+        let draft = owner
+            .json
+            .as_ref()
+            .and_then(|it| it.get("$schema")?.as_str());
+        let dialect = draft.and_then(Dialect::named).unwrap_or(Dialect::Draft2020);
+        let json = document.json.clone().unwrap_or_default();
+        Self::indexed(Arc::new(document.clone()), json, dialect)
     }
 
     /// Verifies and indexes the includes of its definition. One without `$schema` has this draft.
@@ -70,14 +77,18 @@ impl Outline {
         let read = |include: &Include| {
             let document = self.definition.included(include)?;
             let json = document.json.clone().unwrap_or_default();
-            let mut outline = Self::read(Arc::new(document), json, gts_uri(INCLUDE_ID), dialect);
+            let mut outline = Self::indexed(Arc::new(document), json, dialect).verified();
             outline.names = Arc::clone(&self.names);
             Ok(Arc::new(outline))
         };
         includes.iter().map(read).collect()
     }
 
-    fn read(definition: Arc<Definition>, json: Arc<Value>, uri: String, outer: Dialect) -> Self {
+    fn indexed(definition: Arc<Definition>, json: Arc<Value>, outer: Dialect) -> Self {
+        let uri = gts_uri(match definition.included_as {
+            Some(_) => INCLUDE_ID,
+            None => definition.id.as_str(),
+        });
         let mut outline = Self {
             definition,
             json: Arc::clone(&json),
@@ -91,10 +102,21 @@ impl Outline {
         let dialect = outline.dialect_of(&json, "", outer);
         outline.add_resource("", uri, dialect);
         outline.visit(&json, "", "", 0);
-        if outline.has_no_errors() {
-            outline.verify_against_draft(&json, "", dialect);
-        }
+        let base = outline.resources.get("").map_or("", |root| &root.uri);
+        outline.names = Arc::new(Names::new(&outline.definition, base));
         outline
+    }
+
+    fn verified(mut self) -> Self {
+        if let Some(root) = self.resources.get("").filter(|_| self.has_no_errors()) {
+            self.verify_against_draft(&Arc::clone(&self.json), "", root.dialect);
+        }
+        self
+    }
+
+    /// The root, unless a subschema has an `$id` of its own.
+    pub(super) fn only_resource(&self) -> Option<&Resource> {
+        self.resources.get("").filter(|_| self.resources.len() == 1)
     }
 
     pub(crate) fn has_no_errors(&self) -> bool {

@@ -86,11 +86,11 @@ fn with_imports(own: FileDescriptorProto, imported: &[Imported]) -> Result<Files
     Ok(files)
 }
 
-fn is_well_known(name: &str) -> bool {
+pub(crate) fn is_well_known(name: &str) -> bool {
     GoogleFileResolver::new().open_file(name).is_ok()
 }
 
-fn parse(name: &str, text: &str) -> Result<FileDescriptorProto, SchemaError> {
+pub(super) fn parse(name: &str, text: &str) -> Result<FileDescriptorProto, SchemaError> {
     let in_import = |error| in_import(name, error);
     Prescan::of(text).map_err(in_import)?;
     let rewritten = edition::as_proto2(text).map_err(in_import)?;

@@ -16,6 +16,7 @@ mod oracle;
 mod places;
 mod siblings;
 mod source;
+mod summary;
 #[cfg(test)]
 mod tests;
 mod wire;
@@ -30,7 +31,9 @@ use crate::language::cursor::DecodeError;
 use crate::language::{Difference, Place, SchemaError};
 
 pub(super) use self::cast::Cast;
+pub(super) use self::descriptor::is_well_known;
 pub(super) use self::edition::imports;
+pub use self::summary::ProtoSummary;
 
 /// Stands in for the message of a file that has none, and that exists to be imported.
 const NO_MESSAGE: &str = "GtsNoMessage";

@@ -75,7 +75,7 @@ pub(in crate::xregistry) fn source() -> Value {
             "attributes": only(Kind::Group, &[]),
             "resources": {"schemas": {
                 "singular": "schema", "modelversion": SPEC_VERSION, "compatiblewith": SCHEMA_MODEL,
-                "attributes": only(Kind::Version, &["format", "gtsid"]),
+                "attributes": only(Kind::Version, &["format", "gtsid", "gtsimports"]),
                 "metaattributes": only(Kind::Meta, &["validation"]),
             }},
         }},

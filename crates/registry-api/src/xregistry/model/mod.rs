@@ -117,6 +117,7 @@ const VERSION: Table = &[
     ("format", Rule::NonEmpty),
     ("gtsid", Rule::Nested("string")),
     (ADMITTED, Rule::Nested("boolean")),
+    ("gtsimports", Rule::Nested("any")),
     ("schemaurl", Rule::Url),
     ("schema", Rule::Nested("any")),
     ("schemabase64", Rule::Nested("string")),

@@ -122,6 +122,13 @@ pub(super) fn definition(
     };
     let definition = Definition::from_text(id.clone(), format, &document.text()?);
     let definition = definition.map_err(|fault| Problem::invalid("schema", fault.message))?;
+    let definition = match version.attributes.get("gtsimports") {
+        None | Some(Value::Null) => definition,
+        Some(entries) => serde_json::from_value(entries.clone())
+            .map_err(|error| error.to_string())
+            .and_then(|entries| definition.with_imports(entries))
+            .map_err(|cause| Problem::invalid("gtsimports", cause))?,
+    };
     Ok(Some(match name {
         Some(name) => definition.named(name),
         None => definition,
