@@ -3,6 +3,7 @@
 mod cast;
 mod compat;
 mod graph;
+mod import;
 mod list;
 mod lookup;
 mod show;
@@ -32,6 +33,7 @@ enum Command {
     List(list::Args),
     Show(show::Args),
     Graph(graph::Args),
+    Import(import::Args),
     Push(push::Args),
     Pull(pull::Args),
     Withdraw(lifecycle::Withdraw),
@@ -45,6 +47,7 @@ pub(crate) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
         Command::List(args) => list::run(args, global),
         Command::Show(args) => show::run(args, global),
         Command::Graph(args) => graph::run(args, global),
+        Command::Import(args) => import::run(args, global),
         Command::Push(args) => push::run(args, global),
         Command::Pull(args) => pull::run(args, global),
         Command::Withdraw(args) => lifecycle::withdraw(args, global),

@@ -46,7 +46,10 @@ fn file_name(id: Id, format: Option<Format>, room: usize) -> Result<String, Stri
 }
 
 /// Writes `files` into `folder`, which is made if it is missing.
-pub(crate) fn write_all<'a>(folder: &Path, files: impl IntoIterator<Item = &'a File>) -> Result<(), String> {
+pub(crate) fn write_all<'a>(
+    folder: &Path,
+    files: impl IntoIterator<Item = &'a File>,
+) -> Result<(), String> {
     std::fs::create_dir_all(folder)
         .map_err(|error| format!("cannot make {}: {error}", folder.display()))?;
     files.into_iter().try_for_each(|(path, bytes)| {

@@ -2,9 +2,9 @@
 
 mod client;
 mod connection;
+pub(crate) mod files;
 pub(crate) mod lifecycle;
 mod manifest;
-pub(crate) mod files;
 pub(crate) mod pull;
 pub(crate) mod push;
 

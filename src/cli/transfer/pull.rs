@@ -11,8 +11,8 @@ use serde_json::{Value, json};
 
 use super::Connection;
 use super::client::RegistryClient;
-use super::manifest::Manifest;
 use super::files::{File, files_of, write_all};
+use super::manifest::Manifest;
 use crate::cli::output::{counted, print_error};
 use crate::cli::{Answer, Failure, Global, print, print_json};
 
@@ -144,7 +144,10 @@ fn folder(
                 if let Some((path, document)) = own.first()
                     && version.get("gtsadmitted") == Some(&Value::Bool(true))
                 {
-                    manifest.add(&path.file_name().unwrap_or_default().to_string_lossy(), document);
+                    manifest.add(
+                        &path.file_name().unwrap_or_default().to_string_lossy(),
+                        document,
+                    );
                 }
                 files.extend(own);
             }

@@ -3,6 +3,7 @@
 mod admission;
 mod commands;
 mod folders;
+mod import;
 mod lifecycle;
 mod proxy;
 mod references;

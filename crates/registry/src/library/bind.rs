@@ -145,3 +145,10 @@ pub(crate) fn bind_to_stored(entities: Vec<&mut Entity>) {
         }
     }
 }
+
+impl RegistryState {
+    /// A transaction on this state that is never stored.
+    pub fn trial(&self) -> crate::Transaction {
+        crate::Transaction::new(self.clone(), None, true)
+    }
+}

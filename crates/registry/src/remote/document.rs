@@ -64,7 +64,8 @@ impl Document {
         let Some(id) = id.or(fallback_id) else {
             return Ok(None);
         };
-        let mut definition = Definition::from_text(id, format, &text)?.with_imports(self.gtsimports)?;
+        let mut definition =
+            Definition::from_text(id, format, &text)?.with_imports(self.gtsimports)?;
         definition.lifecycle.is_withdrawn = self.withdrawn == Some(Value::Bool(true));
         definition.lifecycle.deprecation = self.deprecated.as_ref().and_then(deprecation);
         limits::verify(&definition)?;
