@@ -236,7 +236,7 @@ fn compat_sees_a_change_in_a_file_that_both_versions_name() {
         ("old", ["integer", "int", "int32"]),
         ("new", ["string", "string", "string"]),
     ] {
-        let write = |file: &str, text: &str| drop(project.write(&format!("{folder}/{file}"), text));
+        let write = |file: &str, text: &str| project.write(&format!("{folder}/{file}"), text);
         write(
             "order.json",
             r#"{"properties": {"total": {"$ref": "lib/money.json"}}}"#,

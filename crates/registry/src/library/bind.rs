@@ -56,10 +56,14 @@ impl Library {
     }
 }
 
+fn has_name(definition: &Definition, name: &str) -> bool {
+    definition.imports.iter().any(|it| it.name == name)
+        || definition.includes.iter().any(|it| it.name == name)
+}
+
 fn is_given(definition: &Definition, mention: &Mention) -> bool {
-    let imports = definition.imports.iter().map(|it| &it.name);
-    (imports.chain(definition.includes.iter().map(|it| &it.name)))
-        .any(|name| *name == mention.name || Some(name) == mention.path.as_ref())
+    let mut names = [&mention.name].into_iter().chain(&mention.path);
+    names.any(|name| has_name(definition, name))
 }
 
 /// Whether `definition` names a document that it neither imports nor includes.
@@ -91,16 +95,21 @@ impl RegistryState {
         definitions: Vec<Definition>,
         is_visible: impl Fn(Id<'_>) -> bool,
     ) -> Result<Vec<Definition>, Fault> {
-        if !definitions.iter().any(is_unbound) {
+        // Protobuf names files, which only a folder has.
+        if !(definitions.iter()).any(|it| it.format != Format::Protobuf && is_unbound(it)) {
             return Ok(definitions);
         }
         let mut library = Library::new(Vec::new(), OnSeveral::Stored);
         let count = definitions.len();
-        for definition in definitions {
+        for mut definition in definitions {
             // The same text again keeps its imports, though newer minors may have come since.
-            let known = self.entity(definition.id.as_str()).map(|it| &it.definition);
-            let known = known.filter(|it| it.same_text(&definition) && is_unbound(&definition));
-            library.add_type(known.cloned().unwrap_or_else(|| Arc::new(definition)));
+            let known = self.entity(definition.id.as_str());
+            for import in known.iter().flat_map(|it| &it.definition.imports) {
+                if !has_name(&definition, &import.name) {
+                    definition.imports.push(import.clone());
+                }
+            }
+            library.add_type(Arc::new(definition));
         }
         let registered = self.entities().map(|entity| &entity.definition);
         for definition in
