@@ -10,6 +10,7 @@
 #![allow(unreachable_pub)]
 
 mod compat;
+mod confluent;
 mod core;
 mod delivery;
 mod edge;

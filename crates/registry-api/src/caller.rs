@@ -26,6 +26,32 @@ pub struct Caller {
 }
 
 impl Caller {
+    pub(crate) async fn authenticate(parts: &Parts, api: &Api) -> Result<Self, AuthError> {
+        let snapshot = api.state.snapshot();
+        let policies = snapshot.policies();
+        let anonymous = || match api.anonymous.as_deref() {
+            Some(name) => reject_cross_site(&parts.headers).map(|()| policies.principal(name)),
+            None => Err("this call needs a bearer token or a client certificate".into()),
+        };
+        let found = api.authenticator.authenticate(parts, policies).await?;
+        Ok(Self {
+            principal: found.map_or_else(anonymous, Ok)?,
+            state: api.state.clone(),
+        })
+    }
+
+    /// Audits a request that could not be authenticated.
+    pub(crate) fn audit_refusal(parts: &Parts, api: &Api) {
+        let action = match parts.method.is_safe() {
+            true => Action::Read,
+            false => Action::Write,
+        };
+        let snapshot = api.state.snapshot();
+        api.state
+            .audit()
+            .unauthenticated(snapshot.policies(), action);
+    }
+
     /// Whether the caller may do `action` on `id`. It is for filtering results, and is not audited.
     pub fn may(&self, action: Action, id: Id<'_>) -> bool {
         self.state
@@ -58,34 +84,10 @@ impl<S: AsRef<Api> + Sync> FromRequestParts<S> for Caller {
 
     async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self, Response> {
         let api = state.as_ref();
-        let snapshot = api.state.snapshot();
-        let policies = snapshot.policies();
-        let anonymous = || match api.anonymous.as_deref() {
-            Some(name) => reject_cross_site(&parts.headers).map(|()| policies.principal(name)),
-            None => Err("this call needs a bearer token or a client certificate".into()),
-        };
-        match api
-            .authenticator
-            .authenticate(parts, policies)
-            .await
-            .and_then(|found| found.map_or_else(anonymous, Ok))
-        {
-            Ok(principal) => Ok(Self {
-                principal,
-                state: api.state.clone(),
-            }),
-            Err(why) => {
-                api.state.audit().unauthenticated(
-                    policies,
-                    if parts.method.is_safe() {
-                        Action::Read
-                    } else {
-                        Action::Write
-                    },
-                );
-                Err(unauthenticated_response(&why))
-            }
-        }
+        Self::authenticate(parts, api).await.map_err(|why| {
+            Self::audit_refusal(parts, api);
+            unauthenticated_response(&why)
+        })
     }
 }
 

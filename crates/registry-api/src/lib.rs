@@ -7,6 +7,7 @@ mod admission;
 mod blocking;
 mod body;
 mod caller;
+mod confluent;
 mod definition;
 mod error;
 mod gts;
@@ -38,9 +39,10 @@ pub struct Api {
 }
 
 impl Api {
-    /// Serves `/gts` and `/xregistry`.
+    /// Serves `/gts`, `/xregistry` and `/confluent`.
     pub fn router(self) -> Router {
-        gts::router().merge(xregistry::router()).with_state(self)
+        let apis = gts::router().merge(xregistry::router());
+        apis.merge(confluent::router()).with_state(self)
     }
 }
 

@@ -53,7 +53,7 @@ impl RegistryState {
         let written = stored
             .published
             .skip(self.stored.published.len().min(stored.published.len()));
-        self.stored = stored;
+        let before = std::mem::replace(&mut self.stored, stored);
         let mut candidates: Vec<_> = from_folders
             .into_iter()
             .map(|entity| Candidate {
@@ -93,6 +93,7 @@ impl RegistryState {
             }
         }
         crate::library::bind_to_stored(candidates.iter_mut().map(|it| &mut it.entity).collect());
+        self.bind_subjects(&before.subjects, &mut candidates, faults);
         let added: Vec<_> = candidates
             .iter()
             .map(|new| (new.entity.definition.id.clone(), new.entity.place))
@@ -185,6 +186,7 @@ impl RegistryState {
                 self.compatibility(id.as_id()),
                 self.compatibility(other.as_id()),
             );
+            let mode = (self.mode_of_subject(id.as_id(), other.as_id())).unwrap_or(mode);
             let Some(sibling) = self
                 .valid_type(other.as_id())
                 .filter(|_| mode != Mode::None)

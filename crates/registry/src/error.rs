@@ -12,6 +12,12 @@ pub enum WriteError {
         "`{0}` is already published with other content; a published version never changes, so register a new minor"
     )]
     Conflict(IdBuf),
+    /// A schema id of Confluent's API stands for another schema.
+    #[error("the schema id {0} already stands for another schema")]
+    IdTaken(u32),
+    /// Another registry hands out the schema ids, so one from here could name two schemas.
+    #[error("schema ids come from the registry at `registry.confluent.url`; register it there")]
+    IdsAreRemote,
     /// An entity has these errors.
     #[error("{}", join(.0.iter().map(|fault| fault.message.clone())))]
     Refused(Vec<Fault>),

@@ -56,6 +56,8 @@ pub struct Registry {
     /// The lock serializes this process's writes.
     store: Option<Arc<tokio::sync::Mutex<Store>>>,
     remotes: Vec<Remote>,
+    /// When the last successful read of the store began.
+    last_read: Mutex<Option<std::time::Instant>>,
     listeners: Mutex<Vec<Listener>>,
     hook: RwLock<Option<WarningHook>>,
 }
@@ -119,6 +121,7 @@ impl Registry {
             fetched: Mutex::default(),
             store: store.map(|store| Arc::new(tokio::sync::Mutex::new(store))),
             remotes,
+            last_read: Mutex::default(),
             listeners: Mutex::default(),
             hook: RwLock::default(),
         }

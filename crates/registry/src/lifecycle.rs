@@ -29,7 +29,7 @@ impl RegistryState {
         };
         let mut records =
             (self.records("xregistry/meta/")).chain(self.records("xregistry/version/"));
-        let has_marks = records.any(has_mark);
+        let has_marks = records.any(has_mark) || self.stored.subjects.has_deleted_versions();
         drop(records);
 
         let (mut lifecycles, mut next_removal) = (BTreeMap::new(), None);
@@ -71,7 +71,8 @@ impl RegistryState {
         let meta = self.record(&format!("xregistry/meta/{group}/{schema}"));
         let mut deprecations = own.into_iter().chain(meta);
         Lifecycle {
-            is_withdrawn: own.and_then(|it| attribute(it, WITHDRAWN)) == Some(&Value::Bool(true)),
+            is_withdrawn: own.and_then(|it| attribute(it, WITHDRAWN)) == Some(&Value::Bool(true))
+                || self.is_deleted_version(id),
             deprecation: deprecations.find_map(|it| deprecation(attribute(it, DEPRECATED)?)),
             is_removed: false,
         }

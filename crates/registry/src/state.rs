@@ -47,6 +47,8 @@ pub struct RegistryState {
     pub(super) revision: u64,
     /// The next enforced removal, in seconds since 1970.
     pub(super) next_removal: Option<i64>,
+    /// The minors that can be versions of a subject, and have no schema id yet.
+    pub(super) unnumbered: imbl::OrdSet<IdBuf>,
     entities: OrdMap<IdBuf, Entity>,
     /// The members of each family, oldest minor first.
     families: HashMap<String, Vec<IdBuf>>,
@@ -61,21 +63,25 @@ impl RegistryState {
             uncompared: imbl::Vector::new(),
             revision: 0,
             next_removal: None,
+            unnumbered: imbl::OrdSet::new(),
             entities: OrdMap::new(),
             families: HashMap::new(),
         }
     }
 
-    /// Indexes a new entity. The caller compiles it.
+    /// Indexes an entity. The caller compiles it.
     pub(super) fn insert(&mut self, entity: Entity) {
         let id = entity.definition.id.clone();
+        self.note_unnumbered(&entity.definition);
+        if self.entities.insert(id.clone(), entity).is_some() {
+            return;
+        }
         let family = self.families.entry(id.as_id().family()).or_default();
         let minor = id.as_id().last().minor;
         family.insert(
             family.partition_point(|member| member.as_id().last().minor < minor),
-            id.clone(),
+            id,
         );
-        self.entities.insert(id, entity);
     }
 
     /// The compiled types and instances.
@@ -131,6 +137,13 @@ impl RegistryState {
         modes
             .reduce(combine_modes)
             .unwrap_or(self.config.compatibility)
+    }
+
+    /// What overrides and tightening ask of a type, without the registry's default.
+    pub(super) fn explicit_mode(&self, id: Id<'_>) -> Mode {
+        let tightened = self.stored.modes.get(&id.family()).copied();
+        let modes = self.closest_overrides(id, |entry| entry.compatibility);
+        modes.chain(tightened).fold(Mode::None, combine_modes)
     }
 
     /// One setting of the most specific overrides that match `id` and have it.

@@ -217,7 +217,7 @@ impl Transaction {
         }
         warnings.extend(broken_casts);
 
-        for definition in &added {
+        for definition in (added.iter()).filter(|it| !self.state.is_held_by_subject(it)) {
             let passed_admission = !next.is_faulty(definition.id.as_id());
             let published = Published {
                 definition: Arc::clone(definition),
@@ -234,6 +234,33 @@ impl Transaction {
                 .map(|definition| definition.id.clone())
                 .collect(),
             warnings,
+        })
+    }
+
+    /// Registers one sound definition. A route's cast that can then fail is only a warning.
+    pub(super) fn register_despite_casts(
+        &mut self,
+        definition: Definition,
+    ) -> Result<Vec<Fault>, WriteError> {
+        let was_forced = std::mem::replace(&mut self.is_forced, true);
+        let registered = self.register(vec![definition], OnFault::Refuse);
+        self.is_forced = was_forced;
+        registered.map(|registered| registered.warnings)
+    }
+
+    pub(super) fn set_current(&mut self, state: RegistryState) {
+        self.state = state;
+    }
+
+    /// Undoes all of `change` if it fails.
+    pub(super) fn atomically<T>(
+        &mut self,
+        change: impl FnOnce(&mut Self) -> Result<T, WriteError>,
+    ) -> Result<T, WriteError> {
+        let (state, rows) = (self.state.clone(), self.rows.len());
+        change(self).inspect_err(|_| {
+            self.state = state;
+            self.rows.truncate(rows);
         })
     }
 

@@ -11,6 +11,7 @@ use crate::{Registry, Transaction, WriteError, WriteOptions, run_blocking};
 const POLL_INTERVAL: Duration = Duration::from_millis(200);
 /// How long a write retries while other processes commit first.
 const RETRY_TIMEOUT: Duration = Duration::from_secs(20);
+const SYNC_TIMEOUT: Duration = Duration::from_secs(5);
 const MAX_BACKOFF_MICROS: u64 = 20_000;
 
 impl Registry {
@@ -79,18 +80,41 @@ impl Registry {
         Err("other replicas kept writing first; try again".to_owned())
     }
 
+    /// Reads what other replicas have written by now, without waiting for the next poll. Callers
+    /// that wait together share one read. It fails if the store is down or slow.
+    pub async fn sync(self: &Arc<Self>) -> Result<(), WriteError> {
+        let Some(store) = self.store.clone() else {
+            return Ok(());
+        };
+        let (registry, asked) = (Arc::clone(self), Instant::now());
+        let read = async move {
+            let store = store.lock_owned().await;
+            if registry.last_read.lock().is_some_and(|began| began > asked) {
+                return Ok(());
+            }
+            // A task, so that giving up cannot cancel it between reading and publishing.
+            let task = tokio::spawn(async move { registry.catch_up(&store).await });
+            task.await.map_err(|error| error.to_string())?
+        };
+        let read = tokio::time::timeout(SYNC_TIMEOUT, read).await;
+        read.unwrap_or_else(|_| Err("it did not answer in time".to_owned()))
+            .map_err(WriteError::Unavailable)
+    }
+
     async fn catch_up(self: &Arc<Self>, store: &Store) -> Result<(), String> {
+        let began = Instant::now();
         let seen = self.state.load().stored.clone();
         let batch = store.since(seen.revision).await?;
-        if batch.revision == seen.revision && !self.state.load().is_removal_due() {
-            return Ok(());
+        if batch.revision != seen.revision || self.state.load().is_removal_due() {
+            let registry = Arc::clone(self);
+            run_blocking(move || {
+                seen.with(batch)
+                    .map(|stored| registry.publish_stored(stored))
+            })
+            .await??;
         }
-        let registry = Arc::clone(self);
-        run_blocking(move || {
-            seen.with(batch)
-                .map(|stored| registry.publish_stored(stored))
-        })
-        .await?
+        *self.last_read.lock() = Some(began);
+        Ok(())
     }
 }
 

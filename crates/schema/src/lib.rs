@@ -8,6 +8,7 @@ mod cast;
 mod catalog;
 mod compat;
 mod compile;
+pub mod confluent;
 mod definition;
 mod entity;
 pub mod formats;

@@ -96,9 +96,13 @@ fn assert_store_works(project: &Project, responses: &str) {
     register(&gateway, &schema).expect_status(409);
     schema["$id"] = json!(format!("gts://{ORDER}.2~"));
     register(&gateway, &schema).expect_status(200);
+    // The first subject raises the store to format 2.
+    let subject = client().post(gateway.url("admin", "/confluent/subjects/s/versions"));
+    send(subject.json(&json!({ "schema": "\"long\"" }))).expect_status(200);
     gateway.terminate().expect_code(0);
 
     let gateway = project.start();
+    get(&gateway, "/confluent/schemas/ids/1").expect_status(200);
     let added = get(&gateway, &format!("/gts/entities/{ORDER}.2~"));
     assert_eq!(added.json()["content"], schema);
     // The new minor changes the listings and its major's default version, but no stored entity.

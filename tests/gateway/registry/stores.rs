@@ -209,10 +209,10 @@ fn a_bucket_of_format_version_1_opens_and_a_newer_one_is_refused() {
     }
     assert_eq!(listed(&project), [id("a.v1"), id("b.v1")]);
 
-    block_on(bucket.put("format", "2".into())).unwrap();
+    block_on(bucket.put("format", "3".into())).unwrap();
     assert_contains(
         &project.run(&["run"]).expect_code(2).stderr,
-        &["format version 2"],
+        &["format version 3"],
     );
 }
 

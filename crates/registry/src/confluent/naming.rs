@@ -1,7 +1,5 @@
 //! Names the GTS type of a subject, and the subject of a type: [`SubjectMap`].
 
-use std::fmt::Write as _;
-
 use gts_gateway_document::{Fault, Faults, Located};
 use gts_gateway_id::{Id, IdBuf, Pattern, excerpt};
 use schemars::JsonSchema;
@@ -199,7 +197,7 @@ fn escape(text: &str) -> String {
             b'0'..=b'9' if !name.is_empty() => name.push(byte.into()),
             b'-' if bytes.peek().is_some_and(is_plain) => name.push('_'),
             b'_' if bytes.peek().is_some_and(is_plain) => name.push_str("__"),
-            _ => drop(write!(name, "___{byte:02x}")),
+            _ => name.push_str(&format!("___{byte:02x}")),
         }
     }
     name

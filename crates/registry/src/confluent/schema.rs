@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use gts_gateway_document::Fault;
-use gts_gateway_schema::{Definition, Format, Import, SubjectVersion};
+use gts_gateway_schema::confluent::source_text;
+use gts_gateway_schema::{Catalog, Definition, Format, Import, SubjectVersion};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
@@ -19,7 +20,7 @@ pub struct Schema {
     /// The schema language.
     #[serde(default, deserialize_with = "null_as_default")]
     pub schema_type: SchemaType,
-    /// The document.
+    /// The document. Protobuf may be a base64 `FileDescriptorProto`.
     pub schema: Arc<str>,
     /// The versions that the document names.
     #[serde(
@@ -60,7 +61,7 @@ pub struct Reference {
     pub version: u32,
 }
 
-fn null_as_default<'de, D, T>(deserializer: D) -> Result<T, D::Error>
+pub(super) fn null_as_default<'de, D, T>(deserializer: D) -> Result<T, D::Error>
 where
     D: serde::Deserializer<'de>,
     T: Deserialize<'de> + Default,
@@ -89,6 +90,20 @@ impl SchemaType {
 impl Schema {
     /// The type that this schema is as the version `place`. Its references become imports.
     pub fn definition(&self, place: SubjectVersion, map: &SubjectMap) -> Result<Definition, Fault> {
+        let mut definition = self.as_written(place, map)?;
+        if self.schema_type == SchemaType::Protobuf {
+            let text = source_text(&definition, &Catalog::default());
+            definition.text = text.map_err(|why| definition.fault("", why))?.into();
+        }
+        Ok(definition)
+    }
+
+    /// [`Self::definition`], with a base64 descriptor left as it is.
+    pub(super) fn as_written(
+        &self,
+        place: SubjectVersion,
+        map: &SubjectMap,
+    ) -> Result<Definition, Fault> {
         let id = map
             .type_id(&place.subject, place.version)
             .map_err(Fault::error)?;

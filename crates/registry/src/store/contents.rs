@@ -61,6 +61,8 @@ pub(crate) struct Contents {
     /// In the order written. None is ever changed or removed.
     pub(crate) published: Vector<Published>,
     pub records: OrdMap<String, Arc<Value>>,
+    /// The records of subjects, decoded.
+    pub(crate) subjects: crate::confluent::Index,
     /// By family.
     pub(crate) modes: HashMap<String, Mode>,
 }
@@ -87,8 +89,9 @@ impl Contents {
             (Kind::Entity, None) => return Err("a published version was removed".into()),
             (Kind::Record, Some(value)) => {
                 let value = unseal(&key, value).ok_or(DAMAGED)?;
-                self.records
-                    .insert(key, Arc::new(scan(value.as_bytes())?.root().to_value()));
+                let value = scan(value.as_bytes())?.root().to_value();
+                self.subjects.apply(&key, &value)?;
+                self.records.insert(key, Arc::new(value));
             }
             (Kind::Record, None) => {
                 self.records.remove(&key);

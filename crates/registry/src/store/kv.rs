@@ -13,7 +13,7 @@ use futures_util::future::try_join_all;
 use gts_gateway_nats_client::{Violations, connect};
 use serde::{Deserialize, Serialize};
 
-use super::{Batch, Commit, FORMAT_VERSION, Row, verify_format};
+use super::{Batch, Commit, FIRST_FORMAT, Row, format_of, verify_format};
 use crate::settings::NatsStore;
 
 const FORMAT_KEY: &str = "format";
@@ -135,11 +135,21 @@ impl Bucket {
             .payload)
     }
 
+    async fn raise_format(&self, needed: u32) -> StoreResult<()> {
+        if needed > FIRST_FORMAT
+            && needed > serde_json::from_slice(&self.read_from_leader(FORMAT_KEY).await?)?
+        {
+            self.keys.put(FORMAT_KEY, needed.to_string().into()).await?;
+        }
+        Ok(())
+    }
+
     async fn append(&self, seen: u64, rows: Vec<Row>) -> StoreResult<Commit> {
         if seen > 0 {
             // In a bucket that was emptied, this commit would follow a gap and never be read.
             self.read_from_leader(&commit_key(seen)).await?;
         }
+        self.raise_format(format_of(&rows)).await?;
         let text = serde_json::to_vec(&rows)?;
         let room = self
             .client
@@ -213,9 +223,9 @@ async fn prepare(
     let version = match keys.get(FORMAT_KEY).await? {
         Some(version) => serde_json::from_slice(&version)?,
         None => {
-            keys.put(FORMAT_KEY, FORMAT_VERSION.to_string().into())
+            keys.put(FORMAT_KEY, FIRST_FORMAT.to_string().into())
                 .await?;
-            FORMAT_VERSION
+            FIRST_FORMAT
         }
     };
     verify_format(version)?;

@@ -11,6 +11,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
+use crate::confluent::RECORD_PREFIX;
 use crate::run_blocking;
 use crate::settings::StoreConfig;
 use kv::Bucket;
@@ -19,8 +20,11 @@ pub(super) use checksum::seal;
 pub(super) use contents::{Contents, Published};
 pub(super) use sqlite::Database;
 
-/// The layout that this build writes, and the newest that it reads.
-const FORMAT_VERSION: u32 = 1;
+/// The format of a new store. It rises at the first row that needs it, so that until then an
+/// earlier release can still open the store.
+const FIRST_FORMAT: u32 = 1;
+/// The newest format that this build reads.
+const NEWEST_FORMAT: u32 = 2;
 
 /// What a row's key names.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -41,6 +45,27 @@ pub(super) struct Row {
     pub(super) key: String,
     /// JSON text; none if the key was removed.
     pub(super) value: Option<String>,
+}
+
+impl Row {
+    /// The oldest format whose readers understand this row. Older ones would pass over some of it.
+    fn format(&self) -> u32 {
+        let value = serde_json::from_str(self.value.as_deref().unwrap_or_default());
+        let value: serde_json::Value = value.unwrap_or_default();
+        let has = |pointer| value.pointer(pointer).is_some();
+        match self.kind {
+            Kind::Record if self.key.starts_with(RECORD_PREFIX) || has("/attributes/withdrawn") => {
+                2
+            }
+            Kind::Entity if has("/imports") || has("/includes") => 2,
+            _ => FIRST_FORMAT,
+        }
+    }
+}
+
+/// The format that a store must have before it takes `rows`.
+fn format_of(rows: &[Row]) -> u32 {
+    rows.iter().map(Row::format).fold(FIRST_FORMAT, u32::max)
 }
 
 /// Changes, oldest first, and the revision that they lead to.
@@ -98,11 +123,11 @@ impl Store {
 }
 
 fn verify_format(version: u32) -> Result<(), String> {
-    if version == FORMAT_VERSION {
+    if (FIRST_FORMAT..=NEWEST_FORMAT).contains(&version) {
         return Ok(());
     }
     Err(format!(
-        "it has format version {version}, and this build reads version {FORMAT_VERSION}; \
+        "it has format version {version}, and this build reads versions up to {NEWEST_FORMAT}; \
          use the release that wrote it, or a newer one"
     ))
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use rusqlite::{Connection, OpenFlags, TransactionBehavior, params};
 
-use super::{Batch, Commit, FORMAT_VERSION, Kind, Row, verify_format};
+use super::{Batch, Commit, Kind, Row, format_of, verify_format};
 
 /// Marks the file as ours: "GTSR".
 const APPLICATION_ID: i32 = 0x4754_5352;
@@ -123,8 +123,9 @@ impl Database {
         if !has_tables(&transaction)? {
             transaction.execute_batch(TABLES)?;
             transaction.pragma_update(None, "application_id", APPLICATION_ID)?;
-            transaction.pragma_update(None, "user_version", FORMAT_VERSION)?;
         }
+        let format: u32 = transaction.pragma_query_value(None, "user_version", |row| row.get(0))?;
+        transaction.pragma_update(None, "user_version", format.max(format_of(rows)))?;
         let latest: i64 = transaction.query_row(
             "SELECT coalesce(max(revision), 0) FROM entries",
             [],
@@ -216,8 +217,8 @@ mod tests {
         let cases = [
             ("CREATE TABLE invoices (id)".to_owned(), "another program"),
             (
-                format!("PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = 2"),
-                "format version 2",
+                format!("PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = 3"),
+                "format version 3",
             ),
         ];
         for (setup, cause) in cases {

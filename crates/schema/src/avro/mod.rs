@@ -4,6 +4,7 @@
 //! Decoding never allocates memory for a length or a count that a body claims.
 
 mod cast;
+pub(super) mod confluent;
 mod decode;
 mod defaults;
 mod fingerprint;

@@ -6,6 +6,7 @@
 mod built_in;
 mod cast;
 mod compare;
+pub(super) mod confluent;
 mod decode;
 mod descriptor;
 mod edition;
@@ -14,6 +15,7 @@ mod mask;
 #[cfg(test)]
 mod oracle;
 mod places;
+pub(super) mod print;
 mod siblings;
 mod source;
 mod summary;

@@ -6,7 +6,7 @@ use crate::language::{Place, SchemaError};
 /// A comment that starts with this names the message that events hold.
 pub(super) const DIRECTIVE: &str = "gts-message:";
 /// A comment that is just this refuses fields that the schema does not declare.
-const CLOSED: &str = "gts-closed";
+pub(super) const CLOSED: &str = "gts-closed";
 const MAX_NESTING: usize = 48;
 const MAX_DECLARATIONS: usize = 20_000;
 /// Each declaration stores its full name, which repeats the names around it.
