@@ -118,6 +118,8 @@ impl Gateway {
         let (reloads, requests) = mpsc::sync_channel(1);
         let thread = std::thread::Builder::new().name("reload".into());
         thread
+            // As much as the main thread has, which reads the same files at the start.
+            .stack_size(8 << 20)
             .spawn(move || reloader.run(began, &requests))
             .map_err(|error| failed("start a thread", error))?;
         let (stop_admin, stop_sources) = (stop_on_failure.0.disarm(), stop_on_failure.1.disarm());

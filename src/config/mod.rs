@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 
 use gts_gateway_document::{self as document, Fault, Faults, FilePath, Located, Node, Span};
 use gts_gateway_engine::route::RouteEntry;
-use gts_gateway_engine::{EventLimits, Masking};
+use gts_gateway_engine::{CheckEntry, EventLimits, Masking};
 use gts_gateway_files as files;
 use gts_gateway_policy::{Combine, Mode};
 use gts_gateway_registry::settings::RegistryConfig;
@@ -49,6 +49,8 @@ pub(crate) struct Config {
     pub(crate) sinks: BTreeMap<String, Located<Sink>>,
     /// Which events go to which sink.
     pub(crate) routes: Vec<RouteEntry>,
+    /// Rules in CEL that an event must meet, beyond its schema.
+    pub(crate) checks: Vec<CheckEntry>,
     /// Where rejected events are kept. A broker source needs this.
     pub(crate) dead_letter: Option<DeadLetterTarget>,
     /// The audit log. Without this key none is kept.

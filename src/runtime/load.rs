@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use gts_gateway_document::Faults;
 use gts_gateway_engine::route::Routes;
-use gts_gateway_engine::{Snapshot, review, unmatched_masks};
+use gts_gateway_engine::{Checks, Snapshot, review, unmatched_masks};
 use gts_gateway_listener::EndpointConfig;
 use gts_gateway_policy::Policies;
 use gts_gateway_registry::Registry;
@@ -18,6 +18,7 @@ use crate::config::{Config, SourceKind};
 pub(crate) struct Rules {
     policies: Policies,
     routes: Routes,
+    checks: Checks,
 }
 
 impl Rules {
@@ -33,6 +34,7 @@ impl Rules {
         Self {
             policies,
             routes: running.compile_routes(&config.routes, faults),
+            checks: Checks::compile(&config.checks, faults),
         }
     }
 
@@ -53,6 +55,7 @@ impl Rules {
         )
         .with_remote_subjects(registry.remote_subject_types());
         let snapshot = snapshot.with_mask_key(config.masking.compile(faults));
+        let snapshot = snapshot.with_checks(self.checks);
         faults.extend(review(&snapshot));
         snapshot
     }

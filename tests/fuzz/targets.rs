@@ -3,6 +3,7 @@
 
 #![allow(clippy::unwrap_used, reason = "a panic is how a finding is reported")]
 
+use gts_gateway_cel::{Error, Expression, TypeId, Types};
 use gts_gateway_document::Faults;
 use gts_gateway_engine::route::Template;
 use gts_gateway_event::cloudevent::{self, Envelope};
@@ -16,7 +17,7 @@ use serde_json::Value;
 pub type Target = fn(&[u8]);
 
 /// Every target, by name. A target with several inputs reads one from each line.
-pub const TARGETS: [(&str, Target); 13] = [
+pub const TARGETS: [(&str, Target); 14] = [
     ("nats", nats),
     ("ids", ids),
     ("patterns", patterns),
@@ -29,6 +30,7 @@ pub const TARGETS: [(&str, Target); 13] = [
     ("protobuf", |input| decode(Format::Protobuf, input)),
     ("xsd", |input| decode(Format::Xsd, input)),
     ("regex", regex),
+    ("cel", cel),
     ("cloudevents", cloudevents),
 ];
 
@@ -86,6 +88,25 @@ fn patterns(input: &[u8]) {
     assert_eq!(found, [one.matches(id), another.matches(id)]);
     assert!(!one.covers(&another) || found != [false, true]);
     assert!(one.overlaps(&another) || found != [true, true]);
+}
+
+/// An expression's value is JSON, and a condition has the same value when it is written.
+fn cel(input: &[u8]) {
+    let [text, body] = lines(input);
+    let (Ok(expression), Ok(event)) = (Expression::parse(text, "event"), scan(body.as_bytes()))
+    else {
+        return;
+    };
+    let (program, mut out) = (expression.bind(&Default::default()), Vec::new());
+    let written = program.write(event.root(), (&Types::default(), TypeId::ANY), &mut out);
+    match (program.test(event.root()), written) {
+        (_, Err(Error::OutOfSteps)) => {}
+        (Ok(holds), written) => assert_eq!(written.map(|()| out), Ok(holds.to_string().into())),
+        (_, Ok(())) => {
+            assert!(serde_json::from_slice::<&serde_json::value::RawValue>(&out).is_ok())
+        }
+        _ => {}
+    }
 }
 
 fn queries(input: &[u8]) {

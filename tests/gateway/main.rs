@@ -11,6 +11,7 @@
 
 mod compat;
 mod confluent;
+mod contracts;
 mod core;
 mod delivery;
 mod edge;

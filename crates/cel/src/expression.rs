@@ -54,10 +54,13 @@ impl Expression {
             let parser = Env::default().parser().enable_optional_syntax(false);
             let parser = parser.enable_ident_escape_syntax(true);
             let parser = parser.max_recursion_depth(MAX_CHAIN);
-            parser.error_recovery_limit(1).parse(text).map_err(|errors| {
-                let placed = errors.errors.iter().find(|error| error.pos.0 > 0);
-                placed.map_or_else(|| "it is nested too deep".to_owned(), describe)
-            })
+            parser
+                .error_recovery_limit(1)
+                .parse(text)
+                .map_err(|errors| {
+                    let placed = errors.errors.iter().find(|error| error.pos.0 > 0);
+                    placed.map_or_else(|| "it is nested too deep".to_owned(), describe)
+                })
         };
         // A panic in a third-party parser counts as an error in the expression.
         let tree = catch_unwind(parse).unwrap_or_else(|_| Err("it cannot be parsed".to_owned()))?;

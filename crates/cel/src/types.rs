@@ -150,7 +150,9 @@ impl Record {
 
     /// The declared field `name`.
     pub fn field(&self, name: &str) -> Option<&Field> {
-        let at = self.fields.binary_search_by(|it| it.name.as_str().cmp(name));
+        let at = self
+            .fields
+            .binary_search_by(|it| it.name.as_str().cmp(name));
         self.fields.get(at.ok()?)
     }
 

@@ -2,7 +2,7 @@
 //!
 //! | function | steps | gives |
 //! |---|---|---|
-//! | [`admit()`] | identify, authorize, validate | [`Admitted`], which routing requires |
+//! | [`admit()`] | identify, authorize, validate, check | [`Admitted`], which routing requires |
 //! | [`present()`] | identify, authorize, cast, mask | [`View`] |
 //! | [`decide()`] | `admit`, then `present` for each matching route | [`Verdict`] |
 //!
@@ -11,6 +11,7 @@
 #![cfg_attr(not(test), deny(clippy::disallowed_methods, clippy::disallowed_types))]
 
 mod admit;
+mod check;
 mod conceal;
 mod context;
 mod decide;
@@ -31,6 +32,7 @@ mod verdict;
 mod view_plan;
 
 pub use admit::{Admitted, admit};
+pub use check::{Check, CheckEntry, Checks};
 pub use context::Context;
 pub use decide::decide;
 pub use delivery::Delivery;

@@ -5,6 +5,7 @@ use gts_gateway_id::{Id, Pattern};
 use gts_gateway_schema::Format;
 
 use crate::Snapshot;
+use crate::check::check_faults;
 use crate::masking::view_faults;
 use crate::plan::{Casts, RoutePlan, TypePlan};
 use crate::route::{CastTo, Route};
@@ -12,6 +13,7 @@ use crate::route::{CastTo, Route};
 /// The faults that show only when policies, routes and schemas are combined.
 pub fn review(snapshot: &Snapshot) -> Vec<Fault> {
     [
+        check_faults(snapshot),
         missing_tildes(snapshot),
         deprecations(snapshot),
         view_faults(snapshot),

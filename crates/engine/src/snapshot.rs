@@ -8,6 +8,7 @@ use gts_gateway_schema::{Catalog, MaskKey};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
+use crate::Checks;
 use crate::NameMapping;
 use crate::plan::Plans;
 use crate::route::Routes;
@@ -44,6 +45,7 @@ impl Default for EventLimits {
 pub struct Snapshot {
     policies: Arc<Policies>,
     routes: Arc<Routes>,
+    checks: Arc<Checks>,
     catalog: Catalog,
     events: EventLimits,
     /// Whether a type that is not in the catalog can be fetched from a remote registry.
@@ -66,6 +68,7 @@ impl Snapshot {
         Self {
             policies: policies.into(),
             routes: routes.into(),
+            checks: Arc::default(),
             catalog,
             events,
             has_remote,
@@ -98,6 +101,7 @@ impl Snapshot {
         Self {
             policies,
             routes,
+            checks: self.checks.clone(),
             catalog,
             events,
             has_remote: self.has_remote,
@@ -140,6 +144,19 @@ impl Snapshot {
     /// The routes.
     pub fn routes(&self) -> &Routes {
         &self.routes
+    }
+
+    /// The same with these checks.
+    pub fn with_checks(&self, checks: Checks) -> Self {
+        Self {
+            checks: checks.into(),
+            ..self.with_catalog(self.catalog.clone())
+        }
+    }
+
+    /// The checks.
+    pub fn checks(&self) -> &Checks {
+        &self.checks
     }
 
     /// The registered types and instances.

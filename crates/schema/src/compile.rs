@@ -156,6 +156,7 @@ pub(super) fn compile_type(
         lifecycle: catalog.lifecycle(&own.definition.id, has_modifier("deprecated")),
         missing: Vec::new(),
         traits: Value::Object(Map::new()),
+        declared: Default::default(),
         linked: None,
         validator: None,
         format_schemas: Vec::new(),

@@ -151,6 +151,11 @@ impl Definition {
         self
     }
 
+    /// Whether it was read from a file, and not from a store or a remote registry.
+    pub fn is_from_file(&self) -> bool {
+        !matches!(self.origin, Origin::Unknown)
+    }
+
     /// Records the xRegistry name of the format, such as `XSD/1.0`.
     pub fn named(mut self, format_name: impl Into<String>) -> Self {
         self.format_name = Some(format_name.into());

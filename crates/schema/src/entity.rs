@@ -1,7 +1,7 @@
 //! The entries of a catalog: a compiled [`Type`], or an [`Instance`] that has been validated
 //! against its type.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use gts_gateway_document::Fault;
 use gts_gateway_event::json::{Node, scan};
@@ -27,6 +27,8 @@ pub struct Type {
     pub(super) lifecycle: Lifecycle,
     pub(super) missing: Vec<IdBuf>,
     pub(super) traits: Value,
+    /// Made for the first check or migration that needs it.
+    pub(super) declared: OnceLock<Result<Arc<gts_gateway_cel::Types>, String>>,
     /// The JSON documents of the chain, if they could be linked.
     pub(super) linked: Option<Linked>,
     /// Validates against all JSON Schemas of the chain at once.

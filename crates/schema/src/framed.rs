@@ -259,6 +259,7 @@ impl Type {
         definition.id = IdBuf::parse(&id).ok()?;
         Some(Self {
             lifecycle: self.lifecycle.clone(),
+            declared: Default::default(),
             definition: Arc::new(definition),
             format: self.format,
             faults: Vec::new(),

@@ -9,6 +9,7 @@ mod catalog;
 mod compat;
 mod compile;
 pub mod confluent;
+mod declared;
 mod definition;
 mod entity;
 pub mod formats;

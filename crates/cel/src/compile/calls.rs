@@ -35,12 +35,12 @@ impl<'a> Compiler<'a> {
                 let operands = [left, right].map(|it| self.expression(it));
                 self.comparison(symbol(name), *comparison, operands)
             }
-            (None, operators::LOGICAL_AND, [left, right]) => {
-                Typed::bool(Op::And([left, right].map(|it| self.condition("&&", it)).into()))
-            }
-            (None, operators::LOGICAL_OR, [left, right]) => {
-                Typed::bool(Op::Or([left, right].map(|it| self.condition("||", it)).into()))
-            }
+            (None, operators::LOGICAL_AND, [left, right]) => Typed::bool(Op::And(
+                [left, right].map(|it| self.condition("&&", it)).into(),
+            )),
+            (None, operators::LOGICAL_OR, [left, right]) => Typed::bool(Op::Or(
+                [left, right].map(|it| self.condition("||", it)).into(),
+            )),
             (None, operators::LOGICAL_NOT, [operand]) => {
                 Typed::bool(Op::Not(self.condition("!", operand).into()))
             }
@@ -69,8 +69,9 @@ impl<'a> Compiler<'a> {
 
     /// The `math` of `math.abs(x)`: a name that is no variable, and belongs to a library.
     fn namespace(&self, target: &'a IdedExpr) -> Option<&'a str> {
-        const LIBRARIES: [&str; 8] =
-            ["base64", "cel", "ip", "lists", "math", "optional", "sets", "strings"];
+        const LIBRARIES: [&str; 8] = [
+            "base64", "cel", "ip", "lists", "math", "optional", "sets", "strings",
+        ];
         let Expr::Ident(name) = &target.expr else {
             return None;
         };
@@ -118,7 +119,12 @@ impl<'a> Compiler<'a> {
         }
     }
 
-    fn function(&mut self, name: &str, receiver: Option<&'a IdedExpr>, rest: &'a [IdedExpr]) -> Typed {
+    fn function(
+        &mut self,
+        name: &str,
+        receiver: Option<&'a IdedExpr>,
+        rest: &'a [IdedExpr],
+    ) -> Typed {
         let style = receiver.map_or(Style::Global, |_| Style::Method);
         let Some((function, counts)) = Function::named(name, style) else {
             return self.unsupported(&format!("the function `{name}`"));
@@ -134,9 +140,15 @@ impl<'a> Compiler<'a> {
             return self.unsupported("a time zone other than `UTC` or an offset such as `+02:00`");
         }
         let mut tried = self.try_on_samples(function, &arguments);
-        let needs_time = matches!(function, Function::Convert(Kind::Timestamp) | Function::Get(_));
+        let needs_time = matches!(
+            function,
+            Function::Convert(Kind::Timestamp) | Function::Get(_)
+        );
         if tried.is_err() || needs_time {
-            arguments = arguments.into_iter().map(|it| it.timed(self.types)).collect();
+            arguments = arguments
+                .into_iter()
+                .map(|it| it.timed(self.types))
+                .collect();
             tried = self.try_on_samples(function, &arguments).or(tried);
         }
         let known = match (&tried, function.result()) {
@@ -153,7 +165,11 @@ impl<'a> Compiler<'a> {
     }
 
     /// The kind of the result, if that shows, or the arguments' kinds if it does not take them.
-    fn try_on_samples(&self, function: Function, arguments: &[Typed]) -> Result<Option<Kind>, Vec<Kind>> {
+    fn try_on_samples(
+        &self,
+        function: Function,
+        arguments: &[Typed],
+    ) -> Result<Option<Kind>, Vec<Kind>> {
         let kinds: Option<Vec<Kind>> = arguments.iter().map(|it| self.kind(it)).collect();
         let Some(kinds) = kinds else {
             return Ok(None);

@@ -91,7 +91,9 @@ impl<'a> Compiler<'a> {
             (Some(Kind::Map) | None, _) => return Known::Any,
             (Some(kind), _) => {
                 let operand = spelling(&select.operand);
-                self.note(format!("`{operand}` is of type {kind}, which has no field `{name}`"));
+                self.note(format!(
+                    "`{operand}` is of type {kind}, which has no field `{name}`"
+                ));
                 return Known::Any;
             }
         };

@@ -94,7 +94,10 @@ impl Typed {
     /// As a timestamp, if the schema says that it stands for one.
     pub(super) fn timed(self, types: &Types) -> Self {
         match self.known.to_timestamp(types) {
-            Some(function) => Self::new(Op::Call(function, vec![self.op]), Known::Of(Kind::Timestamp)),
+            Some(function) => Self::new(
+                Op::Call(function, vec![self.op]),
+                Known::Of(Kind::Timestamp),
+            ),
             None => self,
         }
     }

@@ -12,7 +12,12 @@ pub(super) const MACROS: [&str; 6] = ["all", "exists", "exists_one", "existsOne"
 
 impl<'a> Compiler<'a> {
     /// `range.name(variable, …)`, where `name` is one of [`MACROS`].
-    pub(super) fn expand(&mut self, name: &str, range: &'a IdedExpr, arguments: &'a [IdedExpr]) -> Typed {
+    pub(super) fn expand(
+        &mut self,
+        name: &str,
+        range: &'a IdedExpr,
+        arguments: &'a [IdedExpr],
+    ) -> Typed {
         let (variable, condition, item) = match (name, arguments) {
             ("map", [variable, item]) => (variable, None, Some(item)),
             ("map", [variable, condition, item]) => (variable, Some(condition), Some(item)),
@@ -21,10 +26,15 @@ impl<'a> Compiler<'a> {
             _ => return self.unsupported(&format!("`{name}` with {} arguments", arguments.len())),
         };
         let Expr::Ident(variable) = &variable.expr else {
-            return self.invalid(format!("the first argument of `{name}` names a variable"));
+            return self.unsupported(&format!(
+                "`{name}` without a variable as its first argument"
+            ));
         };
         let range = self.expression(range);
-        if let Some(kind) = self.kind(&range).filter(|it| !matches!(it, Kind::List | Kind::Map)) {
+        if let Some(kind) = self
+            .kind(&range)
+            .filter(|it| !matches!(it, Kind::List | Kind::Map))
+        {
             self.note(format!("`{name}` takes a list or a map, not {kind}"));
         }
         self.scope.push((variable, range.known.element(self.types)));

@@ -73,7 +73,10 @@ impl<'a> Evaluator<'a> {
                     return Ok(None);
                 };
                 let (declared, _) = self.types.member(*of, &key.as_str().unwrap_or_default());
-                Ok(Some((self.read_key(key, *of)?, self.read(value, declared)?)))
+                Ok(Some((
+                    self.read_key(key, *of)?,
+                    self.read(value, declared)?,
+                )))
             }
             _ => Err(Error::WrongType),
         }
@@ -164,7 +167,11 @@ impl<'a> Evaluator<'a> {
     }
 
     /// The operator `in`.
-    pub(crate) fn contains(&mut self, among: &Value<'a>, wanted: &Value<'a>) -> Result<bool, Error> {
+    pub(crate) fn contains(
+        &mut self,
+        among: &Value<'a>,
+        wanted: &Value<'a>,
+    ) -> Result<bool, Error> {
         if among.kind() != Kind::List {
             return Ok(self.lookup(among, wanted)?.is_some());
         }
@@ -194,7 +201,10 @@ impl<'a> Evaluator<'a> {
         let mut made: Vec<(Value<'a>, Value<'a>)> = Vec::with_capacity(entries.len());
         for [key, value] in entries {
             let key = self.value(key)?;
-            if !matches!(key.kind(), Kind::String | Kind::Int | Kind::Uint | Kind::Bool) {
+            if !matches!(
+                key.kind(),
+                Kind::String | Kind::Int | Kind::Uint | Kind::Bool
+            ) {
                 return Err(Error::WrongType);
             }
             self.spend(2 * ITEM_STEPS + made.len() * (1 + key.length() / 64) / 8)?;

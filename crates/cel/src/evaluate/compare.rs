@@ -68,7 +68,11 @@ impl Value<'_> {
 #[inline]
 fn against_double(integer: i128, double: f64) -> Option<Ordering> {
     let rounded = i64::try_from(integer).map_or_else(|_| integer as u64 as f64, |int| int as f64);
-    Some(rounded.partial_cmp(&double)?.then_with(|| integer.cmp(&(double as i128))))
+    Some(
+        rounded
+            .partial_cmp(&double)?
+            .then_with(|| integer.cmp(&(double as i128))),
+    )
 }
 
 impl<'a> Evaluator<'a> {

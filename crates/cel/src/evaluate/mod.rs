@@ -137,7 +137,11 @@ impl<'a> Evaluator<'a> {
             Op::And(_) | Op::Or(_) | Op::Not(_) | Op::Compare(..) => self.test(op).map(Value::Bool),
             Op::Conditional(operands) => {
                 let [condition, then, otherwise] = &**operands;
-                let chosen = if self.test(condition)? { then } else { otherwise };
+                let chosen = if self.test(condition)? {
+                    then
+                } else {
+                    otherwise
+                };
                 self.value(chosen)
             }
             Op::Matches(text, regex) => match self.value(text)? {
@@ -182,7 +186,9 @@ impl<'a> Evaluator<'a> {
                 (Ok(true), LoopResult::Exists) => return Ok(Value::Bool(true)),
                 (Ok(holds), _) => found += usize::from(holds),
                 // As with `&&` and `||`, a later element may still decide.
-                (Err(error), LoopResult::All | LoopResult::Exists) if error != Error::OutOfSteps => {
+                (Err(error), LoopResult::All | LoopResult::Exists)
+                    if error != Error::OutOfSteps =>
+                {
                     failure.get_or_insert(error);
                 }
                 (Err(error), _) => return Err(error),

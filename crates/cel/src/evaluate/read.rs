@@ -33,7 +33,11 @@ impl<'a> Evaluator<'a> {
     }
 
     #[inline(always)]
-    pub(super) fn member(&mut self, object: Node<'a>, name: &str) -> Result<Option<Node<'a>>, Error> {
+    pub(super) fn member(
+        &mut self,
+        object: Node<'a>,
+        name: &str,
+    ) -> Result<Option<Node<'a>>, Error> {
         let (mut passed, mut found) = (0, None);
         for (key, value) in object.members() {
             let is_it = match key.as_bytes() {

@@ -102,7 +102,9 @@ fn scalar(value: &Value<'_>, declared: &Type) -> Result<serde_json::Value, Error
             number.ok_or(Error::OutOfRange)?.into()
         }
         (Value::Timestamp(time), Type::Epoch(unit)) => {
-            let units = time.unix_timestamp_nanos().checked_div_euclid((*unit).into());
+            let units = time
+                .unix_timestamp_nanos()
+                .checked_div_euclid((*unit).into());
             let units = units.and_then(serde_json::Number::from_i128);
             units.ok_or(Error::OutOfRange)?.into()
         }

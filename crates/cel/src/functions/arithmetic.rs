@@ -34,7 +34,9 @@ impl Arithmetic {
         match (self, left, right) {
             (Self::Remainder, Int(i64::MIN), Int(-1)) => Err(Error::OutOfRange),
             (_, Int(a), Int(b)) => (self.wide(*a, *b)?.try_into().map(Int)).map_err(out_of_range),
-            (_, Uint(a), Uint(b)) => (self.wide(*a, *b)?.try_into().map(Uint)).map_err(out_of_range),
+            (_, Uint(a), Uint(b)) => {
+                (self.wide(*a, *b)?.try_into().map(Uint)).map_err(out_of_range)
+            }
             (Self::Add, Double(a), Double(b)) => Ok(Double(a + b)),
             (Self::Subtract, Double(a), Double(b)) => Ok(Double(a - b)),
             (Self::Multiply, Double(a), Double(b)) => Ok(Double(a * b)),

@@ -50,7 +50,9 @@ pub(crate) fn to_text<'v>(value: &'v Value<'_>) -> Result<Cow<'v, str>, Error> {
         Value::Uint(it) => it.to_string().into(),
         Value::Double(f64::INFINITY) => "Infinity".into(),
         Value::Double(f64::NEG_INFINITY) => "-Infinity".into(),
-        Value::Double(it) if *it == 0.0 || (1e-7..1e21).contains(&it.abs()) => it.to_string().into(),
+        Value::Double(it) if *it == 0.0 || (1e-7..1e21).contains(&it.abs()) => {
+            it.to_string().into()
+        }
         Value::Double(it) => format!("{it:e}").into(),
         Value::Timestamp(it) => time::format_timestamp(*it)?.into(),
         Value::Duration(it) => time::format_duration(*it).into(),

@@ -32,7 +32,9 @@ impl Format {
     pub(super) fn holds_for(self, text: &str) -> Result<bool, Error> {
         let build = || {
             let (_, format) = FORMATS.get(self.0)?;
-            let options = jsonschema::options().offline().should_validate_formats(true);
+            let options = jsonschema::options()
+                .offline()
+                .should_validate_formats(true);
             options.build(&json!({ "format": format })).ok()
         };
         let validator = VALIDATORS.get(self.0);

@@ -107,7 +107,9 @@ impl Function {
             (Self::Round(rounding), [Value::Double(value)]) => Ok(rounding.apply(*value)),
             (Self::In, [wanted, among]) => evaluator.contains(among, wanted).map(Value::Bool),
             (Self::Size, [Value::String(text)]) => Ok(count(text.chars().count())),
-            (Self::Size, [value]) if matches!(value.kind(), Kind::Bytes | Kind::List | Kind::Map) => {
+            (Self::Size, [value])
+                if matches!(value.kind(), Kind::Bytes | Kind::List | Kind::Map) =>
+            {
                 Ok(count(value.length()))
             }
             (Self::TypeOf, [value]) => Ok(Value::Type(value.kind())),

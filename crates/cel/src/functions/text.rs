@@ -123,7 +123,9 @@ fn limit(arguments: &[Value<'_>]) -> Result<usize, Error> {
 
 fn split_at(text: &str, position: i64) -> Result<(&str, &str), Error> {
     let mut offsets = text.char_indices().map(|(at, _)| at).chain([text.len()]);
-    let offset = usize::try_from(position).ok().and_then(|it| offsets.nth(it));
+    let offset = usize::try_from(position)
+        .ok()
+        .and_then(|it| offsets.nth(it));
     (offset.and_then(|offset| text.split_at_checked(offset))).ok_or(Error::OutOfRange)
 }
 

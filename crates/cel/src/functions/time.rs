@@ -61,13 +61,17 @@ pub(super) fn parse_duration(text: &str) -> Result<Value<'static>, Error> {
 
 /// The nanoseconds of the number and unit that `text` starts with, and the text after them.
 fn first_term(text: &str) -> Option<(i128, &str)> {
-    let (number, rest) = text.split_at_checked(text.find(|it: char| !it.is_ascii_digit() && it != '.')?)?;
+    let (number, rest) =
+        text.split_at_checked(text.find(|it: char| !it.is_ascii_digit() && it != '.')?)?;
     let (whole, fraction) = number.split_once('.').unwrap_or((number, ""));
     let fraction = fraction.get(..18).unwrap_or(fraction);
     let digits: i128 = [whole, fraction].concat().parse().ok()?;
     UNITS.iter().find_map(|(name, unit)| {
         let scaled = digits.saturating_mul((*unit).into());
-        Some((scaled / 10_i128.pow(fraction.len() as u32), rest.strip_prefix(name)?))
+        Some((
+            scaled / 10_i128.pow(fraction.len() as u32),
+            rest.strip_prefix(name)?,
+        ))
     })
 }
 
@@ -75,7 +79,10 @@ pub(super) fn format_duration(nanoseconds: i64) -> String {
     let sign = if nanoseconds < 0 { "-" } else { "" };
     let (seconds, fraction) = ((nanoseconds / SECOND).abs(), (nanoseconds % SECOND).abs());
     let number = format!("{seconds}.{fraction:09}");
-    format!("{sign}{}s", number.trim_end_matches('0').trim_end_matches('.'))
+    format!(
+        "{sign}{}s",
+        number.trim_end_matches('0').trim_end_matches('.')
+    )
 }
 
 /// `UTC`, or an offset such as `+02:00`. Named zones would need a database that changes.
@@ -84,7 +91,10 @@ pub(crate) fn parse_zone(zone: &str) -> Option<UtcOffset> {
         return Some(UtcOffset::UTC);
     }
     let sign = if zone.starts_with('-') { -1 } else { 1 };
-    let (hours, minutes) = zone.strip_prefix(['-', '+']).unwrap_or(zone).split_once(':')?;
+    let (hours, minutes) = zone
+        .strip_prefix(['-', '+'])
+        .unwrap_or(zone)
+        .split_once(':')?;
     let part = |text: &str| Some(sign * i8::try_from(text.parse::<u8>().ok()?).ok()?);
     UtcOffset::from_hms(part(hours)?, part(minutes)?, 0).ok()
 }

@@ -2,6 +2,7 @@
 //! passes becomes an [`Admitted`].
 
 mod authorize;
+mod check;
 mod unreadable;
 mod validate;
 

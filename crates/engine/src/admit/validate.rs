@@ -48,13 +48,17 @@ pub(super) fn validate<'a>(
             Validity::Invalid
         }
     };
-    Ok(Admitted {
+    let mut admitted = Admitted {
         event,
         plan,
         rule,
         shadow,
         validity,
-    })
+    };
+    if !admitted.plan.type_plan.checks.is_empty() {
+        admitted.check(mode)?;
+    }
+    Ok(admitted)
 }
 
 #[cold]

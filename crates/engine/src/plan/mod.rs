@@ -28,6 +28,7 @@ pub(crate) use self::producer::{ProducerPlan, RouteGrants};
 pub(crate) use self::reader::{Cast, ReaderPlan};
 pub(crate) use self::route::{RoutePlan, verify_topic};
 use crate::Snapshot;
+use crate::check::CheckPlan;
 
 /// Whether routes cast. An invalid event, which only shadow mode lets through, is not cast.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -64,6 +65,7 @@ pub(crate) struct TypePlan {
     /// The resolved type, or the claimed one if none is registered.
     pub(crate) type_id: IdBuf,
     pub(crate) schema: Option<Arc<Type>>,
+    pub(crate) checks: Box<[CheckPlan]>,
     routes: PerRoute<RoutePlan>,
     /// Its tags, if it has any, found at first use.
     pub(crate) tags: OnceLock<Option<Box<Result<Tags, String>>>>,
@@ -88,7 +90,12 @@ impl Snapshot {
         let type_id = schema
             .as_ref()
             .map_or_else(|| claimed.to_buf(), |schema| schema.id().clone());
+        let checks = schema.iter().flat_map(|schema| {
+            let checks = self.checks().for_type(schema.id().as_id()).into_iter();
+            checks.map(|check| CheckPlan::new(check, schema))
+        });
         let plan = Arc::new(TypePlan {
+            checks: checks.collect(),
             type_id,
             schema,
             routes: PerRoute::new(),

@@ -5,6 +5,7 @@
 
 mod cast;
 pub(super) mod confluent;
+mod declare;
 mod decode;
 mod defaults;
 mod fingerprint;

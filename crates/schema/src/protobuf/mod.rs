@@ -7,6 +7,7 @@ mod built_in;
 mod cast;
 mod compare;
 pub(super) mod confluent;
+mod declare;
 mod decode;
 mod descriptor;
 mod edition;
