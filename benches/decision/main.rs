@@ -11,6 +11,7 @@
 )]
 
 mod harness;
+mod masks;
 mod metered;
 mod mix;
 mod orders;
@@ -30,10 +31,11 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 type Comparison = fn(&Orders);
 
-const COMPARISONS: [(&str, Comparison); 8] = [
+const COMPARISONS: [(&str, Comparison); 9] = [
     ("decision", peers::decision),
     ("authorization", peers::authorization),
     ("cast", peers::cast),
+    ("masks", masks::three_fields),
     ("rules", scaling::rules),
     ("sizes", scaling::sizes),
     ("rejections", scaling::rejections),

@@ -101,6 +101,10 @@ impl Orders {
         });
         let policies =
             json!({ "principals": { PRINCIPAL: { "roles": ["all"] } }, "roles": { "all": rules } });
+        self.load(&config, &policies)
+    }
+
+    pub(crate) fn load(&self, config: &Value, policies: &Value) -> Metered {
         let project = Project::new();
         project
             .write("gateway.yaml", config.to_string())

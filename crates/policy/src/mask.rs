@@ -191,6 +191,11 @@ impl Policies {
         self.roles.values().flat_map(|role| &role.masks)
     }
 
+    /// Whether any of the principal's roles has a mask.
+    pub fn has_masks(&self, principal: &Principal) -> bool {
+        self.roles_of(principal).any(|role| !role.masks.is_empty())
+    }
+
     /// The masks of the principal's roles that apply to any of the types `ids`, by id.
     pub fn masks_for(&self, principal: &Principal, ids: &[Id<'_>]) -> Vec<Arc<MaskRule>> {
         let lookup = |attribute: &str| principal.string_attribute(attribute);

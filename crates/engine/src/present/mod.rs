@@ -15,7 +15,7 @@ pub(crate) use self::rewrite::{Changes, Failure, Sent};
 pub use self::view::{Rewritten, View, Withheld};
 pub(crate) use self::visible::Visible;
 use crate::admit::violations;
-use crate::identify::{Lookup, identify};
+use crate::identify::{Lookup, UNKNOWN_TYPE, identify};
 use crate::route::CastTo;
 use crate::{Context, Snapshot};
 
@@ -49,17 +49,49 @@ pub fn present(
     event: EventRef<'_>,
     context: &Context<'_>,
 ) -> Result<View, Withheld> {
-    let mut presented = run_steps(snapshot, reader, event, context);
-    if let Err(Withheld::Unreadable(rejection)) = &mut presented {
+    run_steps(snapshot, reader, true, event, context).map_err(|it| concealed(snapshot, it))
+}
+
+impl Snapshot {
+    /// Masks an event for a caller whom other rules let see it, such as one who lists dead letters.
+    /// It authorizes nothing and casts nothing. A caller without masks gets any event, even one that
+    /// cannot be read.
+    pub fn mask_for(
+        &self,
+        caller: &Principal,
+        event: EventRef<'_>,
+        context: &Context<'_>,
+    ) -> Result<View, Withheld> {
+        let renewed = self.policies().renewed(caller);
+        let reader = Reader {
+            principal: renewed.as_ref().unwrap_or(caller),
+            version: CastTo::AsSent,
+        };
+        run_steps(self, reader, false, event, context).or_else(|withheld| {
+            match IdBuf::parse(UNKNOWN_TYPE) {
+                Ok(type_id) if !self.policies().has_masks(reader.principal) => Ok(View {
+                    type_id,
+                    rewritten: None,
+                }),
+                _ => Err(concealed(self, withheld)),
+            }
+        })
+    }
+}
+
+#[cold]
+fn concealed(snapshot: &Snapshot, mut withheld: Withheld) -> Withheld {
+    if let Withheld::Unreadable(rejection) = &mut withheld {
         snapshot.conceal(rejection);
     }
-    presented
+    withheld
 }
 
 #[inline]
 fn run_steps(
     snapshot: &Snapshot,
     reader: Reader<'_>,
+    authorizes: bool,
     sent: EventRef<'_>,
     context: &Context<'_>,
 ) -> Result<View, Withheld> {
@@ -84,8 +116,11 @@ fn run_steps(
             .reject_broken_json()
             .map_err(Withheld::Unreadable)?;
     }
-    let changes = plan.authorize(snapshot, Some(principal), &event);
-    let changes = changes.ok_or(Failure::Denied).and_then(|visible| {
+    let visible = match authorizes {
+        true => plan.authorize(snapshot, Some(principal), &event),
+        false => Some(plan.waive(snapshot, Some(principal), &event)),
+    };
+    let changes = visible.ok_or(Failure::Denied).and_then(|visible| {
         if let Some(schema) = type_plan.schema.as_ref().filter(|_| plan.reads_body())
             && let Some([first, ..]) = violations(schema, event.body.data()).as_deref_mut()
         {

@@ -26,13 +26,24 @@ impl ReaderPlan {
         principal: Option<&'a Principal>,
         event: &'a Identified<'a>,
     ) -> Option<Visible<'a>> {
-        let visible = Visible {
+        let visible = self.waive(snapshot, principal, event);
+        (self.grants.is_none() || visible.allows(event.body.attributes())).then_some(visible)
+    }
+
+    /// Takes the event as visible, for a caller who was authorized in another way.
+    #[inline]
+    pub(super) fn waive<'a>(
+        &'a self,
+        snapshot: &'a Snapshot,
+        principal: Option<&'a Principal>,
+        event: &'a Identified<'a>,
+    ) -> Visible<'a> {
+        Visible {
             snapshot,
             plan: self,
             principal,
             event,
-        };
-        (self.grants.is_none() || visible.allows(event.body.attributes())).then_some(visible)
+        }
     }
 }
 

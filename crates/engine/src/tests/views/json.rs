@@ -251,3 +251,26 @@ fn a_view_cannot_grow_without_bound() {
     assert_eq!(verdict["reason"], "cast_failed");
     assert!(verdict["detail"].as_str().unwrap().contains("too large"));
 }
+
+#[test]
+fn a_caller_without_subscribe_is_masked_all_the_same() {
+    let snapshot = masking(
+        vec![object(USER, json!({ "mail": pii() }))],
+        "{ tag: pii, with: drop }",
+    );
+    let masked = snapshot
+        .policies()
+        .claimed("auditor", ["masked".to_owned()], []);
+    let body_for = |caller, event: &Event| {
+        let view = snapshot
+            .mask_for(caller, event.borrowed(), &Context::default())
+            .ok()?;
+        view.rewritten()
+            .map_or(event.body.clone(), |it| it.body().cloned())
+    };
+    let (valid, broken) = (event(USER, r#"{"mail":"a"}"#), Event::new(r#"{"mail":"a""#));
+    assert_eq!(body_for(&masked, &valid).unwrap(), "{}");
+    assert_eq!(body_for(&masked, &broken), None);
+    let unmasked = snapshot.policies().principal("app");
+    assert_eq!(body_for(&unmasked, &broken), broken.body);
+}

@@ -5,7 +5,9 @@ mod conceal;
 mod faults;
 mod json;
 mod metadata;
+mod model;
 mod other_formats;
+mod random;
 
 use gts_gateway_event::{Event, Header};
 use gts_gateway_policy::Mode;
