@@ -3,6 +3,8 @@
 
 #![allow(clippy::unwrap_used, reason = "a panic is how a finding is reported")]
 
+mod masks;
+
 use gts_gateway_cel::{Error, Expression, TypeId, Types};
 use gts_gateway_document::Faults;
 use gts_gateway_engine::route::Template;
@@ -17,7 +19,7 @@ use serde_json::Value;
 pub type Target = fn(&[u8]);
 
 /// Every target, by name. A target with several inputs reads one from each line.
-pub const TARGETS: [(&str, Target); 14] = [
+pub const TARGETS: [(&str, Target); 15] = [
     ("nats", nats),
     ("ids", ids),
     ("patterns", patterns),
@@ -32,6 +34,7 @@ pub const TARGETS: [(&str, Target); 14] = [
     ("regex", regex),
     ("cel", cel),
     ("cloudevents", cloudevents),
+    ("masks", masks::run),
 ];
 
 const MINORS: [&str; 2] = ["gts.a.b.c.d.v1.0~", "gts.a.b.c.d.v1.1~"];
@@ -286,7 +289,13 @@ fn cloudevents(input: &[u8]) {
     };
     if let Ok(envelope) = Envelope::parse(scanned.root(), &[], &mut Claims::default()) {
         let [target, _] = MINORS.map(|id| Id::parse(id).unwrap());
-        let rewritten = envelope.rewritten(b"{}", true, target, &[]);
+        let edits = cloudevent::Edits {
+            data: Some(b"{}"),
+            is_json: true,
+            target: Some(target),
+            attributes: Default::default(),
+        };
+        let rewritten = envelope.rewritten(&edits, &[]);
         let scanned = scan(&rewritten).unwrap();
         assert!(Envelope::parse(scanned.root(), &[], &mut Claims::default()).is_ok());
     }

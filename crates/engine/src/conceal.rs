@@ -2,7 +2,7 @@
 
 use gts_gateway_event::Violation;
 use gts_gateway_event::json::without_key;
-use gts_gateway_id::AttrPath;
+use gts_gateway_id::{AttrPath, IdBuf};
 use gts_gateway_schema::{CastError, Tags, Type};
 
 use crate::plan::TypePlan;
@@ -84,6 +84,16 @@ impl Snapshot {
             .for_each(|plan| plan.conceal(self, &mut violation));
         let [violation] = violation;
         format!("{detail}{violation}")
+    }
+
+    /// Whether a log may show the key of an event of this type, or of one that names none. A key
+    /// often repeats a value, and a rejected event may not say which.
+    pub fn may_log_key(&self, type_id: Option<&IdBuf>) -> bool {
+        let plan = type_id.map(|id| self.type_plan(id.as_id()));
+        match plan.filter(|plan| plan.schema.is_some()) {
+            Some(plan) => plan.tags(self).is_none(),
+            None => !self.may_have_tags(),
+        }
     }
 
     fn may_have_tags(&self) -> bool {

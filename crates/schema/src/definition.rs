@@ -1,5 +1,6 @@
 //! A schema or an instance as it was given, before it is compiled. The main type is [`Definition`].
 
+use std::collections::BTreeMap;
 use std::collections::BTreeSet;
 use std::path::Path;
 use std::sync::Arc;
@@ -45,6 +46,8 @@ pub struct Definition {
     pub includes: Vec<Include>,
     /// Its place in a Confluent-style registry, if it has one.
     pub subject: Option<SubjectVersion>,
+    /// The tags of its Confluent data contract, by a pattern of the fields' full names.
+    pub contract_tags: BTreeMap<String, Vec<String>>,
     /// Set if this stands for one of the includes of the type `id`.
     pub(super) included_as: Option<Arc<str>>,
     /// What a remote registry says of its use.
@@ -120,6 +123,7 @@ impl Definition {
             subject: None,
             included_as: None,
             lifecycle: Lifecycle::default(),
+            contract_tags: BTreeMap::new(),
             origin: Origin::Unknown,
         })
     }
@@ -141,6 +145,7 @@ impl Definition {
             subject: None,
             included_as: None,
             lifecycle: Lifecycle::default(),
+            contract_tags: BTreeMap::new(),
             origin,
         }
     }
@@ -166,6 +171,7 @@ impl Definition {
     pub(super) fn included(&self, include: &Include) -> Result<Self, Fault> {
         let mut document = Self {
             lifecycle: Lifecycle::default(),
+            contract_tags: BTreeMap::new(),
             id: self.id.clone(),
             format: self.format,
             text: Arc::clone(&include.text),

@@ -181,7 +181,9 @@ impl BatchDecider<'_> {
             let origin = EventOrigin {
                 source,
                 mode: settings.mode,
-                key: event.key.as_deref(),
+                key: &|| {
+                    (event.key.as_deref()).filter(|_| snapshot.may_log_key(verdict.resolved_type()))
+                },
                 position,
             };
             state

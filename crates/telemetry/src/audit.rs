@@ -32,8 +32,8 @@ pub struct EventOrigin<'a> {
     pub source: &'a str,
     /// The mode of its source.
     pub mode: Mode,
-    /// Its key.
-    pub key: Option<&'a [u8]>,
+    /// Gives its key, unless that may be a tagged value.
+    pub key: &'a dyn Fn() -> Option<&'a [u8]>,
     /// Gives its position in its broker.
     pub position: &'a dyn Fn() -> Option<String>,
 }
@@ -138,7 +138,7 @@ impl Audit {
         let emit = |decision, rule, detail: Option<&str>| Record {
             detail: detail.map(|detail| excerpt(detail, MAX_CHARACTERS)),
             position: (origin.position)(),
-            key: origin.key.map(|key| {
+            key: (origin.key)().map(|key| {
                 let start = key.get(..MAX_CHARACTERS * 4).unwrap_or(key);
                 excerpt(&String::from_utf8_lossy(start), MAX_CHARACTERS)
             }),

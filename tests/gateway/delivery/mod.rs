@@ -16,6 +16,7 @@ mod restarts;
 mod stalled_log;
 mod streams;
 mod traffic;
+mod views;
 mod waiting;
 
 /// A quantity of the short form or the long one.

@@ -233,6 +233,24 @@ mod xsd {
     const BODY: &[u8] = b"<order><region>eu</region><amount>7</amount></order>";
 
     #[test]
+    fn a_reader_with_a_mask_gets_no_xml() {
+        let route = ROUTE_ALL.replace("sink:", "subscriber: abc, sink:");
+        let allow = ALLOW_ALL.replace("emit]", "emit, subscribe]");
+        for target in ["tag: pii", "path: region"] {
+            let mask = format!("{{ match: 'gts.*', mask: [{{ {target}, with: drop }}] }}");
+            let project = shop(&format!("{allow}, {mask}"), &route);
+            let verdict = process(&project, &order("xml", 0), BODY);
+            assert_eq!(outcome(&verdict), "cast_failed");
+            assert!(
+                project
+                    .run(&["check"])
+                    .stdout
+                    .contains("XML cannot be masked")
+            );
+        }
+    }
+
+    #[test]
     fn a_valid_body_passes_unchanged_and_no_other() {
         let (project, id) = (shop(ALLOW_ALL, ROUTE_ALL), order("xml", 0));
         assert_eq!(delivered(&process(&project, &id, BODY)), BODY);

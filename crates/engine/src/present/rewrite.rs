@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use bytes::Bytes;
 use gts_gateway_event::cloudevent::Edits;
-use gts_gateway_event::json::{OwnedScan, scan};
+use gts_gateway_event::json::{Node, OwnedScan, scan};
 use gts_gateway_event::{Attributes, EventRef, Header, cloudevent};
 use gts_gateway_schema::{MaskPlan, Repeats, Type};
 
@@ -100,12 +100,14 @@ impl Visible<'_> {
         let (mut changes, mut data, mut attributes) = (Changes::default(), None, BTreeMap::new());
         let own = sent.type_plan.schema.as_deref();
         let delivered = cast.map(|cast| &*cast.target).or(own);
+        let (plan, mut masked) = (masks.and_then(|masks| masks.delivered.as_ref()), None);
         if let (Some(cast), Some(own)) = (cast, own) {
-            data = self.cast(own, cast, needs_defaults, &mut changes)?;
+            let mask = &mut |result: Node<'_>| masked = plan.map(|plan| plan.apply_json(result));
+            data = self.cast(own, cast, needs_defaults, &mut changes, mask)?;
         }
         if let Some(masks) = masks {
-            if let (Some(plan), Some(delivered)) = (&masks.delivered, delivered) {
-                let masked = self.mask(plan, delivered, data.as_deref());
+            if let (Some(plan), Some(delivered)) = (plan, delivered) {
+                let masked = masked.unwrap_or_else(|| self.mask(plan, delivered, data.as_deref()));
                 let masked = masked.map_err(|cause| unmasked(&cause))?;
                 changes.is_masked = masked.is_some();
                 data = masked.or(data);
@@ -121,18 +123,19 @@ impl Visible<'_> {
         Ok((cast.is_some() || changes.is_masked).then(|| Box::new(changes)))
     }
 
-    /// The data after the cast. A tombstone has none.
+    /// The data after the cast. A tombstone has none. `read` may be lent its scan.
     fn cast(
         self,
         from: &Type,
         Cast { target, plan, .. }: &Cast,
         needs_defaults: bool,
         changes: &mut Changes,
+        read: &mut dyn FnMut(Node<'_>),
     ) -> Result<Option<Vec<u8>>, Failure> {
         let body = &self.event.body;
         let cast = match body.data() {
             Data::Tombstone => return Ok(None),
-            Data::Json(root) => plan.apply_json(root, &self.snapshot.events().id_fields),
+            Data::Json(root) => plan.apply_json_with(root, &self.snapshot.events().id_fields, read),
             Data::Bytes(bytes, _) | Data::Unknown(bytes, _) => plan.apply_bytes(bytes),
         }
         .map_err(|error| Failure::Cast(self.snapshot.conceal_cast(error, from, target)))?;

@@ -119,6 +119,20 @@ impl Schema {
                     .map_err(Fault::error)?,
             });
         }
+        let tags = self
+            .metadata
+            .as_ref()
+            .and_then(|it| it.get("tags")?.as_object());
+        for (fields, tags) in tags.into_iter().flatten() {
+            let tags = tags
+                .as_array()
+                .into_iter()
+                .flatten()
+                .filter_map(Value::as_str);
+            definition
+                .contract_tags
+                .insert(fields.clone(), tags.map(str::to_owned).collect());
+        }
         definition.subject = Some(place);
         Ok(definition)
     }

@@ -53,6 +53,8 @@ struct StoredDefinition {
     imports: Vec<(String, String)>,
     includes: Vec<(String, Arc<str>)>,
     subject: Option<StoredSubject>,
+    #[serde(default)]
+    contract_tags: BTreeMap<String, Vec<String>>,
     withdrawn: bool,
     deprecated: Option<Value>,
 }
@@ -174,6 +176,7 @@ impl StoredDefinition {
                 id: it.schema_id,
                 guid: it.guid,
             }),
+            contract_tags: definition.contract_tags.clone(),
             withdrawn: definition.lifecycle.is_withdrawn,
             deprecated: (definition.lifecycle.deprecation.as_ref()).map(|it| json!(it)),
         }
@@ -200,6 +203,7 @@ impl StoredDefinition {
             schema_id: it.id,
             guid: it.guid,
         });
+        definition.contract_tags = self.contract_tags;
         definition.lifecycle.is_withdrawn = self.withdrawn;
         definition.lifecycle.deprecation = self.deprecated.as_ref().and_then(deprecation);
         limits::verify(&definition)?;

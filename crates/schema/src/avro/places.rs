@@ -20,6 +20,7 @@ impl Avro {
                 Shape::Map(values) => (place.other, place.is_map) = (Some(start + values), true),
                 Shape::Union(branches) => place.same.extend(branches.iter().map(|id| start + id)),
                 Shape::Record(fields) => {
+                    place.full_name = ty.name.as_ref().map(|name| name.full.clone());
                     for field in fields {
                         let own = start + types.len() + of_fields.len();
                         place.named.insert(field.name.as_str().into(), Some(own));

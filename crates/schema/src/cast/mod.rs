@@ -98,16 +98,30 @@ impl CastPlan {
 
     /// Casts a JSON event that is valid for the source. Its identifier is in `id_fields`.
     pub fn apply_json(&self, event: Node<'_>, id_fields: &[String]) -> Result<Cast, CastError> {
+        self.apply_json_with(event, id_fields, &mut |_| {})
+    }
+
+    /// The same. It lends `read` the scan that the result was validated on, which spares masks a
+    /// scan of their own.
+    pub fn apply_json_with(
+        &self,
+        event: Node<'_>,
+        id_fields: &[String],
+        read: &mut dyn FnMut(Node<'_>),
+    ) -> Result<Cast, CastError> {
         let Method::Splice { steps, retag } = &self.method else {
             return Err(self.failure("the event is JSON, and its type is not"));
         };
-        let attempt = |fill| {
+        let mut attempt = |fill| {
             let splice = || splice::splice(fill, steps, retag, event, id_fields);
             let cast = budget::for_event(event.raw().len(), splice)
                 .unwrap_or(Err("that takes more work than one event is allowed"))
                 .map_err(|cause| self.failure(cause))?;
             let scanned = scan(&cast.body).map_err(|error| self.failure(&error.to_string()))?;
-            let validated = self.to.validate(scanned.root());
+            let validated = self
+                .to
+                .validate(scanned.root())
+                .map(|()| read(scanned.root()));
             drop(scanned);
             Ok((cast, validated))
         };

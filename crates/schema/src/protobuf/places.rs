@@ -44,6 +44,7 @@ impl Messages<'_> {
         }
         let mut place = Place::default();
         place.tags = tags(of.parent_pool(), &of.options(), "confluent.message_meta");
+        place.full_name = Some(of.full_name().to_owned());
         let ix = self.places.push(place);
         self.known.insert(of.full_name().to_owned(), ix);
         self.pending.push((of.clone(), ix));

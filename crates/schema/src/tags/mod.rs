@@ -4,6 +4,7 @@
 //! once for all of them.
 
 mod conceal;
+mod contract;
 mod places;
 mod versions;
 mod walk;
@@ -49,9 +50,9 @@ impl Catalog {
 impl Type {
     /// Whether its own document may give a field a tag. It is cheap, and may err towards yes.
     pub fn may_have_tags(&self) -> bool {
-        ["x-tags", "confluent:tags", "_meta"]
-            .iter()
-            .any(|word| self.definition.text.contains(word))
+        let words = ["x-tags", "confluent:tags", "_meta"];
+        !self.definition.contract_tags.is_empty()
+            || words.iter().any(|word| self.definition.text.contains(word))
     }
 }
 

@@ -14,6 +14,8 @@ pub(crate) type PlaceIx = usize;
 #[derive(Debug, Default)]
 pub(crate) struct Place {
     pub(crate) tags: Vec<String>,
+    /// The name of an Avro record or a Protobuf message.
+    pub(crate) full_name: Option<String>,
     /// Places that describe the same value.
     pub(crate) same: Vec<PlaceIx>,
     /// A name without a place is only kept from `other`.

@@ -68,6 +68,7 @@ impl Versions<'_> {
                 CompiledSchema::Protobuf(it) => Some(it.add_places(self.places, self.major)),
                 _ => None,
             }));
+            (self.places).add_contract_tags(json_start, &of.definition.contract_tags);
             Added { roots, json_start }
         })
     }

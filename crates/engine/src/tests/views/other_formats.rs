@@ -235,6 +235,32 @@ fn a_masked_record_keeps_its_frame_and_another_message_has_its_own_tags() {
 }
 
 #[test]
+fn a_data_contract_tags_fields_from_outside_their_schema() {
+    let fields =
+        json!([{ "name": "mail", "type": "string" }, { "name": "name", "type": "string" }]);
+    let text = "message User { string mail = 1; string name = 2; }";
+    for (mut definition, body) in [
+        (
+            record(USER, fields),
+            [string(EMAIL), string("Ann")].concat(),
+        ),
+        (
+            proto(USER, text),
+            [field(1, EMAIL), field(2, "Ann")].concat(),
+        ),
+    ] {
+        let tags =
+            ["**.mail", "Desk.name"].map(|fields| (fields.to_owned(), vec!["PII".to_owned()]));
+        definition.contract_tags = tags.into();
+        let snapshot = masking(vec![definition], "{ tag: pii, with: hash }");
+        assert_eq!(
+            fields_of(&snapshot, USER, &body),
+            json!({ "mail": EMAIL_HASH, "name": "Ann" })
+        );
+    }
+}
+
+#[test]
 fn a_binary_type_has_the_tags_of_its_json_base() {
     let derived = "gts.abc.crm._.user.v1.0~abc.crm._.staff.v1.0~";
     let schemas = vec![
