@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 
 use gts_gateway_document::{self as document, Fault, Faults, FilePath, Located, Node, Span};
 use gts_gateway_engine::route::RouteEntry;
-use gts_gateway_engine::{CheckEntry, EventLimits, Masking};
+use gts_gateway_engine::{CheckEntry, EventLimits, Masking, MigrationEntry};
 use gts_gateway_files as files;
 use gts_gateway_policy::{Combine, Mode};
 use gts_gateway_registry::settings::RegistryConfig;
@@ -51,6 +51,8 @@ pub(crate) struct Config {
     pub(crate) routes: Vec<RouteEntry>,
     /// Rules in CEL that an event must meet, beyond its schema.
     pub(crate) checks: Vec<CheckEntry>,
+    /// How events of one major become events of another.
+    pub(crate) migrations: Vec<MigrationEntry>,
     /// Where rejected events are kept. A broker source needs this.
     pub(crate) dead_letter: Option<DeadLetterTarget>,
     /// The audit log. Without this key none is kept.

@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use gts_gateway_document::Faults;
 use gts_gateway_engine::route::Routes;
-use gts_gateway_engine::{Checks, Snapshot, review, unmatched_masks};
+use gts_gateway_engine::{Checks, Migrations, Snapshot, review, unmatched_masks};
 use gts_gateway_listener::EndpointConfig;
 use gts_gateway_policy::Policies;
 use gts_gateway_registry::Registry;
+use gts_gateway_registry::settings::StoreConfig;
 use gts_gateway_schema::Catalog;
 
 use super::read_policies;
@@ -19,6 +20,7 @@ pub(crate) struct Rules {
     policies: Policies,
     routes: Routes,
     checks: Checks,
+    migrations: Migrations,
 }
 
 impl Rules {
@@ -35,6 +37,8 @@ impl Rules {
             policies,
             routes: running.compile_routes(&config.routes, faults),
             checks: Checks::compile(&config.checks, faults),
+            migrations: Migrations::compile(&config.migrations, faults)
+                .with_unread_store(matches!(config.registry.store, Some(StoreConfig::Nats(_)))),
         }
     }
 
@@ -56,6 +60,7 @@ impl Rules {
         .with_remote_subjects(registry.remote_subject_types());
         let snapshot = snapshot.with_mask_key(config.masking.compile(faults));
         let snapshot = snapshot.with_checks(self.checks);
+        let snapshot = snapshot.with_migrations(self.migrations);
         faults.extend(review(&snapshot));
         snapshot
     }

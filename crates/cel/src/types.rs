@@ -85,6 +85,8 @@ pub struct Record {
 pub struct Field {
     /// Its name.
     pub name: String,
+    /// The names that it had in earlier versions.
+    pub aliases: Vec<String>,
     /// Its type.
     pub of: TypeId,
     /// Whether every event has a value for it, if only the format's zero.

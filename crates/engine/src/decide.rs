@@ -36,6 +36,9 @@ pub fn decide(
         context,
     };
     match producer.admit(event.borrowed()) {
+        Ok(ref admitted) if let Some(id) = admitted.plan.type_plan.pending(context) => {
+            Verdict::Pending(id.clone())
+        }
         Ok(ref mut admitted) => {
             let (rule, shadow) = (admitted.rule.take(), admitted.shadow.take());
             Router {
@@ -246,7 +249,9 @@ impl<'a> Router<'a> {
                 "may not emit to the topic of this type",
             )?;
         }
-        let needs_defaults = grants.after_cast.is_some() || plan.reads_attributes();
+        let needs_defaults = grants.after_cast.is_some()
+            || grants.after_migration.is_some()
+            || plan.reads_attributes();
         let changes = (visible.changes(self.sent(), needs_defaults)).map_err(|it| match it {
             Failure::Cast(cause) => RouteFailure::Undelivered(Reason::CastFailed, cause, None),
             Failure::Mask(cause) => RouteFailure::Unmasked(cause),
@@ -260,6 +265,23 @@ impl<'a> Router<'a> {
                 shadow,
                 "may not emit a default that the cast fills in",
             )?;
+        }
+        for (denies, values) in grants
+            .after_migration
+            .iter()
+            .flat_map(|it| it.with(attributes))
+        {
+            // The event was allowed as it was sent, so it needs no allow here.
+            if let denied @ (Authorization::Denied { deny: Some(_), .. }
+            | Authorization::Shadowed { deny: Some(_), .. }) =
+                self.producer.authorize_by(denies, values)
+            {
+                self.enforce(
+                    denied,
+                    shadow,
+                    "may not emit what the migration makes of this event",
+                )?;
+            }
         }
         self.address(plan, changes.as_deref(), attributes, shadow)
     }

@@ -7,6 +7,7 @@ use gts_gateway_schema::Format;
 use crate::Snapshot;
 use crate::check::check_faults;
 use crate::masking::view_faults;
+use crate::migration::migration_faults;
 use crate::plan::{Casts, RoutePlan, TypePlan};
 use crate::route::{CastTo, Route};
 
@@ -14,6 +15,7 @@ use crate::route::{CastTo, Route};
 pub fn review(snapshot: &Snapshot) -> Vec<Fault> {
     [
         check_faults(snapshot),
+        migration_faults(snapshot),
         missing_tildes(snapshot),
         deprecations(snapshot),
         view_faults(snapshot),

@@ -9,6 +9,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::Checks;
+use crate::Migrations;
 use crate::NameMapping;
 use crate::plan::Plans;
 use crate::route::Routes;
@@ -46,6 +47,7 @@ pub struct Snapshot {
     policies: Arc<Policies>,
     routes: Arc<Routes>,
     checks: Arc<Checks>,
+    migrations: Arc<Migrations>,
     catalog: Catalog,
     events: EventLimits,
     /// Whether a type that is not in the catalog can be fetched from a remote registry.
@@ -69,6 +71,7 @@ impl Snapshot {
             policies: policies.into(),
             routes: routes.into(),
             checks: Arc::default(),
+            migrations: Arc::default(),
             catalog,
             events,
             has_remote,
@@ -102,6 +105,7 @@ impl Snapshot {
             policies,
             routes,
             checks: self.checks.clone(),
+            migrations: self.migrations.clone(),
             catalog,
             events,
             has_remote: self.has_remote,
@@ -157,6 +161,19 @@ impl Snapshot {
     /// The checks.
     pub fn checks(&self) -> &Checks {
         &self.checks
+    }
+
+    /// The same with these migrations.
+    pub fn with_migrations(&self, migrations: Migrations) -> Self {
+        Self {
+            migrations: migrations.into(),
+            ..self.with_catalog(self.catalog.clone())
+        }
+    }
+
+    /// The migrations.
+    pub fn migrations(&self) -> &Migrations {
+        &self.migrations
     }
 
     /// The registered types and instances.

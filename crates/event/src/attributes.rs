@@ -18,6 +18,13 @@ pub enum Attributes<'a> {
         /// The event after the cast.
         cast: Node<'a>,
     },
+    /// The event in another major, with the values as sent for the fields that it lacks.
+    Migrated {
+        /// The event after the migration.
+        migrated: Node<'a>,
+        /// The event before it.
+        sent: Node<'a>,
+    },
 }
 
 impl<'a> Attributes<'a> {
@@ -33,10 +40,11 @@ impl<'a> Attributes<'a> {
             Self::Unknown => None,
             Self::Of(root) => root.at(path),
             Self::Filled { sent, cast } => sent.at(path).or_else(|| cast.at(path)),
+            Self::Migrated { migrated, sent } => migrated.at(path).or_else(|| sent.at(path)),
         }
     }
 
-    /// Only what the producer sent.
+    /// The values without the defaults of a cast.
     pub fn as_sent(self) -> Self {
         match self {
             Self::Filled { sent, .. } => Self::Of(sent),

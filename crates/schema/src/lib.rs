@@ -27,7 +27,7 @@ mod tags;
 mod tests;
 mod violation;
 
-pub use cast::{Cast, CastError, CastPlan};
+pub use cast::{Assignment, Cast, CastError, CastPlan, Flaw, Set, Stage};
 pub use catalog::{Catalog, Formats};
 pub use compat::{Change, Mode, Report, Rules, compare, is_cleanly_compatible};
 pub use definition::{Definition, Import, SubjectVersion};

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use gts_gateway_document::{Fault, Faults};
-use gts_gateway_engine::{Checks, Context, Snapshot, Verdict, decide};
+use gts_gateway_engine::{Checks, Context, Migrations, Snapshot, Verdict, decide};
 use gts_gateway_files as files;
 use gts_gateway_policy::{Access, Change, CredentialChange, Policies, RuleChange};
 use serde::Serialize;
@@ -73,6 +73,7 @@ pub(super) fn run(args: &Args, as_json: bool, global: &Global) -> Result<Answer,
         config.compile_routes(&config.routes, &mut faults),
     );
     let mask_key = config.masking.compile(&mut faults);
+    let migrations = Migrations::compile(&config.migrations, &mut faults);
     let checks = Checks::compile(&config.checks, &mut faults);
     faults.into_result()?;
     let old = Snapshot::new(
@@ -83,7 +84,7 @@ pub(super) fn run(args: &Args, as_json: bool, global: &Global) -> Result<Answer,
         false,
     );
     let old = old.with_mask_key(mask_key);
-    let old = old.with_checks(checks);
+    let old = old.with_checks(checks).with_migrations(migrations);
     let new = old.with_policies(policies(&args.new, &config)?);
     let catalog = old.catalog();
     let ids: Vec<_> = catalog

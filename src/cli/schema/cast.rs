@@ -1,4 +1,4 @@
-//! `schema cast`: events in another minor, the [`Target`].
+//! `schema cast`: events in another version, the [`Target`].
 
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
@@ -7,7 +7,8 @@ use std::path::PathBuf;
 use std::str::FromStr;
 use std::sync::Arc;
 
-use gts_gateway_engine::EventLimits;
+use gts_gateway_document::Faults;
+use gts_gateway_engine::{EventLimits, Migrations};
 use gts_gateway_event::json::{compact, scan};
 use gts_gateway_event::{Claims, Event, TransportError};
 use gts_gateway_id::IdBuf;
@@ -19,7 +20,7 @@ use crate::cli::input::{self, Events};
 use crate::cli::output::print_error;
 use crate::cli::{Answer, Failure, Global, block_on};
 
-/// Cast events to another minor of their type
+/// Cast events to another minor of their type, or migrate them to another major
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
@@ -77,14 +78,18 @@ struct Caster {
     registry: Arc<Registry>,
     target: Target,
     limits: EventLimits,
+    migrations: Migrations,
     plans: HashMap<IdBuf, CastPlan>,
 }
 
 pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
-    let limits = if args.folders.are_given() {
-        EventLimits::default()
+    let (limits, migrations) = if args.folders.are_given() {
+        Default::default()
     } else {
-        global.config()?.events
+        let (config, mut faults) = (global.config()?, Faults::default());
+        let migrations = Migrations::compile(&config.migrations, &mut faults);
+        faults.into_result()?;
+        (config.events, migrations)
     };
     let from = args.from.map(|id| id.as_id().type_id());
     let registry = open(&args.folders.config(global)?, from.as_slice())?;
@@ -107,6 +112,7 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
         registry,
         target: args.to,
         limits,
+        migrations,
         plans: HashMap::new(),
     };
     block_on(async {
@@ -114,11 +120,11 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
         for (number, event) in (1_u64..).zip(events) {
             let event = event.map_err(|error| input::unreadable(&args.file, &error))?;
             let id = caster.identify(&event, from.as_ref());
-            fetch(
-                &caster.registry,
-                id.as_ref().map_or(&[], std::slice::from_ref),
-            )
-            .await?;
+            let around = id
+                .iter()
+                .flat_map(|id| caster.migrations.types_around(id.as_id()));
+            let wanted: Vec<IdBuf> = id.iter().chain(around).cloned().collect();
+            fetch(&caster.registry, &wanted).await?;
             let cast =
                 id.and_then(|id| caster.cast(&id, event.body.as_deref().unwrap_or_default()));
             match cast.map(|body| {
@@ -176,17 +182,18 @@ impl Caster {
             Target::Version(major, minor) if *major == id.last().major => {
                 resolve(&id.with_minor(Some(*minor)))?
             }
-            Target::Version(major, _) => {
-                return Err(format!(
-                    "`{id}` cannot be cast to v{major}: a cast stays within one major"
-                ));
+            Target::Version(major, minor) => {
+                (self.migrations.version(&catalog, id, (*major, *minor)))
+                    .map_err(|cause| format!("`{id}` cannot be cast to v{major}: {cause}"))?
             }
             Target::Type(target) => resolve(target)?,
         };
         let plan = match self.plans.entry(source.id().clone()) {
             _ if target.id() == source.id() => None,
             Entry::Occupied(plan) => Some(&*plan.into_mut()),
-            Entry::Vacant(slot) => Some(&*slot.insert(catalog.cast_plan(source, target)?)),
+            Entry::Vacant(slot) => {
+                Some(&*slot.insert(self.migrations.plan(&catalog, source, target)?))
+            }
         };
         if source.is_json() {
             cast_json(source, plan, body, &self.limits.id_fields)

@@ -1,6 +1,8 @@
 //! Checks and migrations: what a configuration adds to the schemas.
 
 mod checks;
+mod migrations;
+mod readers;
 
 use serde_json::{Value, json};
 

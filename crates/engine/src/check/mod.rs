@@ -14,7 +14,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::plan::CheckPlan;
-pub(crate) use self::review::check_faults;
+pub(crate) use self::review::{check_faults, problem_fault};
 
 /// What expressions call the event.
 pub(crate) const VARIABLE: &str = "event";

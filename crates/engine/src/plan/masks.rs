@@ -60,6 +60,9 @@ impl Masks {
         let fields = rules.flat_map(|rule| rule.fields.iter().map(|it| (&rule.id, &it.value)));
         let mut planner = MaskPlanner::new(snapshot.catalog(), sent, fields.collect());
         if let Some(cast) = cast {
+            if cast.plan.is_migration() {
+                return Err("masks do not follow a migration".to_owned());
+            }
             self.before_cast = planner.plan(snapshot.mask_key())?;
             planner.convert(&cast.target);
         }

@@ -27,8 +27,8 @@ pub(crate) use self::masks::Masks;
 pub(crate) use self::producer::{ProducerPlan, RouteGrants};
 pub(crate) use self::reader::{Cast, ReaderPlan};
 pub(crate) use self::route::{RoutePlan, verify_topic};
-use crate::Snapshot;
 use crate::check::CheckPlan;
+use crate::{Context, Snapshot};
 
 /// Whether routes cast. An invalid event, which only shadow mode lets through, is not cast.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -66,12 +66,20 @@ pub(crate) struct TypePlan {
     pub(crate) type_id: IdBuf,
     pub(crate) schema: Option<Arc<Type>>,
     pub(crate) checks: Box<[CheckPlan]>,
+    /// The types of its migrations that the remote registry may have.
+    unfetched: Box<[IdBuf]>,
     routes: PerRoute<RoutePlan>,
     /// Its tags, if it has any, found at first use.
     pub(crate) tags: OnceLock<Option<Box<Result<Tags, String>>>>,
 }
 
 impl TypePlan {
+    /// A type to fetch before an event of this one is presented.
+    #[inline]
+    pub(crate) fn pending(&self, context: &Context<'_>) -> Option<&IdBuf> {
+        (self.unfetched.iter()).find(|id| !context.absent.contains(id))
+    }
+
     #[inline]
     pub(crate) fn routes(&self, snapshot: &Snapshot, casts: Casts) -> &[RoutePlan] {
         self.routes.get(casts, || {
@@ -94,7 +102,10 @@ impl Snapshot {
             let checks = self.checks().for_type(schema.id().as_id()).into_iter();
             checks.map(|check| CheckPlan::new(check, schema))
         });
+        let unfetched = (self.migrations().types_around(claimed))
+            .filter(|id| self.has_remote && self.catalog().resolve(id.as_id()).is_none());
         let plan = Arc::new(TypePlan {
+            unfetched: unfetched.cloned().collect(),
             checks: checks.collect(),
             type_id,
             schema,

@@ -8,6 +8,7 @@ use gts_gateway_policy::{Action, Grants, Principal, Rule};
 
 use super::{Casts, PerRoute, RoutePlan, TypePlan};
 use crate::Snapshot;
+use crate::migration::MigratedDenies;
 
 /// Shared by all principals with the same profile.
 pub(crate) struct ProducerPlan {
@@ -22,6 +23,8 @@ pub(crate) struct RouteGrants {
     pub(crate) topic: Option<Grants>,
     /// The rules to evaluate again if the route's cast fills in a default.
     pub(crate) after_cast: Option<Grants>,
+    /// The denies to evaluate if the route migrates the event.
+    pub(crate) after_migration: Option<Box<MigratedDenies>>,
 }
 
 impl AsRef<TypePlan> for ProducerPlan {
@@ -60,7 +63,12 @@ impl ProducerPlan {
         let reads_defaults = |rule: &Rule| rule.is_deny() && rule.has_predicates();
         RouteGrants {
             topic: route.topic_instance.as_ref().map(grants),
-            after_cast: (route.reader.target())
+            after_migration: (route.reader.target().filter(|_| route.reader.migrates()))
+                .and_then(|it| {
+                    MigratedDenies::new(&self.emit, &grants(it.id()), policies.combine())
+                })
+                .map(Box::new),
+            after_cast: (route.reader.target().filter(|_| !route.reader.migrates()))
                 .map(|target| {
                     self.emit
                         .joined(&grants(target.id()), policies.combine(), reads_defaults)

@@ -8,6 +8,7 @@ use gts_gateway_schema::{CastPlan, Type};
 
 use super::{Masks, TypePlan};
 use crate::Snapshot;
+use crate::migration::MigratedDenies;
 use crate::route::CastTo;
 
 /// The cast to make, if any, or why it cannot be made.
@@ -30,6 +31,7 @@ pub(crate) struct ReaderPlan {
 pub(crate) struct ReaderGrants {
     pub(crate) delivered: Grants,
     pub(crate) sent: Option<Grants>,
+    pub(crate) migrated: Option<Box<MigratedDenies>>,
 }
 
 /// A cast between two minors, shared by all readers that need it.
@@ -78,9 +80,15 @@ impl ReaderPlan {
         let rules = principal.map_or_else(Vec::new, |it| policies.masks_for(it, &ids));
         let grants = principal.map(|principal| {
             let on = |id: &IdBuf| policies.grants(principal, Action::Subscribe, id.as_id());
+            let (delivered, sent) = (on(&pinned), (*sent != pinned).then(|| on(sent)));
+            let migrated = (sent
+                .as_ref()
+                .filter(|_| cast_made.is_some_and(|it| it.plan.is_migration())))
+            .and_then(|sent| MigratedDenies::new(sent, &delivered, policies.combine()));
             ReaderGrants {
-                delivered: on(&pinned),
-                sent: (*sent != pinned).then(|| on(sent)),
+                delivered,
+                sent,
+                migrated: migrated.map(Box::new),
             }
         });
         let has_predicates = grants.as_ref().is_some_and(|grants| {
@@ -129,6 +137,12 @@ impl ReaderPlan {
     #[inline]
     pub(crate) fn reads_body(&self) -> bool {
         self.target().is_some() || self.masks.as_ref().is_some_and(|it| it.hides_values())
+    }
+
+    /// Whether it takes an event to another major.
+    #[inline]
+    pub(crate) fn migrates(&self) -> bool {
+        matches!(&self.cast, Ok(Some(cast)) if cast.plan.is_migration())
     }
 
     /// The type that it casts to.
@@ -194,11 +208,13 @@ impl Snapshot {
                 (self.catalog().latest(id)).map_or_else(as_sent, |it| to(it.id()))
             }
             (CastTo::Minor { major, minor }, _) if major != id.last().major => {
-                let cause = format!(
-                    "a cast stays within one major, so v{} cannot become v{major}.{minor}",
-                    id.last().major
-                );
-                (from.id().clone(), Err(cause))
+                match self
+                    .migrations()
+                    .version(self.catalog(), id, (major, minor))
+                {
+                    Ok(target) => to(target.id()),
+                    Err(cause) => (from.id().clone(), Err(cause)),
+                }
             }
             (CastTo::Minor { minor, .. }, _) => to(&id.with_minor(Some(minor))),
         }
@@ -217,7 +233,7 @@ impl Snapshot {
         let cast = casts
             .get(target.id().clone(), id.as_str())
             .unwrap_or_else(|| {
-                let cast = (catalog.cast_plan(from, target)).map(|plan| {
+                let cast = (self.migrations().plan(catalog, from, target)).map(|plan| {
                     Arc::new(Cast {
                         target: target.clone(),
                         plan,

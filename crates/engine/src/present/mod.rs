@@ -116,6 +116,9 @@ fn run_steps(
             .reject_broken_json()
             .map_err(Withheld::Unreadable)?;
     }
+    if let Some(id) = type_plan.pending(context) {
+        return Err(Withheld::Pending(id.clone()));
+    }
     let visible = match authorizes {
         true => plan.authorize(snapshot, Some(principal), &event),
         false => Some(plan.waive(snapshot, Some(principal), &event)),

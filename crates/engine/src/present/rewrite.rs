@@ -32,6 +32,7 @@ pub(crate) struct Changes {
     /// The values after the cast and before the masks, if it filled in a default and something reads
     /// them.
     filled: Option<OwnedScan>,
+    is_migrated: bool,
 }
 
 /// Why a reader gets nothing of an event that its rules allow as it was sent.
@@ -57,6 +58,9 @@ impl Changes {
     #[inline]
     pub(crate) fn attributes<'a>(&'a self, sent: Attributes<'a>) -> Attributes<'a> {
         match (sent, self.filled.as_ref().and_then(|it| it.root().ok())) {
+            (Attributes::Of(sent), Some(migrated)) if self.is_migrated => {
+                Attributes::Migrated { migrated, sent }
+            }
             (Attributes::Of(sent), Some(cast)) => Attributes::Filled { sent, cast },
             _ => sent,
         }
@@ -154,6 +158,7 @@ impl Visible<'_> {
                 decoded.map_or_else(|| cast.body.clone(), Vec::from),
             ));
             values.root().map_err(|_| unreadable())?;
+            changes.is_migrated = plan.is_migration();
             if !self.allows(changes.attributes(body.attributes())) {
                 return Err(Failure::Denied);
             }

@@ -53,9 +53,23 @@ impl Visible<'_> {
         let (Some(grants), Some(principal)) = (&self.plan.grants, self.principal) else {
             return self.plan.grants.is_none();
         };
+        // The rules on another major name its fields, so they wait for the migrated values.
+        let (as_sent, waits) = match attributes {
+            Attributes::Migrated { sent, .. } => (Attributes::Of(sent), false),
+            _ => (
+                attributes,
+                self.plan.has_predicates && self.plan.migrates() && attributes.are_known(),
+            ),
+        };
+        let forbids = |(denies, values): (&Grants, _)| denies.decide(principal, values).forbids();
+        if let Some(denies) = grants.migrated.as_ref().filter(|_| !waits)
+            && denies.with(attributes).into_iter().any(forbids)
+        {
+            return false;
+        }
         let allows = |delivered: &Grants, sent: Option<&Grants>| {
-            delivered.decide(principal, attributes).allows()
-                && !sent.is_some_and(|sent| sent.decide(principal, attributes).forbids())
+            (waits && delivered.may_allow() || delivered.decide(principal, attributes).allows())
+                && !sent.is_some_and(|sent| forbids((sent, as_sent)))
         };
         let (policies, instances) = (self.snapshot.policies(), &self.event.instances);
         if instances.is_empty() || !policies.has_instance_rules() {

@@ -60,7 +60,7 @@ pub enum CastTo {
     Latest,
     /// One fixed minor.
     Minor {
-        /// The major that the event must already have.
+        /// An event of another major needs a migration.
         major: u64,
         /// The minor to cast to.
         minor: u64,

@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
+use super::model::TypeId;
 use super::resolve::{Resolution, Roots};
 use super::steps::{Effect, Note, Origin, Step, StepId, Use};
 use super::wire::{Reader, put_bytes, put_long};
 use super::{Avro, decode};
 use crate::language::attributes::Attributes;
-use crate::language::cursor::DecodeError;
+use crate::language::cursor::{Cursor, DecodeError};
 use crate::language::growth::{TOO_LARGE, cast_limit};
 
 /// A planned cast from a writer's schema to a reader's.
@@ -23,11 +24,42 @@ pub struct Cast {
 
 impl Cast {
     pub fn plan(from: &Arc<Avro>, to: &Arc<Avro>) -> Result<Self, String> {
+        Self::resolved(from, to, Resolution::new(from, to, Roots::SameName)?)
+    }
+
+    /// Plans the cast of one value, for [`Self::convert`]. If it is a record, its name may change.
+    pub(super) fn of_value(
+        from: &Arc<Avro>,
+        to: &Arc<Avro>,
+        types: (TypeId, TypeId),
+    ) -> Result<Self, String> {
+        Self::resolved(
+            from,
+            to,
+            Resolution::of_types(from, to, Roots::AnyName, types)?,
+        )
+    }
+
+    /// Casts the bytes of one valid value.
+    pub(super) fn convert(&self, value: Cursor<'_>) -> Result<Vec<u8>, DecodeError> {
+        let limit = cast_limit(value.rest().len());
+        let mut writer = Writer {
+            cast: self,
+            out: Vec::new(),
+            limit,
+            room: limit,
+            filled: false,
+        };
+        writer.step(0, &mut Reader::new(value))?;
+        Ok(writer.out)
+    }
+
+    fn resolved(from: &Arc<Avro>, to: &Arc<Avro>, resolution: Resolution) -> Result<Self, String> {
         let Resolution {
             steps,
             notes,
             bad_defaults,
-        } = Resolution::new(from, to, Roots::SameName)?;
+        } = resolution;
         if let Some(note) = notes.iter().find(|note| note.effect == Effect::FailsAll) {
             return Err(note.describe());
         }

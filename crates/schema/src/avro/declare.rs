@@ -61,6 +61,7 @@ impl Avro {
             let is_everywhere = fields.len() == records.len();
             cel::Field {
                 name: name.to_owned(),
+                aliases: fields.iter().flat_map(|it| it.aliases.clone()).collect(),
                 of: match fields.as_slice() {
                     [only] => table.id(self.part([only.of])),
                     _ => cel::TypeId::ANY,

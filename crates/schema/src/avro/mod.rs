@@ -8,11 +8,13 @@ pub(super) mod confluent;
 mod declare;
 mod decode;
 mod defaults;
+mod encode;
 mod fingerprint;
 mod fit;
 mod framing;
 mod inline;
 mod mask;
+mod migrate;
 mod model;
 #[cfg(test)]
 mod oracle;
@@ -37,6 +39,7 @@ use crate::language::{Difference, MAX_DEPTH, Place, SchemaError};
 
 pub(super) use self::cast::Cast;
 pub(super) use self::inline::{inline, mentions, names};
+pub(super) use self::migrate::Migration;
 
 /// A compiled Avro schema.
 #[derive(Debug)]

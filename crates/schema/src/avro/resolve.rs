@@ -34,6 +34,16 @@ pub(super) enum Roots {
 
 impl Resolution {
     pub(super) fn new(writer: &Avro, reader: &Avro, roots: Roots) -> Result<Self, String> {
+        Self::of_types(writer, reader, roots, (writer.root, reader.root))
+    }
+
+    /// Resolves one of the writer's types against one of the reader's.
+    pub(super) fn of_types(
+        writer: &Avro,
+        reader: &Avro,
+        roots: Roots,
+        (written, read): (TypeId, TypeId),
+    ) -> Result<Self, String> {
         let mut planner = Planner {
             writer,
             reader,
@@ -44,7 +54,7 @@ impl Resolution {
             resolution: Self::default(),
             work: 0,
         };
-        planner.pair(writer.root, reader.root, String::new(), true);
+        planner.pair(written, read, String::new(), true);
         while let Some(pair) = planner.waiting.pop_front() {
             let step = planner.step(&pair)?;
             planner.resolution.steps.push(step);

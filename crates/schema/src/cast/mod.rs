@@ -1,5 +1,7 @@
-//! Casts events between the minors of one major. The main type is [`CastPlan`].
+//! Casts events between the minors of one major, and migrates them between majors. The main type is [`CastPlan`].
 
+mod chain;
+mod migration;
 mod plan;
 mod splice;
 
@@ -9,6 +11,10 @@ use std::sync::Arc;
 use gts_gateway_event::json::{Node, scan};
 use gts_gateway_id::Segment;
 
+pub use self::chain::{Set, Stage};
+use self::migration::Migration;
+pub use self::migration::{Assignment, Flaw};
+pub(crate) use self::migration::{Fields, Sets, Target};
 use self::plan::Steps;
 use self::splice::Fill;
 use crate::formats::BinaryCast;
@@ -31,6 +37,8 @@ pub struct CastPlan {
 enum Method {
     Splice { steps: Steps, retag: Retag },
     Binary(BinaryCast),
+    Migration(Box<Migration>),
+    Chain(Box<[CastPlan; 2]>),
 }
 
 /// An event in the target's version, valid for the target.
@@ -109,14 +117,18 @@ impl CastPlan {
         id_fields: &[String],
         read: &mut dyn FnMut(Node<'_>),
     ) -> Result<Cast, CastError> {
-        let Method::Splice { steps, retag } = &self.method else {
-            return Err(self.failure("the event is JSON, and its type is not"));
-        };
+        if let Method::Chain(plans) = &self.method {
+            return self.chain_json(plans, event, id_fields, read);
+        }
         let mut attempt = |fill| {
-            let splice = || splice::splice(fill, steps, retag, event, id_fields);
-            let cast = budget::for_event(event.raw().len(), splice)
-                .unwrap_or(Err("that takes more work than one event is allowed"))
-                .map_err(|cause| self.failure(cause))?;
+            let cast = match &self.method {
+                Method::Splice { steps, retag } => {
+                    splice::bounded(fill, steps, retag, event, id_fields)
+                }
+                Method::Migration(migration) => migration.apply_json(fill, event, id_fields),
+                _ => Err("the event is JSON, and its type is not".to_owned()),
+            };
+            let cast = cast.map_err(|cause| self.failure(&cause))?;
             let scanned = scan(&cast.body).map_err(|error| self.failure(&error.to_string()))?;
             let validated = self
                 .to
@@ -136,10 +148,15 @@ impl CastPlan {
 
     /// Casts a body that is not JSON and is valid for the source.
     pub fn apply_bytes(&self, body: &[u8]) -> Result<Cast, CastError> {
-        let Method::Binary(cast) = &self.method else {
-            return Err(self.failure("its type is JSON, and the event is not"));
+        let applied = match &self.method {
+            Method::Binary(cast) => cast.apply(body),
+            Method::Migration(migration) => migration
+                .apply_bytes(&self.from, body)
+                .map(|result| (result, true)),
+            Method::Chain(plans) => return self.chain_bytes(plans, body),
+            Method::Splice { .. } => Err("its type is JSON, and the event is not".to_owned()),
         };
-        let (result, filled) = cast.apply(body).map_err(|cause| self.failure(&cause))?;
+        let (result, filled) = applied.map_err(|cause| self.failure(&cause))?;
         // The result gets the limits of the event as sent, so growth by a cast and growth by
         // decoding do not multiply. An event that had no attributes needs none afterwards.
         match self.to.decode_within(&result, body.len()) {
@@ -163,6 +180,9 @@ impl CastPlan {
         match &self.method {
             Method::Splice { .. } => compat::cast_risks(&self.from, &self.to),
             Method::Binary(cast) => cast.risks().to_vec(),
+            // Its flaws were reported when it was planned.
+            Method::Migration(_) => Vec::new(),
+            Method::Chain(plans) => plans.iter().flat_map(Self::risks).collect(),
         }
     }
 

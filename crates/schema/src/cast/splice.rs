@@ -16,7 +16,22 @@ pub(super) enum Fill {
     Required,
 }
 
-pub(super) fn splice(
+/// Casts `event` within the work that one event is allowed.
+pub(super) fn bounded(
+    fill: Fill,
+    steps: &Steps,
+    retag: &Retag,
+    event: Node<'_>,
+    id_fields: &[String],
+) -> Result<Cast, String> {
+    budget::for_event(event.raw().len(), || {
+        splice(fill, steps, retag, event, id_fields)
+    })
+    .unwrap_or(Err("that takes more work than one event is allowed"))
+    .map_err(str::to_owned)
+}
+
+fn splice(
     fill: Fill,
     steps: &Steps,
     retag: &Retag,

@@ -108,6 +108,7 @@ fn object<'g>(table: &mut Table<'g>, part: &[EffectiveSchema<'g>]) -> Type {
             .any(|it| it.declaration(name).default().is_some());
         Field {
             name: name.to_owned(),
+            aliases: Vec::new(),
             of: table.id(keyed(schemas)),
             is_always_there: is_required,
             needs_value: is_required && !has_default,

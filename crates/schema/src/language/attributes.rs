@@ -4,9 +4,11 @@
 
 use std::fmt::Display;
 use std::io::Write;
+use std::str::FromStr;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
+use gts_gateway_event::json::Node;
 
 use super::MAX_DEPTH;
 
@@ -112,5 +114,19 @@ impl Attributes {
             wide if wide > 0.0 => self.string("Infinity"),
             _ => self.string("-Infinity"),
         }
+    }
+}
+
+/// The integer that an attribute holds, if it fits `T`.
+pub(crate) fn read_integer<T: FromStr>(value: Node<'_>) -> Option<T> {
+    let text = value.raw();
+    text.strip_suffix(".0").unwrap_or(text).parse().ok()
+}
+
+/// The float that an attribute holds. A number that is too large for `F` is none.
+pub(crate) fn read_float<F: FromStr + Into<f64> + Copy>(value: Node<'_>) -> Option<F> {
+    match value.as_str().as_deref() {
+        Some(word @ ("NaN" | "Infinity" | "-Infinity")) => word.parse().ok(),
+        _ => (value.raw().parse().ok()).filter(|float: &F| (*float).into().is_finite()),
     }
 }

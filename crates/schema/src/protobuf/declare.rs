@@ -92,6 +92,7 @@ fn message(table: &mut Table, of: &MessageDescriptor) -> cel::Type {
         };
         cel::Field {
             name: field.name().to_owned(),
+            aliases: Vec::new(),
             of: table.id(part(field.kind(), field.is_list() || field.is_map())),
             is_always_there: is_implicit || field.is_required(),
             needs_value: field.is_required(),

@@ -11,8 +11,10 @@ mod declare;
 mod decode;
 mod descriptor;
 mod edition;
+mod encode;
 mod extensions;
 mod mask;
+mod migrate;
 #[cfg(test)]
 mod oracle;
 mod places;
@@ -36,6 +38,7 @@ use crate::language::{Difference, Place, SchemaError};
 pub(super) use self::cast::Cast;
 pub(super) use self::descriptor::is_well_known;
 pub(super) use self::edition::imports;
+pub(super) use self::migrate::Migration;
 pub use self::summary::ProtoSummary;
 
 /// Stands in for the message of a file that has none, and that exists to be imported.

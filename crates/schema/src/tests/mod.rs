@@ -7,6 +7,7 @@ mod compatibility;
 mod generated;
 mod imports;
 mod limits;
+mod migrations;
 mod narrowing;
 mod strict_model;
 mod suite;

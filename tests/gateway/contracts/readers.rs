@@ -1,0 +1,98 @@
+//! A reader's and a producer's rules hold through a migration.
+
+use serde_json::{Value, json};
+
+use super::migrations::{migrations, orders};
+use super::{id, verdict};
+
+const OLD: &str = "'gts.x.shop._.order.v1~'";
+const NEW: &str = "'gts.x.shop._.order.v2~'";
+const READ_ALL: &str = "{ allow: [subscribe], match: 'gts.*' }";
+
+/// The verdict on an event whose only reader accepts v1.0.
+fn decided(producer: &str, reader: &str, version: &str, event: &Value) -> Value {
+    let route =
+        "{ name: old, match: 'gts.*', sink: disk, subscriber: billing, key: '{@cents}-{@note}' }";
+    let project = orders(&format!("{}\nroutes: [{route}]", migrations()));
+    let policies = format!(
+        "principals: {{ app: {{ roles: [write] }}, billing: {{ roles: [read], accepts: ['{}'] }} }}
+roles: {{ write: [{{ allow: [emit], match: 'gts.*' }}, {producer}], read: [{reader}] }}",
+        id("order.v1.0")
+    );
+    project.write("policies.yaml", policies);
+    verdict(&project, &format!("order.{version}"), event.to_string())
+}
+
+fn outcome(verdict: &Value) -> &str {
+    verdict
+        .get("reason")
+        .unwrap_or(&verdict["outcome"])
+        .as_str()
+        .unwrap()
+}
+
+fn order(cents: u64) -> Value {
+    json!({ "price": { "cents": cents }, "comment": "call Zoe" })
+}
+
+#[test]
+fn a_readers_rules_judge_the_event_as_sent_and_as_migrated() {
+    let deny = |pattern: &str, condition: &str| {
+        format!("{READ_ALL}, {{ deny: [subscribe], match: {pattern}, where: {{ {condition} }} }}")
+    };
+    for rules in [
+        deny(OLD, "cents: { gt: 10 }"),
+        deny(NEW, "price.cents: { gt: 10 }"),
+        deny("'gts.*'", "cents: { gt: 10 }"),
+        deny("'gts.*'", "price.cents: { ne: 5 }"),
+        deny(OLD, "cents: { ne: 5 }"),
+        format!("{{ allow: [subscribe], match: {OLD}, where: {{ cents: {{ lt: 10 }} }} }}"),
+        "{ allow: [subscribe], match: 'gts.*', where: { price.cents: { lt: 10 } } }".to_owned(),
+    ] {
+        // A field that poses as the target's changes nothing.
+        let mut large = order(50);
+        large["cents"] = 5.into();
+        let outcomes = [order(5), large].map(|event| decided("", &rules, "v2.0", &event));
+        assert_eq!(
+            outcomes.each_ref().map(outcome),
+            ["routed", "no_route"],
+            "{rules}"
+        );
+    }
+    let posing = json!({ "price": { "cents": 5 }, "note": "ok" });
+    assert_eq!(
+        outcome(&decided(
+            "",
+            &deny(OLD, "note: { ne: ok }"),
+            "v2.0",
+            &posing
+        )),
+        "no_route"
+    );
+    for pattern in [OLD, NEW] {
+        let rules = format!("{READ_ALL}, {{ deny: [subscribe], match: {pattern} }}");
+        assert_eq!(outcome(&decided("", &rules, "v2.0", &order(5))), "no_route");
+    }
+}
+
+#[test]
+fn a_producer_cannot_send_through_a_migration_what_it_may_not_send_directly() {
+    for pattern in [OLD, "'gts.*'"] {
+        let rule = format!(
+            "{{ id: cap, deny: [emit], match: {pattern}, where: {{ cents: {{ gt: 10 }} }} }}"
+        );
+        assert_eq!(
+            outcome(&decided(&rule, READ_ALL, "v2.0", &order(5))),
+            "routed"
+        );
+        let verdict = decided(&rule, READ_ALL, "v2.0", &order(50));
+        assert_eq!(
+            (outcome(&verdict), &verdict["rule"]),
+            ("denied", &json!("cap"))
+        );
+    }
+    // To stop sending an old major is not to cut off its readers.
+    let retired = format!("{{ deny: [emit], match: {OLD} }}");
+    let verdict = decided(&retired, READ_ALL, "v2.0", &order(5));
+    assert_eq!(verdict["deliveries"][0]["key"], "5-call Zoe", "{verdict}");
+}
