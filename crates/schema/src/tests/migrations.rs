@@ -373,11 +373,11 @@ fn json_structure_writes_a_wide_number_as_a_string() {
     ];
     let plan = plan(Format::JsonStructure, &old, &new, &set).unwrap();
     let event =
-        br#"{"$schema":"https://example.com/1","count":21,"total":"0.10000000000000000001"}"#;
+        br#"{"$schema":"https://example.com/1","count":21,"total":"12345678901234567890.10"}"#;
     let migrated = plan
         .apply_json(scan(event).unwrap().root(), &[])
         .unwrap()
         .body;
-    let expected = r#"{"$schema":"https://example.com/2","count":"21","sum":"0.10000000000000000001","twice":"42"}"#;
+    let expected = r#"{"$schema":"https://example.com/2","count":"21","sum":"12345678901234567890.10","twice":"42"}"#;
     assert_eq!(String::from_utf8(migrated).unwrap(), expected);
 }
