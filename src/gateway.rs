@@ -8,6 +8,7 @@ use std::time::{Duration, SystemTime};
 
 use gts_gateway_document::{Fault, Faults};
 use gts_gateway_listener::{Endpoint, EndpointConfig, RunningListener};
+use gts_gateway_proxy::Proxy;
 use gts_gateway_registry::Registry;
 use gts_gateway_registry_api::Api;
 use gts_gateway_relay::{Pipeline, supervise};
@@ -18,7 +19,7 @@ use tokio_util::sync::CancellationToken;
 use crate::admin::{Admin, StartupHandler};
 use crate::config::{Config, SourceKind};
 use crate::runtime::{
-    ConfigFingerprint, Reloader, Rules, admin_endpoint, open_state, start_pipeline,
+    ConfigFingerprint, Reloader, Rules, admin_endpoint, open_state, start_pipeline, start_proxies,
 };
 
 /// The drain's time limit. It fits in the 30 seconds that Kubernetes grants by default.
@@ -32,6 +33,7 @@ pub(crate) struct Gateway {
     pipeline: Arc<Pipeline>,
     admin: RunningListener,
     sources: BTreeMap<String, RunningListener>,
+    proxies: Vec<Arc<Proxy>>,
     stop_sources: CancellationToken,
     stop_admin: CancellationToken,
     hangups: Signal,
@@ -74,7 +76,9 @@ impl Gateway {
 
         let (state, registry) = open_state(&config, rules, faults).await?;
 
-        let pipeline = Arc::new(start_pipeline(&config, state.clone()).await?);
+        let mut pipeline = start_pipeline(&config, state.clone()).await?;
+        let proxies = start_proxies(&config, &state, &mut pipeline, &stop_sources).await?;
+        let pipeline = Arc::new(pipeline);
         let mut sources = BTreeMap::new();
         for (name, source) in &config.sources {
             if let SourceKind::Http(http) = &source.kind {
@@ -113,7 +117,13 @@ impl Gateway {
         );
         metrics.set_router(routes.metrics_router());
 
-        let listeners = sources.values().chain([&admin]).cloned().collect();
+        let listeners = sources
+            .values()
+            .chain([&admin])
+            .map(RunningListener::security);
+        let listeners = listeners
+            .chain(proxies.iter().map(|it| it.security()))
+            .collect();
         let reloader = Reloader::new(state.clone(), registry, listeners, config, files);
         let (reloads, requests) = mpsc::sync_channel(1);
         let thread = std::thread::Builder::new().name("reload".into());
@@ -133,6 +143,7 @@ impl Gateway {
             pipeline,
             admin,
             sources,
+            proxies,
             stop_sources,
             stop_admin,
             hangups,
@@ -171,7 +182,8 @@ impl Gateway {
         let answered =
             futures_util::future::join_all(self.sources.values().map(RunningListener::stopped));
         if tokio::time::timeout(DRAIN_TIMEOUT, async {
-            answered.await;
+            let proxies = self.proxies.iter().map(|proxy| proxy.stopped());
+            tokio::join!(answered, futures_util::future::join_all(proxies));
             self.pipeline.drain().await
         })
         .await

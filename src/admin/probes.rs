@@ -41,6 +41,8 @@ async fn metrics(State(admin): State<Admin>) -> Response {
         .sinks
         .iter()
         .map(|sink| ("sink", sink.name.as_str(), sink.up));
+    let proxies = health.proxies.iter();
+    let sinks = sinks.chain(proxies.map(|proxy| ("proxy", proxy.name.as_str(), proxy.up)));
     match admin
         .api
         .state

@@ -35,8 +35,13 @@ pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
             (config.routes.len(), "route"),
             (config.sinks.len(), "sink"),
         ];
+        let proxies = match config.proxies.len() {
+            0 => String::new(),
+            1 => ", 1 proxy".to_owned(),
+            count => format!(", {count} proxies"),
+        };
         print(format_args!(
-            "{} is ok: {}",
+            "{} is ok: {}{proxies}",
             config.path.display(),
             counts.map(|(count, noun)| counted(count, noun)).join(", ")
         ));

@@ -2,6 +2,7 @@
 
 mod admin;
 mod dead_letter;
+mod proxy;
 mod sink;
 mod source;
 mod topology;
@@ -22,6 +23,7 @@ use serde::Deserialize;
 
 pub(crate) use admin::AdminConfig;
 pub(crate) use dead_letter::DeadLetterTarget;
+pub(crate) use proxy::{Proxy, ProxyKind};
 pub(crate) use sink::{Sink, SinkKind};
 pub(crate) use source::{Source, SourceKind};
 
@@ -45,6 +47,8 @@ pub(crate) struct Config {
     pub(crate) masking: Masking,
     /// Where events come from, by name.
     pub(crate) sources: BTreeMap<String, Located<Source>>,
+    /// Listeners that stand between a broker and its clients, by name.
+    pub(crate) proxies: BTreeMap<String, Located<Proxy>>,
     /// Where events go, by name.
     pub(crate) sinks: BTreeMap<String, Located<Sink>>,
     /// Which events go to which sink.

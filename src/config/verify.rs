@@ -29,6 +29,7 @@ impl Config {
         for sink in self.sinks.values() {
             sink.verify(&sink.span, faults);
         }
+        self.verify_proxies(faults);
         self.verify_names(faults);
         self.verify_ports(faults);
         self.verify_dead_letter(faults);
@@ -57,7 +58,8 @@ impl Config {
         let sources = self
             .sources
             .iter()
-            .map(|(name, source)| (name, &source.span));
+            .map(|(name, source)| (name, &source.span))
+            .chain(self.proxies.iter().map(|(name, proxy)| (name, &proxy.span)));
         for (name, span) in sources.chain(self.sinks.iter().map(|(name, sink)| (name, &sink.span)))
         {
             if name.is_empty() || name.trim() != name || name.contains(char::is_control) {
@@ -77,20 +79,28 @@ impl Config {
                 .iter()
                 .map(|it| ("metrics", it.as_str())),
         );
-        for (name, source) in &self.sources {
-            let SourceKind::Http(http) = &source.kind else {
-                continue;
-            };
+        let sources = self
+            .sources
+            .iter()
+            .filter_map(|(name, source)| match &source.kind {
+                SourceKind::Http(http) => Some((name, &http.listen)),
+                _ => None,
+            });
+        let proxies = self
+            .proxies
+            .iter()
+            .map(|(name, it)| (name, &it.settings.listen));
+        for (name, listen) in sources.chain(proxies) {
             if let Some((other, _)) = taken
                 .iter()
-                .find(|(_, address)| *address == *http.listen && !address.ends_with(":0"))
+                .find(|(_, address)| *address == **listen && !address.ends_with(":0"))
             {
                 faults.push(
                     Fault::error(format!("`{name}` and `{other}` listen on the same address"))
-                        .at(&http.listen.span),
+                        .at(&listen.span),
                 );
             }
-            taken.push((name, &http.listen));
+            taken.push((name, listen));
         }
     }
 
@@ -151,17 +161,24 @@ impl Config {
         if self.registry.has_remote() {
             return;
         }
-        for (name, source) in &self.sources {
-            if let Some(id) = source
-                .default_type
+        let sources = self
+            .sources
+            .iter()
+            .map(|(name, it)| ("source", name, &it.default_type, &it.span));
+        let topics = self.proxies.iter().flat_map(|(name, proxy)| {
+            let topics = proxy.settings.topics.iter();
+            topics.map(move |it| ("proxy", name, &it.default_type, &it.span))
+        });
+        for (kind, name, default_type, span) in sources.chain(topics) {
+            if let Some(id) = default_type
                 .as_ref()
                 .filter(|id| catalog.resolve(id.as_id()).is_none())
             {
                 let fault = Fault::warning(format!(
-                    "the `default_type` of the source `{name}`, `{id}`, is not registered"
+                    "the `default_type` of the {kind} `{name}`, `{id}`, is not registered"
                 ));
                 let known = catalog.types().map(|known| known.id().as_str());
-                faults.push(fault.at(&source.span).suggest(id.as_str(), known));
+                faults.push(fault.at(span).suggest(id.as_str(), known));
             }
         }
     }
@@ -175,7 +192,8 @@ impl Config {
                 SourceKind::Http(http) => Some(&http.jwt),
                 _ => None,
             });
-        let issuers = of_sources.flatten().chain(&self.admin.jwt);
+        let issuers = of_sources.chain(self.proxies.values().map(|it| &it.settings.jwt));
+        let issuers = issuers.flatten().chain(&self.admin.jwt);
         issuers.flat_map(|issuer| issuer.roles.values().flatten().chain(&issuer.default_roles))
     }
 
@@ -191,6 +209,11 @@ impl Config {
             .iter()
             .filter_map(|route| route.subscriber.as_ref());
         for name in fixed
+            .chain(
+                self.proxies
+                    .values()
+                    .filter_map(|it| it.settings.principal.as_ref()),
+            )
             .chain(subscribers)
             .chain(&self.admin.principal)
             .filter(|name| !policies.is_configured(name))

@@ -87,6 +87,9 @@ pub(crate) fn check(path: &Path, faults: &mut Faults) -> Option<(Config, Snapsho
             http.endpoint().verify_files(faults);
         }
     }
+    for proxy in config.proxies.values() {
+        proxy.settings.endpoint().verify_files(faults);
+    }
     Some((config, snapshot))
 }
 

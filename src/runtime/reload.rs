@@ -7,7 +7,7 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant, SystemTime};
 
 use gts_gateway_document::{Faults, Syntax};
-use gts_gateway_listener::RunningListener;
+use gts_gateway_listener::Security;
 use gts_gateway_registry::Registry;
 use gts_gateway_schema::Format;
 use gts_gateway_state::GatewayState;
@@ -60,7 +60,7 @@ impl ConfigFingerprint {
 pub(crate) struct Reloader {
     state: Arc<GatewayState>,
     registry: Arc<Registry>,
-    listeners: Vec<RunningListener>,
+    listeners: Vec<Security>,
     /// The configuration that the process started with, whose sources and sinks are running.
     started: Config,
     /// The configuration that was read last, valid or not. It names the files to watch.
@@ -76,7 +76,7 @@ impl Reloader {
     pub(crate) fn new(
         state: Arc<GatewayState>,
         registry: Arc<Registry>,
-        listeners: Vec<RunningListener>,
+        listeners: Vec<Security>,
         config: Config,
         files: ConfigFingerprint,
     ) -> Self {
@@ -231,6 +231,7 @@ impl Reloader {
                         .any(|it| it.registry.confluent.url.is_some()),
             ),
             ("registry.store", old.registry.store != new.registry.store),
+            ("proxies", old.fixed_proxies() != new.fixed_proxies()),
             ("sinks", old.sinks != new.sinks),
             ("sources", transports(old) != transports(new)),
             ("telemetry", old.telemetry != new.telemetry),
@@ -250,12 +251,12 @@ impl Reloader {
 }
 
 /// Certificates, key sets, and the files that policies read tokens and keys from.
-fn secret_files(state: &GatewayState, listeners: &[RunningListener]) -> Vec<PathBuf> {
+fn secret_files(state: &GatewayState, listeners: &[Security]) -> Vec<PathBuf> {
     let mut files = state.snapshot().policies().secret_files.clone();
-    files.extend(listeners.iter().flat_map(RunningListener::files));
+    files.extend(listeners.iter().flat_map(Security::files));
     files
 }
 
-fn secrets(state: &GatewayState, listeners: &[RunningListener]) -> Fingerprint {
+fn secrets(state: &GatewayState, listeners: &[Security]) -> Fingerprint {
     Fingerprint::of(&secret_files(state, listeners), |_| true)
 }

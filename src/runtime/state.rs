@@ -82,8 +82,11 @@ pub(super) fn source_settings(config: &Config) -> Sources {
             },
             default_type: source.default_type.clone(),
             signature: source.signature,
+            ..SourceSettings::default()
         };
         (name.clone(), settings)
     });
-    Sources::new(config.mode, sources)
+    let proxies = config.proxies.iter();
+    let proxies = proxies.map(|(name, proxy)| (name.clone(), proxy.settings.reloaded(config.mode)));
+    Sources::new(config.mode, sources.chain(proxies))
 }

@@ -5,12 +5,14 @@ use std::sync::Arc;
 use futures_util::future::join_all;
 use gts_gateway_document::{Fault, Faults, Located};
 use gts_gateway_kafka::Traffic;
+use gts_gateway_proxy::{Host, Proxy};
 use gts_gateway_relay::file::LineSink;
 use gts_gateway_relay::flow::FlowConfig;
 use gts_gateway_relay::{DeadLetterPolicy, MAX_REFUSALS, NamedSink, Pipeline, Sink, Status};
 use gts_gateway_state::GatewayState;
+use tokio_util::sync::CancellationToken;
 
-use crate::config::{self, Config, DeadLetterTarget, SinkKind, SourceKind};
+use crate::config::{self, Config, DeadLetterTarget, ProxyKind, SinkKind, SourceKind};
 
 /// Opens every sink, and starts every broker source.
 ///
@@ -32,13 +34,36 @@ pub(crate) async fn start_pipeline(
     Ok(pipeline)
 }
 
+/// Starts every proxy. None waits for its broker.
+pub(crate) async fn start_proxies(
+    config: &Config,
+    state: &Arc<GatewayState>,
+    pipeline: &mut Pipeline,
+    stop: &CancellationToken,
+) -> Result<Vec<Arc<Proxy>>, Faults> {
+    let mut proxies = Vec::new();
+    for (name, proxy) in &config.proxies {
+        let host = Host {
+            state,
+            pipeline,
+            stop,
+        };
+        proxies.push(match &proxy.kind {
+            ProxyKind::Kafka(kafka) => {
+                gts_gateway_kafka::proxy::start(name, &proxy.settings, kafka, host).await?
+            }
+        });
+    }
+    Ok(proxies)
+}
+
 /// A pipeline with every sink and no source.
 pub(crate) async fn open_sinks(
     config: &Config,
     state: Arc<GatewayState>,
 ) -> Result<Pipeline, Faults> {
     let is_http = |source: &Located<config::Source>| matches!(source.kind, SourceKind::Http(_));
-    let traffic = if config.sources.values().all(is_http) {
+    let traffic = if config.sources.values().all(is_http) && config.proxies.is_empty() {
         Traffic::RequestsOnly
     } else {
         Traffic::Any

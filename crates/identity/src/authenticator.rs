@@ -44,23 +44,35 @@ impl Authenticator {
         policies: &Policies,
     ) -> Result<Option<Principal>, AuthError> {
         if let Some(token) = bearer(&request.headers)? {
-            if let Some(principal) = self.issuers.cached(token, policies).await {
-                return Ok(Some(principal));
-            }
-            return match policies.by_token(token) {
-                Some(principal) => Ok(Some(principal)),
-                // Boxed, so that the rare path does not make every request's future large.
-                None => Box::pin(self.issuers.verify(token, policies))
-                    .await
-                    .map(Some),
-            };
+            return self.by_token(token, policies).await.map(Some);
         }
         let Some(chain) = request.extensions.get::<PeerChain>() else {
             return Ok(None);
         };
         reject_cross_site(&request.headers)?;
+        self.by_certificate(chain, policies).map(Some)
+    }
+
+    /// The principal of a bearer token: one of the policies' own, or a JSON Web Token.
+    pub async fn by_token(&self, token: &str, policies: &Policies) -> Result<Principal, AuthError> {
+        if let Some(principal) = self.issuers.cached(token, policies).await {
+            return Ok(principal);
+        }
+        match policies.by_token(token) {
+            Some(principal) => Ok(principal),
+            // Boxed, so that the rare path does not make every request's future large.
+            None => Box::pin(self.issuers.verify(token, policies)).await,
+        }
+    }
+
+    /// The principal of a client certificate.
+    pub fn by_certificate(
+        &self,
+        chain: &PeerChain,
+        policies: &Policies,
+    ) -> Result<Principal, AuthError> {
         let name = self.authorities.load().principal(chain)?;
-        Ok(Some(policies.principal(&name)))
+        Ok(policies.principal(&name))
     }
 
     /// Reloads the files. A faulty file keeps its last good content.

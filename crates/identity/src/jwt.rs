@@ -54,6 +54,13 @@ struct TokenHeader {
     crit: Option<IgnoredAny>,
 }
 
+/// When a JSON Web Token says that it expires. This verifies nothing.
+pub fn expiry_of(token: &str) -> Option<SystemTime> {
+    let claims: Value = compact::decode(Compact::split(token)?.payload)?;
+    let since = std::time::Duration::try_from_secs_f64(claims.get("exp")?.as_f64()?).ok()?;
+    SystemTime::UNIX_EPOCH.checked_add(since)
+}
+
 impl Issuers {
     pub(super) fn load(configs: &[JwtIssuer], faults: &mut Faults) -> Self {
         let load = |config: &JwtIssuer| {

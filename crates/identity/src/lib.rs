@@ -17,6 +17,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 pub use authenticator::{Authenticator, reject_cross_site};
 pub use certificate::PeerChain;
+pub use jwt::expiry_of;
 pub use key::{PrivateKey, PublicKey};
 pub use signature::{SIGNATURE, sign, verify_signature};
 

@@ -1,7 +1,7 @@
 //! The Kafka transport, on librdkafka.
 //!
 //! [`source()`] reads as a member of a consumer group, and [`sink()`] writes with an idempotent
-//! producer. [`TopicClient`] serves the `dead-letters` commands.
+//! producer. [`TopicClient`] serves the `dead-letters` commands. [`proxy`] speaks the protocol itself.
 
 mod connection;
 mod cursor;
@@ -12,6 +12,7 @@ mod offsets;
 mod partition;
 mod partition_counts;
 mod producer;
+pub mod proxy;
 mod record;
 pub mod settings;
 mod sink;

@@ -9,6 +9,7 @@ use std::time::Duration;
 use gts_gateway_document::{Fault, Faults, Located};
 use gts_gateway_identity::Authenticator;
 use gts_gateway_identity::settings::{JwtIssuer, ServerTls};
+use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
@@ -41,7 +42,7 @@ pub struct RunningListener {
 
 /// A listener's TLS certificate and authenticator, which are loaded from files.
 #[derive(Clone)]
-struct Security {
+pub struct Security {
     acceptor: Option<Arc<Acceptor>>,
     authenticator: Arc<Authenticator>,
 }
@@ -81,7 +82,8 @@ impl<'a> EndpointConfig<'a> {
         self.load(faults);
     }
 
-    fn load(&self, faults: &mut Faults) -> Security {
+    /// Reads the certificates and key sets. It fetches nothing.
+    pub fn load(&self, faults: &mut Faults) -> Security {
         let acceptor = self.tls.and_then(|tls| faults.take(Acceptor::load(tls)));
         let authenticator = Arc::new(Authenticator::load(self.tls, self.jwt, faults));
         Security {
@@ -139,34 +141,41 @@ impl RunningListener {
         self.address
     }
 
+    /// Its certificate and authenticator.
+    pub fn security(&self) -> Security {
+        self.security.clone()
+    }
+
+    /// Resolves once the listener was told to stop and has answered its last request.
+    pub async fn stopped(&self) {
+        self.task.wait().await;
+    }
+}
+
+impl Security {
+    /// Accepts TLS with the current certificate, if the listener has one.
+    pub fn acceptor(&self) -> Option<TlsAcceptor> {
+        self.acceptor.as_deref().map(Acceptor::current)
+    }
+
+    /// Verifies the credentials of the listener's clients.
+    pub fn authenticator(&self) -> &Authenticator {
+        &self.authenticator
+    }
+
     /// The files to watch. Call `reload` when one changes.
     pub fn files(&self) -> Vec<PathBuf> {
-        let mut files = self.security.authenticator.files();
-        files.extend(
-            self.security
-                .acceptor
-                .iter()
-                .flat_map(|acceptor| acceptor.files()),
-        );
+        let mut files = self.authenticator.files();
+        files.extend(self.acceptor.iter().flat_map(|acceptor| acceptor.files()));
         files
     }
 
     /// Reloads the certificate, the authorities and the key sets. A faulty file keeps its last good
     /// content.
     pub fn reload(&self, faults: &mut Faults) {
-        if let Some(Err(fault)) = self
-            .security
-            .acceptor
-            .as_ref()
-            .map(|acceptor| acceptor.reload())
-        {
+        if let Some(Err(fault)) = self.acceptor.as_ref().map(|acceptor| acceptor.reload()) {
             faults.push(fault);
         }
-        self.security.authenticator.reload(faults);
-    }
-
-    /// Resolves once the listener was told to stop and has answered its last request.
-    pub async fn stopped(&self) {
-        self.task.wait().await;
+        self.authenticator.reload(faults);
     }
 }

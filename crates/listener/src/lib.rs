@@ -7,8 +7,9 @@ mod listener;
 mod settings;
 mod tls;
 
-pub use endpoint::{Endpoint, EndpointConfig, RunningListener};
+pub use endpoint::{Endpoint, EndpointConfig, RunningListener, Security};
 pub use handler::Handler;
 use listener::{ConnectionLimits, Listener};
+pub use listener::{cap_by_file_limit, listen, resolve};
 pub use settings::{default_idle_timeout, default_max_connections, split_address, verify_listener};
 use tls::Acceptor;

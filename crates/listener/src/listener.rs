@@ -66,24 +66,31 @@ struct Connection {
     activity: Arc<Activity>,
 }
 
+/// The address to bind for `HOST:PORT`. IPv4 goes first.
+pub async fn resolve(listen: &str) -> io::Result<SocketAddr> {
+    let found = tokio::net::lookup_host(listen).await?;
+    Ok((found.min_by_key(SocketAddr::is_ipv6)).ok_or(io::ErrorKind::AddrNotAvailable)?)
+}
+
+/// Binds a socket that a restarted process can bind again at once.
+pub fn listen(address: SocketAddr) -> io::Result<TcpListener> {
+    let socket = if address.is_ipv4() {
+        TcpSocket::new_v4()
+    } else {
+        TcpSocket::new_v6()
+    }?;
+    socket.set_reuseaddr(true)?;
+    socket.bind(address)?;
+    socket.listen(BACKLOG)
+}
+
 impl Listener {
     pub(crate) async fn bind(
         listen: &str,
         tls: Option<Arc<Acceptor>>,
         limits: ConnectionLimits,
     ) -> io::Result<Self> {
-        let wanted = tokio::net::lookup_host(listen)
-            .await?
-            .min_by_key(SocketAddr::is_ipv6);
-        let wanted = wanted.ok_or(io::ErrorKind::AddrNotAvailable)?;
-        let socket = if wanted.is_ipv4() {
-            TcpSocket::new_v4()
-        } else {
-            TcpSocket::new_v6()
-        }?;
-        socket.set_reuseaddr(true)?;
-        socket.bind(wanted)?;
-        let socket = socket.listen(BACKLOG)?;
+        let socket = self::listen(resolve(listen).await?)?;
         Ok(Self {
             address: socket.local_addr()?,
             socket,
@@ -247,7 +254,7 @@ async fn linger(stream: &mut TcpStream) {
 
 /// Raises the open-file limit as far as allowed, and caps `connections` at half of it. The other
 /// half is left for brokers and sinks.
-fn cap_by_file_limit(connections: usize) -> usize {
+pub fn cap_by_file_limit(connections: usize) -> usize {
     let files = rlimit::increase_nofile_limit(u64::MAX).ok();
     let half = files.and_then(|files| usize::try_from(files / 2).ok());
     half.map_or(connections, |half| connections.min(half))

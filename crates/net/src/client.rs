@@ -75,29 +75,34 @@ impl Client {
     }
 }
 
-fn modified(tls: &ClientTls) -> [Option<SystemTime>; 3] {
+pub(crate) fn modified(tls: &ClientTls) -> [Option<SystemTime>; 3] {
     [&tls.ca, &tls.cert, &tls.key].map(|file| file.as_ref()?.metadata().ok()?.modified().ok())
 }
 
-fn build(url: &Url, tls: &ClientTls, timeout: Duration) -> Result<reqwest::Client, Fault> {
-    let unusable =
-        |error: &dyn Error| Fault::error(format!("cannot set up an HTTP client: {error}"));
+/// Reads a client's TLS files. The system's roots are read only if TLS `is_used`.
+pub(crate) fn tls_config(tls: &ClientTls, is_used: bool) -> Result<ClientConfig, Fault> {
     let roots = match &tls.ca {
         Some(ca) => pem::roots(ca)?,
-        None if url.scheme() == "https" => system_roots(),
+        None if is_used => system_roots(),
         None => RootCertStore::empty(),
     };
     let builder = ClientConfig::builder_with_provider(pem::provider())
         .with_safe_default_protocol_versions()
-        .map_err(|error| unusable(&error))?
+        .map_err(|error| Fault::error(format!("cannot set up TLS: {error}")))?
         .with_root_certificates(roots);
-    let config = match (&tls.cert, &tls.key) {
+    Ok(match (&tls.cert, &tls.key) {
         (Some(cert), Some(key)) => {
             let key = SingleCertAndKey::from(pem::certified_key(cert, key)?);
             builder.with_client_cert_resolver(Arc::new(key))
         }
         _ => builder.with_no_client_auth(),
-    };
+    })
+}
+
+fn build(url: &Url, tls: &ClientTls, timeout: Duration) -> Result<reqwest::Client, Fault> {
+    let unusable =
+        |error: &dyn Error| Fault::error(format!("cannot set up an HTTP client: {error}"));
+    let config = tls_config(tls, url.scheme() == "https")?;
     reqwest::Client::builder()
         .tls_backend_preconfigured(config)
         .redirect(Policy::none())

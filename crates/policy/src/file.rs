@@ -37,6 +37,8 @@ pub(super) struct PrincipalEntry {
     pub(super) tokens: Vec<Located<Secret>>,
     /// PEM public keys that verify this principal's `gts-signature`.
     pub(super) public_keys: Vec<Located<Secret>>,
+    /// Groups, transactional ids and new topics that it may use through a proxy, beside those that start with its name.
+    pub(super) groups: Vec<crate::NamePattern>,
 }
 
 #[derive(Debug, Deserialize, JsonSchema)]

@@ -103,6 +103,7 @@ impl Policies {
             roles,
             attributes,
             accepts,
+            groups,
             tokens,
             public_keys,
         } = entry.value;
@@ -177,6 +178,7 @@ impl Policies {
             Configured {
                 principal,
                 public_keys,
+                groups,
             },
         );
     }
@@ -221,6 +223,9 @@ impl Policies {
         lines.extend(masks.map(|mask| format!("{:?} {:?} {}", mask.role, mask.id, mask.content())));
         for (name, accepts) in &self.accepts {
             lines.extend(accepts.iter().map(|id| format!("{name:?} accepts {id}")));
+        }
+        for (name, configured) in &self.principals {
+            lines.extend((configured.groups.iter()).map(|it| format!("{name:?} uses {it:?}")));
         }
         lines.push(serde_json::json!(self.combine).to_string());
         lines.sort_unstable();

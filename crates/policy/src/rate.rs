@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 use quick_cache::sync::Cache;
 
-use crate::{Principal, Rule};
+use crate::{Mode, Principal, Rule};
 
 /// How many pairs of a rule and a principal are tracked. An evicted pair gets a full allowance.
 const MAX_COUNTERS: usize = 100_000;
@@ -75,7 +75,24 @@ pub struct RateExceeded {
 
 /// For each rule, whether the first event of one batch was within its rate. The others follow it.
 #[derive(Debug, Default)]
-pub struct BatchCharge(Mutex<Vec<(Arc<str>, bool)>>);
+pub struct BatchCharge(Mutex<Vec<(Arc<str>, bool)>>, Option<Deferred>);
+
+/// The events of a batch under each rule, to be charged once the batch is admitted.
+#[derive(Debug)]
+struct Deferred {
+    /// The mode of rules that set none.
+    mode: Mode,
+    counts: Mutex<Vec<(Arc<str>, Rate, u32)>>,
+}
+
+impl BatchCharge {
+    /// A batch whose events are only counted, for [`Rates::charge_deferred`]. A rule in shadow
+    /// mode still charges each event at once, to report it.
+    pub fn deferred(mode: Mode) -> Self {
+        let counts = Mutex::default();
+        Self(Mutex::default(), Some(Deferred { mode, counts }))
+    }
+}
 
 impl Default for Rates {
     fn default() -> Self {
@@ -108,6 +125,17 @@ impl Rates {
         now: Instant,
     ) -> Result<(), RateExceeded> {
         let Some(rate) = rule.rate else { return Ok(()) };
+        if let Some(Deferred { mode, counts }) = &batch.1 {
+            if rule.mode.unwrap_or(*mode) == Mode::Shadow {
+                return self.charge(rule, principal, now);
+            }
+            let mut counts = counts.lock();
+            match counts.iter_mut().find(|(id, ..)| *id == rule.id) {
+                Some((.., count)) => *count += 1,
+                None => counts.push((rule.id.clone(), rate, 1)),
+            }
+            return Ok(());
+        }
         let mut firsts = batch.0.lock();
         match firsts.iter().find(|(id, _)| *id == rule.id) {
             Some((_, true)) => self
@@ -128,6 +156,53 @@ impl Rates {
         }
     }
 
+    /// Charges a whole batch, however long, and says when it is within its rates, if not now.
+    /// It fails, and charges nothing, if earlier batches have more than `patience` to go.
+    pub fn charge_deferred(
+        &self,
+        batch: &BatchCharge,
+        principal: &Principal,
+        now: Instant,
+        patience: Duration,
+    ) -> Result<Option<RateExceeded>, RateExceeded> {
+        let Some(Deferred { counts, .. }) = &batch.1 else {
+            return Ok(None);
+        };
+        let counts = counts.lock();
+        let excess = |full_at: Instant, rate: &Rate| RateExceeded {
+            wait: full_at.saturating_duration_since(now + rate.period),
+            rate: rate.to_string(),
+        };
+        for (id, rate, _) in counts.iter() {
+            let full_at = *self.counter(id, *rate, principal, now).lock();
+            if full_at > now + rate.period + patience {
+                return Err(excess(full_at, rate));
+            }
+        }
+        let charged = counts.iter().filter_map(|(id, rate, count)| {
+            let counter = self.counter(id, *rate, principal, now);
+            let mut full_at = counter.lock();
+            *full_at = (*full_at).max(now) + rate.period / rate.events * *count;
+            (*full_at > now + rate.period).then(|| excess(*full_at, rate))
+        });
+        Ok(charged.max_by_key(|exceeded| exceeded.wait))
+    }
+
+    #[inline]
+    fn counter(
+        &self,
+        rule: &Arc<str>,
+        rate: Rate,
+        principal: &Principal,
+        now: Instant,
+    ) -> Arc<Mutex<Instant>> {
+        let key = (rule.clone(), rate, principal.shared_name().clone());
+        let Ok(full_at) = self.0.get_or_insert_with(&key, || {
+            Ok::<_, std::convert::Infallible>(Arc::new(now.into()))
+        });
+        full_at
+    }
+
     #[inline]
     fn charge_within(
         &self,
@@ -137,10 +212,7 @@ impl Rates {
         now: Instant,
     ) -> Result<(), RateExceeded> {
         let Some(rate) = rule.rate else { return Ok(()) };
-        let key = (rule.id.clone(), rate, principal.shared_name().clone());
-        let Ok(full_at) = self.0.get_or_insert_with(&key, || {
-            Ok::<_, std::convert::Infallible>(Arc::new(now.into()))
-        });
+        let full_at = self.counter(&rule.id, rate, principal, now);
         let mut full_at = full_at.lock();
         let next = (*full_at).max(now) + rate.period / rate.events;
         match next.saturating_duration_since(now + rate.period * periods) {

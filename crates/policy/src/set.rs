@@ -32,6 +32,7 @@ pub(crate) struct Role {
 pub(super) struct Configured {
     pub(super) principal: Principal,
     pub(super) public_keys: Vec<String>,
+    pub(super) groups: Vec<crate::NamePattern>,
 }
 
 /// A compiled policy set.

@@ -11,6 +11,9 @@ pub struct Health {
     pub sources: Vec<Part>,
     /// Each sink.
     pub sinks: Vec<Part>,
+    /// Each proxy. It is up while it reaches its broker.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub proxies: Vec<Part>,
 }
 
 /// One source or sink.
@@ -41,17 +44,25 @@ impl Part {
 }
 
 impl Health {
-    pub(crate) fn new(draining: bool, sources: Vec<Part>, sinks: Vec<Part>) -> Self {
-        let ready = !draining && (sinks.is_empty() || sinks.iter().any(|sink| sink.is_reachable));
+    pub(crate) fn new(
+        draining: bool,
+        sources: Vec<Part>,
+        sinks: Vec<Part>,
+        proxies: Vec<Part>,
+    ) -> Self {
+        let can_relay = (proxies.is_empty() || !sources.is_empty())
+            && (sinks.is_empty() || sinks.iter().any(|sink| sink.is_reachable));
+        let ready = !draining && (can_relay || proxies.iter().any(|proxy| proxy.up));
         Self {
             ready,
             draining,
             sources,
             sinks,
+            proxies,
         }
     }
 
-    /// False while draining, and while there are sinks and none can be reached.
+    /// False while draining, and while neither a source can reach a sink nor a proxy its broker.
     pub fn is_ready(&self) -> bool {
         self.ready
     }

@@ -26,8 +26,8 @@ pub mod window;
 pub use message::{Message, Messages, SharedOutgoing};
 pub use outgoing::{MessageId, Outgoing, Partition};
 pub use pipeline::{
-    DeadLetterPolicy, MAX_REFUSALS, NamedSink, Outage, Pipeline, REQUEST_TIMEOUT, Receipt, Request,
-    RequestPipeline,
+    DeadLetterPolicy, LetterQueue, MAX_REFUSALS, NamedSink, Outage, Pipeline, REQUEST_TIMEOUT,
+    Receipt, Request, RequestPipeline, full_detail,
 };
 pub use sink::{SendError, Sink};
 pub use source::{Ack, Fetch, Incoming, Lane, LaneInfo, Position, Source};

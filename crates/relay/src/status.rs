@@ -25,7 +25,7 @@ enum State {
 }
 
 impl Status {
-    /// `role` is `source` or `sink`.
+    /// `role` is `source`, `sink` or `proxy`.
     pub fn new(role: &'static str, name: &str) -> Self {
         Self(Arc::new(Shared {
             role,

@@ -1,10 +1,14 @@
 //! The settings of a source that affect a decision. The main type is [`SourceSettings`].
 
+use std::sync::Arc;
+
 use foldhash::HashMap;
 use gts_gateway_id::IdBuf;
 use gts_gateway_policy::Mode;
 use schemars::JsonSchema;
 use serde::Deserialize;
+
+use crate::TopicRule;
 
 /// Whether events must carry `gts-signature`. One that is there is always checked.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize, JsonSchema)]
@@ -30,6 +34,10 @@ pub struct SourceSettings {
     pub default_type: Option<IdBuf>,
     /// Whether an event must be signed.
     pub signature: Signature,
+    /// A proxy's rules for topics. The first that fits counts.
+    pub topics: Vec<Arc<TopicRule>>,
+    /// Whether a proxy adds `gts-type` and `gts-principal` to what it admits.
+    pub stamps: bool,
 }
 
 /// The settings of every source.

@@ -46,6 +46,13 @@ pub(super) struct Families {
     pub(super) ready: IntGauge,
     pub(super) transport_up: IntGaugeVec,
     pub(super) spans: IntCounterVec,
+    pub(super) presented: IntCounterVec,
+    pub(super) proxy_connections: IntGaugeVec,
+    pub(super) proxy_buffered_bytes: IntGaugeVec,
+    pub(super) proxy_bytes: IntCounterVec,
+    pub(super) proxy_refusals: IntCounterVec,
+    pub(super) refused_with_batch: IntCounterVec,
+    pub(super) dropped_letters: IntCounterVec,
 }
 
 impl Families {
@@ -187,6 +194,37 @@ impl Families {
                 "spans_total",
                 &["result"],
                 "Spans that were sent to the collector.",
+            )?,
+            presented: counters(
+                "presented_total",
+                &["proxy", "result"],
+                "Events that a proxy presented to a reader.",
+            )?,
+            proxy_connections: gauges("proxy_connections", &["proxy"], "Open client connections.")?,
+            proxy_buffered_bytes: gauges(
+                "proxy_buffered_bytes",
+                &["proxy"],
+                "Bytes of requests and responses that a proxy holds.",
+            )?,
+            proxy_bytes: counters(
+                "proxy_bytes_total",
+                &["proxy", "direction"],
+                "Bytes from and to a proxy's clients.",
+            )?,
+            proxy_refusals: counters(
+                "proxy_refusals_total",
+                &["proxy", "cause"],
+                "Logins, requests, batches and connections that a proxy refused.",
+            )?,
+            refused_with_batch: counters(
+                "proxy_refused_with_batch_total",
+                &["proxy"],
+                "Good events that were refused with a bad one in their batch.",
+            )?,
+            dropped_letters: counters(
+                "proxy_dead_letters_dropped_total",
+                &["proxy"],
+                "Dead letters that were dropped, as their sink was down or behind.",
             )?,
             registry,
         })

@@ -10,6 +10,7 @@ mod handles;
 mod labels;
 mod logs;
 mod output;
+mod proxy;
 mod recent;
 pub mod settings;
 mod sink;
@@ -36,10 +37,11 @@ use self::taps::Taps;
 use self::usage::Usage;
 use crate::settings::TelemetryConfig;
 
-pub use audit::{Audit, EventOrigin};
+pub use audit::{Audit, EventOrigin, ProxyAct};
 pub use cache::{CacheMetrics, Lookup};
 pub use logs::{init_logs, log_faults};
 pub use output::{drop_logs_when_blocked, flush_logs, write_stderr};
+pub use proxy::{Cause, Presented, ProxyMetrics};
 pub use sink::{Sent, SinkCounts, SinkMetrics};
 pub use source::{Received, SourceMetrics};
 pub use tap_record::{Outcome, TapRecord, VerdictRef};
@@ -97,7 +99,12 @@ impl Telemetry {
 
     /// The metrics of a source. Calls with the same name share their series.
     pub fn source(&self, name: &str) -> SourceMetrics {
-        SourceMetrics::new(name, &self.families, &self.observers)
+        SourceMetrics::new(name, &self.families, &self.observers, Outcome::SHADOWED)
+    }
+
+    /// The metrics of a proxy.
+    pub fn proxy(&self, name: &str) -> ProxyMetrics {
+        ProxyMetrics::new(name, &self.families, &self.observers)
     }
 
     /// The handles of a sink.

@@ -37,7 +37,12 @@ struct Shared {
 
 impl SourceMetrics {
     /// Creates every series up front, so that `rate()` sees the first event of each kind.
-    pub(super) fn new(name: &str, families: &Families, observers: &Arc<Observers>) -> Self {
+    pub(super) fn new(
+        name: &str,
+        families: &Families,
+        observers: &Arc<Observers>,
+        shadowed_reasons: impl IntoIterator<Item = Reason>,
+    ) -> Self {
         let rejected = |reason: Reason| {
             (
                 reason,
@@ -58,7 +63,7 @@ impl SourceMetrics {
             name: name.into(),
             routed: families.events.with_label_values(&[name, "routed", ""]),
             rejected: Reason::ALL.into_iter().map(rejected).collect(),
-            shadowed: Outcome::SHADOWED.into_iter().map(shadowed).collect(),
+            shadowed: shadowed_reasons.into_iter().map(shadowed).collect(),
             dead_letters: families.dead_letters.with_label_values(&[name]),
             throttled: families.throttled.with_label_values(&[name]),
             throttle_logged: Mutex::default(),
@@ -115,6 +120,17 @@ impl SourceMetrics {
         run.iter()
             .for_each(|(first, count)| self.0.count(first, *count));
         self.dropped(total);
+    }
+
+    /// Whether a tap or the span exporter wants each verdict by itself.
+    pub fn is_watched(&self) -> bool {
+        self.0.observers.spans.is_some() || self.0.observers.taps.are_open()
+    }
+
+    /// Counts `events` events with one verdict, which were never in flight. Taps and spans get `first`.
+    pub fn judged(&self, verdict: &VerdictRef<'_>, first: &Event, received: Received, events: u64) {
+        self.0.publish(verdict, first, received);
+        self.0.count(verdict, events);
     }
 
     /// Counts a dead letter that its sink confirmed.

@@ -67,9 +67,13 @@ impl Taps {
         })
     }
 
+    pub(super) fn are_open(&self) -> bool {
+        self.0.any.load(Ordering::Acquire)
+    }
+
     /// Calls `record` only if some tap wants it and has room.
     pub(super) fn publish(&self, verdict: &VerdictRef<'_>, record: impl Fn() -> Arc<TapRecord>) {
-        if !self.0.any.load(Ordering::Acquire) {
+        if !self.are_open() {
             return;
         }
         let mut made = None;

@@ -48,6 +48,30 @@ impl Admitted<'_> {
     pub fn shadow(&self) -> Option<Reason> {
         self.shadow.as_ref().map(|it| it.reason)
     }
+
+    /// The deciding rule.
+    pub fn rule(&self) -> Option<&Arc<Rule>> {
+        self.rule.as_ref()
+    }
+
+    /// Whether the event has an identifier of its own, beside its type.
+    pub fn names_instance(&self) -> bool {
+        !self.event.instances.is_empty()
+    }
+
+    /// The verdict on an event that goes to no route.
+    pub fn into_verdict(self, principal: Principal) -> crate::Verdict {
+        crate::Verdict::Routed(crate::Routed {
+            principal,
+            type_id: self.type_id().clone(),
+            instance: self.event.instances.first().cloned(),
+            shadow: self.shadow(),
+            shadow_detail: self.shadow.map(|it| it.detail.into()),
+            rule: self.rule,
+            deliveries: Vec::new(),
+            undelivered: Vec::new(),
+        })
+    }
 }
 
 /// Identifies, authorizes and validates one event. It looks at no route and plans no cast.

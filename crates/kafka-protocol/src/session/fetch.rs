@@ -126,6 +126,11 @@ impl FetchedPartition {
         str::from_utf8(&self.topic).unwrap_or_default()
     }
 
+    /// The bytes that it has copied, to change them.
+    pub fn copied(&self) -> usize {
+        self.out.as_ref().map_or(0, Vec::len)
+    }
+
     /// Gives the reader every byte as it came, whatever was added before.
     pub fn pass_unchanged(&mut self) {
         (self.out, self.withheld, self.error) = (None, None, None);

@@ -10,7 +10,7 @@ const DEFAULT_PORT: u16 = 9092;
 
 /// At least one host, each with its port.
 #[derive(Debug, Clone, PartialEq)]
-pub(super) struct Brokers(Vec<(String, u16)>);
+pub(crate) struct Brokers(Vec<(String, u16)>);
 
 impl Brokers {
     fn parse(text: &str) -> Result<Self, String> {
@@ -22,6 +22,17 @@ impl Brokers {
             return Err("`brokers` names no broker".to_owned());
         }
         Ok(Self(brokers))
+    }
+
+    /// Each host, without brackets, and its port.
+    pub(crate) fn addresses(&self) -> impl Iterator<Item = (String, u16)> {
+        let all = self.0.iter();
+        all.map(|(host, port)| (host.trim_matches(['[', ']']).to_owned(), *port))
+    }
+
+    /// Whether this `host:port` is one of them.
+    pub(crate) fn include(&self, address: &str) -> bool {
+        Self::parse(address).is_ok_and(|other| self.overlap(&other))
     }
 
     /// Whether the lists have a broker in common, and so name the same cluster.

@@ -14,7 +14,7 @@ use rdkafka::ClientConfig;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use self::brokers::Brokers;
+pub(crate) use self::brokers::Brokers;
 use self::client::{Client, Role};
 use self::options::Options;
 use self::security::{KafkaSasl, KafkaTls};

@@ -14,6 +14,7 @@ mod dispatcher;
 mod lane;
 mod lane_queue;
 mod lanes;
+mod letters;
 mod origin;
 mod pending;
 mod refusals;
@@ -33,7 +34,8 @@ use tokio_util::task::TaskTracker;
 
 pub use self::context::DeadLetterPolicy;
 use self::context::{Sinks, SourceContext};
-pub use self::pending::Receipt;
+pub use self::letters::LetterQueue;
+pub use self::pending::{Receipt, full_detail};
 pub use self::request::{Outage, REQUEST_TIMEOUT, Request, RequestPipeline};
 pub use self::sink_handle::NamedSink;
 use crate::flow::{FlowConfig, InFlight};
@@ -55,6 +57,7 @@ pub struct Pipeline {
     state: Arc<GatewayState>,
     sinks: Arc<Sinks>,
     sources: Vec<Status>,
+    proxies: Vec<Status>,
     draining: CancellationToken,
     source_tasks: TaskTracker,
 }
@@ -70,6 +73,7 @@ impl Pipeline {
             sinks: Arc::new(Sinks::new(sinks, dead_letters, state.telemetry())),
             state,
             sources: Vec::new(),
+            proxies: Vec::new(),
             draining: CancellationToken::new(),
             source_tasks: TaskTracker::new(),
         }
@@ -80,6 +84,11 @@ impl Pipeline {
         let status = Status::new("source", source);
         self.sources.push(status.clone());
         status
+    }
+
+    /// Lists a proxy in the health report.
+    pub fn add_proxy(&mut self, status: Status) {
+        self.proxies.push(status);
     }
 
     /// Moves the events of a broker source until the drain.
@@ -109,15 +118,13 @@ impl Pipeline {
 
     /// The state of each source and sink.
     pub fn health(&self) -> Health {
-        let sources = self
-            .sources
-            .iter()
-            .map(|status| Part::new(status.name(), status.down_cause()));
+        let part = |status: &Status| Part::new(status.name(), status.down_cause());
         let sinks = self.sinks.iter().map(|sink| sink.health());
         Health::new(
             self.draining.is_cancelled(),
-            sources.collect(),
+            self.sources.iter().map(part).collect(),
             sinks.collect(),
+            self.proxies.iter().map(part).collect(),
         )
     }
 

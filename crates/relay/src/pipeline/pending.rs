@@ -194,7 +194,7 @@ fn sink_rejection(routed: &Routed) -> Option<Rejection> {
 }
 
 /// A rejection's detail, with up to three violations that it does not mention.
-fn full_detail(rejection: &Rejection) -> String {
+pub fn full_detail(rejection: &Rejection) -> String {
     let further = rejection
         .errors
         .iter()

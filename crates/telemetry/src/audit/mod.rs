@@ -1,6 +1,8 @@
 //! Writes the audit log: who was allowed or denied what, and by which rule. Main type: [`Audit`]. A
 //! record never holds an event's body.
 
+mod proxy;
+
 use std::sync::Arc;
 use std::time::SystemTime;
 
@@ -10,6 +12,7 @@ use gts_gateway_id::{Id, IdBuf, Pattern, excerpt};
 use gts_gateway_policy::{Action, Effect, Mode, Policies, Principal, Rule};
 use serde::Serialize;
 
+pub use self::proxy::ProxyAct;
 use crate::output::{self, LineQueue, Stream};
 use crate::settings::AuditConfig;
 
@@ -250,7 +253,7 @@ impl Log {
         self.sample > 0.0 && fastrand::f64() < self.sample
     }
 
-    fn write(&self, record: &Record<'_>) {
+    fn write(&self, record: &impl Serialize) {
         let mut line = serde_json::to_vec(record).unwrap_or_default();
         line.push(b'\n');
         match &self.file {
