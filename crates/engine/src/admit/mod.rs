@@ -65,6 +65,8 @@ impl Admitted<'_> {
             principal,
             type_id: self.type_id().clone(),
             instance: self.event.instances.first().cloned(),
+            deprecated: (self.plan.type_plan.schema.as_ref())
+                .and_then(|schema| schema.lifecycle().deprecation.clone()),
             shadow: self.shadow(),
             shadow_detail: self.shadow.map(|it| it.detail.into()),
             rule: self.rule,
