@@ -3,6 +3,7 @@
 
 #![allow(clippy::unwrap_used, reason = "a panic is how a finding is reported")]
 
+mod kafka;
 mod masks;
 
 use gts_gateway_cel::{Error, Expression, TypeId, Types};
@@ -19,8 +20,10 @@ use serde_json::Value;
 pub type Target = fn(&[u8]);
 
 /// Every target, by name. A target with several inputs reads one from each line.
-pub const TARGETS: [(&str, Target); 15] = [
+pub const TARGETS: [(&str, Target); 17] = [
     ("nats", nats),
+    ("kafka", kafka::session),
+    ("batches", kafka::batch),
     ("ids", ids),
     ("patterns", patterns),
     ("queries", queries),

@@ -19,6 +19,7 @@ mod formats;
 mod harness;
 mod kafka;
 mod ops;
+mod proxy;
 mod registry;
 mod schema;
 mod xregistry;

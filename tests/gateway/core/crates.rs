@@ -37,7 +37,13 @@ fn dependencies(name: &str) -> BTreeSet<String> {
 #[test]
 fn no_crate_uses_one_above_it_or_beside_it() {
     let transports = ["crates/kafka", "crates/nats", "crates/http", "rdkafka"];
-    let cases: [(&str, &str, &[&str]); 5] = [
+    let cases: [(&str, &str, &[&str]); 7] = [
+        ("kafka-protocol", "bytes", &["tokio", "crates/engine"]),
+        (
+            "proxy",
+            "crates/relay",
+            &["crates/kafka-protocol", "async-nats"],
+        ),
         (
             "engine",
             "crates/schema",

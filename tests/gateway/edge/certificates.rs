@@ -22,22 +22,22 @@ fn provider() -> Arc<CryptoProvider> {
     Arc::clone(CryptoProvider::get_default().unwrap())
 }
 
-struct Authority(CertifiedIssuer<'static, KeyPair>);
+pub(crate) struct Authority(pub(crate) CertifiedIssuer<'static, KeyPair>);
 
-struct Leaf {
-    certificate: rcgen::Certificate,
-    key: KeyPair,
+pub(crate) struct Leaf {
+    pub(crate) certificate: rcgen::Certificate,
+    pub(crate) key: KeyPair,
 }
 
 impl Authority {
     /// All have one name, so that only their keys tell them apart.
-    fn new() -> Self {
+    pub(crate) fn new() -> Self {
         let mut params = CertificateParams::default();
         params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
         Self(CertifiedIssuer::self_signed(params, KeyPair::generate().unwrap()).unwrap())
     }
 
-    fn issue(&self, names: &[&str]) -> Leaf {
+    pub(crate) fn issue(&self, names: &[&str]) -> Leaf {
         self.issue_with(names, |_| {})
     }
 
@@ -72,13 +72,25 @@ impl Authority {
         versions: &[&'static SupportedProtocolVersion],
         leaf: Option<&Leaf>,
     ) -> Client {
+        Client::builder()
+            .no_proxy()
+            .tls_backend_preconfigured(self.config(versions, leaf))
+            .build()
+            .unwrap()
+    }
+
+    pub(crate) fn config(
+        &self,
+        versions: &[&'static SupportedProtocolVersion],
+        leaf: Option<&Leaf>,
+    ) -> ClientConfig {
         let mut roots = RootCertStore::empty();
         roots.add(self.0.der().clone()).unwrap();
         let builder = ClientConfig::builder_with_provider(provider())
             .with_protocol_versions(versions)
             .unwrap()
             .with_root_certificates(roots);
-        let config = match leaf {
+        match leaf {
             None => builder.with_no_client_auth(),
             Some(leaf) => {
                 let der = leaf.key.serialize_der().try_into().unwrap();
@@ -86,17 +98,12 @@ impl Authority {
                 let shown = CertifiedKey::new(vec![leaf.certificate.der().clone()], key);
                 builder.with_client_cert_resolver(Arc::new(SingleCertAndKey::from(shown)))
             }
-        };
-        Client::builder()
-            .no_proxy()
-            .tls_backend_preconfigured(config)
-            .build()
-            .unwrap()
+        }
     }
 }
 
 impl Leaf {
-    fn install(&self, project: &Project) {
+    pub(crate) fn install(&self, project: &Project) {
         project
             .write("tls.crt", self.certificate.pem())
             .write("tls.key", self.key.serialize_pem());

@@ -1,13 +1,13 @@
 //! HTTP sources and sinks, and the ways in which a principal is established.
 
 mod batches;
-mod certificates;
+pub(crate) mod certificates;
 mod guards;
 mod isolation;
 mod platform;
 mod signatures;
 mod source;
-mod tokens;
+pub(crate) mod tokens;
 mod vendors;
 mod webhook;
 mod wire;

@@ -10,20 +10,20 @@ use super::platform::*;
 use crate::harness::mock::{Answer, Mock};
 use crate::harness::{Gateway, Output, Reply, client, send, wait_until};
 
-struct Key {
+pub(crate) struct Key {
     id: &'static str,
     pair: KeyPair,
 }
 
 impl Key {
-    fn new(id: &'static str) -> Self {
+    pub(crate) fn new(id: &'static str) -> Self {
         Self {
             id,
             pair: KeyPair::generate_for(&PKCS_ED25519).unwrap(),
         }
     }
 
-    fn jwks(&self) -> String {
+    pub(crate) fn jwks(&self) -> String {
         let x = URL_SAFE_NO_PAD.encode(self.pair.public_key_raw());
         json!({"keys": [{"kty": "OKP", "crv": "Ed25519", "kid": self.id, "x": x}]}).to_string()
     }
@@ -36,7 +36,7 @@ impl Key {
         }
     }
 
-    fn token(&self, changes: Value) -> String {
+    pub(crate) fn token(&self, changes: Value) -> String {
         let header = Header {
             kid: Some(self.id.into()),
             ..Header::new(Algorithm::EdDSA)

@@ -15,15 +15,17 @@ use super::install::Installation;
 use crate::harness::{Output, Project, free_port, repository, wait_until};
 
 /// The password of every user.
-pub(super) const PASSWORD: &str = "open-sesame-4711";
+pub(crate) const PASSWORD: &str = "open-sesame-4711";
 /// The users that can log in. `admin` may do anything, and the others need ACLs.
 const USERS: [&str; 4] = ["admin", "gateway", "abc-app", "xyz-app"];
 /// Each listener is named for its security protocol. `SSL` requires a client certificate.
-const LISTENERS: [&str; 5] = [
+/// `REAUTH` takes OAUTHBEARER with unsigned tokens, and ends a session after three seconds.
+const LISTENERS: [&str; 6] = [
     "PLAINTEXT",
     "SASL_PLAINTEXT",
     "SASL_SSL",
     "SSL",
+    "REAUTH",
     "CONTROLLER",
 ];
 
@@ -37,10 +39,10 @@ kill -s KILL $!; wait
 "#;
 
 /// A broker and its files. Both are gone once it is dropped or the test process has ended.
-pub(super) struct Broker {
+pub(crate) struct Broker {
     installation: &'static Installation,
     /// Holds `broker.pem` for clients to trust, and `client.pem` and `client.key` of `CN=admin`.
-    pub(super) files: Project,
+    pub(crate) files: Project,
     ports: [u16; LISTENERS.len()],
     supervisor: Mutex<Option<Child>>,
 }
@@ -69,7 +71,7 @@ impl Broker {
     }
 
     /// The `host:port` of one of [`LISTENERS`].
-    pub(super) fn address(&self, listener: &str) -> String {
+    pub(crate) fn address(&self, listener: &str) -> String {
         let index = LISTENERS.iter().position(|name| *name == listener);
         format!("127.0.0.1:{}", self.ports[index.unwrap()])
     }

@@ -53,7 +53,7 @@ impl Kafka {
     }
 
     /// The shared Apache Kafka. Without it the test is reported as skipped, and should return.
-    pub(super) fn apache() -> Option<Self> {
+    pub(crate) fn apache() -> Option<Self> {
         let broker = Broker::shared().inspect_err(|missing| skip(missing));
         broker.ok().map(Self::on_shared)
     }
@@ -117,7 +117,7 @@ impl Kafka {
     }
 
     /// The broker behind [`Kafka::apache`].
-    pub(super) fn broker(&self) -> &Broker {
+    pub(crate) fn broker(&self) -> &Broker {
         match &self.server {
             Server::Shared(broker) => broker,
             _ => panic!("this is not the shared Apache Kafka"),
@@ -215,7 +215,7 @@ impl Kafka {
     }
 
     /// Like [`Kafka::produce`], with more producer properties. Returns the error of a failed delivery.
-    pub(super) fn try_produce(
+    pub(crate) fn try_produce(
         &self,
         options: &[(&str, &str)],
         topic: &str,

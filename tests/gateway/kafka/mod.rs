@@ -5,7 +5,7 @@
 //! the tests that inject errors. `GTS_TEST_KAFKA=host:port` replaces the shared broker, except in
 //! the tests of security and of the broker's size limits.
 
-mod apache;
+pub(crate) mod apache;
 pub(crate) mod broker;
 mod failures;
 mod fixture;
