@@ -5,7 +5,7 @@ use serde_json::json;
 
 use super::platform::*;
 use super::wire::*;
-use crate::edge::certificates::Authority;
+use crate::edge::certificates::{Authority, Leaf};
 use crate::edge::tokens::Key;
 use crate::kafka::apache::PASSWORD;
 
@@ -142,7 +142,7 @@ fn a_client_certificate_names_the_principal_while_its_authority_is_trusted() {
         2,
     );
 
-    let connect = |leaf| {
+    let connect = |leaf: Option<&Leaf>| {
         Wire::secure(
             gateway.address("log"),
             "127.0.0.1",

@@ -145,6 +145,9 @@ impl<'a> Requests<'a> {
                 }
                 Step::Verify(credential) => {
                     let result = Box::pin(verify(client, credential)).await;
+                    if result.is_err() {
+                        sleep(FAILED_LOGIN_DELAY).await;
+                    }
                     self.session.verified(result)
                 }
                 Step::Accepted(name, reply) => {
@@ -153,7 +156,6 @@ impl<'a> Requests<'a> {
                 }
                 Step::LoginFailed(cause, reply) => {
                     client.login_failed(&cause);
-                    sleep(FAILED_LOGIN_DELAY).await;
                     reply
                         .into_iter()
                         .for_each(|it| self.replies.push(Reply::Own(it)));

@@ -38,7 +38,11 @@ impl Responses<'_> {
                     self.write(&frame, &hold).await?;
                 }
                 Reply::Forwarded(expected) => self.pass_on(expected).await?,
-                Reply::Asked(answer) => _ = answer.send(self.read().await?.0),
+                Reply::Asked(answer) => {
+                    answer.send(self.read().await?.0).ok();
+                    // A broker closes after a failed login, and the client must first be told why.
+                    tokio::task::yield_now().await;
+                }
                 Reply::Close => _ = self.to_client.shutdown().await,
             }
             self.replies.finish();
@@ -64,13 +68,12 @@ impl Responses<'_> {
         let response = expected.response(frame, &Rights(client), &self.addresses);
         let frame = match response.map_err(End::broker)? {
             Response::Ready(frame) => frame,
-            // A reader that has lost its login gets nothing, not even the offsets past its records.
-            Response::Fetched(_) if !(client.is_still_valid().await && client.is_logged_in()) => {
-                return Err(End::Quietly);
-            }
+            Response::Fetched(_) if !client.is_still_valid().await => return Err(End::Quietly),
             Response::Fetched(fetched) => {
                 let limit = self.addresses.shared.settings.max_inflated_bytes;
-                Box::pin(fetch::present(client, fetched, limit, &mut hold)).await
+                let frame = Box::pin(fetch::present(client, fetched, limit, &mut hold)).await;
+                // If shadow mode has just ended, a reader without a login must not be led past records.
+                client.is_logged_in().then_some(frame).ok_or(End::Quietly)?
             }
         };
         self.write(&frame, &hold).await
