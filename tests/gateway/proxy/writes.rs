@@ -352,11 +352,13 @@ fn a_transaction_with_a_refused_record_aborts_and_the_next_commits() {
         producer.flush(TIMEOUT).unwrap();
     };
     producer.begin_transaction().unwrap();
-    [refund(1), order(1), bad_order()].map(send);
+    [refund(1), order(1), bad_order()]
+        .into_iter()
+        .for_each(send);
     producer.commit_transaction(TIMEOUT).unwrap_err();
     producer.abort_transaction(TIMEOUT).unwrap();
     producer.begin_transaction().unwrap();
-    [order(2), refund(3), order(4)].map(send);
+    [order(2), refund(3), order(4)].into_iter().for_each(send);
     producer.commit_transaction(TIMEOUT).unwrap();
 
     for (isolation, expected) in [
