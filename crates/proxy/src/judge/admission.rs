@@ -267,14 +267,19 @@ impl<'a> Admission<'a> {
 
     fn report(&self, verdict: &Verdict, first: &Event, count: u64) {
         let (batch, proxy) = (&self.batch, &self.batch.client.proxy);
+        let snapshot = batch.active.snapshot();
         let origin = EventOrigin {
             source: &proxy.name,
             mode: batch.mode,
-            key: first.key.as_deref(),
+            key: &|| {
+                (first.key.as_deref()).filter(|_| snapshot.may_log_key(verdict.resolved_type()))
+            },
             position: &|| Some(excerpt(&batch.position(None), 300)),
         };
-        let policies = batch.active.snapshot().policies();
-        proxy.state.audit().verdict(policies, &origin, verdict);
+        proxy
+            .state
+            .audit()
+            .verdict(snapshot.policies(), &origin, verdict);
         if let Some(mut verdict) = VerdictRef::of(verdict) {
             if let (Outcome::Rejected(reason), false) = (verdict.outcome, self.is_enforced) {
                 verdict.outcome = Outcome::Shadowed(reason);
