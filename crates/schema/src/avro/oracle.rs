@@ -95,7 +95,9 @@ fn datum(random: &mut Rng, of: &Schema) -> Datum {
 }
 
 fn compile(fields: &[Value]) -> (CompiledSchema, Schema) {
-    let schema = record("R", fields.into());
+    let mut schema = record("R", fields.into());
+    // A bare datum that starts with a zero can also read as a Confluent frame.
+    schema["gts-framing"] = json!("binary");
     let ours = testing::compile(Format::Avro, &schema.to_string());
     (ours, Schema::parse(schema).unwrap())
 }
