@@ -1,5 +1,7 @@
 //! Authorizes callers of the tap and the console's data. Main type: [`Reader`].
 
+use std::sync::Arc;
+
 use axum::extract::FromRequestParts;
 use axum::extract::rejection::{JsonRejection, QueryRejection};
 use axum::http::StatusCode;
@@ -7,8 +9,9 @@ use axum::http::header::CONTENT_TYPE;
 use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
 use gts_gateway_id::IdBuf;
-use gts_gateway_policy::Action;
+use gts_gateway_policy::{Action, Policies};
 use gts_gateway_registry_api::Caller;
+use gts_gateway_telemetry::TapRecord;
 use serde_json::json;
 
 use crate::admin::Admin;
@@ -29,6 +32,17 @@ impl Reader {
             || self.caller.may_all(Action::Read),
             |id| self.caller.may(Action::Read, id.as_id()),
         )
+    }
+
+    /// A verdict as the reader's masks leave it.
+    pub(crate) fn masked(&self, policies: &Policies, record: Arc<TapRecord>) -> Arc<TapRecord> {
+        let own = &self.caller.principal;
+        let renewed = policies.renewed(own);
+        let id = record.type_id.as_ref().map(IdBuf::as_id);
+        match policies.masks_by_path(renewed.as_ref().unwrap_or(own), id) {
+            true => record.without_values().into(),
+            false => record,
+        }
     }
 
     /// Whether the reader may see the verdict on an event of `sender`.

@@ -89,6 +89,7 @@ async fn open(
 ) -> Result<Response, Problem> {
     let Query(filter) = filter?;
     let owner = reader.caller.principal.shared_name().clone();
+    let masked_for = reader.clone();
     let wanted = move |verdict: &VerdictRef<'_>| {
         filter.accepts(verdict)
             && reader.sees_verdict(verdict.principal.map(|it| it.name()), verdict.type_id)
@@ -105,6 +106,7 @@ async fn open(
     let lines = futures_util::stream::try_unfold(
         TapStream {
             tap,
+            reader: masked_for,
             reauth,
             admin,
             request,
@@ -121,6 +123,7 @@ async fn open(
 /// An open tap, and the request whose credentials keep it open.
 struct TapStream {
     tap: Tap,
+    reader: Reader,
     reauth: Interval,
     admin: Admin,
     request: Parts,
@@ -139,7 +142,9 @@ impl TapStream {
             }
             records = self.tap.next() => {
                 let Some(records) = records else { return Ok(None) };
+                let snapshot = self.admin.api.state.snapshot();
                 for record in records {
+                    let record = self.reader.masked(snapshot.policies(), record);
                     serde_json::to_writer(&mut lines, &record)?;
                     lines.push(b'\n');
                 }

@@ -31,6 +31,7 @@ struct RecentRejection {
 }
 
 pub(super) async fn show(State(admin): State<Admin>, reader: Reader) -> Json<Overview> {
+    let snapshot = admin.api.state.snapshot();
     let telemetry = admin.api.state.telemetry();
     let recent = telemetry.recent_rejections().into_iter();
     let visible = recent.filter(|(_, record)| {
@@ -38,7 +39,10 @@ pub(super) async fn show(State(admin): State<Admin>, reader: Reader) -> Json<Ove
     });
     Json(Overview {
         rejections: visible
-            .map(|(sequence, record)| RecentRejection { sequence, record })
+            .map(|(sequence, record)| RecentRejection {
+                sequence,
+                record: reader.masked(snapshot.policies(), record),
+            })
             .collect(),
         uptime: telemetry.uptime().as_secs_f64(),
         totals: telemetry.totals(),

@@ -5,12 +5,14 @@ use axum::Json;
 use axum::extract::State;
 use axum::extract::rejection::JsonRejection;
 use axum::http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
-use gts_gateway_engine::{self as engine, Context, Delivery, Reason, Undelivered, Verdict};
+use gts_gateway_engine::{
+    self as engine, Context, Delivery, Reason, Undelivered, Verdict, ViewPlan,
+};
 use gts_gateway_event::Event;
 use gts_gateway_http::envelope;
 use gts_gateway_id::{IdBuf, excerpt};
 use gts_gateway_policy::{Action, Explanation};
-use gts_gateway_schema::Violation;
+use gts_gateway_schema::{REDACTED, Violation};
 use gts_gateway_telemetry::{Outcome, VerdictRef};
 use serde::{Deserialize, Serialize};
 
@@ -146,25 +148,30 @@ struct DeliverySummary {
     #[serde(rename = "type")]
     type_id: IdBuf,
     cast: bool,
+    masked: bool,
+    view: Option<ViewPlan>,
     body: Option<String>,
 }
 
-impl From<&Delivery> for DeliverySummary {
-    fn from(delivery: &Delivery) -> Self {
+impl DeliverySummary {
+    /// Only an administrator sees a masked view. It would show another caller the reader's rules,
+    /// and the hash of any value that it cares to guess.
+    fn new(delivery: &Delivery, is_admin: bool) -> Self {
         let cast = delivery.cast().is_some();
+        let is_masked = delivery.view().is_some_and(|view| !view.rules.is_empty());
+        let is_shown = is_admin || !is_masked;
+        let key = delivery.key().filter(|_| is_shown);
+        let body = (is_shown && (cast || is_masked)).then(|| delivery.compact_json());
         Self {
             route: delivery.route().to_string(),
             sink: delivery.sink().to_owned(),
-            topic: delivery.topic().to_owned(),
-            key: delivery
-                .key()
-                .map(|key| String::from_utf8_lossy(key).into_owned()),
+            topic: if is_shown { delivery.topic() } else { REDACTED }.to_owned(),
+            key: key.map(|key| String::from_utf8_lossy(key).into_owned()),
             type_id: delivery.type_id().clone(),
             cast,
-            body: cast
-                .then(|| delivery.compact_json())
-                .flatten()
-                .map(|json| json.get().to_owned()),
+            masked: is_masked,
+            view: delivery.view().filter(|_| is_admin).cloned(),
+            body: body.flatten().map(|json| json.get().to_owned()),
         }
     }
 }
@@ -243,7 +250,9 @@ pub(super) async fn decide(
         detail: summary.detail.map(str::to_owned),
         errors: summary.errors.to_vec(),
         explanation,
-        deliveries: readable.map(DeliverySummary::from).collect(),
+        deliveries: readable
+            .map(|it| DeliverySummary::new(it, caller.may_all(Action::Admin)))
+            .collect(),
         undelivered: summary.undelivered.to_vec(),
     }))
 }

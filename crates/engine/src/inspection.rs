@@ -131,7 +131,7 @@ impl Snapshot {
     }
 
     /// The registered types that can have events.
-    pub(crate) fn event_types(&self) -> impl Iterator<Item = Id<'_>> {
+    pub fn event_types(&self) -> impl Iterator<Item = Id<'_>> {
         let types = self.catalog().types();
         let types = types.filter(|schema| !schema.is_abstract() && !schema.is_faulty());
         types.map(|schema| schema.id().as_id())

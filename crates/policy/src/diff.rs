@@ -166,9 +166,9 @@ impl Policies {
     /// registered.
     pub fn rule_changes<'a>(&'a self, new: &'a Self) -> Vec<RuleChange<'a>> {
         let contents = |set: &'a Self| {
-            set.rules()
-                .map(|rule| ((&*rule.role, &*rule.id), rule.content()))
-                .collect::<BTreeMap<_, _>>()
+            let masks = set.masks().map(|it| ((&*it.role, &*it.id), it.content()));
+            let rules = set.rules().map(|it| ((&*it.role, &*it.id), it.content()));
+            rules.chain(masks).collect::<BTreeMap<_, _>>()
         };
         let (before, after) = (contents(self), contents(new));
         let keys: BTreeSet<_> = before.keys().chain(after.keys()).collect();

@@ -97,9 +97,10 @@ pub(super) struct MaskEntry {
     pub(super) with: With,
 }
 
+/// A mask, as a file writes it.
 #[derive(Debug, Clone, Copy, JsonSchema)]
 #[serde(rename_all = "snake_case")]
-pub(super) enum With {
+pub enum With {
     /// The value is left out.
     Drop,
     /// A constant replaces it.
@@ -150,7 +151,7 @@ pub struct Expectation {
     /// The principal that acts.
     #[serde(alias = "as")]
     pub principal: Located<String>,
-    /// The action; `emit` by default.
+    /// The action; `emit` by default, or `subscribe` if it expects a view.
     pub action: Option<Action>,
     /// The identifier, unless the event names it.
     #[serde(alias = "type")]
@@ -161,4 +162,17 @@ pub struct Expectation {
     pub expect: Effect,
     /// The rule that must decide.
     pub rule: Option<String>,
+    /// What the principal gets of `event` as a reader. `<masked>` stands for any value but the one sent.
+    pub view: Option<Value>,
+    /// The type that the principal gets as a reader.
+    pub gets: Option<String>,
+    /// Every field that is masked for the principal as a reader, with its mask.
+    pub masked: Option<BTreeMap<String, With>>,
+}
+
+impl Expectation {
+    /// Whether it says what a reader gets.
+    pub fn has_view(&self) -> bool {
+        self.view.is_some() || self.gets.is_some() || self.masked.is_some()
+    }
 }

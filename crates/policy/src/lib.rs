@@ -22,7 +22,7 @@ mod tests;
 
 pub use diff::{Access, Change, CredentialChange, RuleChange};
 pub use explain::{Explanation, RuleTrace};
-pub use file::{Expectation, PolicyFile};
+pub use file::{Expectation, PolicyFile, With};
 pub use grants::{Decision, Grants};
 pub use lint::{Finding, Registered};
 pub use mask::{MaskRule, header_filter};

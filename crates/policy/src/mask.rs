@@ -36,6 +36,29 @@ pub struct MaskRule {
 }
 
 impl MaskRule {
+    /// A rule of no role that redacts `tag` in the types that `pattern` matches. It shows where
+    /// that tag's values are.
+    pub fn on_tag(pattern: Pattern, tag: &str) -> Self {
+        let span = Span::file(std::path::Path::new(""));
+        let value = FieldMask {
+            target: MaskTarget::Tag(tag.to_owned()),
+            with: Mask::Redact,
+        };
+        Self {
+            id: tag.into(),
+            role: Arc::default(),
+            pattern,
+            is_exact: false,
+            fields: vec![Located {
+                value,
+                span: span.clone(),
+            }],
+            key: None,
+            headers: None,
+            span,
+        }
+    }
+
     /// Whether a rule is written as a mask.
     pub(super) fn is_one(node: &Node) -> bool {
         node.keys().any(|key| OWN_KEYS.contains(&key))
@@ -205,6 +228,20 @@ impl Policies {
         masks.sort_by(|a, b| a.id.cmp(&b.id));
         masks.dedup_by(|a, b| a.id == b.id);
         masks
+    }
+
+    /// Whether a mask of the principal names a path in the type, or in any type if that is unknown.
+    /// Only tagged values are kept out of details and topics for everyone.
+    pub fn masks_by_path(&self, principal: &Principal, id: Option<Id<'_>>) -> bool {
+        let lookup = |attribute: &str| principal.string_attribute(attribute);
+        let mut masks = self.roles_of(principal).flat_map(|role| &role.masks);
+        masks.any(|mask| {
+            id.is_none_or(|id| mask.matches_for(id, lookup))
+                && mask
+                    .fields
+                    .iter()
+                    .any(|it| matches!(it.target, MaskTarget::Path(_)))
+        })
     }
 
     /// The versions that the principal of this name was built for.

@@ -8,7 +8,7 @@ use gts_gateway_engine::{Delivery, Reason, Undelivered, Verdict};
 use gts_gateway_event::Event;
 use gts_gateway_id::{IdBuf, excerpt};
 use gts_gateway_policy::Principal;
-use gts_gateway_schema::Violation;
+use gts_gateway_schema::{REDACTED, Violation};
 use serde::Serialize;
 
 use crate::handles::address;
@@ -127,7 +127,7 @@ impl<'a> VerdictRef<'a> {
 }
 
 /// A verdict as the tap and the console show it.
-#[derive(Debug, Serialize)]
+#[derive(Debug, Clone, Serialize)]
 pub struct TapRecord {
     time: String,
     source: Arc<str>,
@@ -156,7 +156,7 @@ pub struct TapRecord {
     trace_id: Option<String>,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Clone, Serialize)]
 struct Destination {
     route: Arc<str>,
     sink: String,
@@ -166,6 +166,24 @@ struct Destination {
 }
 
 impl TapRecord {
+    /// The same, without the details, errors and topics, any of which can repeat a value.
+    pub fn without_values(&self) -> Self {
+        let mut record = Self {
+            detail: None,
+            errors: Vec::new(),
+            ..self.clone()
+        };
+        record
+            .deliveries
+            .iter_mut()
+            .for_each(|it| REDACTED.clone_into(&mut it.topic));
+        record
+            .undelivered
+            .iter_mut()
+            .for_each(|it| REDACTED.clone_into(&mut it.detail));
+        record
+    }
+
     pub(super) fn new(source: &Arc<str>, verdict: &VerdictRef<'_>, event: &Event) -> Self {
         let cut = |text: &str| excerpt(text, MAX_CHARACTERS);
         let error = |error: &Violation| Violation {

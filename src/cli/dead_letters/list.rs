@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use gts_gateway_relay::file::Line;
 use serde::Serialize;
 
+use super::masks::{Caller, LetterMasks};
 use super::selection::Selection;
 use super::{sanitize, short_id, warn};
 use crate::cli::output::counted;
@@ -29,6 +30,8 @@ pub(super) struct Args {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
+    caller: Caller,
+    #[command(flatten)]
     selection: Selection,
 }
 
@@ -36,24 +39,36 @@ pub(super) async fn run(
     Args {
         all,
         json,
+        caller,
         selection,
     }: Args,
     config: &Config,
 ) -> Result<Answer, Failure> {
     let (limit, filter) = (selection.limit, selection.into());
+    let masks = LetterMasks::open(&caller, config)?;
     let letters = DeadLetters::open(config).await?;
     let mut scan = letters.scan(&filter).await?;
     let (mut listed, mut reasons) = (0, BTreeMap::<String, usize>::new());
     while listed < limit {
-        let Some(found) = scan.next().await? else {
+        let Some(mut found) = scan.next().await? else {
             warn(&scan.warnings());
             break;
         };
         if found.is_redriven && !all {
             continue;
         }
+        masks
+            .iter()
+            .for_each(|masks| masks.mask_detail(&mut found.letter));
         if json {
-            print_json(&Listed::from(&found));
+            let event = match &masks {
+                Some(masks) => masks
+                    .event(&found.letter)
+                    .await
+                    .map(|it| Line::of_event(&it)),
+                None => Ok(Line::of_event(&found.letter.event)),
+            };
+            print_json(&Listed::new(&found, event));
         } else {
             print(describe(&found));
         }
@@ -123,16 +138,20 @@ struct Listed<'a> {
     route: Option<&'a str>,
     redriven: bool,
     #[serde(flatten)]
-    event: Line,
+    event: Option<Line>,
+    /// Why the event is not shown.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    withheld: Option<String>,
 }
 
-impl<'a> From<&'a StoredLetter> for Listed<'a> {
-    fn from(
+impl<'a> Listed<'a> {
+    fn new(
         StoredLetter {
             id,
             letter,
             is_redriven,
         }: &'a StoredLetter,
+        event: Result<Line, String>,
     ) -> Self {
         Self {
             id,
@@ -145,7 +164,8 @@ impl<'a> From<&'a StoredLetter> for Listed<'a> {
             type_id: letter.type_id.as_deref(),
             route: letter.route.as_deref(),
             redriven: *is_redriven,
-            event: Line::of_event(&letter.event),
+            withheld: event.as_ref().err().cloned(),
+            event: event.ok(),
         }
     }
 }

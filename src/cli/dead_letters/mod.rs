@@ -1,6 +1,7 @@
 //! `dead-letters`: looks at rejected events, and sends them through again. The main type is [`Args`].
 
 mod list;
+mod masks;
 mod redrive;
 mod report;
 mod selection;

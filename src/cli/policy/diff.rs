@@ -3,19 +3,21 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use gts_gateway_document::{Fault, Faults};
+use gts_gateway_document::Faults;
 use gts_gateway_engine::{Checks, Context, Migrations, Snapshot, Verdict, decide};
 use gts_gateway_files as files;
 use gts_gateway_policy::{Access, Change, CredentialChange, Policies, RuleChange};
 use serde::Serialize;
 
+use super::require_local_types;
+use super::views::changes::{self, ViewChange};
 use crate::cli::output::counted;
 use crate::cli::schema::open_registry;
 use crate::cli::{Answer, Failure, Global, input, print, print_json};
 use crate::config::Config;
 use crate::runtime::read_policies;
 
-/// Shows which principal gains or loses which types, and which recorded events change their verdict
+/// Shows which principal gains or loses which types and fields, and which recorded events change their verdict
 ///
 /// The types and routes are the configuration's. The exit status is 1 if anything differs.
 #[derive(Debug, clap::Args)]
@@ -42,6 +44,7 @@ struct Report<'a> {
     changes: Vec<Change<'a>>,
     rules: Vec<RuleChange<'a>>,
     credentials: Vec<CredentialChange<'a>>,
+    fields: Vec<ViewChange>,
     events: Vec<EventChange>,
 }
 
@@ -61,13 +64,7 @@ pub(super) fn run(args: &Args, as_json: bool, global: &Global) -> Result<Answer,
     } else {
         global.config()?
     };
-    if config.registry.has_remote() {
-        let fault = Fault::error(
-            "`policy diff` cannot list the types of a remote registry, and would miss their grants",
-        );
-        let help = "copy them to a folder with `schema pull`, and name that in `registry.dirs` in place of `remote`";
-        return Err(fault.at(&config.span("/registry/remote")).help(help).into());
-    }
+    require_local_types(&config, "diff")?;
     let (catalog, routes) = (
         open_registry(&config.registry, &[])?.catalog(),
         config.compile_routes(&config.routes, &mut faults),
@@ -96,6 +93,7 @@ pub(super) fn run(args: &Args, as_json: bool, global: &Global) -> Result<Answer,
         changes: old.policies().changes(new.policies(), &ids),
         rules: old.policies().rule_changes(new.policies()),
         credentials: old.policies().credential_changes(new.policies()),
+        fields: changes::between(&old, &new, &config),
         events: args.events.as_ref().map_or(Ok(Vec::new()), |path| {
             replay(path, args.principal.as_deref(), &config, [&old, &new])
         })?,
@@ -108,6 +106,7 @@ pub(super) fn run(args: &Args, as_json: bool, global: &Global) -> Result<Answer,
     Ok((report.changes.is_empty()
         && report.rules.is_empty()
         && report.credentials.is_empty()
+        && report.fields.is_empty()
         && report.events.is_empty())
     .into())
 }
@@ -211,6 +210,7 @@ fn show(
         changes,
         rules,
         credentials,
+        fields,
         events,
     }: &Report<'_>,
     has_events: bool,
@@ -242,6 +242,7 @@ fn show(
             }
         }
     }
+    fields.iter().for_each(print);
     for EventChange {
         event,
         principal,
@@ -262,8 +263,12 @@ fn show(
         0 => String::new(),
         count => format!(", {}", counted(count, "changed credential")),
     };
+    let fields = match fields.len() {
+        0 => String::new(),
+        count => format!(", {}", counted(count, "changed field")),
+    };
     print(format_args!(
-        "{}, {}{credentials}{verdicts}",
+        "{}, {}{fields}{credentials}{verdicts}",
         counted(rules.len(), "changed rule"),
         counted(changes.len(), "changed grant")
     ));

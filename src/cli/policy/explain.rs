@@ -7,6 +7,7 @@ use gts_gateway_engine::{ExplainInput, Rejection, explain};
 use gts_gateway_event::Event;
 use gts_gateway_policy::{Action, Effect, Explanation, RuleTrace};
 
+use super::views::explanation::Views;
 use crate::cli::id::identifier;
 use crate::cli::process::Headers;
 use crate::cli::{Answer, Failure, Global, input, print, print_json};
@@ -37,6 +38,14 @@ pub(super) struct Args {
     headers: Headers,
 }
 
+#[derive(serde::Serialize)]
+struct Explained {
+    #[serde(flatten)]
+    explanation: Explanation,
+    #[serde(flatten)]
+    views: Views,
+}
+
 fn actions() -> impl TypedValueParser<Value = Action> {
     PossibleValuesParser::new(Action::ALL.map(Action::as_str)).try_map(|name| {
         Action::ALL
@@ -56,9 +65,27 @@ pub(super) fn run(args: &Args, as_json: bool, global: &Global) -> Result<Answer,
         all_allowed &= explained
             .as_ref()
             .is_ok_and(|explanation| explanation.decision == Effect::Allow);
-        match (explained.map_err(|rejection| *rejection), as_json) {
-            (Ok(explanation), true) => print_json(&explanation),
-            (Ok(explanation), false) => print(describe(&explanation)),
+        let event = match question {
+            ExplainInput::Event(event) => Some(event),
+            _ => None,
+        };
+        let with_views = |explanation: Explanation| {
+            let views = match (explanation.decision, identifier(&explanation.id)) {
+                (Effect::Allow, Ok(id)) => {
+                    Views::new(&snapshot, &principal, args.action, id, event)
+                }
+                _ => Views::default(),
+            };
+            Explained { explanation, views }
+        };
+        match (
+            explained.map(with_views).map_err(|rejection| *rejection),
+            as_json,
+        ) {
+            (Ok(explained), true) => print_json(&explained),
+            (Ok(Explained { explanation, views }), false) => {
+                print(format_args!("{}{views}", describe(&explanation)))
+            }
             (Err(Rejection { reason, detail, .. }), true) => {
                 print_json(
                     &serde_json::json!({ "decision": Effect::Deny, "reason": reason, "detail": detail }),

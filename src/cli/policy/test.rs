@@ -7,9 +7,10 @@ use std::sync::Arc;
 use gts_gateway_document::{Fault, Faults, Located, Span, deserialize};
 use gts_gateway_engine::{ExplainInput, Snapshot, explain};
 use gts_gateway_event::Event;
-use gts_gateway_policy::{Action, Expectation, Explanation, PolicyFile};
+use gts_gateway_policy::{Action, Effect, Expectation, Explanation, PolicyFile};
 use serde::Serialize;
 
+use super::views::expected;
 use crate::cli::global::command_state;
 use crate::cli::id::identifier;
 use crate::cli::output::counted;
@@ -134,13 +135,17 @@ fn decision(snapshot: &Snapshot, case: &Expectation) -> Result<Explanation, Stri
         (None, Some(id)) => ExplainInput::Id(id),
         (None, None) => return Err("a test needs an `id`, an `event` or both".to_owned()),
     };
-    explain(
-        snapshot,
-        principal,
-        case.action.unwrap_or(Action::Emit),
-        question,
-    )
-    .map_err(|rejection| format!("the event is {}: {}", rejection.reason, rejection.detail))
+    let action = match (case.action, case.has_view()) {
+        (None | Some(Action::Subscribe), true) if case.expect == Effect::Allow => Action::Subscribe,
+        (_, true) => return Err("only an allowed `subscribe` has a view".to_owned()),
+        (action, false) => action.unwrap_or(Action::Emit),
+    };
+    let explanation = explain(snapshot, principal, action, question)
+        .map_err(|rejection| format!("the event is {}: {}", rejection.reason, rejection.detail))?;
+    if case.has_view() && explanation.decision == Effect::Allow {
+        expected::verify(snapshot, principal, identifier(&explanation.id)?, case)?;
+    }
+    Ok(explanation)
 }
 
 /// The deciding rule, if the decision is the expected one.

@@ -18,8 +18,11 @@
  * @typedef {{id: string, effect: string, match: string, predicates: string[], file: string, line: number,
  *   why: string}} Rule
  * @typedef {{rule?: Rule, candidates: Rule[]}} Explanation
+ * @typedef {string | {keep_last: number}} Mask
+ * @typedef {{reader?: string, cast_by?: string, masks?: {path: string, with: Mask, rule: string}[], key?: Mask,
+ *   headers?: string[]}} View
  * @typedef {{route: string, sink: string, topic: string, key: ?string, type: string, cast: boolean,
- *   body: ?string}} Delivery
+ *   masked: boolean, view: ?View, body: ?string}} Delivery
  * @typedef {{name: string, status: "passed" | "failed" | "shadowed" | "skipped"}} Stage
  * @typedef {{outcome: string, stages: Stage[], type: ?string, reason: ?string, detail: ?string, errors: Violation[],
  *   explanation: ?Explanation, deliveries: Delivery[],

@@ -4,7 +4,7 @@ import * as api from "./api.js";
 import { difference } from "./difference.js";
 import { byId, el, fill, identifier, pill, prose, version, violations } from "./dom.js";
 
-/** @import { Delivery, Explanation, Rule, Stage, DecideResponse } from "./api.js" */
+/** @import { Delivery, Explanation, Mask, Rule, Stage, DecideResponse } from "./api.js" */
 /** @import { Child } from "./dom.js" */
 
 const form = byId("decide-form", HTMLFormElement);
@@ -78,7 +78,7 @@ function stage({ name, status }, response, sent) {
     "li",
     { class: status, "data-stage": name },
     el("span", { class: "mark", role: "img", "aria-label": status }, MARKS[status]),
-    el("h2", {}, name),
+    el("h2", {}, name === "cast" ? "views" : name),
     el(
       "div",
       {},
@@ -105,8 +105,8 @@ function findings(stage, hasFailed, response, sent) {
     case "route":
       return [...response.deliveries.map(destination), ...missed(false)];
     default: {
-      const casts = response.deliveries.filter(({ cast }) => cast).map((delivery) => cast(delivery, response.type ?? "", sent));
-      const all = [...casts, ...missed(true)];
+      const changed = response.deliveries.filter((delivery) => delivery.cast || delivery.masked || delivery.view);
+      const all = [...changed.map((delivery) => readersView(delivery, response.type ?? "", sent)), ...missed(true)];
       return all.length || hasFailed ? all : [el("p", {}, "None: the bytes out are the bytes in.")];
     }
   }
@@ -138,9 +138,28 @@ function destination({ route, sink, topic, key }) {
 }
 
 /** @type {(delivery: Delivery, from: string, sent: string) => HTMLElement} */
-function cast({ route, type, body }, from, sent) {
-  const title = el("p", { class: "line" }, el("strong", {}, route), pill(`${version(from)} → ${version(type)}`, "info"));
-  return el("div", {}, title, body && difference(sent, body));
+function readersView({ route, type, cast, masked, view, body }, from, sent) {
+  const title = el(
+    "p",
+    { class: "line" },
+    el("strong", {}, route),
+    cast && pill(`${version(from)} → ${version(type)}`, "info"),
+    masked && pill("masked", "warn"),
+    view?.reader && el("span", { class: "muted" }, `for ${view.reader}`),
+  );
+  const causes = [
+    ...(view?.cast_by === "accepts" ? ["The version is the one that its reader `accepts`."] : []),
+    ...(view?.masks ?? []).map((mask) => `\`${mask.path}\`: ${maskName(mask.with)}, by the rule \`${mask.rule}\`.`),
+    ...(view?.key ? [`The key: ${maskName(view.key)}.`] : []),
+    ...(view?.headers ?? []).map((limit) => `Headers, by the ${limit}.`),
+    ...(masked && !view ? ["Only an administrator sees a masked view."] : []),
+  ];
+  return el("div", {}, title, ...causes.map((cause) => el("p", {}, prose(cause))), body && difference(sent, body));
+}
+
+/** @param {Mask} mask */
+function maskName(mask) {
+  return typeof mask === "string" ? mask : `keep_last ${mask.keep_last}`;
 }
 
 form.addEventListener("submit", (submit) => {

@@ -15,3 +15,4 @@ mod shadow;
 mod silent;
 mod suggest;
 mod verdicts;
+mod view_tools;

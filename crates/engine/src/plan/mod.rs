@@ -15,6 +15,7 @@ mod masks;
 mod producer;
 mod reader;
 mod route;
+mod tagged;
 
 use std::sync::{Arc, OnceLock};
 

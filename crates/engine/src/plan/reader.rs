@@ -220,7 +220,12 @@ impl Snapshot {
         }
     }
 
-    fn cast_to(&self, type_plan: &TypePlan, from: &Arc<Type>, wanted: &IdBuf) -> Planned {
+    pub(super) fn cast_to(
+        &self,
+        type_plan: &TypePlan,
+        from: &Arc<Type>,
+        wanted: &IdBuf,
+    ) -> Planned {
         let (catalog, id) = (self.catalog(), from.id().as_id());
         let target = catalog
             .resolve(wanted.as_id())

@@ -1,7 +1,9 @@
 //! What a reader gets of an event: a [`View`], or nothing for a reason that [`Withheld`] gives.
 
+use std::fmt;
+
 use bytes::Bytes;
-use gts_gateway_event::Header;
+use gts_gateway_event::{Event, Header};
 use gts_gateway_id::IdBuf;
 
 use crate::{NotAdmitted, Reason, Rejection};
@@ -66,6 +68,32 @@ impl View {
     #[inline]
     pub fn rewritten(&self) -> Option<&Rewritten> {
         self.rewritten.as_deref()
+    }
+
+    /// The event that the reader gets of `sent`.
+    pub fn apply_to(self, sent: &Event) -> Event {
+        match self.rewritten.map(|it| *it) {
+            Some(Rewritten {
+                body, key, headers, ..
+            }) => Event {
+                body,
+                key,
+                headers,
+                ..sent.clone()
+            },
+            None => sent.clone(),
+        }
+    }
+}
+
+impl fmt::Display for Withheld {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Denied { .. } => f.write_str("the reader's rules do not allow it"),
+            Self::CastFailed { detail, .. } => f.write_str(detail),
+            Self::Unreadable(why) => write!(f, "it is {}: {}", why.reason, why.detail),
+            Self::Pending(id) => write!(f, "`{id}` has not been fetched from the remote registry"),
+        }
     }
 }
 

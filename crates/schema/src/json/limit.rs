@@ -63,7 +63,7 @@ impl Limit {
         ("scale", Measure::Scale, true, false),
     ];
 
-    pub(super) fn keyword(&self) -> &'static str {
+    pub(crate) fn keyword(&self) -> &'static str {
         let shape = (self.measure, self.is_upper, self.is_exclusive);
         Self::KEYWORDS
             .iter()

@@ -1,6 +1,7 @@
 //! Masks the values of an event, in any format but XML. The main type is [`MaskPlan`], which a
 //! [`MaskPlanner`] makes.
 
+mod fit;
 mod planner;
 mod repeats;
 mod replacement;
@@ -48,6 +49,14 @@ pub struct MaskedField {
     pub with: Mask,
     /// The rule of that mask.
     pub rule: Arc<str>,
+}
+
+impl MaskedField {
+    /// Whether the field at `path` is this one, or a part of it.
+    pub fn covers(&self, path: &str) -> bool {
+        let rest = path.strip_prefix(&self.path);
+        self.path == "*" || rest.is_some_and(|rest| rest.is_empty() || rest.starts_with(['.', '[']))
+    }
 }
 
 impl MaskPlan {

@@ -79,6 +79,23 @@ impl Tags {
         fields
     }
 
+    /// The path of each field that the type declares, and that has no declared parts.
+    pub fn leaves(&self) -> Vec<String> {
+        let mut paths: Vec<String> = Vec::new();
+        let visit = |path: &str, _: &[PlaceIx]| {
+            let holds = |outer: &mut String| {
+                let rest = path.strip_prefix(outer.as_str());
+                outer.is_empty() || rest.is_some_and(|rest| rest.starts_with(['.', '[']))
+            };
+            paths.pop_if(holds);
+            paths.push(path.to_owned());
+            true
+        };
+        self.places.walk(&self.roots, |place| place.is_own, visit);
+        paths.retain(|path| !path.is_empty());
+        paths
+    }
+
     /// Whether the value at `path` is tagged, or is part of one that is.
     pub fn covers(&self, path: &AttrPath) -> bool {
         let covers = || {
