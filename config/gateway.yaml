@@ -45,4 +45,17 @@ routes:
     topic: "support.{vendor}"
     subscriber: xyz-support
 
+# What a schema cannot say. An event that fails a check is rejected.
+checks:
+  - id: net-within-gross
+    match: "gts.x.core.events.type.v1~x.core.audit.event.v1~xyz.app.fleet.parcel_shipped.v2~"
+    rule: "event.payload.data.weight.net <= event.payload.data.weight.gross"
+    message: a parcel cannot weigh less than its content
+
+# xyz has moved to v2, and its support desk `accepts` only v1.0.
+migrations:
+  - from: "gts.x.core.events.type.v1~x.core.audit.event.v1~xyz.app.fleet.parcel_shipped.v2.0~"
+    to: "gts.x.core.events.type.v1~x.core.audit.event.v1~xyz.app.fleet.parcel_shipped.v1.0~"
+    set: { payload.data.grams: "event.payload.data.weight.gross" }
+
 dead_letter: { sink: disk, topic: dead }

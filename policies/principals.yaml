@@ -13,7 +13,8 @@ principals:
     roles: [consumer]
     attributes: { vendor: abc }
   xyz-support:
-    roles: [consumer]
+    roles: [consumer, support]
     attributes: { vendor: xyz }
+    accepts: ["gts.x.core.events.type.v1~x.core.audit.event.v1~xyz.app.fleet.parcel_shipped.v1.0~"]
   operator:
     roles: [operator]

@@ -22,6 +22,12 @@ roles:
       allow: [subscribe, read]
       match: "gts.x.core.events.type.v1~x.core.audit.event.v1~${principal.vendor}.*"
 
+  # A mask grants nothing. It hides the fields that schemas tag `pii` from whoever has this role.
+  support:
+    - id: no-personal-data
+      match: "gts.x.core.events.type.v1~*"
+      mask: [{ tag: pii, with: redact }]
+
   operator:
     - id: operate
       allow: [admin]

@@ -58,6 +58,13 @@ tests:
     id: *order
     expect: deny
 
+  - name: the support desk gets the parcel that it was built for, without its user
+    principal: xyz-support
+    id: gts.x.core.events.type.v1~x.core.audit.event.v1~xyz.app.fleet.parcel_shipped.v2.0~
+    expect: allow
+    gets: gts.x.core.events.type.v1~x.core.audit.event.v1~xyz.app.fleet.parcel_shipped.v1.0~
+    masked: { payload.user_id: redact }
+
   - name: the operator reads everything
     principal: operator
     action: read

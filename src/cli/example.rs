@@ -10,7 +10,7 @@ macro_rules! files {
 }
 
 /// Each file's path and text.
-pub(crate) const FILES: [(&str, &str); 15] = files![
+pub(crate) const FILES: [(&str, &str); 17] = files![
     "config/gateway.yaml",
     "config/schemas/x/event.json",
     "config/schemas/x/audit-event.json",
@@ -19,17 +19,19 @@ pub(crate) const FILES: [(&str, &str); 15] = files![
     "config/schemas/abc/order-placed.v1.1.json",
     "config/schemas/abc/orders-topic.yaml",
     "config/schemas/xyz/parcel-shipped.v1.0.json",
+    "config/schemas/xyz/parcel-shipped.v2.0.json",
     "config/schemas/xyz/parcels-topic.yaml",
     "config/events/abc-app.jsonl",
     "config/events/abc-app-rejected.jsonl",
     "config/events/xyz-app.jsonl",
+    "config/events/xyz-app-v2.jsonl",
     "policies/principals.yaml",
     "policies/roles.yaml",
     "policies/tests.yaml",
 ];
 
 /// Each entry has a principal, its bearer token and its events in JSON Lines.
-pub(crate) const SAMPLES: [(&str, &str, &str); 3] = [
+pub(crate) const SAMPLES: [(&str, &str, &str); 4] = [
     (
         "abc-app",
         "abc-example-token",
@@ -44,6 +46,11 @@ pub(crate) const SAMPLES: [(&str, &str, &str); 3] = [
         "abc-app",
         "abc-example-token",
         include_str!("../../config/events/abc-app-rejected.jsonl"),
+    ),
+    (
+        "xyz-app",
+        "xyz-example-token",
+        include_str!("../../config/events/xyz-app-v2.jsonl"),
     ),
 ];
 

@@ -163,6 +163,9 @@ struct Destination {
     topic: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     cast_to: Option<IdBuf>,
+    /// Whether its reader has masks on the type.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    masked: bool,
 }
 
 impl TapRecord {
@@ -197,6 +200,7 @@ impl TapRecord {
             route: delivery.route().clone(),
             sink: delivery.sink().to_owned(),
             topic: cut(delivery.shown_topic()),
+            masked: delivery.view().is_some_and(|view| !view.masks.is_empty()),
             cast_to: delivery.cast().map(|_| delivery.type_id().clone()),
         };
         let (reason, shadow) = match verdict.outcome {

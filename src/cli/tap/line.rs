@@ -44,6 +44,8 @@ struct Delivered {
     route: String,
     topic: String,
     cast_to: Option<IdBuf>,
+    #[serde(default)]
+    masked: bool,
 }
 
 #[derive(Debug, Deserialize)]
@@ -143,15 +145,23 @@ impl fmt::Display for TapVerdict {
             route,
             topic,
             cast_to,
+            masked,
         } in &self.deliveries
         {
-            match cast_to {
-                Some(id) => fact(
-                    label(route).cyan(),
-                    &format!("to {topic}, cast to {}", version(id)),
-                )?,
-                None => fact(label(route), &format!("to {topic}"))?,
-            }
+            let major = |id: &IdBuf| id.as_id().last().major;
+            let cast = cast_to.as_ref().map(|id| {
+                match self.type_id.as_ref().map(major) == Some(major(id)) {
+                    true => format!(", cast to {}", version(id)),
+                    false => format!(", migrated to {}", version(id)),
+                }
+            });
+            let changes = cast.unwrap_or_default() + if *masked { ", masked" } else { "" };
+            let route = if changes.is_empty() {
+                label(route)
+            } else {
+                label(route).cyan()
+            };
+            fact(route, &format!("to {topic}{changes}"))?;
         }
         for Undelivered {
             route,

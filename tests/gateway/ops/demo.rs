@@ -24,7 +24,9 @@ fn the_samples_are_shown_with_their_causes_and_no_file_is_left() {
         "schema_violation: ",
         "/payload/data/amount",
         "unknown_type: ",
-        "3 routed, 2 of them with a cast; 5 rejected.",
+        "xyz-support: to support.xyz, migrated to v1.0, masked",
+        "the check `net-within-gross` failed",
+        "4 routed, 3 of them with a cast; 6 rejected.",
     ];
     for text in expected {
         assert!(
@@ -46,7 +48,7 @@ fn the_samples_are_shown_with_their_causes_and_no_file_is_left() {
         .collect();
     assert_eq!(
         reasons.join(" "),
-        "- - - denied denied schema_violation unknown_type missing_id"
+        "- - - denied denied schema_violation unknown_type missing_id - schema_violation"
     );
 }
 
@@ -74,7 +76,7 @@ fn traffic_keeps_flowing_on_free_ports_until_it_is_interrupted() {
     let routed = || -> Value {
         send(client().get(format!("{console}console/overview"))).json()["totals"]["routed"].clone()
     };
-    wait_until("more than the samples", || routed().as_u64().unwrap() > 8);
+    wait_until("more than the samples", || routed().as_u64().unwrap() > 10);
 
     demo.signal("INT");
     demo.wait().expect_code(0);
