@@ -87,7 +87,7 @@ impl<'a> LetterMasks<'a> {
     /// The letter's event with the masks applied, or why it cannot be shown.
     pub(super) async fn event(&self, letter: &DeadLetter) -> Result<Event, String> {
         let source = self.config.sources.get(&letter.source);
-        let default_type = source.and_then(|it| it.default_type.as_ref().map(|id| &id.value));
+        let default_type = source.and_then(|it| it.default_type.as_ref());
         let mut absent = Vec::new();
         for _ in 0..MAX_FETCHES {
             let context = Context {
