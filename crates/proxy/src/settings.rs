@@ -80,10 +80,10 @@ pub enum Login {
 pub struct TopicEntry {
     /// A name or a pattern. `*` stands for text without a dot, and a last `>` for the rest.
     #[serde(rename = "match")]
-    pattern: NamePattern,
+    pub pattern: NamePattern,
     /// With `false`, events pass in both directions without being read.
     #[serde(default = "yes")]
-    governed: bool,
+    pub governed: bool,
     /// A pattern, or a list of them, for the types that may be written.
     types: Option<Types>,
     /// The type of events that name none.

@@ -2,9 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use gts_gateway_document::{Fault, nearest};
+use gts_gateway_document::{Fault, Located, nearest};
 use gts_gateway_engine::{Snapshot, ViewPlan};
 use gts_gateway_id::{Id, IdBuf};
+use gts_gateway_policy::Mode;
 use serde::Serialize;
 
 use super::require_local_types;
@@ -105,6 +106,29 @@ fn known_tags(snapshot: &Snapshot) -> Result<BTreeSet<String>, Fault> {
     Ok(known)
 }
 
+/// The ways by which events reach someone whole, whatever the masks say.
+fn unmasked(config: &Config) -> Vec<String> {
+    let mut ways = Vec::new();
+    if let Some(DeadLetterTarget::Topic { sink, topic }) = &config.dead_letter {
+        ways.push(format!(
+            "the dead letters in `{topic}` of the sink `{sink}`"
+        ));
+    }
+    for (name, Located { value: proxy, .. }) in &config.proxies {
+        if proxy.settings.mode.unwrap_or(config.mode) == Mode::Shadow {
+            ways.push(format!("the proxy `{name}`, which is in shadow mode"));
+        }
+        let ungoverned = proxy.settings.topics.iter().filter(|it| !it.governed);
+        ways.extend(ungoverned.map(|it| {
+            format!(
+                "`{}` on the proxy `{name}`, which is not governed",
+                it.pattern
+            )
+        }));
+    }
+    ways
+}
+
 impl Report {
     fn new(snapshot: &Snapshot, config: &Config, tag: &str) -> Result<Self, String> {
         let mut report = Self {
@@ -140,11 +164,7 @@ impl Report {
         ] {
             list.sort_by(|a, b| (&a.route, &a.principal).cmp(&(&b.route, &b.principal)));
         }
-        if let Some(DeadLetterTarget::Topic { sink, topic }) = &config.dead_letter {
-            report.unmasked.push(format!(
-                "the dead letters in `{topic}` of the sink `{sink}`"
-            ));
-        }
+        report.unmasked = unmasked(config);
         Ok(report)
     }
 

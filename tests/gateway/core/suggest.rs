@@ -122,6 +122,26 @@ fn credentials_are_kept_and_a_name_stays_a_name() {
 }
 
 #[test]
+fn a_proxys_audit_lines_give_groups() {
+    let project = platform("", ROUTE_ALL);
+    let used = |name| {
+        record(
+            "reader",
+            json!({ "action": "use", "id": null, "kind": "group", "name": name }),
+        )
+    };
+    let log = ["console-consumer-40213", "console-consumer-977", "invoices"]
+        .map(used)
+        .concat();
+    let policy = suggest(&project, &["--json"], &log).expect_code(0).json();
+    assert_eq!(
+        policy["principals"]["reader"]["groups"],
+        json!(["console-consumer-*", "invoices"])
+    );
+    adopt(&project, &suggest(&project, &[], &log));
+}
+
+#[test]
 fn input_without_a_sender_or_a_use_gives_no_policy() {
     let project = platform("", ROUTE_ALL);
     let unnamed = suggest(&project, &[], &event(ORDER_0, "")).expect_code(2);

@@ -211,6 +211,19 @@ fn exposure_lists_who_sees_a_tag_in_the_clear() {
 }
 
 #[test]
+fn exposure_names_what_a_proxy_does_not_mask() {
+    let proxy = "proxies: { log: { type: kafka, listen: '127.0.0.1:0', brokers: '127.0.0.1:1', mode: shadow, topics: [{ match: 'raw.>', governed: false }] } }";
+    let project = shop();
+    let report = project
+        .write("gateway.yaml", format!("{CONFIG}{proxy}"))
+        .run(&["policy", "exposure", "pii"]);
+    assert_has(
+        &report.expect_code(0).stdout,
+        &["`log`, which is in shadow mode", "`raw.>` on the proxy"],
+    );
+}
+
+#[test]
 fn exposure_follows_a_tag_into_the_field_that_a_migration_makes_of_it() {
     let (project, next) = (shop(), "gts.x.shop._.order.v2.0~");
     let schema =
