@@ -54,26 +54,23 @@ pub(crate) const SAMPLES: [(&str, &str, &str); 4] = [
     ),
 ];
 
-/// Writes the example under `folder`.
-pub(crate) fn write(folder: &Path) -> io::Result<()> {
-    write_edited(folder, str::to_owned)
-}
-
 /// Writes the example, with its source `web` and its admin listener on these loopback ports.
 pub(crate) fn write_with_ports(folder: &Path, web: u16, admin: u16) -> io::Result<()> {
-    write_edited(folder, |text| {
+    let with_ports = |text: &str| {
         text.replace("${GTS_WEB:-127.0.0.1:8080}", &format!("127.0.0.1:{web}"))
             .replace(
                 "${GTS_ADMIN:-127.0.0.1:9464}",
                 &format!("127.0.0.1:{admin}"),
             )
-    })
+    };
+    write_files(folder, &FILES.map(|(path, text)| (path, with_ports(text))))
 }
 
-fn write_edited(folder: &Path, edit: impl Fn(&str) -> String) -> io::Result<()> {
-    FILES.into_iter().try_for_each(|(path, text)| {
+/// Writes each text to its path under `folder`.
+pub(crate) fn write_files(folder: &Path, files: &[(&str, impl AsRef<[u8]>)]) -> io::Result<()> {
+    files.iter().try_for_each(|(path, text)| {
         let path = folder.join(path);
         path.parent().map_or(Ok(()), fs::create_dir_all)?;
-        fs::write(path, edit(text))
+        fs::write(path, text)
     })
 }

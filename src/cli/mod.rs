@@ -17,6 +17,7 @@ mod query;
 mod run;
 mod schema;
 mod sign;
+mod starter;
 mod tap;
 mod transfer;
 
