@@ -10,6 +10,7 @@
 
 mod fifo;
 mod gateway;
+mod go;
 mod http;
 mod metrics;
 pub(crate) mod mock;
@@ -25,13 +26,14 @@ use std::path::{Path, PathBuf};
 
 pub(crate) use fifo::{make_fifo, spawn_into_fifo};
 pub(crate) use gateway::Gateway;
+pub(crate) use go::go_program;
 pub(crate) use http::{Reply, client, send};
 pub(crate) use metrics::Metrics;
 pub(crate) use nats::{Nats, Stored, block_on};
 pub(crate) use process::{Output, Process, free_port};
 pub(crate) use programs::program;
 pub(crate) use project::Project;
-pub(crate) use tools::pypi;
+pub(crate) use tools::{pypi, tools_folder};
 pub(crate) use wait::{eventually, wait_until};
 
 /// A path in this repository.

@@ -9,17 +9,23 @@ pub(crate) struct Tools {
     folder: PathBuf,
 }
 
+/// Where tools are installed. It outlasts the test.
+pub(crate) fn tools_folder() -> PathBuf {
+    let root = std::env::var_os("GTS_TEST_TOOLS").map_or_else(
+        || Path::new(env!("CARGO_TARGET_TMPDIR")).join("tools"),
+        |root| std::path::absolute(root).unwrap(),
+    );
+    std::fs::create_dir_all(&root).unwrap();
+    root
+}
+
 /// Installs `packages`, each pinned as `name==version`, unless an earlier run has.
 pub(crate) fn pypi(packages: &[&str]) -> Tools {
     assert!(
         packages.iter().all(|package| package.contains("==")),
         "pin each of {packages:?}"
     );
-    let root = std::env::var_os("GTS_TEST_TOOLS").map_or_else(
-        || Path::new(env!("CARGO_TARGET_TMPDIR")).join("tools"),
-        PathBuf::from,
-    );
-    std::fs::create_dir_all(&root).unwrap();
+    let root = tools_folder();
     let name = packages.join("+").replace("==", "-");
     let folder = root.join(&name);
 

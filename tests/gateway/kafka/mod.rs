@@ -7,6 +7,8 @@
 
 pub(crate) mod apache;
 pub(crate) mod broker;
+mod clients;
+mod cluster;
 mod failures;
 mod fixture;
 mod install;
