@@ -222,3 +222,52 @@ tests:
             exp_annotations:
               summary: "a has settings that apply only after a restart."
               runbook_url: docs/runbook.md#gtsgatewayrestartrequired
+
+  - name: one failed cast is reported, and what a rule withholds is not
+    interval: 1m
+    input_series:
+      - series: 'gts_gateway_presented_total{proxy="log",result="withheld"}'
+        values: 0+1000x20
+      - series: 'gts_gateway_presented_total{proxy="log",result="failed"}'
+        values: 0x5 1x15
+    alert_rule_test:
+      - { alertname: GtsGatewayReadersMissingRecords, eval_time: 5m, exp_alerts: [] }
+      - alertname: GtsGatewayReadersMissingRecords
+        eval_time: 9m
+        exp_alerts:
+          - exp_labels: { severity: warning, proxy: log, result: failed }
+            exp_annotations:
+              summary: "Proxy log withholds records that no rule hides: failed."
+              runbook_url: docs/runbook.md#gtsgatewayreadersmissingrecords
+
+  - name: a client that keeps failing to log in is reported, and one bad request is not
+    interval: 1m
+    input_series:
+      - series: 'gts_gateway_proxy_refusals_total{proxy="log",cause="login"}'
+        values: 0+6x30
+      - series: 'gts_gateway_proxy_refusals_total{proxy="log",cause="bad_request"}'
+        values: 0 1x29
+    alert_rule_test:
+      - { alertname: GtsGatewayProxyRefusingClients, eval_time: 10m, exp_alerts: [] }
+      - alertname: GtsGatewayProxyRefusingClients
+        eval_time: 17m
+        exp_alerts:
+          - exp_labels: { severity: warning, proxy: log, cause: login }
+            exp_annotations:
+              summary: "Proxy log keeps refusing requests or connections: login."
+              runbook_url: docs/runbook.md#gtsgatewayproxyrefusingclients
+
+  - name: a dropped dead letter is reported at once, and for ten minutes
+    interval: 1m
+    input_series:
+      - series: 'gts_gateway_proxy_dead_letters_dropped_total{proxy="log"}'
+        values: 0x5 3x20
+    alert_rule_test:
+      - alertname: GtsGatewayProxyDroppingDeadLetters
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: { severity: warning, proxy: log }
+            exp_annotations:
+              summary: "Proxy log could not store some dead letters."
+              runbook_url: docs/runbook.md#gtsgatewayproxydroppingdeadletters
+      - { alertname: GtsGatewayProxyDroppingDeadLetters, eval_time: 18m, exp_alerts: [] }

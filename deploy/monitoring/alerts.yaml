@@ -63,6 +63,29 @@ groups:
           summary: "Route {{ $labels.route }} misses accepted events: {{ $labels.reason }}."
           runbook_url: docs/runbook.md#gtsgatewayroutemissingevents
 
+      - alert: GtsGatewayReadersMissingRecords
+        expr: sum by (namespace, job, proxy, result) (rate(gts_gateway_presented_total{result=~"unreadable|failed"}[5m])) > 0
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: "Proxy {{ $labels.proxy }} withholds records that no rule hides: {{ $labels.result }}."
+          runbook_url: docs/runbook.md#gtsgatewayreadersmissingrecords
+
+      - alert: GtsGatewayProxyRefusingClients
+        expr: sum by (namespace, job, proxy, cause) (rate(gts_gateway_proxy_refusals_total[5m])) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "Proxy {{ $labels.proxy }} keeps refusing requests or connections: {{ $labels.cause }}."
+          runbook_url: docs/runbook.md#gtsgatewayproxyrefusingclients
+
+      - alert: GtsGatewayProxyDroppingDeadLetters
+        expr: sum by (namespace, job, proxy) (increase(gts_gateway_proxy_dead_letters_dropped_total[10m])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "Proxy {{ $labels.proxy }} could not store some dead letters."
+          runbook_url: docs/runbook.md#gtsgatewayproxydroppingdeadletters
+
       - alert: GtsGatewaySlowSink
         expr: |
           histogram_quantile(0.99,

@@ -9,7 +9,8 @@ fullnameOverride: ""
 replicaCount: 2
 
 # gateway.yaml. The chart sets `policies` and `registry.dirs`, and opens a Service port for each HTTP
-# source. A change to `routes`, `mode` or `combine` reloads live; any other rolls the pods.
+# source and each port of a proxy. A change to `routes`, `mode` or `combine` reloads live; any other
+# rolls the pods.
 config:
   admin:
     listen: 0.0.0.0:9464
@@ -20,7 +21,10 @@ config:
     web:
       type: http
       listen: 0.0.0.0:8080
-  # With no sinks, the chart routes every accepted event to standard output.
+  # A Kafka proxy needs a port for each broker's node id, or `advertise.names` with TLS. Without
+  # `advertise.host` it advertises its Service's name. ci/proxy-values.yaml is an example.
+  proxies: {}
+  # With no sinks, the chart routes every event that a source accepts to standard output.
   sinks: {}
   routes: []
 
@@ -39,6 +43,10 @@ env: []
 envFrom: []
 
 service:
+  type: ClusterIP
+  annotations: {}
+# The Service of the proxies.
+proxyService:
   type: ClusterIP
   annotations: {}
 
@@ -104,8 +112,9 @@ dashboard:
 
 networkPolicy:
   enabled: false
-  # Who may reach the HTTP sources, and who the admin listener. An empty list allows no one.
+  # Who may reach the HTTP sources, the proxies and the admin listener. An empty list allows no one.
   producers: [{ podSelector: {} }]
+  clients: [{ podSelector: {} }]
   admins: [{ podSelector: {} }]
   # Who may reach the metrics: by default a Prometheus in any namespace.
   monitors: [{ namespaceSelector: {}, podSelector: { matchLabels: { app.kubernetes.io/name: prometheus } } }]

@@ -38,6 +38,10 @@ fn full_values() -> String {
     std::fs::read_to_string(repository(CHART).join("ci/full-values.yaml")).unwrap()
 }
 
+fn proxy_values() -> String {
+    std::fs::read_to_string(repository(CHART).join("ci/proxy-values.yaml")).unwrap()
+}
+
 fn object<'a>(rendered: &'a Value, kind: &str, suffix: &str) -> &'a Value {
     let is_it = |object: &&Value| {
         object["kind"] == kind
@@ -61,6 +65,7 @@ fn the_manifests_are_valid_and_their_configurations_pass_check() {
     let all = format!(
         "{always} HorizontalPodAutoscaler NetworkPolicy PrometheusRule Secret ServiceMonitor"
     );
+    let guarded = format!("{always} NetworkPolicy");
     let cases = [
         (CHART, String::new(), always, 1),
         (CHART, full_values(), &all, 1),
@@ -70,6 +75,7 @@ fn the_manifests_are_valid_and_their_configurations_pass_check() {
             always,
             1,
         ),
+        (CHART, proxy_values(), &guarded, 1),
         ("deploy/sidecar", String::new(), "ConfigMap Deployment", 2),
     ];
     for (folder, values, kinds, gateways) in cases {
@@ -100,6 +106,10 @@ fn the_chart_refuses_values_that_cannot_work() {
         (
             "config: { registry: { store: { type: sqlite, path: registry.db } } }",
             "cannot share SQLite",
+        ),
+        (
+            "config: { proxies: { log: { type: kafka, listen: '0.0.0.0:9092', brokers: 'kafka:9092' } } }",
+            "config.proxies.log.advertise: a Service needs fixed ports",
         ),
         (
             "terminationGracePeriodSeconds: 10",
@@ -252,4 +262,61 @@ fn a_pod_can_have_its_token_and_prometheus_reaches_the_metrics_alone() {
         .filter(|rule| rule["from"][0]["namespaceSelector"].is_object());
     let ports: Vec<_> = from_elsewhere.map(|rule| &rule["ports"]).collect();
     assert_eq!(ports, [&json!([{ "port": "metrics" }])]);
+}
+
+#[test]
+fn every_address_that_a_proxy_advertises_leads_through_its_service_to_the_pod() {
+    let Some(_) = program("helm") else { return };
+    let by_name = "{ networkPolicy: { enabled: true }, config: { proxies: { log: { type: kafka, listen: '0.0.0.0:9092',
+        brokers: 'kafka:9092', advertise: { names: 'broker-{id}.example.com', port: 443 } } } } }";
+    let cases = [
+        (
+            proxy_values(),
+            "host: events-gts-gateway-proxy.platform.svc",
+            vec![(9092, 9092), (9100, 9100), (9101, 9101), (9102, 9102)],
+        ),
+        (
+            by_name.to_owned(),
+            "advertise:\n      names:",
+            vec![(443, 9092), (9092, 9092)],
+        ),
+    ];
+    for (values, advertised, expected) in cases {
+        let rendered = render(&Project::new(), CHART, &values)
+            .expect_code(0)
+            .json();
+        let config = object(&rendered, "ConfigMap", "-config")["data"]["gateway.yaml"]
+            .as_str()
+            .unwrap();
+        assert!(config.contains(advertised), "{config}");
+
+        let list = |kind, suffix, path| {
+            object(&rendered, kind, suffix)
+                .pointer(path)
+                .unwrap()
+                .as_array()
+                .unwrap()
+        };
+        let in_pod = list("Deployment", "", "/spec/template/spec/containers/0/ports");
+        let allowed = &list("NetworkPolicy", "", "/spec/ingress").last().unwrap()["ports"];
+        let follow = |port: &Value| {
+            let target = &in_pod
+                .iter()
+                .find(|it| it["name"] == port["targetPort"])
+                .unwrap()["containerPort"];
+            assert!(
+                allowed
+                    .as_array()
+                    .unwrap()
+                    .contains(&json!({ "port": target })),
+                "{allowed}"
+            );
+            (port["port"].as_u64().unwrap(), target.as_u64().unwrap())
+        };
+        let found: Vec<_> = list("Service", "events-gts-gateway-proxy", "/spec/ports")
+            .iter()
+            .map(follow)
+            .collect();
+        assert_eq!(found, expected);
+    }
 }

@@ -24,14 +24,18 @@ fn captures(pattern: &str, text: &str) -> BTreeSet<String> {
         .collect()
 }
 
-/// A gateway that has every metric: its collector is a port where nothing listens.
+/// A gateway that has every metric: its collector and its proxy's broker are ports where nothing listens.
 fn start(more: &str) -> (Project, Gateway) {
     let otlp = format!(
         "telemetry: {{ otlp: {{ url: 'http://127.0.0.1:{}', sample: 0 }} }}",
         free_port()
     );
+    let proxies = format!(
+        "proxies: {{ log: {{ type: kafka, listen: '127.0.0.1:0', brokers: '127.0.0.1:{}' }} }}",
+        free_port()
+    );
     let project = platform(&format!(
-        "{more}dead_letter: {{ sink: disk, topic: dead }}\n{otlp}"
+        "{more}dead_letter: {{ sink: disk, topic: dead }}\n{proxies}\n{otlp}"
     ));
     let gateway = project.start();
     mixed_traffic(&gateway);

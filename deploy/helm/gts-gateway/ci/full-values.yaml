@@ -15,6 +15,12 @@ config:
       consumer: gts-gateway
       subjects: ["in.{principal}.>"]
     log: { type: kafka, brokers: "kafka:9092", group: gts-gateway, topics: ["in.{principal}"] }
+  proxies:
+    kafka:
+      type: kafka
+      listen: 0.0.0.0:9092
+      brokers: "kafka:9092"
+      advertise: { host: events.example.com, ports: { 1: 9101 } }
   sinks:
     out: { type: nats, url: "${NATS_URL}" }
     billing:
@@ -75,6 +81,9 @@ envFrom:
 service:
   type: LoadBalancer
   annotations: { team: platform }
+proxyService:
+  type: LoadBalancer
+  annotations: { team: platform }
 serviceAccount:
   name: events
   annotations: { team: platform }
@@ -98,6 +107,8 @@ networkPolicy:
   enabled: true
   producers:
     - namespaceSelector: { matchLabels: { events: producer } }
+  clients:
+    - namespaceSelector: { matchLabels: { events: client } }
   admins:
     - namespaceSelector: { matchLabels: { kubernetes.io/metadata.name: monitoring } }
   egress:

@@ -4,7 +4,12 @@
 {{- $config := deepCopy .Values.config -}}
 {{- $_ := set $config "policies" (list "../policies") -}}
 {{- $_ := set $config "registry" (merge (dict "dirs" (list "../schemas")) ($config.registry | default dict)) -}}
-{{- if not $config.sinks -}}
+{{- $proxies := include "gts-gateway.proxies" . | fromYaml -}}
+{{- $_ := unset $config "proxies" -}}
+{{- with $proxies -}}
+{{- $_ := set $config "proxies" . -}}
+{{- end -}}
+{{- if and (not $config.sinks) (or $config.sources (not $proxies)) -}}
 {{- $_ := set $config "sinks" (dict "stdout" (dict "type" "stdout")) -}}
 {{- if not $config.routes -}}
 {{- $_ := set $config "routes" (list (dict "name" "all" "match" "gts.*" "sink" "stdout" "topic" "{vendor}.{type}")) -}}

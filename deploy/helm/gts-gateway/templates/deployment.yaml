@@ -55,6 +55,9 @@ spec:
             {{- range include "gts-gateway.sourcePorts" . | splitList " " | compact }}
             - { name: events-{{ . }}, containerPort: {{ . }} }
             {{- end }}
+            {{- range include "gts-gateway.proxyPorts" . | splitList " " | compact }}
+            - { name: proxy-{{ . }}, containerPort: {{ . }} }
+            {{- end }}
           {{- range $probe, $path := dict "startup" "/livez" "liveness" "/livez" "readiness" "/readyz" }}
           {{ $probe }}Probe:
             httpGet: { path: {{ $path }}, port: admin, scheme: {{ $scheme }} }

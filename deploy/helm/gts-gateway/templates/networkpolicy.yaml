@@ -13,6 +13,13 @@
 {{- $ingress = append $ingress (dict "from" $policy.producers "ports" (list (dict "port" (int .)))) }}
 {{- end }}
 {{- end }}
+{{- $proxyPorts := list }}
+{{- range include "gts-gateway.proxyPorts" . | splitList " " | compact }}
+{{- $proxyPorts = append $proxyPorts (dict "port" (int .)) }}
+{{- end }}
+{{- if and $policy.clients $proxyPorts }}
+{{- $ingress = append $ingress (dict "from" $policy.clients "ports" $proxyPorts) }}
+{{- end }}
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
 metadata: {{- include "gts-gateway.metadata" (dict "root" .) | nindent 2 }}

@@ -1,4 +1,4 @@
-{{- /* Two Services, so that a load balancer for the producers never exposes the admin listener. */}}
+{{- /* Separate Services, so that a load balancer for producers or clients never exposes the admin listener. */}}
 {{- with include "gts-gateway.sourcePorts" . }}
 apiVersion: v1
 kind: Service
@@ -9,6 +9,19 @@ spec:
   ports:
     {{- range splitList " " . }}
     - { name: events-{{ . }}, port: {{ . }}, targetPort: events-{{ . }} }
+    {{- end }}
+{{- end }}
+---
+{{- with include "gts-gateway.proxyServicePorts" . | fromYaml }}
+apiVersion: v1
+kind: Service
+metadata: {{- include "gts-gateway.metadata" (dict "root" $ "suffix" "-proxy" "annotations" $.Values.proxyService.annotations) | nindent 2 }}
+spec:
+  type: {{ $.Values.proxyService.type }}
+  selector: {{- include "gts-gateway.selector" $ | nindent 4 }}
+  ports:
+    {{- range $port, $target := . }}
+    - { name: proxy-{{ $port }}, port: {{ $port }}, targetPort: proxy-{{ $target }} }
     {{- end }}
 {{- end }}
 ---
