@@ -1,7 +1,6 @@
 //! The two sides of a comparison. The main type is [`Contender`].
 
 use std::process::Command;
-use std::time::Duration;
 
 use serde_json::{Value, json};
 
@@ -54,23 +53,5 @@ impl Running {
             Self::Bare(process) => process,
             Self::Gateway(gateway) => gateway,
         }
-    }
-
-    /// The processor time that it has used.
-    pub(crate) fn cpu_time(&self) -> Duration {
-        let stat = std::fs::read_to_string(format!("/proc/{}/stat", self.process().id())).unwrap();
-        let user_and_system = stat
-            .rsplit_once(") ")
-            .unwrap()
-            .1
-            .split(' ')
-            .skip(11)
-            .take(2);
-        // Linux counts these in hundredths of a second.
-        Duration::from_millis(
-            user_and_system
-                .map(|ticks| ticks.parse::<u64>().unwrap() * 10)
-                .sum(),
-        )
     }
 }

@@ -27,6 +27,7 @@ mod jetstream;
 mod kafka;
 mod memory;
 mod report;
+mod usage;
 mod workload;
 
 /// The gateway's allocator, so that the peers have it too.

@@ -4,6 +4,7 @@ use std::time::{Duration, Instant};
 
 use crate::contender::{Running, broker, stream_source};
 use crate::harness::{block_on, wait_until};
+use crate::usage::resident;
 use crate::workload::Workload;
 
 const WORKLOAD: Workload = Workload { types: 100 };
@@ -36,7 +37,7 @@ pub(crate) fn measure() {
     let running = Running::gateway(WORKLOAD, stream_source(&nats), &nats);
     println!(
         "\nMemory with 100 types, resident MiB\n  idle        {:.1}",
-        resident(&running)
+        resident(running.process())
     );
     let (start, mut published, mut tenths) = (Instant::now(), 0, 1);
     while tenths <= 10 {
@@ -47,7 +48,7 @@ pub(crate) fn measure() {
             println!(
                 "  after {:>3} s {:.1} ({} events)",
                 start.elapsed().as_secs(),
-                resident(&running),
+                resident(running.process()),
                 delivered()
             );
             tenths += 1;
@@ -57,19 +58,4 @@ pub(crate) fn measure() {
         "  at most     {:.1}",
         running.process().peak_memory().unwrap()
     );
-}
-
-fn resident(running: &Running) -> f64 {
-    let status =
-        std::fs::read_to_string(format!("/proc/{}/status", running.process().id())).unwrap();
-    let kibibytes = status
-        .lines()
-        .find_map(|line| line.strip_prefix("VmRSS:"))
-        .unwrap();
-    kibibytes
-        .trim_end_matches("kB")
-        .trim()
-        .parse::<f64>()
-        .unwrap()
-        / 1024.0
 }

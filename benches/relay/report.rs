@@ -4,6 +4,7 @@ use std::time::{Duration, Instant};
 
 use crate::contender::{Contender, Running};
 use crate::harness::project::BINARY;
+use crate::usage::{cpu_time, spread};
 
 fn rounds() -> usize {
     std::env::var("GTS_BENCH_ROUNDS").map_or(5, |rounds| rounds.parse().unwrap())
@@ -71,16 +72,6 @@ impl<const N: usize> Rounds<N> {
     }
 }
 
-fn spread<const N: usize>(rounds: &[[f64; N]], figure: usize) -> [f64; 3] {
-    let mut values: Vec<_> = rounds.iter().map(|round| round[figure]).collect();
-    values.sort_by(f64::total_cmp);
-    [
-        values[0],
-        values[values.len() / 2],
-        values[values.len() - 1],
-    ]
-}
-
 /// The names of what [`Mark::since`] gives.
 pub(crate) const THROUGHPUT: [&str; 2] = ["events/s", "CPU µs an event"];
 
@@ -96,7 +87,7 @@ impl Mark {
         Self {
             events,
             time: Instant::now(),
-            cpu_time: running.cpu_time(),
+            cpu_time: cpu_time(running.process()),
         }
     }
 

@@ -7,7 +7,7 @@ use sha2::{Digest, Sha256};
 use crate::harness::Project;
 
 pub(crate) const PRINCIPALS: usize = 100;
-const BASE: &str = "gts.bench.core.events.event.v1~";
+pub(crate) const BASE: &str = "gts.bench.core.events.event.v1~";
 const CART: &str = "gts.bench.shop.carts.cart.v1.0~";
 
 /// A platform with `types` event types under one base, and a rule for each.
@@ -71,10 +71,15 @@ impl Workload {
             "routes": [{ "name": "orders", "match": format!("{BASE}*"), "sink": "out", "topic": "out.{principal}" }],
             "dead_letter": "discard",
         });
-        let project = Project::new();
+        let project = self.platform();
+        project.write("gateway.yaml", format!("{config:#}"));
         project
-            .write("gateway.yaml", format!("{config:#}"))
-            .write("policies.yaml", format!("{:#}", self.policies()));
+    }
+
+    /// A project with `policies.yaml` and `schemas`, and no configuration yet.
+    pub(crate) fn platform(self) -> Project {
+        let project = Project::new();
+        project.write("policies.yaml", format!("{:#}", self.policies()));
         project.write("schemas/base.json", base_schema().to_string());
         project.write(
             "schemas/cart.json",
