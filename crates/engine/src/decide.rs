@@ -213,7 +213,7 @@ impl<'a> Router<'a> {
             context,
         } = self.producer;
         let event = &self.admitted.event;
-        let attributes = event.body.attributes();
+        let attributes = event.body.selected();
         let mut matching = SmallVec::<[Match<'a>; 2]>::new();
         for (plan, grants) in self.admitted.plan.routes(snapshot, principal, casts) {
             let route = &plan.route;
@@ -240,7 +240,7 @@ impl<'a> Router<'a> {
         shadow: Option<Reason>,
     ) -> Result<Delivery, RouteFailure> {
         let event = &self.admitted.event;
-        let sent = event.body.attributes();
+        let sent = event.body.selected();
         if let Some(on_topic) = &grants.topic {
             let authorization = self.producer.authorize_by(on_topic, sent);
             self.enforce(

@@ -184,6 +184,11 @@ impl Rule {
         firsts.any(|step| *step.name == *name)
     }
 
+    /// The attributes that its predicates read.
+    pub fn paths(&self) -> impl Iterator<Item = &gts_gateway_id::AttrPath> {
+        self.predicates.iter().map(|predicate| &predicate.path)
+    }
+
     /// Its predicates as text, in a fixed order.
     pub fn conditions(&self) -> Vec<String> {
         self.predicates.iter().map(Predicate::to_string).collect()

@@ -11,7 +11,7 @@ use serde_json::Value;
 use crate::formats::CompiledSchema;
 use crate::framed::Messages;
 use crate::json::{EffectiveSchema, Linked, Validator, budget};
-use crate::{BodyError, Definition, Format, Lifecycle, Violation};
+use crate::{BodyError, Definition, Format, Lifecycle, Selection, Violation};
 
 /// A schema, compiled together with the rest of its chain.
 #[derive(Debug)]
@@ -131,6 +131,42 @@ impl Type {
     /// JSON text, if it has any.
     pub fn decode(&self, body: &[u8]) -> Result<Option<String>, BodyError> {
         self.decode_within(body, body.len())
+    }
+
+    /// [`Self::decode`], where the attributes need have only what `selection` reaches.
+    pub fn decode_selected(
+        &self,
+        body: &[u8],
+        selection: &Selection,
+    ) -> Result<Option<String>, BodyError> {
+        let Some((own, bases)) = self
+            .format_schemas
+            .split_last()
+            .filter(|_| !self.reads_json())
+        else {
+            return self.decode(body);
+        };
+        self.require_usable().map_err(BodyError::Violations)?;
+        let attributes = own.decode_selected(body, selection)?;
+        for base in bases {
+            own.validate_against_base(base, body)?;
+        }
+        Ok(attributes)
+    }
+
+    /// The part of `selection` that its events can have. It decodes faster.
+    pub fn narrow(&self, selection: &Selection) -> Selection {
+        match self.format_schemas.last() {
+            Some(CompiledSchema::Avro(avro)) => avro.narrow(selection),
+            Some(CompiledSchema::Protobuf(protobuf)) => protobuf.narrow(selection),
+            _ => Selection::default(),
+        }
+    }
+
+    /// Whether a schema of its chain is for JSON, and so needs all fields of a binary body.
+    pub(super) fn reads_json(&self) -> bool {
+        let mut formats = self.format_schemas.iter().map(CompiledSchema::format);
+        self.is_json() || self.validator.is_some() || formats.any(Format::is_json)
     }
 
     /// [`Self::decode`], with the limits on attributes that an event of `sent_bytes` has.

@@ -21,6 +21,7 @@ mod lifecycle;
 mod mask;
 mod protobuf;
 mod retag;
+mod selection;
 mod structure;
 mod tags;
 #[cfg(test)]
@@ -38,4 +39,5 @@ pub use gts_gateway_event::{BodyError, Violation};
 pub use imports::Include;
 pub use lifecycle::{Deprecation, Lifecycle, Moment};
 pub use mask::{MaskKey, MaskPlan, MaskPlanner, MaskedField, REDACTED, Repeat, Repeats, ValueMask};
+pub use selection::Selection;
 pub use tags::{TaggedField, Tags};

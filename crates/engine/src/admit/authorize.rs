@@ -109,7 +109,7 @@ impl Producer<'_> {
         event: &Identified<'_>,
         plan: &ProducerPlan,
     ) -> Result<Permit, Box<Rejection>> {
-        let (attributes, name) = (event.body.attributes(), self.principal.name());
+        let (attributes, name) = (event.body.selected(), self.principal.name());
         let reject = |reason, detail: String, rule: Option<&Arc<Rule>>| {
             event.rejection(&plan.type_plan, reason, detail, rule)
         };

@@ -153,7 +153,7 @@ impl Producer<'_> {
         event: &Identified<'_>,
         plan: &ProducerPlan,
     ) -> Result<(), NotAdmitted> {
-        let (type_id, attributes) = (&plan.type_plan.type_id, event.body.attributes());
+        let (type_id, attributes) = (&plan.type_plan.type_id, event.body.selected());
         let is_denied = || {
             type_id.as_id().last().minor.is_some()
                 && attributes.are_known()

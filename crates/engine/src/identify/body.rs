@@ -1,16 +1,19 @@
 //! [`Body`]: an event's body, scanned once and decoded in the format of its type.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use gts_gateway_event::cloudevent::Envelope;
 use gts_gateway_event::frame::write_length;
 use gts_gateway_event::json::{Node, OwnedScan, Scan, ScanError, scan};
-use gts_gateway_event::{Attributes, BodyError, Violation, without_bom};
-use gts_gateway_schema::Type;
+use gts_gateway_event::{Attributes, Violation, without_bom};
+use gts_gateway_schema::{Selection, Type};
 
+use super::decoded::Decoded;
 use super::frame::Frame;
 use super::names::Names;
-use crate::Rejection;
+use crate::plan::TypePlan;
+use crate::{Rejection, Snapshot};
 
 /// What the schema applies to.
 #[derive(Clone, Copy)]
@@ -37,11 +40,6 @@ pub(crate) struct Body<'a> {
     pub(super) frame: Option<Frame>,
     /// Set if the configuration maps names to types.
     pub(super) names: Option<Box<Names>>,
-}
-
-struct Decoded {
-    attributes: Option<OwnedScan>,
-    violations: Vec<Violation>,
 }
 
 impl<'a> Body<'a> {
@@ -123,18 +121,28 @@ impl<'a> Body<'a> {
         }
     }
 
-    /// Decodes the data in the format of `schema`, or says why that is impossible.
+    /// Decodes the data in the format of its type, or says why that is impossible.
     #[inline]
-    pub(super) fn decode(&mut self, schema: Option<&Type>) -> Result<(), Cow<'static, str>> {
-        match (schema, self.json()) {
-            (Some(schema), Some(_)) if !schema.is_json() => self.decode_bytes(schema),
+    pub(super) fn decode(
+        &mut self,
+        plan: &TypePlan,
+        snapshot: &Snapshot,
+    ) -> Result<(), Cow<'static, str>> {
+        match (&plan.schema, self.json()) {
+            (Some(schema), Some(_)) if !schema.is_json() => {
+                self.decode_bytes(schema, plan.selection(snapshot))
+            }
             (Some(_), Some(Err(error))) => Err(error.to_string().into()),
             _ => Ok(()),
         }
     }
 
     #[inline(never)]
-    fn decode_bytes(&mut self, schema: &Type) -> Result<(), Cow<'static, str>> {
+    fn decode_bytes(
+        &mut self,
+        schema: &Arc<Type>,
+        selection: &Selection,
+    ) -> Result<(), Cow<'static, str>> {
         if self.frame.is_none() && schema.needs_frame() {
             return Err("the type takes only records with Confluent's frame".into());
         }
@@ -147,18 +155,7 @@ impl<'a> Body<'a> {
             )?;
             self.unwrapped = Some(OwnedScan::new(text.into_owned().into()));
         }
-        let (attributes, violations) = match schema.decode(self.bytes()) {
-            Ok(text) => (text.map(|text| OwnedScan::new(text.into())), Vec::new()),
-            Err(BodyError::Violations(violations)) => (None, violations),
-            Err(BodyError::Malformed(detail)) => return Err(detail.into()),
-        };
-        if let Some(Err(error)) = attributes.as_ref().map(OwnedScan::root) {
-            return Err(error.to_string().into());
-        }
-        self.decoded = Some(Box::new(Decoded {
-            attributes,
-            violations,
-        }));
+        self.decoded = Some(Decoded::new(schema, self.bytes(), selection)?);
         Ok(())
     }
 
@@ -172,15 +169,22 @@ impl<'a> Body<'a> {
         }
     }
 
-    /// The values that predicates and templates read.
+    /// The values that the snapshot's predicates and templates read. Any other may be missing.
+    #[inline]
+    pub(crate) fn selected(&self) -> Attributes<'_> {
+        attributes(match &self.decoded {
+            Some(decoded) => decoded.selected(),
+            None => self.json(),
+        })
+    }
+
+    /// All values. Those of a binary format are decoded at the first call, which is slow.
     #[inline]
     pub(crate) fn attributes(&self) -> Attributes<'_> {
-        let root = match &self.decoded {
-            Some(decoded) => decoded.attributes.as_ref().map(OwnedScan::root),
+        attributes(match &self.decoded {
+            Some(decoded) => decoded.all(self.bytes()),
             None => self.json(),
-        };
-        root.and_then(Result::ok)
-            .map_or(Attributes::Unknown, Attributes::Of)
+        })
     }
 
     #[inline]
@@ -205,4 +209,10 @@ impl<'a> Body<'a> {
             _ => Ok(()),
         }
     }
+}
+
+#[inline]
+fn attributes<'a>(root: Option<Result<Node<'a>, &ScanError>>) -> Attributes<'a> {
+    root.and_then(Result::ok)
+        .map_or(Attributes::Unknown, Attributes::Of)
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use gts_gateway_event::frame::{self, FrameError, SchemaId, VALUE_HEADER};
 use gts_gateway_event::{Claims, EventRef, Header};
 use gts_gateway_id::{Id, excerpt};
-use gts_gateway_schema::{Format, Type};
+use gts_gateway_schema::{Format, Selection, Type};
 
 use super::lookup::Lookup;
 use crate::{NotAdmitted, Reason, Rejection};
@@ -216,7 +216,9 @@ impl Unknown {
         match (self, schema.subject(), schema.format()) {
             (Self::Id(frame), subject, _) if frame.is_header => subject.is_none(),
             (_, None, Format::Avro | Format::Xsd) => true,
-            (_, Some(_), Format::Avro) => schema.decode(body.unwrap_or_default()).is_ok(),
+            (_, Some(_), Format::Avro) => schema
+                .decode_selected(body.unwrap_or_default(), &Selection::default())
+                .is_ok(),
             _ => false,
         }
     }

@@ -1,6 +1,7 @@
 //! The first step of both halves: reads an event once and finds its type. It gives an [`Identified`].
 
 mod body;
+mod decoded;
 mod frame;
 mod headers;
 mod lookup;
@@ -161,7 +162,7 @@ pub(crate) fn identify<'a, P: AsRef<TypePlan>>(
     let is_plain_json =
         matches!(body.json(), Some(Ok(_))) && schema.as_ref().is_none_or(|it| it.is_json());
     if !is_plain_json && !is_denied(&plan, &instances) {
-        body.decode(schema.as_deref()).map_err(|detail| {
+        body.decode((*plan).as_ref(), snapshot).map_err(|detail| {
             Box::new(Rejection {
                 type_id: Some(type_id.clone()),
                 ..Rejection::new(Reason::Malformed, detail)

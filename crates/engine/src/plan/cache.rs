@@ -5,6 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use foldhash::fast::RandomState;
 use gts_gateway_id::{Id, IdBuf};
+use gts_gateway_schema::Selection;
 use quick_cache::sync::{Cache, DefaultLifecycle};
 use quick_cache::{Equivalent, UnitWeighter};
 
@@ -27,6 +28,7 @@ pub(crate) struct Plans {
     /// Whether any type may have a tag.
     pub(crate) has_tags: OnceLock<bool>,
     pub(crate) asked: Asked,
+    pub(super) selection: OnceLock<Selection>,
 }
 
 /// The requests about a topic that the remote registry had nothing new for.

@@ -15,11 +15,13 @@ mod masks;
 mod producer;
 mod reader;
 mod route;
+mod selection;
 mod tagged;
 
 use std::sync::{Arc, OnceLock};
 
 use gts_gateway_id::{Id, IdBuf};
+use gts_gateway_schema::Selection;
 use gts_gateway_schema::{Tags, Type};
 use smallvec::SmallVec;
 
@@ -70,6 +72,7 @@ pub(crate) struct TypePlan {
     /// The types of its migrations that the remote registry may have.
     unfetched: Box<[IdBuf]>,
     routes: PerRoute<RoutePlan>,
+    selection: OnceLock<Selection>,
     /// Its tags, if it has any, found at first use.
     pub(crate) tags: OnceLock<Option<Box<Result<Tags, String>>>>,
 }
@@ -111,6 +114,7 @@ impl Snapshot {
             type_id,
             schema,
             routes: PerRoute::new(),
+            selection: OnceLock::new(),
             tags: OnceLock::new(),
         });
         self.plans.types.insert((), claimed, &plan, plan.clone());

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use gts_gateway_id::{AttrPath, Id, IdBuf, excerpt};
 use gts_gateway_policy::Principal;
-use gts_gateway_schema::{Catalog, Type};
+use gts_gateway_schema::{Catalog, Instance, Type};
 
 use super::{Casts, ReaderPlan, TypePlan};
 use crate::delivery::RouteHeaders;
@@ -148,11 +148,14 @@ fn topic_of<'a>(catalog: &'a Catalog, schema: Option<&Arc<Type>>) -> Result<Topi
                 instance.id()
             )
         })?;
-    let key = text("partitionKeyPath")
-        .and_then(|path| AttrPath::parse_pointer_or_dotted(path.trim_start_matches("$.")).ok());
     Ok(Topic {
         id: instance.id(),
         name,
-        key,
+        key: partition_key(instance),
     })
+}
+
+pub(super) fn partition_key(topic: &Instance) -> Option<AttrPath> {
+    let path = topic.value().get("partitionKeyPath")?.as_str()?;
+    AttrPath::parse_pointer_or_dotted(path.trim_start_matches("$.")).ok()
 }

@@ -146,20 +146,21 @@ impl Visible<'_> {
 
         if cast.filled
             && (needs_defaults || self.plan.has_predicates)
-            && body.attributes().are_known()
+            && body.selected().are_known()
         {
             let unreadable = || Failure::Cast("the result of the cast cannot be read".to_owned());
             let decoded = if target.is_json() {
                 None
             } else {
-                target.decode(&cast.body).map_err(|_| unreadable())?
+                let selected = target.decode_selected(&cast.body, self.snapshot.selection());
+                Some(selected.ok().flatten().ok_or_else(unreadable)?)
             };
             let values = changes.filled.insert(OwnedScan::new(
                 decoded.map_or_else(|| cast.body.clone(), Vec::from),
             ));
             values.root().map_err(|_| unreadable())?;
             changes.is_migrated = plan.is_migration();
-            if !self.allows(changes.attributes(body.attributes())) {
+            if !self.allows(changes.attributes(body.selected())) {
                 return Err(Failure::Denied);
             }
         }

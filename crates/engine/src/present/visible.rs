@@ -27,7 +27,7 @@ impl ReaderPlan {
         event: &'a Identified<'a>,
     ) -> Option<Visible<'a>> {
         let visible = self.waive(snapshot, principal, event);
-        (self.grants.is_none() || visible.allows(event.body.attributes())).then_some(visible)
+        (self.grants.is_none() || visible.allows(event.body.selected())).then_some(visible)
     }
 
     /// Takes the event as visible, for a caller who was authorized in another way.

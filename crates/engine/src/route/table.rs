@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use gts_gateway_document::{Fault, Faults, Located, Span};
 use gts_gateway_event::{Attributes, HeaderFilter};
-use gts_gateway_id::{Id, IdBuf, Pattern, PrefixIndex, Query};
+use gts_gateway_id::{AttrPath, Id, IdBuf, Pattern, PrefixIndex, Query};
 use gts_gateway_policy::header_filter;
 
 use super::{CastTo, Partition, Reserved, RouteEntry, Template};
@@ -65,6 +65,13 @@ impl Route {
         (!self.names_instance || instances.iter().any(|id| pattern.matches(id.as_id())))
             && (brackets.is_empty()
                 || matches!(attributes, Attributes::Of(root) if root.fits(brackets)))
+    }
+
+    /// The attributes that its predicates and templates read.
+    pub(crate) fn paths(&self) -> impl Iterator<Item = &AttrPath> {
+        let templates = self.key.iter().chain([&self.topic]);
+        let predicates = self.query.brackets.iter().map(|bracket| &bracket.path);
+        predicates.chain(templates.flat_map(Template::paths))
     }
 
     /// Of the matching routes of a group, the highest rank delivers. A tie goes to the earlier one.

@@ -55,6 +55,14 @@ pub struct Template(Arc<[Part]>);
 pub struct BoundTemplate(Arc<[Part]>);
 
 impl Template {
+    /// The attributes that it reads.
+    pub(super) fn paths(&self) -> impl Iterator<Item = &AttrPath> {
+        self.0.iter().filter_map(|part| match part {
+            Part::Attribute(path) | Part::Masked(path, _) => Some(path),
+            Part::Text(_) | Part::Field(_) => None,
+        })
+    }
+
     /// Parses a text with placeholders.
     pub fn parse(text: &str) -> Result<Self, String> {
         let mut parts = Vec::new();

@@ -1,6 +1,6 @@
 //! One walk over a datum that validates it and writes its attributes: [`value`].
 
-use std::collections::HashSet;
+use foldhash::{HashSet, HashSetExt};
 
 use super::model::{Logical, Shape, Type, TypeId, Types};
 use super::wire::Reader;
@@ -10,6 +10,8 @@ use crate::language::cursor::DecodeError;
 /// The digits that an `i128` always holds.
 const MAX_DECIMAL_DIGITS: u32 = 38;
 
+/// Most values are scalars, which are read without a call.
+#[inline(always)]
 pub(super) fn value(
     types: &Types,
     id: TypeId,
@@ -18,6 +20,26 @@ pub(super) fn value(
 ) -> Result<(), DecodeError> {
     reader.count_value()?;
     let ty = types.get(id);
+    match &ty.shape {
+        Shape::Long => reader.long().map(|value| out.literal(value)),
+        Shape::Int => reader.int().map(|value| out.literal(value)),
+        Shape::String if ty.logical.is_none() && !out.is_enabled() => {
+            let bytes = reader.bytes()?;
+            match bytes.rest().is_ascii() {
+                true => Ok(()),
+                false => bytes.text().map(drop),
+            }
+        }
+        _ => other(types, ty, reader, out),
+    }
+}
+
+fn other(
+    types: &Types,
+    ty: &Type,
+    reader: &mut Reader<'_>,
+    out: &mut Attributes,
+) -> Result<(), DecodeError> {
     match &ty.shape {
         Shape::Union(branches) => {
             value(types, *reader.pick(branches, "union branch")?, reader, out)?
@@ -70,8 +92,6 @@ fn scalar(ty: &Type, reader: &mut Reader<'_>, out: &mut Attributes) -> Result<()
                 )));
             }
         },
-        Shape::Int => out.literal(reader.int()?),
-        Shape::Long => out.literal(reader.long()?),
         Shape::Float => out.float(f32::from_le_bytes(reader.cursor.array()?)),
         Shape::Double => out.float(f64::from_le_bytes(reader.cursor.array()?)),
         Shape::Bytes => binary(ty, reader.bytes()?.rest(), out)?,
@@ -91,7 +111,9 @@ fn scalar(ty: &Type, reader: &mut Reader<'_>, out: &mut Attributes) -> Result<()
 
 fn binary(ty: &Type, bytes: &[u8], out: &mut Attributes) -> Result<(), DecodeError> {
     match (&ty.logical, bytes.try_into()) {
-        (Some(Logical::Uuid), Ok(uuid)) => out.string(&uuid::Uuid::from_bytes(uuid).to_string()),
+        (Some(Logical::Uuid), Ok(uuid)) if out.is_enabled() => {
+            out.string(&uuid::Uuid::from_bytes(uuid).to_string())
+        }
         (&Some(Logical::Decimal { precision, scale }), _) => {
             let unscaled = unscaled(bytes);
             let limit = 10_u128.checked_pow(precision);
@@ -102,6 +124,7 @@ fn binary(ty: &Type, bytes: &[u8], out: &mut Attributes) -> Result<(), DecodeErr
                 )));
             }
             match unscaled {
+                _ if !out.is_enabled() => {}
                 Some(unscaled) => out.literal(decimal(unscaled, scale)),
                 None => out.bytes(bytes),
             }

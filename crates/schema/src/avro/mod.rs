@@ -21,6 +21,7 @@ mod oracle;
 mod parse;
 mod places;
 mod resolve;
+mod select;
 mod steps;
 #[cfg(test)]
 mod tests;
@@ -74,16 +75,28 @@ impl Avro {
             .map(|(_, _, attributes)| attributes.finish())
     }
 
-    /// Finds the framing under which `body` is valid.
+    /// Validates `body`, and writes all its values.
     fn read<'a>(
         &self,
         body: &'a [u8],
         attributes: impl Fn() -> Attributes,
     ) -> Result<Decoded<'a>, DecodeError> {
+        self.read_with(body, |reader| {
+            let mut out = attributes();
+            decode::value(&self.types, self.root, reader, &mut out).map(|()| out)
+        })
+    }
+
+    /// Finds the framing under which `walk` finds `body` valid.
+    fn read_with<'a>(
+        &self,
+        body: &'a [u8],
+        walk: impl Fn(&mut Reader<'a>) -> Result<Attributes, DecodeError>,
+    ) -> Result<Decoded<'a>, DecodeError> {
         let read_as = |framing| {
             let datum = self.frames.datum(framing, body)?;
-            let (mut reader, mut out) = (Reader::new(datum), attributes());
-            decode::value(&self.types, self.root, &mut reader, &mut out)?;
+            let mut reader = Reader::new(datum);
+            let out = walk(&mut reader)?;
             reader.finish().map(|()| (framing, datum, out))
         };
         let (None, Some(marked)) = (self.frames.only, Frames::marked(body)) else {

@@ -7,6 +7,7 @@ use apache_avro::writer::datum::GenericDatumWriter;
 use fastrand::Rng;
 use serde_json::{Value, json};
 
+use crate::formats::testing::assert_selections_agree;
 use crate::formats::{CompiledSchema, Format, testing};
 
 const PRIMITIVES: [&str; 7] = [
@@ -167,7 +168,8 @@ fn no_body_is_valid_that_the_library_cannot_read() {
         let fields = fields(&mut random);
         let (ours, theirs) = compile(&fields);
         let good = write(&theirs, datum(&mut random, &theirs));
-        assert!(ours.decode(&good).is_ok(), "{fields:?}");
+        let whole = ours.decode(&good).unwrap().unwrap();
+        assert_selections_agree(&whole, |it| ours.decode_selected(&good, it).unwrap());
         for _ in 0..50 {
             let mut body = good.clone();
             body[random.usize(..good.len())] = random.u8(..);

@@ -16,6 +16,7 @@ pub(super) fn put_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
 
 /// Reads one datum. `null` and an empty record take no bytes, so the length of a body does not
 /// bound the work that it asks for: the number of values is bounded as well.
+#[derive(Clone)]
 pub(super) struct Reader<'a> {
     pub(super) cursor: Cursor<'a>,
     values_left: u64,
@@ -33,6 +34,7 @@ impl<'a> Reader<'a> {
         }
     }
 
+    #[inline]
     pub(super) fn count_value(&mut self) -> Result<(), DecodeError> {
         self.values_left = self.values_left.checked_sub(1).ok_or_else(|| {
             DecodeError::malformed("too many values that take no bytes, for a body of this size")
@@ -56,21 +58,25 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
+    #[inline]
     pub(super) fn long(&mut self) -> Result<i64, DecodeError> {
         self.cursor.varint().map(unzigzag)
     }
 
+    #[inline]
     pub(super) fn int(&mut self) -> Result<i32, DecodeError> {
         let value = self.long()?;
         i32::try_from(value)
             .map_err(|_| DecodeError::violation(format!("{value} does not fit an int")))
     }
 
+    #[inline]
     pub(super) fn bytes(&mut self) -> Result<Cursor<'a>, DecodeError> {
         let length = self.length()?;
         self.cursor.take(length)
     }
 
+    #[inline]
     fn length(&mut self) -> Result<u64, DecodeError> {
         let (at, length) = (self.cursor.offset(), self.long()?);
         u64::try_from(length).map_err(|_| {

@@ -20,10 +20,7 @@ use self::splice::Fill;
 use crate::formats::BinaryCast;
 use crate::json::budget;
 use crate::retag::Retag;
-use crate::{BodyError, Type, Violation, compat};
-
-const TOO_MANY_FIELDS: &str =
-    "the result is too large: its decoded fields are over the limit for the event's size";
+use crate::{BodyError, Selection, Type, Violation, compat};
 
 /// A reusable plan for casting the events of one type to another.
 #[derive(Debug)]
@@ -157,12 +154,13 @@ impl CastPlan {
             Method::Splice { .. } => Err("its type is JSON, and the event is not".to_owned()),
         };
         let (result, filled) = applied.map_err(|cause| self.failure(&cause))?;
-        // The result gets the limits of the event as sent, so growth by a cast and growth by
-        // decoding do not multiply. An event that had no attributes needs none afterwards.
-        match self.to.decode_within(&result, body.len()) {
-            Ok(None) if matches!(self.from.decode(body), Ok(Some(_))) => {
-                Err(self.failure(TOO_MANY_FIELDS))
-            }
+        // For a JSON base the result gets the limits of the event as sent, so growth by a cast and
+        // growth by decoding do not multiply.
+        let validated = match self.to.reads_json() {
+            true => self.to.decode_within(&result, body.len()),
+            false => self.to.decode_selected(&result, &Selection::default()),
+        };
+        match validated {
             Ok(_) => Ok(Cast {
                 body: result,
                 filled,

@@ -19,7 +19,7 @@ use crate::imports::Imported;
 use crate::language::{Difference, Place, SchemaError};
 use crate::protobuf::{self, Protobuf};
 use crate::structure::{self, Structure};
-use crate::{BodyError, Violation};
+use crate::{BodyError, Selection, Violation};
 
 pub use self::format::Format;
 pub use self::source::Source;
@@ -168,6 +168,19 @@ impl CompiledSchema {
         }
     }
 
+    /// [`Self::decode`], for only the fields that `selection` reaches.
+    pub(crate) fn decode_selected(
+        &self,
+        body: &[u8],
+        selection: &Selection,
+    ) -> Result<Option<String>, BodyError> {
+        match self {
+            Self::Avro(avro) => Ok(avro.decode_selected(body, selection)?),
+            Self::Protobuf(protobuf) => Ok(protobuf.decode_selected(body, selection)?),
+            _ => self.decode(body),
+        }
+    }
+
     /// Whether this type may derive from `base`: its consumers must be able to read our events.
     pub(crate) fn verify_base(&self, base: &Self) -> Result<(), String> {
         if self.format() != base.format() {
@@ -196,7 +209,7 @@ impl CompiledSchema {
             // Avro bytes can be read only with the writer's schema. `verify_base` has shown that
             // the base resolves everything that this schema can write.
             (Self::Avro(_), Self::Avro(_)) => Ok(()),
-            _ => base.decode(body).map(drop),
+            _ => base.decode_selected(body, &Selection::default()).map(drop),
         }
     }
 

@@ -25,8 +25,17 @@ pub(crate) struct Attributes {
 impl Attributes {
     /// A writer with the limits of an event of `bytes`.
     pub(crate) fn for_event(bytes: usize) -> Self {
+        Self::within_limits_of(bytes, bytes.min(4096) * 3)
+    }
+
+    /// The same, for a few of the event's values.
+    pub(crate) fn for_selection(bytes: usize) -> Self {
+        Self::within_limits_of(bytes, 64)
+    }
+
+    fn within_limits_of(bytes: usize, capacity: usize) -> Self {
         Self {
-            text: Some(Vec::with_capacity(bytes.min(4096) * 3)),
+            text: Some(Vec::with_capacity(capacity)),
             limit: bytes.saturating_mul(8).saturating_add(4 << 20),
             items_left: bytes.saturating_add(1 << 19),
             depth: 0,
@@ -58,7 +67,15 @@ impl Attributes {
     }
 
     /// Starts a member or value, after a comma if one is due.
+    #[inline(always)]
     fn item(&mut self, write: impl FnOnce(&mut Vec<u8>) -> std::io::Result<()>) {
+        if self.is_enabled() {
+            self.write_item(write);
+        }
+    }
+
+    #[inline(never)]
+    fn write_item(&mut self, write: impl FnOnce(&mut Vec<u8>) -> std::io::Result<()>) {
         let Some(text) = &mut self.text else { return };
         if !matches!(text.last(), None | Some(b'{' | b'[' | b':')) {
             text.push(b',');

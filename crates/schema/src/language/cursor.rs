@@ -5,9 +5,12 @@ use std::fmt::Display;
 
 use crate::{BodyError, Violation};
 
-/// Why a binary body is not accepted.
+/// Why a binary body is not accepted. The box keeps the result of each good value in a register.
 #[derive(Debug)]
-pub struct DecodeError {
+pub struct DecodeError(Box<Cause>);
+
+#[derive(Debug)]
+struct Cause {
     is_malformed: bool,
     message: String,
     /// Innermost step first: the path is collected while the walk unwinds.
@@ -17,36 +20,40 @@ pub struct DecodeError {
 impl DecodeError {
     /// The bytes are no encoding of any value.
     pub fn malformed(message: impl Into<String>) -> Self {
-        Self {
-            is_malformed: true,
-            message: message.into(),
-            steps: Vec::new(),
-        }
+        Self::new(true, message.into())
     }
 
     /// The bytes hold a value that the schema does not allow.
     pub fn violation(message: impl Into<String>) -> Self {
-        Self {
-            is_malformed: false,
-            message: message.into(),
+        Self::new(false, message.into())
+    }
+
+    #[cold]
+    fn new(is_malformed: bool, message: String) -> Self {
+        Self(Box::new(Cause {
+            is_malformed,
+            message,
             steps: Vec::new(),
-        }
+        }))
     }
 
     /// Records that this happened inside the field, key or item `step`.
+    #[cold]
     pub fn within(mut self, step: impl Display) -> Self {
         let step: String = step.to_string().chars().take(64).collect();
-        self.steps.push(step.replace('~', "~0").replace('/', "~1"));
+        self.0
+            .steps
+            .push(step.replace('~', "~0").replace('/', "~1"));
         self
     }
 
     fn path(&self, most: usize) -> String {
         let mut path = String::new();
-        for step in self.steps.iter().rev().take(most) {
+        for step in self.0.steps.iter().rev().take(most) {
             path.push('/');
             path.push_str(step);
         }
-        if self.steps.len() > most {
+        if self.0.steps.len() > most {
             path.push_str("/…");
         }
         path
@@ -55,21 +62,21 @@ impl DecodeError {
     /// The cause and its place, in one sentence.
     pub fn describe(&self) -> String {
         match self.path(8).as_str() {
-            "" => self.message.clone(),
-            path => format!("{}, in {path}", self.message),
+            "" => self.0.message.clone(),
+            path => format!("{}, in {path}", self.0.message),
         }
     }
 }
 
 impl From<DecodeError> for BodyError {
     fn from(error: DecodeError) -> Self {
-        if error.is_malformed {
+        if error.0.is_malformed {
             return Self::Malformed(error.describe());
         }
         let path = error.path(usize::MAX);
         Self::Violations(vec![Violation {
             path,
-            message: error.message,
+            message: error.0.message,
         }])
     }
 }
@@ -106,7 +113,19 @@ impl<'a> Cursor<'a> {
         }
     }
 
+    /// The same bytes from `offset` in the body on.
+    pub(crate) fn at(&self, offset: usize) -> Self {
+        let rest = offset
+            .checked_sub(self.offset)
+            .and_then(|skipped| self.rest.get(skipped..));
+        Self {
+            rest: rest.unwrap_or_default(),
+            offset,
+        }
+    }
+
     /// Splits off the next `length` bytes.
+    #[inline]
     pub(crate) fn take(&mut self, length: u64) -> Result<Self, DecodeError> {
         let split = usize::try_from(length)
             .ok()
@@ -129,6 +148,7 @@ impl<'a> Cursor<'a> {
         Ok(taken)
     }
 
+    #[inline]
     pub(crate) fn array<const N: usize>(&mut self) -> Result<[u8; N], DecodeError> {
         let Some((bytes, rest)) = self.rest.split_first_chunk() else {
             let end = self.offset + self.rest.len();
@@ -144,7 +164,16 @@ impl<'a> Cursor<'a> {
     }
 
     /// Reads a base-128 integer of at most 64 bits.
+    #[inline]
     pub(crate) fn varint(&mut self) -> Result<u64, DecodeError> {
+        let [byte @ ..0x80, rest @ ..] = self.rest else {
+            return self.long_varint();
+        };
+        (self.rest, self.offset) = (rest, self.offset + 1);
+        Ok((*byte).into())
+    }
+
+    fn long_varint(&mut self) -> Result<u64, DecodeError> {
         let start = self.offset;
         let mut value = 0;
         for shift in (0..64).step_by(7) {

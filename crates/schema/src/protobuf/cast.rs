@@ -6,6 +6,7 @@ use prost::encoding::{WireType, encode_key, encode_varint};
 use prost_reflect::{FieldDescriptor, Kind, MessageDescriptor};
 
 use super::compare::Comparison;
+use super::gather::{Parts, gather};
 use super::wire::{Record, deeper, integer, range, reads_same_bits, type_name};
 use super::{Protobuf, decode};
 use crate::language::attributes::Attributes;
@@ -68,11 +69,11 @@ fn message(
     depth: usize,
     out: &mut Vec<u8>,
 ) -> Result<(), DecodeError> {
-    let live = decode::gather(from, &[cursor])?;
+    let live = gather(from, Parts::One(cursor))?;
     let mut oneofs = HashSet::new();
-    for number in live.keys() {
+    for (number, _) in live.iter() {
         let oneof = to
-            .get_field(*number)
+            .get_field(number)
             .and_then(|field| field.field_descriptor_proto().oneof_index);
         if oneof.is_some_and(|oneof| !oneofs.insert(oneof)) {
             return Err(DecodeError::violation(format!(
@@ -91,10 +92,10 @@ fn message(
             (_, Some(moved)) if moved.number() != record.number => Err(DecodeError::violation(
                 format!("the target has this field under number {}", moved.number()),
             )),
-            (Some(read), _) => match live.get(&record.number) {
-                Some(records)
+            (Some(read), _) => match live.get(record.number) {
+                records
                     if records
-                        .first()
+                        .get(0)
                         .is_some_and(|first| first.payload.offset() <= record.payload.offset()) =>
                 {
                     field(&written, &read, record, records.len(), depth, out)

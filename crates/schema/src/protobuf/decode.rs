@@ -1,28 +1,53 @@
 //! Validates a body and writes its attributes, as a consumer's parser would see them: the last
 //! value of a singular field wins, messages merge, and a oneof keeps its last member.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
 
 use prost_reflect::{EnumDescriptor, FieldDescriptor, Kind, MessageDescriptor, Syntax, Value};
 
 use super::Protobuf;
 use super::edition::{IMPLICIT, OPEN_ENUM};
+use super::gather::{Fields, Parts, Records, gather, key_of, key_text};
+use super::layout::Layout;
 use super::wire::{Record, deeper, integer};
+use crate::Selection;
 use crate::language::attributes::Attributes;
 use crate::language::cursor::{Cursor, DecodeError};
 
+/// Validates a body, and writes all its attributes if `out` takes any.
 pub(super) fn body(
     schema: &Protobuf,
     body: &[u8],
     out: &mut Attributes,
 ) -> Result<(), DecodeError> {
-    let body = Cursor::new(body);
-    validate(&schema.message, schema.is_closed, body, 0)?;
-    Decoder {
-        out,
-        required: HashMap::new(),
+    let layout = (schema.layout).get_or_init(|| Layout::of(schema.message.parent_pool()));
+    match layout.accepts(schema.position, schema.is_closed, body) {
+        true if out.is_enabled() => write(schema, body, None, out),
+        true => Ok(()),
+        false => by_descriptors(schema, body, out),
     }
-    .message(&schema.message, &[body])
+}
+
+/// The same without the quick pass.
+pub(super) fn by_descriptors(
+    schema: &Protobuf,
+    body: &[u8],
+    out: &mut Attributes,
+) -> Result<(), DecodeError> {
+    validate(&schema.message, schema.is_closed, Cursor::new(body), 0)?;
+    write(schema, body, None, out)
+}
+
+/// Writes what `selection` reaches of a body whose values are valid. Without one it writes all, and
+/// finds any required field that is missing.
+pub(super) fn write(
+    schema: &Protobuf,
+    body: &[u8],
+    selection: Option<&Selection>,
+    out: &mut Attributes,
+) -> Result<(), DecodeError> {
+    let required = HashMap::default();
+    Decoder { out, required }.message(&schema.message, Parts::One(Cursor::new(body)), selection)
 }
 
 /// Validates every value on the wire, even one that a later value replaces. It allocates nothing,
@@ -91,75 +116,41 @@ fn write_enum(of: &EnumDescriptor, number: i32, out: &mut Attributes) -> Result<
     Ok(())
 }
 
-/// The records of one message by field number, less the members of a oneof that lost to another.
-pub(super) fn gather<'a>(
-    of: &MessageDescriptor,
-    parts: &[Cursor<'a>],
-) -> Result<BTreeMap<u32, Vec<Record<'a>>>, DecodeError> {
-    let mut fields = BTreeMap::<_, Vec<_>>::new();
-    let mut chosen = BTreeMap::new();
-    for mut part in parts.iter().copied() {
-        while let Some(record) = Record::next(&mut part, 0)? {
-            let Some(field) = of.get_field(record.number) else {
-                continue;
-            };
-            if let Some(oneof) = field.field_descriptor_proto().oneof_index
-                && let Some(earlier) = chosen.insert(oneof, record.number)
-                && earlier != record.number
-            {
-                fields.remove(&earlier);
-            }
-            fields.entry(record.number).or_default().push(record);
-        }
-    }
-    Ok(fields)
+/// Whether a consumer reads a value for the field even if it is not on the wire.
+fn has_default(field: &FieldDescriptor) -> bool {
+    !field.supports_presence()
+        || field.field_descriptor_proto().default_value.is_some()
+        || (field.json_name().starts_with(IMPLICIT) && field.kind().as_message().is_none())
 }
 
 struct Decoder<'o> {
     out: &'o mut Attributes,
     /// By message, so that many small values of a wide message do not each scan its fields.
-    required: HashMap<*const str, Vec<FieldDescriptor>>,
+    required: HashMap<*const str, Vec<FieldDescriptor>, foldhash::fast::FixedState>,
 }
 
 impl Decoder<'_> {
     /// Writes the message that `parts` merge into.
-    fn message(&mut self, of: &MessageDescriptor, parts: &[Cursor<'_>]) -> Result<(), DecodeError> {
-        let present = gather(of, parts)?;
-        let required = self.required.entry(of.full_name());
-        let required =
-            required.or_insert_with(|| of.fields().filter(FieldDescriptor::is_required).collect());
-        if let Some(missing) = required
-            .iter()
-            .find(|field| !present.contains_key(&field.number()))
-        {
-            return Err(
-                DecodeError::violation("a required field is missing").within(missing.name())
-            );
-        }
+    fn message(
+        &mut self,
+        of: &MessageDescriptor,
+        parts: Parts<'_>,
+        selection: Option<&Selection>,
+    ) -> Result<(), DecodeError> {
         self.out.open(b'{');
-        for (number, records) in &present {
-            let Some(field) = of.get_field(*number) else {
-                continue;
-            };
-            self.out.key(field.name());
-            self.field(&field, records)
-                .map_err(|why| why.within(field.name()))?;
-        }
-        if self.out.is_enabled() {
-            for field in of
-                .fields()
-                .filter(|field| !present.contains_key(&field.number()))
-            {
-                // A zero is not sent where it is the default, but a consumer still reads it.
-                if !field.supports_presence()
-                    || field.field_descriptor_proto().default_value.is_some()
-                    || (field.json_name().starts_with(IMPLICIT)
-                        && field.kind().as_message().is_none())
-                {
-                    self.out.key(field.name());
-                    self.field(&field, &[])?;
-                } else {
-                    self.out.spend(1);
+        match selection {
+            None => self.all_fields(of, &gather(of, parts)?)?,
+            Some(selection) if selection.members().len() == 0 => {}
+            Some(selection) => {
+                let present = gather(of, parts)?;
+                for (name, inner) in selection.members() {
+                    if let Some(field) = of.get_field_by_name(name)
+                        && let records = present.get(field.number())
+                        && (!records.is_empty() || has_default(&field))
+                    {
+                        self.out.key(name);
+                        self.field(&field, records, Some(inner))?;
+                    }
                 }
             }
         }
@@ -167,24 +158,56 @@ impl Decoder<'_> {
         Ok(())
     }
 
+    fn all_fields(
+        &mut self,
+        of: &MessageDescriptor,
+        present: &Fields<'_>,
+    ) -> Result<(), DecodeError> {
+        let is_absent = |field: &FieldDescriptor| present.get(field.number()).is_empty();
+        let required = self.required.entry(of.full_name());
+        let required =
+            required.or_insert_with(|| of.fields().filter(FieldDescriptor::is_required).collect());
+        if let Some(missing) = required.iter().find(|field| is_absent(field)) {
+            return Err(
+                DecodeError::violation("a required field is missing").within(missing.name())
+            );
+        }
+        for (number, records) in present.iter() {
+            let Some(field) = of.get_field(number) else {
+                continue;
+            };
+            self.out.key(field.name());
+            self.field(&field, records, None)
+                .map_err(|why| why.within(field.name()))?;
+        }
+        if self.out.is_enabled() {
+            for field in of.fields().filter(is_absent) {
+                if has_default(&field) {
+                    self.out.key(field.name());
+                    self.field(&field, present.get(field.number()), None)?;
+                } else {
+                    self.out.spend(1);
+                }
+            }
+        }
+        Ok(())
+    }
+
     fn field(
         &mut self,
         field: &FieldDescriptor,
-        records: &[Record<'_>],
+        records: Records<'_>,
+        selection: Option<&Selection>,
     ) -> Result<(), DecodeError> {
         let kind = field.kind();
-        match (&kind, records.last()) {
-            (Kind::Message(entry), _) if field.is_map() => self.map(entry, records),
-            _ if field.is_list() => self.list(field, &kind, records),
-            (Kind::Message(of), _) => self.message(
-                of,
-                &records
-                    .iter()
-                    .map(|record| record.payload)
-                    .collect::<Vec<_>>(),
-            ),
-            (_, Some(last)) => write_scalar(&kind, last.payload, self.out),
-            (_, None) => self.default(&kind, &field.default_value()),
+        match &kind {
+            Kind::Message(entry) if field.is_map() => self.map(entry, records, selection),
+            _ if field.is_list() => self.list(field, &kind, records, selection),
+            Kind::Message(of) => self.message(of, Parts::Merged(records), selection),
+            _ => match records.last() {
+                Some(last) => write_scalar(&kind, last.payload, self.out),
+                None => self.default(&kind, &field.default_value()),
+            },
         }
     }
 
@@ -192,15 +215,28 @@ impl Decoder<'_> {
         &mut self,
         field: &FieldDescriptor,
         kind: &Kind,
-        records: &[Record<'_>],
+        records: Records<'_>,
+        selection: Option<&Selection>,
     ) -> Result<(), DecodeError> {
+        let is_reached = |index| selection.is_none_or(|it| it.reaches(index));
+        let mut count = 0;
         self.out.open(b'[');
-        for (index, record) in records.iter().enumerate() {
-            record.values(field, |payload| match kind {
-                Kind::Message(of) => self
-                    .message(of, &[payload])
-                    .map_err(|why| why.within(index)),
-                _ => write_scalar(kind, payload, self.out),
+        for record in records.iter() {
+            if !is_reached(count) {
+                break;
+            }
+            record.values(field, |payload| {
+                let index = count;
+                count += 1;
+                match (selection.map(|it| it.item(index)), kind) {
+                    (Some(None), _) if is_reached(index) => self.out.literal("null"),
+                    (Some(None), _) => {}
+                    (inner, Kind::Message(of)) => self
+                        .message(of, Parts::One(payload), inner.flatten())
+                        .map_err(|why| why.within(index))?,
+                    _ => write_scalar(kind, payload, self.out)?,
+                }
+                Ok(())
             })?;
         }
         self.out.close(b']');
@@ -210,26 +246,49 @@ impl Decoder<'_> {
     fn map(
         &mut self,
         entry: &MessageDescriptor,
-        records: &[Record<'_>],
+        records: Records<'_>,
+        selection: Option<&Selection>,
     ) -> Result<(), DecodeError> {
         let (Some(keys), Some(values)) = (entry.get_field(1), entry.get_field(2)) else {
             return Err(DecodeError::violation(
                 "the schema's map entry lacks a key or a value",
             ));
         };
-        let mut entries = BTreeMap::new();
-        for record in records {
-            let key = gather(entry, &[record.payload])?
-                .remove(&1)
-                .and_then(|mut keys| keys.pop());
-            entries.insert(key_text(&keys.kind(), key)?, record.payload);
+        // The keys share one string, as an entry can be far smaller than an allocation.
+        let (kind, mut names, mut entries) = (keys.kind(), String::new(), Vec::new());
+        entries.reserve_exact(selection.map_or(records.len(), |_| 0));
+        for (index, record) in (0_u32..).zip(records.iter()) {
+            let key = key_text(&kind, key_of(record.payload)?)?;
+            let is_replaced = |kept: &[u32; 3]| name_of(&names, kept) == key;
+            match selection {
+                Some(_) => entries.retain(|kept| !is_replaced(kept)),
+                None => drop(entries.pop_if(|kept| is_replaced(kept))),
+            }
+            if selection.is_none_or(|it| it.member(&key).is_some()) {
+                entries.push([names.len() as u32, (names.len() + key.len()) as u32, index]);
+                names.push_str(&key);
+            }
         }
+        entries.sort_unstable_by_key(|it| (name_of(&names, it), it[2]));
         self.out.open(b'{');
-        for (key, payload) in entries {
-            self.out.key(&key);
-            let value = gather(entry, &[payload])?.remove(&2).unwrap_or_default();
-            self.field(&values, &value)
-                .map_err(|why| why.within(&key))?;
+        for same in entries.chunk_by(|one, other| name_of(&names, one) == name_of(&names, other)) {
+            let Some(last @ [.., index]) = same.last() else {
+                continue;
+            };
+            let Some(record) = records.get(*index as usize) else {
+                continue;
+            };
+            let (key, fields) = (
+                name_of(&names, last),
+                gather(entry, Parts::One(record.payload))?,
+            );
+            self.out.key(key);
+            self.field(
+                &values,
+                fields.get(2),
+                selection.and_then(|it| it.member(key)),
+            )
+            .map_err(|why| why.within(key))?;
         }
         self.out.close(b'}');
         Ok(())
@@ -253,11 +312,7 @@ impl Decoder<'_> {
     }
 }
 
-pub(super) fn key_text(kind: &Kind, key: Option<Record<'_>>) -> Result<String, DecodeError> {
-    let number = || key.map_or(Ok(0), |key| integer(kind, key.payload));
-    Ok(match kind {
-        Kind::String => key.map_or(Ok(""), |key| key.payload.text())?.to_owned(),
-        Kind::Bool => (number()? == 1).to_string(),
-        _ => number()?.to_string(),
-    })
+/// The key of an entry: where that starts and ends in `names`, and the entry's position.
+fn name_of<'a>(names: &'a str, &[start, end, _]: &[u32; 3]) -> &'a str {
+    names.get(start as usize..end as usize).unwrap_or_default()
 }

@@ -8,7 +8,7 @@ use prost::encoding::{WireType, encode_key, encode_varint};
 use prost_reflect::{FieldDescriptor, Kind, MessageDescriptor};
 
 use super::Protobuf;
-use super::decode::{gather, key_text};
+use super::gather::{Parts, Records, gather, key_text};
 use super::wire::{Record, deeper, integer, range, wire_type};
 use crate::language::cursor::{Cursor, DecodeError};
 use crate::language::growth::{TOO_LARGE, cast_limit};
@@ -26,7 +26,12 @@ impl Protobuf {
             masker,
             room: cast_limit(body.len()),
         };
-        walk.message(&self.message, &[Cursor::new(body)], Some(steps.root()), 0)
+        walk.message(
+            &self.message,
+            Parts::One(Cursor::new(body)),
+            Some(steps.root()),
+            0,
+        )
     }
 }
 
@@ -53,12 +58,12 @@ impl Walk<'_> {
     fn message(
         &mut self,
         of: &MessageDescriptor,
-        parts: &[Cursor<'_>],
+        parts: Parts<'_>,
         step: Option<&Step>,
         depth: usize,
     ) -> Result<Vec<u8>, DecodeError> {
         let (steps, mut out) = (self.steps, Vec::new());
-        for (number, records) in gather(of, parts)? {
+        for (number, records) in gather(of, parts)?.iter() {
             let Some(field) = of.get_field(number) else {
                 continue;
             };
@@ -67,15 +72,15 @@ impl Walk<'_> {
             match field.kind() {
                 Kind::Message(_) if field.is_map() && is_masked => {}
                 Kind::Message(entry) if field.is_map() => {
-                    for record in &records {
-                        if let Some(entry) = self.entry(&entry, *record, step, deeper(depth)?)? {
+                    for record in records.iter() {
+                        if let Some(entry) = self.entry(&entry, record, step, deeper(depth)?)? {
                             put(&field, &entry, &mut out);
                         }
                     }
                 }
-                _ if !field.is_list() => self.single(&field, &records, step, depth, &mut out)?,
+                _ if !field.is_list() => self.single(&field, records, step, depth, &mut out)?,
                 _ if is_masked && !step.is_some_and(Step::masks_items) => {}
-                _ => self.list(&field, &records, step, depth, &mut out)?,
+                _ => self.list(&field, records, step, depth, &mut out)?,
             }
         }
         Ok(out)
@@ -84,14 +89,13 @@ impl Walk<'_> {
     fn single(
         &mut self,
         field: &FieldDescriptor,
-        records: &[Record<'_>],
+        records: Records<'_>,
         step: Option<&Step>,
         depth: usize,
         out: &mut Vec<u8>,
     ) -> Result<(), DecodeError> {
-        let parts: Vec<_> = records.iter().map(|record| record.payload).collect();
         let is_dropped = step.is_some_and(Step::is_dropped);
-        let value = match self.value(&field.kind(), &parts, step, depth)? {
+        let value = match self.value(&field.kind(), Parts::Merged(records), step, depth)? {
             Some(value) => value,
             // A member of a oneof says which case it is, so only `drop` leaves it out.
             None if field.is_required() || (!is_dropped && is_in_oneof(field)) => {
@@ -106,13 +110,13 @@ impl Walk<'_> {
     fn list(
         &mut self,
         field: &FieldDescriptor,
-        records: &[Record<'_>],
+        records: Records<'_>,
         step: Option<&Step>,
         depth: usize,
         out: &mut Vec<u8>,
     ) -> Result<(), DecodeError> {
         let (steps, kind, mut index) = (self.steps, field.kind(), 0);
-        for record in records {
+        for record in records.iter() {
             let (is_packed, mut packed) = (record.wire != wire_type(field), Vec::new());
             record.values(field, |payload| {
                 let step = step.and_then(|step| steps.item(step, index));
@@ -120,7 +124,7 @@ impl Walk<'_> {
                 if step.is_some_and(Step::is_dropped) {
                     return Ok(());
                 }
-                let value = self.value(&kind, &[payload], step, depth)?;
+                let value = self.value(&kind, Parts::One(payload), step, depth)?;
                 let value = value.map_or_else(|| self.empty(&kind, depth), Ok)?;
                 match is_packed {
                     true => packed.extend(value),
@@ -143,9 +147,13 @@ impl Walk<'_> {
         map: Option<&Step>,
         depth: usize,
     ) -> Result<Option<Vec<u8>>, DecodeError> {
-        let (steps, mut fields, mut out) = (self.steps, gather(of, &[record.payload])?, Vec::new());
+        let (steps, fields, mut out) = (
+            self.steps,
+            gather(of, Parts::One(record.payload))?,
+            Vec::new(),
+        );
         let (keys, values) = (of.map_entry_key_field(), of.map_entry_value_field());
-        let key = fields.remove(&1).and_then(|mut keys| keys.pop());
+        let key = fields.get(1).last();
         let name = key_text(&keys.kind(), key)?;
         let step = map.and_then(|map| steps.member(map, &name));
         if step.is_some_and(Step::is_dropped) {
@@ -154,9 +162,9 @@ impl Walk<'_> {
         if let Some(key) = key {
             put(&keys, key.payload.rest(), &mut out);
         }
-        if let Some(records) = fields.remove(&2) {
-            let parts: Vec<_> = records.iter().map(|record| record.payload).collect();
-            let value = self.value(&values.kind(), &parts, step, depth)?;
+        let records = fields.get(2);
+        if !records.is_empty() {
+            let value = self.value(&values.kind(), Parts::Merged(records), step, depth)?;
             let value = value.map_or_else(|| self.empty(&values.kind(), depth), Ok)?;
             put(&values, &value, &mut out);
         }
@@ -167,7 +175,7 @@ impl Walk<'_> {
     fn value(
         &mut self,
         kind: &Kind,
-        parts: &[Cursor<'_>],
+        parts: Parts<'_>,
         step: Option<&Step>,
         depth: usize,
     ) -> Result<Option<Vec<u8>>, DecodeError> {
@@ -176,7 +184,7 @@ impl Walk<'_> {
             (Kind::Message(of), None, _) => self.message(of, parts, step, deeper(depth)?).map(Some),
             (Kind::Message(of), Some(with), _) => self.wrapper(of, parts, with),
             (_, None, Some(last)) => Ok(Some(last.rest().to_vec())),
-            (_, Some(with), Some(last)) => self.scalar(kind, *last, with),
+            (_, Some(with), Some(last)) => self.scalar(kind, last, with),
         }
     }
 
@@ -184,14 +192,15 @@ impl Walk<'_> {
     fn wrapper(
         &mut self,
         of: &MessageDescriptor,
-        parts: &[Cursor<'_>],
+        parts: Parts<'_>,
         with: Mask,
     ) -> Result<Option<Vec<u8>>, DecodeError> {
         let is_wrapper = of.parent_file().name() == "google/protobuf/wrappers.proto";
         let Some(field) = of.get_field(1).filter(|_| is_wrapper) else {
             return Ok(None);
         };
-        let Some(last) = gather(of, parts)?.remove(&1).and_then(|mut it| it.pop()) else {
+        let fields = gather(of, parts)?;
+        let Some(last) = fields.get(1).last() else {
             return Ok(None);
         };
         Ok(self

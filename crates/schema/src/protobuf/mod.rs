@@ -13,6 +13,8 @@ mod descriptor;
 mod edition;
 mod encode;
 mod extensions;
+mod gather;
+mod layout;
 mod mask;
 mod migrate;
 #[cfg(test)]
@@ -26,10 +28,14 @@ mod summary;
 mod tests;
 mod wire;
 
+use std::sync::{Arc, OnceLock};
+
 use gts_gateway_id::IdBuf;
 use prost_reflect::{FileDescriptor, MessageDescriptor, Syntax};
 
+use self::layout::Layout;
 use self::source::{DIRECTIVE, Prescan};
+use crate::Selection;
 use crate::imports::Imported;
 use crate::language::attributes::Attributes;
 use crate::language::cursor::DecodeError;
@@ -52,6 +58,10 @@ pub struct Protobuf {
     is_closed: bool,
     /// Whether `gts-message` named the message.
     is_named: bool,
+    /// Made for the first event, and shared by the messages of one file.
+    layout: Arc<OnceLock<Layout>>,
+    /// The message's place in the layout.
+    position: usize,
 }
 
 impl Protobuf {
@@ -83,7 +93,10 @@ impl Protobuf {
             }
             None => file.messages().next().ok_or_else(no_message)?,
         };
+        let position = (file.parent_pool().all_messages()).position(|other| other == message);
         Ok(Self {
+            position: position.ok_or_else(no_message)?,
+            layout: Arc::default(),
             message,
             is_closed: prescan.is_closed,
             is_named: prescan.message.is_some(),
@@ -103,6 +116,22 @@ impl Protobuf {
         let mut attributes = Attributes::for_event(sent_bytes);
         decode::body(self, body, &mut attributes)?;
         Ok(attributes.finish())
+    }
+
+    pub(super) fn decode_selected(
+        &self,
+        body: &[u8],
+        selection: &Selection,
+    ) -> Result<Option<String>, DecodeError> {
+        decode::body(self, body, &mut Attributes::disabled())?;
+        let mut attributes = Attributes::for_selection(body.len());
+        decode::write(self, body, Some(selection), &mut attributes)?;
+        Ok(attributes.finish())
+    }
+
+    /// The part of `selection` that a body can have.
+    pub(super) fn narrow(&self, selection: &Selection) -> Selection {
+        selection.starting_with(|name| self.message.get_field_by_name(name).is_some())
     }
 
     /// `text`, which this was compiled from, with the message `part` named as its root.

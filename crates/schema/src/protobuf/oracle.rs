@@ -4,7 +4,9 @@ use fastrand::Rng;
 use prost::Message;
 use prost_reflect::{DynamicMessage, Kind, MessageDescriptor, Value};
 
-use super::{Cast, Protobuf};
+use super::{Cast, Protobuf, decode};
+use crate::formats::testing::assert_selections_agree;
+use crate::language::attributes::Attributes;
 
 const KINDS: [&str; 13] = [
     "int32", "int64", "uint32", "uint64", "sint32", "sint64", "fixed32", "sfixed64", "bool",
@@ -101,11 +103,22 @@ fn no_body_is_valid_that_the_library_cannot_read() {
         let fields: Vec<_> = (1..6).map(|number| field(&mut random, number)).collect();
         let schema = compile(random.u8(2..4), &fields);
         let good = message(&mut random, &schema.message, 0).encode_to_vec();
-        assert!(schema.decode(&good, good.len()).is_ok(), "{fields:?}");
+        // Two messages in a row are one, merged.
+        let twice = [
+            good.clone(),
+            message(&mut random, &schema.message, 0).encode_to_vec(),
+        ]
+        .concat();
+        let whole = schema.decode(&twice, twice.len()).unwrap().unwrap();
+        assert_selections_agree(&whole, |it| {
+            schema.decode_selected(&twice, &schema.narrow(it)).unwrap()
+        });
         for _ in (0..50).filter(|_| !good.is_empty()) {
             let mut body = good.clone();
             body[random.usize(..good.len())] = random.u8(..);
             let is_valid = schema.decode(&body, body.len()).is_ok();
+            let slowly = decode::by_descriptors(&schema, &body, &mut Attributes::disabled());
+            assert_eq!(is_valid, slowly.is_ok(), "{fields:?} {body:?}: {slowly:?}");
             let read = DynamicMessage::decode(schema.message.clone(), &*body);
             assert!(!is_valid || read.is_ok(), "{fields:?} {body:?}: {read:?}");
             verdicts[usize::from(is_valid)] += 1;

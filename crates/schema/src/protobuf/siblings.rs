@@ -1,6 +1,7 @@
 //! The place of a message in its file, and the other messages there.
 
 use gts_gateway_event::frame::Indexes;
+use prost_reflect::MessageDescriptor;
 
 use super::Protobuf;
 
@@ -27,18 +28,18 @@ impl Protobuf {
     /// They are closed. Otherwise a whole message of one kind could pass as the unknown fields of
     /// another, unseen by any policy.
     pub(crate) fn siblings(&self) -> Vec<Self> {
-        let mut found = Vec::new();
-        let mut waiting: Vec<_> = self.message.parent_file().messages().collect();
-        while let Some(message) = waiting.pop().filter(|_| !self.is_named) {
-            waiting.extend(message.child_messages());
-            if message != self.message && !message.is_map_entry() {
-                found.push(Self {
-                    message,
-                    is_closed: true,
-                    is_named: false,
-                });
-            }
-        }
-        found
+        let (file, pool) = (self.message.parent_file(), self.message.parent_pool());
+        let is_sibling = |other: &MessageDescriptor| {
+            other.parent_file() == file && *other != self.message && !other.is_map_entry()
+        };
+        let all = pool.all_messages().enumerate();
+        all.filter(|(_, message)| !self.is_named && is_sibling(message))
+            .map(|(position, message)| Self {
+                message,
+                position,
+                is_closed: true,
+                ..self.clone()
+            })
+            .collect()
     }
 }

@@ -6,8 +6,8 @@ use prost_reflect::{FieldDescriptor, Kind};
 use crate::language::cursor::{Cursor, DecodeError, unzigzag};
 
 /// The recursion limit of Google's parsers. Consumers cannot read a deeper message.
-const MAX_DEPTH: usize = 100;
-const MAX_FIELD_NUMBER: u64 = (1 << 29) - 1;
+pub(super) const MAX_DEPTH: usize = 100;
+pub(super) const MAX_FIELD_NUMBER: u64 = (1 << 29) - 1;
 
 /// One occurrence of a field.
 #[derive(Debug, Clone, Copy)]

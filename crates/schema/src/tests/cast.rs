@@ -204,42 +204,33 @@ fn avro_body(items: usize) -> Vec<u8> {
 }
 
 #[test]
-fn a_binary_cast_fails_if_its_result_or_the_decoded_fields_grow_too_large() {
-    let null = |name: String| json!({"name": name, "type": "null", "default": null});
+fn a_binary_cast_fails_if_its_result_grows_too_large() {
     let text = json!({"name": "s", "type": "string", "default": "x".repeat(100)});
     for (to, items, cause) in [
         (avro_items("int", [text]), 20_000, "twice the event's size"),
         (avro_items("double", []), 200_000, "twice the event's size"),
-        (
-            avro_items("int", [null("n".repeat(500))]),
-            20_000,
-            "decoded fields",
-        ),
-        (
-            avro_items("int", (0..12).map(|n| null(format!("a{n}")))),
-            30_000,
-            "decoded fields",
-        ),
     ] {
         let (_, plan) = binary_plan(Format::Avro, [&avro_items("int", []), &to]);
         assert!(plan.apply_bytes(&avro_body(1000)).is_ok(), "{to}");
         let error = plan.apply_bytes(&avro_body(items)).unwrap_err().detail;
         assert!(error.contains(cause), "{to}: {error}");
     }
+}
 
-    let narrow = "syntax = 'proto3'; message M { repeated M a = 1; }";
+#[test]
+fn a_predicate_reads_a_body_whose_whole_text_would_be_too_large() {
+    let narrow = "syntax = 'proto3'; message M { repeated M a = 1; int32 n = 3; }";
     let wide = narrow.replace('}', &format!("string {} = 2; }}", "n".repeat(2000)));
-    let body = b"\x0a\x00".repeat(5000);
-    let (_, up) = binary_plan(Format::Protobuf, [narrow, &wide]);
-    assert!(
-        up.apply_bytes(&body)
-            .unwrap_err()
-            .detail
-            .contains("decoded fields")
-    );
-    let (from, same) = binary_plan(Format::Protobuf, [&wide, &wide]);
+    let body = [&b"\x0a\x00".repeat(5000)[..], b"\x18\x07"].concat();
+    let (from, down) = binary_plan(Format::Protobuf, [&wide, narrow]);
     assert_eq!(from.decode(&body), Ok(None));
-    assert_eq!(same.apply_bytes(&body).unwrap().body, body);
+    let mut selection = crate::Selection::default();
+    for path in ["n", "a[1].n"] {
+        selection.add(&gts_gateway_id::AttrPath::parse(path).unwrap());
+    }
+    let selected = from.decode_selected(&body, &selection).unwrap().unwrap();
+    assert_eq!(selected, r#"{"a":[null,{"n":0}],"n":7}"#);
+    assert_eq!(down.apply_bytes(&body).unwrap().body, body);
 }
 
 #[test]
