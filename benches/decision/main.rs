@@ -10,6 +10,7 @@
     clippy::string_slice
 )]
 
+mod frames;
 mod harness;
 mod masks;
 mod metered;
@@ -31,11 +32,12 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 type Comparison = fn(&Orders);
 
-const COMPARISONS: [(&str, Comparison); 9] = [
+const COMPARISONS: [(&str, Comparison); 10] = [
     ("decision", peers::decision),
     ("authorization", peers::authorization),
     ("cast", peers::cast),
     ("masks", masks::three_fields),
+    ("frames", frames::admission),
     ("rules", scaling::rules),
     ("sizes", scaling::sizes),
     ("rejections", scaling::rejections),

@@ -5,6 +5,7 @@
 
 mod kafka;
 mod masks;
+mod framed;
 
 use gts_gateway_cel::{Error, Expression, TypeId, Types};
 use gts_gateway_document::Faults;
@@ -34,6 +35,8 @@ pub const TARGETS: [(&str, Target); 17] = [
     ("avro", |input| decode(Format::Avro, input)),
     ("protobuf", |input| decode(Format::Protobuf, input)),
     ("xsd", |input| decode(Format::Xsd, input)),
+    ("frame", framed::frame),
+    ("names", framed::names),
     ("regex", regex),
     ("cel", cel),
     ("cloudevents", cloudevents),

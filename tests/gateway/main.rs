@@ -16,6 +16,7 @@ mod core;
 mod delivery;
 mod edge;
 mod formats;
+mod frames;
 mod harness;
 mod kafka;
 mod ops;

@@ -5,7 +5,7 @@ mod commands;
 mod folders;
 mod import;
 mod lifecycle;
-mod proxy;
+pub(crate) mod proxy;
 mod references;
 mod remote;
 mod restore;

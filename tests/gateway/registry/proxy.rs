@@ -14,14 +14,14 @@ struct State {
     is_closed: AtomicBool,
 }
 
-pub(super) struct Proxy {
+pub(crate) struct Proxy {
     address: SocketAddr,
     state: Arc<State>,
 }
 
 impl Proxy {
     /// Passes each GET of `/PATH` on to `<upstream>/PATH`.
-    pub(super) fn to(upstream: String) -> Self {
+    pub(crate) fn to(upstream: String) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let proxy = Self {
             address: listener.local_addr().unwrap(),
@@ -41,17 +41,17 @@ impl Proxy {
         proxy
     }
 
-    pub(super) fn url(&self) -> String {
+    pub(crate) fn url(&self) -> String {
         format!("http://{}", self.address)
     }
 
     /// While down, the proxy closes every connection without a response.
-    pub(super) fn set_down(&self, is_down: bool) {
+    pub(crate) fn set_down(&self, is_down: bool) {
         self.state.is_down.store(is_down, Ordering::SeqCst);
     }
 
     /// How many requests had `part` in their path.
-    pub(super) fn requests(&self, part: &str) -> usize {
+    pub(crate) fn requests(&self, part: &str) -> usize {
         self.state
             .paths
             .lock()
