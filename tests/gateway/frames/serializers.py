@@ -36,6 +36,8 @@ from google.protobuf import json_format
 from grpc_tools import protoc
 
 TIMEOUT = 60.0
+# The deserializers refuse a body under 6 bytes, even if its id is in a header.
+CURRENCY = "Euro"
 PROTOS = Path(__file__).parent / "protos"
 ID_SERIALIZERS = (prefix_schema_id_serializer, header_schema_id_serializer)
 
@@ -65,7 +67,10 @@ def avro_schema(client: Any, version: int) -> Schema:
         {"name": "fare", "type": "cab.Money"},
         {"name": "zone", "type": "string", "default": "city"},
     ]
-    money = record("Money", [{"name": "cents", "type": "int"}])
+    money = record(
+        "Money",
+        [{"name": "cents", "type": "int"}, {"name": "currency", "type": "string"}],
+    )
     ride = record("Ride", fields[:version])
     return with_money(client, "AVRO", "cab.Money", money, ride)
 
@@ -101,7 +106,9 @@ def write(client: Any, settings: Json, prefix: str, version: int) -> None:
     for id_serializer in ID_SERIALIZERS:
         conf = {"schema.id.serializer": id_serializer}
         for cents in (1001, version):
-            ride = {"fare": {"cents": cents}} | ({"zone": "port"} if version > 1 else {})
+            ride: Json = {"fare": {"cents": cents, "currency": CURRENCY}}
+            if version > 1:
+                ride["zone"] = "port"
             schema = avro_schema(client, version)
             send("avro", AvroSerializer(client, schema, conf=conf), ride)
             schema = json_schema(client, version)
@@ -135,6 +142,7 @@ def read(client: Any, settings: Json, prefix: str, version: int) -> None:
             message = indexes[tuple(frame.message_indexes)]
             deserializer = ProtobufDeserializer(message, {}, client)
             ride = json_format.MessageToDict(deserializer(record.value(), context))
+        assert ride["fare"].pop("currency") == CURRENCY
         return {"in_header": frame.guid is not None, **ride}
 
     for kind, count in json.load(sys.stdin).items():
