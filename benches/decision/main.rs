@@ -23,16 +23,17 @@ mod scaling;
 #[allow(dead_code, reason = "the relay benchmark uses the rest")]
 #[path = "../relay/workload.rs"]
 mod workload;
+mod worst;
 
 use orders::Orders;
 
 /// The gateway's allocator, so that the peers have it too.
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: worst::Counting = worst::Counting;
 
 type Comparison = fn(&Orders);
 
-const COMPARISONS: [(&str, Comparison); 10] = [
+const COMPARISONS: [(&str, Comparison); 11] = [
     ("decision", peers::decision),
     ("authorization", peers::authorization),
     ("cast", peers::cast),
@@ -41,6 +42,7 @@ const COMPARISONS: [(&str, Comparison); 10] = [
     ("rules", scaling::rules),
     ("sizes", scaling::sizes),
     ("rejections", scaling::rejections),
+    ("worst", worst::shapes),
     ("mix", mix::one_thread),
     ("threads", mix::two_threads),
 ];

@@ -3,9 +3,9 @@
 
 #![allow(clippy::unwrap_used, reason = "a panic is how a finding is reported")]
 
+mod framed;
 mod kafka;
 mod masks;
-mod framed;
 
 use gts_gateway_cel::{Error, Expression, TypeId, Types};
 use gts_gateway_document::Faults;
@@ -21,7 +21,7 @@ use serde_json::Value;
 pub type Target = fn(&[u8]);
 
 /// Every target, by name. A target with several inputs reads one from each line.
-pub const TARGETS: [(&str, Target); 17] = [
+pub const TARGETS: [(&str, Target); 19] = [
     ("nats", nats),
     ("kafka", kafka::session),
     ("batches", kafka::batch),

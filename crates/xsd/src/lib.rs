@@ -7,6 +7,8 @@ mod assertions;
 mod cache;
 mod document;
 mod expansion;
+mod guard;
+mod memory;
 mod patterns;
 mod prescan;
 #[cfg(test)]

@@ -3,6 +3,8 @@
 //! The validator cannot be told a limit, so what it keeps is estimated as the event is read. The
 //! sizes are measured ones, rounded up; the `worst` benchmark holds them to the target.
 
+use std::collections::HashMap;
+
 use xsd_schema::SchemaSet;
 use xsd_schema::ids::{ElementKey, IdentityConstraintKey, TypeKey};
 use xsd_schema::types::XmlTypeCode;
@@ -18,6 +20,9 @@ const ID: usize = 224;
 const REFERENCE: usize = 256;
 /// One field of a `key`, `keyref` or `unique`.
 const KEY_FIELD: usize = 256;
+/// An element or an attribute, and any other node, that is kept for an assertion.
+const NAMED_NODE: usize = 150;
+const OTHER_NODE: usize = 48;
 /// What the matcher keeps for each byte that a repeated group has matched.
 const REPEATED_GROUP: usize = 192;
 
@@ -42,6 +47,9 @@ pub(super) struct Memory<'a> {
     depth: usize,
     /// The cost of the current element's text, and how much of that is taken so far.
     text: (Cost, usize),
+    /// The depth of the outermost element with an assertion, and the bytes of its nodes so far.
+    asserted: Option<(usize, usize)>,
+    costs: HashMap<TypeKey, Cost>,
 }
 
 impl<'a> Memory<'a> {
@@ -53,6 +61,8 @@ impl<'a> Memory<'a> {
             constraints: Vec::new(),
             depth: 0,
             text: Default::default(),
+            asserted: None,
+            costs: HashMap::new(),
         }
     }
 
@@ -70,27 +80,58 @@ impl<'a> Memory<'a> {
         self.depth += 1;
         let keys = declared.flat_map(|element| &element.identity_constraints);
         self.constraints.extend(keys.map(|key| (self.depth, *key)));
-        let fields = self.constraints.iter().enumerate().filter_map(|(at, (_, key))| {
-            let constraint = arenas.identity_constraints.get(*key)?;
-            let is_selected = may_select(&constraint.selector.xpath, name, at >= outer);
-            is_selected.then_some(constraint.fields.len())
-        });
+        let fields = self
+            .constraints
+            .iter()
+            .enumerate()
+            .filter_map(|(at, (_, key))| {
+                let constraint = arenas.identity_constraints.get(*key)?;
+                let is_selected = may_select(&constraint.selector.xpath, name, at >= outer);
+                is_selected.then_some(constraint.fields.len())
+            });
         let keys = KEY_FIELD * fields.sum::<usize>();
-        // The table doubles, and holds both copies meanwhile.
+        // The table doubles, so there must be room for the next copy beside this one.
         let names = self.set.name_table.heap_bytes();
         let added = 3 * names.saturating_sub(std::mem::replace(&mut self.names, names));
-        self.keep(keys + added)
+        self.keep(keys + added) && self.node(NAMED_NODE)
     }
 
     pub(super) fn end_element(&mut self) {
-        while self.constraints.pop_if(|(depth, _)| *depth == self.depth).is_some() {}
+        while self
+            .constraints
+            .pop_if(|(depth, _)| *depth == self.depth)
+            .is_some()
+        {}
+        if let Some((_, nodes)) = self.asserted.take_if(|(depth, _)| *depth == self.depth) {
+            self.left += nodes;
+        }
         self.depth = self.depth.saturating_sub(1);
         self.text = Default::default();
     }
 
-    /// Sets the type of the current element's text.
-    pub(super) fn start_text(&mut self, of: Option<TypeKey>) {
-        self.text = (self.cost(of, 0), 0);
+    /// Sets the type of the current element. With an assertion, all within it is kept until it ends.
+    pub(super) fn start_content(&mut self, of: Option<TypeKey>, has_assertion: bool) {
+        self.text = (self.cached_cost(of), 0);
+        if has_assertion {
+            self.asserted.get_or_insert((self.depth, 0));
+        }
+    }
+
+    /// A text, a comment or a processing instruction.
+    pub(super) fn other_node(&mut self) -> bool {
+        self.node(OTHER_NODE)
+    }
+
+    pub(super) fn default_attributes(&mut self, count: usize) -> bool {
+        self.node(count * NAMED_NODE)
+    }
+
+    fn node(&mut self, bytes: usize) -> bool {
+        let Some((_, nodes)) = &mut self.asserted else {
+            return true;
+        };
+        *nodes += bytes;
+        self.keep(bytes)
     }
 
     pub(super) fn text(&mut self, piece: &str) -> bool {
@@ -118,16 +159,25 @@ impl<'a> Memory<'a> {
     }
 
     pub(super) fn attribute(&mut self, of: Option<TypeKey>, value: &str) -> bool {
-        match self.cost(of, 0).kept {
-            0 => true,
-            kept => self.keep(words(value) * kept),
-        }
+        let kept = self.cached_cost(of).kept;
+        (kept == 0 || self.keep(words(value) * kept)) && self.node(NAMED_NODE)
     }
 
-    pub(super) fn keep(&mut self, bytes: usize) -> bool {
+    fn keep(&mut self, bytes: usize) -> bool {
         let left = self.left.checked_sub(bytes);
         self.left = left.unwrap_or(0);
         left.is_some()
+    }
+
+    fn cached_cost(&mut self, of: Option<TypeKey>) -> Cost {
+        let Some(key) = of else {
+            return Cost::default();
+        };
+        let cost = self.costs.get(&key).copied();
+        cost.unwrap_or_else(|| {
+            let cost = self.cost(of, 0);
+            *self.costs.entry(key).or_insert(cost)
+        })
     }
 
     fn cost(&self, of: Option<TypeKey>, depth: usize) -> Cost {
@@ -187,11 +237,11 @@ fn repeats_group(facets: &xsd_schema::types::facets::FacetSet) -> bool {
 /// Whether the last step of a selector may match an element with this local name. `is_own` says
 /// that the element declares the selector.
 fn may_select(selector: &str, name: &str, is_own: bool) -> bool {
-    selector.split('|').any(|path| {
-        match path.rsplit(['/', ':']).next().unwrap_or(path).trim() {
+    selector.split('|').any(
+        |path| match path.rsplit(['/', ':']).next().unwrap_or(path).trim() {
             "." => is_own || path.contains('/'),
             "*" => !is_own,
             last => !is_own && last == name,
-        }
-    })
+        },
+    )
 }

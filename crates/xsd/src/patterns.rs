@@ -68,7 +68,7 @@ impl Pattern {
                 }
                 State::Fail | State::Match { .. } => {}
             }
-            if paths.len() > 1 << 20 {
+            if paths.len() > 1 << 18 {
                 return false;
             }
         }

@@ -205,3 +205,69 @@ fn a_regular_expression_without_a_bound_is_refused_at_load() {
         assert!(asserting(&test).unwrap_err().contains(cause), "{test}");
     }
 }
+
+#[test]
+fn what_the_validator_keeps_of_an_event_is_bounded() {
+    let root = |item: &str, assertion: &str, constraint: &str| {
+        let content = format!("<xs:sequence>{item}</xs:sequence>{assertion}");
+        format!(
+            "<xs:element name='r'><xs:complexType>{content}</xs:complexType>{constraint}</xs:element>"
+        )
+    };
+    let item = |attribute: &str| {
+        format!(
+            "<xs:element name='a' maxOccurs='unbounded'><xs:complexType><xs:attribute name='k' {attribute}/></xs:complexType></xs:element>"
+        )
+    };
+    let unique = |n| {
+        format!("<xs:unique name='u{n}'><xs:selector xpath='a'/><xs:field xpath='@k'/></xs:unique>")
+    };
+    let simple = |content: &str| {
+        format!("<xs:element name='r'><xs:simpleType>{content}</xs:simpleType></xs:element>")
+    };
+    let any = "<xs:any processContents='skip' maxOccurs='unbounded'/>";
+    let pattern = "<xs:restriction base='xs:string'><xs:pattern value='(1| )*'/></xs:restriction>";
+    let (text, long) = (
+        item("type='xs:string'"),
+        item(&format!("default='{}'", "x".repeat(20_000))),
+    );
+    let cases = [
+        (root(any, "", ""), "<n#/>", 100_000, "memory"),
+        (
+            simple("<xs:list itemType='xs:int'/>"),
+            "1 ",
+            100_000,
+            "memory",
+        ),
+        (simple(pattern), "1 ", 100_000, "memory"),
+        (
+            root(&item("type='xs:ID'"), "", ""),
+            "<a k='n#'/>",
+            40_000,
+            "memory",
+        ),
+        (
+            root(&text, "", &(0..20).map(unique).collect::<String>()),
+            "<a k='#'/>",
+            2_000,
+            "memory",
+        ),
+        (
+            root(&text, "<xs:assert test='exists(a)'/>", ""),
+            "<a/>",
+            60_000,
+            "memory",
+        ),
+        (root(&long, "", ""), "<a/>", 2_000, "steps"),
+    ];
+    for (schema, piece, count, cause) in cases {
+        let xsd = compile(&schema).unwrap();
+        let validate = |count: usize| {
+            let pieces = (0..count).map(|n| piece.replace('#', &n.to_string()));
+            xsd.validate(format!("<r>{}</r>", pieces.collect::<String>()).as_bytes())
+        };
+        assert_eq!(validate(count / 20), Ok(()), "{schema:.300}");
+        let error = format!("{:?}", validate(count));
+        assert!(error.contains(cause), "{schema:.300}: {error}");
+    }
+}

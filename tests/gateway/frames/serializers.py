@@ -122,6 +122,8 @@ def write(client: Any, settings: Json, prefix: str, version: int) -> None:
 
 def read(client: Any, settings: Json, prefix: str, version: int) -> None:
     protos, found = compile_protos(version), {}
+    # A client's cache would give the deserializer a Protobuf schema as text.
+    versions = SchemaRegistryClient({"url": sys.argv[2]})
     indexes = {(0,): protos.Ride, (version, 1): protos.Shift.Tip}
 
     def ride_of(kind: str, record: Any) -> Json:
@@ -131,7 +133,7 @@ def read(client: Any, settings: Json, prefix: str, version: int) -> None:
         context = SerializationContext(topic, MessageField.VALUE, headers)
         frame = SchemaId(kind.upper())
         dual_schema_id_deserializer(record.value(), context, frame)
-        registered = client.get_version(f"{topic}-value", version)
+        registered = versions.get_version(f"{topic}-value", version)
         assert frame.id == registered.schema_id or str(frame.guid) == registered.guid
         if kind == "avro":
             ride = AvroDeserializer(client)(record.value(), context)

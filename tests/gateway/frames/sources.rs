@@ -113,3 +113,34 @@ fn a_dead_letter_keeps_the_frame_and_the_topic_that_decides_its_subject() {
         assert!(type_id.ends_with("rides.v1.1~"), "{line}");
     }
 }
+
+#[test]
+fn a_name_of_the_events_own_is_mapped_by_the_configuration() {
+    let names = "events: { names: [{ header: x-kind, types: { 'ride.{minor}': 'gts.cab.fleet._.rides.v1.{minor}~' } }] }";
+    let project = project("", WEB, &[FILES, names].concat());
+    let gateway = project.start();
+    for version in [1, 2] {
+        register_ride(&gateway, "rides-value", version);
+    }
+    let headers = [("content-type", "avro/binary"), ("x-kind", "ride.1")];
+    gateway
+        .post("web", &headers, [0xd2, 0x0f])
+        .expect_status(403);
+    gateway.post("web", &headers, [2]).expect_status(202);
+    assert_eq!(delivered(&project), [[2, 4]]);
+    assert_eq!(
+        project.json_lines("data/all.jsonl")[0]["headers"]["x-kind"],
+        "ride.2"
+    );
+
+    project.write(
+        "gateway.yaml",
+        project.read("gateway.yaml").replace("{minor}~", "{other}~"),
+    );
+    let output = project.run(&["check"]).expect_code(1);
+    let report = output.stdout + &output.stderr;
+    assert!(
+        report.contains("gateway.yaml:") && report.contains("has no `{other}`"),
+        "{report}"
+    );
+}

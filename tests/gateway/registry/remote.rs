@@ -361,3 +361,24 @@ fn a_faulty_remote_section_is_reported_without_its_password() {
     );
     assert!(!report.contains("sesame"));
 }
+
+#[test]
+fn a_restart_during_an_outage_serves_the_types_on_disk() {
+    let order = schema(
+        &id("order.v1"),
+        json!({ "amount": { "$ref": id("money.v1") } }),
+    );
+    let money = json!({ "$id": id("money.v1"), "type": "integer", "maximum": 10 });
+    let central = Central::serving("/xregistry", &[order, money, capped("other.v1", 1)]);
+    let sidecar = project(&central.remote("cache_dir: cache"));
+    assert_eq!(
+        outcome(&sidecar.start(), &event(&id("order.v1"), 1)),
+        "routed"
+    );
+
+    central.proxy.set_down(true);
+    let gateway = sidecar.start();
+    let outcomes = [("order.v1", 1), ("order.v1", 11), ("other.v1", 1)]
+        .map(|(name, amount)| outcome(&gateway, &event(&id(name), amount)));
+    assert_eq!(outcomes, ["routed", "schema_violation", "503"]);
+}

@@ -129,6 +129,10 @@ impl<'a> Budget<'a> {
         self.spend(of.map_or(0.0, |of| self.type_steps(of, self.element_size(), 0)))
     }
 
+    pub(crate) fn has_assertions(&self, of: Option<TypeKey>) -> bool {
+        of.is_some_and(|of| self.type_steps(of, 1, 0) > 0.0)
+    }
+
     /// Charges for the assertions of an attribute. `value` is `None` if it is no longer known.
     pub(crate) fn charge_attribute(&mut self, of: Option<TypeKey>, value: Option<&str>) -> bool {
         let size = value.map_or(self.sizes.attributes, |value| text_size(value.as_bytes()));
