@@ -58,7 +58,7 @@ impl Cast {
         let Resolution {
             steps,
             notes,
-            bad_defaults,
+            risks: others,
         } = resolution;
         if let Some(note) = notes.iter().find(|note| note.effect == Effect::FailsAll) {
             return Err(note.describe());
@@ -68,7 +68,7 @@ impl Cast {
             .iter()
             .filter(|note| note.fails())
             .map(Note::describe)
-            .chain(bad_defaults)
+            .chain(others)
             .collect();
         Ok(Self {
             from: Arc::clone(from),

@@ -21,8 +21,8 @@ pub(super) struct Resolution {
     /// The first step is the root's.
     pub(super) steps: Vec<Step>,
     pub(super) notes: Vec<Note>,
-    /// The defaults that a cast fills in, and that break their logical type.
-    pub(super) bad_defaults: Vec<String>,
+    /// Why a cast can fail where the specification sees no incompatibility.
+    pub(super) risks: Vec<String>,
 }
 
 /// Whether the roots must be named alike. A derived type has a name of its own.
@@ -136,6 +136,10 @@ impl Planner<'_> {
         );
         let path = &pair.path;
         let any_name = self.roots == Roots::AnyName && self.resolution.steps.is_empty();
+        if let (Shape::Bytes, Shape::String) = (&written.shape, &read.shape) {
+            let risk = format!("{path}: bytes that are not UTF-8 cannot be read as a string");
+            self.resolution.risks.push(risk);
+        }
         Ok(match (&written.shape, &read.shape) {
             (Shape::Union(branches), _) => {
                 self.spend(branches.len())?;
@@ -286,7 +290,7 @@ impl Planner<'_> {
                         "{path}: its default is no valid {}",
                         self.reader.types.get(field.of)
                     );
-                    self.resolution.bad_defaults.push(risk);
+                    self.resolution.risks.push(risk);
                 }
                 write.push(Origin::Default(encoded));
                 self.note(
