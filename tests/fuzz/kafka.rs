@@ -21,7 +21,7 @@ impl Client for Vendor {
 
     fn has(&self, need: Need<'_>) -> bool {
         use Need::{Group, Topic, TransactionalId};
-        matches!(need, Group(name) | Topic(name) | TransactionalId(name) if name.len() % 2 == 0)
+        matches!(need, Group(name) | Topic(name) | TransactionalId(name) if name.len().is_multiple_of(2))
     }
 
     fn may(&self, need: Need<'_>, _: &'static str) -> bool {

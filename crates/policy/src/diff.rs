@@ -49,7 +49,7 @@ pub struct RuleChange<'a> {
     pub change: &'static str,
 }
 
-/// A token or a public key that a principal gains or loses.
+/// A token, a public key or a pattern of `groups` that a principal gains or loses.
 #[derive(Debug, Serialize)]
 pub struct CredentialChange<'a> {
     /// The principal's name.
@@ -61,7 +61,7 @@ pub struct CredentialChange<'a> {
 }
 
 impl Policies {
-    /// The tokens and keys that differ in `new`.
+    /// The tokens, keys and `groups` that differ in `new`.
     pub fn credential_changes<'a>(&'a self, new: &'a Self) -> Vec<CredentialChange<'a>> {
         let credentials = |set: &'a Self| -> BTreeSet<(&'a str, &'static str, [u8; 32])> {
             let tokens = set
@@ -85,6 +85,26 @@ impl Policies {
                     "loses"
                 },
                 credential: format!("the {kind} sha256:{:.8}…", hex::encode(digest)),
+            })
+            .chain(self.groups_beyond(new, "loses"))
+            .chain(new.groups_beyond(self, "gains"))
+            .collect()
+    }
+
+    /// The patterns in principals' `groups` that `other` lacks.
+    fn groups_beyond<'a>(
+        &'a self,
+        other: &Self,
+        change: &'static str,
+    ) -> Vec<CredentialChange<'a>> {
+        let all = self
+            .names()
+            .flat_map(|name| self.groups(name).iter().map(move |it| (name, it)));
+        all.filter(|(name, pattern)| !other.groups(name).contains(pattern))
+            .map(|(principal, pattern)| CredentialChange {
+                principal,
+                change,
+                credential: format!("the groups `{pattern}`"),
             })
             .collect()
     }

@@ -6,7 +6,7 @@
  *   type?: string, rule?: string, errors?: Violation[], trace_id?: string}} Rejection
  * @typedef {{routed: number, rejected: Record<string, number>, shadowed: number, casts: number, in_flight: number}} Totals
  * @typedef {{name: string, up: boolean, detail?: string}} Transport
- * @typedef {{ready: boolean, sources: Transport[], sinks: Transport[]}} Health
+ * @typedef {{ready: boolean, sources: Transport[], sinks: Transport[], proxies?: Transport[]}} Health
  * @typedef {{caller: string, uptime: number, health: Health, totals: Totals, rejections: Rejection[]}} Overview
  *
  * @typedef {{id: string, minors: string[], base?: string, base_family?: string}} Family

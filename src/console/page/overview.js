@@ -33,7 +33,8 @@ export function showOverview({ uptime, totals, health, rejections: recent }) {
   showFigures(sample, rates.at(-1), totals);
   drawChart(byId("chart", HTMLElement), rates.filter(({ time }) => time >= uptime - WINDOW_SECONDS));
   showReasons(totals.rejected);
-  fill(byId("transports", HTMLElement), ...transports("source", health.sources), ...transports("sink", health.sinks));
+  const proxies = transports("proxy", health.proxies ?? []);
+  fill(byId("transports", HTMLElement), ...proxies, ...transports("source", health.sources), ...transports("sink", health.sinks));
   // The rows do not change while one is open.
   if (!paused && !list.querySelector("[open]")) rejections = recent;
   showRejections();

@@ -225,3 +225,25 @@ fn the_tap_shows_each_event_with_its_trace() {
         assert!(has_all, "{line}");
     }
 }
+
+#[test]
+fn an_event_gets_a_span() {
+    let Some(platform) = Platform::new() else {
+        return;
+    };
+    let collector = crate::harness::mock::Mock::start();
+    collector.always(200);
+    let telemetry = format!(
+        "telemetry: {{ otlp: {{ endpoint: '{}' }} }}",
+        collector.url("")
+    );
+    let gateway = platform.configure("", &telemetry).start();
+    platform
+        .produce(&gateway, "shop", &[], &[order(1)])
+        .unwrap();
+    let exported = String::from_utf8_lossy(&collector.seen(1)[0].body).into_owned();
+    assert!(
+        exported.contains("process log") && exported.contains(ORDER),
+        "{exported}"
+    );
+}

@@ -223,10 +223,10 @@ impl Platform {
     }
 }
 
-fn in_first_partition(body: &String) -> Record {
+fn in_first_partition(body: impl AsRef<[u8]>) -> Record {
     Record {
         partition: Some(0),
-        ..Record::new(body.clone())
+        ..Record::new(body.as_ref())
     }
 }
 

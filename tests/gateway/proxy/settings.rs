@@ -1,6 +1,6 @@
-//! What `check` says of a proxy.
+//! What `check` and `policy diff` say of a proxy.
 
-use super::platform::Platform;
+use super::platform::{POLICIES, Platform};
 use crate::kafka::broker::Kafka;
 
 #[test]
@@ -61,4 +61,21 @@ fn check_names_each_fault_of_a_proxy_with_its_line() {
         .expect_code(1)
         .stdout;
     assert!(report.contains("the name of a source too"), "{report}");
+}
+
+#[test]
+fn policy_diff_shows_a_change_of_groups() {
+    let platform = Platform::on(Kafka::mock());
+    let project = platform.configure("", "");
+    project.write("old.yaml", project.read("policies.yaml"));
+    platform.write_policies(&POLICIES.replacen("shared-*", "legacy.>", 1));
+    let report = project
+        .run(&["policy", "diff", "old.yaml", "policies.yaml"])
+        .stdout;
+    for line in [
+        "shop loses the groups `shared-*`",
+        "shop gains the groups `legacy.>`",
+    ] {
+        assert!(report.contains(line), "{report}");
+    }
 }

@@ -1,51 +1,59 @@
 //! Cuts a stream into Kafka's frames. The main type is [`FrameReader`].
 
+use std::future::poll_fn;
 use std::io;
+use std::pin::Pin;
+use std::task::{Context, Poll};
 
-use bytes::Bytes;
+use bytes::{Bytes, BytesMut};
 use gts_gateway_proxy::Hold;
 use gts_gateway_proxy::transfer::{self, Peer};
-use tokio::io::{AsyncRead, AsyncReadExt};
+use tokio::io::AsyncRead;
+use tokio_util::io::poll_read_buf;
 
-/// All that an idle connection keeps for reading. Most small frames take one read.
-const BUFFER_BYTES: usize = 4096;
+/// One read takes up to this much: several requests of a producer with the usual batch size.
+const READ_BYTES: usize = 64 << 10;
 const SIZE_BYTES: usize = 4;
 
+/// It keeps no buffer while it waits for a frame.
 pub(super) struct FrameReader<R> {
     stream: R,
-    buffer: Vec<u8>,
-    /// Where the unread bytes of the buffer start.
-    start: usize,
+    unread: BytesMut,
 }
 
 impl<R: AsyncRead + Unpin> FrameReader<R> {
     pub(super) fn new(stream: R) -> Self {
         Self {
             stream,
-            buffer: Vec::with_capacity(BUFFER_BYTES),
-            start: 0,
+            unread: BytesMut::new(),
         }
-    }
-
-    fn unread(&self) -> &[u8] {
-        self.buffer.get(self.start..).unwrap_or_default()
     }
 
     /// Waits for the size of the next frame, as its sender states it. `None` at the end of the
     /// stream. It can be cancelled.
     pub(super) async fn next_size(&mut self) -> io::Result<Option<u32>> {
         loop {
-            if let Some(size) = self.unread().first_chunk() {
+            if let Some(size) = self.unread.first_chunk() {
                 return Ok(Some(u32::from_be_bytes(*size)));
             }
-            self.buffer.drain(..std::mem::take(&mut self.start));
-            match self.stream.read_buf(&mut self.buffer).await {
+            match poll_fn(|context| self.poll_read(context)).await {
                 Ok(0) => return Ok(None),
                 // Many clients end TLS by just closing the socket.
                 Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => return Ok(None),
                 result => result?,
             };
         }
+    }
+
+    fn poll_read(&mut self, context: &mut Context<'_>) -> Poll<io::Result<usize>> {
+        let mut buffer = BytesMut::with_capacity(READ_BYTES);
+        buffer.extend_from_slice(&self.unread);
+        let read = poll_read_buf(Pin::new(&mut self.stream), context, &mut buffer);
+        self.unread = match read {
+            Poll::Ready(_) => buffer,
+            Poll::Pending => BytesMut::from(&*buffer),
+        };
+        read
     }
 
     /// Reads the frame whose size [`FrameReader::next_size`] gave. It starts with that size.
@@ -56,16 +64,23 @@ impl<R: AsyncRead + Unpin> FrameReader<R> {
         peer: Peer,
     ) -> io::Result<Bytes> {
         let size = SIZE_BYTES + size as usize;
-        let end = self.buffer.len().min(self.start + size);
-        let start = std::mem::replace(&mut self.start, end);
-        let start = self.buffer.get(start..end).unwrap_or_default();
-        transfer::read(&mut self.stream, start, size, hold, peer).await
+        if size > self.unread.len() {
+            let start = std::mem::take(&mut self.unread);
+            return transfer::read(&mut self.stream, &start, size, hold, peer).await;
+        }
+        hold.add(size);
+        let frame = self.unread.split_to(size).freeze();
+        if self.unread.is_empty() {
+            // An empty rest would keep the whole buffer alive.
+            self.unread = BytesMut::new();
+        }
+        Ok(frame)
     }
 
     /// Reads and drops all until the end of the stream.
     pub(super) async fn discard(&mut self) {
         while let Ok(Some(_)) = self.next_size().await {
-            self.start = self.buffer.len();
+            self.unread.clear();
         }
     }
 }
