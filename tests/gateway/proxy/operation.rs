@@ -234,7 +234,7 @@ fn an_event_gets_a_span() {
     let collector = crate::harness::mock::Mock::start();
     collector.always(200);
     let telemetry = format!(
-        "telemetry: {{ otlp: {{ endpoint: '{}' }} }}",
+        "telemetry: {{ otlp: {{ url: '{}' }} }}",
         collector.url("")
     );
     let gateway = platform.configure("", &telemetry).start();
