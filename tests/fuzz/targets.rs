@@ -7,6 +7,7 @@ mod framed;
 mod kafka;
 mod masks;
 
+use base64::prelude::{BASE64_STANDARD, Engine as _};
 use gts_gateway_cel::{Error, Expression, TypeId, Types};
 use gts_gateway_document::Faults;
 use gts_gateway_engine::route::Template;
@@ -14,6 +15,7 @@ use gts_gateway_event::cloudevent::{self, Envelope};
 use gts_gateway_event::json::{compact, scan, split};
 use gts_gateway_event::{Attributes, Claims, Header};
 use gts_gateway_id::{Id, IdBuf, Pattern, PrefixIndex, Query, Scope, Selector};
+use gts_gateway_schema::confluent::Forms;
 use gts_gateway_schema::{Catalog, Definition, Format, Formats};
 use serde_json::Value;
 
@@ -21,7 +23,7 @@ use serde_json::Value;
 pub type Target = fn(&[u8]);
 
 /// Every target, by name. A target with several inputs reads one from each line.
-pub const TARGETS: [(&str, Target); 19] = [
+pub const TARGETS: [(&str, Target); 20] = [
     ("nats", nats),
     ("kafka", kafka::session),
     ("batches", kafka::batch),
@@ -37,6 +39,7 @@ pub const TARGETS: [(&str, Target); 19] = [
     ("xsd", |input| decode(Format::Xsd, input)),
     ("frame", framed::frame),
     ("names", framed::names),
+    ("descriptor", descriptor),
     ("regex", regex),
     ("cel", cel),
     ("cloudevents", cloudevents),
@@ -62,6 +65,21 @@ fn nats(input: &[u8]) {
     assert!(all.iter().map(|body| body.len()).sum::<usize>() <= input.len());
     let half = gts_gateway_nats::events_in(input.split_at(input.len() / 2).0);
     assert!(all.starts_with(&bodies(&half)));
+}
+
+/// A descriptor that is taken prints as a text that is the same schema.
+fn descriptor(input: &[u8]) {
+    let forms = |text: &str| {
+        let id = IdBuf::parse(MINORS[0]).unwrap();
+        let definition = Definition::from_text(id, Format::Protobuf, text).unwrap();
+        Forms::of(&definition, &Catalog::default())
+    };
+    if let Ok(printed) = forms(&BASE64_STANDARD.encode(input)) {
+        assert_eq!(
+            forms(&printed.canonical).unwrap().canonical,
+            printed.canonical
+        );
+    }
 }
 
 fn ids(input: &[u8]) {

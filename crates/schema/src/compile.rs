@@ -104,6 +104,12 @@ fn compile_other_format(
         name: definition.format_name.as_deref(),
     };
     let mut other_format = CompiledSchema::compile_with(source, imported, &mut errors);
+    if other_format.is_none()
+        && let Some(tolerated) = crate::confluent::legacy_avro(definition, imported)
+    {
+        errors.iter_mut().for_each(|error| error.is_error = false);
+        other_format = Some(tolerated);
+    }
     if let (Some(CompiledSchema::Avro(avro)), Some(_)) = (&mut other_format, &definition.subject)
         && let Some(avro) = Arc::get_mut(avro)
     {

@@ -127,3 +127,28 @@ fn a_read_only_subject_takes_only_what_it_has() {
     api.delete("/mode?recursive=true");
     api.assert_codes(&[("GET /mode/s", 40409), ("DELETE /subjects/s", 200)]);
 }
+
+#[test]
+fn an_avro_schema_that_older_registries_took_is_imported_but_not_taken_as_new() {
+    let gateway = project("").start();
+    let api = api(&gateway);
+    let field = |name, default| json!([{ "name": name, "type": "long", "default": default }]);
+    let legacy = [
+        record("my-app.R", field("n", json!(0))),
+        record("R", field("n", Value::Null)),
+    ];
+    api.ok("PUT /mode/old", &json!({ "mode": "IMPORT" }));
+    api.ok(
+        "PUT /config/lax",
+        &json!({ "validateNewSchemas": false, "compatibility": "NONE" }),
+    );
+    for (body, id) in legacy.iter().zip([10, 20]) {
+        assert_eq!(api.try_register("new", body), 42201);
+        let imported = api.register("old", &with(body.clone(), json!({ "id": id })));
+        let type_id = imported["gtsType"].as_str().unwrap();
+        assert_eq!(emit(&gateway, type_id, &[2]), type_id);
+        assert_eq!(api.register("old", body)["id"], id);
+        api.register("lax", body);
+    }
+    api.register("new", &record("Größe", field("n", json!(0))));
+}

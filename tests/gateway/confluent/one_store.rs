@@ -27,6 +27,21 @@ fn the_other_apis_show_a_subjects_versions_as_minors() {
         .expect_code(0)
         .json();
     assert_eq!(listed[0]["id"], "gts.cab.fleet._.ride.v1.1~");
+
+    // Confluent takes a JSON Schema without `$schema` for draft-07, and the other APIs would not.
+    let tuple = json!({ "schemaType": "JSON", "schema": r#"{"items":[{"type":"null"}]}"# });
+    api(&gateway).register("tuple", &tuple);
+    assert_eq!(
+        api(&gateway).get("/schemas/ids/2")["schema"],
+        tuple["schema"]
+    );
+    let entity = gateway
+        .get("/gts/entities/gts.confluent._._.tuple.v1.1~")
+        .json();
+    assert_eq!(
+        entity["content"]["$schema"],
+        "http://json-schema.org/draft-07/schema#"
+    );
 }
 
 #[test]

@@ -101,3 +101,11 @@ fn a_store_keeps_format_1_until_it_holds_a_subject() {
     }
     assert_eq!(formats(), [2, 2]);
 }
+
+#[test]
+fn no_id_is_handed_out_beside_an_existing_registry() {
+    let existing = project("").start();
+    let url = existing.url("admin", "/confluent");
+    let gateway = project(&format!("confluent: {{ url: '{url}' }}")).start();
+    assert_eq!(api(&gateway).try_register("s", &ride(&["km"])), 42205);
+}

@@ -106,7 +106,7 @@ fn layout_never_makes_a_version_and_order_does_unless_it_is_normalized() {
     ];
     let json = [
         r#"{"title":"t","type":"object"}"#,
-        "{ \"title\": \"t\",\n \"type\": \"object\" }",
+        "\u{feff}{ \"title\": \"t\",\r\n \"type\": \"object\" }",
         r#"{"type":"object","title":"t"}"#,
     ];
     let protobuf = [

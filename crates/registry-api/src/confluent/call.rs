@@ -74,6 +74,11 @@ impl Call {
         (self.parameter(name)).is_some_and(|value| value.eq_ignore_ascii_case("true"))
     }
 
+    /// confluent-kafka sends the second spelling.
+    pub(super) fn wants_only_deleted(&self) -> bool {
+        self.flag("deletedOnly") || self.flag("deleted_only")
+    }
+
     /// [`Self::paged`], as an array.
     pub(super) fn page(&self, items: impl IntoIterator<Item: Into<Value>>) -> Result<Value, Error> {
         self.paged(items).map(Iterator::collect)
@@ -107,7 +112,7 @@ impl Call {
     pub(super) fn lists(&self, version: &Version<'_>) -> bool {
         let is_wanted = match version.status {
             Status::Live => true,
-            Status::SoftDeleted => self.flag("deleted") || self.flag("deletedOnly"),
+            Status::SoftDeleted => self.flag("deleted") || self.wants_only_deleted(),
             Status::PermanentlyDeleted => false,
         };
         is_wanted && self.sees(version)

@@ -88,6 +88,7 @@ pub(super) fn add_and_compare(
     against: Against<'_>,
 ) -> Result<Added, Refusal> {
     let next = transaction.current().subjects().next_number(subject);
+    submission.verify_new()?;
     let draft = submission.completed(Some(next));
     // An id that another vendor also has would tell of its schema, and make its records ambiguous.
     let may_share =

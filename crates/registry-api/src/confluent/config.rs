@@ -29,6 +29,8 @@ pub(super) struct Config {
     alias: Option<String>,
     pub(super) normalize: Option<bool>,
     validate_fields: Option<bool>,
+    /// `false` lets a new Avro schema have invalid defaults, and `-` in its names.
+    pub(super) validate_new_schemas: Option<bool>,
     pub(super) default_metadata: Option<Value>,
     pub(super) override_metadata: Option<Value>,
     pub(super) default_rule_set: Option<Value>,

@@ -3,6 +3,7 @@
 //! Rights on a subject are rights on its type. A schema id shows only to a caller who may read one of
 //! the versions that have it.
 
+mod body;
 mod call;
 mod compatibility;
 mod config;

@@ -56,7 +56,7 @@ pub(super) fn list(call: &Call, state: &RegistryState) -> Result<Value, Error> {
     let versions = with_prefix(call, state);
     let subjects = versions.chunk_by(|one, other| one.subject == other.subject);
     let is_live = |versions: &[Version<'_>]| versions.iter().any(|it| it.status == Status::Live);
-    let subjects = subjects.filter(|it| !(call.flag("deletedOnly") && is_live(it)));
+    let subjects = subjects.filter(|it| !(call.wants_only_deleted() && is_live(it)));
     call.page(subjects.filter_map(|versions| Some(versions.first()?.subject)))
 }
 
@@ -77,7 +77,7 @@ pub(super) fn listed<'a>(
 
 pub(super) fn versions(call: &Call, state: &RegistryState, subject: &str) -> Result<Value, Error> {
     let number = |version: Version<'_>| match version.status {
-        Status::Live if call.flag("deletedOnly") => None,
+        Status::Live if call.wants_only_deleted() => None,
         Status::SoftDeleted if call.flag("deletedAsNegative") => Some(-i64::from(version.number)),
         _ => Some(version.number.into()),
     };

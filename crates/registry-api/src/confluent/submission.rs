@@ -1,45 +1,19 @@
 //! A schema that a caller sends for a subject, to register, look up or test: [`Submission`].
 
-use gts_gateway_registry::confluent::{
-    Draft, Numbered, Reference, Schema, SchemaType, Status, Version, contract,
-};
+use gts_gateway_registry::confluent::{Draft, Numbered, Status, Version, contract};
 use gts_gateway_registry::{RegistryState, WriteError};
 use gts_gateway_schema::{Definition, confluent};
-use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::call::{Call, DEFAULT_CONTEXT};
+use super::body::Body;
+use super::call::Call;
 use super::config::Config;
-use super::error::{Code, Error, quoted};
+use super::error::{Code, Error};
 use super::render::SERIALIZED;
 use crate::redaction::Redactor;
 
 /// The metadata property that tells apart versions with the same schema.
 const VERSION_PROPERTY: &str = "confluent:version";
-const MAX_REFERENCES: usize = 512;
-
-#[derive(Deserialize)]
-#[serde(rename_all = "camelCase")]
-struct Body {
-    schema: Option<String>,
-    schema_type: Option<String>,
-    references: Option<Vec<GivenReference>>,
-    metadata: Option<Value>,
-    rule_set: Option<Value>,
-    version: Option<i32>,
-    id: Option<i32>,
-    guid: Option<String>,
-    schema_tags_to_add: Option<Vec<Value>>,
-    schema_tags_to_remove: Option<Vec<Value>>,
-}
-
-#[derive(Deserialize)]
-struct GivenReference {
-    name: String,
-    subject: String,
-    /// -1 is the latest.
-    version: i32,
-}
 
 pub(super) struct Submission<'a> {
     /// The schema as it was sent.
@@ -68,33 +42,12 @@ impl<'a> Submission<'a> {
         needs_live_references: bool,
     ) -> Result<Self, Error> {
         let body: Body = call.body()?;
-        let edits = [&body.schema_tags_to_add, &body.schema_tags_to_remove];
-        if edits.into_iter().flatten().any(|it| !it.is_empty()) {
-            return Err(Code::NotPermitted.with(super::registration::NO_TAG_EDITS));
-        }
         let subjects = state.subjects();
         let live = subjects
             .versions(subject)
             .filter(|it| it.status == Status::Live);
         let live: Vec<_> = live.collect();
-        let needs_live = needs_live_references && body.id.is_none_or(|id| id < 0);
-        let mut schema = match body.schema.as_deref().filter(|it| !it.trim().is_empty()) {
-            Some(text) => Schema {
-                schema_type: schema_type(body.schema_type.as_deref())?,
-                schema: text.into(),
-                references: references(call, state, body.references.as_deref(), needs_live)?,
-                ..Schema::default()
-            },
-            // A new contract for the latest schema.
-            None => (live.last().filter(|it| call.sees(it)))
-                .map(|latest| latest.schema.schema.clone())
-                .ok_or_else(|| Error::invalid_schema("it is empty"))?,
-        };
-        schema.metadata = (body.metadata.as_ref().map(contract::metadata).transpose())
-            .map_err(|why| Error::invalid_schema(format!("its metadata: {why}")))?;
-        schema.rule_set = (body.rule_set.as_ref().map(contract::rule_set).transpose())
-            .map_err(|why| Code::InvalidRuleSet.with(format!("Invalid rule set: {why}")))?;
-
+        let schema = body.schema(call, state, live.last(), needs_live_references)?;
         let definition = (subjects.next_definition(subject, &schema))
             .map_err(|fault| Error::invalid_schema(fault.message))?;
         let redactor = Redactor::new(&call.caller, state, [&definition]);
@@ -160,6 +113,15 @@ impl<'a> Submission<'a> {
         same.rfind(|it| has_content(it)).copied()
     }
 
+    /// Holds a schema that brings no id to the rules for new ones.
+    pub(super) fn verify_new(&self) -> Result<(), Error> {
+        if self.config.validate_new_schemas == Some(false) {
+            return Ok(());
+        }
+        confluent::verify_new(&self.definition, self.state.catalog())
+            .map_err(|why| Error::invalid_schema(self.redactor.redact(&why)))
+    }
+
     /// A refused write, without what the caller may not read.
     pub(super) fn refusal(&self, error: WriteError) -> Error {
         match error {
@@ -167,7 +129,8 @@ impl<'a> Submission<'a> {
                 Code::Incompatible.with(self.redactor.redact_error(error).message)
             }
             WriteError::Refused(_) => {
-                Error::invalid_schema(self.redactor.redact_error(error).message)
+                let why = self.redactor.redact_error(error).message;
+                Error::invalid_schema(why.replace(self.definition.id.as_str(), "the schema"))
             }
             other => other.into(),
         }
@@ -191,58 +154,4 @@ fn has_contract_of(draft: &Draft, other: &Numbered) -> bool {
 
 pub(super) fn property<'a>(metadata: Option<&'a Value>, name: &str) -> Option<&'a Value> {
     metadata?.get("properties")?.get(name)
-}
-
-fn schema_type(name: Option<&str>) -> Result<SchemaType, Error> {
-    let Some(name) = name.filter(|name| !name.is_empty()) else {
-        return Ok(SchemaType::default());
-    };
-    SchemaType::deserialize(json!(name)).map_err(|_| {
-        let name = quoted(name);
-        Error::invalid_schema(format!("the type {name} is not AVRO, JSON or PROTOBUF"))
-    })
-}
-
-/// A version that the caller may not read is refused in the same words as one that does not exist.
-fn references(
-    call: &Call,
-    state: &RegistryState,
-    given: Option<&[GivenReference]>,
-    needs_live: bool,
-) -> Result<Vec<Reference>, Error> {
-    let given = given.unwrap_or_default();
-    if given.len() > MAX_REFERENCES {
-        return Err(Error::invalid_schema(format!(
-            "it has more than {MAX_REFERENCES} references"
-        )));
-    }
-    let resolve = |given: &GivenReference| {
-        let subject = given
-            .subject
-            .strip_prefix(DEFAULT_CONTEXT)
-            .unwrap_or(&given.subject);
-        let subjects = state.subjects();
-        let is_live = |it: &Version<'_>| it.status == Status::Live;
-        let found = match u32::try_from(given.version) {
-            Ok(number) => subjects.version(subject, number),
-            Err(_) => subjects
-                .versions(subject)
-                .rfind(is_live)
-                .filter(|_| given.version == -1),
-        };
-        match found.filter(|it| call.sees(it) && (is_live(it) || !needs_live)) {
-            Some(found) => Ok(Reference {
-                name: given.name.clone(),
-                subject: subject.to_owned(),
-                version: found.number,
-            }),
-            None => Err(Error::invalid_schema(format!(
-                "its reference {} is to version {} of the subject {}, which is not found",
-                quoted(&given.name),
-                given.version,
-                quoted(subject)
-            ))),
-        }
-    };
-    given.iter().map(resolve).collect()
 }

@@ -79,7 +79,9 @@ impl RegistryState {
         numbered: &Numbered,
         record: &VersionRecord,
     ) -> Result<Option<Entity>, Fault> {
-        if numbered.is_text_of(&existing.definition, &self.catalog) {
+        if own.same_text(&existing.definition)
+            || numbered.is_text_of(&existing.definition, &self.catalog)
+        {
             let mut definition = Definition::clone(&existing.definition);
             definition.subject = own.subject;
             return Ok(Some(Entity {

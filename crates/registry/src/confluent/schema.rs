@@ -108,8 +108,12 @@ impl Schema {
             .type_id(&place.subject, place.version)
             .map_err(Fault::error)?;
         let mut definition = Definition::from_text(id, self.schema_type.format(), &self.schema)?;
-        if let Some(Value::Object(root)) = definition.json.as_mut().map(Arc::make_mut) {
-            root.entry("$schema").or_insert(DEFAULT_DRAFT.into());
+        if let Some(Value::Object(root)) = definition.json.as_mut().map(Arc::make_mut)
+            && !root.contains_key("$schema")
+        {
+            // In the text too, for those who get the type from the other APIs.
+            root.shift_insert(0, "$schema".to_owned(), DEFAULT_DRAFT.into());
+            definition.text = serde_json::json!(root).to_string().into();
         }
         for reference in &self.references {
             definition.imports.push(Import {

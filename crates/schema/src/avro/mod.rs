@@ -41,6 +41,7 @@ use crate::language::{Difference, MAX_DEPTH, Place, SchemaError};
 pub(super) use self::cast::Cast;
 pub(super) use self::inline::{inline, mentions, names};
 pub(super) use self::migrate::Migration;
+pub(super) use self::parse::Tolerance;
 
 /// A compiled Avro schema.
 #[derive(Debug)]
@@ -55,7 +56,14 @@ type Decoded<'a> = (Framing, Cursor<'a>, Attributes);
 
 impl Avro {
     pub(super) fn compile(document: &Value) -> Result<Self, SchemaError> {
-        let (types, root) = parse::parse(document)?;
+        Self::compile_with(document, Tolerance::Nothing)
+    }
+
+    pub(super) fn compile_with(
+        document: &Value,
+        tolerance: Tolerance,
+    ) -> Result<Self, SchemaError> {
+        let (types, root) = parse::parse(document, tolerance)?;
         let fingerprint = fingerprint::of(&types, root)
             .ok_or_else(|| SchemaError::error(Place::Whole, too_deep()))?;
         let frames = Frames::new(document, fingerprint)?;

@@ -13,12 +13,29 @@ use crate::tags;
 const MAX_PARTS: usize = 20_000;
 const MAX_NAME_BYTES: usize = 512;
 
+/// What a schema may have that the specification forbids.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(crate) enum Tolerance {
+    #[default]
+    Nothing,
+    /// Letters of any script in names, which Avro's Java library takes.
+    Letters,
+    /// Also `-` and `$` in names, and invalid defaults, which older registries took.
+    Legacy,
+}
+
 /// The types of `document`, and which of them is its root.
-pub(super) fn parse(document: &Value) -> Result<(Types, TypeId), SchemaError> {
-    let mut parser = Parser::default();
+pub(super) fn parse(
+    document: &Value,
+    tolerance: Tolerance,
+) -> Result<(Types, TypeId), SchemaError> {
+    let mut parser = Parser {
+        tolerance,
+        ..Parser::default()
+    };
     let root = parser.schema(document, "", "")?;
     let mut encoder = Encoder::new(&parser.types);
-    for (of, default, at) in &parser.defaults {
+    for (of, default, at) in (parser.defaults.iter()).filter(|_| tolerance != Tolerance::Legacy) {
         encoder
             .encode(*of, default)
             .map_err(|why| schema_error(at, why))?;
@@ -37,6 +54,7 @@ struct Parser<'a> {
     /// These are verified last, when every record that they can mention is complete.
     defaults: Vec<(TypeId, &'a Value, String)>,
     parts: usize,
+    tolerance: Tolerance,
 }
 
 impl<'a> Parser<'a> {
@@ -169,7 +187,7 @@ impl<'a> Parser<'a> {
                 format!("a full name is longer than {MAX_NAME_BYTES} bytes"),
             ));
         }
-        if !full.split('.').all(is_identifier) {
+        if !full.split('.').all(|it| is_identifier(it, self.tolerance)) {
             return Err(invalid_name(at, "name", &full));
         }
         if self
@@ -211,7 +229,7 @@ impl<'a> Parser<'a> {
         let symbols = self.strings(json, "symbols", at)?;
         let mut seen = HashSet::new();
         for symbol in &symbols {
-            if !is_identifier(symbol) {
+            if !is_identifier(symbol, self.tolerance) {
                 return Err(invalid_name(at, "symbol", symbol));
             }
             if !seen.insert(symbol) {
@@ -250,7 +268,7 @@ impl<'a> Parser<'a> {
         {
             let at = format!("{at}/fields/{index}");
             let name = name(json, &at)?;
-            if !is_identifier(name) {
+            if !is_identifier(name, self.tolerance) {
                 return Err(invalid_name(&at, "field name", name));
             }
             if !seen.insert(name) {
@@ -317,11 +335,14 @@ fn name<'a>(json: &'a Value, at: &str) -> Result<&'a str, SchemaError> {
     })
 }
 
-fn is_identifier(name: &str) -> bool {
-    name.starts_with(|first: char| !first.is_ascii_digit())
-        && name
-            .bytes()
-            .all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
+fn is_identifier(name: &str, tolerance: Tolerance) -> bool {
+    let is_allowed = |c: char| match tolerance {
+        Tolerance::Nothing => c.is_ascii_alphanumeric() || c == '_',
+        Tolerance::Letters => c.is_alphanumeric() || c == '_',
+        Tolerance::Legacy => c.is_alphanumeric() || "_-$".contains(c),
+    };
+    let may_start = |first: char| !first.is_ascii_digit() || tolerance == Tolerance::Legacy;
+    name.starts_with(may_start) && name.chars().all(is_allowed)
 }
 
 fn invalid_name(at: &str, what: &str, name: &str) -> SchemaError {

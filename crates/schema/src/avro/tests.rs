@@ -414,7 +414,7 @@ fn a_deep_link_gives_a_record_with_what_it_needs() {
 
 /// Our fingerprint of `schema`, and that of `apache-avro`. `None` stands for a refusal.
 fn fingerprints(schema: &Value) -> [Option<Vec<u8>>; 2] {
-    let ours = super::parse::parse(schema)
+    let ours = super::parse::parse(schema, super::Tolerance::Nothing)
         .ok()
         .and_then(|(types, root)| super::fingerprint::of(&types, root));
     let theirs = apache_avro::Schema::parse(schema.clone()).ok();

@@ -3,15 +3,20 @@
 
 mod avro_form;
 mod json;
+#[cfg(test)]
+mod tests;
 
 use std::collections::BTreeSet;
 use std::fmt;
+use std::sync::Arc;
 
 use gts_gateway_event::json::scan;
 use serde_json::Value;
 
+use crate::avro::{Avro, Tolerance};
 use crate::formats::CompiledSchema;
 use crate::imports::{self, Imported};
+use crate::language::Place;
 use crate::{Catalog, Definition, Format, Type, avro, protobuf};
 
 /// The most incompatibilities that one comparison reports.
@@ -105,9 +110,41 @@ pub fn is_descriptor(definition: &Definition) -> bool {
 
 /// An Avro schema in its canonical form, with each imported type written out where it is first used.
 pub fn resolved(definition: &Definition, catalog: &Catalog) -> Result<String, String> {
-    let whole = avro::inline(&document(definition)?, &imported(definition, catalog)?)
-        .map_err(|error| error.message)?;
+    let whole = whole_avro(definition, &imported(definition, catalog)?)?;
     Ok(avro_form::rewrite(&whole, false).to_string())
+}
+
+/// Refuses what Confluent takes only in a schema that it already has: an Avro default of the wrong
+/// type, or a `-` in a name.
+pub fn verify_new(definition: &Definition, catalog: &Catalog) -> Result<(), String> {
+    if definition.format != Format::Avro {
+        return Ok(());
+    }
+    let whole = whole_avro(definition, &imported(definition, catalog)?)?;
+    let compiled = Avro::compile_with(&whole, Tolerance::Letters);
+    compiled.map(drop).map_err(|error| match error.place {
+        Place::Pointer(pointer) if !pointer.is_empty() => {
+            format!("at {pointer}: {}", error.message)
+        }
+        _ => error.message,
+    })
+}
+
+/// Compiles a subject's Avro schema that the specification forbids. Records carry it all the same.
+pub(crate) fn legacy_avro(
+    definition: &Definition,
+    imported: &[Imported],
+) -> Option<CompiledSchema> {
+    if definition.format != Format::Avro || definition.subject.is_none() {
+        return None;
+    }
+    let whole = whole_avro(definition, imported).ok()?;
+    let compiled = Avro::compile_with(&whole, Tolerance::Legacy).ok()?;
+    Some(CompiledSchema::Avro(Arc::new(compiled)))
+}
+
+fn whole_avro(definition: &Definition, imported: &[Imported]) -> Result<Value, String> {
+    avro::inline(&document(definition)?, imported).map_err(|error| error.message)
 }
 
 /// Why `reader` cannot read all that `writer` allows, by Confluent's rules. Both are in `catalog`.

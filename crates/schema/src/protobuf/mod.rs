@@ -145,6 +145,7 @@ fn is_only_for_import(file: &FileDescriptor) -> bool {
     let others = file.enums().len()
         + file.extensions().len()
         + file.services().len()
+        + usize::from(file.file_descriptor_proto().options.is_some())
         + file.public_dependencies().len();
     file.messages().len() == 0 && others > 0
 }

@@ -1,7 +1,7 @@
 //! Compares schemas of which one or both combine others with `allOf`, `anyOf` or `oneOf`.
 
 use super::node::Node;
-use super::{Comparison, Found, MAX_WORK};
+use super::{Comparison, Found};
 
 impl<'a> Comparison<'a> {
     /// `None` if no rule about combined schemas decides the pair.
@@ -38,8 +38,9 @@ impl<'a> Comparison<'a> {
         if old.len() > new.len() && old_keyword != "allOf" {
             found.add("", "SUM_TYPE_NARROWED");
         }
-        self.work += old.len() * new.len() / 256;
-        if self.work > MAX_WORK || self.matched(&old, &new) < old.len().min(new.len()) {
+        if !self.budget.spend(old.len() * new.len() / 8)
+            || self.matched(&old, &new) < old.len().min(new.len())
+        {
             found.add("", "COMBINED_TYPE_SUBSCHEMAS_CHANGED");
         }
         found

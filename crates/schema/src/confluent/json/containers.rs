@@ -4,7 +4,7 @@ use serde_json::{Map, Value};
 
 use super::node::{Facet, Node};
 use super::scalars::{bounds, set, upper_snake_case};
-use super::{Comparison, Found, MAX_WORK};
+use super::{Comparison, Found};
 use crate::confluent::Policy;
 
 /// What a container allows besides what it declares: its content model.
@@ -96,7 +96,7 @@ impl<'a> Comparison<'a> {
                 .and_then(Value::as_array)
                 .map_or(&[][..], Vec::as_slice)
         });
-        for index in 0..from.len().max(to.len()) {
+        for index in (0..from.len().max(to.len())).take_while(|_| old.budget.spend(10)) {
             let changes = match (from.get(index), to.get(index)) {
                 (Some(from), Some(to)) => self.pair(old.at(from), new.at(to)),
                 (Some(from), None) => self.removed("ITEM", old.at(from), Rest::of_items(new)),
@@ -109,7 +109,8 @@ impl<'a> Comparison<'a> {
 
     fn properties(&mut self, old: Node<'a>, new: Node<'a>, found: &mut Found) {
         let is_lenient = self.policy == Policy::Lenient;
-        let (were_required, are_required) = (set(old.get("required")), set(new.get("required")));
+        let (were_required, are_required) =
+            (set(old.whole("required")), set(new.whole("required")));
         let declared =
             |node: Node<'a>, name: &str| Some(node.at(node.get("properties")?.get(name)?));
         for (name, schema) in members(new, "properties") {
@@ -162,8 +163,8 @@ impl<'a> Comparison<'a> {
         for (pattern, schema) in members(object, "patternProperties") {
             has_patterns = true;
             // Compiling a pattern is dear.
-            self.work += 20;
-            let compiled = (self.work <= MAX_WORK).then(|| fancy_regex::Regex::new(pattern).ok());
+            let compiled = (self.budget.spend(1000 + 100 * pattern.len()))
+                .then(|| fancy_regex::Regex::new(pattern).ok());
             if compiled
                 .flatten()
                 .is_some_and(|it| it.is_match(name).unwrap_or(false))
@@ -211,7 +212,8 @@ impl<'a> Comparison<'a> {
         for (name, to) in keywords.iter().flat_map(|keyword| members(new, keyword)) {
             let before = keywords.iter().filter_map(|it| old.get(it)?.get(name));
             let from = { before }.find(|from| from.is_array() == to.is_array());
-            let (were, are) = (set(from), set(Some(to)));
+            let names = |list: &&Value| list.is_array() && self.budget.spend_on(list);
+            let (were, are) = (set(from.filter(names)), set(Some(to).filter(names)));
             let changes = match (from, to.is_array()) {
                 (None, true) => Found::one("DEPENDENCY_ARRAY_ADDED"),
                 (None, false) => Found::one("DEPENDENCY_SCHEMA_ADDED"),
@@ -238,5 +240,6 @@ fn members<'a>(
     keyword: &str,
 ) -> impl Iterator<Item = (&'a String, &'a Value)> + use<'a> {
     let object: Option<&Map<_, _>> = node.get(keyword).and_then(Value::as_object);
-    object.into_iter().flatten()
+    let members = object.into_iter().flatten();
+    members.take_while(move |(name, _)| node.budget.spend(10 + name.len()))
 }

@@ -8,6 +8,7 @@ mod containers;
 mod node;
 mod scalars;
 
+use std::cell::Cell;
 use std::collections::HashMap;
 
 use serde_json::Value;
@@ -15,9 +16,12 @@ use serde_json::Value;
 use self::node::{Facet, Node};
 use super::{Incompatibility, MAX_REPORTED, Policy, TOO_INTRICATE};
 use crate::language::child_path;
+use crate::violation::clip;
 use crate::{Catalog, Definition};
 
-const MAX_WORK: usize = 500_000;
+/// A unit is what it takes to look at one JSON value.
+const MAX_WORK: usize = 20_000_000;
+const WORK_OF_PAIR: usize = 100;
 /// References can chain without nesting in the document.
 const MAX_DEPTH: usize = 200;
 
@@ -27,13 +31,17 @@ pub(super) fn incompatibilities(
     catalog: &Catalog,
     policy: Policy,
 ) -> Result<Vec<Incompatibility>, String> {
+    let budget = &Budget(Cell::new(MAX_WORK));
     let mut comparison = Comparison {
         policy,
         known: HashMap::new(),
-        work: 0,
+        budget,
         depth: 0,
     };
-    let (old, new) = (Node::root(writer, catalog), Node::root(reader, catalog));
+    let (old, new) = (
+        Node::root(writer, catalog, budget),
+        Node::root(reader, catalog, budget),
+    );
     let found = loop {
         let failed_before = comparison.known.len();
         let found = comparison.pair(old, new);
@@ -43,7 +51,7 @@ pub(super) fn incompatibilities(
             break found;
         }
     };
-    if comparison.work > MAX_WORK {
+    if !budget.spend(0) {
         return Err(TOO_INTRICATE.to_owned());
     }
     let rooted = |(kind, path): (String, String)| Incompatibility {
@@ -51,6 +59,28 @@ pub(super) fn incompatibilities(
         path: format!("#/{}", path.trim_start_matches('/')),
     };
     Ok(found.0.into_iter().map(rooted).collect())
+}
+
+/// The work that is left. Once it is spent, every step gives up, and the result is an error.
+struct Budget(Cell<usize>);
+
+impl Budget {
+    /// Whether some is still left.
+    fn spend(&self, work: usize) -> bool {
+        self.0.set(self.0.get().saturating_sub(work));
+        self.0.get() > 0
+    }
+
+    fn spend_on(&self, value: &Value) -> bool {
+        match value {
+            Value::Array(items) => self.spend(1) && items.iter().all(|it| self.spend_on(it)),
+            Value::Object(members) => {
+                let mut members = members.iter();
+                self.spend(1) && members.all(|(key, it)| self.spend(key.len()) && self.spend_on(it))
+            }
+            _ => self.spend(5 + value.as_str().map_or(0, str::len) / 16),
+        }
+    }
 }
 
 /// The kind of each incompatibility of a pair, and its path from that pair.
@@ -69,9 +99,9 @@ impl Found {
     fn add_under(&mut self, step: &str, found: Self) {
         let room = MAX_REPORTED.saturating_sub(self.0.len());
         let under = |(kind, path): (String, String)| {
-            let step = crate::violation::clip(step, 256);
+            let step = clip(step, 256);
             let path = path.trim_start_matches('/');
-            let path = child_path(&step, &crate::violation::clip(path, 512));
+            let path = child_path(&step, &clip(path, 512));
             (kind, path.trim_end_matches('/').to_owned())
         };
         self.0.extend(found.0.into_iter().take(room).map(under));
@@ -83,26 +113,30 @@ type Identity<'a> = (*const Value, Facet<'a>);
 struct Comparison<'a> {
     policy: Policy,
     known: HashMap<(Identity<'a>, Identity<'a>), Found>,
-    /// Once it is past the limit, nothing more is compared, and the result is an error.
-    work: usize,
+    budget: &'a Budget,
     depth: usize,
 }
 
 impl<'a> Comparison<'a> {
     fn pair(&mut self, old: Node<'a>, new: Node<'a>) -> Found {
-        self.work += if self.depth > MAX_DEPTH { MAX_WORK } else { 1 };
-        if self.work > MAX_WORK {
+        let work = if self.depth > MAX_DEPTH {
+            MAX_WORK
+        } else {
+            WORK_OF_PAIR
+        };
+        if !self.budget.spend(work) {
             return Found::one("TOO_INTRICATE");
         }
         let key = (old.identity(), new.identity());
         if let Some(known) = self.known.get(&key) {
+            self.budget.spend(known.0.len() * WORK_OF_PAIR);
             return known.clone();
         }
         self.known.insert(key, Found::default());
         self.depth += 1;
         let found = self.facets(old, new);
         self.depth -= 1;
-        self.work += found.0.len();
+        self.budget.spend(found.0.len() * WORK_OF_PAIR);
         self.known.insert(key, found.clone());
         found
     }

@@ -1,7 +1,10 @@
 //! A JSON Schema as Confluent's comparison sees it: a tree of [`Node`]s, each with one [`Facet`].
 
+use std::collections::HashSet;
+
 use serde_json::Value;
 
+use super::Budget;
 use crate::{Catalog, Definition};
 
 /// A chain of `$ref`s that is longer than this is a cycle.
@@ -60,6 +63,7 @@ pub(super) struct Node<'a> {
     root: &'a Value,
     owner: &'a Definition,
     catalog: &'a Catalog,
+    pub(super) budget: &'a Budget,
 }
 
 /// Which keywords a node stands for.
@@ -84,7 +88,7 @@ pub(super) enum Facet<'a> {
 }
 
 impl<'a> Node<'a> {
-    pub(super) fn root(owner: &'a Definition, catalog: &'a Catalog) -> Self {
+    pub(super) fn root(owner: &'a Definition, catalog: &'a Catalog, budget: &'a Budget) -> Self {
         let root = owner.json.as_deref().unwrap_or(&Value::Null);
         let start = Self {
             schema: root,
@@ -92,6 +96,7 @@ impl<'a> Node<'a> {
             root,
             owner,
             catalog,
+            budget,
         };
         start.at(root)
     }
@@ -100,6 +105,7 @@ impl<'a> Node<'a> {
     pub(super) fn at(self, schema: &'a Value) -> Self {
         let mut node = Self { schema, ..self };
         for _ in 0..MAX_HOPS {
+            self.budget.spend(10);
             let Some(target) = node.get("$ref").and_then(Value::as_str) else {
                 node.facet = match facets(node.schema)[..] {
                     [] if node.schema == false => Facet::Nothing,
@@ -109,6 +115,7 @@ impl<'a> Node<'a> {
                 };
                 break;
             };
+            self.budget.spend(target.len());
             node.facet = Facet::Unresolved(target);
             match node.follow(target) {
                 Some(found) => node = found,
@@ -126,7 +133,7 @@ impl<'a> Node<'a> {
         };
         let fragment = percent_encoding::percent_decode_str(fragment).decode_utf8_lossy();
         node.schema = node.root.pointer(&fragment).or_else(|| {
-            find(node.root, &|key, name| match key {
+            find(node.root, self.budget, &|key, name| match key {
                 "$anchor" => name == fragment,
                 _ => name.strip_prefix('#') == Some(&fragment),
             })
@@ -144,6 +151,7 @@ impl<'a> Node<'a> {
             let other = other.split('#').next().unwrap_or(other);
             !other.is_empty() && (ends(other, name) || ends(name, other))
         };
+        self.budget.spend(self.owner.imports.len());
         let imports = || self.owner.imports.iter();
         let import = (imports().find(|it| it.name == name))
             .or_else(|| imports().find(|it| is_named(&it.name)));
@@ -159,7 +167,9 @@ impl<'a> Node<'a> {
             });
         }
         let whole = self.owner.json.as_deref()?;
-        let root = find(whole, &|key, id| key != "$anchor" && is_named(id))?;
+        let root = find(whole, self.budget, &|key, id| {
+            key != "$anchor" && is_named(id)
+        })?;
         Some(Self { root, ..self })
     }
 
@@ -172,6 +182,12 @@ impl<'a> Node<'a> {
         self.schema.get(keyword)
     }
 
+    /// [`Self::get`], for a value that is then hashed or compared whole.
+    pub(super) fn whole(self, keyword: &str) -> Option<&'a Value> {
+        self.get(keyword)
+            .filter(|value| self.budget.spend_on(value))
+    }
+
     /// The schema under `keyword`, unless there is none or it is `true` or `false`.
     pub(super) fn child(self, keyword: &str) -> Option<Self> {
         let schema = self.get(keyword).filter(|schema| schema.is_object())?;
@@ -181,7 +197,7 @@ impl<'a> Node<'a> {
     /// The combinator that it amounts to, and the distinct schemas that it combines.
     pub(super) fn combined(self) -> Option<(&'static str, Vec<Self>)> {
         let with = |facet| Self { facet, ..self };
-        let list = |keyword| self.get(keyword).and_then(Value::as_array);
+        let list = |keyword| self.whole(keyword).and_then(Value::as_array);
         Some(match self.facet {
             Facet::Several => ("allOf", facets(self.schema).into_iter().map(with).collect()),
             Facet::Types => {
@@ -189,7 +205,7 @@ impl<'a> Node<'a> {
                 ("anyOf", names.map(Facet::Type).map(with).collect())
             }
             Facet::Combinator(keyword) => {
-                let mut seen = std::collections::HashSet::new();
+                let mut seen = HashSet::new();
                 let distinct = list(keyword)?.iter().filter(|it| seen.insert(*it));
                 (keyword, distinct.map(|it| self.at(it)).collect())
             }
@@ -224,15 +240,20 @@ fn facets(schema: &Value) -> Vec<Facet<'_>> {
 }
 
 /// The first object within `value` whose `$id`, `id` or `$anchor` `is_wanted`.
-fn find<'a>(value: &'a Value, is_wanted: &dyn Fn(&str, &str) -> bool) -> Option<&'a Value> {
+fn find<'a>(
+    value: &'a Value,
+    budget: &Budget,
+    is_wanted: &dyn Fn(&str, &str) -> bool,
+) -> Option<&'a Value> {
     let is_named = |key: &&str| {
         let name = value.get(key).and_then(Value::as_str);
         name.is_some_and(|name| is_wanted(key, name))
     };
     match value {
+        _ if !budget.spend(3) => None,
         _ if ["$id", "id", "$anchor"].iter().any(is_named) => Some(value),
-        Value::Object(object) => object.values().find_map(|it| find(it, is_wanted)),
-        Value::Array(items) => items.iter().find_map(|it| find(it, is_wanted)),
+        Value::Object(object) => object.values().find_map(|it| find(it, budget, is_wanted)),
+        Value::Array(items) => items.iter().find_map(|it| find(it, budget, is_wanted)),
         _ => None,
     }
 }

@@ -34,7 +34,7 @@ pub(super) fn upper_snake_case(keyword: &str) -> String {
 
 pub(super) fn strings(old: Node<'_>, new: Node<'_>) -> Found {
     let mut found = bounds(old, new, &["maxLength", "minLength"]);
-    match (old.get("pattern"), new.get("pattern")) {
+    match (old.whole("pattern"), new.whole("pattern")) {
         (None, Some(_)) => found.add("pattern", "PATTERN_ADDED"),
         (Some(from), Some(to)) if from != to => found.add("pattern", "PATTERN_CHANGED"),
         _ => {}
@@ -74,7 +74,7 @@ pub(super) fn set(list: Option<&Value>) -> HashSet<&Value> {
 
 pub(super) fn enums(old: Node<'_>, new: Node<'_>) -> Found {
     let mut found = Found::default();
-    let (from, to) = (set(old.get("enum")), set(new.get("enum")));
+    let (from, to) = (set(old.whole("enum")), set(new.whole("enum")));
     match (from.is_subset(&to), to.is_subset(&from)) {
         (true, _) => {}
         (false, true) => found.add("enum", "ENUM_ARRAY_NARROWED"),
@@ -85,7 +85,7 @@ pub(super) fn enums(old: Node<'_>, new: Node<'_>) -> Found {
 
 pub(super) fn constants(old: Node<'_>, new: Node<'_>) -> Found {
     let mut found = Found::default();
-    if old.get("const") != new.get("const") {
+    if old.whole("const") != new.whole("const") {
         found.add("const", "ENUM_ARRAY_CHANGED");
     }
     found
