@@ -233,10 +233,7 @@ fn an_event_gets_a_span() {
     };
     let collector = crate::harness::mock::Mock::start();
     collector.always(200);
-    let telemetry = format!(
-        "telemetry: {{ otlp: {{ url: '{}' }} }}",
-        collector.url("")
-    );
+    let telemetry = format!("telemetry: {{ otlp: {{ url: '{}' }} }}", collector.url(""));
     let gateway = platform.configure("", &telemetry).start();
     platform
         .produce(&gateway, "shop", &[], &[order(1)])

@@ -10,14 +10,7 @@ const PACKAGES: &[&str] = &["confluent-kafka[avro,json,protobuf]==2.16.2"];
 
 #[test]
 fn framed_records_are_validated_and_masked_in_each_format() {
-    let registry =
-        "{ dirs: [schemas], store: { type: sqlite, path: registry.db }, confluent: { subjects: [
-        { match: '*-avro-value', type: gts.abc.shop.avro.order },
-        { match: '*-json-value', type: gts.abc.shop.json.order },
-        { match: '*-protobuf-value', type: gts.abc.shop.protobuf.order }] } }";
-    let Some(proxy) = Proxy::with_registry(registry) else {
-        return;
-    };
+    let Some(proxy) = Proxy::start() else { return };
     let formats = ["avro", "json", "protobuf"];
     let topics = formats.map(|format| (format.to_owned(), Value::from(proxy.add_topic(format))));
     let job = json!({
