@@ -10,6 +10,7 @@
     clippy::string_slice
 )]
 
+mod checks;
 mod frames;
 mod harness;
 mod masks;
@@ -33,12 +34,14 @@ static ALLOCATOR: worst::Counting = worst::Counting;
 
 type Comparison = fn(&Orders);
 
-const COMPARISONS: [(&str, Comparison); 11] = [
+const COMPARISONS: [(&str, Comparison); 13] = [
     ("decision", peers::decision),
     ("authorization", peers::authorization),
     ("cast", peers::cast),
     ("masks", masks::three_fields),
     ("frames", frames::admission),
+    ("check", checks::check),
+    ("migration", checks::migration),
     ("rules", scaling::rules),
     ("sizes", scaling::sizes),
     ("rejections", scaling::rejections),

@@ -46,6 +46,14 @@ impl Metered {
         verdict
     }
 
+    /// What the schema of a type declares.
+    pub(crate) fn declared(&self, type_id: &str) -> Arc<gts_gateway_cel::Types> {
+        let snapshot = self.state.snapshot();
+        let mut types = snapshot.catalog().types();
+        let found = types.find(|it| it.id().as_str() == type_id).unwrap();
+        found.declared().unwrap().clone()
+    }
+
     /// Drops every cached plan, so that each type is seen for the first time.
     pub(crate) fn forget(&self) {
         self.state.clear_plans();

@@ -7,6 +7,7 @@ use cel::{Env, IdedExpr};
 
 use crate::compile::compile;
 use crate::pattern::Patterns;
+use crate::source::deepest_brackets;
 use crate::{Program, Types};
 
 const MAX_BYTES: usize = 8192;
@@ -84,51 +85,5 @@ fn describe(error: &cel::ParseError) -> String {
     match error.pos {
         (1, column) => format!("{message}, at character {column}"),
         (line, column) => format!("{message}, at character {column} of its line {line}"),
-    }
-}
-
-/// The most brackets that are open at once, outside strings and comments.
-fn deepest_brackets(text: &str) -> usize {
-    let (mut open, mut deepest) = (0_usize, 0);
-    let mut rest = text.as_bytes();
-    while let Some((first, after)) = rest.split_first() {
-        rest = match (first, after) {
-            (b'r' | b'R', [b'"' | b'\'', ..]) => after_string(after, true),
-            (b'"' | b'\'', _) => after_string(rest, false),
-            (b'/', [b'/', ..]) => {
-                let mut lines = after.splitn(2, |byte| *byte == b'\n');
-                lines.nth(1).unwrap_or_default()
-            }
-            (b'(' | b'[' | b'{', _) => {
-                open += 1;
-                deepest = deepest.max(open);
-                after
-            }
-            (b')' | b']' | b'}', _) => {
-                open = open.saturating_sub(1);
-                after
-            }
-            _ => after,
-        };
-    }
-    deepest
-}
-
-/// What follows the string that `text` starts with. One that is not closed ends at its quote.
-fn after_string(text: &[u8], is_raw: bool) -> &[u8] {
-    let is_triple = text.starts_with(b"'''") || text.starts_with(b"\"\"\"");
-    let length = if is_triple { 3 } else { 1 };
-    let Some((quote, inside)) = text.split_at_checked(length) else {
-        return &[];
-    };
-    let mut rest = inside;
-    loop {
-        rest = match (rest.strip_prefix(quote), rest) {
-            (Some(after), _) => return after,
-            (_, [b'\\', _, after @ ..]) if !is_raw => after,
-            (_, [b'\n', ..]) if !is_triple => return inside,
-            (_, [_, after @ ..]) => after,
-            (_, []) => return inside,
-        };
     }
 }

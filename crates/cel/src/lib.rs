@@ -13,6 +13,7 @@ mod expression;
 mod functions;
 mod pattern;
 mod program;
+mod source;
 #[cfg(test)]
 mod tests;
 mod types;
@@ -21,5 +22,6 @@ mod value;
 pub use error::{Error, Problem};
 pub use expression::Expression;
 pub use program::Program;
+pub use source::from_confluent;
 pub use types::{Field, Record, Type, TypeId, Types, Unset};
 pub use value::Kind;

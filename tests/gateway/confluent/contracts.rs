@@ -17,6 +17,8 @@ fn a_contract_is_kept_and_passes_to_the_next_version() {
     );
     let plain = api.register("plain", &ride(&["km"]));
     let first = api.register("s", &with(ride(&["km"]), contract.clone()));
+    assert!(first["warnings"].to_string().contains("does not run it"));
+    assert_eq!(plain.get("warnings"), None);
     assert_ne!(plain["id"], first["id"]);
     assert_ne!(plain["guid"], first["guid"]);
     assert_eq!(api.register("s", &ride(&["km"]))["id"], first["id"]);

@@ -2,8 +2,8 @@
 
 use serde_json::{Value, json};
 
-use super::migrations::{migrations, orders};
-use super::{id, verdict};
+use super::migrations::{migration, migrations, orders};
+use super::{id, project, verdict};
 
 const OLD: &str = "'gts.x.shop._.order.v1~'";
 const NEW: &str = "'gts.x.shop._.order.v2~'";
@@ -95,4 +95,51 @@ fn a_producer_cannot_send_through_a_migration_what_it_may_not_send_directly() {
     let retired = format!("{{ deny: [emit], match: {OLD} }}");
     let verdict = decided(&retired, READ_ALL, "v2.0", &order(5));
     assert_eq!(verdict["deliveries"][0]["key"], "5-call Zoe", "{verdict}");
+}
+
+#[test]
+fn denies_hold_through_a_migration_of_avro_and_of_protobuf() {
+    let avro = |name: &str| {
+        json!({ "type": "record", "name": "R", "fields": [{ "name": name, "type": "long" }] })
+            .to_string()
+    };
+    let protobuf = |name: &str| format!("syntax = 'proto3'; message M {{ sint64 {name} = 1; }}");
+    let first = format!(
+        "migrations:{}\nroutes: [{{ name: old, match: 'gts.*', sink: disk, subscriber: app, cast: v1.0 }}]",
+        migration("v2.0", "v1.0", json!({ "cents": "event.euros * 100" }))
+    );
+    for (extension, [old, new], tag) in [
+        ("avsc", ["cents", "euros"].map(avro), &[][..]),
+        ("proto", ["cents", "euros"].map(protobuf), &[8]),
+    ] {
+        let project = project(
+            &first,
+            &[
+                ("order.v1.0", extension, old),
+                ("order.v2.0", extension, new),
+            ],
+        );
+        for (action, pattern, condition, reason) in [
+            ("subscribe", OLD, "cents: { gt: 100 }", "no_route"),
+            ("subscribe", NEW, "euros: { gt: 1 }", "no_route"),
+            ("emit", OLD, "cents: { gt: 100 }", "denied"),
+        ] {
+            let deny =
+                format!("{{ deny: [{action}], match: {pattern}, where: {{ {condition} }} }}");
+            let allow = "{ allow: [emit, subscribe], match: 'gts.*' }";
+            project.write(
+                "policies.yaml",
+                format!(
+                    "principals: {{ app: {{ roles: [r] }} }}\nroles: {{ r: [{allow}, {deny}] }}"
+                ),
+            );
+            let verdicts =
+                [1, 2].map(|euros| verdict(&project, "order.v2.0", [tag, &[euros * 2]].concat()));
+            assert_eq!(
+                verdicts.each_ref().map(outcome),
+                ["routed", reason],
+                "{extension}: {deny}"
+            );
+        }
+    }
 }

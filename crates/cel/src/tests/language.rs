@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{evaluate, refusal};
-use crate::{Error, Expression};
+use crate::{Error, Expression, from_confluent};
 
 const EVENT: &str = r#"{
     "n": 3, "x": 2.5, "big": 9007199254740993, "huge": 18446744073709551615, "none": null,
@@ -122,4 +122,23 @@ fn a_program_lists_every_field_that_its_value_depends_on() {
         let reads: Vec<String> = program.reads().iter().map(|it| it.join(".")).collect();
         assert_eq!(reads, expected, "{text}");
     }
+}
+
+#[test]
+fn a_confluent_condition_is_rewritten_for_the_event() {
+    for (condition, expected) in [
+        ("size(message.message) == 4", "size(event.message) == 4"),
+        (
+            "message . event == 'message; é' // message",
+            "event . event == 'message; é'",
+        ),
+        (
+            "has(message.a) ; message.a > 1",
+            "!(has(event.a)) || (event.a > 1)",
+        ),
+        ("; message.messages", "event.messages"),
+    ] {
+        assert_eq!(from_confluent(condition, "event").as_deref(), Ok(expected));
+    }
+    assert!(from_confluent("message.a.all(event, event > message.b)", "event").is_err());
 }

@@ -1,5 +1,6 @@
 //! Registers a schema under a subject, or finds it there.
 
+use gts_gateway_document::Fault;
 use gts_gateway_policy::Action;
 use gts_gateway_registry::confluent::{Added, Status, Version};
 use gts_gateway_registry::{RegistryState, Transaction, WriteError};
@@ -14,6 +15,8 @@ use super::{render, subjects};
 
 pub(super) const NO_TAG_EDITS: &str =
     "Tags cannot be edited here. Register the schema with the tags in it.";
+
+const RULES_NOT_RUN: &str = "the gateway serves this `ruleSet` to clients, and does not run it; a condition is enforced only as an entry of `checks` in its configuration";
 
 pub(super) fn look_up(call: &Call, state: &RegistryState, subject: &str) -> Result<Value, Error> {
     let versions = subjects::listed(call, state, subject)?;
@@ -81,7 +84,7 @@ pub(super) fn register(
     if let Some(found) = existing(&submission) {
         return answer(call, &state, &submission, &found);
     }
-    let added = match (Mode::in_scope(&state, Some(subject)), submission.id) {
+    let mut added = match (Mode::in_scope(&state, Some(subject)), submission.id) {
         (Mode::ReadWrite, None) => add(call, transaction, subject, &submission, next)?,
         (Mode::Import, Some(id)) => import(call, transaction, subject, &submission, id)?,
         (Mode::ReadWrite, Some(_)) => return Err(in_mode(subject, "is not in import mode")),
@@ -97,6 +100,10 @@ pub(super) fn register(
         .may(Action::Write, version.definition.id.as_id())
     {
         call.require(Action::Write, subject, version.definition.id.as_id())?;
+    }
+    let schema = state.subjects().schema(version.id);
+    if schema.is_some_and(|it| it.schema.rule_set.is_some()) {
+        added.warnings.push(Fault::warning(RULES_NOT_RUN));
     }
     for warning in &added.warnings {
         tracing::warn!(subject, version = added.version, "{}", warning.message);

@@ -3,12 +3,13 @@
 //! A field that is kept or only named goes through schema resolution, so its bytes and the branches
 //! of its unions stay. Only a computed value passes through JSON.
 
+mod plan;
+
 use std::sync::Arc;
 
 use super::model::{Field, Shape, TypeId, Types};
 use super::wire::{Reader, put_long};
-use super::{Avro, Cast, decode, defaults, encode};
-use crate::cast::{Fields, Flaw, Sets, Target};
+use super::{Avro, Cast, decode, encode};
 use crate::language::attributes::Attributes;
 use crate::language::cursor::{Cursor, DecodeError};
 use crate::language::growth::{TOO_LARGE, cast_limit};
@@ -78,99 +79,6 @@ impl Types {
     }
 }
 
-/// A field of the source: the positions that lead to it, and its type.
-type Place = (Vec<usize>, TypeId);
-
-struct Planner<'a> {
-    from: &'a Arc<Avro>,
-    to: &'a Arc<Avro>,
-    sets: &'a Sets,
-    defaults: defaults::Encoder<'a>,
-    flaws: &'a mut Vec<Flaw>,
-}
-
-impl Planner<'_> {
-    fn child(&self, (path, of): &Place, name: &str) -> Option<Place> {
-        let mut fields = self.from.types.fields(*of)?.iter().enumerate();
-        let (at, field) = fields.find(|(_, field)| field.name == name)?;
-        Some(([path.as_slice(), &[at]].concat(), field.of))
-    }
-
-    fn record(
-        &mut self,
-        source: Option<&Place>,
-        of: TypeId,
-        assigned: &Fields,
-    ) -> Result<Vec<Slot>, String> {
-        let to = self.to;
-        let fields = to
-            .types
-            .fields(of)
-            .ok_or("only a record's fields can be set, and not a union's")?;
-        let slot = |field: &Field| {
-            let mut names = [&field.name].into_iter().chain(&field.aliases);
-            let kept = names.find_map(|name| self.child(source?, name));
-            self.slot(field, kept, assigned.get(&field.name))
-        };
-        fields.iter().map(slot).collect()
-    }
-
-    fn slot(
-        &mut self,
-        field: &Field,
-        kept: Option<Place>,
-        assigned: Option<&Target>,
-    ) -> Result<Slot, String> {
-        let (of, branch) = self.to.types.without_null(field.of);
-        let source = match (assigned, kept) {
-            (None, None) => Source::Nothing,
-            (None, Some(place)) => (self.copy(place, of, &field.name)).map_err(|cause| {
-                format!(
-                    "`{}` cannot be kept, so `set` must give it: {cause}",
-                    field.name
-                )
-            })?,
-            (Some(Target::Parent(inner)), kept) => {
-                Source::Record(self.record(kept.as_ref(), of, inner)?)
-            }
-            (Some(&Target::Set(set)), _) => {
-                let root = (Vec::new(), self.from.root);
-                let named = self.sets.named(set);
-                let place = named
-                    .and_then(|path| path.iter().try_fold(root, |at, name| self.child(&at, name)));
-                // Resolution only widens. A narrower type takes the value if that fits.
-                let copied = place.and_then(|place| self.copy(place, of, &field.name).ok());
-                copied.unwrap_or(Source::Computed { set, of })
-            }
-        };
-        let fallback = match (self.to.types.null_branch(field.of), &field.default, &source) {
-            (None, Some(default), _) | (_, Some(default), Source::Nothing) => {
-                Some(self.defaults.encode(field.of, default)?)
-            }
-            (Some(null), ..) => Some(with_branch(Some(null), Vec::new())),
-            (None, None, _) => None,
-        };
-        Ok(Slot {
-            name: field.name.clone(),
-            source,
-            branch,
-            fallback,
-        })
-    }
-
-    fn copy(&mut self, (path, written): Place, read: TypeId, name: &str) -> Result<Source, String> {
-        let written = self.from.types.without_null(written).0;
-        let cast = Cast::of_value(self.from, self.to, (written, read))?;
-        let risks = cast
-            .risks()
-            .iter()
-            .map(|risk| format!("in `{name}`, {risk}"));
-        self.flaws
-            .extend(risks.map(|risk| Flaw::warning(None, risk)));
-        Ok(Source::Field(path, cast))
-    }
-}
-
 fn with_branch(branch: Option<usize>, value: Vec<u8>) -> Vec<u8> {
     let Some(branch) = branch else {
         return value;
@@ -182,32 +90,6 @@ fn with_branch(branch: Option<usize>, value: Vec<u8>) -> Vec<u8> {
 }
 
 impl Migration {
-    pub(crate) fn plan(
-        from: &Arc<Avro>,
-        to: &Arc<Avro>,
-        sets: &Sets,
-        flaws: &mut Vec<Flaw>,
-    ) -> Result<Self, String> {
-        if [from, to]
-            .iter()
-            .any(|it| !matches!(it.types.get(it.root).shape, Shape::Record(_)))
-        {
-            return Err("both Avro schemas must be records".to_owned());
-        }
-        let mut planner = Planner {
-            from,
-            to,
-            sets,
-            defaults: defaults::Encoder::new(&to.types),
-            flaws,
-        };
-        Ok(Self {
-            slots: planner.record(Some(&(Vec::new(), from.root)), to.root, &sets.root)?,
-            from: from.clone(),
-            to: to.clone(),
-        })
-    }
-
     pub(crate) fn apply(&self, body: &[u8], values: Values<'_>) -> Result<Vec<u8>, DecodeError> {
         let (framing, datum, _) = self.from.read(body, Attributes::disabled)?;
         let mut writer = Writer {
@@ -269,14 +151,15 @@ impl<'a> Writer<'a> {
             return Ok(None);
         }
         let mut out = Vec::new();
-        for (slot, value) in slots.iter().zip(&values) {
-            let lacking = || DecodeError::violation("the field has no value").within(&slot.name);
-            out.extend(
-                value
-                    .as_ref()
-                    .or(slot.fallback.as_ref())
-                    .ok_or_else(lacking)?,
-            );
+        for (slot, value) in slots.iter().zip(values) {
+            let bytes = match (value, &slot.fallback, &slot.source) {
+                (Some(value), ..) => Ok(Some(value)),
+                (None, None, Source::Record(inner)) => self.record(inner, true),
+                (None, fallback, _) => Ok(fallback.clone()),
+            };
+            let bytes = bytes
+                .and_then(|it| it.ok_or_else(|| DecodeError::violation("the field has no value")));
+            out.extend(bytes.map_err(|why| why.within(&slot.name))?);
         }
         Ok(Some(out))
     }
@@ -284,7 +167,7 @@ impl<'a> Writer<'a> {
     fn value(&mut self, slot: &Slot) -> Result<Option<Vec<u8>>, DecodeError> {
         let value = match &slot.source {
             Source::Nothing => Ok(None),
-            Source::Record(slots) => self.record(slots, slot.fallback.is_none()),
+            Source::Record(slots) => self.record(slots, false),
             Source::Field(path, cast) => {
                 let converted = self.find(path)?.map(|bytes| cast.convert(bytes));
                 converted.transpose().and_then(|value| self.counted(value))
