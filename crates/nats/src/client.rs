@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 
 use bytes::{Buf, BytesMut};
 use gts_gateway_nats_client::ServerConfig;
+use gts_gateway_nats_protocol::frame::{self, Frame, Message};
 use gts_gateway_relay::{Status, supervise};
 use parking_lot::Mutex;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
@@ -16,7 +17,6 @@ use tokio::sync::{Notify, oneshot, watch};
 use tokio_util::task::AbortOnDropHandle;
 
 use crate::connect::{Connection, Connector, ServerInfo};
-use crate::frame::{self, Frame, Message};
 use crate::outbox::{Answer, Outbox, RequestError, Requester};
 
 /// The subscription id for answers to requests. The caller's subscriptions are numbered from 1.

@@ -8,6 +8,7 @@ use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use bytes::{Buf, BytesMut};
 use gts_gateway_nats_client::{CLIENT_NAME, ServerConfig};
+use gts_gateway_nats_protocol::frame::{self, Frame};
 use gts_gateway_net::client::explain_tls;
 use rustls::pki_types::ServerName;
 use serde::Deserialize;
@@ -15,8 +16,6 @@ use serde_json::json;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio_rustls::TlsConnector;
-
-use crate::frame::{self, Frame};
 
 const TIMEOUT: Duration = Duration::from_secs(5);
 

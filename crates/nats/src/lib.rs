@@ -13,7 +13,6 @@ mod api;
 mod client;
 mod connect;
 mod consumer;
-mod frame;
 mod lookup_cache;
 mod message;
 mod monitor;

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use gts_gateway_event::{Event, Header, TransportError, cloudevent};
+use gts_gateway_nats_protocol::frame::{self, Frame, Message};
 use gts_gateway_relay::{Lane, Outgoing, header};
 
-use crate::frame::{self, Frame, Message};
 use crate::settings::SubjectPattern;
 
 const VERSION_LINE: &[u8] = b"NATS/1.0";

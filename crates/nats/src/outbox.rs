@@ -6,9 +6,8 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use foldhash::fast::FixedState;
+use gts_gateway_nats_protocol::frame::{self, Message};
 use tokio::sync::oneshot;
-
-use crate::frame::{self, Message};
 
 /// How long an answer may take.
 const TIMEOUT: Duration = Duration::from_secs(5);

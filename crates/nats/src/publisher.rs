@@ -4,6 +4,7 @@ use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
 use gts_gateway_nats_client::ServerConfig;
+use gts_gateway_nats_protocol::frame;
 use gts_gateway_relay::{Message, Messages, SendError, Sink, Status};
 use serde::Deserialize;
 use tokio_util::task::AbortOnDropHandle;
@@ -13,7 +14,7 @@ use crate::client::Client;
 use crate::lookup_cache::LookupCache;
 use crate::outbox::{OnAnswer, Outbox, RequestError, Requester};
 use crate::settings::NatsSink;
-use crate::{frame, message, monitor};
+use crate::{message, monitor};
 
 /// The codes in the server's `errors.json` that blame the message: its size, and its headers' size.
 /// The other codes that do are about `Nats-*` headers, which no event carries. All the rest, such as

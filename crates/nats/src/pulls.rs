@@ -2,10 +2,9 @@
 
 use std::time::{Duration, Instant};
 
+use gts_gateway_nats_protocol::frame::{self, Message};
 use serde::Deserialize;
 use serde_json::json;
-
-use crate::frame::{self, Message};
 
 /// The events in one pull. Two pulls are outstanding, so one is in transit while the other is used.
 const BATCH: usize = 256;

@@ -2,6 +2,7 @@
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
+use gts_gateway_nats_protocol::frame::Message;
 use gts_gateway_relay::Lane;
 use serde::Deserialize;
 use time::OffsetDateTime;
@@ -9,7 +10,6 @@ use time::format_description::well_known::Rfc3339;
 
 use crate::api::ApiError;
 use crate::client::{Client, PendingAnswer};
-use crate::frame::Message;
 use crate::message::Received;
 use crate::outbox::{Answer, RequestError};
 use crate::unacked::StreamAck;

@@ -4,12 +4,12 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use gts_gateway_nats_client::ServerConfig;
+use gts_gateway_nats_protocol::frame::Message;
 use gts_gateway_relay::{Ack, Fetch, Incoming, Lane, LaneInfo, Position, Receipt, Source, Status};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio_util::task::AbortOnDropHandle;
 
 use crate::client::{Client, Subscriptions};
-use crate::frame::Message;
 use crate::message::{Received, principal_of};
 use crate::monitor;
 use crate::paused::PausedQueue;

@@ -5,12 +5,12 @@ use std::collections::hash_map::Entry;
 use std::sync::{Arc, OnceLock, Weak};
 
 use foldhash::HashMap;
+use gts_gateway_nats_protocol::frame::parse_number;
 use gts_gateway_relay::{Ack, Receipt};
 use parking_lot::Mutex;
 use smallvec::SmallVec;
 
 use crate::client::Client;
-use crate::frame::parse_number;
 
 /// An event's position in its stream. The time tells a recreated stream from the old one.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

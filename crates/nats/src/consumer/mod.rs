@@ -13,6 +13,7 @@ use std::time::{Duration, Instant};
 use futures_util::FutureExt;
 use gts_gateway_event::TransportError;
 use gts_gateway_nats_client::ServerConfig;
+use gts_gateway_nats_protocol::frame::Message;
 use gts_gateway_relay::{Fetch, Incoming, Lane, LaneInfo, Position, Source, Status, supervise};
 use parking_lot::Mutex;
 use tokio::sync::mpsc;
@@ -21,7 +22,6 @@ use tokio_util::task::AbortOnDropHandle;
 
 use crate::api::{DurableConsumer, SetupError};
 use crate::client::{Client, Subscriptions, new_inbox};
-use crate::frame::Message;
 use crate::message::{Received, principal_of};
 use crate::monitor;
 use crate::paused::PausedQueue;

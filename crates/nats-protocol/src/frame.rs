@@ -1,4 +1,4 @@
-//! Parses the frames that a NATS server sends, and writes `PUB` and `HPUB`.
+//! Parses the frames that a NATS server sends, and writes messages in both directions.
 //! The main type is [`Frame`].
 //!
 //! A producer controls a message's subject and headers. The parser only finds where they end and
@@ -13,29 +13,39 @@ const MAX_MESSAGE: usize = 128 << 20;
 
 /// One protocol operation from the server.
 #[derive(Debug, PartialEq)]
-pub(super) enum Frame<'a> {
+pub enum Frame<'a> {
+    /// `INFO`, with its JSON.
     Info(&'a [u8]),
+    /// `PING`.
     Ping,
+    /// `PONG`.
     Pong,
+    /// `+OK`.
     Ok,
+    /// `-ERR`, with its quoted text.
     Error(&'a [u8]),
+    /// `MSG` or `HMSG`.
     Message(Message<'a>),
 }
 
-/// A `MSG` or `HMSG`. An absent part is empty.
-#[derive(Debug, Default, PartialEq)]
-pub(super) struct Message<'a> {
-    pub(super) subscription: u64,
-    pub(super) subject: &'a [u8],
-    pub(super) reply: &'a [u8],
+/// A message in either direction. An absent part is empty.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct Message<'a> {
+    /// The id of the subscription that it is delivered to. `u64::MAX` for one that is no number.
+    pub subscription: u64,
+    /// Its subject. A JetStream delivery has the one that it was stored under.
+    pub subject: &'a [u8],
+    /// Where an answer or an ack goes.
+    pub reply: &'a [u8],
     /// The raw header block, from `NATS/1.0` to its blank line.
-    pub(super) head: &'a [u8],
-    pub(super) body: &'a [u8],
+    pub head: &'a [u8],
+    /// The payload.
+    pub body: &'a [u8],
 }
 
 impl Message<'_> {
     /// The status code and description in the header block's first line, such as `503`.
-    pub(super) fn status(&self) -> Option<&str> {
+    pub fn status(&self) -> Option<&str> {
         let line = self
             .head
             .strip_prefix(b"NATS/1.0 ")?
@@ -43,10 +53,15 @@ impl Message<'_> {
             .next()?;
         std::str::from_utf8(line).ok()
     }
+
+    /// What it counts against a pull's `max_bytes`.
+    pub(crate) fn size(&self) -> usize {
+        self.subject.len() + self.reply.len() + self.head.len() + self.body.len()
+    }
 }
 
 /// The first frame of `buffer` and its length, or `None` if the frame is incomplete.
-pub(super) fn parse(buffer: &[u8]) -> Result<Option<(Frame<'_>, usize)>, &'static str> {
+pub fn parse(buffer: &[u8]) -> Result<Option<(Frame<'_>, usize)>, &'static str> {
     let Some((line, rest)) =
         memchr::memchr(b'\n', buffer).and_then(|end| buffer.split_at_checked(end + 1))
     else {
@@ -86,18 +101,16 @@ fn parse_message<'a>(
     has_head: bool,
     rest: &'a [u8],
 ) -> Result<Option<(Message<'a>, usize)>, &'static str> {
-    let mut words = arguments
-        .split(|byte| *byte == b' ')
-        .filter(|word| !word.is_empty());
+    let mut words = Words(arguments);
     let subject = words.next().ok_or(NOT_NATS)?;
-    let subscription = words.next().and_then(parse_number).ok_or(NOT_NATS)?;
+    let subscription = parse_digits(words.next().ok_or(NOT_NATS)?).unwrap_or(u64::MAX);
     let length = words
         .next_back()
-        .and_then(parse_number)
+        .and_then(parse_size)
         .filter(|length| *length <= MAX_MESSAGE)
         .ok_or(NOT_NATS)?;
     let head_length = if has_head {
-        words.next_back().and_then(parse_number).ok_or(NOT_NATS)?
+        words.next_back().and_then(parse_size).ok_or(NOT_NATS)?
     } else {
         0
     };
@@ -119,14 +132,59 @@ fn parse_message<'a>(
 }
 
 /// Parses a decimal number.
-pub(super) fn parse_number<T: FromStr>(digits: &[u8]) -> Option<T> {
+pub fn parse_number<T: FromStr>(digits: &[u8]) -> Option<T> {
     std::str::from_utf8(digits).ok()?.parse().ok()
 }
 
-/// Appends a message to `out`. The pieces of `reply` are joined. `head` is a complete header block,
+/// Parses up to 19 digits, with no sign.
+#[inline]
+pub(crate) fn parse_digits(digits: &[u8]) -> Option<u64> {
+    if !(1..=19).contains(&digits.len()) {
+        return None;
+    }
+    digits.iter().try_fold(0, |number, digit| {
+        (digit.is_ascii_digit()).then(|| number * 10 + u64::from(digit - b'0'))
+    })
+}
+
+pub(crate) fn parse_size(digits: &[u8]) -> Option<usize> {
+    parse_digits(digits)?.try_into().ok()
+}
+
+/// The words of a control line, which spaces and tabs separate.
+pub(crate) struct Words<'a>(pub(crate) &'a [u8]);
+
+impl<'a> Iterator for Words<'a> {
+    type Item = &'a [u8];
+
+    #[inline]
+    fn next(&mut self) -> Option<&'a [u8]> {
+        while let [b' ' | b'\t', rest @ ..] = self.0 {
+            self.0 = rest;
+        }
+        let end = memchr::memchr2(b' ', b'\t', self.0).unwrap_or(self.0.len());
+        let word;
+        (word, self.0) = self.0.split_at(end);
+        (!word.is_empty()).then_some(word)
+    }
+}
+
+impl DoubleEndedIterator for Words<'_> {
+    #[inline]
+    fn next_back(&mut self) -> Option<Self::Item> {
+        while let [rest @ .., b' ' | b'\t'] = self.0 {
+            self.0 = rest;
+        }
+        let gap = (self.0.iter()).rposition(|byte| matches!(byte, b' ' | b'\t'));
+        let word;
+        (self.0, word) = self.0.split_at(gap.map_or(0, |gap| gap + 1));
+        (!word.is_empty()).then_some(word)
+    }
+}
+
+/// Appends a `PUB` or `HPUB` to `out`. The pieces of `reply` are joined. `head` is a complete header block,
 /// or empty.
-pub(super) fn write(out: &mut Vec<u8>, subject: &[u8], reply: &[&[u8]], head: &[u8], body: &[u8]) {
-    let mut digits = itoa::Buffer::new();
+pub fn write(out: &mut Vec<u8>, subject: &[u8], reply: &[&[u8]], head: &[u8], body: &[u8]) {
     out.extend_from_slice(if head.is_empty() { b"PUB " } else { b"HPUB " });
     out.extend_from_slice(subject);
     out.push(b' ');
@@ -134,6 +192,32 @@ pub(super) fn write(out: &mut Vec<u8>, subject: &[u8], reply: &[&[u8]], head: &[
         reply.iter().for_each(|piece| out.extend_from_slice(piece));
         out.push(b' ');
     }
+    write_content(out, head, body);
+}
+
+/// Appends a `MSG` or `HMSG` for the subscription that its client calls `sid`.
+pub(crate) fn write_delivery(out: &mut Vec<u8>, sid: &[u8], message: &Message<'_>) {
+    out.extend_from_slice(if message.head.is_empty() {
+        b"MSG "
+    } else {
+        b"HMSG "
+    });
+    for word in [message.subject, sid, message.reply] {
+        if !word.is_empty() {
+            out.extend_from_slice(word);
+            out.push(b' ');
+        }
+    }
+    write_content(out, message.head, message.body);
+}
+
+/// Appends an `-ERR`.
+pub fn write_error(out: &mut Vec<u8>, text: &str) {
+    out.extend_from_slice(format!("-ERR '{text}'\r\n").as_bytes());
+}
+
+fn write_content(out: &mut Vec<u8>, head: &[u8], body: &[u8]) {
+    let mut digits = itoa::Buffer::new();
     if !head.is_empty() {
         out.extend_from_slice(digits.format(head.len()).as_bytes());
         out.push(b' ');
