@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use gts_gateway_document::{Fault, Faults, Merged, tagged_schema};
 use gts_gateway_kafka::proxy::KafkaProxy;
+use gts_gateway_nats::proxy::NatsProxy;
 use gts_gateway_proxy::settings::ProxySettings;
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::Deserialize;
@@ -22,6 +23,7 @@ pub(crate) struct Proxy {
 #[serde(rename_all = "lowercase")]
 pub(crate) enum ProxyKind {
     Kafka(Box<KafkaProxy>),
+    Nats(Box<NatsProxy>),
 }
 
 impl From<Merged<ProxySettings, ProxyKind>> for Proxy {
@@ -36,7 +38,10 @@ impl JsonSchema for Proxy {
     }
 
     fn json_schema(generator: &mut SchemaGenerator) -> Schema {
-        let kinds = [("kafka", KafkaProxy::json_schema(generator))];
+        let kinds = [
+            ("kafka", KafkaProxy::json_schema(generator)),
+            ("nats", NatsProxy::json_schema(generator)),
+        ];
         tagged_schema(&ProxySettings::json_schema(generator), kinds)
     }
 }
@@ -47,6 +52,7 @@ impl Config {
             proxy.settings.verify(&proxy.span, faults);
             match &proxy.kind {
                 ProxyKind::Kafka(kafka) => kafka.verify(&proxy.settings, &proxy.span, faults),
+                ProxyKind::Nats(nats) => nats.verify(&proxy.settings, &proxy.span, faults),
             }
             if self.sources.contains_key(name) {
                 let message = format!(

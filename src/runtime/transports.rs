@@ -52,6 +52,9 @@ pub(crate) async fn start_proxies(
             ProxyKind::Kafka(kafka) => {
                 gts_gateway_kafka::proxy::start(name, &proxy.settings, kafka, host).await?
             }
+            ProxyKind::Nats(nats) => {
+                gts_gateway_nats::proxy::start(name, &proxy.settings, nats, host).await?
+            }
         });
     }
     Ok(proxies)

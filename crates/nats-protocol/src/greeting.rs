@@ -72,6 +72,8 @@ pub struct Connect {
     /// Whether the client gets what it publishes itself.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub echo: Option<bool>,
+    /// Whether the server is strict about subjects. Its default is.
+    pub pedantic: bool,
     /// Whether it reads headers.
     pub headers: bool,
     /// Whether it wants to hear that a request has no responders.

@@ -1,5 +1,6 @@
 //! NATS sources and sinks. The main types are [`Consumer`] (the JetStream source), [`Subscriber`]
-//! (the core NATS source) and [`Publisher`] (the sink).
+//! (the core NATS source) and [`Publisher`] (the sink). [`proxy`] stands between a server
+//! and its clients.
 //!
 //! Events move over this crate's own client, not over `async-nats`, for two reasons:
 //!
@@ -18,6 +19,7 @@ mod message;
 mod monitor;
 mod outbox;
 mod paused;
+pub mod proxy;
 mod publisher;
 mod pulls;
 mod refetch;

@@ -70,7 +70,7 @@ pub(super) fn principal_of(subjects: &[SubjectPattern], subject: &[u8]) -> Optio
 
 /// Adds the headers and the key to `event`. A line that is not a header makes the event malformed,
 /// and is kept for its dead letter.
-fn read_head(head: &Bytes, event: &mut Event) {
+pub(super) fn read_head(head: &Bytes, event: &mut Event) {
     let mut start = 0;
     for (index, end) in memchr::memmem::find_iter(head, b"\r\n")
         .chain([head.len()])

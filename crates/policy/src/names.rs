@@ -69,7 +69,70 @@ fn after_start<'a>(pattern: &str, token: &'a str) -> Option<&'a str> {
     parts.try_fold(rest, |rest, part| Some(rest.split_once(part)?.1))
 }
 
+impl NamePattern {
+    /// Whether it fits every subject that this NATS subject, with its wildcards, matches.
+    pub fn covers(&self, subject: &str) -> bool {
+        self.compare(subject, |pattern, token| match token {
+            ">" => pattern == ">",
+            _ => matches!(pattern, ">" | "*"),
+        })
+    }
+
+    /// Whether it may fit one of them.
+    pub fn overlaps(&self, subject: &str) -> bool {
+        self.compare(subject, |_, _| true)
+    }
+
+    /// Matches token by token. `takes` says whether a token of the pattern fits a wildcard.
+    fn compare(&self, subject: &str, takes: impl Fn(&str, &str) -> bool) -> bool {
+        let mut tokens = subject.split('.');
+        for pattern in self.0.split('.') {
+            let Some(token) = tokens.next() else {
+                return false;
+            };
+            let fits = match token {
+                "*" | ">" => takes(pattern, token),
+                _ if pattern.ends_with('>') => {
+                    let rest = [token]
+                        .into_iter()
+                        .chain(tokens.by_ref())
+                        .collect::<Vec<_>>();
+                    Self(pattern.to_owned()).matches(&rest.join("."))
+                }
+                _ => pattern == token || Self(pattern.to_owned()).matches(token),
+            };
+            if !fits || token == ">" || pattern.ends_with('>') {
+                return fits;
+            }
+        }
+        tokens.next().is_none()
+    }
+}
+
 impl Policies {
+    /// The configured principal whose name starts this one, the longest if there are two.
+    pub fn namesake<'a>(&self, name: &'a str) -> Option<&'a str> {
+        let ends = name.rmatch_indices(SEPARATORS).map(|(at, _)| at);
+        let mut starts = [name.len()]
+            .into_iter()
+            .chain(ends)
+            .filter_map(|end| name.get(..end));
+        starts.find(|start| self.is_configured(start))
+    }
+
+    /// Whether no event of these types is ever withheld from the principal by its rules.
+    pub fn reads_all(&self, principal: &Principal, types: &gts_gateway_id::Pattern) -> bool {
+        let rules =
+            || (self.rules_of(principal)).filter(|it| it.actions.contains(&Action::Subscribe));
+        let is_whole = |rule: &crate::Rule| {
+            !rule.has_predicates()
+                && rule.exact_segments.is_none()
+                && rule.variables().next().is_none()
+        };
+        rules().any(|rule| !rule.is_deny() && is_whole(rule) && rule.pattern.covers(types))
+            && !rules().any(|rule| rule.is_deny() && rule.pattern.overlaps(types))
+    }
+
     /// Whether a group, a transactional id, a durable consumer or a new topic is the principal's own.
     ///
     /// A name that starts with those of two principals, as `abc-app.x` does with `abc` and
@@ -157,6 +220,26 @@ mod tests {
             for name in others {
                 assert!(!parsed.matches(name), "{pattern} should not fit {name}");
             }
+        }
+    }
+
+    #[test]
+    fn a_subject_with_wildcards_is_covered_only_if_all_that_it_matches_is() {
+        for (pattern, subject, covers, overlaps) in [
+            ("logs.>", "logs.*.x", true, true),
+            ("logs.>", "logs.a.>", true, true),
+            ("logs.>", ">", false, true),
+            ("logs.>", "*", false, false),
+            ("logs.*", "logs.>", false, true),
+            ("logs.*", "logs.*", true, true),
+            ("logs.a*", "logs.*", false, true),
+            ("logs.a*", "*.b", false, false),
+            ("log>", "logs.>", true, true),
+            ("a.b", "a.b.>", false, false),
+        ] {
+            let parsed = NamePattern::try_from(pattern.to_owned()).unwrap();
+            let found = (parsed.covers(subject), parsed.overlaps(subject));
+            assert_eq!(found, (covers, overlaps), "{pattern} and {subject}");
         }
     }
 

@@ -117,7 +117,7 @@ impl Hold {
     }
 
     /// Whether it is large, and keeps other frames waiting.
-    pub(crate) fn is_in_the_way(&self) -> bool {
+    pub fn is_in_the_way(&self) -> bool {
         self.bytes >= SMALL_BYTES && self.memory.is_full()
     }
 }

@@ -108,6 +108,11 @@ impl Proxy {
         &self.name
     }
 
+    /// The active policies, schemas and settings.
+    pub fn active(&self) -> gts_gateway_state::Active {
+        self.state.active()
+    }
+
     /// The address that `listen` is bound to.
     pub fn address(&self) -> SocketAddr {
         self.address

@@ -36,8 +36,9 @@ impl Client {
             || principal.is_some_and(|it| test(active.snapshot().policies(), &it))
     }
 
-    /// Without a name it needs `admin`, which includes every name.
-    fn has_right(&self, name: Option<&str>) -> bool {
+    /// Whether it may use this name, whatever the mode. Without a name it needs `admin`, which
+    /// includes every name.
+    pub fn has_right(&self, name: Option<&str>) -> bool {
         self.passes(|policies, principal| {
             name.is_some_and(|name| policies.owns(principal, name))
                 || policies.permits_all(principal, Action::Admin)
@@ -67,12 +68,29 @@ impl Client {
 
     /// Whether it may make a request that needs `admin`.
     pub fn may_administer(&self, request: &str) -> bool {
+        self.administers(request, self.has_right(None))
+    }
+
+    /// Whether the policies give it `admin`, whoever verifies its login.
+    pub fn is_admin(&self) -> bool {
+        let active = self.proxy.state.active();
+        let policies = active.snapshot().policies();
+        (self.principal()).is_some_and(|it| policies.permits_all(&it, Action::Admin))
+    }
+
+    /// As [`Client::may_administer`], for a request that gets round the policies. A broker's ACLs
+    /// cannot stand in for those.
+    pub fn may_bypass(&self, request: &str) -> bool {
+        self.administers(request, self.is_admin())
+    }
+
+    fn administers(&self, request: &str, has_right: bool) -> bool {
         let act = ProxyAct {
             action: "admin",
             request: Some(request),
             ..ProxyAct::default()
         };
-        if !self.has_right(None) {
+        if !has_right {
             let detail = || format!("{request} needs `admin` on `gts.*`");
             return self.deny(Cause::Admin, &act, detail);
         }
@@ -80,6 +98,17 @@ impl Client {
             self.audit(&act, None);
         }
         true
+    }
+
+    /// Reports the refusal of a request that no right would allow.
+    pub fn deny_request(&self, cause: Cause, detail: &str) {
+        let act = ProxyAct {
+            action: "request",
+            request: Some(cause.as_str()),
+            detail: Some(detail),
+            ..ProxyAct::default()
+        };
+        self.deny(cause, &act, || detail.to_owned());
     }
 
     /// Reports a denial, and returns whether shadow mode lets it through. Clients retry fast, so

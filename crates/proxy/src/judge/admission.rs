@@ -12,7 +12,7 @@ use gts_gateway_relay::dead_letter::DeadLetter;
 use gts_gateway_relay::full_detail;
 use gts_gateway_telemetry::{EventOrigin, Outcome, Received, VerdictRef};
 
-use super::{Batch, Stored, copy};
+use super::{Batch, Stored, copy, names_no_type};
 use crate::Client;
 
 const TYPE: &str = "gts-type";
@@ -102,7 +102,54 @@ impl<'a> Admission<'a> {
     /// Judges the next event.
     #[inline]
     pub fn judge(&mut self, event: EventRef<'_>, stored: Stored) -> Decision {
-        let admitted = match self.admit(event, stored) {
+        let result = self.admit(event, stored, Some(&self.charge));
+        self.decide(result, event, stored)
+    }
+
+    /// Judges an event of any topic, which passes or fails by itself. One over its rate is not
+    /// judged, and the error says when to try again. A reply that names no type passes.
+    #[inline]
+    pub fn judge_alone(
+        &mut self,
+        topic: &str,
+        event: EventRef<'_>,
+        is_reply: bool,
+    ) -> Result<Decision, Duration> {
+        // A verdict that is reported by itself names its topic.
+        if (self.is_watched || !self.is_enforced || self.held.len() > 1)
+            && self.batch.topic != topic
+        {
+            self.report_held();
+        }
+        self.batch.move_to(topic, is_reply);
+        let result = self.admit(event, Stored::default(), None);
+        if let Err(NotAdmitted::Rejected(why)) = &result {
+            if is_reply && names_no_type(why, event) {
+                let kept = event.headers.iter().filter(|it| !poses(it)).cloned();
+                let is_edited = event.headers.iter().any(poses);
+                return Ok(if is_edited {
+                    Decision::WithHeaders(kept.collect())
+                } else {
+                    Decision::Passes
+                });
+            } else if let Some(wait) = why.retry_after
+                && !why.rule.as_ref().is_some_and(|rule| rule.rejects_excess)
+            {
+                self.batch.client.metrics().source.throttled(why);
+                return Err(wait);
+            }
+        }
+        Ok(self.decide(result, event, Stored::default()))
+    }
+
+    #[inline]
+    fn decide(
+        &mut self,
+        result: Result<Admitted<'_>, NotAdmitted>,
+        event: EventRef<'_>,
+        stored: Stored,
+    ) -> Decision {
+        let admitted = match result {
             Ok(admitted) => admitted,
             Err(NotAdmitted::Pending(id)) => return Decision::Pending(id),
             Err(NotAdmitted::Rejected(rejection)) => return self.reject(*rejection, event, stored),
@@ -134,7 +181,12 @@ impl<'a> Admission<'a> {
 
     /// The engine's answer, with the checks that a proxy adds to it.
     #[inline]
-    fn admit<'e>(&self, event: EventRef<'e>, stored: Stored) -> Result<Admitted<'e>, NotAdmitted> {
+    fn admit<'e>(
+        &self,
+        event: EventRef<'e>,
+        stored: Stored,
+        batch: Option<&BatchCharge>,
+    ) -> Result<Admitted<'e>, NotAdmitted> {
         let Batch {
             active, principal, ..
         } = &self.batch;
@@ -143,7 +195,7 @@ impl<'a> Admission<'a> {
         }
         let context = Context {
             rates: Some((self.batch.client.proxy.state.rates(), self.batch.resumed)),
-            batch: Some(&self.charge),
+            batch,
             ..self.batch.context()
         };
         let result = admit(active.snapshot(), principal, event, &context);
@@ -196,7 +248,6 @@ impl<'a> Admission<'a> {
     /// The headers to write, if they are not the event's own.
     #[inline]
     fn new_headers(&mut self, event: EventRef<'_>, admitted: &Admitted<'_>) -> Option<Vec<Header>> {
-        let poses = |it: &Header| it.starts_with("gts-") && !INPUTS.iter().any(|name| it.is(name));
         if self.batch.is_shadow() || !(self.stamps || event.headers.iter().any(poses)) {
             return None;
         }
@@ -248,7 +299,7 @@ impl<'a> Admission<'a> {
                 name = client.proxy.name(),
                 client = %client.peer,
                 principal = self.batch.principal.name(),
-                topic = excerpt(self.batch.topic, 250),
+                topic = excerpt(&self.batch.topic, 250),
                 r#type = type_id.map(IdBuf::as_str),
                 reason = reason.as_str(),
                 detail = excerpt(&detail, 600),
@@ -335,6 +386,12 @@ impl<'a> Admission<'a> {
         let mean = self.batch.took.checked_div(events).unwrap_or_default();
         (0..events).for_each(|_| timings.observe(mean));
     }
+}
+
+/// Whether a producer's header could pose as the gateway's.
+#[inline]
+fn poses(header: &Header) -> bool {
+    header.starts_with("gts-") && !INPUTS.iter().any(|name| header.is(name))
 }
 
 /// What the audit log and a trace read of an event: its key, and its trace context.

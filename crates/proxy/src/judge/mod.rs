@@ -5,12 +5,13 @@
 mod admission;
 mod presentation;
 
+use std::borrow::Cow;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant, SystemTime};
 
 use bytes::Bytes;
-use gts_gateway_engine::{Context, Reason};
+use gts_gateway_engine::{Context, Reason, Rejection};
 use gts_gateway_event::{Event, EventRef, Header};
 use gts_gateway_id::IdBuf;
 use gts_gateway_policy::{Mode, Principal};
@@ -38,7 +39,7 @@ pub struct Stored {
 /// What writing and reading have in common: who, where, and by which snapshot.
 pub struct Batch<'a> {
     client: &'a Client,
-    topic: &'a str,
+    topic: Cow<'a, str>,
     partition: Option<i32>,
     active: Active,
     rule: Option<Arc<TopicRule>>,
@@ -66,7 +67,7 @@ impl<'a> Batch<'a> {
         let principal = client.principal().unwrap_or_else(|| policies.principal(""));
         Self {
             client,
-            topic,
+            topic: topic.into(),
             partition,
             rule: active.topic(&proxy.name, topic).cloned(),
             mode: active.settings(&proxy.name).mode,
@@ -83,6 +84,16 @@ impl<'a> Batch<'a> {
         }
     }
 
+    /// Goes on with the events of another topic. A reply has no topic's rule.
+    #[inline]
+    fn move_to(&mut self, topic: &str, is_reply: bool) {
+        if self.topic != topic {
+            topic.clone_into(self.topic.to_mut());
+            let rule = self.active.topic(&self.client.proxy.name, topic);
+            self.rule = rule.filter(|_| !is_reply).cloned();
+        }
+    }
+
     /// Whether it only reports. The caller then changes nothing that a reader gets.
     pub fn is_shadow(&self) -> bool {
         self.mode == Mode::Shadow
@@ -93,7 +104,7 @@ impl<'a> Batch<'a> {
         Context {
             mode: self.mode,
             default_type: self.rule.as_ref().and_then(|it| it.default_type.as_ref()),
-            topic: Some(self.topic),
+            topic: Some(&self.topic),
             absent: &self.absent,
             ..Context::default()
         }
@@ -179,7 +190,7 @@ impl<'a> Batch<'a> {
         let numbers = [self.partition.map(i64::from), offset]
             .into_iter()
             .flatten();
-        numbers.fold(self.topic.to_owned(), |text, it| format!("{text}/{it}"))
+        numbers.fold(self.topic.to_string(), |text, it| format!("{text}/{it}"))
     }
 
     /// A dead letter about an event, if letters are kept.
@@ -202,7 +213,7 @@ impl<'a> Batch<'a> {
             claims: self.principal.claims(),
             route: None,
             type_id: None,
-            topic: Some(self.topic.to_owned()),
+            topic: Some(self.topic.to_string()),
         })
     }
 }
@@ -218,4 +229,11 @@ fn copy(event: EventRef<'_>, stored: Stored) -> Event {
         timestamp: stored.timestamp,
         transport_error: None,
     }
+}
+
+/// Whether a message is no event at all, as most replies to requests are not.
+fn names_no_type(rejection: &Rejection, event: EventRef<'_>) -> bool {
+    matches!(rejection.reason, Reason::MissingId | Reason::Malformed)
+        && rejection.type_id.is_none()
+        && !event.headers.iter().any(|it| it.is("gts-type"))
 }

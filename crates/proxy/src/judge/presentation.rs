@@ -7,7 +7,7 @@ use gts_gateway_policy::Action;
 use gts_gateway_relay::dead_letter::DeadLetter;
 use gts_gateway_telemetry::{Presented, ProxyAct};
 
-use super::{Batch, Stored};
+use super::{Batch, Stored, names_no_type};
 use crate::Client;
 
 /// Decides what one reader gets of the events of one topic. Dropping it updates the metrics.
@@ -17,6 +17,8 @@ pub struct Presentation<'a> {
     counts: [u64; Presented::LABELS.len()],
     /// The type of the last denial that was audited.
     audited: Option<IdBuf>,
+    /// Whether a message that names no type passes.
+    is_reply: bool,
 }
 
 /// What a reader gets of one event. In shadow mode it is always the event as it is.
@@ -38,7 +40,15 @@ impl<'a> Presentation<'a> {
             batch: Batch::new(client, topic, partition),
             counts: Default::default(),
             audited: None,
+            is_reply: false,
         }
+    }
+
+    /// Goes on with the events of another topic, or with the replies in an inbox.
+    #[inline]
+    pub fn move_to(&mut self, topic: &str, is_reply: bool) {
+        self.batch.move_to(topic, is_reply);
+        self.is_reply = is_reply;
     }
 
     /// Presents the next event. One that `is_void`, as in an aborted transaction, gets no dead letter.
@@ -61,6 +71,9 @@ impl<'a> Presentation<'a> {
             Err(Withheld::Denied { type_id }) => {
                 self.audit_denial(type_id);
                 (Presented::Withheld, Shown::Withheld)
+            }
+            Err(Withheld::Unreadable(why)) if self.is_reply && names_no_type(&why, event) => {
+                return Shown::Unchanged;
             }
             Err(Withheld::Unreadable(why)) => {
                 self.log_once(why.reason, &why.detail, stored);
@@ -114,7 +127,7 @@ impl<'a> Presentation<'a> {
         let type_id = self.audited.as_ref();
         let subject = (
             batch.principal.name(),
-            batch.topic,
+            &batch.topic,
             type_id,
             batch.is_shadow(),
         );
@@ -122,7 +135,7 @@ impl<'a> Presentation<'a> {
             let act = ProxyAct {
                 action: Action::Subscribe.as_str(),
                 id: type_id.map(IdBuf::as_id),
-                topic: Some(batch.topic),
+                topic: Some(&batch.topic),
                 ..ProxyAct::default()
             };
             batch.client.audit(&act, Some((Reason::Denied, batch.mode)));
@@ -133,7 +146,7 @@ impl<'a> Presentation<'a> {
     fn log_once(&self, reason: Reason, detail: &str, stored: Stored) {
         let (batch, proxy) = (&self.batch, &self.batch.client.proxy);
         let principal = batch.principal.name();
-        if proxy.is_news((principal, batch.topic, reason)) && batch.client.may_log() {
+        if proxy.is_news((principal, &batch.topic, reason)) && batch.client.may_log() {
             let (name, position) = (proxy.name(), batch.position(stored.offset));
             let (reason, detail) = (reason.as_str(), excerpt(detail, 600));
             let outcome = if batch.is_shadow() {
@@ -165,8 +178,11 @@ impl<'a> Presentation<'a> {
         let (batch, proxy) = (&self.batch, &self.batch.client.proxy);
         let reader = batch.principal.name();
         // A reader that fetches the event again makes no second letter.
-        let subject = (reader, batch.topic, batch.partition, stored.offset);
-        if batch.is_shadow() || proxy.letters.is_none() || !proxy.is_news(subject) {
+        let subject = (reader, &batch.topic, batch.partition, stored.offset);
+        if batch.is_shadow()
+            || proxy.letters.is_none()
+            || (stored.offset.is_some() && !proxy.is_news(subject))
+        {
             return;
         }
         let letter = batch

@@ -111,7 +111,7 @@ impl Session {
                 );
             }
             _ if get.is_direct => {
-                drop(self.answer(&get.reply, &head::status("404 Message Not Found", &[]), b""))
+                self.answer(&get.reply, &head::status("404 Message Not Found", &[]), b"");
             }
             _ => {
                 let error =
