@@ -6,6 +6,7 @@
 mod framed;
 mod kafka;
 mod masks;
+mod nats;
 
 use base64::prelude::{BASE64_STANDARD, Engine as _};
 use gts_gateway_cel::{Error, Expression, TypeId, Types};
@@ -57,6 +58,7 @@ fn lines<const N: usize>(input: &[u8]) -> [&str; N] {
 
 /// Frames give the same events wherever a read ends, and no more bytes than were sent.
 fn nats(input: &[u8]) {
+    nats::session(input);
     let events = gts_gateway_nats::events_in(input);
     let bodies = |events: &[gts_gateway_event::Event]| -> Vec<_> {
         events.iter().flat_map(|event| event.body.clone()).collect()

@@ -19,6 +19,7 @@ mod formats;
 mod frames;
 mod harness;
 mod kafka;
+mod nats_proxy;
 mod ops;
 mod proxy;
 mod registry;

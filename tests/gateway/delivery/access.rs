@@ -92,8 +92,8 @@ fn jwt(issuer: &KeyPair, subject: &KeyPair, mut nats: Value) -> String {
     )
 }
 
-#[test]
-fn a_credentials_file_signs_in() {
+/// The configuration of a server that an operator runs, and the credentials file of a user.
+pub(crate) fn operated() -> (String, String) {
     let (operator, system, account, user) = (
         KeyPair::new_operator(),
         KeyPair::new_account(),
@@ -101,7 +101,7 @@ fn a_credentials_file_signs_in() {
         KeyPair::new_user(),
     );
     let limits = json!({ "subs": -1, "data": -1, "payload": -1, "conn": -1, "disk_storage": -1, "mem_storage": -1, "streams": -1, "consumer": -1 });
-    let nats = Nats::with_config(&format!(
+    let config = format!(
         "operator: {}\nsystem_account: {}\nresolver: MEMORY\nresolver_preload: {{\n{}: {}\n{}: {}\n}}",
         jwt(&operator, &operator, json!({ "type": "operator" })),
         system.public_key(),
@@ -113,8 +113,7 @@ fn a_credentials_file_signs_in() {
             &account,
             json!({ "type": "account", "limits": limits })
         ),
-    ));
-    let files = Project::new();
+    );
     let credentials = format!(
         "-----BEGIN NATS USER JWT-----\r\n{}\r\n------END NATS USER JWT------\r\n\r\n-----BEGIN USER NKEY SEED-----\r\n{}\r\n------END USER NKEY SEED------\r\n",
         jwt(
@@ -124,6 +123,13 @@ fn a_credentials_file_signs_in() {
         ),
         user.seed().unwrap(),
     );
+    (config, credentials)
+}
+
+#[test]
+fn a_credentials_file_signs_in() {
+    let (config, credentials) = operated();
+    let (nats, files) = (Nats::with_config(&config), Project::new());
     files
         .write("user.creds", credentials)
         .write("other.creds", "hunter2");
@@ -139,7 +145,7 @@ fn a_credentials_file_signs_in() {
 }
 
 /// Writes `<name>-ca.pem`, and `<name>.pem` with `<name>.key` for 127.0.0.1.
-fn certify(files: &Project, name: &str) {
+pub(crate) fn certify(files: &Project, name: &str) {
     let mut authority = CertificateParams::default();
     authority.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
     authority

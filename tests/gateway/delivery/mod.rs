@@ -2,7 +2,7 @@
 //!
 //! With `GTS_TEST_LONG=1` the same tests run at full size; `scripts/soak` does that.
 
-mod access;
+pub(crate) mod access;
 mod crashes;
 mod files;
 mod messages;

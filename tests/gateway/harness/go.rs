@@ -9,6 +9,11 @@ use super::{program, repository, tools_folder};
 /// Builds the Go module in `folder` of this repository, and returns the program's path. Without Go
 /// the test is reported as skipped, and should return.
 pub(crate) fn go_program(folder: &str) -> Option<PathBuf> {
+    go_package(folder, ".")
+}
+
+/// The same for another package that the module requires.
+pub(crate) fn go_package(folder: &str, package: &str) -> Option<PathBuf> {
     let go = program("go")?;
     let built = tools_folder().join(folder.replace('/', "-"));
     let lock = File::create(built.with_extension("lock")).unwrap();
@@ -16,6 +21,7 @@ pub(crate) fn go_program(folder: &str) -> Option<PathBuf> {
     let output = Command::new(go)
         .args(["build", "-buildvcs=false", "-trimpath", "-o"])
         .arg(&built)
+        .arg(package)
         .current_dir(repository(folder))
         .output()
         .unwrap();

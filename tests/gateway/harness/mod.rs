@@ -26,7 +26,7 @@ use std::path::{Path, PathBuf};
 
 pub(crate) use fifo::{make_fifo, spawn_into_fifo};
 pub(crate) use gateway::Gateway;
-pub(crate) use go::go_program;
+pub(crate) use go::{go_package, go_program};
 pub(crate) use http::{Reply, client, send};
 pub(crate) use metrics::Metrics;
 pub(crate) use nats::{Nats, Stored, block_on};

@@ -276,7 +276,7 @@ impl Session {
     ) -> Handled<Arc<Facts>> {
         let key = delivered.consumer;
         if let Some(known) = self.consumers.known.get_mut(key)
-            && delivered.sequence <= known.progress.last_seen
+            && known.progress.is_restarted(delivered)
         {
             // It counts from the start again, so it was made anew or reset.
             (known.progress, known.trusted_until) = (Progress::default(), Duration::ZERO);

@@ -88,6 +88,8 @@ pub struct Session {
     memberships: Memberships,
     /// The server's last `INFO`, once there was a second one.
     info: Option<Map<String, Value>>,
+    /// Whether the client has had a pong. It expects no second `INFO` before that.
+    has_ponged: bool,
     /// How far past a waiting frame the server's input has been searched for answers.
     searched: usize,
 }
@@ -106,6 +108,7 @@ impl Session {
             calls: Calls::default(),
             memberships: Memberships::default(),
             info: None,
+            has_ponged: false,
             searched: 0,
             options,
         }
@@ -207,7 +210,18 @@ impl Session {
             Frame::Ping | Frame::Pong | Frame::Ok => {}
         }
         self.output.to_client.extend_from_slice(bytes);
+        if matches!(frame, Frame::Pong) && !std::mem::replace(&mut self.has_ponged, true) {
+            self.send_info();
+        }
         Ok(())
+    }
+
+    fn send_info(&mut self) {
+        if let Some(info) = self.info.as_ref().filter(|_| self.has_ponged) {
+            self.output
+                .to_client
+                .extend(self.options.listener.info(info));
+        }
     }
 
     fn pass_info(&mut self, json: &[u8]) -> Handled {
@@ -216,10 +230,8 @@ impl Session {
         if let Some(limit) = info.get("max_payload").and_then(Value::as_u64) {
             self.options.max_payload = limit.try_into().unwrap_or(usize::MAX);
         }
-        self.output
-            .to_client
-            .extend(self.options.listener.info(&info));
         self.info = Some(info);
+        self.send_info();
         Ok(())
     }
 
@@ -283,9 +295,8 @@ impl Session {
         if self.options.connect.protocol > 0 {
             let mut info = self.info.as_ref().unwrap_or(first).clone();
             info.insert("ldm".into(), true.into());
-            self.output
-                .to_client
-                .extend(self.options.listener.info(&info));
+            self.info = Some(info);
+            self.send_info();
         }
     }
 }

@@ -31,7 +31,7 @@ pub(super) enum Acks {
 #[derive(Debug, Default)]
 pub(super) struct Progress {
     /// The server's number for the last delivery, and the client's for the last that it got.
-    pub(super) last_seen: u64,
+    last_seen: u64,
     last_shown: u64,
     /// By how much the client's numbers are lower.
     pub(super) shift: u64,
@@ -55,6 +55,12 @@ pub(super) struct Progress {
 }
 
 impl Progress {
+    /// Whether the consumer counts anew. The same number again is a copy for a second subscription.
+    #[inline]
+    pub(super) fn is_restarted(&self, delivered: &Delivered<'_>) -> bool {
+        delivered.sequence < self.last_seen || (delivered.sequence, self.last_seen) == (1, 1)
+    }
+
     /// Notes a delivery that the client gets, and returns the client's number for it.
     #[inline]
     pub(super) fn shown(&mut self, delivered: &Delivered<'_>) -> u64 {
@@ -67,7 +73,9 @@ impl Progress {
     }
 
     pub(super) fn withheld(&mut self, delivered: &Delivered<'_>, ack: &[u8], acks: Acks) {
-        if self.last_seen + 1 != delivered.sequence {
+        if self.last_seen == delivered.sequence {
+            return;
+        } else if self.last_seen + 1 != delivered.sequence {
             self.last_shown = delivered.sequence.saturating_sub(self.shift + 1);
         }
         self.last_seen = delivered.sequence;

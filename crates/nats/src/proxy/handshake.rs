@@ -57,6 +57,7 @@ pub(super) async fn open(
     let mut connector = shared.connector.lock().clone();
     // Without a server the client is not greeted, so that it tries its next address.
     let mut server = connector.reach(false).await.ok()?;
+    shared.connector.lock().record_members(&server.info);
     let mut info = server.info.rest.clone();
     info.insert("max_payload".into(), server.info.max_payload.into());
     if !server.info.nonce.is_empty() {
@@ -127,11 +128,6 @@ pub(super) async fn open(
     });
     if is_verbose {
         session.output.to_client.extend_from_slice(b"+OK\r\n");
-    }
-    // Clients expect the answer to their first ping before anything else.
-    if let Ok(Some((Command::Ping, length))) = command::parse(&input, 0) {
-        input.drain(..length);
-        session.output.to_client.extend_from_slice(b"PONG\r\n");
     }
     let to_server = Link::new(server.socket, server.buffer.chunk().to_vec());
     Some(Opened {

@@ -136,7 +136,7 @@ impl<'a> Judge<'a> {
         kind == Kind::Reply
             || *self
                 .is_known
-                .get_or_insert_with(|| self.client.access(subject) == Access::Ungoverned)
+                .get_or_insert_with(|| self.client.access(subject) != Access::Denied)
     }
 
     /// The rules that decide for some of the subjects that this one matches. `None` stands for

@@ -71,8 +71,8 @@ pub(super) fn one_credential(connect: &Connect) -> Result<(Connect, Option<Strin
 /// without users, or one that goes by the proxy's certificate, accepts any name.
 pub(super) async fn is_known_as(server: &mut Connection, name: &str) -> io::Result<bool> {
     let says = |key: &str| server.info.rest.get(key) == Some(&Value::Bool(true));
-    if says("auth_required") && !says("tls_verify") {
-        return Ok(true);
+    if !says("auth_required") || !says("tls_verify") {
+        return Ok(says("auth_required"));
     }
     let inbox = format!("_INBOX.gts.{}", uuid::Uuid::new_v4().simple());
     let request =
@@ -86,6 +86,6 @@ pub(super) async fn is_known_as(server: &mut Connection, name: &str) -> io::Resu
         answer = serde_json::from_slice(message.body).unwrap_or_default();
         true
     };
-    server.read_until(take).await?;
+    server.read_until(take).await.ok();
     Ok(answer.pointer("/data/user").and_then(Value::as_str) == Some(name))
 }

@@ -1,0 +1,2 @@
+// Package natscli pins the version of the `nats` command-line tool, which the tests build.
+package natscli
