@@ -1,5 +1,5 @@
 //! The Kafka proxy beside a direct connection and HAProxy, on Apache Kafka with its own performance
-//! tools. The three take turns in each round.
+//! tools. The three take turns in each round. The part `nats` has the NATS proxy beside HAProxy.
 //!
 //! `cargo bench -p gts-gateway --bench proxy` runs every part, or those named after `--`: `default`
 //! and `large` for the producer's batches, and `idle`. It needs Linux, a JDK, Maven and HAProxy, and
@@ -28,6 +28,7 @@ mod idle;
 #[path = "../../tests/gateway/kafka/install.rs"]
 mod install;
 mod load;
+mod nats;
 mod setup;
 mod traffic;
 #[path = "../relay/usage.rs"]
@@ -36,7 +37,7 @@ mod usage;
 #[path = "../relay/workload.rs"]
 mod workload;
 
-const PARTS: [&str; 3] = ["default", "large", "idle"];
+const PARTS: [&str; 4] = ["default", "large", "idle", "nats"];
 
 fn main() {
     let names: Vec<String> = std::env::args()
@@ -49,6 +50,12 @@ fn main() {
     );
     let is_chosen = |part: &str| names.is_empty() || names.iter().any(|name| name == part);
 
+    if is_chosen("nats") {
+        nats::compare();
+    }
+    if names == ["nats"] {
+        return;
+    }
     let setup = setup::Setup::start();
     let mut load = load::Load::start();
     for (part, batch_bytes) in [("default", 16 * 1024), ("large", 256 * 1024)] {

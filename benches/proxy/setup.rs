@@ -10,7 +10,7 @@ use crate::harness::{Gateway, Process, Project, free_port, wait_until};
 use crate::install::Installation;
 use crate::workload::{BASE, PRINCIPALS, Workload, principal};
 
-const WORKLOAD: Workload = Workload { types: 1000 };
+pub(crate) const WORKLOAD: Workload = Workload { types: 1000 };
 const EVENT_BYTES: usize = 1024;
 /// The heap and the collector that Kafka's own start script chooses.
 const BROKER_JVM: &[&str] = &[
@@ -50,24 +50,7 @@ impl Setup {
             )
         });
         let files = Project::new();
-        files.write(
-            "haproxy.cfg",
-            format!(
-                "listen kafka
-                   mode tcp
-                   bind {haproxy_address}
-                   timeout connect 5s
-                   timeout client 10m
-                   timeout server 10m
-                   server broker {behind}\n"
-            ),
-        );
-        let haproxy = Process::spawn(
-            Command::new("haproxy")
-                .arg("-f")
-                .arg(files.path("haproxy.cfg")),
-        );
-        wait_until("HAProxy", || TcpStream::connect(&haproxy_address).is_ok());
+        let haproxy = haproxy(&files, &haproxy_address, &behind);
         Self {
             gateway: gateway(WORKLOAD, &cluster),
             cluster,
@@ -98,11 +81,21 @@ impl Setup {
 
 /// A gateway whose clients are all one vendor, who reads every event as it was written.
 pub(crate) fn gateway(workload: Workload, cluster: &Cluster) -> Gateway {
+    gateway_with(
+        workload,
+        json!({ "type": "kafka", "brokers": cluster.brokers() }),
+    )
+}
+
+/// The same, with the proxy `log` of any type.
+pub(crate) fn gateway_with(workload: Workload, mut proxy: Value) -> Gateway {
+    proxy["listen"] = "127.0.0.1:0".into();
+    proxy["principal"] = "client".into();
     let config = json!({
         "admin": { "listen": "127.0.0.1:0" },
         "registry": { "dirs": ["schemas"] },
         "policies": ["policies.yaml", "client.yaml"],
-        "proxies": { "log": { "type": "kafka", "listen": "127.0.0.1:0", "brokers": cluster.brokers(), "principal": "client" } },
+        "proxies": { "log": proxy },
     });
     let client = json!({
         "principals": { "client": { "roles": [principal(0), "reader"] } },
@@ -134,4 +127,27 @@ pub(crate) fn events() -> Vec<String> {
         .step_by(PRINCIPALS)
         .map(filled)
         .collect()
+}
+
+/// A plain TCP proxy from `address` to `behind`.
+pub(crate) fn haproxy(files: &Project, address: &str, behind: &str) -> Process {
+    files.write(
+        "haproxy.cfg",
+        format!(
+            "listen plain
+                   mode tcp
+                   bind {address}
+                   timeout connect 5s
+                   timeout client 10m
+                   timeout server 10m
+                   server broker {behind}\n"
+        ),
+    );
+    let haproxy = Process::spawn(
+        Command::new("haproxy")
+            .arg("-f")
+            .arg(files.path("haproxy.cfg")),
+    );
+    wait_until("HAProxy", || TcpStream::connect(address).is_ok());
+    haproxy
 }

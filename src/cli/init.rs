@@ -16,7 +16,8 @@ use super::{Answer, Failure, example, print, print_json};
 Examples:
   gts-gateway init
   gts-gateway init my-platform
-  gts-gateway init --proxy kafka")]
+  gts-gateway init --proxy kafka
+  gts-gateway init --proxy nats")]
 pub(super) struct Args {
     /// The folder to write into
     #[arg(value_name = "DIR", default_value = ".")]

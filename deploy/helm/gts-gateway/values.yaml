@@ -22,7 +22,8 @@ config:
       type: http
       listen: 0.0.0.0:8080
   # A Kafka proxy needs a port for each broker's node id, or `advertise.names` with TLS. Without
-  # `advertise.host` it advertises its Service's name. ci/proxy-values.yaml is an example.
+  # `advertise.host` it advertises its Service's name. ci/proxy-values.yaml is an example,
+  # and ci/nats-proxy-values.yaml is one for NATS.
   proxies: {}
   # With no sinks, the chart routes every event that a source accepts to standard output.
   sinks: {}

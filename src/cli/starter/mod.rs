@@ -4,6 +4,7 @@
 #[derive(Debug, Clone, Copy, clap::ValueEnum)]
 pub(super) enum Proxy {
     Kafka,
+    Nats,
 }
 
 macro_rules! files {
@@ -26,6 +27,7 @@ impl Proxy {
     pub(super) fn files(self) -> Vec<(&'static str, &'static str)> {
         let config = match self {
             Self::Kafka => include_str!("config/kafka.yaml"),
+            Self::Nats => include_str!("config/nats.yaml"),
         };
         [&[("config/gateway.yaml", config)][..], &PLATFORM].concat()
     }
@@ -37,6 +39,13 @@ impl Proxy {
                 "  gts-gateway check
   GTS_BROKERS=127.0.0.1:9092 gts-gateway run
   kcat -P -b 127.0.0.1:19092 -t orders -l config/events/orders.jsonl
+
+It starts in shadow mode: all passes, and http://127.0.0.1:9464 shows what would be refused."
+            }
+            Self::Nats => {
+                "  gts-gateway check
+  GTS_NATS=nats://127.0.0.1:4222 gts-gateway run
+  nats -s 127.0.0.1:14222 pub orders.eu \"$(head -1 config/events/orders.jsonl)\"
 
 It starts in shadow mode: all passes, and http://127.0.0.1:9464 shows what would be refused."
             }

@@ -37,12 +37,17 @@ fn dependencies(name: &str) -> BTreeSet<String> {
 #[test]
 fn no_crate_uses_one_above_it_or_beside_it() {
     let transports = ["crates/kafka", "crates/nats", "crates/http", "rdkafka"];
-    let cases: [(&str, &str, &[&str]); 7] = [
+    let cases: [(&str, &str, &[&str]); 8] = [
+        ("nats-protocol", "memchr", &["tokio", "crates/engine"]),
         ("kafka-protocol", "bytes", &["tokio", "crates/engine"]),
         (
             "proxy",
             "crates/relay",
-            &["crates/kafka-protocol", "async-nats"],
+            &[
+                "crates/kafka-protocol",
+                "crates/nats-protocol",
+                "async-nats",
+            ],
         ),
         (
             "engine",

@@ -152,3 +152,38 @@ fn a_cluster_shows_no_address_and_its_lame_duck_reaches_the_client() {
     gateway.wait_until_ready();
     assert!(log_in(&gateway, "shop").errors().is_empty());
 }
+
+#[test]
+fn what_init_writes_reports_and_then_refuses() {
+    let (nats, project) = (Nats::start(), crate::harness::Project::new());
+    project.run(&["init", "--proxy", "nats"]).expect_code(0);
+    assert_eq!(
+        project.run(&["check", "--json"]).expect_code(0).json()["faults"],
+        json!([])
+    );
+    let sample = project.read("config/events/orders.jsonl");
+    for (mode, refusals) in [("shadow", 0), ("enforce", 1)] {
+        let config = project.read("config/gateway.yaml");
+        project.write(
+            "config/gateway.yaml",
+            config.replace("mode: shadow", &format!("mode: {mode}")),
+        );
+        let variables = [
+            ("GTS_ADMIN", "127.0.0.1:0"),
+            ("GTS_PROXY", "127.0.0.1:0"),
+            ("GTS_NATS", &nats.url()),
+        ];
+        let gateway = crate::harness::Gateway::spawn(project.command(&["run"]).envs(variables));
+        gateway.wait_until_ready();
+        let mut wire = Wire::log_in(gateway.address("nats"), json!({})).unwrap();
+        assert!(
+            wire.publish("orders.eu", "", "", sample.lines().next().unwrap())
+                .errors()
+                .is_empty()
+        );
+        assert_eq!(
+            wire.publish("orders.eu", "", "", "{}").errors().len(),
+            refusals
+        );
+    }
+}

@@ -352,10 +352,15 @@ fn no_wildcard_or_stream_shows_anothers_inbox_or_deliveries() {
     crate::harness::wait_until("the stream to hold the deliveries", || {
         shop.nats.count("TRAP") == 5
     });
-    assert_eq!(
-        spy.api("STREAM.MSG.GET.TRAP", json!({ "seq": 2 }))["error"]["err_code"],
-        10037
-    );
+    // The stream keeps a delivery under its first subject, and any other message under its inbox.
+    direct.publish("my.box.other", "", "", &order(6));
+    crate::harness::wait_until("the stream to hold the order", || {
+        shop.nats.count("TRAP") == 6
+    });
+    for (sequence, is_shown) in [(1, false), (2, true), (6, false)] {
+        let got = spy.api("STREAM.MSG.GET.TRAP", json!({ "seq": sequence }));
+        assert_eq!(got.get("message").is_some(), is_shown, "{got}");
+    }
 
     // A subscription to the deliver subject of another's consumer ends at its first delivery.
     let mut thief = shop.wire("analyst");

@@ -276,6 +276,11 @@ fn every_address_that_a_proxy_advertises_leads_through_its_service_to_the_pod() 
             vec![(9092, 9092), (9100, 9100), (9101, 9101), (9102, 9102)],
         ),
         (
+            std::fs::read_to_string(repository(CHART).join("ci/nats-proxy-values.yaml")).unwrap(),
+            "url: nats://nats.nats.svc:4222",
+            vec![(4222, 4222), (8443, 8443)],
+        ),
+        (
             by_name.to_owned(),
             "advertise:\n      names:",
             vec![(443, 9092), (9092, 9092)],

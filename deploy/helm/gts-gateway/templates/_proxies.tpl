@@ -28,6 +28,10 @@
 {{- range include "gts-gateway.proxies" . | fromYaml -}}
 {{- $listen := .listen | splitList ":" | last -}}
 {{- $_ := set $ports $listen $listen -}}
+{{- with dig "websocket" "listen" "" . -}}
+{{- $port := splitList ":" . | last -}}
+{{- $_ := set $ports $port $port -}}
+{{- end -}}
 {{- range dig "advertise" "ports" dict . -}}
 {{- $_ := set $ports (toString .) (toString .) -}}
 {{- end -}}
