@@ -174,11 +174,18 @@ impl Delivery {
         self.shared.view.as_deref()
     }
 
+    /// Whether a mask matches its type for the route's subscriber.
+    #[inline]
+    #[doc(hidden)]
+    pub fn has_masks(&self) -> bool {
+        self.view().is_some_and(|view| !view.rules.is_empty())
+    }
+
     /// The bytes that it holds in memory beyond those of its event.
     #[inline]
     #[doc(hidden)]
     pub fn own_size(&self) -> usize {
-        let is_new = self.cast().is_some() || self.view().is_some_and(|it| !it.rules.is_empty());
+        let is_new = self.cast().is_some() || self.has_masks();
         let cast = self.body.as_ref().filter(|_| is_new);
         size_of::<Self>()
             + self.passed.len() * size_of::<Header>()

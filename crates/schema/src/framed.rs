@@ -158,7 +158,7 @@ impl Type {
     }
 
     /// Itself, and the types of the other messages of its file.
-    pub fn with_other_messages<'a>(self: &'a Arc<Self>) -> impl Iterator<Item = &'a Arc<Self>> {
+    pub fn with_other_messages(self: &Arc<Self>) -> impl Iterator<Item = &Arc<Self>> {
         let others = self.other_messages().into_iter();
         [self]
             .into_iter()

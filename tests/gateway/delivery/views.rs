@@ -138,6 +138,28 @@ fn what_cannot_be_masked_is_a_dead_letter_and_no_tagged_value_is_reported() {
 }
 
 #[test]
+fn the_id_of_a_masked_delivery_does_not_depend_on_what_is_masked() {
+    let nats = Nats::start();
+    let gateway = three_readers(&nats).start();
+    for card in [CARD, "5500000000001234"] {
+        let body = order().to_string().replace(CARD, card);
+        gateway
+            .post("web", &[("idempotency-key", "order-1")], body)
+            .expect_status(202);
+    }
+    let mut readers: Vec<_> = nats
+        .messages("OUT", 4)
+        .into_iter()
+        .map(|it| it.subject)
+        .collect();
+    readers.sort_unstable();
+    assert_eq!(
+        readers,
+        ["out.analyst", "out.billing", "out.support", "out.support"]
+    );
+}
+
+#[test]
 fn process_shows_each_view_and_check_finds_a_misspelt_path() {
     let nats = Nats::start();
     let mut platform = three_readers(&nats);

@@ -33,7 +33,9 @@ pub(super) fn validate<'a>(
     let validity = match failure {
         None => Validity::Valid,
         Some((reason, mut errors)) => {
-            plan.type_plan.conceal(snapshot, &mut errors);
+            for error in &mut errors {
+                plan.type_plan.tagged(snapshot).conceal(error);
+            }
             let detail = match errors.as_slice() {
                 [] => unknown(&plan.type_plan),
                 [only] => only.to_string(),

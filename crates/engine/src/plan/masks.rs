@@ -58,13 +58,13 @@ impl Masks {
     ) -> Result<(), String> {
         let rules = self.rules.iter();
         let fields = rules.flat_map(|rule| rule.fields.iter().map(|it| (&rule.id, &it.value)));
-        let mut planner = MaskPlanner::new(snapshot.catalog(), sent, fields.collect());
-        if let Some(cast) = cast {
-            if cast.plan.is_migration() {
-                return Err("masks do not follow a migration".to_owned());
-            }
-            self.before_cast = planner.plan(snapshot.mask_key())?;
-            planner.convert(&cast.target);
+        let fields: Vec<_> = fields.collect();
+        let mut planner = MaskPlanner::new(snapshot.catalog(), sent, fields.clone());
+        if let Some(Cast { target, plan, .. }) = cast {
+            let mut back = MaskPlanner::new(snapshot.catalog(), target, fields);
+            back.follow_back(plan, sent);
+            self.before_cast = back.plan(snapshot.mask_key())?;
+            planner.follow(plan);
         }
         self.delivered = planner.plan(snapshot.mask_key())?;
         Ok(())

@@ -21,8 +21,7 @@ mod tagged;
 use std::sync::{Arc, OnceLock};
 
 use gts_gateway_id::{Id, IdBuf};
-use gts_gateway_schema::Selection;
-use gts_gateway_schema::{Tags, Type};
+use gts_gateway_schema::{Selection, Type};
 use smallvec::SmallVec;
 
 pub(crate) use self::cache::Plans;
@@ -31,6 +30,7 @@ pub(crate) use self::producer::{ProducerPlan, RouteGrants};
 pub(crate) use self::reader::{Cast, ReaderPlan};
 pub(crate) use self::route::{RoutePlan, verify_topic};
 use crate::check::CheckPlan;
+use crate::conceal::LazyTags;
 use crate::{Context, Snapshot};
 
 /// Whether routes cast. An invalid event, which only shadow mode lets through, is not cast.
@@ -73,8 +73,7 @@ pub(crate) struct TypePlan {
     unfetched: Box<[IdBuf]>,
     routes: PerRoute<RoutePlan>,
     selection: OnceLock<Selection>,
-    /// Its tags, if it has any, found at first use.
-    pub(crate) tags: OnceLock<Option<Box<Result<Tags, String>>>>,
+    pub(crate) tags: LazyTags,
 }
 
 impl TypePlan {
@@ -115,7 +114,7 @@ impl Snapshot {
             schema,
             routes: PerRoute::new(),
             selection: OnceLock::new(),
-            tags: OnceLock::new(),
+            tags: LazyTags::default(),
         });
         self.plans.types.insert((), claimed, &plan, plan.clone());
         plan

@@ -8,6 +8,7 @@ use gts_gateway_schema::{CastPlan, Type};
 
 use super::{Masks, TypePlan};
 use crate::Snapshot;
+use crate::conceal::LazyTags;
 use crate::migration::MigratedDenies;
 use crate::route::CastTo;
 
@@ -39,6 +40,8 @@ pub(crate) struct Cast {
     pub(crate) target: Arc<Type>,
     pub(crate) plan: CastPlan,
     risks: OnceLock<Vec<String>>,
+    /// What counts as tagged in the result.
+    pub(crate) tags: LazyTags,
 }
 
 /// The cached plan of a reader that is not a route's subscriber.
@@ -76,7 +79,11 @@ impl ReaderPlan {
             Err(_) if wanted.as_id().last().major == sent.as_id().last().major => wanted.clone(),
             _ => delivered.clone(),
         };
-        let ids = [sent, &wanted, delivered].map(IdBuf::as_id);
+        let stages = cast_made.map_or_else(Vec::new, |cast| cast.plan.stages());
+        let ids = [sent, &wanted]
+            .into_iter()
+            .chain(stages.iter().map(|it| it.to.id()));
+        let ids: Vec<_> = ids.map(IdBuf::as_id).collect();
         let rules = principal.map_or_else(Vec::new, |it| policies.masks_for(it, &ids));
         let grants = principal.map(|principal| {
             let on = |id: &IdBuf| policies.grants(principal, Action::Subscribe, id.as_id());
@@ -243,6 +250,7 @@ impl Snapshot {
                         target: target.clone(),
                         plan,
                         risks: OnceLock::new(),
+                        tags: LazyTags::default(),
                     })
                 });
                 casts.insert(target.id().clone(), id, type_plan, cast.clone());

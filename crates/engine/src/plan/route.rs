@@ -91,8 +91,9 @@ impl RoutePlan {
             .and_then(BoundTemplate::fixed)
             .map(str::to_owned);
         let is_tagged = |path: &AttrPath| {
-            let plans = [sent, delivered].map(|id| snapshot.type_plan(id.as_id()));
-            plans.iter().any(|plan| plan.is_tagged(snapshot, path))
+            let mut casts = reader.cast.iter().flatten();
+            type_plan.tagged(snapshot).covers(path)
+                || casts.any(|cast| cast.tagged(snapshot, type_plan).covers(path))
         };
         shared.concealed_topic = topic.as_ref().ok().and_then(|it| it.concealed(is_tagged));
         let name = subscriber.as_ref().map(Principal::shared_name);

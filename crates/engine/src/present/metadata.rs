@@ -10,6 +10,9 @@ use gts_gateway_schema::{REDACTED, Repeat, Repeats};
 
 use crate::plan::Masks;
 
+/// These hold nothing of the event, even where they equal one of its values.
+const GATEWAY_HEADERS: [&str; 3] = ["gts-principal", "gts-route", "gts-hops"];
+
 /// A reader's masks, and the values that they hide in one event. Each method gives `None` for what
 /// does not change.
 pub(super) struct Metadata<'a> {
@@ -45,12 +48,10 @@ impl Metadata<'_> {
         if !self.masks.passes(header) {
             return Some(None);
         }
-        // The gateway's own headers hold nothing of the event, but for its key.
-        let is_key = header.is("gts-key");
-        if header.describes_body() || (header.starts_with("gts-") && !is_key) {
+        if header.describes_body() || GATEWAY_HEADERS.iter().any(|name| header.is(name)) {
             return None;
         }
-        let value = header.value.as_deref()?;
+        let (value, is_key) = (header.value.as_deref()?, header.is("gts-key"));
         let mask = |text: &[u8]| match is_key {
             true => self.key(text).map(|key| key.map(Vec::from)),
             false => self.attribute(cloudevent::attribute_of(header).unwrap_or_default(), text),

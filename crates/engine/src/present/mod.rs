@@ -127,7 +127,7 @@ fn run_steps(
         if let Some(schema) = type_plan.schema.as_ref().filter(|_| plan.reads_body())
             && let Some([first, ..]) = violations(schema, event.body.data()).as_deref_mut()
         {
-            type_plan.conceal(snapshot, std::slice::from_mut(first));
+            type_plan.tagged(snapshot).conceal(first);
             return Err(Failure::Cast(format!(
                 "it does not fit its own type: {first}"
             )));

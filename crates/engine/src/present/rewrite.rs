@@ -102,12 +102,13 @@ impl Visible<'_> {
             return Err(unmasked("it does not fit its own type"));
         }
         let (mut changes, mut data, mut attributes) = (Changes::default(), None, BTreeMap::new());
-        let own = sent.type_plan.schema.as_deref();
-        let delivered = cast.map(|cast| &*cast.target).or(own);
+        let delivered = cast
+            .map(|cast| &*cast.target)
+            .or(sent.type_plan.schema.as_deref());
         let (plan, mut masked) = (masks.and_then(|masks| masks.delivered.as_ref()), None);
-        if let (Some(cast), Some(own)) = (cast, own) {
+        if let Some(cast) = cast {
             let mask = &mut |result: Node<'_>| masked = plan.map(|plan| plan.apply_json(result));
-            data = self.cast(own, cast, needs_defaults, &mut changes, mask)?;
+            data = self.cast(sent.type_plan, cast, needs_defaults, &mut changes, mask)?;
         }
         if let Some(masks) = masks {
             if let (Some(plan), Some(delivered)) = (plan, delivered) {
@@ -130,8 +131,8 @@ impl Visible<'_> {
     /// The data after the cast. A tombstone has none. `read` may be lent its scan.
     fn cast(
         self,
-        from: &Type,
-        Cast { target, plan, .. }: &Cast,
+        from: &TypePlan,
+        planned @ Cast { target, plan, .. }: &Cast,
         needs_defaults: bool,
         changes: &mut Changes,
         read: &mut dyn FnMut(Node<'_>),
@@ -142,7 +143,7 @@ impl Visible<'_> {
             Data::Json(root) => plan.apply_json_with(root, &self.snapshot.events().id_fields, read),
             Data::Bytes(bytes, _) | Data::Unknown(bytes, _) => plan.apply_bytes(bytes),
         }
-        .map_err(|error| Failure::Cast(self.snapshot.conceal_cast(error, from, target)))?;
+        .map_err(|error| Failure::Cast(planned.conceal(self.snapshot, from, error)))?;
 
         if cast.filled
             && (needs_defaults || self.plan.has_predicates)

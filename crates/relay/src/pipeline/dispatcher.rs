@@ -247,15 +247,12 @@ impl<A> Dispatcher<A> {
                 };
                 let id =
                     (queue.sink.uses_ids && *has_position.get_or_insert_with(write)).then(|| {
-                        MessageId::of(
-                            &[
-                                "delivery",
-                                &self.context.name,
-                                &self.position,
-                                delivery.route(),
-                            ]
-                            .map(str::as_bytes),
-                        )
+                        let (source, index) = (&self.context.name, event.incoming.position.offset);
+                        let parts = ["delivery", source, &self.position, delivery.route()];
+                        (self
+                            .origin
+                            .masked_id(source, &index.to_be_bytes(), &delivery))
+                        .unwrap_or_else(|| MessageId::of(&parts.map(str::as_bytes)))
                     });
                 is_skipped &= queue.is_down();
                 let partition = self.origin.partition(&delivery);

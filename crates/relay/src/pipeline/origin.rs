@@ -4,8 +4,8 @@ use std::fmt::Write;
 use std::sync::Arc;
 
 use gts_gateway_engine::Delivery;
-use gts_gateway_event::Event;
 use gts_gateway_event::frame::VALUE_HEADER;
+use gts_gateway_event::{Event, Header};
 use sha2::{Digest, Sha256};
 
 use crate::{Incoming, MessageId, Partition};
@@ -83,6 +83,41 @@ impl Origin {
                 ..
             }
         )
+    }
+
+    /// The id of a masked delivery of a request. The position holds a hash of the event as sent,
+    /// against which a reader could test guesses of a masked value, so this is made of the view.
+    pub(super) fn masked_id(
+        &self,
+        source: &str,
+        index: &[u8],
+        delivery: &Delivery,
+    ) -> Option<MessageId> {
+        let Self::Request {
+            idempotency_key: Some(key),
+        } = self
+        else {
+            return None;
+        };
+        delivery.has_masks().then(|| {
+            let is_own = |header: &&Header| {
+                header.is("gts-principal") || IDENTIFYING.iter().any(|it| header.is(it))
+            };
+            let headers = delivery
+                .headers()
+                .filter(is_own)
+                .map(|it| it.value.as_ref());
+            let content = [delivery.body(), delivery.key()].into_iter().chain(headers);
+            let mut parts = vec![
+                b"view",
+                source.as_bytes(),
+                delivery.route().as_bytes(),
+                key,
+                index,
+            ];
+            parts.extend(content.map(|it| it.map_or(&[][..], |it| it)));
+            MessageId::of(&parts)
+        })
     }
 
     /// Writes an event's `gts-position` to `out`. False if the event cannot come a second time.

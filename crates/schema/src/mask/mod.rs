@@ -2,6 +2,7 @@
 //! [`MaskPlanner`] makes.
 
 mod fit;
+mod migration;
 mod planner;
 mod repeats;
 mod replacement;

@@ -31,30 +31,30 @@ pub struct MaskPlanner<'a> {
 }
 
 impl<'a> MaskPlanner<'a> {
-    /// Starts at the type that was sent. Each of `masks` comes with the id of its rule.
+    /// Starts at the type `of`. Each of `masks` comes with the id of its rule.
     pub fn new(
         catalog: &'a Catalog,
-        sent: &Arc<Type>,
+        of: &Arc<Type>,
         masks: Vec<(&'a Arc<str>, &'a FieldMask)>,
     ) -> Self {
         let mut planner = Self {
             catalog,
             masks,
-            of: sent.clone(),
+            of: of.clone(),
             places: Places::default(),
             roots: Vec::new(),
             applied: BTreeMap::new(),
             failure: None,
         };
-        planner.convert(sent);
+        planner.convert(of);
         planner
     }
 
     /// Goes on to the type `to`. A field that keeps its name keeps its masks.
-    pub fn convert(&mut self, to: &Arc<Type>) {
+    pub(super) fn convert(&mut self, to: &Arc<Type>) {
         let start = self.places.end();
         match budget::for_schemas(|| self.places.add_major(self.catalog, to)) {
-            None => self.failure = Some(TOO_LARGE.to_owned()),
+            None => self.give_up(),
             Some(_) if to.is_faulty() => self.failure = Some(format!("{} has faults", to.id())),
             Some(_) if to.format() == Format::Xsd => {
                 self.failure = Some("masks do not apply to XML".to_owned());
@@ -75,7 +75,11 @@ impl<'a> MaskPlanner<'a> {
         }
     }
 
-    fn apply(&mut self, ix: PlaceIx, mask: Applied) {
+    pub(super) fn give_up(&mut self) {
+        self.failure = Some(TOO_LARGE.to_owned());
+    }
+
+    pub(super) fn apply(&mut self, ix: PlaceIx, mask: Applied) {
         let strictest = self.applied.remove(&ix).max(Some(mask));
         self.applied.extend(strictest.map(|mask| (ix, mask)));
     }

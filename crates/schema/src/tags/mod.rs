@@ -57,6 +57,14 @@ impl Type {
 }
 
 impl Tags {
+    /// The same, with every field tagged. It stands for a type that may hold a tagged value anywhere.
+    pub fn everywhere(mut self) -> Self {
+        let mut root = Place::default();
+        root.tags.push("*".to_owned());
+        self.roots.push(self.places.push(root));
+        self
+    }
+
     /// Whether no field has a tag.
     pub fn is_empty(&self) -> bool {
         self.places.iter().all(|place| place.tags.is_empty())

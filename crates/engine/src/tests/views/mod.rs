@@ -5,6 +5,7 @@ mod conceal;
 mod faults;
 mod json;
 mod metadata;
+mod migrations;
 mod model;
 mod other_formats;
 mod random;

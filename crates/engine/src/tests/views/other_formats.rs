@@ -6,7 +6,7 @@ fn string(text: &str) -> Vec<u8> {
     [&[text.len() as u8 * 2], text.as_bytes()].concat()
 }
 
-fn field(number: u8, payload: impl AsRef<[u8]>) -> Vec<u8> {
+pub(super) fn field(number: u8, payload: impl AsRef<[u8]>) -> Vec<u8> {
     [
         &[number << 3 | 2, payload.as_ref().len() as u8],
         payload.as_ref(),
@@ -22,7 +22,7 @@ fn record(id: &str, fields: Value) -> Definition {
     )
 }
 
-fn proto(id: &str, text: &str) -> Definition {
+pub(super) fn proto(id: &str, text: &str) -> Definition {
     let text = text.replace("PII", r#"[(confluent.field_meta) = { tags: ["PII"] }]"#);
     let imports = "import 'confluent/meta.proto'; import 'google/protobuf/wrappers.proto';";
     schema(
