@@ -17,14 +17,15 @@ use gts_gateway_event::json::{compact, scan, split};
 use gts_gateway_event::{Attributes, Claims, Header};
 use gts_gateway_id::{Id, IdBuf, Pattern, PrefixIndex, Query, Scope, Selector};
 use gts_gateway_schema::confluent::Forms;
-use gts_gateway_schema::{Catalog, Definition, Format, Formats};
+use gts_gateway_schema::imports::{ProtoSummary, in_gts_terms, mentions, names};
+use gts_gateway_schema::{Catalog, Definition, Format, Formats, Include};
 use serde_json::Value;
 
 /// Tests one input.
 pub type Target = fn(&[u8]);
 
 /// Every target, by name. A target with several inputs reads one from each line.
-pub const TARGETS: [(&str, Target); 20] = [
+pub const TARGETS: [(&str, Target); 21] = [
     ("nats", nats),
     ("kafka", kafka::session),
     ("batches", kafka::batch),
@@ -41,6 +42,7 @@ pub const TARGETS: [(&str, Target); 20] = [
     ("frame", framed::frame),
     ("names", framed::names),
     ("descriptor", descriptor),
+    ("imports", imports),
     ("regex", regex),
     ("cel", cel),
     ("cloudevents", cloudevents),
@@ -324,5 +326,30 @@ fn cloudevents(input: &[u8]) {
         let rewritten = envelope.rewritten(&edits, &[]);
         let scanned = scan(&rewritten).unwrap();
         assert!(Envelope::parse(scanned.root(), &[], &mut Claims::default()).is_ok());
+    }
+}
+
+/// A schema, and a document that serves each name in it. Writing a valid schema in GTS terms keeps
+/// it valid.
+fn imports(input: &[u8]) {
+    let [own, other] = lines(input);
+    let id = IdBuf::parse(MINORS[0]).unwrap();
+    let is_valid = |definition: &Definition| {
+        let catalog = Catalog::default().extend([definition.clone()], &mut Faults::default());
+        !catalog.get(id.as_id()).unwrap().is_faulty()
+    };
+    ProtoSummary::of(own);
+    for format in [Format::JsonSchema, Format::Avro, Format::Protobuf] {
+        let Ok(mut definition) = Definition::from_text(id.clone(), format, own) else {
+            continue;
+        };
+        names(&definition);
+        let mentioned = mentions(&definition, None).into_iter().take(4);
+        definition.includes = mentioned.map(|it| Include::new(it.name, other)).collect();
+        if let Some(converted) = in_gts_terms(&definition).filter(|_| !own.contains("x-gts")) {
+            assert!(!is_valid(&definition) || is_valid(&converted));
+        } else {
+            is_valid(&definition);
+        }
     }
 }

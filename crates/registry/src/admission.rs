@@ -92,8 +92,8 @@ impl RegistryState {
                 }),
             }
         }
-        crate::library::bind_to_stored(candidates.iter_mut().map(|it| &mut it.entity).collect());
         self.bind_subjects(&before.subjects, &mut candidates, faults);
+        crate::library::bind_to_stored(candidates.iter_mut().map(|it| &mut it.entity).collect());
         let added: Vec<_> = candidates
             .iter()
             .map(|new| (new.entity.definition.id.clone(), new.entity.place))

@@ -53,6 +53,13 @@ pub struct Transaction {
     restored: HashSet<IdBuf>,
 }
 
+impl RegistryState {
+    /// A transaction on this state that is never stored.
+    pub fn trial(&self) -> Transaction {
+        Transaction::new(self.clone(), None, true)
+    }
+}
+
 impl Transaction {
     pub(super) fn new(state: RegistryState, hook: Option<WarningHook>, is_forced: bool) -> Self {
         Self {

@@ -27,6 +27,11 @@ fn blocks<'a>(page: &'a str, info: &'a str) -> impl Iterator<Item = &'a str> {
 /// Runs each `$ command` of a page's `console` blocks in one folder. Its output must have the lines
 /// shown under it, in order, where `…` stands for any text.
 fn follow(page: &str, project: &Project) -> usize {
+    follow_with(page, project, &[])
+}
+
+/// [`follow`], with more environment variables.
+pub(crate) fn follow_with(page: &str, project: &Project, variables: &[(&str, &str)]) -> usize {
     let binary = PathBuf::from(project.command(&[]).get_program());
     let path = format!(
         "{}:{}",
@@ -65,6 +70,7 @@ fn follow(page: &str, project: &Project) -> usize {
             .args(["-c", &format!("exec 2>&1\n{command}")])
             .current_dir(project.path(""))
             .env("PATH", &path)
+            .envs(variables.iter().copied())
             .env("no_proxy", "*");
         let output = Output::of(&mut shell, "");
         assert!(output.code < 2, "{page}: {command}\n{}", output.stdout);

@@ -4,7 +4,7 @@ mod check;
 mod cloudevents;
 mod commands;
 mod crates;
-mod docs;
+pub(crate) mod docs;
 mod platform;
 mod policy_tools;
 mod public_data;

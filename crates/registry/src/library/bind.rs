@@ -136,12 +136,14 @@ impl Library {
     }
 }
 
-/// Lets the JSON Schemas of folders import stored types by URL. `entities` has the stored ones in
-/// the order written. The first with a URL keeps it, so no later write changes a folder's type.
+/// Lets the JSON Schemas of folders import stored types by URL. The first that was stored with a
+/// URL keeps it, so no later write changes a folder's type.
 pub(crate) fn bind_to_stored(entities: Vec<&mut Entity>) {
     let is_schema = |it: &Entity| it.definition.format == Format::JsonSchema;
     let schemas = entities.into_iter().filter(|it| is_schema(it));
-    let (mut unbound, stored): (Vec<_>, Vec<_>) = schemas.partition(|it| it.place == Place::Folder);
+    let (mut unbound, mut stored): (Vec<_>, Vec<_>) =
+        schemas.partition(|it| it.place == Place::Folder);
+    stored.sort_by_key(|entity| entity.created);
     unbound.retain(|entity| !stored.is_empty() && is_unbound(&entity.definition));
     let mut library = Library::new(Vec::new(), OnSeveral::Last);
     for entity in stored.iter().rev().filter(|_| !unbound.is_empty()) {
@@ -152,12 +154,5 @@ pub(crate) fn bind_to_stored(entities: Vec<&mut Entity>) {
         if let Ok((bound, _)) = library.bind(index) {
             entity.definition = Arc::new(bound);
         }
-    }
-}
-
-impl RegistryState {
-    /// A transaction on this state that is never stored.
-    pub fn trial(&self) -> crate::Transaction {
-        crate::Transaction::new(self.clone(), None, true)
     }
 }

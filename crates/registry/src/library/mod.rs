@@ -90,11 +90,13 @@ impl Library {
         self.get(*self.by_path.get(&path.canonicalize().ok()?)?)
     }
 
-    /// Makes the document at `index` the type `id`, which later bindings import.
-    pub fn set_id(&mut self, index: usize, id: &IdBuf) {
+    /// Makes the document at `index` the type `id`, which later bindings import, or no type.
+    pub fn set_id(&mut self, index: usize, id: Option<&IdBuf>) {
         if let Some(document) = self.documents.get_mut(index) {
-            Arc::make_mut(&mut document.definition).id = id.clone();
-            document.has_id = true;
+            document.has_id = id.is_some();
+            if let Some(id) = id {
+                Arc::make_mut(&mut document.definition).id = id.clone();
+            }
         }
     }
 

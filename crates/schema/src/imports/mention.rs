@@ -37,11 +37,11 @@ pub fn mentions(definition: &Definition, include: Option<&Include>) -> Vec<Menti
     }
 }
 
-/// What others can call `definition`: a JSON Schema's `$id`, or the full names of an Avro schema's
+/// What others can call `definition`: a JSON Schema's `$id` or Iglu URIs, or the full names of an Avro schema's
 /// types, the outermost first.
 pub fn names(definition: &Definition) -> Vec<String> {
     match (definition.format, &definition.json) {
-        (Format::JsonSchema, Some(json)) => json::own_uri(json).into_iter().collect(),
+        (Format::JsonSchema, Some(json)) => json::own_uris(json),
         (Format::Avro, _) => avro::names(&definition.text),
         _ => Vec::new(),
     }

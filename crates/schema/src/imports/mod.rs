@@ -10,7 +10,7 @@ pub use self::entry::ImportEntry;
 pub(super) use self::gather::{Imported, gather};
 pub use self::include::Include;
 pub use self::mention::{Mention, mentions, names};
-pub use crate::json::{in_gts_terms, older_draft, refs, written_id};
+pub use crate::json::{iglu_key, in_gts_terms, older_draft, refs, written_id};
 pub use crate::protobuf::ProtoSummary;
 
 /// The most documents that one schema may import, directly or not.

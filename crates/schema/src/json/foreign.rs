@@ -94,8 +94,19 @@ pub fn written_id(schema: &Value) -> Option<&str> {
         .find(|id| !id.is_empty() && !names_type(id))
 }
 
-pub(crate) fn own_uri(schema: &Value) -> Option<String> {
-    absolute_uri(&gts_uri(""), written_id(schema)?).ok()
+/// The vendor, name, format and version of an Iglu schema.
+pub fn iglu_key(schema: &Value) -> Option<[&str; 4]> {
+    let parts = ["vendor", "name", "format", "version"];
+    let [vendor, name, format, version] = parts.map(|it| schema.get("self")?.get(it)?.as_str());
+    Some([vendor?, name?, format?, version?])
+}
+
+pub(crate) fn own_uris(schema: &Value) -> Vec<String> {
+    let by_id = written_id(schema).and_then(|id| absolute_uri(&gts_uri(""), id).ok());
+    let iglu = iglu_key(schema).into_iter().flat_map(|key| {
+        ["iglu:", "http://iglucentral.com/schemas/"].map(|start| start.to_owned() + &key.join("/"))
+    });
+    by_id.into_iter().chain(iglu).collect()
 }
 
 /// The `$schema` that a schema without one needs, if 2020-12 would refuse or misread it.

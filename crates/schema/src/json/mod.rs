@@ -32,8 +32,8 @@ mod uri;
 mod validator;
 
 pub(super) use effective::{Choice, EffectiveSchema};
-pub use foreign::{in_gts_terms, older_draft, refs, written_id};
-pub(super) use foreign::{mentions, own_uri};
+pub use foreign::{iglu_key, in_gts_terms, older_draft, refs, written_id};
+pub(super) use foreign::{mentions, own_uris};
 pub(super) use graph::{Graph, Ix, Keyword, Members};
 pub(super) use inclusion::Inclusion;
 pub(super) use kinds::Kinds;

@@ -10,7 +10,9 @@ fn declarations(name: &str) -> Option<(&'static str, &'static str)> {
         "confluent/meta.proto" => Some((
             "confluent",
             "import 'google/protobuf/descriptor.proto';
-             message Meta { string doc = 1; map<string, string> params = 2; repeated string tags = 3; }
+             message Meta { string doc = 1; map<string, string> params = 2; repeated string tags = 3;
+               repeated Rule rules = 4; }
+             message Rule { string name = 1; string doc = 2; string expr = 3; string sql = 4; }
              extend google.protobuf.FileOptions { Meta file_meta = 1088; }
              extend google.protobuf.MessageOptions { Meta message_meta = 1088; }
              extend google.protobuf.FieldOptions { Meta field_meta = 1088; }
@@ -20,6 +22,10 @@ fn declarations(name: &str) -> Option<(&'static str, &'static str)> {
         "confluent/type/decimal.proto" => Some((
             "confluent.type",
             "message Decimal { bytes value = 1; uint32 precision = 2; int32 scale = 3; }",
+        )),
+        "confluent/type/variant.proto" => Some((
+            "confluent.type",
+            "message Variant { bytes metadata = 1; bytes value = 2; }",
         )),
         // The Python client's name for the same file.
         "confluent/types/decimal.proto" => Some((

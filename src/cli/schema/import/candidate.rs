@@ -104,15 +104,15 @@ fn is_schema(json: &Value) -> bool {
     let has_structure = STRUCTURE_KEYWORDS
         .iter()
         .any(|keyword| match json.get(keyword) {
-            Some(Value::Object(members)) => members.values().all(Value::is_object),
+            Some(Value::Object(members)) => {
+                !members.is_empty() && members.values().all(Value::is_object)
+            }
             Some(other) => other.is_array(),
             None => false,
         });
     match json.get("$schema").and_then(Value::as_str) {
         Some(uri) => is_draft(uri) || has_type && has_structure,
-        None => {
-            has_type || json.get("$ref").is_some() || has_structure && json.get("type").is_none()
-        }
+        None => has_type || json.get("$ref").is_some() || has_structure,
     }
 }
 
@@ -168,7 +168,7 @@ pub(super) fn in_document(document: &Definition, path: &Path, relative: &Path) -
 
 /// Adds what a JSON Schema says of itself to what its path says.
 fn json_schema(mut candidate: Candidate, json: &Value) -> Candidate {
-    if let Some([vendor, name, _, version]) = event_names::iglu_key(json) {
+    if let Some([vendor, name, _, version]) = imports::iglu_key(json) {
         candidate.name = Name::of_namespace(vendor, name).0;
         candidate.version = Version::split(version).1;
         candidate.title = name.to_owned();

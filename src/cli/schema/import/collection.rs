@@ -11,7 +11,7 @@ use gts_gateway_schema::{Definition, Format, imports};
 
 use super::asyncapi;
 use super::candidate::{self, Candidate};
-use super::naming::{Name, Overrides, Version};
+use super::naming::{Name, Overrides, Version, hash_suffix};
 use super::report::{Action, Entry};
 
 /// The schemas of a source, and the files that they may name.
@@ -156,7 +156,7 @@ impl Collection {
                     _ if formats.len() == count => {
                         format!("_{}", format.to_lowercase().replace(' ', "_"))
                     }
-                    _ => format!("_{:06x}", short_hash(&format, &name)),
+                    _ => hash_suffix(&format!("{format}\n{}", name.in_full())),
                 };
                 series.push((stem.clone() + &suffix, self.in_order(versions)));
             }
@@ -227,14 +227,4 @@ fn natural(text: &str) -> Vec<(usize, Vec<u8>)> {
         }
     };
     runs.map(|run| (weight(run), run.to_vec())).collect()
-}
-
-/// Tells apart the names that become one token. It is FNV-1a, so that it never changes.
-fn short_hash(format: &str, name: &Name) -> u32 {
-    let vendor = name.vendor.as_deref().unwrap_or_default();
-    let text = [format, vendor, &name.scope.join("/"), &name.own].join("\n");
-    let hash = (text.bytes()).fold(0x811c_9dc5_u32, |hash, byte| {
-        (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193)
-    });
-    hash >> 8
 }

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use gts_gateway_document::{Fault, Faults};
-use gts_gateway_registry::settings::RegistryConfig;
+use gts_gateway_registry::settings::{ConfluentConfig, RegistryConfig};
 use gts_gateway_registry::{
     OnFault, Registry, RegistryState, Transaction, WriteError, WriteOptions,
 };
@@ -45,6 +45,11 @@ impl Destination {
         }
         let folder = folder.map(Path::to_owned);
         Ok(Self { config, folder })
+    }
+
+    /// The configured types of subjects, and the configured registry that has them.
+    pub(super) fn confluent(&self) -> &ConfluentConfig {
+        &self.config.confluent
     }
 
     /// What it holds now.

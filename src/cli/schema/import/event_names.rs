@@ -7,6 +7,8 @@ use gts_gateway_id::IdBuf;
 use gts_gateway_schema::imports;
 use serde_json::{Map, Value, json};
 
+use super::naming::stem_of;
+
 /// Fields that hold an event's type, where a schema allows them one value.
 const TYPE_FIELDS: [&str; 6] = ["type", "eventType", "event_type", "event", "kind", "@type"];
 
@@ -44,17 +46,6 @@ impl Place {
     }
 }
 
-/// The vendor, name, format and version of an Iglu schema.
-pub(super) fn iglu_key(schema: &Value) -> Option<[&str; 4]> {
-    let part = |name| schema.get("self")?.get(name)?.as_str();
-    Some([
-        part("vendor")?,
-        part("name")?,
-        part("format")?,
-        part("version")?,
-    ])
-}
-
 /// The one string that `schema` allows for its property `name`, itself or in an `allOf`.
 fn constant<'a>(schema: &'a Value, name: &str) -> Option<&'a str> {
     let parts = schema.get("allOf").and_then(Value::as_array);
@@ -74,7 +65,7 @@ fn constant<'a>(schema: &'a Value, name: &str) -> Option<&'a str> {
 
 /// The name that a JSON Schema gives its events.
 pub(super) fn in_schema(schema: &Value) -> Vec<EventName> {
-    if let Some(key) = iglu_key(schema) {
+    if let Some(key) = imports::iglu_key(schema) {
         return vec![(Place::Iglu, format!("iglu:{}", key.join("/")))];
     }
     let field = |name: &str, value: &str| (Place::Field(name.to_owned()), value.to_owned());
@@ -154,10 +145,9 @@ impl Mappings {
 
 /// The type of a name. One that the versions of a type share means the last one's major.
 fn type_of(ids: &[IdBuf]) -> Option<IdBuf> {
-    let stem = |id: &IdBuf| Some(id.as_str().rsplit_once(".v")?.0.to_owned());
     match ids {
         [only] => Some(only.clone()),
-        [.., last] if ids.iter().all(|id| stem(id) == stem(last)) => {
+        [.., last] if ids.iter().all(|id| stem_of(id) == stem_of(last)) => {
             Some(last.as_id().with_minor(None))
         }
         _ => None,

@@ -3,9 +3,11 @@
 mod asyncapi;
 mod candidate;
 mod collection;
+mod confluent;
 mod destination;
 mod event_names;
 mod naming;
+mod order;
 mod plan;
 mod report;
 
@@ -52,11 +54,27 @@ pub(super) struct Args {
     /// Print JSON
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    login: confluent::Login,
 }
 
 pub(super) fn run(args: Args, global: &Global) -> Result<Answer, Failure> {
+    let is_registry = args.source.starts_with("http://") || args.source.starts_with("https://");
+    if is_registry && (args.out.is_some() || args.named_by.is_some()) {
+        let message = "--out and --named-by are for files: a registry's ids need the store, and name the types";
+        return Err(message.into());
+    }
     let destination = Destination::new(args.out.as_deref(), args.dry_run, global)?;
-    let report = import_files(&args, &destination)?;
+    let report = match is_registry {
+        true => confluent::import(
+            &args.source,
+            &args.login,
+            &args.overrides,
+            &destination,
+            args.dry_run,
+        )?,
+        false => import_files(&args, &destination)?,
+    };
     let file = args.mappings.as_ref().filter(|_| !args.dry_run);
     if let Some((file, settings)) = file.zip(report.settings.as_ref()) {
         std::fs::write(file, format!("{}\n", settings.yaml))

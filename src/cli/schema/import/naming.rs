@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::sync::LazyLock;
 
+use gts_gateway_id::{Id, IdBuf};
 use regex::Regex;
 
 /// The vendor of a schema that names none.
@@ -51,7 +52,7 @@ pub(super) struct Overrides {
 }
 
 fn token(text: &str) -> Result<String, String> {
-    match gts_gateway_id::Id::parse(&format!("gts.{text}.a.a.a.v1~")) {
+    match Id::parse(&format!("gts.{text}.a.a.a.v1~")) {
         Ok(id) if id.last().vendor == text => Ok(text.to_owned()),
         _ => Err("a name has only a-z, 0-9 and _, and starts with no digit".to_owned()),
     }
@@ -146,6 +147,12 @@ impl Name {
         (Self { vendor, scope, own }, version)
     }
 
+    /// Every part, as the source spells it.
+    pub(super) fn in_full(&self) -> String {
+        let vendor = self.vendor.as_deref().unwrap_or_default();
+        [vendor, &self.scope.join("/"), &self.own].join("\n")
+    }
+
     /// The identifier up to its version, such as `gts.acme.shop._.order`.
     pub(super) fn stem(&self, overrides: &Overrides) -> String {
         let vendor = (overrides.vendor.clone())
@@ -161,12 +168,24 @@ impl Name {
     }
 }
 
+/// An identifier up to its last version.
+pub(super) fn stem_of(id: &IdBuf) -> &str {
+    let text = id.as_str();
+    text.rsplit_once(".v").map_or(text, |(stem, _)| stem)
+}
+
 /// The vendor that owns a URL: `acme` for `https://schemas.acme.co.uk/order`.
 pub(super) fn vendor_of_url(url: &str) -> Option<String> {
     let url = url::Url::parse(url).ok()?;
     let mut labels = url.domain()?.rsplit('.').skip(1);
     let is_owner = |label: &&str| label.len() > 2 && !TOP_LEVEL_DOMAINS.contains(label);
     labels.find(is_owner).map(str::to_owned)
+}
+
+/// Tells apart the names that would become one token. It is FNV-1a, so that it never changes.
+pub(super) fn hash_suffix(text: &str) -> String {
+    let step = |hash: u32, byte: u8| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193);
+    format!("_{:06x}", text.bytes().fold(0x811c_9dc5, step) >> 8)
 }
 
 /// Any text as a token of an identifier: `HTTPRequest-Sent` becomes `http_request_sent`.
@@ -186,7 +205,13 @@ fn snake_case(text: &str) -> String {
         .filter(|word| !word.is_empty())
         .collect::<Vec<_>>()
         .join("_");
-    token.truncate(MAX_TOKEN_CHARACTERS);
+    let has_other_letters = text
+        .chars()
+        .any(|it| !it.is_ascii() && it.is_alphanumeric());
+    if has_other_letters || token.len() > MAX_TOKEN_CHARACTERS {
+        token.truncate(MAX_TOKEN_CHARACTERS);
+        token.push_str(&hash_suffix(text));
+    }
     if !token.starts_with(|it: char| it.is_ascii_lowercase()) {
         token.insert(0, '_');
     }
@@ -221,6 +246,19 @@ mod tests {
             let (name, version) = Name::of_path(Path::new(path));
             let found = name.stem(&Overrides::default());
             assert_eq!((found.as_str(), version.major()), (stem, major), "{path}");
+        }
+    }
+
+    #[test]
+    fn names_that_a_token_cannot_hold_stay_apart() {
+        let long = "a".repeat(MAX_TOKEN_CHARACTERS);
+        for names in [
+            ["заказ", "товар"],
+            [&format!("{long}b"), &format!("{long}c")],
+        ] {
+            let [one, other] = names.map(snake_case);
+            assert_ne!(one, other);
+            assert_eq!(token(&one), Ok(one));
         }
     }
 

@@ -25,7 +25,7 @@ pub(super) enum Action {
 }
 
 /// One version of a schema, or a file that holds none.
-#[derive(Debug, Serialize)]
+#[derive(Debug, Clone, Serialize)]
 pub(super) struct Entry {
     pub(super) source: String,
     pub(super) action: Action,

@@ -266,3 +266,28 @@ fn events_find_their_type_by_the_names_that_an_import_maps() {
         assert_eq!(verdict(&project, &[], event.to_string()), expected);
     }
 }
+
+#[test]
+fn schemas_that_name_one_another_get_their_versions_together() {
+    let project = project("");
+    let write = |index: usize, kind: &str| {
+        let next = json!({"$ref": format!("t{}.json", (index + 1) % 3)});
+        let schema = order(json!({"next": next, format!("n{index}"): {"type": kind}}));
+        project.write(&format!("legacy/t{index}.json"), schema);
+    };
+    let versions = |action: &str| {
+        let lines = entries(&import(&project, &["legacy", "--out", "schemas"], 0));
+        assert!(lines.iter().all(|it| it.starts_with(action)), "{lines:?}");
+        let version = |line: &String| line.rsplit_once(".v").unwrap().1.to_owned();
+        lines.iter().map(version).collect::<Vec<_>>()
+    };
+    (0..3).for_each(|index| write(index, "integer"));
+    assert_eq!(versions("new"), ["1.0~"; 3]);
+    write(1, "number");
+    assert_eq!(versions("new"), ["1.1~"; 3]);
+    assert_eq!(versions("unchanged"), ["1.1~"; 3]);
+    write(1, "string");
+    assert_eq!(versions("new"), ["2.0~"; 3]);
+    assert_eq!(project.path("schemas").read_dir().unwrap().count(), 10);
+    check(&project, 0);
+}

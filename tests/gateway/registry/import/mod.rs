@@ -1,6 +1,7 @@
 //! `schema import`.
 
 mod asyncapi;
+mod confluent;
 mod files;
 
 use serde_json::Value;
