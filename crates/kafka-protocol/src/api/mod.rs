@@ -16,6 +16,7 @@ mod cluster;
 mod groups;
 mod records;
 mod transactions;
+mod users;
 
 use std::ops::RangeInclusive;
 
@@ -81,6 +82,7 @@ pub(crate) fn all() -> impl Iterator<Item = &'static Api> {
         groups::ALL,
         transactions::ALL,
         admin::ALL,
+        users::ALL,
     ];
     areas.into_iter().flatten()
 }

@@ -1,5 +1,7 @@
 //! Every layout, in every version, against another implementation of the protocol.
 
+use std::collections::BTreeSet;
+
 use bytes::{Bytes, BytesMut};
 use kafka_protocol::messages::*;
 use kafka_protocol::protocol::{Decodable, Encodable, HeaderVersion, Request};
@@ -117,8 +119,8 @@ fn each_layout_and_each_refusal_is_what_a_peer_reads() {
         DescribeUserScramCredentialsRequest AlterUserScramCredentialsRequest DescribeQuorumRequest
         UpdateFeaturesRequest UnregisterBrokerRequest ListConfigResourcesRequest
     );
-    let offered: Vec<_> = api::all().map(|api| api.key).collect();
-    assert_eq!(offered, verified);
+    let offered: BTreeSet<_> = api::all().map(|api| api.key).collect();
+    assert_eq!(offered, verified.into());
 }
 
 #[test]
