@@ -100,6 +100,18 @@ impl Program {
         &self.problems
     }
 
+    /// The same, for an expression that must be true or false.
+    pub fn problems_as_condition(&self) -> Vec<Problem> {
+        let other = self.result.filter(|kind| *kind != Kind::Bool);
+        let other =
+            other.map(|kind| format!("its value is of type {kind}, and must be true or false"));
+        self.problems
+            .iter()
+            .cloned()
+            .chain(other.map(Problem::Other))
+            .collect()
+    }
+
     /// The kind of its value, if that is known without an event.
     pub fn result(&self) -> Option<Kind> {
         self.result

@@ -143,3 +143,43 @@ fn denies_hold_through_a_migration_of_avro_and_of_protobuf() {
         }
     }
 }
+
+#[test]
+fn a_masked_value_is_masked_in_the_field_that_it_is_migrated_to() {
+    let third = json!({ "cost": { "cents": 5 }, "comment": "call Zoe" });
+    for (mask, version, event) in [
+        (
+            "match: 'gts.*', mask: [{ tag: pii, with: redact }]".to_owned(),
+            "v2.0",
+            order(5),
+        ),
+        (
+            format!("match: {NEW}, mask: [{{ path: comment, with: drop }}]"),
+            "v2.1",
+            order(5),
+        ),
+        (
+            format!("match: {OLD}, mask: [{{ path: note, with: redact }}]"),
+            "v2.0",
+            order(5),
+        ),
+        // Only the type in the middle of the chain has the tag.
+        (
+            "match: 'gts.*', mask: [{ tag: pii, with: redact }]".to_owned(),
+            "v3.0",
+            third,
+        ),
+    ] {
+        let verdict = decided(
+            "",
+            &format!("{READ_ALL}, {{ id: m, {mask} }}"),
+            version,
+            &event,
+        );
+        assert_eq!(
+            verdict["deliveries"][0]["event"]["cents"], 5,
+            "{mask}: {verdict}"
+        );
+        assert!(!verdict.to_string().contains("Zoe"), "{mask}: {verdict}");
+    }
+}

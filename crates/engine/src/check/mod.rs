@@ -107,7 +107,11 @@ fn compile(entry: &CheckEntry, faults: &mut Faults) -> Option<Check> {
         faults.take(type_pattern(&entry.pattern).map_err(|it| it.at(&entry.pattern.span)));
     let refuse = |why: String| Fault::error(format!("the check `{id}`: {why}")).at(&rule.span);
     let expression = faults.take(Expression::parse(rule, VARIABLE).map_err(refuse))?;
-    if let Some(problem) = plan::not_a_condition(&expression.bind(&Arc::default())) {
+    if let Some(problem) = expression
+        .bind(&Arc::default())
+        .problems_as_condition()
+        .first()
+    {
         faults.push(refuse(problem.to_string()));
         return None;
     }

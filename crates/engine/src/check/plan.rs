@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use gts_gateway_cel::{Kind, Problem, Program};
+use gts_gateway_cel::{Problem, Program};
 use gts_gateway_event::Attributes;
 use gts_gateway_schema::Type;
 
@@ -25,10 +25,7 @@ impl CheckPlan {
     /// What is wrong with the check for this type.
     pub(super) fn problems(&self) -> Vec<Problem> {
         match &self.program {
-            Ok(program) => {
-                let problems = program.problems().iter().cloned();
-                problems.chain(not_a_condition(program)).collect()
-            }
+            Ok(program) => program.problems_as_condition(),
             Err(cause) => vec![Problem::Other(cause.clone())],
         }
     }
@@ -57,11 +54,4 @@ impl CheckPlan {
             (Some(cause), _) => format!("the check `{id}` cannot be evaluated: {cause}"),
         }
     }
-}
-
-pub(super) fn not_a_condition(program: &Program) -> Option<Problem> {
-    let kind = program.result().filter(|kind| *kind != Kind::Bool)?;
-    Some(Problem::Other(format!(
-        "its value is of type {kind}, and must be true or false"
-    )))
 }

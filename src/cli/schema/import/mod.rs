@@ -123,6 +123,7 @@ fn import_files(args: &Args, destination: &Destination) -> Result<Report, Failur
     let ambiguous = |name| format!("several types have the name `{name}`, so it is not mapped");
     Ok(Report {
         entries,
+        checks: Vec::new(),
         warnings: mappings.ambiguous().map(ambiguous).collect(),
         settings: (!mappings.is_empty()).then(|| Settings {
             json: ("names", mappings.to_json()),

@@ -8,6 +8,7 @@ use gts_gateway_registry::WriteError;
 use serde::Serialize;
 use serde_json::{Value, json};
 
+use super::confluent::Check;
 use crate::cli::output::counted;
 
 /// How much of a cause is shown to people. JSON has all of it.
@@ -85,6 +86,8 @@ pub(super) struct Settings {
 pub(super) struct Report {
     pub(super) entries: Vec<Entry>,
     pub(super) settings: Option<Settings>,
+    /// What the conditions of a registry's rules become. The settings have them too.
+    pub(super) checks: Vec<Check>,
     /// About the import as a whole.
     pub(super) warnings: Vec<String>,
 }
@@ -111,7 +114,8 @@ impl Report {
             ("warnings", json!(self.warnings)),
         ];
         let settings = self.settings.iter().map(|it| it.json.clone());
-        members.into_iter().chain(settings).collect()
+        let checks = (!self.checks.is_empty()).then(|| ("checks", json!(self.checks)));
+        members.into_iter().chain(settings).chain(checks).collect()
     }
 
     /// A line for each entry but the unchanged, with what does not fit last, and then the totals.

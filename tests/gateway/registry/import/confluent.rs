@@ -223,3 +223,53 @@ fn the_how_to_does_what_it_shows() {
     assert!(follow_with("docs/confluent.md", &Project::new(), &[("REGISTRY", &url)]) > 10);
     assert_eq!(follow_with("docs/import.md", &Project::new(), &[]), 2);
 }
+
+#[test]
+fn conditions_in_cel_become_checks_and_other_rules_are_reported() {
+    let (source, project) = (source(), project(""));
+    let condition = |name: &str, expr: &str| json!({"name": name, "kind": "CONDITION", "mode": "WRITE", "type": "CEL", "expr": expr});
+    let mut lenient = condition("long", "message.km > 50");
+    lenient["onFailure"] = json!("NONE");
+    let rules = [
+        condition("far", "message.km != 0 ; message.km > 1 && '${' != ''"),
+        lenient,
+        condition("typo", "message.miles > 1"),
+        condition("clock", "now > timestamp(0)"),
+    ];
+    let schema = ride(json!([{"name": "km", "type": "int"}]));
+    put_version(
+        &source,
+        "trips-value",
+        json!({"id": 77, "version": 4, "schema": schema, "ruleSet": {"domainRules": rules}}),
+    );
+
+    let url = source.url("admin", "/confluent");
+    let args = [
+        &*url,
+        "--user",
+        "app",
+        "--vendor",
+        "cab",
+        "--mappings",
+        "more.yaml",
+    ];
+    assert_contains(
+        &import_with(&project, &args, "secret").expect_code(0).stdout,
+        &[
+            "`far` (CEL CONDITION) is enforced once the check `trips-value.v4.far` is in",
+            "`typo` (CEL CONDITION) is not taken: the schema declares no field `event.miles`",
+            "`clock` (CEL CONDITION) is not taken: `now` is not defined",
+        ],
+    );
+    let config = project.read("gateway.yaml");
+    let kept = config.lines().filter(|line| !line.starts_with("registry:"));
+    let config: String = kept.map(|line| format!("{line}\n")).collect();
+    project.write("gateway.yaml", config + &project.read("more.yaml"));
+    for (km, expected) in [
+        (0, "gts.cab._._.trips.v1.4~"),
+        (1, "schema_violation"),
+        (2, "gts.cab._._.trips.v1.4~"),
+    ] {
+        assert_eq!(verdict(&project, &[], [0, 0, 0, 0, 77, km * 2]), expected);
+    }
+}

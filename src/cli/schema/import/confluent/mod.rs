@@ -15,6 +15,7 @@ use gts_gateway_registry::confluent::SubjectMap;
 use gts_gateway_registry::settings::{ConfluentConfig, RemoteConfig};
 use serde_json::{Value, json};
 
+pub(super) use self::contract::Check;
 use self::source::Export;
 use super::destination::Destination;
 use super::event_names::quoted;
@@ -94,7 +95,27 @@ pub(super) fn import(
             .map_err(|error| error.to_string())?,
         false => destination.write(move |tx| store::copy(&export, tx))?,
     };
-    Ok(Report { settings, ..report })
+    Ok(with_checks(Report { settings, ..report }))
+}
+
+/// Adds the report's checks to its settings, for the types that those propose.
+fn with_checks(mut report: Report) -> Report {
+    if report.checks.is_empty() {
+        return report;
+    }
+    let settings = report.settings.get_or_insert_with(|| Settings {
+        json: ("subjects", json!([])),
+        yaml: String::new(),
+    });
+    if !settings.yaml.is_empty() {
+        settings.yaml.push('\n');
+    }
+    settings.yaml.push_str("checks:");
+    for check in &mut report.checks {
+        check.rename(&settings.json.1);
+        settings.yaml.push_str(&check.to_yaml());
+    }
+    report
 }
 
 /// With a vendor or a package, a type for each subject that has none but under `gts.confluent.`.

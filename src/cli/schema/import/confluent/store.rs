@@ -8,7 +8,7 @@ use serde_json::{Map, Value};
 use uuid::Uuid;
 
 use super::super::report::{Action, Entry, Report};
-use super::contract;
+use super::contract::{Check, Contract};
 use super::source::{Export, Listed};
 
 const LEVEL: &str = "compatibilityLevel";
@@ -17,7 +17,10 @@ const LEVELS: [&str; 4] = ["NONE", "BACKWARD", "FORWARD", "FULL"];
 /// Adds each version that fits, and the settings.
 pub(super) fn copy(export: &Export, tx: &mut Transaction) -> Result<Report, WriteError> {
     let entries = references_first(&export.versions).into_iter();
-    let entries = entries.map(|version| copy_version(version, tx)).collect();
+    let mut checks = Vec::new();
+    let entries = entries
+        .map(|version| copy_version(version, tx, &mut checks))
+        .collect();
     copy_deletions(&export.versions, tx)?;
     let failure = export.config_failure.iter();
     let mut warnings: Vec<_> = failure
@@ -31,6 +34,7 @@ pub(super) fn copy(export: &Export, tx: &mut Transaction) -> Result<Report, Writ
     Ok(Report {
         entries,
         settings: None,
+        checks,
         warnings,
     })
 }
@@ -81,7 +85,7 @@ fn references_first(versions: &[Listed]) -> Vec<&Listed> {
     }
 }
 
-fn copy_version(version: &Listed, tx: &mut Transaction) -> Entry {
+fn copy_version(version: &Listed, tx: &mut Transaction, checks: &mut Vec<Check>) -> Entry {
     let Listed {
         subject, number, ..
     } = version;
@@ -107,18 +111,26 @@ fn copy_version(version: &Listed, tx: &mut Transaction) -> Entry {
         Err(error) => return entry.because_of_write(&error),
     };
     let warnings = added.warnings.into_iter().map(|it| it.message);
+    let id = tx.current().subjects().map().type_id(subject, *number).ok();
+    let imported = id
+        .as_ref()
+        .and_then(|id| tx.current().catalog().get(id.as_id()));
+    let contract = Contract::of(
+        &content.schema,
+        (subject, *number),
+        imported.map(AsRef::as_ref),
+    );
+    checks.extend(contract.checks);
     Entry {
         action: match known {
             Some(id) if id == content.id => Action::Unchanged,
             _ => Action::New,
         },
-        id: tx.current().subjects().map().type_id(subject, *number).ok(),
+        id,
         detail: version
             .is_deleted
             .then(|| "deleted; its id still serves old records".to_owned()),
-        warnings: warnings
-            .chain(contract::not_taken(&content.schema))
-            .collect(),
+        warnings: warnings.chain(contract.warnings).collect(),
         ..entry
     }
 }
