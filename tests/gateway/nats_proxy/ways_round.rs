@@ -283,7 +283,8 @@ fn no_header_reply_subject_or_spelling_writes_past_the_policies() {
         ("$JS.SNAPSHOT.RESTORE.EVENTS.x", "", "text"),
         ("$SYS.REQ.ACCOUNT.PING.CONNZ", "", ""),
         ("_R_.abc.def", "", "text"),
-        ("logs.*", "", "text"),
+        ("events.*", "", &order(1)),
+        ("$KV.*.a", "", "text"),
     ] {
         assert_eq!(
             wire.publish(subject, reply, "", body).errors().len(),

@@ -36,11 +36,14 @@ impl Session {
         let target = Target::of(subject);
         if let Target::Api(api, request) = target {
             return self.api(api, request, message, client);
-        } else if !subject::is_literal(subject) {
+        } else if !subject::is_literal(subject)
+            && (target != Target::Plain(subject) || client.is_governed(subject))
+        {
+            // The server stores it as it is, and a rollup there deletes all that it matches.
             return Err(object(
                 client,
                 Objection::BadRequest,
-                "a message's subject cannot have a wildcard",
+                "a message's subject can have a wildcard only if nothing that it matches is governed",
             ));
         }
         match (target, self.inboxes.destination(subject)) {
