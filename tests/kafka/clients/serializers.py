@@ -25,11 +25,13 @@ from google.protobuf import (
 )
 
 QUIET = {"enable.metrics.push": False}
-ORDER = {"cents": 1250, "email": "ada@example.com"}
+# The Avro deserializer refuses a body under six bytes, which `item` prevents.
+ORDER = {"item": "lamp", "cents": 1250, "email": "ada@example.com"}
 AVRO = {
     "type": "record",
     "name": "Order",
     "fields": [
+        {"name": "item", "type": "string"},
         {"name": "cents", "type": "long"},
         {
             "name": "email",
@@ -43,6 +45,7 @@ JSON = {
     "title": "Order",
     "type": "object",
     "properties": {
+        "item": {"type": "string"},
         "cents": {"type": "integer"},
         "email": {"type": "string", "confluent:tags": ["pii"]},
     },
@@ -58,9 +61,10 @@ def protobuf_class():
         dependency=[meta_pb2.DESCRIPTOR.name],
     )
     fields = file.message_type.add(name="Order").field
-    fields.add(name="cents", number=1, type="TYPE_INT32", label="LABEL_OPTIONAL")
+    fields.add(name="item", number=1, type="TYPE_STRING", label="LABEL_OPTIONAL")
+    fields.add(name="cents", number=2, type="TYPE_INT32", label="LABEL_OPTIONAL")
     email = fields.add(
-        name="email", number=2, type="TYPE_STRING", label="LABEL_OPTIONAL"
+        name="email", number=3, type="TYPE_STRING", label="LABEL_OPTIONAL"
     )
     email.options.Extensions[meta_pb2.field_meta].tags.append("pii")
     added = descriptor_pool.Default().AddSerializedFile(file.SerializeToString())

@@ -35,12 +35,9 @@ fn framed_records_are_validated_and_masked_in_each_format() {
         );
         assert_eq!(proxy.kafka.records(format, 2).len(), 2);
         let [auditor, analyst] = [0, 1].map(|reader| &result["views"][reader]);
-        let order = json!({ "cents": 1250, "email": "ada@example.com" });
+        let order = json!({ "item": "lamp", "cents": 1250, "email": "ada@example.com" });
+        let masked = json!({ "item": "lamp", "cents": 1250 });
         assert_eq!(*auditor, json!([order, order]), "{format}");
-        assert_eq!(
-            *analyst,
-            json!([{ "cents": 1250 }, { "cents": 1250 }]),
-            "{format}"
-        );
+        assert_eq!(*analyst, json!([masked, masked]), "{format}");
     }
 }
