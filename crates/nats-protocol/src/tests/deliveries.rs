@@ -72,7 +72,7 @@ fn under_ack_all_no_unprocessed_message_is_settled_and_a_withheld_tail_is() {
             .server(&delivery(1, 1, "secret"))
             .describe(json!({ "ack_policy": "all" }));
         let (mut made, mut floor, mut unprocessed, mut reports) =
-            (1, 0, BTreeSet::new(), Vec::new());
+            (1, 0, BTreeSet::new(), String::new());
         for step in 0..120 {
             match if step < 60 {
                 random.u8(..6)
@@ -89,7 +89,7 @@ fn under_ack_all_no_unprocessed_message_is_settled_and_a_withheld_tail_is() {
                     unprocessed.extend((kind > 0).then_some(made));
                 }
                 3 => floor = floor.max(unprocessed.pop_first().unwrap_or(0)),
-                4 => _ = script.server(&std::mem::take(&mut reports).concat()),
+                4 => _ = script.server(&std::mem::take(&mut reports)),
                 _ => _ = script.wait(1500),
             }
             if step == 59 {
@@ -104,7 +104,7 @@ fn under_ack_all_no_unprocessed_message_is_settled_and_a_withheld_tail_is() {
                     floor = floor.max(acked.sequence);
                 } else {
                     let info = json!({ "delivered": { "consumer_seq": made }, "ack_floor": { "stream_seq": floor + 100 }, "num_ack_pending": made - floor });
-                    reports.push(format!(
+                    reports.push_str(&format!(
                         "MSG {reply} 0 {}\r\n{info}\r\n",
                         info.to_string().len()
                     ));
