@@ -113,12 +113,14 @@ impl Cluster {
         );
         let created = block_on(self.admin.create_topics([&topic], &AdminOptions::new()));
         created.unwrap().remove(0).unwrap();
-        wait_until("the topic", || {
-            let metadata = self.admin.inner().fetch_metadata(Some(name), TIMEOUT);
-            metadata.is_ok_and(|metadata| {
-                metadata.topics()[0].partitions().len() == partitions as usize
-            })
-        });
+        // Metadata lists a partition before its leader takes writes. An idempotent producer whose
+        // first batch fails then, and whose second does not, is stuck.
+        let client = self.admin.inner();
+        for partition in 0..partitions {
+            wait_until("a partition's leader", || {
+                client.fetch_watermarks(name, partition, TIMEOUT).is_ok()
+            });
+        }
     }
 
     /// Deletes a topic.
