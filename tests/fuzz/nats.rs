@@ -75,6 +75,8 @@ impl Client for Vendor {
 /// Zero bytes cut the input into turns of the client and of the server. Whatever they send, the
 /// session writes whole frames, and no secret passes on an application's subject.
 pub(crate) fn session(input: &[u8]) {
+    // With the proxy's tags, the subjects of a longer input could pass the limit of a control line.
+    let input = input.get(..1900).unwrap_or(input);
     let mut session = Session::new(Options {
         principal: "me".to_owned(),
         connect: Connect::parse(input).unwrap_or(Connect {

@@ -39,7 +39,9 @@ async def connect(user: str) -> Client:
         url,
         user=user,
         password=f"{user}-token",
-        tls=ssl.create_default_context(cafile=ca) if url.startswith(("tls", "wss")) else None,
+        tls=ssl.create_default_context(cafile=ca)
+        if url.startswith(("tls", "wss"))
+        else None,
         tls_handshake_first="tls-first" in sys.argv,
         connect_timeout=PATIENCE,
         error_cb=note,
@@ -63,13 +65,17 @@ async def read(billing: Client, seen: dict[str, Any]) -> None:
     pull = await js.pull_subscribe("events.>", "billing-pull")
     seen["pulled"] = []
     while len(seen["pulled"]) < ORDERS:
-        for message in await pull.fetch(min(4, ORDERS - len(seen["pulled"])), timeout=PATIENCE):
+        for message in await pull.fetch(
+            min(4, ORDERS - len(seen["pulled"])), timeout=PATIENCE
+        ):
             seen["pulled"].append(cents_of(message))
             await message.ack_sync(PATIENCE)
     all_acks = api.ConsumerConfig(ack_policy=api.AckPolicy.ALL, max_ack_pending=2)
     subscriptions = {
         "ordered": await js.subscribe("events.>", ordered_consumer=True),
-        "pushed": await js.subscribe("events.>", durable="billing-push", config=all_acks),
+        "pushed": await js.subscribe(
+            "events.>", durable="billing-push", config=all_acks
+        ),
     }
     for name, subscription in subscriptions.items():
         seen[name] = []
@@ -113,7 +119,9 @@ async def main() -> None:
     # In a cluster, the subscription takes a moment to reach the other servers.
     while "reply" not in seen:
         try:
-            seen["reply"] = (await shop.request("live.ask", event(ORDER, 1), PATIENCE)).data.decode()
+            seen["reply"] = (
+                await shop.request("live.ask", event(ORDER, 1), PATIENCE)
+            ).data.decode()
         except nats.errors.NoRespondersError:
             await billing.flush(PATIENCE)
     print(json.dumps(seen | {"errors": errors}))

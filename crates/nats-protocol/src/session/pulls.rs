@@ -7,77 +7,19 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
-
 use super::consumers::Use;
+use super::pull_request::{MAX_NAME, Request};
 use super::refusal::object;
 use super::{Client, Handled, Objection, Session, Stop};
-use crate::frame::{self, Message, parse_number};
+use crate::frame::{self, Message};
 use crate::{Delivered, head, subject};
 
 /// Twice the server's default for one consumer. The oldest pull makes room for a new one.
 const MAX_PULLS: usize = 1024;
 /// How many subscriptions of finished pulls are kept for the next ones.
 const MAX_SPARE: usize = 8;
-/// The longest name of a priority group or a pin.
-const MAX_NAME: usize = 128;
 const PENDING_MESSAGES: &str = "Nats-Pending-Messages";
 const PENDING_BYTES: &str = "Nats-Pending-Bytes";
-
-fn is_default<T: Default + PartialEq>(value: &T) -> bool {
-    *value == T::default()
-}
-
-/// The body of a pull. The server gets only what is understood here.
-#[derive(Debug, Clone, Default, Deserialize, Serialize)]
-#[serde(default)]
-struct Request {
-    batch: u64,
-    #[serde(skip_serializing_if = "is_default")]
-    max_bytes: Option<u64>,
-    /// In nanoseconds, as the heartbeat is.
-    #[serde(skip_serializing_if = "is_default")]
-    expires: Option<u64>,
-    #[serde(skip_serializing_if = "is_default")]
-    idle_heartbeat: Option<u64>,
-    #[serde(skip_serializing_if = "is_default")]
-    no_wait: Option<bool>,
-    #[serde(skip_serializing_if = "is_default")]
-    group: Option<String>,
-    #[serde(skip_serializing_if = "is_default")]
-    id: Option<String>,
-    #[serde(skip_serializing_if = "is_default")]
-    min_pending: Option<i64>,
-    #[serde(skip_serializing_if = "is_default")]
-    min_ack_pending: Option<i64>,
-    #[serde(skip_serializing_if = "is_default")]
-    priority: Option<i64>,
-}
-
-impl Request {
-    fn parse(body: &[u8]) -> Option<Self> {
-        let mut request = match body.trim_ascii() {
-            json @ [b'{', ..] => serde_json::from_slice(json).ok()?,
-            count => Self {
-                batch: parse_number(count).unwrap_or(1),
-                ..Self::default()
-            },
-        };
-        request.batch = request.batch.max(1);
-        for limit in [
-            &mut request.max_bytes,
-            &mut request.expires,
-            &mut request.idle_heartbeat,
-        ] {
-            limit.take_if(|limit| *limit == 0);
-        }
-        let is_short = [&request.group, &request.id]
-            .into_iter()
-            .flatten()
-            .all(|it| it.len() <= MAX_NAME);
-        is_short.then_some(request)
-    }
-}
 
 struct Pull {
     /// The subject that it is sent to.

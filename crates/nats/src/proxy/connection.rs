@@ -8,16 +8,16 @@ use std::sync::Arc;
 use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
-use futures_util::FutureExt;
 use gts_gateway_nats_protocol::{Fatal, Session, frame};
 use gts_gateway_policy::Mode;
-use gts_gateway_proxy::{Client, Direction, Hold};
+use gts_gateway_proxy::{Client, Direction};
 use gts_gateway_telemetry::Cause;
 use serde_json::{Map, Value};
 use tokio::net::TcpStream;
 use tokio::time::{Sleep, sleep};
 
 use super::Shared;
+use super::flow::Flow;
 use super::handshake::{self, Opened, Transport};
 use super::judge::Judge;
 use super::link::Link;
@@ -56,48 +56,6 @@ pub(super) async fn serve(
         biased;
         () = serve => {}
         () = client.ended() => {}
-    }
-}
-
-/// One direction: from the client to the server, or back.
-struct Flow {
-    direction: Direction,
-    /// Whether its next frame is whole, and waits.
-    waits: bool,
-    /// When to try that frame again, if it waits for a rate or for the registry.
-    retry_at: Option<Instant>,
-    /// Its bytes in the proxy's memory, while they are many.
-    hold: Option<(Hold, usize)>,
-    in_the_way_since: Option<Instant>,
-}
-
-impl Flow {
-    fn new(direction: Direction) -> Self {
-        Self {
-            direction,
-            waits: false,
-            retry_at: None,
-            hold: None,
-            in_the_way_since: None,
-        }
-    }
-
-    /// Accounts for the bytes that it holds, and says whether they may grow.
-    fn has_room(&mut self, bytes: usize, client: &Client) -> bool {
-        if bytes < HIGH_WATER / 4 {
-            (self.hold, self.in_the_way_since) = (None, None);
-            return true;
-        }
-        let (hold, held) = self
-            .hold
-            .get_or_insert_with(|| (client.hold(self.direction), 0));
-        hold.add(bytes.saturating_sub(*held));
-        hold.release(held.saturating_sub(bytes));
-        *held = bytes;
-        let has_room = hold.room().now_or_never().is_some();
-        let since = || self.in_the_way_since.unwrap_or_else(Instant::now);
-        self.in_the_way_since = (has_room && hold.is_in_the_way()).then(since);
-        has_room
     }
 }
 

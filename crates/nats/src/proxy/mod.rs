@@ -4,6 +4,7 @@
 //! the other, and the client reconnects as it would without a proxy.
 
 mod connection;
+mod flow;
 mod handshake;
 mod judge;
 mod link;

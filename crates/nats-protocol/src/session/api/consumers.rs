@@ -4,8 +4,9 @@ use serde_json::{Value, json};
 
 use super::{Call, Object, Request, encode, is_set, keep_known, parse_object};
 use crate::frame::Message;
-use crate::session::consumers::{MAKER, MAKERS_RIGHTS, text};
+use crate::session::consumers::text;
 use crate::session::inboxes::PUSH_ALIAS;
+use crate::session::readers::{MAKER, MAKERS_RIGHTS};
 use crate::session::refusal::{object, require};
 use crate::session::{Client, Handled, Need, Objection, Session, Stop};
 use crate::subject::{self, Target};
