@@ -28,8 +28,10 @@ pub(crate) struct Memory {
     used: IntGauge,
     freed: Notify,
     /// The right to go past the limit, for each principal that has asked for it.
-    overdrafts: Mutex<HashMap<(Arc<str>, Direction), Weak<Semaphore>>>,
+    overdrafts: Mutex<Overdrafts>,
 }
+
+type Overdrafts = HashMap<(Arc<str>, Direction), Weak<Semaphore>>;
 
 /// The memory of one frame, released on drop.
 pub struct Hold {

@@ -4,6 +4,7 @@
 use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
+use crate::settings::StoreConfig;
 use crate::store::{Commit, Store};
 use crate::{Registry, Transaction, WriteError, WriteOptions, run_blocking};
 
@@ -78,6 +79,14 @@ impl Registry {
             tokio::time::sleep(Duration::from_micros(fastrand::u64(..MAX_BACKOFF_MICROS))).await;
         }
         Err("other replicas kept writing first; try again".to_owned())
+    }
+
+    /// Waits until healthy replicas of a shared store have polled it since the last write.
+    pub async fn wait_for_replicas(&self) {
+        let is_shared = matches!(self.state.load().config.store, Some(StoreConfig::Nats(_)));
+        if is_shared {
+            tokio::time::sleep(POLL_INTERVAL * 2).await;
+        }
     }
 
     /// Reads what other replicas have written by now, without waiting for the next poll. Callers

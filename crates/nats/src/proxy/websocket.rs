@@ -26,7 +26,6 @@ pub(super) async fn accept(
     origins: &[String],
     max_payload: usize,
 ) -> io::Result<Stream> {
-    #[expect(clippy::result_large_err, reason = "the library sets the signature")]
     let verify = |request: &Request, response: Response| {
         let is_listed = |origin: &[u8]| {
             origins

@@ -275,7 +275,11 @@ impl<'a> Admission<'a> {
         }
         let is_read =
             self.is_watched || !matches!(&verdict, Verdict::Routed(it) if it.shadow.is_none());
-        let first = is_read.then(|| head(event)).unwrap_or_default();
+        let first = if is_read {
+            head(event)
+        } else {
+            Default::default()
+        };
         self.held.push(Held {
             verdict,
             first,

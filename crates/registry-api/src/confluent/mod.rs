@@ -82,7 +82,10 @@ async fn answer(api: &Api, request: Request) -> Result<Reply, Error> {
         Some(reply) => Ok(reply),
         None => {
             let change = move |transaction: &mut _| routes::write(&call, transaction);
-            api.registry.write(WriteOptions::default(), change).await
+            let reply = api.registry.write(WriteOptions::default(), change).await?;
+            // A serializer sends its first record at once, perhaps to another replica.
+            api.registry.wait_for_replicas().await;
+            Ok(reply)
         }
     }
 }

@@ -26,7 +26,10 @@ pub(super) fn make_fields(files: &mut Files, pool: &DescriptorPool) -> Result<bo
         });
     };
     for file in files.values_mut() {
-        take(&file.package().to_owned(), &mut file.extension);
+        take(
+            file.package.as_deref().unwrap_or_default(),
+            &mut file.extension,
+        );
         visit(file, &mut |name, it| take(name, &mut it.extension));
     }
     for file in files.values_mut() {

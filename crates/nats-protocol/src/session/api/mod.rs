@@ -179,7 +179,8 @@ impl Session {
                 return self.create_consumer(stream, name, request, client);
             }
             Route::DescribeConsumer(_) => {
-                return Ok(self.call_consumer(request, body, false, client));
+                self.call_consumer(request, body, false, client);
+                return Ok(());
             }
             Route::ChangeConsumer(key) => return self.change_consumer(key, request, client),
             Route::ListConsumers { stream, names_only } => {
