@@ -8,8 +8,9 @@ use serde_json::{Value, json};
 use super::platform::*;
 use super::wire::Wire;
 use crate::delivery::access::{certify, operated};
+use crate::edge::certificates::Authority;
 use crate::edge::tokens::Key;
-use crate::harness::{Gateway, Nats, Project};
+use crate::harness::{Gateway, Nats, Project, block_on};
 
 const DENIED: &str = "Authorization Violation";
 
@@ -174,5 +175,37 @@ fn with_login_broker_the_principal_is_the_name_that_the_server_accepted() {
     assert_eq!(
         emits(&files.start(), json!({ "user": "shop", "pass": "x" })),
         Err(DENIED.into())
+    );
+}
+
+#[test]
+fn a_client_certificate_names_the_principal() {
+    let (nats, mesh) = (Nats::start(), Authority::new());
+    nats.add_stream("EVENTS", &["events.>"]);
+    let project = project(
+        &nats.url(),
+        "tls: { cert: tls.crt, key: tls.key, clients: [{ ca: mesh.crt, principals: { shop.example: shop } }] }",
+        "",
+    );
+    mesh.issue(&["127.0.0.1"]).install(&project);
+    let gateway = project.write("mesh.crt", mesh.0.pem()).start();
+    let publish = |name: Option<&str>| {
+        let leaf = name.map(|name| mesh.issue(&[name]));
+        let options = async_nats::ConnectOptions::new()
+            .tls_client_config(mesh.config(rustls::DEFAULT_VERSIONS, leaf.as_ref()));
+        block_on(async {
+            let client = options
+                .connect(gateway.address("bus").to_string())
+                .await
+                .ok()?;
+            let sent = async_nats::jetstream::new(client)
+                .publish("events.a", order(1).into())
+                .await;
+            Some(sent.unwrap().await.unwrap().sequence)
+        })
+    };
+    assert_eq!(
+        [None, Some("other.example"), Some("shop.example")].map(publish),
+        [None, None, Some(1)]
     );
 }

@@ -187,3 +187,37 @@ fn what_init_writes_reports_and_then_refuses() {
         );
     }
 }
+
+#[test]
+fn schemas_come_from_a_remote_registry_whose_outage_is_no_verdict() {
+    let mut shop = Shop::start();
+    shop.store("o");
+    let files = project(&shop.nats.url(), "", "");
+    let remote = format!(
+        "remote: {{ url: '{}' }}",
+        shop.gateway.url("admin", "/xregistry")
+    );
+    let gateway = files
+        .write(
+            "gateway.yaml",
+            files
+                .read("gateway.yaml")
+                .replace("dirs: [schemas]", &remote),
+        )
+        .start();
+    let (mut producer, mut reader) = (log_in(&gateway, "shop"), log_in(&gateway, "analyst"));
+    let got = reader.request("$JS.API.STREAM.MSG.GET.EVENTS", "", r#"{"seq":1}"#);
+    assert_eq!(got.json()["message"]["seq"], 1);
+    let unknown = order(1).replace("placed", "lost");
+    assert_refused(
+        producer.request("events.a", "", &unknown).json(),
+        "unknown_type",
+    );
+
+    shop.gateway.kill();
+    assert_eq!(
+        producer.request("events.a", "", &salary(2)).json()["error"]["code"],
+        503
+    );
+    assert_eq!(producer.request("events.a", "", &order(2)).json()["seq"], 2);
+}
