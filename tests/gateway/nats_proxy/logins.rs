@@ -198,9 +198,8 @@ fn a_client_certificate_names_the_principal() {
                 .connect(gateway.address("bus").to_string())
                 .await
                 .ok()?;
-            let sent = async_nats::jetstream::new(client)
-                .publish("events.a", order(1).into())
-                .await;
+            let jetstream = async_nats::jetstream::new(client);
+            let sent = jetstream.publish("events.a", order(1).into()).await;
             Some(sent.unwrap().await.unwrap().sequence)
         })
     };
