@@ -85,6 +85,10 @@ fn read_prefix<'a, 's>(
         Ok(read) => read,
         Err(error) => return Ok(Framing::Unknown(Unknown::Cut(error))),
     };
+    // A registry's ids are positive 32-bit integers, so this body has no frame.
+    if matches!(id, SchemaId::Number(number) if number.cast_signed() < 0) {
+        return Ok(Framing::None);
+    }
     let frame = Frame {
         id,
         is_header: false,

@@ -197,8 +197,12 @@ fn the_proxys_scram_proves_the_password_and_verifies_the_broker() {
         ("6rriTRBi23WpRR/wtup+mMhUZUn/dB5nLTJRsjl95G4=", true),
         ("AAAA", false),
     ] {
-        let (mut login, sent) =
-            Login::start(Mechanism::ScramSha256, "user", "pencil", &NONCE[..20]);
+        let (mut login, sent) = Login::start(
+            Mechanism::ScramSha256,
+            "user",
+            "pencil",
+            NONCE.split_at(20).0,
+        );
         let mut next = |response: Bytes, expected: &str| {
             let Ok(Progress::Ask(sent)) = login.answered(&response, salted) else {
                 panic!()

@@ -110,6 +110,8 @@ fn dropping_keeps_every_other_byte() {
     }
 }
 
+type Wrap = fn(&Value) -> Value;
+
 #[test]
 fn tags_are_found_wherever_a_schema_can_put_them() {
     let (to, holder) = (
@@ -117,7 +119,7 @@ fn tags_are_found_wherever_a_schema_can_put_them() {
         json!({ "properties": { "m": pii() } }),
     );
     let (clear, masked) = (json!(EMAIL), json!("REDACTED"));
-    let cases: [(Value, fn(&Value) -> Value); 15] = [
+    let cases: [(Value, Wrap); 15] = [
         (to.clone(), |it| it.clone()),
         (json!({ "allOf": [{ "type": "string" }, to] }), |it| {
             it.clone()
