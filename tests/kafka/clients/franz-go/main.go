@@ -94,7 +94,8 @@ func connect(settings map[string]string, options ...kgo.Opt) *kgo.Client {
 	return must(kgo.NewClient(options...))
 }
 
-func produce(ctx context.Context, job job) (results []object) {
+func produce(ctx context.Context, job job) []object {
+	results := []object{}
 	_, isTransactional := job.Settings["transactional.id"]
 	client := connect(job.Settings, kgo.DefaultProduceTopic(job.Topic))
 	defer client.Close()
