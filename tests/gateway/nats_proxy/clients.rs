@@ -305,8 +305,13 @@ fn the_nats_tool() {
             "--password",
             &format!("{user}-token"),
         ]);
-        let output = Output::of(command.args(args), "");
-        (output.code, output.stdout + &output.stderr)
+        command.args(args);
+        // The tool gives its handshake two seconds, which a busy machine can miss.
+        eventually("the tool to connect", || {
+            let output = Output::of(&mut command, "");
+            let is_connected = !output.stderr.contains("i/o timeout");
+            is_connected.then(|| (output.code, output.stdout + &output.stderr))
+        })
     };
     let says = |user: &str, args: &[&str], code: i32, text: &str| {
         let (exit, said) = nats(user, args);
